@@ -1,0 +1,1 @@
+"""Publish a table with a privacy level per person."""

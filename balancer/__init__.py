@@ -1,0 +1,1 @@
+"""Assign tasks to ranks."""

@@ -1,0 +1,64 @@
+"""What a benchmark case is, and how it measures."""
+
+import ctypes
+import gc
+import os
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+Row = dict[str, Any]
+Case = Callable[[bool], Iterator[Row]]
+
+DOCS = Path(__file__).parent.parent / "docs"
+CASES: dict[str, Case] = {}
+
+
+class MissingData(Exception):
+    """The case needs the folder in BMATCH_DATA."""
+
+
+def case(function: Case) -> Case:
+    """Register `function(quick)`, which yields the rows of one table.
+
+    The first line of its docstring is the table's heading in docs/benchmarks.md, and the rest is
+    the method that stands above the table.
+    """
+    CASES[f"{function.__module__.rpartition('.')[2]}.{function.__name__}"] = function
+    return function
+
+
+def data_path(name: str) -> Path:
+    if "BMATCH_DATA" not in os.environ:
+        raise MissingData(name)
+    return Path(os.environ["BMATCH_DATA"]) / name
+
+
+def timed(work: Callable[[], T], repeats: int = 5) -> tuple[float, T]:
+    """The median seconds of `work()`, and its last result."""
+    seconds = []
+    for _ in range(repeats):
+        gc.collect()
+        start = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - start)
+    return statistics.median(seconds), result
+
+
+def _status_bytes(field: str) -> int:
+    words = Path("/proc/self/status").read_text().split()
+    return 1024 * int(words[words.index(f"{field}:") + 1])
+
+
+def peak_memory(work: Callable[[], T]) -> tuple[int, T]:
+    """How many bytes the resident set grew at its peak during `work()`, and the result (Linux)."""
+    gc.collect()
+    # Freed memory that the allocator still holds would hide what the work takes.
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+    before = _status_bytes("VmRSS")
+    result = work()
+    return _status_bytes("VmHWM") - before, result

@@ -1,0 +1,1 @@
+"""The `bmatch` command: one thin module per subcommand."""

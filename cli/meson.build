@@ -1,0 +1,6 @@
+modules += files(
+  '__init__.py',
+  'info.py',
+  'main.py',
+  'output.py',
+)

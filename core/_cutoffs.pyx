@@ -1,0 +1,81 @@
+"""Each vertex's best k edges, held as the (weight, neighbour) of the k-th in the tie order."""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.math cimport INFINITY
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t
+
+from ._csr cimport BLOCK, Csr, csr_of, degree
+from ._order cimport Item, before, new_items, opposite, select_first
+from ._platform cimport thread_id
+
+
+cdef Item kth_arc(const Csr* graph, int64_t u, int64_t k, Item* buffer) noexcept nogil:
+    """The k-th best arc of u, found from the nearer end of the order; 1 <= k <= degree."""
+    cdef int64_t arc, count = 0, size = degree(graph, u)
+    cdef bint reverse = 2 * k > size + 1
+    cdef Item item, floor = Item(-INFINITY, 0)
+    if reverse:
+        k = size + 1 - k
+    for arc in range(graph.indptr[u], graph.indptr[u + 1]):
+        item = Item(graph.weights[arc], graph.indices[arc])
+        if reverse:
+            item = opposite(item)
+        buffer[count] = item
+        count += before(item, floor)
+        if count == 2 * k + 32:
+            select_first(buffer, count, k)
+            count = k
+            floor = buffer[k - 1]
+    select_first(buffer, count, k)
+    return opposite(buffer[k - 1]) if reverse else buffer[k - 1]
+
+
+def heaviest_cutoffs(graph, const int64_t[::1] k, int n_threads):
+    """The cutoffs that admit the k[v] heaviest edges of each vertex."""
+    cdef Csr csr = csr_of(graph)
+    cdef int64_t u
+    cdef Item item
+    cdef Item[:, ::1] scratch = new_items((n_threads, graph.degrees.max(initial=0) + 1))
+    result = np.empty(csr.n), np.full(csr.n, INT32_MAX, np.int32)
+    cdef double[::1] keys = result[0]
+    cdef int32_t[::1] ids = result[1]
+    for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
+        if k[u] <= 0:
+            keys[u] = INFINITY
+        elif k[u] >= degree(&csr, u):
+            keys[u] = -INFINITY
+        else:
+            item = kth_arc(&csr, u, k[u], &scratch[thread_id(), 0])
+            keys[u] = item.key
+            ids[u] = <int32_t>item.id
+    return result
+
+
+def mark_admitted(
+    graph, const double[::1] keys, const int32_t[::1] ids, int ends, int n_threads
+):
+    """The mask of the edges that are at or above the cutoff of `ends` (1 or 2) of their ends."""
+    cdef Csr csr = csr_of(graph)
+    cdef int64_t u
+    result = np.empty(csr.indptr[csr.n] + 1, np.uint8)
+    cdef uint8_t[::1] mask = result
+    for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
+        mark_row(csr, u, &keys[0], &ids[0], ends, &mask[0])
+    return result[:csr.indptr[csr.n]]
+
+
+cdef inline void mark_row(
+    Csr graph, int64_t u, const double* keys, const int32_t* ids, int ends, uint8_t* mask
+) noexcept nogil:
+    cdef int64_t arc
+    cdef int32_t v
+    cdef double w, own = keys[u]
+    cdef int here, there
+    for arc in range(graph.indptr[u], graph.indptr[u + 1]):
+        v = graph.indices[arc]
+        w = graph.weights[arc]
+        here = (w > own) | ((w == own) & (v <= ids[u]))
+        there = (w > keys[v]) | ((w == keys[v]) & (u <= ids[v]))
+        mask[arc] = here + there >= ends

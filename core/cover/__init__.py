@@ -1,0 +1,1 @@
+"""Minimum-weight b-edge covers."""

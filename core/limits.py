@@ -1,0 +1,78 @@
+"""How much of the machine this process may use: its control group's quotas, and memory."""
+
+import os
+import resource
+from collections.abc import Iterator
+from pathlib import Path
+
+CGROUP_ROOT = Path("/sys/fs/cgroup")
+CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
+
+# Smaller jobs are not worth the look at the machine.
+_ALWAYS_FITS = 2**26
+
+
+def _words(path: Path) -> list[str]:
+    try:
+        return path.read_text().split()
+    except OSError:
+        return []
+
+
+def _cgroup_folders(controller: str) -> Iterator[Path]:
+    """The folders whose limits bind this process: its own group and every ancestor, v1 or v2."""
+    for line in _words(CGROUP_MEMBERSHIP):
+        controllers, _, group = line.partition(":")[2].partition(":")
+        if not controllers or controller in controllers.split(","):
+            relative = Path(group.lstrip("/"))
+            for folder in (relative, *relative.parents):
+                yield CGROUP_ROOT / (controller if controllers else "") / folder
+
+
+def cpu_quota() -> float | None:
+    """How many CPUs' worth of time the control group allows, if it sets a limit."""
+    quotas = []
+    for folder in _cgroup_folders("cpu"):
+        pair = _words(folder / "cpu.max") or (
+            _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us")
+        )
+        if len(pair) == 2 and pair[0].isdigit():
+            quotas.append(int(pair[0]) / int(pair[1]))
+    return min(quotas, default=None)
+
+
+def available_memory() -> int:
+    """The bytes that this process can still take, under every limit that applies to it."""
+    page = os.sysconf("SC_PAGE_SIZE")
+    meminfo = _words(Path("/proc/meminfo"))
+    if "MemAvailable:" in meminfo:
+        room = [1024 * int(meminfo[meminfo.index("MemAvailable:") + 1])]
+    else:
+        room = [page * os.sysconf("SC_PHYS_PAGES")]
+    statm = _words(Path("/proc/self/statm")) or ["0", "0"]
+    mapped, resident = page * int(statm[0]), page * int(statm[1])
+    for folder in _cgroup_folders("memory"):
+        for limit in _words(folder / "memory.max") + _words(folder / "memory.limit_in_bytes"):
+            if limit.isdigit():
+                room.append(int(limit) - resident)
+    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if address_space != resource.RLIM_INFINITY:
+        room.append(address_space - mapped)
+    return max(0, min(room))
+
+
+def format_bytes(count: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:.3g} TB"
+
+
+def require_memory(needed: float, job: str, advice: str) -> None:
+    """Raise MemoryError, before `job` starts, if it needs more bytes than there are."""
+    if needed > _ALWAYS_FITS and needed > (available := available_memory()):
+        raise MemoryError(
+            f"{job} needs about {format_bytes(needed)} of memory, "
+            f"but {format_bytes(available)} is available; {advice}"
+        )

@@ -1,0 +1,23 @@
+modules += files(
+  '__init__.py',
+  '_arcs.pyi',
+  '_cutoffs.pyi',
+  '_runtime.pyi',
+  '_watch.pyi',
+  'arrays.py',
+  'graph.py',
+  'limits.py',
+  'mpi.py',
+  'progress.py',
+  'result.py',
+  'subgraph.py',
+  'threads.py',
+  'validation.py',
+)
+kernels += files('_arcs.pyx', '_cutoffs.pyx', '_runtime.pyx', '_watch.pyx')
+declarations += files('_csr.pxd', '_order.pxd', '_platform.pxd', '_watch.pxd')
+
+subdir('cover')
+subdir('io')
+subdir('matching')
+subdir('selection')

@@ -1,0 +1,112 @@
+"""Collective operations on the caller's mpi4py communicator. Importing this starts no MPI.
+
+Arrays travel as raw bytes in pieces of at most `CHUNK_BYTES`, since MPI counts are 32-bit.
+"""
+
+import os
+import pickle
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Comm = Any
+"""An `mpi4py.MPI.Intracomm`; mpi4py is optional, so its own type cannot be named."""
+
+CHUNK_BYTES = 2**30
+
+_WORLD_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+
+
+def launcher_size() -> int:
+    """How many copies of this process an MPI launcher started, by its environment variables."""
+    sizes = (os.environ.get(name, "") for name in _WORLD_SIZES)
+    return next((int(size) for size in sizes if size.isdigit()), 1)
+
+
+def launched_world() -> Comm | None:
+    """COMM_WORLD if a launcher started several copies of this process, else None."""
+    size = launcher_size()
+    if size <= 1:
+        return None
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise ValueError(
+            f"{size} copies of this command were launched, but mpi4py cannot be used "
+            f"({str(error).splitlines()[0]}); install the 'mpi' extra and an MPI library"
+        ) from error
+    if MPI.COMM_WORLD.size != size:
+        raise ValueError(
+            f"{size} copies of this command were launched, but MPI counts {MPI.COMM_WORLD.size}: "
+            "the launcher belongs to another MPI library than the one mpi4py loaded"
+        )
+    return MPI.COMM_WORLD
+
+
+def _portable(error: BaseException) -> BaseException:
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__}: {error}")
+
+
+@contextmanager
+def shared_errors(comm: Comm | None) -> Iterator[None]:
+    """Raise on every rank what the block raises on any. The block itself must not communicate."""
+    if comm is None:
+        yield
+        return
+    mine = None
+    try:
+        yield
+    except BaseException as error:
+        mine = error
+    errors = comm.allgather(None if mine is None else _portable(mine))
+    for rank, first in enumerate(errors):
+        if first is not None:
+            raised = mine if mine is not None and rank == comm.rank else first
+            raised.add_note(f"raised on rank {rank} of {comm.size}")
+            raise raised
+
+
+def _chunks(array: NDArray[Any]) -> list[NDArray[np.uint8]]:
+    data = array.reshape(-1).view(np.uint8)
+    return [data[start : start + CHUNK_BYTES] for start in range(0, data.size, CHUNK_BYTES)]
+
+
+def broadcast(comm: Comm, array: NDArray[Any] | None, root: int = 0) -> NDArray[Any]:
+    """The root's array, on every rank."""
+    mine = np.asarray(array, order="C") if comm.rank == root else np.empty(0)
+    shape, dtype = comm.bcast((mine.shape, mine.dtype), root)
+    result = mine if comm.rank == root else np.empty(shape, dtype)
+    for chunk in _chunks(result):
+        comm.Bcast(chunk, root)
+    return result
+
+
+def allgather(comm: Comm, array: NDArray[Any]) -> list[NDArray[Any]]:
+    """Every rank's array, in rank order, on every rank."""
+    return exchange(comm, [array] * comm.size)  # type: ignore[return-value]
+
+
+def exchange(comm: Comm, outgoing: Sequence[NDArray[Any] | None]) -> list[NDArray[Any] | None]:
+    """Send `outgoing[r]` to rank r (None: nothing), and return what each rank sent to this one."""
+    sent = [None if array is None else np.asarray(array, order="C") for array in outgoing]
+    headers = comm.alltoall([None if a is None else (a.shape, a.dtype) for a in sent])
+    received = [None if header is None else np.empty(*header) for header in headers]
+    # On a duplicate, these messages cannot meet the caller's own.
+    private = comm.Dup()
+    requests = [
+        start(chunk, rank)
+        for start, arrays in ((private.Irecv, received), (private.Isend, sent))
+        for rank, array in enumerate(arrays)
+        if array is not None
+        for chunk in _chunks(array)
+    ]
+    for request in requests:
+        request.Wait()
+    private.Free()
+    return received

@@ -1,0 +1,1 @@
+"""The best k of n elements under a submodular objective."""

@@ -1,0 +1,103 @@
+"""The result of a matching or a cover."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from . import _arcs
+from .arrays import Floats, Ints, Mask, frozen
+from .graph import Graph
+from .result import describe_quality, relative_gap
+
+
+class Choice(NamedTuple):
+    """A solver's edges: a mask on the input graph, or on the part of it that the solver kept."""
+
+    graph: Graph
+    mask: Mask
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Subgraph:
+    """The chosen edges, their value, and a proof of how good they are.
+
+    Attributes
+    ----------
+    edges
+        An m x 2 array of vertex numbers with u < v, sorted.
+    weights
+        The weight of each edge in the input graph.
+    degrees
+        How many chosen edges each vertex has.
+    value
+        The objective: the total weight, unless the solver says otherwise.
+    method
+        The method that was asked for.
+    labels
+        The graph's vertex names, if it has any: `labels[edges]` gives the edges by name.
+    """
+
+    edges: Ints
+    weights: Floats
+    degrees: Ints
+    value: float
+    method: str
+    labels: NDArray[Any] | None
+    _bound: float | Callable[[Subgraph], float] = field(kw_only=True)
+
+    @cached_property
+    def bound(self) -> float:
+        """No solution has a better value than this. Fast methods compute it on first use."""
+        if callable(self._bound):
+            # Dropping the function releases the input graph.
+            object.__setattr__(self, "_bound", self._bound(self))
+        assert not callable(self._bound)
+        return float(self._bound)
+
+    @property
+    def gap(self) -> float:
+        """The distance from `value` to `bound`, relative to the larger of the two."""
+        return relative_gap(self.value, self.bound)
+
+    def to_scipy(self) -> sp.csr_array:
+        """The symmetric adjacency matrix; an edge of weight zero is a stored zero."""
+        u, v = self.edges.T
+        return Graph.from_edges(u, v, self.weights, len(self.degrees)).to_scipy()
+
+    def __getstate__(self) -> dict[str, Any]:
+        bound = self.bound
+        return {**vars(self), "_bound": bound}
+
+    def __repr__(self) -> str:
+        return f"Subgraph({len(self.edges)} edges, {describe_quality(self.value, self.bound)})"
+
+
+def make_subgraph(
+    choice: Choice,
+    method: str,
+    bound: float | Callable[[Subgraph], float],
+    n_threads: int,
+    value: Callable[[Ints, Floats], float] | None = None,
+) -> Subgraph:
+    """The result for `choice`, whose value is `value(edges, weights)` or else the total weight."""
+    graph, mask = choice
+    indptr, heads, weights = _arcs.marked_rows(graph, mask, True, n_threads)
+    edges = np.empty((len(heads), 2), dtype=np.int64)
+    edges[:, 0] = np.repeat(np.arange(graph.n_vertices, dtype=np.int32), np.diff(indptr))
+    edges[:, 1] = heads
+    return Subgraph(
+        frozen(edges),
+        frozen(weights),
+        frozen(_arcs.marked_degrees(graph, mask, n_threads)),
+        float(weights.sum() if value is None else value(edges, weights)),
+        method,
+        graph.labels,
+        _bound=bound,
+    )

@@ -1,0 +1,1 @@
+"""Hub-free graphs and label propagation for scikit-learn."""

@@ -1,0 +1,5 @@
+"""`python -m bmatch` is the `bmatch` command."""
+
+from .cli.main import main
+
+main()
