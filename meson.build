@@ -26,7 +26,10 @@ foreach folder : ['package', 'core', 'balancer', 'anonymity', 'graphlearn', 'cli
   subdir(folder)
 endforeach
 
-py.install_sources(modules, subdir: 'bmatch', preserve_path: true)
+foreach module : modules
+  path = fs.relative_to(module, meson.project_source_root())
+  py.install_sources(module, subdir: 'bmatch' / fs.parent(path))
+endforeach
 
 # A relative cimport looks for bmatch/FOLDER/NAME.pxd, so the build folder gets that tree.
 foreach declaration : declarations
