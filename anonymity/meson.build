@@ -1,1 +1,1 @@
-modules += files('__init__.py')
+modules += files('__init__.py', 'cover.py')
