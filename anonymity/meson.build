@@ -1,1 +1,3 @@
 modules += files('__init__.py', 'cover.py')
+
+subdir('suppression')

@@ -1,0 +1,1 @@
+"""Cell suppression: choose which rows hide each other, so that few cells are masked."""

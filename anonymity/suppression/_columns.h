@@ -1,0 +1,54 @@
+/* Sets of columns of packed rows.
+ *
+ * A row is `width` words in which each column has a field of bits. A set of columns has the same
+ * shape, with the top bit of each member's field set. */
+#ifndef BMATCH_COLUMNS_H
+#define BMATCH_COLUMNS_H
+
+#include "_platform.h"
+
+#define BM_INLINE static inline __attribute__((always_inline))
+#define bm_lowest_bit(word) __builtin_ctzll(word)
+
+/* The columns whose fields differ. `low` has the bits of every field but its top one, so the sum
+ * carries into the top bit exactly when a lower one differs. */
+BM_INLINE uint64_t bm_differing(uint64_t a, uint64_t b, uint64_t low) {
+    uint64_t x = a ^ b;
+    return (((x & low) + low) | x) & ~low;
+}
+
+/* Each of `rows` is a packed row followed by its set of masked columns, as is `query`. */
+BM_INLINE int64_t bm_near_body(const uint64_t *rows, int64_t count, const uint64_t *query,
+                               const uint64_t *low, int64_t width, int64_t limit, int32_t *out) {
+    int64_t found = 0;
+    for (int64_t i = 0; i < count; i++, rows += 2 * width) {
+        int64_t fresh = 0;
+        uint64_t any = 0;
+        for (int64_t w = 0; w < width; w++) {
+            uint64_t diff = bm_differing(rows[w], query[w], low[w]);
+            any |= diff;
+            fresh += __builtin_popcountll(diff & ~rows[width + w]);
+            fresh += __builtin_popcountll(diff & ~query[width + w]);
+        }
+        out[found] = (int32_t)i;
+        found += (fresh <= limit) & (any != 0);
+    }
+    return found;
+}
+
+BM_TARGET_AVX2 static int64_t bm_near_avx2(const uint64_t *rows, int64_t count,
+                                           const uint64_t *query, const uint64_t *low,
+                                           int64_t width, int64_t limit, int32_t *out) {
+    if (width == 1) return bm_near_body(rows, count, query, low, 1, limit, out);
+    if (width == 2) return bm_near_body(rows, count, query, low, 2, limit, out);
+    return bm_near_body(rows, count, query, low, width, limit, out);
+}
+
+/* List the rows, copies of `query` aside, whose link to it would mask at most `limit` new cells. */
+static inline int64_t bm_near(int avx2, const uint64_t *rows, int64_t count, const uint64_t *query,
+                              const uint64_t *low, int64_t width, int64_t limit, int32_t *out) {
+    if (avx2) return bm_near_avx2(rows, count, query, low, width, limit, out);
+    return bm_near_body(rows, count, query, low, width, limit, out);
+}
+
+#endif

@@ -1,0 +1,61 @@
+"""The sparse graph that stands in for the complete graph of Algorithm 16.
+
+Rows that agree on the leading columns of a lexicographic order lie together in it. A row is
+compared only with those around it in a few such orders, so the search takes n log n time.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Floats, Ids, Ints
+from . import _packing
+from .packing import PackedTable, pack, sorted_rows
+
+N_ORDERS = 12
+MIN_WINDOW = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Orders:
+    """`rows[t]` lists the rows in order t, and `places[t]` is its inverse."""
+
+    rows: Ids
+    places: Ids
+
+    @classmethod
+    def of(cls, table: PackedTable, seed: int) -> Orders:
+        codes = _packing.unpack_codes(table)
+        # Columns that are dear to mask and split the rows little tend to come first.
+        price = _entropies(codes) / table.weights
+        rng = np.random.default_rng(seed)
+        rows, places = np.empty((2, N_ORDERS, len(table)), np.int32)
+        for t in range(N_ORDERS):
+            columns = np.argsort(price * rng.lognormal(0, min(t, 1), len(price)), kind="stable")
+            rows[t] = sorted_rows(pack(codes, columns, table.weights).words)
+            places[t, rows[t]] = np.arange(len(table))
+        return cls(rows, places)
+
+
+def _entropies(codes: Ids) -> Floats:
+    sample = codes[:: 1 + len(codes) // 20_000]
+    shares = [np.unique(column, return_counts=True)[1] / len(sample) for column in sample.T]
+    return np.array([-(share * np.log(share)).sum() for share in shares]).round(9)
+
+
+def candidate_counts(demands: Ints, copies: Ints, budget: float) -> Ints:
+    """How many edges each row brings: `budget` times its demand, or the mean demand if more.
+
+    The thesis gives every row a multiple of the largest k, which one person can make quadratic.
+    """
+    n = len(demands)
+    wanted = np.ceil(np.minimum(budget * (np.maximum(demands, demands.mean()) + 1), n))
+    return np.where(demands > 0, np.minimum(wanted.astype(np.int64), n - copies), 0)
+
+
+def window_sizes(wanted: Ints, copies: Ints) -> Ints:
+    """How many rows of each order a row is compared with: all, if that costs no more."""
+    windows = np.maximum(MIN_WINDOW, 2 * wanted) + copies
+    return np.where(N_ORDERS * windows < len(wanted), windows, len(wanted))
