@@ -3,11 +3,15 @@
 from .cover.solve import b_edge_cover
 from .graph import Graph
 from .matching.solve import b_matching
+from .matching.submodular.callback import PartialMatching
+from .matching.submodular.solve import submodular_b_matching
 from .subgraph import Subgraph
 
 __all__ = [
     "Graph",
+    "PartialMatching",
     "Subgraph",
     "b_edge_cover",
     "b_matching",
+    "submodular_b_matching",
 ]

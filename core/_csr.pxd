@@ -1,6 +1,6 @@
 # A kernel's view of a Graph. An arc is one direction of an edge: an index into `indices`.
 
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport INT32_MAX, int32_t, int64_t
 
 
 cdef enum:
@@ -44,3 +44,16 @@ cdef inline int64_t find_arc(const Csr* graph, int64_t u, int64_t v) noexcept no
         arc += half * (graph.indices[arc + half] <= v)
         size -= half
     return arc
+
+
+cdef inline int64_t edge_name(int64_t u, int64_t v) noexcept nogil:
+    """One integer for an edge, which sorts as the pair (smaller end, larger end) does."""
+    return min(u, v) << 32 | max(u, v)
+
+
+cdef inline int64_t edge_tail(int64_t name) noexcept nogil:
+    return name >> 32
+
+
+cdef inline int64_t edge_head(int64_t name) noexcept nogil:
+    return name & INT32_MAX

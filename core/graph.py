@@ -166,6 +166,17 @@ def vertex_name(labels: NDArray[Any] | None, v: int) -> str:
     return str(v) if labels is None else repr(labels[v : v + 1].tolist()[0])
 
 
+def arc_name(graph: Graph, arc: int) -> str:
+    """The edge of an arc as the caller knows it, for messages."""
+    u = int(np.searchsorted(graph.indptr, arc, side="right")) - 1
+    return f"({vertex_name(graph.labels, u)}, {vertex_name(graph.labels, graph.indices[arc])})"
+
+
+def arc_tails(graph: Graph) -> Ids:
+    """The vertex that each arc starts from."""
+    return np.repeat(np.arange(graph.n_vertices, dtype=np.int32), graph.degrees)
+
+
 def _real(name: str, values: NDArray[Any]) -> Floats:
     if values.dtype.kind in "biufO":
         try:

@@ -1,0 +1,1 @@
+"""b-matchings under a monotone submodular objective."""

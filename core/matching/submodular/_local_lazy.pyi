@@ -1,0 +1,3 @@
+from ._gains import Gains
+
+def local_lazy(gains: Gains, epsilon: float, n_threads: int) -> None: ...

@@ -1,0 +1,183 @@
+"""Parallel Local Lazy Greedy (Ferdous et al., "A parallel approximation algorithm for maximizing
+submodular b-matching", 2021).
+
+In each round, vertices point at their best edge, and edges that both ends point at are matched.
+Only the vertices that pointed at a matched one look again. Of those, one that nobody points at
+holds nobody up, so it sleeps until someone does or the rounds run dry: otherwise every edge that
+a hub takes would wake all of its neighbours.
+"""
+
+import numpy as np
+
+cimport cython
+from cython.parallel cimport prange
+from libc.stdint cimport int32_t, int64_t
+
+from ..._csr cimport BLOCK, block_end, n_blocks
+from ..._order cimport Item
+from ..._platform cimport exchange32, fetch_add64, load32, prefetch, store32
+from ._gains cimport CALLBACK, Gains
+from ._row_queues cimport RowQueues
+
+cdef enum:
+    NOBODY = -1
+    # What a vertex is doing when it points at no one.
+    QUEUED = -1
+    ASLEEP = -2
+    FINISHED = -3
+    # A vertex with more room than this never sleeps, since its neighbours wait for it to fill.
+    HUB_ROOM = 8
+
+
+cdef struct Vertex:
+    double gain  # of the edge that it points at
+    int32_t target  # the other end of that edge, or one of the states above
+    int32_t place  # of that edge in its row
+    int32_t first_waiter  # the vertices that point at it form a linked list
+    int32_t next_waiter
+
+
+@cython.final
+cdef class LocalLazy:
+    cdef Gains gains
+    cdef RowQueues rows
+    cdef Vertex[::1] vertices
+    cdef int32_t[::1] queue, next_queue
+    cdef int64_t n_next, n_matched
+
+    def __init__(self, Gains gains, double epsilon):
+        self.gains = gains
+        self.rows = RowQueues(gains, epsilon)
+        links = [(name, "i4") for name in ("target", "place", "first_waiter", "next_waiter")]
+        self.vertices = np.zeros(gains.graph.n, [("gain", "f8"), *links])
+        self.queue = np.empty(gains.graph.n, np.int32)
+        self.next_queue = np.empty(gains.graph.n, np.int32)
+
+    cdef inline void enqueue(self, int32_t u) noexcept nogil:
+        self.next_queue[fetch_add64(&self.n_next, 1)] = u
+
+    cdef void point(self, int32_t u) noexcept nogil:
+        cdef Vertex* vertex = &self.vertices[u]
+        cdef Item best = self.rows.best(u)
+        cdef int32_t v
+        if best.id < 0:
+            store32(&vertex.target, FINISHED)
+            return
+        v = self.gains.graph.indices[self.gains.graph.indptr[u] + best.id]
+        vertex.gain = best.key
+        vertex.place = <int32_t>best.id
+        store32(&vertex.target, v)
+        vertex.next_waiter = exchange32(&self.vertices[v].first_waiter, u)
+        if vertex.next_waiter == NOBODY and load32(&self.vertices[v].target) == ASLEEP:
+            store32(&self.vertices[v].target, QUEUED)
+            self.enqueue(v)
+
+    cdef bint match(self, int32_t u) noexcept nogil:
+        cdef int32_t v = load32(&self.vertices[u].target)
+        cdef int64_t arc
+        cdef bint current
+        if v < 0 or load32(&self.vertices[v].target) != u:
+            return False
+        # Both ends may get here at once; the one that finds the place still set goes on.
+        u, v = min(u, v), max(u, v)
+        arc = exchange32(&self.vertices[u].place, NOBODY)
+        if arc == NOBODY:
+            return False
+        arc += self.gains.graph.indptr[u]
+        # A callback's gain may have fallen through an edge elsewhere in the graph.
+        current = self.gains.terms.kind != CALLBACK or (
+            self.rows.evaluate(u, arc) >= max(self.vertices[u].gain, self.vertices[v].gain)
+        )
+        if current:
+            self.gains.add(u, arc, self.gains.graph.indptr[v] + self.vertices[v].place)
+        self.release_waiters(u, v)
+        self.release_waiters(v, u)
+        return current
+
+    cdef void release_waiters(self, int32_t u, int32_t partner) noexcept nogil:
+        cdef int32_t x = exchange32(&self.vertices[u].first_waiter, NOBODY)
+        cdef Vertex* waiter
+        while x != NOBODY:
+            waiter = &self.vertices[x]
+            if x == partner and self.gains.room[x] == 0:
+                store32(&waiter.target, FINISHED)
+            elif x == partner or waiter.first_waiter != NOBODY or self.gains.room[x] > HUB_ROOM:
+                store32(&waiter.target, QUEUED)
+                self.enqueue(x)
+            else:
+                store32(&waiter.target, ASLEEP)
+            x = waiter.next_waiter
+
+    cdef void point_block(self, int64_t first, int64_t end) noexcept nogil:
+        cdef int64_t i, start, line
+        for i in range(first, end):
+            if i + 8 < end:
+                prefetch(&self.gains.graph.indptr[self.queue[i + 8]])
+                prefetch(&self.vertices[self.queue[i + 8]])
+            if i + 2 < end:
+                start = self.gains.graph.indptr[self.queue[i + 2]]
+                prefetch(&self.gains.chosen[0] + start)
+                for line in range(0, 32, 8):
+                    prefetch(self.gains.graph.indices + start + line)
+                    prefetch(self.gains.graph.weights + start + line)
+                    prefetch(&self.rows.known[start] + line)
+            self.point(self.queue[i])
+
+    cdef void match_block(self, int64_t first, int64_t end) noexcept nogil:
+        cdef int64_t i, matched = 0
+        for i in range(first, end):
+            matched += self.match(self.queue[i])
+        fetch_add64(&self.n_matched, matched)
+
+    cdef void run_rounds(self, int64_t count, int n_threads) noexcept nogil:
+        cdef int64_t i, block
+        while count > 0 and not self.gains.watch.stopped():
+            if count <= BLOCK:
+                self.point_block(0, count)
+                self.match_block(0, count)
+            else:
+                for block in prange(n_blocks(count), num_threads=n_threads, schedule="dynamic"):
+                    if not self.gains.watch.stopped():
+                        self.point_block(block * BLOCK, block_end(block, count))
+                for block in prange(n_blocks(count), num_threads=n_threads, schedule="dynamic"):
+                    self.match_block(block * BLOCK, block_end(block, count))
+            count, self.n_next = self.n_next, 0
+            for i in range(count):
+                self.queue[i] = self.next_queue[i]
+
+    cdef bint run(self, int32_t[::1] unfinished, int n_threads) noexcept nogil:
+        """Wake all unfinished vertices until there are none; false if they cannot agree."""
+        cdef int64_t i, kept, before, count = unfinished.shape[0], fruitless = 0
+        cdef int32_t u
+        while count > 0 and not self.gains.watch.stopped():
+            for i in range(count):
+                u = self.queue[i] = unfinished[i]
+                self.vertices[u].target = QUEUED
+                self.vertices[u].first_waiter = NOBODY
+                # Rounding can leave a known gain just below the present one, and pointers in a
+                # cycle. Gains that are all fresh have none.
+                if fruitless:
+                    self.rows.forget(u)
+            before = self.n_matched
+            self.run_rounds(count, n_threads)
+            fruitless = fruitless + 1 if self.n_matched == before else 0
+            kept = 0
+            for i in range(count):
+                unfinished[kept] = unfinished[i]
+                kept += self.vertices[unfinished[i]].target != FINISHED
+            count = kept
+            if count > 0 and fruitless == 2:
+                return False
+        return True
+
+
+def local_lazy(Gains gains, double epsilon, int n_threads):
+    """Match edges that are within a factor `epsilon` of the best around them."""
+    cdef LocalLazy solver = LocalLazy(gains, epsilon)
+    cdef int32_t[::1] unfinished = np.flatnonzero(gains.room).astype(np.int32)
+    cdef bint agreed
+    with nogil:
+        agreed = solver.run(unfinished, n_threads)
+    gains.finish()
+    if not agreed:
+        raise ValueError("objective gave different gains for the same edge and the same matching")

@@ -1,0 +1,150 @@
+"""Each vertex's queue of edges, which finds the best one by lazy evaluation.
+
+Gains only fall, so the last known gain of an edge bounds its present one. A row starts as a flat
+array of known gains, and a pass over it evaluates those that could beat the best so far. A long row
+that is asked often moves to a tree over its arcs in order of weight. The tree remembers only the
+far end's share of each gain, so it stays current when the vertex's own load grows, which would
+outdate every key of a heap.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY, ceil, log2
+from libc.stdint cimport INT64_MAX
+from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memcpy
+
+from ..._csr cimport degree
+from ..._order cimport before, sort_items
+from ._gains cimport edge_gain, end_gain, far_gain
+
+cdef enum:
+    LONG_ROW = 64
+    PASSES_BEFORE_TREE = 24
+
+
+cdef inline double coarsen(double gain, uint64_t key_bits) noexcept nogil:
+    cdef uint64_t bits
+    memcpy(&bits, &gain, 8)
+    bits &= key_bits
+    memcpy(&gain, &bits, 8)
+    return gain
+
+
+cdef inline Item combine(Item left, Item right) noexcept nogil:
+    return Item(max(left.key, right.key), min(left.id, right.id))
+
+
+cdef class RowQueues:
+    def __init__(self, Gains gains, double epsilon):
+        self.gains = gains
+        # Gains that agree in their leading bits count as equal. With enough bits kept they are
+        # within a factor epsilon, and all vertices still agree on one order of the edges.
+        cdef int kept = 52
+        if epsilon < 1:
+            kept = <int>min(52.0, max(0.0, ceil(log2(epsilon / (1 - epsilon)))))
+        self.key_bits = ~((<uint64_t>1 << (52 - kept)) - 1)
+        self.known = np.empty(gains.graph.indptr[gains.graph.n] + 1)
+        self.passes = np.zeros(gains.graph.n, np.int32)
+        self.trees = <Tree**>calloc(gains.graph.n + 1, sizeof(Tree*))
+        if self.trees == NULL:
+            raise MemoryError()
+
+    def __dealloc__(self):
+        cdef int64_t u
+        if self.trees != NULL:
+            for u in range(self.passes.shape[0]):
+                free(self.trees[u])
+            free(self.trees)
+
+    cdef Item best(self, int64_t u) noexcept nogil:
+        """The (gain, place in the row) of u's best available edge; the place is -1 if none."""
+        cdef Item best = Item(-INFINITY, -1)
+        cdef Tree* tree
+        if self.passes[u] >= PASSES_BEFORE_TREE and degree(&self.gains.graph, u) > LONG_ROW:
+            if self.trees[u] == NULL:
+                self.plant_tree(u)
+            tree = self.trees[u]
+            # Without the memory for a tree, passes give the same answer.
+            if tree != NULL:
+                self.search(u, tree, 0, 0, tree.size, &best)
+                return best
+        return self.best_by_pass(u)
+
+    cdef double evaluate(self, int64_t u, int64_t arc) noexcept nogil:
+        cdef int64_t v = self.gains.graph.indices[arc]
+        return coarsen(edge_gain(self.gains, u, v, self.gains.graph.weights[arc]), self.key_bits)
+
+    cdef void forget(self, int64_t u) noexcept nogil:
+        """Have the next call of `best` evaluate the whole row."""
+        self.passes[u] = 0
+        free(self.trees[u])
+        self.trees[u] = NULL
+
+    cdef Item best_by_pass(self, int64_t u) noexcept nogil:
+        cdef int64_t at, start = self.gains.graph.indptr[u], size = degree(&self.gains.graph, u)
+        cdef double* known = &self.known[start]
+        cdef double best_gain = -INFINITY
+        cdef int64_t best_at = -1
+        if self.passes[u] == 0:
+            for at in range(size):
+                known[at] = INFINITY
+        self.passes[u] = min(self.passes[u] + 1, PASSES_BEFORE_TREE)
+        for at in range(size):
+            if known[at] > best_gain:
+                known[at] = (
+                    -INFINITY if self.gains.chosen[start + at]
+                    else RowQueues.evaluate(self, u, start + at)
+                )
+                best_at = at if known[at] > best_gain else best_at
+                best_gain = max(best_gain, known[at])
+        return Item(best_gain, best_at)
+
+    cdef void plant_tree(self, int64_t u) noexcept nogil:
+        cdef int64_t at, start = self.gains.graph.indptr[u], size = degree(&self.gains.graph, u)
+        cdef Tree* tree = <Tree*>malloc(sizeof(Tree) + 3 * size * sizeof(Item))
+        if tree == NULL:
+            return
+        tree[0] = Tree(0, <Item*>(tree + 1), <Item*>(tree + 1) + size)
+        for at in range(size):
+            if self.known[start + at] > -INFINITY:
+                tree.arcs[tree.size] = Item(self.gains.graph.weights[start + at], at)
+                tree.size += 1
+        sort_items(tree.arcs, tree.size)
+        for at in range(2 * tree.size - 1):
+            tree.nodes[at] = Item(INFINITY, 0)
+        self.trees[u] = tree
+
+    cdef Item ceiling(self, int64_t u, Tree* tree, int64_t node, int64_t first) noexcept nogil:
+        """No arc below `node`, of which the heaviest is `first`, comes before this."""
+        cdef double own = end_gain(&self.gains.terms, u, tree.arcs[first].key)
+        return Item(coarsen(own + tree.nodes[node].key, self.key_bits), tree.nodes[node].id)
+
+    cdef void search(
+        self, int64_t u, Tree* tree, int64_t node, int64_t first, int64_t size, Item* best
+    ) noexcept nogil:
+        """Improve `best` from the `size` arcs below `node`, skipping what cannot beat it."""
+        cdef int64_t arc, half = size // 2, left = node + 1, right = node + 2 * half
+        cdef Item item, other
+        if size == 1:
+            item = tree.arcs[first]
+            arc = self.gains.graph.indptr[u] + item.id
+            item.key = (
+                -INFINITY if self.gains.chosen[arc]
+                else far_gain(self.gains, u, self.gains.graph.indices[arc], item.key)
+            )
+            tree.nodes[node] = item if item.key > -INFINITY else Item(-INFINITY, INT64_MAX)
+            item = self.ceiling(u, tree, node, first)
+            if before(item, best[0]):
+                best[0] = item
+        elif size > 1:
+            item = self.ceiling(u, tree, left, first)
+            other = self.ceiling(u, tree, right, first + half)
+            if before(other, item) and before(other, best[0]):
+                self.search(u, tree, right, first + half, size - half, best)
+                other.key = -INFINITY
+            if before(item, best[0]):
+                self.search(u, tree, left, first, half, best)
+            if before(other, best[0]):
+                self.search(u, tree, right, first + half, size - half, best)
+            tree.nodes[node] = combine(tree.nodes[left], tree.nodes[right])

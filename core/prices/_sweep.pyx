@@ -1,0 +1,201 @@
+"""Price sweeps, and the sums that turn prices into bounds."""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+
+from .._csr cimport BLOCK, Csr, block_end, csr_of, degree, edge_name, n_blocks
+from .._order cimport Item, new_items, select_first
+from .._platform cimport prefetch, scramble, thread_id
+from .._watch cimport Watch
+
+
+cdef extern from "_ranking.h" nogil:
+    const int RANKING_MAX "BM_RANKING_MAX"
+    void ranked_pair "bm_ranked_pair"(
+        const double* weights, const int32_t* heads, int64_t size, const double* prices,
+        double sign, int64_t k, double* pair,
+    )
+
+
+cdef void offers_around(
+    const Csr* graph, int64_t u, const double* prices, int64_t k, Item* buffer, double* pair
+) noexcept nogil:
+    """The k-th and (k+1)-th largest w(uv) - y(v) over the edges of u; 0 <= k <= degree."""
+    cdef int64_t at, count = 0, start = graph.indptr[u], size = degree(graph, u)
+    cdef const double* weights = graph.weights + start
+    cdef const int32_t* heads = graph.indices + start
+    # Counting from the nearer end makes a cover's large k as cheap as a matching's small one.
+    cdef double sign = -1.0 if 2 * k > size else 1.0, floor = -INFINITY
+    if sign < 0:
+        k = size - k
+    if k == 0:
+        ranked_pair(weights, heads, size, prices, sign, 1, pair)
+        pair[0], pair[1] = INFINITY, pair[0]
+    elif k <= RANKING_MAX:
+        ranked_pair(weights, heads, size, prices, sign, k, pair)
+    else:
+        for at in range(size):
+            buffer[count] = Item(sign * (weights[at] - prices[heads[at]]), at)
+            count += buffer[count].key > floor
+            if count == 3 * k or (at == size - 1):
+                select_first(buffer, count, k + 1)
+                count = k + 1
+                floor = buffer[k].key
+        pair[0], pair[1] = INFINITY, floor
+        for at in range(k):
+            pair[0] = min(pair[0], buffer[at].key)
+    if sign < 0:
+        pair[0], pair[1] = -pair[1], -pair[0]
+
+
+cdef inline double settle(
+    const Csr* graph, int64_t u, const double* prices, int64_t room, double step, Item* buffer
+) noexcept nogil:
+    """Move u's price to the middle of the range in which it makes the bound tightest."""
+    cdef double pair[2]
+    cdef double high, low, target
+    offers_around(graph, u, prices, room, buffer, pair)
+    high, low = max(pair[0], 0.0), max(pair[1], 0.0)
+    if room == 0:
+        return low
+    target = (high + low) / 2
+    return max(prices[u] + step * (target - prices[u]), 0.0)
+
+
+def sweep(
+    graph, const int64_t[::1] room, double[::1] prices, int n_sweeps, double step, int n_phases,
+    int n_threads, Watch watch,
+):
+    """Improve `prices`, in place, for the matching that may take room[v] <= degree edges at v.
+
+    The vertices fall into phases by a hash. Those of one phase move together, from the prices as
+    they stood before it, so the outcome does not depend on the threads.
+    """
+    cdef Csr csr = csr_of(graph)
+    cdef int64_t u, i, block, first, count, phase, _
+    cdef int64_t[::1] starts = np.zeros(n_phases + 2, np.int64)
+    cdef int32_t[::1] order = np.empty(csr.n, np.int32)
+    cdef double[::1] moved = np.empty(csr.n)
+    cdef Item[:, ::1] scratch = new_items((n_threads, graph.degrees.max(initial=0) + 1))
+    with nogil:
+        for u in range(csr.n):
+            starts[2 + phase_of(u, n_phases)] += degree(&csr, u) > 0
+        for phase in range(n_phases):
+            starts[phase + 2] += starts[phase + 1]
+        for u in range(csr.n):
+            if degree(&csr, u) > 0:
+                phase = 1 + phase_of(u, n_phases)
+                order[starts[phase]] = <int32_t>u
+                starts[phase] += 1
+        for _ in range(n_sweeps):
+            for phase in range(n_phases):
+                first, count = starts[phase], starts[phase + 1] - starts[phase]
+                for block in prange(
+                    n_blocks(count), num_threads=n_threads, schedule="dynamic",
+                    use_threads_if=count > BLOCK,
+                ):
+                    if watch.stopped():
+                        continue
+                    for i in range(first + block * BLOCK, first + block_end(block, count)):
+                        if i + 4 < first + count:
+                            prefetch_row(&csr, order[i + 4])
+                        moved[i] = settle(
+                            &csr, order[i], &prices[0], room[order[i]], step,
+                            &scratch[thread_id(), 0],
+                        )
+                for i in range(first, first + count):
+                    prices[order[i]] = moved[i]
+    watch.finish()
+
+
+cdef inline int64_t phase_of(int64_t u, int n_phases) noexcept nogil:
+    return <int64_t>((scramble(u) >> 32) * n_phases >> 32)
+
+
+cdef inline void prefetch_row(const Csr* graph, int64_t u) noexcept nogil:
+    cdef int64_t start = graph.indptr[u]
+    prefetch(graph.indices + start)
+    prefetch(graph.weights + start)
+    prefetch(graph.weights + start + 8)
+    prefetch(graph.weights + start + 16)
+
+
+def excess(graph, const double[::1] prices, double sign, int n_threads):
+    """At each vertex, the sum of max(0, sign * reduced weight) over its edges."""
+    cdef Csr csr = csr_of(graph)
+    cdef int64_t u, arc
+    cdef double total, r
+    result = np.empty(csr.n)
+    cdef double[::1] sums = result
+    for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
+        total = 0
+        for arc in range(csr.indptr[u], csr.indptr[u + 1]):
+            r = sign * (csr.weights[arc] - (prices[u] + prices[csr.indices[arc]]))
+            total = total + (r + abs(r))
+        sums[u] = total / 2
+    return result
+
+
+def reduced_weights(graph, const double[::1] prices, int n_threads):
+    """w(uv) - y(u) - y(v) for each arc, rounded alike in both directions."""
+    cdef Csr csr = csr_of(graph)
+    cdef int64_t u, arc
+    result = np.empty(csr.indptr[csr.n])
+    cdef double[::1] reduced = result
+    for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
+        for arc in range(csr.indptr[u], csr.indptr[u + 1]):
+            reduced[arc] = csr.weights[arc] - (prices[u] + prices[csr.indices[arc]])
+    return result
+
+
+def jittered_weights(graph, double amount, uint64_t salt, int n_threads):
+    """Each weight times a fixed pseudo-random factor between 1 - amount and 1 + amount."""
+    cdef Csr csr = csr_of(graph)
+    cdef int64_t u, arc
+    result = np.empty(csr.indptr[csr.n])
+    cdef double[::1] weights = result
+    for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
+        for arc in range(csr.indptr[u], csr.indptr[u + 1]):
+            weights[arc] = csr.weights[arc] * (1 + amount * noise(u, csr.indices[arc], salt))
+    return result
+
+
+cdef inline double noise(int64_t u, int64_t v, uint64_t salt) noexcept nogil:
+    return <int64_t>scramble(edge_name(u, v) + (salt << 56)) * 2.0 ** -63
+
+
+def shortlist(
+    graph, const int64_t[::1] k, const double[::1] prices, double sign, int n_threads
+):
+    """The edges that are among the k[v] best of either end by sign * (w - the other's price)."""
+    cdef Csr csr = csr_of(graph)
+    cdef int64_t u, v, arc
+    cdef double w
+    cdef Item[:, ::1] scratch = new_items((n_threads, graph.degrees.max(initial=0) + 1))
+    cdef double[:, ::1] vertices = np.empty((csr.n, 2))
+    result = np.empty(csr.indptr[csr.n], np.uint8)
+    cdef uint8_t[::1] mask = result
+    for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
+        vertices[u, 0] = prices[u]
+        vertices[u, 1] = cutoff(&csr, u, &prices[0], k[u], sign, &scratch[thread_id(), 0])
+    for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
+        for arc in range(csr.indptr[u], csr.indptr[u + 1]):
+            v, w = csr.indices[arc], csr.weights[arc]
+            mask[arc] = (
+                (sign * (w - vertices[v, 0]) >= vertices[u, 1])
+                | (sign * (w - vertices[u, 0]) >= vertices[v, 1])
+            )
+    return result
+
+
+cdef inline double cutoff(
+    const Csr* graph, int64_t u, const double* prices, int64_t k, double sign, Item* buffer
+) noexcept nogil:
+    cdef double pair[2]
+    if k >= degree(graph, u):
+        return -INFINITY
+    offers_around(graph, u, prices, k if sign > 0 else degree(graph, u) - k, buffer, pair)
+    return pair[0] if sign > 0 else -pair[1]

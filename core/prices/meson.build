@@ -1,0 +1,2 @@
+modules += files('__init__.py')
+kernels += files('_sweep.pyx')
