@@ -3,4 +3,5 @@ modules += files(
   'info.py',
   'main.py',
   'output.py',
+  'table_options.py',
 )

@@ -1,1 +1,15 @@
 modules += files('__init__.py', 'atomic.py')
+modules += files(
+  '_records.pyi',
+  'columns.py',
+  'delimited.py',
+  'dialect.py',
+  'formulas.py',
+  'layout.py',
+  'numbers.py',
+  'parquet.py',
+  'tables.py',
+  'text.py',
+  'writing.py',
+)
+kernels += files('_records.pyx')

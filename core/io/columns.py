@@ -1,0 +1,75 @@
+"""Column names as people type them."""
+
+import difflib
+import unicodedata
+from collections.abc import Sequence
+
+_LISTED = 20
+
+
+def name_key(name: str) -> str:
+    """What is left of a name without its case, its spacing and the form of its accents."""
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+
+
+def default_name(position: int) -> str:
+    """The name of a column that has none; positions count from 0."""
+    return f"column{position + 1}"
+
+
+def shown(text: str, limit: int = 40) -> str:
+    """A user's text for a message: quoted, short, and with control characters spelled out."""
+    return repr(text if len(text) <= limit else text[: limit - 3] + "...")
+
+
+def suggestion(wanted: str, names: Sequence[str]) -> str | None:
+    """The one of `names` that `wanted` may be a misspelling of."""
+    by_key = {name_key(name): name for name in names}
+    near = difflib.get_close_matches(name_key(wanted), by_key, n=1)
+    return by_key[near[0]] if near else None
+
+
+def find_column(names: Sequence[str], wanted: str) -> int:
+    """The position of `wanted` in `names`, whatever its case and surrounding spaces.
+
+    A number that is not a name counts columns from 1.
+
+    >>> find_column(["Age", "ZIP code"], " zip code")
+    1
+    """
+    return find_columns(names, [wanted])[0]
+
+
+def find_columns(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    """`find_column` for each of `wanted`."""
+    positions = {str(position + 1): position for position in range(len(names))}
+    positions |= {name_key(name): position for position, name in enumerate(names)}
+    exact = {name: position for position, name in enumerate(names)}
+    for name in wanted:
+        if name_key(name) not in positions:
+            raise ValueError(f"there is no column {shown(name)}; {_advice(names, name)}")
+    return [exact.get(name, positions[name_key(name)]) for name in wanted]
+
+
+def _advice(names: Sequence[str], wanted: str) -> str:
+    if names and all(name == default_name(position) for position, name in enumerate(names)):
+        return (
+            f"the table was read without a header, so its columns are 1 to {len(names)}; "
+            "name them with --names, or pass --header if the first row holds the names"
+        )
+    if near := suggestion(wanted, names):
+        return f"did you mean {shown(near)}?"
+    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
+    return f"the columns are {', '.join(map(shown, names[:_LISTED]))}{more}"
+
+
+def check_unique(names: Sequence[str], place: str) -> None:
+    """Refuse two names that `find_column` could not tell apart."""
+    seen: dict[str, int] = {}
+    for position, name in enumerate(names):
+        if (first := seen.setdefault(name_key(name), position)) != position:
+            raise ValueError(
+                f"{place}: duplicate column name {shown(name)} (columns {first + 1} and "
+                f"{position + 1}); rename one, give all the names with --names, or pass "
+                "--no-header if this row is data"
+            )

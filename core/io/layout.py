@@ -1,0 +1,154 @@
+"""Where the table stands in a sheet: titles above it, its header, units and totals.
+
+These rules see a sample of rows as lists of cells, with an empty list for a blank row.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from .columns import name_key
+
+Row = Sequence[str]
+
+MISSING = frozenset({"", "?", "-", ".", "na", "n/a", "#n/a", "nan", "null", "none"})
+"""The usual spellings of a missing value, in lower case."""
+
+_MAX_TITLE_ROWS = 50
+_MAX_VOTERS = 200
+_NUMBER = re.compile(
+    r"[-+\u2212(]?[$€£]?(?:[.,]?\d[\d.,'\u2019 \xa0\u202f]*(?:e[-+]?\d+)?|inf|infinity)[-)%]?", re.I
+)
+_TOTAL = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|totale|totaal|suma|итого|合計|合计")
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell looks like a number in any convention."""
+    return _NUMBER.fullmatch(cell.strip()) is not None
+
+
+def _shape(cell: str) -> str:
+    return "@" if re.fullmatch(r"[^@\s]+@[^@\s]+", cell) else re.sub(r"\d+", "0", cell)
+
+
+@dataclass
+class _Votes:
+    """How the cells of one row compare with the columns below them."""
+
+    text_over_numbers: int = 0
+    novel: int = 0  # in a column of few values, and none of them
+    recurring: int = 0
+    alike: int = 0  # a number over numbers, a date over dates
+
+    @property
+    def surely_names(self) -> bool:
+        return self.text_over_numbers + self.novel > 0 and not self.recurring + self.alike
+
+    @property
+    def surely_data(self) -> bool:
+        if self.text_over_numbers:
+            return self.recurring > self.text_over_numbers + self.novel
+        return self.recurring + self.alike > self.novel
+
+
+def _vote(row: Row, below: Sequence[Row]) -> _Votes:
+    votes = _Votes()
+    # A header that is repeated further down says nothing about the values.
+    below = [other for other in below if other and (len(row) == 1 or other != row)]
+    for position, cell in enumerate(row[:_MAX_VOTERS]):
+        column = [other[position] for other in below if position < len(other)]
+        values = {value for value in set(column) if value.lower() not in MISSING}
+        few = len(column) >= 10 * max(2, len(values))
+        if cell.lower() in MISSING:
+            continue
+        if cell in values:
+            votes.recurring += 1
+        elif is_number(cell):
+            if few and len(row) > 2:
+                votes.novel += 1
+            else:
+                votes.alike += not values or any(map(is_number, values))
+        elif values and 10 * sum(map(is_number, values)) >= 9 * len(values):
+            votes.text_over_numbers += 1
+        elif _shape(cell) != cell and _shape(cell) in map(_shape, values):
+            votes.alike += 1
+        else:
+            votes.novel += few
+    return votes
+
+
+def has_header(rows: Sequence[Row], names: Row | None, expected: Collection[str]) -> bool:
+    """Whether the first of `rows` holds names; `expected` are names that the user has mentioned."""
+    keys = [name_key(cell) for cell in rows[0]]
+    votes = _vote(rows[0], rows[1:])
+    if names is not None:
+        return keys[: len(names)] == [name_key(name) for name in names] or (
+            votes.surely_names and votes.text_over_numbers > 0
+        )
+    if any(name_key(name) in keys and not is_number(name) for name in expected):
+        return True
+    return not votes.surely_data
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row))
+
+
+def count_title_rows(rows: Sequence[Row], header: bool | None) -> int:
+    """How many of `rows`, which begin with one that is not blank, stand above the table."""
+    widths = Counter(len(row) for row in rows if row)
+    width = max(widths, key=lambda cells: (widths[cells], cells))
+    if width == 1 and len(rows[0]) == 1:
+        # One column has no shape to go by: only comments, or text set off by a blank row.
+        comments = next((at for at, row in enumerate(rows) if row and row[0][:1] != "#"), 0)
+        if comments and any(row and is_number(row[0]) for row in rows[comments : comments + 2]):
+            return comments
+    for start, row in enumerate(rows[:_MAX_TITLE_ROWS]):
+        above = [other for other in rows[:start] if other]
+        if not above or len(row) < width - 1 or not row:
+            continue
+        set_off = not rows[start - 1]
+        if width == 1:
+            if set_off and not any(is_number(other[0]) for other in [*above, row]):
+                return start if _vote(row, rows[start + 1 :]).text_over_numbers else 0
+            continue
+        if max(map(_filled, above)) >= _filled(row) + (set_off and width == 2):
+            continue
+        if _filled(row) < 2 or any(all(map(is_number, filter(None, other))) for other in above):
+            continue
+        lone = all(_filled(other) == 1 and other[0] for other in above)
+        if lone and all(len(other) == 1 for other in above) and len(row) >= width:
+            return start
+        if header is False or not all(row[1 : _filled(row)]):
+            continue
+        votes = _vote(row, rows[start + 1 :])
+        if votes.surely_names or (not votes.surely_data and (set_off or (lone and width > 2))):
+            return start
+    return 0
+
+
+def is_units_row(rows: Sequence[Row]) -> bool:
+    """Whether the first of the data `rows` has units, or more names, over every numeric column."""
+    row, below = rows[0], [other for other in rows[1:] if other]
+    over_numbers = []
+    for position, cell in enumerate(row[:_MAX_VOTERS]):
+        values = {other[position] for other in below if position < len(other)} - {""}
+        if cell in values:
+            return False
+        if values and all(map(is_number, values)) and cell.lower() not in MISSING:
+            over_numbers.append(cell)
+    if not over_numbers or any(map(is_number, over_numbers)) or len(below) < 2:
+        return False
+    return len(over_numbers) > 1 or over_numbers[0][0] + over_numbers[0][-1] in ("()", "[]")
+
+
+def is_total_row(row: Row, above: Sequence[Row]) -> bool:
+    """Whether `row`, the last of a table, is a label such as "Total" and nothing but numbers."""
+    labels = [(at, cell) for at, cell in enumerate(row) if cell and not is_number(cell)]
+    if len(labels) != 1 or _filled(row) < 2:
+        return False
+    position, label = labels[0]
+    return _TOTAL.fullmatch(name_key(label).rstrip(":")) is not None and not any(
+        label in other[position : position + 1] for other in above
+    )
