@@ -1,1 +1,6 @@
 """Assign tasks to ranks."""
+
+from .assignment import Assignment
+from .solve import assign
+
+__all__ = ["Assignment", "assign"]

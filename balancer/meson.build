@@ -1,1 +1,25 @@
-modules += files('__init__.py')
+modules += files(
+  '__init__.py',
+  '_native.pyi',
+  'assignment.py',
+  'request.py',
+  'solve.py',
+)
+
+subdir('native')
+
+# Unlike the other kernels, this one links a library.
+py.extension_module(
+  '_native',
+  '_native.pyx',
+  cython_args: [
+    '--module-name', 'bmatch.balancer._native',
+    '-I', meson.project_build_root(),
+    '--shared=bmatch._cyutility',
+  ],
+  include_directories: include_directories('../core', 'native'),
+  link_with: libbmatch,
+  dependencies: libm,
+  subdir: 'bmatch/balancer',
+  install: true,
+)

@@ -1,0 +1,18 @@
+from typing import TypedDict
+
+from ..core.arrays import Floats, Ids, Ints
+from ..core.progress import Progress
+from .request import Request
+
+class Result(TypedDict):
+    makespan: float
+    bound: float
+    mean_load: float
+    moves: int
+    oversized_task: int
+    detail: int
+
+def assign(
+    costs: Floats, request: Request, progress: Progress | None
+) -> tuple[Ids, Floats, Result]: ...
+def lower_bound(costs: Floats, request: Request) -> tuple[Ints, Result]: ...

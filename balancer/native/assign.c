@@ -1,0 +1,182 @@
+/* The public functions: they run the stages in order. */
+#include "problem.h"
+
+/* Above this many tasks, differencing would take several times as long as all the rest. */
+#define DIFFERENCING_LIMIT (1 << 20)
+#define REBALANCING_TOLERANCE 1e-3
+
+bmatch_options bmatch_default_options(void) {
+    return (bmatch_options){
+        .max_tasks = BMATCH_EVEN,
+        .max_moves = BMATCH_UNLIMITED,
+        .tolerance = -1,
+        .method = BMATCH_AUTO,
+    };
+}
+
+const char *bmatch_status_message(int status) {
+    switch (status) {
+    case BMATCH_OK: return "success";
+    case BMATCH_BAD_ARGUMENT:
+        return "a size is out of range, an array is null, or the options do not go together";
+    case BMATCH_BAD_COST: return "a cost is negative, NaN or infinite";
+    case BMATCH_BAD_SPEED: return "a speed is zero, negative, NaN or infinite";
+    case BMATCH_BAD_INITIAL_LOAD: return "an initial load is negative, NaN or infinite";
+    case BMATCH_BAD_CAP: return "a cap is negative";
+    case BMATCH_BAD_PREVIOUS: return "an entry of previous is neither a rank nor -1";
+    case BMATCH_CAPS_TOO_SMALL: return "the caps add up to fewer than the tasks";
+    case BMATCH_TOO_FEW_MOVES: return "meeting the caps takes more moves than max_moves";
+    case BMATCH_OVERFLOW: return "the loads are too large for double precision";
+    case BMATCH_NO_MEMORY: return "there is not enough memory";
+    case BMATCH_INTERRUPTED: return "should_stop ended the call";
+    default: return "unknown status";
+    }
+}
+
+/* Small problems are worth solving to the last digits; in large ones those cost the most. */
+static double tolerance_of(const bm_problem *problem) {
+    if (problem->options->tolerance >= 0) return problem->options->tolerance;
+    return problem->previous ? REBALANCING_TOLERANCE : bm_min(1e-13 * problem->n_tasks, 1e-6);
+}
+
+static int64_t find_oversized(const bm_problem *problem) {
+    if (problem->n_tasks == 0) return -1;
+    for (int32_t r = 0; r < problem->n_ranks; r++) {
+        const bm_rank *rank = &problem->ranks[r];
+        double alone = problem->tasks[0].cost / rank->speed;
+        if (rank->cap > 0 && alone <= problem->mean_load * (1 + BM_ROUNDING)) return -1;
+    }
+    return problem->tasks[0].id;
+}
+
+static int prepare(bm_problem *problem, int64_t n_tasks, const double *costs, int32_t n_ranks,
+                   bmatch_result *result) {
+    *result = (bmatch_result){.oversized_task = -1, .detail = -1};
+    int status = bm_set_up(problem, n_tasks, costs, n_ranks, &result->detail);
+    if (!status) status = bm_find_bound(problem);
+    if (status) return status;
+    problem->goal = problem->bound * (1 + bm_max(tolerance_of(problem), BM_ROUNDING));
+    result->bound = problem->bound;
+    result->mean_load = problem->mean_load;
+    result->oversized_task = find_oversized(problem);
+    return BMATCH_OK;
+}
+
+/* Differencing ignores the caps, so it is tried only where they leave slack. */
+static bool suits_differencing(const bm_problem *problem) {
+    int32_t n = problem->n_tasks, p = problem->n_ranks;
+    return problem->same_speeds && problem->same_initial && problem->same_caps && n > p &&
+           n <= DIFFERENCING_LIMIT && problem->ranks[0].cap > (n - 1) / p + 1 &&
+           bm_makespan(problem) > problem->bound * (1 + BM_ROUNDING);
+}
+
+static int solve_afresh(bm_problem *problem) {
+    int status = bm_greedy(problem);
+    if (status || problem->options->method == BMATCH_SUBMODULAR) return status;
+    if (suits_differencing(problem)) status = bm_try_differencing(problem);
+    return status ? status : bm_refine(problem);
+}
+
+/* Gives the tasks the ranks in `owner`, which is by id, or none. */
+static void set_ranks(bm_problem *problem, const int32_t *owner) {
+    for (int32_t at = 0; at < problem->n_tasks; at++)
+        problem->tasks[at].rank = owner ? owner[problem->tasks[at].id] : -1;
+    bm_tally(problem);
+}
+
+static void get_ranks(const bm_problem *problem, int32_t *owner) {
+    for (int32_t at = 0; at < problem->n_tasks; at++)
+        owner[problem->tasks[at].id] = problem->tasks[at].rank;
+}
+
+/* Goes back to the assignment in `owner`, unless the present one beats it by the tolerance. */
+static void prefer(bm_problem *problem, const int32_t *owner, double makespan) {
+    double margin = bm_max(tolerance_of(problem), BM_ROUNDING);
+    if (bm_makespan(problem) * (1 + margin) >= makespan) set_ranks(problem, owner);
+}
+
+/* With no limit on moves, a rebalancing must not end clearly worse than a fresh assignment. */
+static int try_afresh(bm_problem *problem) {
+    int32_t *rebalanced = bm_allocate(problem->n_tasks, sizeof(int32_t));
+    if (!rebalanced) return BMATCH_NO_MEMORY;
+    double makespan = bm_makespan(problem);
+    get_ranks(problem, rebalanced);
+    set_ranks(problem, NULL);
+    bm_problem fresh = *problem;
+    fresh.previous = NULL;
+    int status = solve_afresh(&fresh);
+    if (!status) prefer(problem, rebalanced, makespan);
+    free(rebalanced);
+    return status;
+}
+
+/* Infinite if the previous assignment leaves a task out or breaks a cap. */
+static double previous_makespan(const bm_problem *problem) {
+    int64_t placed = 0;
+    for (int32_t r = 0; r < problem->n_ranks; r++) {
+        if (problem->ranks[r].count > problem->ranks[r].cap) return INFINITY;
+        placed += problem->ranks[r].count;
+    }
+    return placed < problem->n_tasks ? INFINITY : bm_makespan(problem);
+}
+
+static int rebalance(bm_problem *problem) {
+    set_ranks(problem, problem->previous);
+    double before = previous_makespan(problem);
+    if (before <= problem->goal) return BMATCH_OK;
+    int status = bm_start_from_previous(problem);
+    if (!status) status = bm_refine(problem);
+    if (!status && problem->max_moves == problem->n_tasks && bm_makespan(problem) > problem->goal)
+        status = try_afresh(problem);
+    if (!status) prefer(problem, problem->previous, before);
+    return status;
+}
+
+/* Loads are summed again in the caller's order, free of the drift of many small updates. */
+static void report(bm_problem *problem, const double *costs, int32_t *owner, double *loads,
+                   bmatch_result *result) {
+    bm_rank *ranks = problem->ranks;
+    for (int32_t at = 0; problem->previous && at < problem->n_tasks; at++) {
+        int32_t home = problem->previous[problem->tasks[at].id];
+        result->moves += home >= 0 && home != problem->tasks[at].rank;
+    }
+    get_ranks(problem, owner);
+    for (int32_t r = 0; r < problem->n_ranks; r++) ranks[r].load = 0;
+    for (int32_t t = 0; t < problem->n_tasks; t++) ranks[owner[t]].load += costs[t];
+    for (int32_t r = 0; r < problem->n_ranks; r++) {
+        ranks[r].load = ranks[r].initial + ranks[r].load / ranks[r].speed;
+        if (loads) loads[r] = ranks[r].load;
+    }
+    result->makespan = bm_makespan(problem);
+    /* The two are summed in different orders, and so may cross in the last digits. */
+    if (result->bound <= result->makespan * (1 + 1e-9))
+        result->bound = bm_min(result->bound, result->makespan);
+}
+
+int bmatch_assign(int64_t n_tasks, const double *costs, int32_t n_ranks,
+                  const bmatch_options *options, int32_t *owner, double *loads,
+                  bmatch_result *result) {
+    bmatch_options defaults = bmatch_default_options();
+    bmatch_result unwanted;
+    bm_problem problem = {.options = options ? options : &defaults};
+    if (!result) result = &unwanted;
+    int status = prepare(&problem, n_tasks, costs, n_ranks, result);
+    if (!status && n_tasks > 0 && !owner) status = BMATCH_BAD_ARGUMENT;
+    if (!status) status = problem.previous ? rebalance(&problem) : solve_afresh(&problem);
+    if (!status) report(&problem, costs, owner, loads, result);
+    free(problem.tasks);
+    free(problem.ranks);
+    return status;
+}
+
+int bmatch_lower_bound(int64_t n_tasks, const double *costs, int32_t n_ranks,
+                       const bmatch_options *options, int64_t *caps, bmatch_result *result) {
+    if (!result) return BMATCH_BAD_ARGUMENT;
+    bmatch_options defaults = bmatch_default_options();
+    bm_problem problem = {.options = options ? options : &defaults};
+    int status = prepare(&problem, n_tasks, costs, n_ranks, result);
+    for (int32_t r = 0; !status && caps && r < n_ranks; r++) caps[r] = problem.ranks[r].cap;
+    free(problem.tasks);
+    free(problem.ranks);
+    return status;
+}

@@ -1,0 +1,124 @@
+/* The largest differencing method of Karmarkar and Karp, as a second start for ranks that are
+ * alike. A partial answer holds only its non-empty subsets, in a skew heap, and every subset that
+ * a merge takes out is joined to another. The whole run is therefore O(n log n) for any p. */
+#include "problem.h"
+
+#define NONE (-1)
+
+/* Subset i starts as the task at position i, and is later joined to an earlier subset. */
+typedef struct {
+    double sum;
+    int32_t left, right, joined_to;
+} subset;
+
+typedef struct {
+    double spread, largest;
+    int32_t lightest, size; /* the root and the size of its heap of subsets */
+} partial;
+
+static int32_t meld(subset *subsets, int32_t a, int32_t b) {
+    int32_t root, *link = &root;
+    while (a != NONE && b != NONE) {
+        int32_t top = subsets[b].sum < subsets[a].sum ? b : a;
+        b = top == a ? b : a;
+        *link = top;
+        a = subsets[top].right;
+        subsets[top].right = subsets[top].left;
+        link = &subsets[top].left;
+    }
+    *link = a != NONE ? a : b;
+    return root;
+}
+
+static int32_t take_lightest(subset *subsets, partial *from) {
+    subset *taken = &subsets[from->lightest];
+    int32_t index = from->lightest;
+    from->lightest = meld(subsets, taken->left, taken->right);
+    taken->left = taken->right = NONE;
+    return index;
+}
+
+/* The heaviest subsets of each side meet the empty ones of the other; the rest meet crosswise. */
+static partial merge(subset *subsets, partial a, partial b, int32_t n_ranks, int32_t *taken) {
+    int32_t size = a.size + b.size, overlap = size > n_ranks ? size - n_ranks : 0;
+    partial merged = {0, bm_max(a.largest, b.largest), NONE, size - overlap};
+    for (int32_t i = 0; i < overlap; i++) taken[i] = take_lightest(subsets, &a);
+    while (overlap--) {
+        int32_t x = taken[overlap], y = take_lightest(subsets, &b);
+        int32_t kept = x < y ? x : y, gone = x < y ? y : x;
+        subsets[gone].joined_to = kept;
+        subsets[kept].sum += subsets[gone].sum;
+        merged.largest = bm_max(merged.largest, subsets[kept].sum);
+        merged.lightest = meld(subsets, merged.lightest, kept);
+    }
+    merged.lightest = meld(subsets, merged.lightest, meld(subsets, a.lightest, b.lightest));
+    merged.spread = merged.largest - (merged.size == n_ranks ? subsets[merged.lightest].sum : 0);
+    return merged;
+}
+
+/* Partial answers, widest spread first: merged ones in a binary heap, single tasks in order. */
+typedef struct {
+    const bm_problem *problem;
+    partial *heap;
+    int32_t size, next_task;
+} queue;
+
+static void push(queue *q, partial item) {
+    int32_t at = q->size++;
+    for (; at > 0 && q->heap[(at - 1) / 2].spread < item.spread; at = (at - 1) / 2)
+        q->heap[at] = q->heap[(at - 1) / 2];
+    q->heap[at] = item;
+}
+
+static partial pop(queue *q) {
+    if (q->next_task < q->problem->n_tasks) {
+        double cost = q->problem->tasks[q->next_task].cost;
+        if (q->size == 0 || cost >= q->heap[0].spread)
+            return (partial){cost, cost, q->next_task++, 1};
+    }
+    partial top = q->heap[0], last = q->heap[--q->size];
+    int32_t at = 0;
+    for (int32_t child = 1; child < q->size; at = child, child = 2 * at + 1) {
+        child += child + 1 < q->size && q->heap[child + 1].spread > q->heap[child].spread;
+        if (q->heap[child].spread <= last.spread) break;
+        q->heap[at] = q->heap[child];
+    }
+    q->heap[at] = last;
+    return top;
+}
+
+/* Numbers the final subsets as ranks, and takes them if they fit under the caps. */
+static void adopt(bm_problem *problem, subset *subsets, int32_t *counts) {
+    memset(counts, 0, (size_t)problem->n_ranks * sizeof(int32_t));
+    for (int32_t at = 0, next_rank = 0; at < problem->n_tasks; at++) {
+        int32_t earlier = subsets[at].joined_to;
+        int32_t r = earlier == NONE ? next_rank++ : subsets[earlier].joined_to;
+        subsets[at].joined_to = r;
+        if (++counts[r] > problem->ranks[r].cap) return;
+    }
+    for (int32_t at = 0; at < problem->n_tasks; at++)
+        problem->tasks[at].rank = subsets[at].joined_to;
+    bm_tally(problem);
+}
+
+int bm_try_differencing(bm_problem *problem) {
+    int32_t n = problem->n_tasks;
+    subset *subsets = bm_allocate(n, sizeof(subset));
+    int32_t *per_rank = bm_allocate(problem->n_ranks, sizeof(int32_t));
+    queue q = {problem, bm_allocate(n / 2, sizeof(partial)), 0, 0};
+    int status = subsets && per_rank && q.heap ? BMATCH_OK : BMATCH_NO_MEMORY;
+    for (int32_t at = 0; at < n && !status; at++)
+        subsets[at] = (subset){problem->tasks[at].cost, NONE, NONE, NONE};
+    for (int32_t merges = 1; merges < n && !status; merges++) {
+        partial widest = pop(&q);
+        push(&q, merge(subsets, widest, pop(&q), problem->n_ranks, per_rank));
+        if (bm_interrupted_at(problem, merges)) status = BMATCH_INTERRUPTED;
+    }
+    const bm_rank *any = &problem->ranks[0];
+    if (!status && q.size && any->initial + q.heap[0].largest * any->pace < bm_makespan(problem))
+        adopt(problem, subsets, per_rank);
+    free(subsets);
+    free(per_rank);
+    free(q.heap);
+    return status;
+}

@@ -1,0 +1,141 @@
+/* Local search: the heaviest rank trades tasks with lighter ones for as long as it can. When it
+ * cannot, the other ranks are evened out, and when they cannot be either, a few tasks are rotated
+ * and the search resumes, keeping the result only if it is no worse. */
+#include "schedule.h"
+
+#define POLL_WORK 200000
+/* When moves are scarce, the best offer of this many partners is taken, not the first. */
+#define OFFERS 8
+#define SMOOTHING_PARTNERS 16
+
+typedef void (*search)(bm_schedule *, int32_t, int32_t, bm_exchange *);
+
+/* Partners are tried in heap order, which is roughly lightest first; cheap searches go first. */
+static const struct {
+    search find;
+    int32_t first, end;
+} STAGES[] = {
+    {bm_search_swaps, 0, 128},
+    {bm_search_groups, 0, 4},
+    {bm_search_swaps, 128, INT32_MAX},
+    {bm_search_groups, 4, 128},
+};
+
+/* The search has stalled when `patience` steps of work have not cut the gap by a tenth. */
+typedef struct {
+    bm_schedule schedule;
+    double best, milestone;
+    int64_t patience, deadline, next_poll;
+} refiner;
+
+static double makespan(const refiner *state) { return -state->schedule.heaviest.entries[0].key; }
+
+static bool is_over(refiner *state) {
+    bm_schedule *schedule = &state->schedule;
+    if (schedule->work >= state->next_poll && !schedule->status) {
+        state->next_poll = schedule->work + POLL_WORK;
+        if (bm_interrupted(schedule->problem)) schedule->status = BMATCH_INTERRUPTED;
+    }
+    return schedule->status || state->best <= schedule->problem->goal ||
+           schedule->work > state->deadline;
+}
+
+/* A fresh assignment may drift among equal makespans, but a rebalancing must not move a task
+ * for nothing. */
+static void keep_if_good(refiner *state) {
+    bm_schedule *schedule = &state->schedule;
+    double bound = schedule->problem->bound, now = makespan(state);
+    double margin = schedule->problem->previous ? -2 * BM_ROUNDING : BM_ROUNDING;
+    if (now > state->best * (1 + margin)) return;
+    bm_keep(schedule);
+    state->best = bm_min(state->best, now);
+    if (now - bound <= 0.9 * (state->milestone - bound)) {
+        state->milestone = now;
+        state->deadline = schedule->work + state->patience;
+    }
+}
+
+static bool relieve_heaviest(refiner *state) {
+    bm_schedule *schedule = &state->schedule;
+    const bm_problem *problem = schedule->problem;
+    int32_t heavy = schedule->heaviest.entries[0].rank;
+    int64_t started = schedule->work;
+    int offers = problem->previous ? OFFERS : 1;
+    bm_exchange best = {.score = 0};
+    for (size_t s = 0; s < sizeof STAGES / sizeof *STAGES && best.score == 0; s++) {
+        int32_t end = STAGES[s].end < problem->n_ranks ? STAGES[s].end : problem->n_ranks;
+        for (int32_t i = STAGES[s].first; i < end && offers > 0; i++) {
+            STAGES[s].find(schedule, heavy, schedule->lightest.entries[i].rank, &best);
+            offers -= best.score > 0;
+        }
+    }
+    if (best.score == 0) return false;
+    /* Where the loads differ by many tasks, the way is long but the search is not stalling. */
+    const bm_rank *giver = &problem->ranks[heavy];
+    double largest = problem->tasks[schedule->lists[heavy].positions[0]].cost * giver->pace;
+    bool far_apart = giver->load - problem->ranks[best.rank[1]].load > 4 * largest;
+    bm_apply(schedule, &best);
+    if (far_apart && best.score > largest / 16) state->deadline += schedule->work - started;
+    return true;
+}
+
+static void descend(refiner *state) {
+    while (!is_over(state) && relieve_heaviest(state)) keep_if_good(state);
+}
+
+/* Evens out random pairs of ranks, and returns whether any of them traded. */
+static bool smooth(refiner *state) {
+    bm_schedule *schedule = &state->schedule;
+    const bm_problem *problem = schedule->problem;
+    bool traded = false;
+    for (int32_t r = 0; r < problem->n_ranks && !is_over(state); r++) {
+        bm_exchange best = {.score = 0};
+        for (int i = 0; i < SMOOTHING_PARTNERS && i < problem->n_ranks; i++)
+            bm_search_swaps(schedule, r, bm_draw(schedule, problem->n_ranks), &best);
+        if (best.score == 0) continue;
+        bm_apply(schedule, &best);
+        keep_if_good(state);
+        traded = true;
+    }
+    return traded;
+}
+
+/* Passes one task each around a ring of ranks that starts at the heaviest; no single exchange
+ * undoes that. A rank in the ring that has no task only receives one. */
+static void rotate(bm_schedule *schedule) {
+    const bm_problem *problem = schedule->problem;
+    int32_t ring[4] = {schedule->heaviest.entries[0].rank}, passed[4], size = 1;
+    for (int tries = 2 + bm_draw(schedule, 2); tries > 0; tries--) {
+        int32_t r = bm_draw(schedule, problem->n_ranks);
+        bool known = false;
+        for (int i = 0; i < size; i++) known |= ring[i] == r;
+        if (!known && problem->ranks[r].cap > 0) ring[size++] = r;
+    }
+    schedule->work += 16;
+    for (int i = 0; i < size; i++) {
+        int32_t count = problem->ranks[ring[i]].count;
+        passed[i] = count ? schedule->lists[ring[i]].positions[bm_draw(schedule, count)] : -1;
+    }
+    for (int i = 0; i < size && size > 1; i++)
+        if (passed[i] >= 0) bm_move(schedule, passed[i], ring[(i + 1) % size]);
+    if (problem->moves > problem->max_moves) bm_roll_back(schedule);
+}
+
+int bm_refine(bm_problem *problem) {
+    if (bm_makespan(problem) <= problem->goal) return BMATCH_OK;
+    int64_t n = problem->n_tasks;
+    refiner state = {.patience = 50000 + (n < 30000 ? 300 * n : 9000000) + n};
+    state.patience += 100 * (int64_t)problem->n_ranks;
+    state.deadline = state.patience;
+    bm_schedule *schedule = &state.schedule;
+    bm_schedule_open(schedule, problem);
+    if (!schedule->status) state.best = state.milestone = makespan(&state);
+    while (!is_over(&state)) {
+        descend(&state);
+        bm_roll_back(schedule);
+        if (problem->previous || !smooth(&state)) rotate(schedule);
+    }
+    bm_roll_back(schedule);
+    bm_schedule_close(schedule);
+    return schedule->status;
+}
