@@ -1,10 +1,19 @@
 modules += files(
   '__init__.py',
+  '_counter.pyi',
   '_native.pyi',
   'assignment.py',
+  'assignment_file.py',
+  'baselines.py',
+  'cost_file.py',
+  'costs.py',
+  'library.py',
+  'plot.py',
   'request.py',
   'solve.py',
+  'splitting.py',
 )
+kernels += files('_counter.pyx')
 
 subdir('native')
 

@@ -1,5 +1,6 @@
 modules += files(
   '__init__.py',
+  'assign.py',
   'info.py',
   'main.py',
   'output.py',

@@ -4,6 +4,8 @@
 #include "schedule.h"
 
 #define POLL_WORK 200000
+#define LEAST_PATIENCE 50000
+#define SMALL_GAP 1e-4
 /* When moves are scarce, the best offer of this many partners is taken, not the first. */
 #define OFFERS 8
 #define SMOOTHING_PARTNERS 16
@@ -21,7 +23,8 @@ static const struct {
     {bm_search_groups, 4, 128},
 };
 
-/* The search has stalled when `patience` steps of work have not cut the gap by a tenth. */
+/* The search has stalled when `patience` steps of work have not cut the gap by a tenth. Once the
+ * gap is below SMALL_GAP, a fraction of that work must halve it. */
 typedef struct {
     bm_schedule schedule;
     double best, milestone;
@@ -40,19 +43,23 @@ static bool is_over(refiner *state) {
            schedule->work > state->deadline;
 }
 
+static void set_milestone(refiner *state) {
+    double bound = state->schedule.problem->bound, gap = state->best - bound;
+    bool small = gap < SMALL_GAP * bound;
+    state->milestone = bound + (small ? 0.5 : 0.9) * gap;
+    state->deadline = state->schedule.work + LEAST_PATIENCE + state->patience / (small ? 4 : 1);
+}
+
 /* A fresh assignment may drift among equal makespans, but a rebalancing must not move a task
  * for nothing. */
 static void keep_if_good(refiner *state) {
     bm_schedule *schedule = &state->schedule;
-    double bound = schedule->problem->bound, now = makespan(state);
+    double now = makespan(state);
     double margin = schedule->problem->previous ? -2 * BM_ROUNDING : BM_ROUNDING;
     if (now > state->best * (1 + margin)) return;
     bm_keep(schedule);
     state->best = bm_min(state->best, now);
-    if (now - bound <= 0.9 * (state->milestone - bound)) {
-        state->milestone = now;
-        state->deadline = schedule->work + state->patience;
-    }
+    if (now <= state->milestone) set_milestone(state);
 }
 
 static bool relieve_heaviest(refiner *state) {
@@ -123,13 +130,12 @@ static void rotate(bm_schedule *schedule) {
 
 int bm_refine(bm_problem *problem) {
     if (bm_makespan(problem) <= problem->goal) return BMATCH_OK;
-    int64_t n = problem->n_tasks;
-    refiner state = {.patience = 50000 + (n < 30000 ? 300 * n : 9000000) + n};
-    state.patience += 100 * (int64_t)problem->n_ranks;
-    state.deadline = state.patience;
+    int64_t n = problem->n_tasks, p = problem->n_ranks;
+    refiner state = {.patience = 300 * (n < 30000 ? n : 30000) + n + 400 * p};
     bm_schedule *schedule = &state.schedule;
     bm_schedule_open(schedule, problem);
-    if (!schedule->status) state.best = state.milestone = makespan(&state);
+    if (!schedule->status) state.best = makespan(&state);
+    set_milestone(&state);
     while (!is_over(&state)) {
         descend(&state);
         bm_roll_back(schedule);

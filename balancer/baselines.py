@@ -1,0 +1,55 @@
+"""The usual ways to hand out tasks, for comparison."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.arrays import Floats
+from ._counter import draw_tasks
+from .costs import CostMatrix, check_any_costs
+from .request import make_request
+
+
+def baseline_loads(
+    costs: Any,
+    n_ranks: int,
+    *,
+    speeds: ArrayLike | None = None,
+    initial_loads: ArrayLike | None = None,
+) -> dict[str, Floats]:
+    """The ranks' loads under round robin, contiguous blocks and a simulated shared counter.
+
+    With the counter, the rank that is free first takes the next task, and taking it costs
+    nothing. None of the three knows of caps or of forbidden pairs.
+
+    Examples
+    --------
+    >>> for name, loads in baseline_loads([4, 1, 3, 1], 2).items():
+    ...     print(name, loads)
+    round robin [7. 2.]
+    blocks [5. 4.]
+    shared counter (simulated) [5. 4.]
+    """
+    checked = check_any_costs(costs, n_ranks)
+    n = checked.n_tasks if isinstance(checked, CostMatrix) else len(checked)
+    request = make_request(n, n_ranks, speeds=speeds, initial_loads=initial_loads)
+    if not isinstance(checked, CostMatrix):
+        table = checked[:, None]
+    elif len(checked.costs) == n * n_ranks:
+        table = checked.costs.reshape(n, n_ranks)
+    else:
+        raise ValueError(
+            "round robin, blocks and a shared counter may put any task on any rank, "
+            "so they cannot be compared on costs with forbidden pairs"
+        )
+    tasks = np.arange(n)
+    owners = {
+        "round robin": tasks % n_ranks,
+        "blocks": tasks * n_ranks // max(n, 1),
+        "shared counter (simulated)": draw_tasks(table, request.speeds, request.initial_loads),
+    }
+    return {
+        name: request.loads(owner, table[tasks, owner if table.shape[1] > 1 else 0])
+        for name, owner in owners.items()
+    }
