@@ -1,3 +1,9 @@
-modules += files('__init__.py', 'cover.py')
+modules += files(
+  '__init__.py', '_neighbours.pyi', 'assignment.py', 'cells.py', 'column.py', 'cover.py',
+  'errors.py', 'frames.py', 'guarantee.py', 'hierarchy.py', 'notation.py', 'release.py',
+  'roles.py', 'scale.py', 'secret.py',
+)
+kernels += files('_neighbours.pyx')
 
 subdir('suppression')
+subdir('verification')

@@ -1,0 +1,27 @@
+"""The error that points at one cell."""
+
+from collections.abc import Hashable
+from typing import Any
+
+
+class CellError(ValueError):
+    """Something is wrong with one cell of a table.
+
+    Attributes
+    ----------
+    row : int
+        The position of the row, counted from 0.
+    column
+        The name of the column, or its position in a NumPy array.
+    problem : str
+        The message without the place.
+    """
+
+    def __init__(self, row: int, column: Hashable, problem: str):
+        super().__init__(f"row {row}, column {column!r}: {problem}")
+        self.row = row
+        self.column = column
+        self.problem = problem
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CellError, (self.row, self.column, self.problem)

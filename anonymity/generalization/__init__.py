@@ -1,0 +1,1 @@
+"""Ranges, sets and hierarchies: solvers that minimise the normalised certainty penalty."""

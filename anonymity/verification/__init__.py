@@ -1,0 +1,1 @@
+"""Check a release from the two tables alone. Nothing here is shared with the solvers."""

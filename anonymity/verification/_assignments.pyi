@@ -1,0 +1,11 @@
+from ...core.arrays import Ints
+from ...core.progress import Progress
+from ._matches import Matches
+
+class Assignment:
+    def __init__(
+        self, matches: Matches, row_copies: Ints, person_copies: Ints, progress: Progress | None
+    ): ...
+    @property
+    def vacant(self) -> Ints: ...
+    def count_candidates(self, progress: Progress | None) -> Ints: ...

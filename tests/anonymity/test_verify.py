@@ -1,0 +1,186 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+
+from bmatch.anonymity import CellError, Hierarchy, anonymize, verify
+from bmatch.anonymity.verification import matches
+
+
+def cells(*rows):
+    return np.array([list(row) for row in rows])
+
+
+def admitted(people, rows):
+    return ((rows[None] == people[:, None]) | (rows[None] == "*")).all(axis=2)
+
+
+def all_assignments(fits):
+    people = np.arange(len(fits))
+    return [rows for rows in itertools.permutations(people) if fits[people, rows].all()]
+
+
+def explicit_candidates(fits):
+    row_of = maximum_bipartite_matching(csr_array(fits), perm_type="column")
+    if (row_of < 0).any():
+        return np.zeros(len(fits), int)
+    fits = fits[:, row_of]
+    component = connected_components(csr_array(fits), connection="strong")[1]
+    return (fits & (component[:, None] == component)).sum(axis=1)
+
+
+def test_matching_k_rows_is_not_enough():
+    people, rows = cells("a0", "a0", "a1", "b1", "b1"), cells("a0", "a*", "*1", "b1", "b1")
+    assert admitted(people, rows).sum(axis=1).min() >= 2
+    verdict = verify(people, rows, 2)
+    assert not verdict.ok and not verdict
+    assert verdict.candidates.tolist() == [2, 2, 1, 2, 2]
+    assert "row 3 of the original has 1 and needs 2" in verdict.reason
+
+
+@pytest.mark.parametrize("strict", [False, True])
+def test_tiny_tables_agree_with_every_permutation(strict):
+    rng = np.random.default_rng(0)
+    outcomes = []
+    for _ in range(150):
+        n = rng.integers(1, 7)
+        people = rng.integers(0, 2, (n, 3)).astype(str)
+        rows = people.copy()
+        rows[:, :2][rng.random((n, 2)) < 0.6] = "*"
+        if rng.random() < 0.3:
+            rows[rng.integers(n), rng.integers(3)] = people[rng.integers(n), 0]
+        rows, k = rng.permutation(rows), rng.integers(1, 3, n)
+        possible = all_assignments(admitted(people[:, :2], rows[:, :2]))
+        counts = np.array([len({each[i] for each in possible}) for i in range(n)])
+        truthful = all_assignments(admitted(people, rows))
+        copies = (rows[:, None, :2] == rows[None, :, :2]).all(axis=2).sum(axis=1)
+        if strict:
+            expected = any((copies[list(each)] >= k).all() for each in truthful)
+        else:
+            expected = bool(truthful) and (counts >= k).all()
+        verdict = verify(people, rows, k, quasi=[0, 1], strict=strict)
+        assert verdict.ok == expected
+        if truthful:
+            assert verdict.candidates.tolist() == counts.tolist()
+        outcomes.append(expected)
+    assert 20 < sum(outcomes) < 130
+
+
+@pytest.mark.parametrize("stored", [0, 2, 512])
+@pytest.mark.parametrize("values, share", [(2, 0.3), (4, 0.5), (900, 0.8)])
+def test_counts_agree_with_the_explicit_graph(monkeypatch, stored, values, share):
+    monkeypatch.setattr(matches, "STORED_PAIRS_PER_ROW", stored)
+    rng = np.random.default_rng(values)
+    people = rng.integers(0, values, (1300, 3 if values > 4 else 10)).astype(str)
+    rows = rng.permutation(np.where(rng.random(people.shape) < share, "*", people))
+    expected = explicit_candidates(admitted(people, rows))
+    assert expected.min() >= 1 and expected.max() > 1
+    for n_threads in (1, 3):
+        assert (verify(people, rows, 1, n_threads=n_threads).candidates == expected).all()
+
+
+@pytest.mark.parametrize("stored", [0, 512])
+def test_ranges_and_sets_of_many_values_agree_with_the_explicit_graph(monkeypatch, stored):
+    monkeypatch.setattr(matches, "STORED_PAIRS_PER_ROW", stored)
+    monkeypatch.setattr(matches, "PLANES", 1)
+    rng = np.random.default_rng(1)
+    n = 1200
+    numbers, words = rng.integers(-500, 500, n), rng.integers(0, 150, n)
+    others = numbers[rng.integers(0, n, n)]
+    low, high = np.minimum(numbers, others), np.maximum(numbers, others)
+    members = np.c_[words, rng.choice(words, (n, 6))]
+    rows = [
+        [f"[{a} to {b}]", "{" + "|".join(map(str, set(each))) + "}"]
+        for a, b, each in zip(low, high, members, strict=True)
+    ]
+    fits = (low <= numbers[:, None]) & (numbers[:, None] <= high)
+    fits &= (members == words[:, None, None]).any(axis=2)
+    verdict = verify(np.c_[numbers, words], rows, 1)
+    assert (verdict.candidates == explicit_candidates(fits)).all()
+
+
+def test_blocks_beyond_the_first_summary_word_are_searched():
+    values = np.arange(40_000)
+    people = np.c_[values // 4, values % 4]
+    rows = people.astype(object)
+    rows[:, 1] = "*"
+    assert (verify(people, rows[::-1], 4).candidates == 4).all()
+
+
+def test_a_long_chain_needs_no_recursion():
+    n = 30_000
+    rows = [[f"[{max(i - 1, 0)} to {min(i + 1, n - 1)}]"] for i in range(n)]
+    verdict = verify(np.arange(n)[:, None], rows, 2)
+    assert verdict.ok and verdict.candidates.tolist() == [2] + [3] * (n - 2) + [2]
+
+
+@pytest.mark.parametrize("strict", [False, True])
+def test_every_altered_cell_is_rejected(strict):
+    rng = np.random.default_rng(2)
+    table = pd.DataFrame(rng.integers(0, 3, (14, 3)).astype(str), columns=["a", "b", "kept"])
+    released = anonymize(table, 2, keep="kept", strict=strict, random_state=0).table
+    assert verify(table, released, 2, keep="kept", strict=strict).ok
+    for row, column in np.ndindex(released.shape):
+        # A release can be changed into another that is just as valid; see the next test.
+        known = {"0", "1", "2"} if column == 2 else set()
+        for value in ({"9", " 1", "", None} | known) - {released.iloc[row, column]}:
+            altered = released.copy()
+            altered.iloc[row, column] = value
+            verdict = verify(table, altered, 2, quasi=["a", "b"], strict=strict)
+            assert not verdict.ok, (row, column, value)
+
+
+def test_an_altered_release_passes_only_if_it_still_gives_the_guarantee():
+    people = np.random.default_rng(3).integers(0, 3, (25, 3)).astype(str)
+    released = anonymize(people, 3, random_state=0).table
+    for (row, column), value in itertools.product(np.ndindex(released.shape), "012"):
+        altered = released.copy()
+        altered[row, column] = value
+        valid = explicit_candidates(admitted(people, altered)).min() >= 3
+        assert verify(people, altered, 3).ok == valid
+
+
+def test_kept_cells_swapped_between_groups_are_rejected():
+    people = cells("ax", "ax", "by", "by")
+    verdict = verify(people, cells("ax", "ay", "bx", "by"), 2, keep=[1])
+    assert not verdict.ok and "kept cells" in verdict.reason
+
+
+def test_a_default_release_is_not_taken_for_a_strict_one():
+    people, rows = cells("a0", "a1", "b1"), cells("a*", "**", "*1")
+    assert verify(people, rows, 2).ok
+    assert "not strict" in verify(people, rows, 2, strict=True).reason
+
+
+@pytest.mark.parametrize(
+    "change, reason",
+    [
+        (lambda t: t.iloc[1:], "has 3 rows"),
+        (lambda t: t.assign(id=range(4)), "column 'id' that the original does not have"),
+        (lambda t: t.assign(k=2), "the column of k"),
+        (lambda t: t.drop(columns="b"), "lacks the column 'b'"),
+    ],
+)
+def test_a_release_of_the_wrong_shape_is_rejected(change, reason):
+    table = pd.DataFrame({"a": list("xxyy"), "b": list("ppqq"), "k": 2})
+    verdict = verify(table, change(table[["a", "b"]]), "k", quasi=["a", "b"])
+    assert not verdict.ok and reason in verdict.reason
+
+
+@pytest.mark.parametrize("cell", ["[1 to 9]", "[3 to 1]", "[1 to", "{1|9}", '{1|"3}', "{}", "big"])
+@pytest.mark.parametrize("form", [None, "range", "set", Hierarchy([[1, "small"], [3, "small"]])])
+def test_malformed_or_foreign_generalised_cells_are_rejected(cell, form):
+    verdict = verify([[1], [3]], [[cell], ["*"]], 2, generalize=form and {0: form})
+    assert not verdict.ok and repr(cell) in verdict.reason
+
+
+def test_a_value_that_is_the_marker_is_an_error():
+    with pytest.raises(CellError, match="--marker"):
+        verify(cells("*", "a"), cells("*", "*"), 2)
+
+
+def test_k_above_the_number_of_rows_fails():
+    assert not verify(cells("a", "a"), cells("a", "a"), 3).ok
