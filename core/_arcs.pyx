@@ -77,6 +77,34 @@ def marked_degrees(graph, const uint8_t[::1] mask, int n_threads):
     return result
 
 
+def marked_weights(graph, const uint8_t[::1] mask, int n_threads):
+    """At each vertex, the weight of its marked edges."""
+    cdef Csr csr = csr_of(graph)
+    cdef int64_t u, arc
+    cdef double total
+    result = np.empty(csr.n)
+    cdef double[::1] sums = result
+    for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
+        total = 0
+        for arc in range(csr.indptr[u], csr.indptr[u + 1]):
+            total = total + mask[arc] * csr.weights[arc]
+        sums[u] = total
+    return result
+
+
+def open_edges(graph, const uint8_t[::1] mask, const int64_t[::1] room, int n_threads):
+    """The mask of the unmarked edges with room at both ends."""
+    cdef Csr csr = csr_of(graph)
+    cdef int64_t u, arc
+    result = np.zeros(csr.indptr[csr.n], np.uint8)
+    cdef uint8_t[::1] available = result
+    for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
+        if room[u] > 0:
+            for arc in range(csr.indptr[u], csr.indptr[u + 1]):
+                available[arc] = (room[csr.indices[arc]] > 0) & (mask[arc] ^ 1)
+    return result
+
+
 def marked_rows(graph, const uint8_t[::1] mask, bint upper, int n_threads):
     """The CSR arrays of the marked arcs; with `upper`, only of those from u to a larger v."""
     cdef Csr csr = csr_of(graph)

@@ -33,7 +33,7 @@ cdef Item kth_arc(const Csr* graph, int64_t u, int64_t k, Item* buffer) noexcept
 
 
 def heaviest_cutoffs(graph, const int64_t[::1] k, int n_threads):
-    """The cutoffs that admit the k[v] heaviest edges of each vertex."""
+    """The cutoffs that admit the k[v] <= degree heaviest edges of each vertex."""
     cdef Csr csr = csr_of(graph)
     cdef int64_t u
     cdef Item item
@@ -44,8 +44,6 @@ def heaviest_cutoffs(graph, const int64_t[::1] k, int n_threads):
     for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
         if k[u] <= 0:
             keys[u] = INFINITY
-        elif k[u] >= degree(&csr, u):
-            keys[u] = -INFINITY
         else:
             item = kth_arc(&csr, u, k[u], &scratch[thread_id(), 0])
             keys[u] = item.key

@@ -8,6 +8,7 @@ modules += files(
   'graph.py',
   'limits.py',
   'mpi.py',
+  'options.py',
   'progress.py',
   'result.py',
   'subgraph.py',
@@ -15,7 +16,7 @@ modules += files(
   'validation.py',
 )
 kernels += files('_arcs.pyx', '_cutoffs.pyx', '_runtime.pyx', '_watch.pyx')
-declarations += files('_csr.pxd', '_order.pxd', '_platform.pxd', '_watch.pxd')
+declarations += files('_csr.pxd', '_order.pxd', '_platform.pxd', '_sorting.pxd', '_watch.pxd')
 
 subdir('cover')
 subdir('io')

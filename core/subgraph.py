@@ -59,7 +59,8 @@ class Subgraph:
             # Dropping the function releases the input graph.
             object.__setattr__(self, "_bound", self._bound(self))
         assert not callable(self._bound)
-        return float(self._bound)
+        # Where the two meet, they still differ by the rounding of their sums.
+        return self.value if relative_gap(self.value, self._bound) < 1e-12 else float(self._bound)
 
     @property
     def gap(self) -> float:

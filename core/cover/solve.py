@@ -1,16 +1,46 @@
 """The public entry to the cover solvers."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Ints
-from ..graph import Graph, as_graph, vertex_name
-from ..subgraph import Subgraph, make_subgraph
+from .._arcs import marked_degrees, transfer_mask
+from ..arrays import Ints, Mask
+from ..graph import Graph, as_graph, keep_edges, vertex_name
+from ..limits import require_memory
+from ..options import check_stopping
+from ..prices.auto import solve_with_prices
+from ..prices.exact import solve_exactly
+from ..prices.problem import Problem
+from ..prices.rounds import price_bound
+from ..progress import Progress
+from ..subgraph import Choice, Subgraph, make_subgraph
 from ..threads import resolve_threads
 from ..validation import check_choice, check_counts
-from .complement import mce
+from . import nearest
+from ._dual_feasible import dual_feasible
+from ._greedy import constrained_greedy, greedy, lazy_greedy
+from ._lse import lse
+from ._primal_dual import primal_dual
+from .mce import drop_redundant, mce
+
+# The methods that work on the pruned graph, each called with (graph, b, n_threads).
+_ON_PRUNED: dict[str, Callable[[Graph, Ints, int], Mask]] = {
+    "greedy": lambda graph, b, threads: greedy(graph, b),
+    "lazy_greedy": lambda graph, b, threads: lazy_greedy(graph, b),
+    "constrained_greedy": lambda graph, b, threads: constrained_greedy(
+        graph, b, nearest.nearest(graph, b, threads)
+    ),
+    "lse": lambda graph, b, threads: lse(graph, b, True, threads),
+    "static_lse": lambda graph, b, threads: lse(graph, b, False, threads),
+    "primal_dual": primal_dual,
+    "dual_feasible": lambda graph, b, threads: dual_feasible(graph, b),
+    "matching": nearest.via_matching,
+}
+METHODS = ("auto", "mce", "nearest", *_ON_PRUNED, "exact")
 
 
 def b_edge_cover(
@@ -20,16 +50,92 @@ def b_edge_cover(
     method: str = "auto",
     clip: bool = False,
     n_threads: int | None = None,
+    remove_redundant: bool = False,
+    prune: bool = True,
+    tol: float | None = None,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
 ) -> Subgraph:
-    """Choose light edges, at least b(v) at each vertex v."""
-    check_choice("method", method, ("auto", "mce"))
-    graph = as_graph(graph)
+    """Choose edges of the least total weight, at least b(v) of them at each vertex v.
+
+    Edges of negative weight are always chosen, and the ratios below apply to the rest. The answer
+    does not depend on the threads.
+
+    Parameters
+    ----------
+    graph
+        A `Graph`, a square matrix, a NetworkX graph or a tuple (u, v, w).
+    b
+        One integer, or one per vertex.
+    method
+        "auto": vertex prices guide the greedy and short augmentations, in near-linear time; never
+        worse than "mce". "exact": the optimum, through HiGHS. Within 3/2 of the optimum: "greedy",
+        "lazy_greedy", "constrained_greedy", "lse" and "primal_dual", which pick the same edges,
+        and "matching" (for b <= 1). Within 2: "mce", "nearest" and "static_lse". Within a factor
+        of the largest degree: "dual_feasible".
+    clip
+        Lower b(v) to the degree of v where it is larger, which is otherwise an error.
+    remove_redundant
+        Afterwards drop, heaviest first, the edges that both ends can spare. "auto" and "mce" leave
+        none.
+    prune
+        First drop the edges that no optimum uses. "auto", "exact", "mce" and "nearest" set aside
+        more than those anyway.
+    tol
+        "auto" stops once `gap` is at most this (default 0.002), or no longer shrinks.
+    time_limit
+        After about this many seconds, "exact" returns its best answer with the true gap.
+
+    Examples
+    --------
+    The ends of this path need their edges, which makes the lightest one redundant:
+
+    >>> path = ([0, 1, 2], [1, 2, 3], [2.0, 1.0, 2.0])
+    >>> b_edge_cover(path, 1, method="nearest").value
+    5.0
+    >>> b_edge_cover(path, 1)
+    Subgraph(2 edges, value=4, bound=4, gap=0%)
+    """
+    check_choice("method", method, METHODS)
+    tol, time_limit = check_stopping(method, tol, time_limit)
+    whole = graph = as_graph(graph)
+    demands = _demands(graph, b, clip)
     threads = resolve_threads(n_threads)
-    choice = mce(graph, _demands(graph, b, clip), threads)
+    if method == "matching" and demands.max(initial=0) > 1:
+        raise ValueError(
+            "method='matching' needs b of at most 1; 'lse' has the same ratio for any b"
+        )
+    _check_memory(graph, demands, method)
 
-    def bound(result: Subgraph) -> float:
-        return (result.value + float(np.minimum(result.weights, 0).sum())) / 2
+    negative, paid = None, 0.0
+    if graph.weights.min(initial=0) < 0:
+        negative = (graph.weights < 0).view(np.uint8)
+        paid = float(np.minimum(graph.weights, 0).sum()) / 2
+        demands = np.maximum(demands - marked_degrees(graph, negative, threads), 0)
+        graph = keep_edges(graph, negative ^ 1, threads)
+    problem = Problem(graph, demands, -1, threads, paid)
 
+    def lazy_bound(result: Subgraph) -> float:
+        return paid + price_bound(replace(problem, n_threads=resolve_threads(n_threads)))
+
+    bound: float | Callable[[Subgraph], float] = lazy_bound
+    if method in _ON_PRUNED:
+        part = nearest.prune(graph, demands, threads) if prune else graph
+        choice = Choice(part, _ON_PRUNED[method](part, demands, threads))
+    elif method == "nearest":
+        choice = Choice(graph, nearest.nearest(graph, demands, threads))
+    else:
+        choice = mce(graph, demands, threads)
+    if method == "auto":
+        choice, _, proven, _ = solve_with_prices(problem, choice, tol, progress)
+        bound = paid + proven
+    elif method == "exact":
+        choice, proven = solve_exactly(problem, choice, time_limit, progress)
+        bound = paid + proven
+    if remove_redundant:
+        choice = drop_redundant(keep_edges(*choice, threads), demands, threads)
+    if negative is not None:
+        choice = Choice(whole, negative | transfer_mask(*choice, whole, threads))
     return make_subgraph(choice, method, bound, threads)
 
 
@@ -41,6 +147,14 @@ def _demands(graph: Graph, b: ArrayLike, clip: bool) -> Ints:
         others = f" ({len(short) - 1} more vertices are short too)" if len(short) > 1 else ""
         raise ValueError(
             f"no cover exists: b is {demands[v]} at vertex {vertex_name(graph.labels, v)}, whose "
-            f"degree is {graph.degrees[v]}{others}; lower b, or pass clip=True to cap it at the degree"
+            f"degree is {graph.degrees[v]}{others}; lower b, or cap it at the degree with clip=True"
         )
     return np.minimum(demands, graph.degrees)
+
+
+def _check_memory(graph: Graph, b: Ints, method: str) -> None:
+    needed = 4 * graph.n_edges + 80 * graph.n_vertices + 60 * min(int(b.sum()), graph.n_edges)
+    if method != "mce":
+        needed += 70 * graph.n_edges
+    advice = "lower b" if method == "mce" else "method='mce' needs the least"
+    require_memory(needed, f"a cover by {method!r}", advice)

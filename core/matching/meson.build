@@ -1,4 +1,11 @@
-modules += files('__init__.py', '_suitor.pyi', 'bound.py', 'solve.py', 'suitor.py')
-kernels += files('_suitor.pyx')
+modules += files(
+  '__init__.py',
+  '_greedy.pyi',
+  '_suitor.pyi',
+  'solve.py',
+  'suitor.py',
+  'tradeoff.py',
+)
+kernels += files('_greedy.pyx', '_suitor.pyx')
 
 subdir('submodular')

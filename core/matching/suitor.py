@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from .._arcs import marked_degrees, open_edges, transfer_mask
 from .._cutoffs import mark_admitted
 from ..arrays import Ints, Mask
-from ..graph import Graph
+from ..graph import Graph, keep_edges
 from ._suitor import suitor_cutoffs
 
 
@@ -12,3 +13,12 @@ def suitor(graph: Graph, b: Ints, n_threads: int, least: float = 0.0) -> Mask:
     """The edges that the sorted greedy picks among those that weigh `least` or more."""
     cutoffs = suitor_cutoffs(graph, np.minimum(b, graph.degrees), least, n_threads)
     return mark_admitted(graph, *cutoffs, 2, n_threads)
+
+
+def make_maximal(graph: Graph, matched: Mask, b: Ints, n_threads: int) -> Mask:
+    """`matched`, with the edges that the greedy can still add."""
+    room = b - marked_degrees(graph, matched, n_threads)
+    rest = keep_edges(graph, open_edges(graph, matched, room, n_threads), n_threads)
+    if rest.n_edges == 0:
+        return matched
+    return matched | transfer_mask(rest, suitor(rest, room, n_threads), graph, n_threads)

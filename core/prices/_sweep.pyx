@@ -4,12 +4,15 @@ import numpy as np
 
 from cython.parallel cimport prange
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from .._csr cimport BLOCK, Csr, block_end, csr_of, degree, edge_name, n_blocks
 from .._order cimport Item, new_items, select_first
 from .._platform cimport prefetch, scramble, thread_id
 from .._watch cimport Watch
+
+cdef enum:
+    N_PHASES = 8
 
 
 cdef extern from "_ranking.h" nogil:
@@ -23,7 +26,7 @@ cdef extern from "_ranking.h" nogil:
 cdef void offers_around(
     const Csr* graph, int64_t u, const double* prices, int64_t k, Item* buffer, double* pair
 ) noexcept nogil:
-    """The k-th and (k+1)-th largest w(uv) - y(v) over the edges of u; 0 <= k <= degree."""
+    """The k-th and (k+1)-th largest w(uv) - y(v) over the edges of u; 0 < k < degree."""
     cdef int64_t at, count = 0, start = graph.indptr[u], size = degree(graph, u)
     cdef const double* weights = graph.weights + start
     cdef const int32_t* heads = graph.indices + start
@@ -31,10 +34,7 @@ cdef void offers_around(
     cdef double sign = -1.0 if 2 * k > size else 1.0, floor = -INFINITY
     if sign < 0:
         k = size - k
-    if k == 0:
-        ranked_pair(weights, heads, size, prices, sign, 1, pair)
-        pair[0], pair[1] = INFINITY, pair[0]
-    elif k <= RANKING_MAX:
+    if k <= RANKING_MAX:
         ranked_pair(weights, heads, size, prices, sign, k, pair)
     else:
         for at in range(size):
@@ -52,46 +52,61 @@ cdef void offers_around(
 
 
 cdef inline double settle(
-    const Csr* graph, int64_t u, const double* prices, int64_t room, double step, Item* buffer
+    const Csr* graph, int64_t u, const double* prices, int64_t room, Item* buffer
 ) noexcept nogil:
     """Move u's price to the middle of the range in which it makes the bound tightest."""
     cdef double pair[2]
-    cdef double high, low, target
-    offers_around(graph, u, prices, room, buffer, pair)
-    high, low = max(pair[0], 0.0), max(pair[1], 0.0)
+    cdef double heaviest = 0
+    cdef int64_t arc
+    # These two ranges are open at one end. Prices at that end leave the neighbours most freedom.
+    if room == degree(graph, u):
+        return 0
     if room == 0:
-        return low
-    target = (high + low) / 2
-    return max(prices[u] + step * (target - prices[u]), 0.0)
+        for arc in range(graph.indptr[u], graph.indptr[u + 1]):
+            heaviest = max(heaviest, graph.weights[arc])
+        return heaviest
+    offers_around(graph, u, prices, room, buffer, pair)
+    return (max(pair[0], 0.0) + max(pair[1], 0.0)) / 2
 
 
-def sweep(
-    graph, const int64_t[::1] room, double[::1] prices, int n_sweeps, double step, int n_phases,
-    int n_threads, Watch watch,
-):
+def first_prices(graph, const int64_t[::1] room, int n_threads):
+    """Half of what each vertex would ask if it had its edges to itself."""
+    cdef Csr csr = csr_of(graph)
+    cdef int64_t u
+    cdef double[::1] zeros = np.zeros(csr.n)
+    cdef Item[:, ::1] scratch = new_items((n_threads, graph.degrees.max(initial=0) + 1))
+    result = np.empty(csr.n)
+    cdef double[::1] prices = result
+    for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
+        prices[u] = settle(&csr, u, &zeros[0], room[u], &scratch[thread_id(), 0]) / 2
+    return result
+
+
+def sweep(graph, const int64_t[::1] room, double[::1] prices, int n_sweeps, int n_threads):
     """Improve `prices`, in place, for the matching that may take room[v] <= degree edges at v.
 
     The vertices fall into phases by a hash. Those of one phase move together, from the prices as
     they stood before it, so the outcome does not depend on the threads.
     """
     cdef Csr csr = csr_of(graph)
+    cdef Watch watch = Watch()
     cdef int64_t u, i, block, first, count, phase, _
-    cdef int64_t[::1] starts = np.zeros(n_phases + 2, np.int64)
+    cdef int64_t[::1] starts = np.zeros(N_PHASES + 2, np.int64)
     cdef int32_t[::1] order = np.empty(csr.n, np.int32)
     cdef double[::1] moved = np.empty(csr.n)
     cdef Item[:, ::1] scratch = new_items((n_threads, graph.degrees.max(initial=0) + 1))
     with nogil:
         for u in range(csr.n):
-            starts[2 + phase_of(u, n_phases)] += degree(&csr, u) > 0
-        for phase in range(n_phases):
+            starts[2 + phase_of(u)] += degree(&csr, u) > 0
+        for phase in range(N_PHASES):
             starts[phase + 2] += starts[phase + 1]
         for u in range(csr.n):
             if degree(&csr, u) > 0:
-                phase = 1 + phase_of(u, n_phases)
+                phase = 1 + phase_of(u)
                 order[starts[phase]] = <int32_t>u
                 starts[phase] += 1
         for _ in range(n_sweeps):
-            for phase in range(n_phases):
+            for phase in range(N_PHASES):
                 first, count = starts[phase], starts[phase + 1] - starts[phase]
                 for block in prange(
                     n_blocks(count), num_threads=n_threads, schedule="dynamic",
@@ -103,7 +118,7 @@ def sweep(
                         if i + 4 < first + count:
                             prefetch_row(&csr, order[i + 4])
                         moved[i] = settle(
-                            &csr, order[i], &prices[0], room[order[i]], step,
+                            &csr, order[i], &prices[0], room[order[i]],
                             &scratch[thread_id(), 0],
                         )
                 for i in range(first, first + count):
@@ -111,8 +126,8 @@ def sweep(
     watch.finish()
 
 
-cdef inline int64_t phase_of(int64_t u, int n_phases) noexcept nogil:
-    return <int64_t>((scramble(u) >> 32) * n_phases >> 32)
+cdef inline int64_t phase_of(int64_t u) noexcept nogil:
+    return scramble(u) % N_PHASES
 
 
 cdef inline void prefetch_row(const Csr* graph, int64_t u) noexcept nogil:
@@ -151,7 +166,7 @@ def reduced_weights(graph, const double[::1] prices, int n_threads):
     return result
 
 
-def jittered_weights(graph, double amount, uint64_t salt, int n_threads):
+def jittered_weights(graph, double amount, int n_threads):
     """Each weight times a fixed pseudo-random factor between 1 - amount and 1 + amount."""
     cdef Csr csr = csr_of(graph)
     cdef int64_t u, arc
@@ -159,12 +174,12 @@ def jittered_weights(graph, double amount, uint64_t salt, int n_threads):
     cdef double[::1] weights = result
     for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
         for arc in range(csr.indptr[u], csr.indptr[u + 1]):
-            weights[arc] = csr.weights[arc] * (1 + amount * noise(u, csr.indices[arc], salt))
+            weights[arc] = csr.weights[arc] * (1 + amount * noise(u, csr.indices[arc]))
     return result
 
 
-cdef inline double noise(int64_t u, int64_t v, uint64_t salt) noexcept nogil:
-    return <int64_t>scramble(edge_name(u, v) + (salt << 56)) * 2.0 ** -63
+cdef inline double noise(int64_t u, int64_t v) noexcept nogil:
+    return <int64_t>scramble(edge_name(u, v)) * 2.0 ** -63
 
 
 def shortlist(
@@ -197,5 +212,7 @@ cdef inline double cutoff(
     cdef double pair[2]
     if k >= degree(graph, u):
         return -INFINITY
+    if k == 0:
+        return INFINITY
     offers_around(graph, u, prices, k if sign > 0 else degree(graph, u) - k, buffer, pair)
     return pair[0] if sign > 0 else -pair[1]

@@ -1,2 +1,11 @@
-modules += files('__init__.py')
-kernels += files('_sweep.pyx')
+modules += files(
+  '__init__.py',
+  '_augment.pyi',
+  '_sweep.pyi',
+  'auto.py',
+  'exact.py',
+  'highs.py',
+  'problem.py',
+  'rounds.py',
+)
+kernels += files('_augment.pyx', '_sweep.pyx')

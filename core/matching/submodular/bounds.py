@@ -6,14 +6,19 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...graph import Graph, arc_tails
+from ...prices.problem import Problem
+from ...prices.rounds import price_bound
 from ...subgraph import Subgraph
-from ..bound import matching_bound
 from .callback import GainCallback
 from .objectives import Concave
 
 
 def vertex_loads(edges: Ints, weights: Floats, n: int) -> Floats:
     return np.bincount(edges.ravel(), np.repeat(weights, 2), n).astype(np.float64)
+
+
+def _matching_bound(graph: Graph, b: Ints, n_threads: int) -> float:
+    return price_bound(Problem(graph, b, 1, n_threads))
 
 
 def concave_bound(
@@ -36,7 +41,7 @@ def concave_bound(
             for end in (tails, heads)
         )
         bounds.append(
-            offset + matching_bound(replace(graph, weights=np.array(linear)), b, n_threads)
+            offset + _matching_bound(replace(graph, weights=np.array(linear)), b, n_threads)
         )
     return float(min(bounds))
 
@@ -51,4 +56,4 @@ def callback_bound(graph: Graph, b: Ints, callback: GainCallback, n_threads: int
         for x, y, w in zip(u.tolist(), v.tolist(), graph.weights[upper].tolist(), strict=True)
     ]
     remaining = Graph.from_edges(u, v, gains, graph.n_vertices)
-    return callback.value + matching_bound(remaining, b, n_threads)
+    return callback.value + _matching_bound(remaining, b, n_threads)

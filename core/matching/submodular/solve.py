@@ -115,7 +115,7 @@ def submodular_b_matching(
         else:
             linear = concave_bound(graph, limits, concave, result, threads)
         by_ratio = result.value * (1 + (2 if side == "both" else 1) / epsilon)
-        return max(result.value, min(linear, by_ratio))
+        return min(linear, by_ratio)
 
     return make_subgraph(Choice(graph, gains.mask), method, bound, threads, total)
 

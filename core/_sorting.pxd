@@ -1,0 +1,17 @@
+from libc.stdint cimport int64_t
+
+from ._order cimport Item, partition, sort_items
+from ._watch cimport Watch
+
+
+cdef inline void sort_watched(Item* items, int64_t size, Watch watch) noexcept nogil:
+    """`sort_items` for long arrays: it gives up, leaving them unsorted, once `watch` stops."""
+    cdef int64_t split
+    while size > 65536:
+        if watch.stopped():
+            return
+        split = partition(items, size)
+        sort_watched(items, split, watch)
+        items += split + 1
+        size -= split + 1
+    sort_items(items, size)

@@ -1,0 +1,4 @@
+from ..arrays import Ints, Mask
+from ..graph import Graph
+
+def lse(graph: Graph, b: Ints, dynamic: bool, n_threads: int) -> Mask: ...

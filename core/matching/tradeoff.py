@@ -1,0 +1,67 @@
+"""The trade-off between the weight of a matching and its number of edges."""
+
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..graph import as_graph
+from ..subgraph import Subgraph
+from ..validation import check_choice, check_counts, check_integer
+from .solve import b_matching, cardinality_reward
+
+
+class TradeoffPoint(NamedTuple):
+    """A matching found with the reward `lam`, its number of edges and its weight without rewards."""
+
+    lam: float
+    cardinality: int
+    weight: float
+    matching: Subgraph
+
+
+def matching_tradeoff(
+    graph: Any,
+    b: ArrayLike,
+    *,
+    method: str = "auto",
+    max_solves: int = 16,
+    n_threads: int | None = None,
+) -> list[TradeoffPoint]:
+    """Matchings from the heaviest to the largest, each with more edges and less weight.
+
+    It solves both extremes, then between two neighbouring points at the `lam` that makes them
+    equally good. With method="exact" and enough solves that finds every corner of the optimal
+    curve; with "auto", each point carries the bound for its own `lam`.
+
+    >>> path = ([0, 1, 2], [1, 2, 3], [1.0, 5.0, 1.0])
+    >>> [(point.cardinality, point.weight) for point in matching_tradeoff(path, 1)]
+    [(1, 5.0), (2, 2.0)]
+    """
+    check_choice("method", method, ("auto", "exact"))
+    check_integer("max_solves", max_solves, 2)
+    graph = as_graph(graph)
+    limits = np.minimum(check_counts("b", b, graph.n_vertices, "vertex"), graph.degrees)
+    points: list[TradeoffPoint] = []
+
+    def solve(lam: float) -> TradeoffPoint:
+        # Rewards dwarf the weights, so any fixed relative gap would say little about those.
+        tol = 0.0 if method == "auto" else None
+        found = b_matching(graph, limits, method=method, lam=lam, tol=tol, n_threads=n_threads)
+        points.append(TradeoffPoint(lam, len(found.edges), float(found.weights.sum()), found))
+        return points[-1]
+
+    stretches = deque([(solve(0.0), solve(cardinality_reward(graph, limits)))])
+    while stretches and len(points) < max_solves:
+        low, high = stretches.popleft()
+        if high.cardinality - low.cardinality > 1 and low.weight > high.weight:
+            middle = solve((low.weight - high.weight) / (high.cardinality - low.cardinality))
+            if low.cardinality < middle.cardinality < high.cardinality:
+                stretches += [(low, middle), (middle, high)]
+
+    curve: list[TradeoffPoint] = []
+    for point in sorted(points, key=lambda point: (-point.weight, -point.cardinality)):
+        if not curve or point.cardinality > curve[-1].cardinality:
+            curve.append(point)
+    return curve

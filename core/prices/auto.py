@@ -1,0 +1,96 @@
+"""The default solver: price sweeps, the greedy on reduced weights, then short augmentations."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arcs import marked_degrees, transfer_mask
+from ..arrays import Floats, Mask
+from ..graph import Graph, keep_edges
+from ..matching.suitor import make_maximal, suitor
+from ..progress import Progress
+from ..subgraph import Choice
+from ._augment import augment
+from .problem import Problem
+from .rounds import MIN_ROUNDS, N_ROUNDS, Round, price_rounds
+
+DEFAULT_TOL = 0.002
+
+# A round that closes less than this share of the gap is the last.
+_STALL = 0.1
+
+
+class Certified(NamedTuple):
+    choice: Choice
+    value: float
+    bound: float
+    prices: Floats
+
+
+def solve_with_prices(
+    problem: Problem, plain: Choice, tol: float, progress: Progress | None = None
+) -> Certified:
+    """Improve on `plain` until the gap is at most `tol`, or stops shrinking."""
+    sign = problem.sign
+    choice, value = plain, problem.value(plain)
+    prices, bound = np.zeros(len(problem.b)), sign * np.inf
+    for number, found in enumerate(price_rounds(problem)):
+        distance = abs(bound - value)
+        if sign * found.bound < sign * bound:
+            prices, bound = found.prices, found.bound
+        proven = problem.tighter(bound)
+        # A fresh greedy gains from better prices, the best solution so far from longer searches.
+        for fresh in (True, False) if number else (True,):
+            if problem.gap(value, proven) <= tol:
+                break
+            part, matched = _greedy(problem, found) if fresh else _extend(problem, found, choice)
+            _augment(problem, part, matched, found.prices, number)
+            candidate = Choice(part, problem.flip(matched))
+            if sign * (candidate_value := problem.value(candidate)) > sign * value:
+                choice, value = candidate, candidate_value
+        stalled = number + 1 >= MIN_ROUNDS and abs(bound - value) >= (1 - _STALL) * distance
+        done = stalled or problem.gap(value, proven) <= max(tol, 1e-12)
+        if progress is not None:
+            progress("rounds of prices", N_ROUNDS if done else number + 1, N_ROUNDS)
+        if done:
+            break
+    if choice is not plain:
+        choice = _complete(problem, choice)
+    return Certified(choice, problem.value(choice), proven, prices)
+
+
+def _greedy(problem: Problem, found: Round) -> tuple[Graph, Mask]:
+    part = found.shortlist
+    order = np.where(part.weights < 0, -np.inf, found.order)
+    least = -np.finfo(np.float64).max
+    return part, suitor(replace(part, weights=order), problem.room(part), problem.n_threads, least)
+
+
+def _extend(problem: Problem, found: Round, choice: Choice) -> tuple[Graph, Mask]:
+    """The shortlist with the edges of `choice` added, and `choice` as a matching on it."""
+    graph, threads = problem.graph, problem.n_threads
+    listed = np.ones(len(found.shortlist.indices), dtype=np.uint8)
+    kept = transfer_mask(found.shortlist, listed, graph, threads)
+    part = keep_edges(graph, kept | transfer_mask(*choice, graph, threads), threads)
+    return part, problem.flip(transfer_mask(*choice, part, threads))
+
+
+def _augment(problem: Problem, part: Graph, matched: Mask, prices: Floats, effort: int) -> None:
+    """Many short searches first, then longer ones from the vertices that still have room."""
+    room = problem.room(part) - marked_degrees(part, matched, problem.n_threads)
+    budget = (2 << min(effort, 3)) * (len(matched) + 200_000)
+    typical = max(64, 2 * len(matched) // max(1, np.count_nonzero(part.degrees)))
+    for level in range(2 + effort):
+        starts = np.flatnonzero((room > 0) & (prices > 0))
+        starts = starts[np.argsort(-prices[starts], kind="stable")]
+        budget = augment(part, prices, matched, room, starts, 2 * typical * 4**level, budget)
+
+
+def _complete(problem: Problem, choice: Choice) -> Choice:
+    """Leave no edge that a matching could add, or a cover spare."""
+    part, mask = choice
+    if problem.sign > 0:
+        part, mask = problem.graph, transfer_mask(part, mask, problem.graph, problem.n_threads)
+    maximal = make_maximal(part, problem.flip(mask), problem.room(part), problem.n_threads)
+    return Choice(part, problem.flip(maximal))

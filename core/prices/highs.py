@@ -1,0 +1,90 @@
+"""Integer programmes through SciPy's HiGHS, in a way that Ctrl-C and a deadline can stop.
+
+HiGHS heeds no signal and can overrun its time limit, so a solve that is not over quickly moves to
+a process of its own. That process runs this file, which therefore imports nothing from bmatch.
+"""
+
+import math
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Outcome = tuple[Vector | None, float, bool]
+
+_QUICK_COLUMNS = 5000
+_QUICK_SECONDS = 0.5
+_GRACE_SECONDS = 1.0
+
+
+def solve_programme(
+    costs: Vector, matrix: Any, totals: Vector, upper: Vector, deadline: float
+) -> Outcome:
+    """Minimise costs @ x over whole x from 0 to `upper` with matrix @ x == totals.
+
+    Returns the best x found by the `time.monotonic()` deadline, a lower bound on the cost, and
+    whether x is optimal.
+    """
+    programme = costs, matrix, totals, upper
+    outcome: Outcome = None, -math.inf, False
+    if len(costs) <= _QUICK_COLUMNS:
+        outcome = _run(programme, min(deadline, time.monotonic() + _QUICK_SECONDS))
+    seconds = deadline - time.monotonic()
+    if outcome[2] or seconds <= 0:
+        return outcome
+    try:
+        finished = subprocess.run(
+            [sys.executable, "-P", __file__],
+            input=pickle.dumps((programme, deadline)),
+            capture_output=True,
+            timeout=seconds + _GRACE_SECONDS if seconds < 1e6 else None,
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+        )
+    except subprocess.TimeoutExpired:
+        return outcome
+    if finished.returncode:
+        reason = finished.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise RuntimeError(f"HiGHS ended with status {finished.returncode}: {reason}")
+    longer: Outcome = pickle.loads(finished.stdout)
+    return outcome if longer[0] is None else longer
+
+
+def _run(programme: tuple[Vector, Any, Vector, Vector], deadline: float) -> Outcome:
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    costs, matrix, totals, upper = programme
+    seconds = deadline - time.monotonic()
+    if seconds <= 0:
+        return None, -math.inf, False
+    solved = milp(
+        costs,
+        integrality=1,
+        bounds=Bounds(0, upper),
+        constraints=LinearConstraint(matrix, totals, totals),
+        options={"mip_rel_gap": 0, "time_limit": seconds},
+    )
+    if solved.status > 1:
+        raise RuntimeError(f"HiGHS failed: {solved.message}")
+    bound = -math.inf if solved.mip_dual_bound is None else solved.mip_dual_bound
+    return solved.x, bound, solved.status == 0
+
+
+def _exit_with_parent(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(1)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    threading.Thread(target=_exit_with_parent, args=(os.getppid(),), daemon=True).start()
+    # HiGHS may print, so the answer leaves by a private copy of standard output.
+    with os.fdopen(os.dup(1), "wb") as answer:
+        os.dup2(2, 1)
+        pickle.dump(_run(*pickle.load(sys.stdin.buffer)), answer)

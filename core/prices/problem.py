@@ -1,0 +1,61 @@
+"""A matching or a cover, seen as the same problem."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._arcs import marked_weights
+from ..arrays import Floats, Ints, Mask
+from ..graph import Graph
+from ..result import relative_gap
+from ..subgraph import Choice
+from ._sweep import excess
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Maximise (`sign` 1) the weight with degrees <= b, or minimise (-1) it with degrees >= b.
+
+    A cover is what a matching with the limits degree - b leaves, and both have the same prices. So
+    the kernels only ever solve matchings; `room` and `flip` translate. `b` is at most the degree.
+    """
+
+    graph: Graph
+    b: Ints
+    sign: int
+    n_threads: int
+    offset: float = 0.0
+    """The weight of the edges outside `graph` that the solution holds in any case."""
+
+    def gap(self, value: float, bound: float) -> float:
+        return relative_gap(self.offset + value, self.offset + bound)
+
+    def room(self, part: Graph) -> Ints:
+        """The matching's limits on a part of the graph that holds some solution."""
+        return np.minimum(self.b, part.degrees) if self.sign > 0 else part.degrees - self.b
+
+    def flip(self, mask: Mask) -> Mask:
+        """A solution's mask from the matching's, or the other way round."""
+        return mask if self.sign > 0 else mask ^ 1
+
+    def value(self, choice: Choice) -> float:
+        return float(marked_weights(*choice, self.n_threads).sum()) / 2
+
+    def bound(self, prices: Floats) -> float:
+        """The bound that `prices` prove, before any rounding."""
+        beyond = excess(self.graph, prices, self.sign, self.n_threads)
+        return float((self.b * prices + self.sign / 2 * beyond).sum())
+
+    def tighter(self, *bounds: float) -> float:
+        """The best of some bounds, rounded if every solution has a whole value."""
+        best = min(self.sign * bound for bound in bounds)
+        if self._whole_weights and math.isfinite(best):
+            best = min(best, math.floor(best + 1e-6 + 1e-12 * abs(best)))
+        return float(self.sign * best)
+
+    @cached_property
+    def _whole_weights(self) -> bool:
+        pieces = np.split(self.graph.weights, range(64, len(self.graph.weights), 2**20))
+        return all((piece == np.rint(piece)).all() for piece in pieces)
