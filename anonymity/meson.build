@@ -5,5 +5,6 @@ modules += files(
 )
 kernels += files('_neighbours.pyx')
 
+subdir('steward')
 subdir('suppression')
 subdir('verification')

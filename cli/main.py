@@ -11,7 +11,7 @@ import click
 
 # Each names a module of this package that defines `command`. Those modules import NumPy and the
 # solvers inside their functions, so that --help answers at once.
-SUBCOMMANDS = ("assign", "info",)
+SUBCOMMANDS = ("anonymize", "assign", "info", "inspect", "verify")
 
 BAD_INPUT = 2
 INTERRUPTED = 130

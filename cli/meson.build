@@ -1,8 +1,12 @@
 modules += files(
   '__init__.py',
+  'anonymize.py',
   'assign.py',
   'info.py',
+  'inspect.py',
   'main.py',
   'output.py',
+  'policy_options.py',
   'table_options.py',
+  'verify.py',
 )

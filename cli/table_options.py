@@ -2,7 +2,7 @@
 
 import csv
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -83,6 +83,17 @@ def read_input(path: str, reading: Mapping[str, Any], **defaults: Any) -> "Table
 
     with progress_bar() as progress:
         file = read_table(path, progress=progress, **{**defaults, **reading})
-    for note in file.notes:
-        click.echo(f"Note: {file.name}: {note}", err=True)
+    for message in file.notes:
+        note(f"{file.name}: {message}")
     return file
+
+
+def note(message: str) -> None:
+    click.echo(f"Note: {message}", err=True)
+
+
+def listed(names: Sequence[str]) -> str:
+    """Column names for a terminal, which must not obey any control character in them."""
+    from ..core.io.columns import printable
+
+    return printable(", ".join(names)) or "none"

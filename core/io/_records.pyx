@@ -6,8 +6,8 @@ text (spaces around cells, blank rows, trailing separators) in the plain form th
 """
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t
-from libc.string cimport memcpy, memset
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
+from libc.string cimport memchr, memcpy, memset
 
 import numpy as np
 
@@ -18,6 +18,8 @@ cdef enum:
     SPACE = 32
     QUOTE = 34
     COMMA = 44
+    PLAIN_LINE = 16384  # the most bytes; no limit on cells is as low
+    BOM_LEAD = 0xEF  # Arrow drops a byte-order mark that opens its input, unless it is quoted
 
 cpdef enum Fault:
     NONE
@@ -58,7 +60,7 @@ cdef class Scanner:
     ):
         self.data, self.text, self.size = data, data, len(data)
         self.position, self.line = position, line
-        self.separator = ord(separator) if separator else -1
+        self.separator = ord(separator) if separator else 0xFF  # which UTF-8 never holds
         self.quotes, self.max_cells, self.max_cell_bytes = quotes, max_cells, max_cell_bytes
         self.lf_ends = line_end in ("", "\n")
         self.cr_ends = line_end in ("", "\r")
@@ -137,6 +139,34 @@ cdef class Scanner:
             cell.fault = TEXT_AFTER_QUOTE
         return at + ending
 
+    cdef inline int64_t read_plain_line(self, int64_t at, int32_t *n_cells) noexcept nogil:
+        """Count the cells of a line without quotes, and return where the next starts, or else 0.
+
+        Most lines are like that, and this loop has no branch, so the compiler vectorises it.
+        """
+        cdef const uint8_t *line = self.text + at
+        cdef const uint8_t *end = <const uint8_t *>memchr(
+            line, LF, min(self.size - at, <int64_t>PLAIN_LINE)
+        )
+        if end == NULL or end == line:
+            return 0
+        cdef int32_t i, length = end - line - (end[-1] == CR)
+        cdef uint8_t separator = self.separator, byte, following, odd = 0, padded = 0
+        cdef uint16_t separators = 0
+        if length == 0 or line[length - 1] == separator or self.blank[line[length - 1]]:
+            return 0
+        for i in range(length):
+            byte, following = line[i], line[i + 1]
+            separators += byte == separator
+            odd |= (byte == QUOTE) | (byte == CR)
+            padded |= (byte == separator) & (following <= SPACE) & (following != separator)
+            padded |= (following == separator) & (byte <= SPACE) & (byte != separator)
+        if odd:
+            return 0
+        self.untidy |= padded | self.blank[line[0]]
+        n_cells[0] = separators + 1
+        return end + 1 - self.text
+
     def scan(self, int64_t limit):
         """The offset, line, cells and used cells of each of the next `limit` records.
 
@@ -147,12 +177,21 @@ cdef class Scanner:
         columns = [np.empty(limit, kind) for kind in (np.int64, np.int64, np.int32, np.int32)]
         cdef int64_t[::1] offsets = columns[0], lines = columns[1]
         cdef int32_t[::1] cells = columns[2], used = columns[3]
-        cdef int64_t count = 0, at = self.position
+        cdef int64_t count = 0, at = self.position, after
+        cdef bint may_be_plain = self.lf_ends and self.cr_ends and self.separator != SPACE
+        cdef bint try_plain = False
         cdef int32_t n_cells, n_used
         cdef Cell cell
         with nogil:
             while count < limit and at < self.size and self.fault == NONE:
                 offsets[count], lines[count] = at, self.line
+                after = self.read_plain_line(at, &n_cells) if try_plain else 0
+                if after:
+                    cells[count] = used[count] = n_cells
+                    at = after
+                    count += 1
+                    self.line += 1
+                    continue
                 n_cells = n_used = 0
                 while True:
                     at = self.read_cell(at, &cell)
@@ -175,6 +214,7 @@ cdef class Scanner:
                         cells[count], used[count] = n_cells, n_used
                         count += 1
                         break
+                try_plain = may_be_plain and self.text[at - 1] == LF
         self.position = at
         return tuple([column[:count] for column in columns])
 
@@ -192,7 +232,7 @@ cdef class Scanner:
     cdef inline uint8_t *put_cell(self, const Cell *cell, uint8_t *out) noexcept nogil:
         cdef int64_t at, length = cell.stop - cell.start
         cdef uint8_t byte
-        cdef bint special = False
+        cdef bint special = self.text[cell.start] == BOM_LEAD
         if cell.quoted:
             memcpy(out, self.text + cell.start - 1, length + 2)
             return out + length + 2

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 _LISTED = 20
+_HARMLESS = "\xa0\u202f\u3000\u200c\u200d"  # spaces, and the joiners of Persian and emoji
 
 
 def name_key(name: str) -> str:
@@ -20,6 +21,16 @@ def default_name(position: int) -> str:
 def shown(text: str, limit: int = 40) -> str:
     """A user's text for a message: quoted, short, and with control characters spelled out."""
     return repr(text if len(text) <= limit else text[: limit - 3] + "...")
+
+
+def printable(text: str) -> str:
+    """`text` with control and invisible characters spelled out, as in Python's strings."""
+    if text.isprintable():
+        return text
+    return "".join(
+        letter if letter.isprintable() or letter in _HARMLESS else repr(letter)[1:-1]
+        for letter in text
+    )
 
 
 def suggestion(wanted: str, names: Sequence[str]) -> str | None:

@@ -1,10 +1,9 @@
 """Reading CSV and its relatives."""
 
+import codecs
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from . import layout
 from ._records import Fault, Scanner
 from .columns import check_unique, default_name, shown
 from .dialect import MAX_CELL_BYTES, MAX_COLUMNS, MAX_ROW_BYTES, SEPARATORS, Dialect, TableFile
+from .options import Options
 from .text import Text
 
 _SAMPLE_ROWS = 300
@@ -35,25 +35,7 @@ _FAULTS = {
 }
 # Accents, Hangul jamo and kana voicing marks that are stored apart from their letters.
 _COMBINING = r"[\x{300}-\x{36f}\x{1160}-\x{11ff}\x{3099}\x{309a}]"
-
-
-@dataclass(frozen=True)
-class Options:
-    """What the user has said about the file. `read_table` describes each field."""
-
-    header: bool | None
-    names: Sequence[str] | None
-    expected: Collection[str]
-    separator: str | None
-    line_end: str | None
-    decimal: str | None
-    skip_lines: int | None
-    skip_rows: int | None
-    skip_footer: int | None
-    no_quotes: bool
-    keep_spaces: bool
-    keep_blank_rows: bool
-    keep_trailing_separators: bool
+_COMBINING_STARTS = b"\xcc \xcd \xe1\x85 \xe3\x82\x99 \xe3\x82\x9a".split()
 
 
 class _Records(NamedTuple):
@@ -79,15 +61,17 @@ class Reader:
         self.scanner = self._scanner(self.separator)
         self.records = self._scan()
 
-    def read(self) -> TableFile:
+    def read(self, threaded: bool) -> TableFile:
         options, records = self.options, self.records
         first, header = self._find_start()
         width = self._width(first, header)
         names = self._names(first, header, width)
         rows = self._data_records(first + header, header, width)
         self._check_widths(rows, first, header, width)
-        table = self._parse(rows, names)
-        if self.text.encoding.startswith("utf") and not self.data.isascii():
+        table = self._parse(rows, names, threaded)
+        if header:
+            self._note_repeated_header(table, rows)
+        if self.text.encoding.startswith("utf") and _may_combine(self.data):
             table = pa.table([_composed(column) for column in table.columns], names)
         stop = self._end_of(first)
         ending = re.search(rb"(\r\n|\n|\r)\Z", self.data[max(0, stop - 2) : stop])
@@ -284,7 +268,20 @@ class Reader:
             f"(separator {self.separator!r}); {advice}"
         )
 
-    def _parse(self, rows: NDArray[np.int64], names: list[str]) -> pa.Table:
+    def _note_repeated_header(self, table: pa.Table, rows: NDArray[np.int64]) -> None:
+        """Exports that were joined end to end have their headers among the rows."""
+        if table.num_columns < 2 or not len(rows):
+            return
+        for position, name in enumerate(table.column_names):
+            same = pc.equal(table[position], name)
+            if not pc.any(same).as_py():
+                return
+            table, rows = table.filter(same), rows[same.to_numpy()]
+        self.notes.append(
+            f"line {self.records.lines[rows[0]]} repeats the header; it is read as data"
+        )
+
+    def _parse(self, rows: NDArray[np.int64], names: list[str], threaded: bool) -> pa.Table:
         schema = pa.schema([(name, pa.string()) for name in names])
         if not len(rows):
             return schema.empty_table()
@@ -309,6 +306,7 @@ class Reader:
                 and batch[-1] - batch[0] + 1 == len(batch)
                 and (self.records.cells[batch] == width).all()
                 and (self.separator or b"," not in self.data)
+                and not self.data.startswith(codecs.BOM_UTF8, start)  # Arrow would drop it
             )
             if as_it_is:
                 source = pa.py_buffer(self.data)[start:stop]
@@ -317,7 +315,9 @@ class Reader:
             parts.append(
                 csv.read_csv(
                     source,
-                    csv.ReadOptions(column_names=names, block_size=block_size),
+                    csv.ReadOptions(
+                        column_names=names, block_size=block_size, use_threads=threaded
+                    ),
                     csv.ParseOptions(
                         delimiter=(as_it_is and self.separator) or ",",
                         newlines_in_values=self.scanner.multiline or bool(self.options.line_end),
@@ -327,6 +327,11 @@ class Reader:
                 )
             )
         return pa.concat_tables(parts)
+
+
+def _may_combine(data: bytes) -> bool:
+    # A search for one byte is many times quicker than a search for two.
+    return any(start[:1] in data and start in data for start in _COMBINING_STARTS)
 
 
 def _composed(column: pa.ChunkedArray) -> pa.ChunkedArray:

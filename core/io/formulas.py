@@ -29,6 +29,15 @@ def escape(cells: pa.Array) -> pa.Array:
     return pc.if_else(is_formula(cells), pc.utf8_replace_slice(cells, 0, 0, "'"), cells)
 
 
+def count_formulas(table: pa.Table) -> int:
+    """How many cells and column names `escape` would change."""
+    total = 0
+    for column in (pa.array(table.column_names), *table.columns):
+        values, counts = pc.value_counts(column).flatten()
+        total += pc.sum(counts.filter(is_formula(values))).as_py() or 0
+    return total
+
+
 def unescape(cells: pa.Array) -> pa.Array:
     marked = pc.starts_with(cells, "'")
     if not pc.any(marked).as_py():

@@ -132,6 +132,8 @@ def is_units_row(rows: Sequence[Row]) -> bool:
     """Whether the first of the data `rows` has units, or more names, over every numeric column."""
     row, below = rows[0], [other for other in rows[1:] if other]
     over_numbers = []
+    if len(row) > 2 and set(row) <= {"", "-"} and any(row):
+        return not any("-" in other for other in below)
     for position, cell in enumerate(row[:_MAX_VOTERS]):
         values = {other[position] for other in below if position < len(other)} - {""}
         if cell in values:

@@ -1,15 +1,17 @@
 modules += files('__init__.py', 'atomic.py')
 modules += files(
   '_records.pyi',
+  '_rows.pyi',
   'columns.py',
   'delimited.py',
   'dialect.py',
   'formulas.py',
   'layout.py',
   'numbers.py',
+  'options.py',
   'parquet.py',
   'tables.py',
   'text.py',
   'writing.py',
 )
-kernels += files('_records.pyx')
+kernels += files('_records.pyx', '_rows.pyx')

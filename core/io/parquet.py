@@ -1,6 +1,5 @@
 """Parquet files as tables of text."""
 
-from collections.abc import Sequence
 from typing import BinaryIO
 
 import pyarrow as pa
@@ -10,18 +9,18 @@ import pyarrow.parquet as pq
 from ..limits import require_memory
 from .columns import check_unique, default_name, shown
 from .dialect import MAX_CELL_BYTES, MAX_COLUMNS, Dialect, TableFile
+from .options import Options
 
 
-def read_parquet(
-    raw: bytes, name: str, names: Sequence[str] | None, decimal: str | None
-) -> TableFile:
+def read_parquet(raw: bytes, name: str, options: Options, threaded: bool) -> TableFile:
+    names, decimal = options.names, options.decimal
     try:
         source = pq.ParquetFile(pa.py_buffer(raw))
         shape = source.metadata
         if shape.num_columns > MAX_COLUMNS:
             raise ValueError(f"{name} has more than the limit of {MAX_COLUMNS:,} columns")
         require_memory(24 * shape.num_rows * shape.num_columns, f"reading {name}", "split the file")
-        typed = source.read()
+        typed = source.read(use_threads=threaded)
     except (pa.ArrowException, OSError) as error:
         raise ValueError(f"{name} is a damaged or incomplete Parquet file ({error})") from None
     if names is not None and len(names) != typed.num_columns:

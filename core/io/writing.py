@@ -10,85 +10,68 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ..progress import Progress
 from . import formulas
+from ._rows import join_rows, starting_with
 from .columns import shown
 from .dialect import SEPARATORS, Dialect
 
-_BATCH_BYTES = 2**24
-
-
-def _byte_set(members: bytes) -> NDArray[np.bool_]:
-    return np.isin(np.arange(256), list(members))
-
-
-_STARTS_FORMULA = _byte_set(formulas.FIRST_BYTES)
-_BLANK = _byte_set(b" \t")
+_SMALLEST_BATCH = 2**22
+_LARGEST_BATCH = 2**28
 
 
 def _buffers(cells: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
-    """The offsets, from 0, and the bytes of an array of text."""
+    """The offsets and the bytes of an array of text."""
     _, offsets, content = cells.buffers()
     bounds = np.frombuffer(offsets, np.int32)[cells.offset : cells.offset + len(cells) + 1]
-    return bounds - bounds[0], np.frombuffer(content or b"", np.uint8)[bounds[0] : bounds[-1]]
+    return bounds, np.frombuffer(content or b"", np.uint8)
 
 
-def _quoted(cells: pa.Array, where: pa.Array) -> pa.Array:
-    inner = pc.replace_substring(cells, '"', '""')
-    return pc.if_else(where, pc.binary_join_element_wise('"', inner, '"', ""), cells)
-
-
-def _protected(cells: pa.Array, special: str, escape_formulas: bool) -> pa.Array:
-    """Cells as they stand in the file. A look at the bytes spares most columns the patterns."""
-    bounds, content = _buffers(cells)
-    if not len(content):
+def _escaped(cells: pa.Array) -> pa.Array:
+    # A look at the first bytes spares nearly every cell the patterns.
+    suspects = starting_with(*_buffers(cells), formulas.FIRST_BYTES)
+    if not suspects.any():
         return cells
-    # An empty cell shows a neighbour's byte, which at worst costs a needless search.
-    first = content.take(bounds[:-1], mode="clip")
-    last = content.take(bounds[1:] - 1, mode="clip")
-    if escape_formulas and (suspects := _STARTS_FORMULA.take(first)).any():
-        where = pa.array(suspects)
-        cells = pc.replace_with_mask(cells, where, formulas.escape(cells.filter(where)))
-    text = content.tobytes()
-    padded = _BLANK.take(first).any() or _BLANK.take(last).any()
-    if padded or any(character.encode() in text for character in special):
-        characters = "".join(f"\\x{ord(character):02x}" for character in special)
-        cells = _quoted(cells, pc.match_substring_regex(cells, rf"[{characters}]|^[ \t]|[ \t]$"))
-    return cells
+    where = pa.array(suspects)
+    return pc.replace_with_mask(cells, where, formulas.escape(cells.filter(where)))
 
 
-def _lines(columns: list[pa.Array], dialect: Dialect, escape_formulas: bool) -> bytes:
+def _lines(columns: list[pa.Array], dialect: Dialect, escape_formulas: bool) -> bytes | memoryview:
     separator = dialect.separator or ","
     # One column gives a reader no separator to find, so it must not see any.
-    special = '"\r\n' + separator + "\t" * (separator == " ")
-    special += "".join(SEPARATORS) * (len(columns) == 1)
-    columns = [_protected(cells, special, escape_formulas) for cells in columns]
-    if separator == " ":
-        columns = [_quoted(cells, pc.equal(cells, "")) for cells in columns]
-    lines = pc.binary_join_element_wise(*columns, separator)
-    # A row of empty cells would be taken for a blank line.
-    if pc.any(blank := pc.equal(pc.binary_length(lines), len(columns) - 1)).as_py():
-        lines = pc.if_else(blank, '""' + separator * (len(columns) - 1), lines)
-    return _buffers(pc.binary_join_element_wise(lines, "", dialect.line_end))[1].tobytes()
-
-
-def _encoded(lines: bytes, encoding: str) -> bytes:
+    others = "".join(SEPARATORS) if len(columns) == 1 else "\t" * (separator == " ")
+    lines = join_rows(
+        [_buffers(_escaped(cells) if escape_formulas else cells) for cells in columns],
+        ord(separator),
+        dialect.line_end.encode(),
+        f'"\r\n{separator}{others}'.encode(),
+    )
+    if dialect.encoding == "utf-8":
+        return lines
     try:
-        return lines if encoding == "utf-8" else lines.decode().encode(encoding)
+        return str(lines, "utf-8").encode(dialect.encoding)
     except UnicodeEncodeError as error:
         raise ValueError(
-            f"{shown(error.object[error.start : error.end])} cannot be written in {encoding}, the "
-            "encoding of the input; save the input as UTF-8, or avoid that character"
+            f"{shown(error.object[error.start : error.end])} cannot be written in "
+            f"{dialect.encoding}, the encoding of the input; save the input as UTF-8, or avoid "
+            "that character"
         ) from None
 
 
-def delimited_chunks(table: pa.Table, dialect: Dialect, escape_formulas: bool) -> Iterator[bytes]:
+def delimited_chunks(
+    table: pa.Table, dialect: Dialect, escape_formulas: bool, progress: Progress | None
+) -> Iterator[bytes | memoryview]:
     """The bytes of the file, a few megabytes at a time."""
     if dialect.bom:
         yield "\ufeff".encode(dialect.encoding)
     if dialect.header:
-        names = [pa.array([name]) for name in table.column_names]
-        yield _encoded(_lines(names, dialect, escape_formulas), dialect.encoding)
-    step = max(1, _BATCH_BYTES * len(table) // max(1, table.nbytes))
+        names = pa.array(table.column_names)
+        yield _lines([names[at : at + 1] for at in range(len(names))], dialect, escape_formulas)
+    # Each column of a batch costs some calls from Python, so wide tables get larger batches.
+    batch_bytes = min(_LARGEST_BATCH, max(_SMALLEST_BATCH, 2**16 * table.num_columns))
+    step = max(1, batch_bytes * len(table) // max(1, table.get_total_buffer_size()))
     for start in range(0, len(table), step):
+        if progress:
+            progress("writing", start, len(table))
         columns = [column.combine_chunks() for column in table.slice(start, step).columns]
-        yield _encoded(_lines(columns, dialect, escape_formulas), dialect.encoding)
+        yield _lines(columns, dialect, escape_formulas)

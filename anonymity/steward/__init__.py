@@ -1,0 +1,1 @@
+"""A data steward's work around a release: inspection, policy and report."""

@@ -1,0 +1,136 @@
+"""How one column's values are distributed before and after a release."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from ..column import Column, from_arrow
+from ..errors import CellError
+from ..hierarchy import Hierarchy
+from ..notation import read_range, read_set
+from ..scale import Scale, scale_of
+from .inspection import profile_column
+from .plan import Plan
+
+MAX_BARS = 12
+
+Counts = NDArray[np.float64]
+Bar = tuple[str, str | None, NDArray[np.intp]]  # kind, label, and the values that it covers
+
+
+def distribution(plan: Plan, name: str, released: pa.ChunkedArray) -> dict[str, Any]:
+    """The bars of a quasi-identifier, and how many of its cells are masked and generalised.
+
+    Each bar counts people `before`, cells that still show such a value (`after`), and a share of
+    the `generalised` cells, each of which is spread evenly over the values that it stands for.
+    Values that fewer people hold than the smallest k, or than two, have no bar of their own.
+    """
+    column = from_arrow(name, plan.file.table[name])
+    form = plan.generalize.get(name)
+    scale = _scale(plan, column, form == "range")
+    before = np.bincount(column.codes)
+    after = from_arrow(name, released)
+    cells = dict(zip(after.texts, np.bincount(after.codes).tolist(), strict=True))
+    masked = cells.pop(plan.policy.marker, 0)
+    exact = np.array([cells.pop(text, 0) for text in column.texts])
+    wider = {str(text): count for text, count in cells.items()}
+    if isinstance(form, Hierarchy):
+        spread = _spread_labels(wider, column, form, plan.policy.marker)
+    elif form == "range" and scale:
+        spread = _spread_ranges(wider, scale)
+    else:
+        spread = _spread_sets(wider, column)
+    least = max(2, int(plan.k.min()))
+    return {
+        "masked_cells": masked,
+        "generalised_cells": sum(wider.values()),
+        "distribution": [
+            {
+                "kind": kind,
+                "label": label,
+                "before": int(before[values].sum()),
+                "after": int(exact[values].sum()),
+                "generalised": round(float(spread[values].sum()), 2),
+            }
+            for kind, label, values in _bars(column, scale, before, least)
+        ],
+    }
+
+
+def _scale(plan: Plan, column: Column, has_ranges: bool) -> Scale | None:
+    name = str(column.name)
+    if not has_ranges and profile_column(name, plan.file.table[name]).kind == "text":
+        return None
+    try:
+        return scale_of(column, plan.file.dialect.decimal)
+    except CellError:
+        # Only a column with ranges has to be read as numbers; this one is drawn as categories.
+        return None
+
+
+def _spread_ranges(cells: dict[str, int], scale: Scale) -> Counts:
+    rank = {spelling: at for at, spelling in enumerate(scale.spellings)}
+    known = scale.ranks >= 0
+    values_below = np.concatenate([[0], np.cumsum(np.bincount(scale.ranks[known]))])
+    steps = np.zeros(len(values_below))
+    for text, count in cells.items():
+        if ends := read_range(text):
+            low, stop = rank[ends[0]], rank[ends[1]] + 1
+            share = count / (values_below[stop] - values_below[low])
+            steps[low] += share
+            steps[stop] -= share
+    return np.where(known, np.cumsum(steps).clip(0)[scale.ranks], 0)
+
+
+def _spread_sets(cells: dict[str, int], column: Column) -> Counts:
+    code = {text: at for at, text in enumerate(column.texts)}
+    spread = np.zeros(len(code))
+    for text, count in cells.items():
+        if members := read_set(text):
+            spread[[code[member] for member in members]] += count / len(members)
+    return spread
+
+
+def _spread_labels(cells: dict[str, int], column: Column, form: Hierarchy, marker: str) -> Counts:
+    tree = form.tree(column, marker)
+    shares = np.array([cells.get(label, 0) for label in tree.labels]) / tree.sizes()
+    # A node that stands alone on its level is repeated on the next, and counts once.
+    is_new = np.diff(tree.ancestors, axis=0) != 0
+    return (shares[tree.ancestors[1:]] * is_new).sum(axis=0)
+
+
+def _bars(column: Column, scale: Scale | None, counts: NDArray[np.intp], least: int) -> list[Bar]:
+    bars: list[Bar] = []
+    values = np.argsort(-counts, kind="stable")
+    if scale and scale.spellings:
+        bars = _bins(scale, counts, least)
+        values = values[scale.ranks[values] < 0]
+    own = min(MAX_BARS, int((counts[values] >= least).sum()))
+    bars += [("value", column.texts[values[at]], values[at : at + 1]) for at in range(own)]
+    if own < len(values):
+        bars.append(("other", None, values[own:]))
+    return bars
+
+
+def _bins(scale: Scale, counts: NDArray[np.intp], least: int) -> list[Bar]:
+    """Bins of equal width, joined with their neighbours until each holds `least` people."""
+    known = scale.ranks >= 0
+    people_below = np.concatenate([[0], np.cumsum(np.bincount(scale.ranks[known], counts[known]))])
+    n_points = len(scale.spellings)
+    if people_below[-1] < least:
+        return [("other", None, np.flatnonzero(known))]
+    cuts = np.searchsorted(scale.positions, np.arange(1, MAX_BARS) / MAX_BARS)
+    edges = [0]
+    for cut in range(1, n_points) if n_points <= 2 * MAX_BARS else cuts:
+        inside = people_below[cut] - people_below[edges[-1]]
+        if min(inside, people_below[-1] - people_below[cut]) >= least:
+            edges.append(int(cut))
+    bars: list[Bar] = []
+    for low, stop in zip(edges, [*edges[1:], n_points], strict=True):
+        values = np.flatnonzero((low <= scale.ranks) & (scale.ranks < stop))
+        first, last = scale.spellings[low], scale.spellings[stop - 1]
+        kind, label = ("value", first) if stop - low == 1 else ("bin", f"{first} to {last}")
+        bars.append((kind, label, values))
+    return bars

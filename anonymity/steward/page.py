@@ -1,0 +1,188 @@
+"""The report as one HTML page, with no script and nothing to fetch."""
+
+from collections.abc import Iterable
+from html import escape
+from importlib.resources import files
+from typing import Any
+
+from ...core.io.columns import printable
+from .report import describe_linkage
+
+_MAX_LABEL = 80
+_CONTENT_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+
+
+class _Html(str):
+    """Markup made here. Any other string is a user's text, and `_tag` escapes it."""
+
+
+def _tag(name: str, *children: str | Iterable[str], **attributes: str) -> _Html:
+    parts = [part for child in children for part in ([child] if isinstance(child, str) else child)]
+    inside = "".join(part if isinstance(part, _Html) else escape(printable(part)) for part in parts)
+    given = "".join(f' {key.rstrip("_")}="{escape(value)}"' for key, value in attributes.items())
+    return _Html(f"<{name}{given}>{inside}</{name}>")
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= _MAX_LABEL else text[: _MAX_LABEL - 1] + "…"
+
+
+def _bar(whole: float, **parts: float) -> _Html:
+    """One line of a chart; each keyword is the class of a segment."""
+    segments = [
+        _tag("span", class_=kind, style=f"width:{100 * size / whole:.2f}%")
+        for kind, size in parts.items()
+        if size
+    ]
+    return _tag("div", segments, class_="bar")
+
+
+def _row(label: str, bars: list[_Html], *figures: str) -> _Html:
+    cells = [_tag("td", figure) for figure in figures]
+    return _tag("tr", _tag("th", label, scope="row"), _tag("td", bars, class_="chart"), cells)
+
+
+def _table(headings: list[str], rows: Iterable[_Html]) -> _Html:
+    head = _tag("tr", (_tag("th", heading, scope="col") for heading in headings))
+    return _tag("div", _tag("table", _tag("thead", head), _tag("tbody", rows)), class_="scroll")
+
+
+def _overview(summary: dict[str, Any]) -> list[_Html]:
+    lowest, highest = summary["k_min"], summary["k_max"]
+    figures = {
+        "people": f"{summary['rows']:,}",
+        "k": f"{lowest:,}" if lowest == highest else f"{lowest:,} to {highest:,}",
+        "information kept": f"{summary['utility']:.1%}",
+        "cells masked": f"{summary['masked_cells']:,}",
+    }
+    if summary["generalised_cells"]:
+        figures["cells generalised"] = f"{summary['generalised_cells']:,}"
+    roles = {"Kept unchanged": summary["kept"], "Dropped": summary["dropped"]}
+    if summary["k_column"] is not None:
+        roles["Holds k, not published"] = [summary["k_column"]]
+    tiles = (_tag("div", _tag("b", figure), name) for name, figure in figures.items())
+    return [
+        _tag("div", tiles, class_="figures"),
+        _tag("h2", "Guarantee"),
+        _tag("p", summary["guarantee"], " The verifier has confirmed this."),
+        _tag("p", describe_linkage(summary)),
+        _tag(
+            "p",
+            "A release does not hide a kept value that all of a person's candidate rows share, and "
+            "two releases of the same people can be combined to narrow the candidates down.",
+        ),
+        *(
+            _tag("p", _tag("b", f"{role}: "), ", ".join(map(_short, names)) or "none")
+            for role, names in roles.items()
+        ),
+    ]
+
+
+def _losses(summary: dict[str, Any], columns: list[dict[str, Any]]) -> list[_Html]:
+    rows = (
+        _row(
+            _short(column["name"]),
+            [_bar(1, masked=column["loss"])],
+            f"{column['loss']:.1%}",
+            f"{column['masked_cells']:,}",
+            f"{column['generalised_cells']:,}",
+            column["form"],
+            f"{column['weight']:g}",
+        )
+        for column in columns
+    )
+    return [
+        _tag("h2", "Loss per column"),
+        _tag(
+            "p",
+            "A masked cell loses 100%, and a generalised one the share of its column that it spans. "
+            f"The weighted total is {summary['value']:,.1f}; the proven lower bound is "
+            f"{summary['bound']:,.1f}, a gap of {summary['gap']:.1%}.",
+        ),
+        _table(["Column", "", "Loss", "Masked", "Generalised", "Form", "Weight"], rows),
+    ]
+
+
+def _candidates(candidates: dict[str, Any]) -> list[_Html]:
+    tallest = max(bar["people"] for bar in candidates["histogram"])
+    rows = (
+        _row(
+            f"{bar['from']:,}" + (f" to {bar['to']:,}" if bar["to"] > bar["from"] else ""),
+            [_bar(tallest, after=bar["people"])],
+            f"{bar['people']:,}",
+        )
+        for bar in candidates["histogram"]
+    )
+    return [
+        _tag("h2", "Candidates per person"),
+        _tag(
+            "p",
+            f"The released rows that could be a person's own: at least {candidates['min']:,}, at "
+            f"most {candidates['max']:,}, with a median of {candidates['median']:,.10g}. People "
+            f"with exactly their k: {candidates['exactly_k']:,}.",
+        ),
+        _table(["Candidates", "", "People"], rows),
+    ]
+
+
+def _label(bar: dict[str, Any]) -> str:
+    if bar["kind"] == "other":
+        return _tag("i", "rarer values")
+    return _short(bar["label"]) or _tag("i", "empty")
+
+
+def _distribution(column: dict[str, Any]) -> _Html:
+    bars, masked = column["distribution"], column["masked_cells"]
+    tallest = max(masked, *(max(bar["before"], bar["after"] + bar["generalised"]) for bar in bars))
+    rows = [
+        _row(
+            _label(bar),
+            [
+                _bar(tallest, before=bar["before"]),
+                _bar(tallest, after=bar["after"], generalised=bar["generalised"]),
+            ],
+            f"{bar['before']:,}",
+            f"{bar['after'] + bar['generalised']:,.0f}",
+        )
+        for bar in bars
+    ]
+    if masked:
+        rows.append(_row(_tag("i", "masked"), [_bar(tallest, masked=masked)], "0", f"{masked:,}"))
+    return _tag(
+        "section", _tag("h3", _short(column["name"])), _table(["", "", "Before", "After"], rows)
+    )
+
+
+def _distributions(columns: list[dict[str, Any]]) -> list[_Html]:
+    legend = {"before": "before", "after": "after, exact", "masked": "masked"}
+    if any(column["generalised_cells"] for column in columns):
+        legend["generalised"] = "after, generalised (spread evenly over the values it stands for)"
+    keys = (_tag("span", _tag("span", class_=kind), text) for kind, text in legend.items())
+    return [
+        _tag("h2", "Distributions before and after"),
+        _tag("p", keys, class_="legend"),
+        _tag("div", map(_distribution, columns), class_="columns"),
+    ]
+
+
+def render_page(report: dict[str, Any]) -> str:
+    title = f"Anonymisation report: {report['input']}"
+    head = _tag(
+        "head",
+        _Html('<meta charset="utf-8">'),
+        _Html(f'<meta http-equiv="Content-Security-Policy" content="{_CONTENT_POLICY}">'),
+        _Html('<meta name="viewport" content="width=device-width, initial-scale=1">'),
+        _tag("title", title),
+        _tag("style", _Html(files(__package__).joinpath("page.css").read_text("utf-8"))),
+    )
+    body = _tag(
+        "body",
+        _tag("h1", title),
+        _tag("p", report["notice"], class_="notice"),
+        _overview(report["summary"]),
+        _losses(report["summary"], report["columns"]),
+        _candidates(report["candidates"]),
+        _distributions(report["columns"]),
+        _tag("footer", f"bmatch {report['bmatch']}, report format {report['version']}"),
+    )
+    return f"<!doctype html>\n{_tag('html', head, body, lang='en')}\n"

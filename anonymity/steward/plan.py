@@ -1,0 +1,154 @@
+"""A policy applied to one file, with errors that point into that file."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.io.columns import find_columns, shown
+from ...core.io.tables import TableFile
+from ..errors import CellError
+from ..hierarchy import Hierarchy
+from .k_rules import locate, personal_k
+from .policy import ColumnPolicy, Policy
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Columns carry the file's own spelling, and each list is in the file's order."""
+
+    file: TableFile
+    policy: Policy
+    k: NDArray[np.int64]
+    k_column: str | None
+    quasi: list[str]
+    kept: list[str]
+    dropped: list[str]
+    unlisted: list[str]
+    """The columns that were given no role, and so are among `quasi` or `dropped`."""
+    weights: dict[str, float]
+    generalize: dict[str, str | Hierarchy]
+
+    def model(self) -> dict[str, Any]:
+        """The keyword arguments that `anonymize` and `verify` share."""
+        return {
+            "quasi": self.quasi,
+            "keep": self.kept,
+            "strict": self.policy.strict,
+            "generalize": self.generalize or None,
+            "marker": self.policy.marker,
+            "decimal": self.file.dialect.decimal,
+        }
+
+    def form_of(self, name: str) -> str:
+        form = self.generalize.get(name, "mask")
+        return form if isinstance(form, str) else "hierarchy"
+
+    @contextmanager
+    def errors_by_line(self) -> Iterator[None]:
+        """Give an error about a cell the line of the file in place of its row."""
+        try:
+            yield
+        except CellError as error:
+            place = f"{self.file.place(error.row)}, column {shown(str(error.column))}"
+            # The library gives an option both ways, as in "marker= (--marker)".
+            problem = re.sub(r"\w+= \((--[\w-]+)\)$", r"\1", error.problem)
+            raise ValueError(f"{place}: {problem}") from None
+
+
+def _by_name(file: TableFile, columns: tuple[ColumnPolicy, ...]) -> dict[str, ColumnPolicy]:
+    names = file.table.column_names
+    try:
+        positions = find_columns(names, [column.name for column in columns])
+    except ValueError:
+        positions = [locate(file, column.name, column.place) for column in columns]
+    merged: dict[str, ColumnPolicy] = {}
+    for position, column in zip(positions, columns, strict=True):
+        name = names[position]
+        earlier = merged.get(name, column)
+        for setting in ("role", "weight", "generalize"):
+            if len({getattr(earlier, setting), getattr(column, setting)} - {None}) > 1:
+                raise ValueError(
+                    f"column {shown(name)} is given one {setting} by {earlier.place} and another "
+                    f"by {column.place}; choose one"
+                )
+        merged[name] = _overridden(earlier, column)
+    return merged
+
+
+def _overridden(column: ColumnPolicy, other: ColumnPolicy) -> ColumnPolicy:
+    said = {key: value for key, value in vars(other).items() if value is not None}
+    return replace(column, **said)
+
+
+def _settle_columns(
+    columns: dict[str, ColumnPolicy], flags: dict[str, ColumnPolicy]
+) -> tuple[dict[str, ColumnPolicy], str]:
+    """What holds for each column that is mentioned, and the role of the others."""
+    listed = any(column.role == "quasi" for column in (*columns.values(), *flags.values()))
+    others = "drop" if listed else "quasi"
+    for name, flag in flags.items():
+        earlier = columns.get(name, ColumnPolicy(name, others))
+        settled = flag if flag.role in ("keep", "drop") else _overridden(earlier, flag)
+        if settled.role in ("keep", "drop") and (settled.weight or settled.generalize):
+            raise ValueError(
+                f"column {shown(name)} has a weight or a form but is not a quasi-identifier; "
+                "add it to --quasi"
+            )
+        columns[name] = settled
+    return columns, others
+
+
+def make_plan(
+    file: TableFile,
+    policy: Policy,
+    flags: tuple[ColumnPolicy, ...] = (),
+    warn: Callable[[str], None] = lambda message: None,
+) -> Plan:
+    """Resolve `policy` against `file`. What `flags` say of a column overrides the policy.
+
+    A column with no role is dropped if any has the role quasi, and is one itself otherwise.
+    """
+    names = file.table.column_names
+    if not len(file.table):
+        raise ValueError(f"{file.name} has a header but no rows")
+    columns, others = _settle_columns(_by_name(file, policy.columns), _by_name(file, flags))
+    k_column = None
+    if policy.k_column is not None:
+        k_column = names[locate(file, policy.k_column, "the k column")]
+        if (said := columns.pop(k_column, None)) and said.role != "drop":
+            raise ValueError(
+                f"{said.place}: column {shown(k_column)} holds k and is never published; "
+                "give it no role"
+            )
+    roles: dict[str, list[str]] = {"quasi": [], "keep": [], "drop": []}
+    unlisted = []
+    for name in names:
+        if name in columns:
+            roles[columns[name].role or "quasi"].append(name)
+        elif name != k_column:
+            roles[others].append(name)
+            unlisted.append(name)
+    if not roles["quasi"]:
+        raise ValueError("no column is left as a quasi-identifier; name at least one in --quasi")
+    return Plan(
+        file=file,
+        policy=policy,
+        k=personal_k(file, policy, warn),
+        k_column=k_column,
+        quasi=roles["quasi"],
+        kept=roles["keep"],
+        dropped=roles["drop"],
+        unlisted=unlisted,
+        weights={name: column.weight for name, column in columns.items() if column.weight},
+        generalize={
+            name: Hierarchy.read(form) if isinstance(form, Path) else form
+            for name, column in columns.items()
+            if (form := column.generalize) is not None and form != "mask"
+        },
+    )

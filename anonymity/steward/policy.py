@@ -1,0 +1,174 @@
+"""The policy file: what is published, and how well each person is hidden."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ...core.io.atomic import StrPath
+from ...core.io.columns import shown
+from ...core.io.text import read_text, source_name
+from .settings import Setting, load_settings
+
+POLICY_VERSION = 1
+ROLES = ("quasi", "keep", "drop")
+FORMS = ("mask", "range", "set")
+
+_MAX_POLICY_BYTES = 2**24
+
+
+@dataclass(frozen=True)
+class ColumnPolicy:
+    name: str
+    role: str | None = None
+    weight: float | None = None
+    generalize: str | Path | None = None
+    """One of FORMS, or a hierarchy file."""
+    place: str = ""
+    """Where this was said, for messages."""
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A cell is one of `values`, or else a number from `low` to `high`."""
+
+    column: str
+    values: tuple[str, ...] = ()
+    low: float = float("-inf")
+    high: float = float("inf")
+
+
+@dataclass(frozen=True)
+class Rule:
+    """People who meet all of `conditions` get `k`."""
+
+    conditions: tuple[Condition, ...]
+    k: int
+    place: str = "a rule"
+
+
+@dataclass(frozen=True)
+class Policy:
+    k: int | None = None
+    k_column: str | None = None
+    k_rules: tuple[Rule, ...] = ()
+    strict: bool = False
+    marker: str = "*"
+    formulas: str = "escape"
+    columns: tuple[ColumnPolicy, ...] = ()
+    solver: Mapping[str, Any] = field(default_factory=dict)
+    """Keyword arguments for `anonymize`."""
+    input: Mapping[str, Any] = field(default_factory=dict)
+    """Keyword arguments for `read_table`."""
+
+
+def _decimal(setting: Setting) -> str:
+    mark = setting.choice("point", "comma", ".", ",")
+    return {"point": ".", "comma": ","}.get(mark, mark)
+
+
+_Readers = dict[str, Callable[[Setting], Any]]
+_SOLVER: _Readers = {
+    "method": Setting.text,
+    "cover_method": Setting.text,
+    "epsilon": lambda setting: setting.number(positive=True),
+    "budget": lambda setting: setting.number(positive=True),
+    "max_iter": lambda setting: setting.integer(1),
+}
+_INPUT: _Readers = {
+    "header": Setting.switch,
+    "names": lambda setting: [name.text() for name in setting.items()],
+    "separator": Setting.text,
+    "encoding": Setting.text,
+    "decimal": _decimal,
+    "line_end": lambda setting: setting.choice("lf", "crlf", "cr"),
+    "skip_lines": lambda setting: setting.integer(0),
+    "skip_rows": lambda setting: setting.integer(0),
+    "skip_footer": lambda setting: setting.integer(0),
+    "no_quotes": Setting.switch,
+    "keep_spaces": Setting.switch,
+    "keep_blank_rows": Setting.switch,
+    "keep_trailing_separators": Setting.switch,
+}
+
+
+def _section(setting: Setting, readers: _Readers) -> dict[str, Any]:
+    return {key: readers[key](value) for key, value in setting.entries(readers).items()}
+
+
+def _form(setting: Setting, folder: Path) -> str | Path:
+    if not setting.is_mapping:
+        if (form := setting.text().lower()) not in FORMS:
+            setting.refuse(f"must be {', '.join(FORMS)} or {{hierarchy: FILE}}, not {shown(form)}")
+        return form
+    if not (entries := setting.entries(["hierarchy"])):
+        setting.refuse("needs `hierarchy: FILE`")
+    return folder / entries["hierarchy"].text()
+
+
+def _column(name: str, setting: Setting, folder: Path) -> ColumnPolicy:
+    if not setting.is_mapping:
+        return ColumnPolicy(name, setting.choice(*ROLES), place=setting.place)
+    readers: _Readers = {
+        "role": lambda role: role.choice(*ROLES),
+        "weight": lambda weight: weight.number(positive=True),
+        "generalize": lambda form: _form(form, folder),
+    }
+    column = ColumnPolicy(name, **_section(setting, readers), place=setting.place)
+    if column.role in ("keep", "drop") and (column.weight or column.generalize):
+        setting.refuse(f"has the role {column.role}, but only quasi takes weight or generalize")
+    return column
+
+
+def _condition(column: str, setting: Setting) -> Condition:
+    if not setting.is_mapping:
+        if not (values := tuple(value.text() for value in setting.items())):
+            setting.refuse("needs at least one value")
+        return Condition(column, values)
+    bounds = _section(setting, {"min": Setting.number, "max": Setting.number})
+    low, high = bounds.get("min", Condition.low), bounds.get("max", Condition.high)
+    if not bounds or low > high:
+        setting.refuse("needs min, max or both, with min no larger than max")
+    return Condition(column, low=low, high=high)
+
+
+def _rule(setting: Setting) -> Rule:
+    entries = setting.entries(["when", "k"])
+    if len(entries) < 2 or not (conditions := entries["when"].entries()):
+        setting.refuse("needs both `when: {COLUMN: VALUE}` and `k: N`")
+    return Rule(
+        tuple(_condition(column, value) for column, value in conditions.items()),
+        entries["k"].integer(1),
+        setting.place,
+    )
+
+
+def read_policy(path: StrPath) -> Policy:
+    """Read a policy file. Its hierarchy files are named relative to its own folder."""
+    source, folder, data = source_name(path), Path(path).parent, read_text(path).data
+    if len(data) > _MAX_POLICY_BYTES:
+        raise ValueError(f"{source} is too large to be a policy")
+    root = load_settings(data.decode(), source, "the policy")
+    # The version comes first: a later format would otherwise be refused for its new keys.
+    version = root.entries().get("version")
+    if version is None:
+        root.refuse(f"needs the line `version: {POLICY_VERSION}`")
+    if version.integer(1) != POLICY_VERSION:
+        version.refuse(f"is {version.text()}, but this bmatch reads version {POLICY_VERSION}")
+    readers: _Readers = {
+        "version": Setting.text,
+        "k": lambda k: k.integer(1),
+        "k_column": Setting.text,
+        "k_rules": lambda rules: tuple(map(_rule, rules.items())),
+        "strict": Setting.switch,
+        "marker": Setting.text,
+        "formulas": lambda formulas: formulas.choice("escape", "keep"),
+        "columns": lambda columns: tuple(
+            _column(name, column, folder) for name, column in columns.entries().items()
+        ),
+        "solver": lambda solver: _section(solver, _SOLVER),
+        "input": lambda reading: _section(reading, _INPUT),
+    }
+    fields = _section(root, readers)
+    del fields["version"]
+    return Policy(**fields)

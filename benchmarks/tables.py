@@ -1,0 +1,99 @@
+"""Reading and writing tables."""
+
+import codecs
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from .harness import Row, case, peak_memory, timed
+
+CITIES = ["Oslo", "Lund", "Graz", "Porto", "New York", "Nairobi", "Osaka", "Lima"]
+
+
+def _people(size: int, cities: list[str], separator: str) -> str:
+    """About `size` bytes of a register with twelve short columns."""
+    rng = np.random.default_rng(0)
+    n = 20_000
+    columns = {
+        "age": rng.integers(18, 90, n),
+        "zip": [f"{code:05d}" for code in rng.integers(0, 10**5, n)],
+        "city": rng.choice(cities, n),
+        "born": np.datetime64("1940-01-01") + rng.integers(0, 25_000, n),
+        "balance": rng.normal(0, 5000, n).round(2),
+        "sex": rng.choice(["female", "male"], n),
+        **{f"answer{i}": rng.choice(["yes", "no", "NA", "sometimes"], n) for i in range(6)},
+    }
+    rows = zip(*columns.values(), strict=True)
+    block = "".join(separator.join(map(str, row)) + "\n" for row in rows)
+    return separator.join(columns) + "\n" + block * max(1, round(size / len(block)))
+
+
+def _with_pyarrow(source: Path, target: Path, separator: str, encoding: str) -> Callable[[], int]:
+    import pyarrow as pa
+    from pyarrow import csv
+
+    with source.open(encoding=encoding) as stream:
+        names = stream.readline().rstrip("\n").split(separator)
+
+    def copy() -> int:
+        table = csv.read_csv(
+            source,
+            csv.ReadOptions(encoding=encoding),
+            csv.ParseOptions(delimiter=separator),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+        with target.open("wb") as stream:
+            sink = stream if encoding == "utf-8" else codecs.EncodedFile(stream, "utf-8", encoding)
+            csv.write_csv(table, sink, csv.WriteOptions(delimiter=separator))
+            stream.flush()
+            os.fsync(stream.fileno())
+        return len(table)
+
+    return copy
+
+
+@case
+def read_and_write(quick: bool) -> Iterator[Row]:
+    """Reading and writing a 100 MB CSV
+
+    A generated register of twelve columns is read with every cell as text, written again and
+    flushed to disk. pyarrow is told the encoding, the separator and the types. bmatch detects
+    them, checks every row, trims cells and guards against formulas. Both write the input's
+    encoding. Times are medians of five runs.
+    """
+    from bmatch.core.io.tables import read_table, write_table
+
+    size = 3 * 10**6 if quick else 10**8
+    forms = {
+        "plain": (CITIES, ",", "utf-8"),
+        "quoted cells": ([*CITIES, '"Washington, DC"'], ",", "utf-8"),
+        "a space after each comma": (CITIES, ", ", "utf-8"),
+        "semicolons, cp1252": ([*CITIES, "Köln", "Besançon"], ";", "cp1252"),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "in.csv"), Path(folder, "out.csv")
+
+        def copy() -> int:
+            file = read_table(source)
+            write_table(target, file.table, file.dialect)
+            return len(file.table)
+
+        for form, (cities, separator, encoding) in forms.items():
+            source.write_text(_people(size, cities, separator), encoding)
+            repeats = 1 if quick else 5
+            memory, _ = peak_memory(copy)
+            ours, rows = timed(copy, repeats)
+            theirs, expected = timed(_with_pyarrow(source, target, separator[0], encoding), repeats)
+            assert rows == expected
+            yield {
+                "file": form,
+                "MB": round(source.stat().st_size / 1e6),
+                "bmatch (s)": ours,
+                "pyarrow (s)": theirs,
+                "ratio": ours / theirs,
+                "target": "at most 3",
+                "peak memory (MB)": round(memory / 1e6),
+            }

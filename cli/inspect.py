@@ -1,0 +1,107 @@
+"""bmatch inspect"""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .output import json_option, print_summary
+from .table_options import listed, read_input, split_names, table_options
+
+if TYPE_CHECKING:
+    from ..anonymity.steward.inspection import Inspection
+    from ..core.io.tables import Dialect
+
+
+def _print_columns(inspection: "Inspection") -> None:
+    from rich.cells import cell_len
+
+    from ..core.io.columns import printable
+
+    rows = [("column", "kind", "distinct", "missing", "likely identifier")]
+    rows += [
+        (printable(one.name), one.kind, str(one.distinct), str(one.missing), one.identifier or "")
+        for one in inspection.columns
+    ]
+    width = min(40, max(cell_len(name) for name, *_ in rows))
+    for name, kind, distinct, missing, identifier in rows:
+        padded = name + " " * (width - cell_len(name))
+        click.echo(f"{padded}  {kind:<6}  {distinct:>8}  {missing:>8}  {identifier}".rstrip())
+
+
+def _describe_format(dialect: "Dialect") -> str:
+    if dialect.schema is not None:
+        return "Parquet"
+    separator = f"separator {dialect.separator!r}" if dialect.separator else "one column"
+    return f"{dialect.encoding}, {separator}, {'with a' if dialect.header else 'no'} header"
+
+
+@click.command("inspect")
+@click.argument("source", metavar="IN")
+@click.option(
+    "-o", "--output", "--policy", metavar="POLICY", help="Write a starter policy; - is stdout."
+)
+@click.option("--force", is_flag=True, help="Replace a policy that exists.")
+@click.option(
+    "-k",
+    type=click.IntRange(min=1),
+    metavar="N",
+    default=5,
+    show_default=True,
+    help="Count rows in smaller groups than this.",
+)
+@click.option(
+    "--quasi",
+    metavar="A,B",
+    multiple=True,
+    help="Compare rows on these [default: all but likely identifiers].",
+)
+@json_option
+@table_options
+def command(
+    source: str,
+    output: str | None,
+    force: bool,
+    k: int,
+    quasi: tuple[str, ...],
+    as_json: bool,
+    reading: dict[str, Any],
+) -> None:
+    """Show what the columns of the table IN hold, and how many rows are unique."""
+    from ..anonymity.steward.inspection import INSPECTION_VERSION, inspect_table, starter_policy
+    from ..core.io.atomic import atomic_write, check_output
+    from ..core.io.columns import find_columns
+
+    if output is not None and output != "-":
+        check_output(output, [source])
+        if Path(output).is_file() and not force:
+            raise ValueError(f"{output} exists and may hold your edits; pass --force to replace it")
+    wanted = [name for text in quasi for name in split_names(text) if name]
+    file = read_input(source, reading, expected=wanted)
+    names = file.table.column_names
+    chosen = [names[position] for position in sorted(set(find_columns(names, wanted)))]
+    inspection = inspect_table(file.table, chosen or None, k)
+    if output is not None:
+        settings = reading if file.dialect.header else {"header": False, **reading}
+        policy = starter_policy(inspection, file.table, settings).encode()
+        if output == "-":
+            click.echo(policy, nl=False)
+            return
+        with atomic_write(output) as stream:
+            stream.write(policy)
+    if as_json:
+        print_summary({"version": INSPECTION_VERSION, **asdict(inspection)}, as_json)
+        return
+    _print_columns(inspection)
+    click.echo()
+    rows = max(1, inspection.rows)
+    summary = {
+        "read_as": _describe_format(file.dialect),
+        "rows": inspection.rows,
+        "compared_on": listed(inspection.quasi),
+        "unique_rows": f"{inspection.unique_rows} ({inspection.unique_rows / rows:.1%})",
+        f"in_groups_below_{k}": f"{inspection.rows_below_k} ({inspection.rows_below_k / rows:.1%})",
+        "policy": output or "none written; -o policy.yaml writes one to start from",
+    }
+    print_summary(summary, as_json)

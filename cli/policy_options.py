@@ -1,0 +1,126 @@
+"""The flags that `anonymize` and `verify` share, and how they combine with a policy file."""
+
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .table_options import note, read_input, split_names
+
+if TYPE_CHECKING:
+    from ..anonymity.steward.plan import Plan
+    from ..anonymity.steward.policy import ColumnPolicy, Policy
+
+_LIST = {"metavar": "A,B", "multiple": True}
+_FLAGS: dict[str, dict[str, Any]] = {
+    "-k": {
+        "type": click.IntRange(min=1),
+        "metavar": "N",
+        "help": "Hide each person among at least N rows.",
+    },
+    "--k-column": {"metavar": "NAME", "help": "Each person's own k; an empty cell takes -k."},
+    "--quasi": {**_LIST, "help": "Columns an outsider could know [default: all not kept]."},
+    "--keep": {**_LIST, "help": "Columns that are published unchanged."},
+    "--drop": {**_LIST, "help": "Columns that are not published."},
+    "--strict/--no-strict": {"default": None, "help": "Identical rows, as in classic k-anonymity."},
+    "--generalize": {
+        "metavar": "COLUMN=FORM",
+        "multiple": True,
+        "help": "In place of the marker: range, set, or a hierarchy file.",
+    },
+    "--marker": {"metavar": "TEXT", "help": "The text of a masked cell [default: *]."},
+    "--formulas": {
+        "type": click.Choice(["escape", "keep"]),
+        "help": "Whether a cell such as =A1 gets an apostrophe in front [default: escape].",
+    },
+    "--config": {"metavar": "POLICY", "help": "A policy file, which flags override."},
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    """A policy, and what the flags say about single columns."""
+
+    policy: "Policy"
+    flags: tuple["ColumnPolicy", ...]
+    config: str | None
+
+    def files(self) -> list[str | Path | None]:
+        """What is read besides the table, and so must not be overwritten."""
+        forms = [column.generalize for column in (*self.policy.columns, *self.flags)]
+        return [self.config, *(form for form in forms if isinstance(form, Path))]
+
+    def plan(self, source: str, reading: Mapping[str, Any], n_threads: int | None) -> "Plan":
+        from ..anonymity.steward.plan import make_plan
+
+        policy = self.policy
+        mentioned = [column.name for column in (*policy.columns, *self.flags)]
+        mentioned += filter(None, [policy.k_column])
+        file = read_input(source, reading, **policy.input, expected=mentioned, n_threads=n_threads)
+        if not file.dialect.header and {**policy.input, **reading}.keys().isdisjoint(
+            ["header", "names"]
+        ):
+            note(
+                f"{file.name}: the first row looks like data, so the columns are called column1, "
+                "column2, ... (--names names them; --header overrides)"
+            )
+        return make_plan(file, policy, self.flags, note)
+
+
+def assignments(flag: str, given: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    """The pairs in values such as `age=2,sex=1`."""
+    for text in given:
+        items = split_names(text)
+        for item in items if all("=" in item for item in items) else [text]:
+            column, _, value = item.rpartition("=")
+            if not column.strip() or not value.strip():
+                raise click.BadParameter(
+                    f"{item!r} is not of the form COLUMN=VALUE", param_hint=flag
+                )
+            yield column, value.strip()
+
+
+def _column_flags(options: dict[str, Any]) -> Iterator["ColumnPolicy"]:
+    from ..anonymity.steward.policy import FORMS, ROLES, ColumnPolicy
+
+    for role in ROLES:
+        given = options.pop(role)
+        names = [name for text in given for name in split_names(text) if name]
+        if given and not names and role == "quasi":
+            raise click.BadParameter("name at least one column", param_hint="--quasi")
+        yield from (ColumnPolicy(name, role, place=f"--{role}") for name in names)
+    for name, form in assignments("--generalize", options.pop("generalize")):
+        if form.lower() not in FORMS and not Path(form).exists():
+            raise click.BadParameter(
+                f"{form!r} is not {', '.join(FORMS)} or an existing hierarchy file",
+                param_hint="--generalize",
+            )
+        chosen = form.lower() if form.lower() in FORMS else Path(form)
+        yield ColumnPolicy(name, generalize=chosen, place="--generalize")
+
+
+def policy_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags to a command, which gets them as one `request`."""
+
+    @functools.wraps(function)
+    def command(config: str | None, **options: Any) -> Any:
+        from ..anonymity.steward.policy import Policy, read_policy
+
+        given = {
+            key: value
+            for key in ("k", "k_column", "strict", "marker", "formulas")
+            if (value := options.pop(key)) is not None
+        }
+        flags = tuple(_column_flags(options))
+        policy = replace(Policy() if config is None else read_policy(config), **given)
+        if policy.k is None and policy.k_column is None and not policy.k_rules:
+            raise click.UsageError("Give -k N, --k-column NAME, or a --config that sets k.")
+        return function(request=Request(policy, flags, config), **options)
+
+    decorated: Callable[..., Any] = command
+    for flag, settings in reversed(_FLAGS.items()):
+        decorated = click.option(flag, **settings)(decorated)
+    return decorated
