@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import sys
+import warnings
 from importlib import import_module
 from typing import Any
 
@@ -11,7 +12,15 @@ import click
 
 # Each names a module of this package that defines `command`. Those modules import NumPy and the
 # solvers inside their functions, so that --help answers at once.
-SUBCOMMANDS = ("anonymize", "assign", "info", "inspect", "verify")
+SUBCOMMANDS = (
+    "anonymize",
+    "assign",
+    "cover",
+    "info",
+    "inspect",
+    "match",
+    "verify",
+)
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -27,8 +36,13 @@ class _Commands(click.Group):
         return import_module(f".{cmd_name}", __package__).command
 
     def invoke(self, ctx: click.Context) -> Any:
+        def spelled(message: object) -> str:
+            return _with_flags(str(message), self.get_command(ctx, ctx.invoked_subcommand or ""))
+
         try:
-            return super().invoke(ctx)
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda text, *_, **__: _complain(f"Note: {spelled(text)}")
+                return super().invoke(ctx)
         except (click.ClickException, click.exceptions.Exit, BrokenPipeError):
             raise
         except KeyboardInterrupt:
@@ -37,8 +51,7 @@ class _Commands(click.Group):
         except Exception as error:
             if os.environ.get("BMATCH_TRACEBACK"):
                 raise
-            command = self.get_command(ctx, ctx.invoked_subcommand or "")
-            _complain(f"Error: {_with_flags(_describe(error), command)}")
+            _complain(f"Error: {spelled(_describe(error))}")
             ctx.exit(BAD_INPUT)
 
 

@@ -1,0 +1,1 @@
+"""Graph files: four formats in, and edge lists out."""

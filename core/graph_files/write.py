@@ -1,0 +1,19 @@
+"""The chosen edges as a table."""
+
+import os
+
+import numpy as np
+import pyarrow as pa
+
+from ..io.atomic import StrPath
+from ..io.tables import Dialect, write_table
+from ..subgraph import Subgraph
+
+
+def write_edges(path: StrPath, result: Subgraph) -> None:
+    """Write source, target and weight by the graph's own ids: as CSV, or as the name's ending says."""
+    ids = pa.array(np.arange(len(result.degrees)) if result.labels is None else result.labels)
+    u, v = result.edges.T
+    table = pa.table({"source": ids.take(u), "target": ids.take(v), "weight": result.weights})
+    tabs = os.fspath(path).lower().removesuffix(".gz").endswith((".tsv", ".txt", ".edges"))
+    write_table(path, table, Dialect(separator="\t" if tabs else ","))

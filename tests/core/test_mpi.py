@@ -1,0 +1,41 @@
+import sys
+
+import pytest
+
+from bmatch.core import mpi
+
+COLLECTIVES = """
+import numpy as np
+from bmatch.core import mpi
+
+comm = mpi.launched_world()
+mpi.CHUNK_BYTES = 24
+part = lambda rank: np.arange(20.0 * rank).reshape(-1, 2)[:, ::-1]
+for rank, array in enumerate(mpi.allgather(comm, part(comm.rank))):
+    assert np.array_equal(array, part(rank))
+assert np.array_equal(mpi.broadcast(comm, part(2) if comm.rank == 1 else None, 1), part(2))
+received = mpi.exchange(comm, [part(comm.rank) + to if to else None for to in range(3)])
+for rank, array in enumerate(received):
+    assert array is None if comm.rank == 0 else np.array_equal(array, part(rank) + comm.rank)
+try:
+    with mpi.shared_errors(comm):
+        if comm.rank == 1:
+            raise ValueError("bad")
+except ValueError as error:
+    seen = comm.gather((str(error), error.__notes__))
+    if comm.rank == 0:
+        print(seen == [("bad", ["raised on rank 1 of 3"])] * 3)
+"""
+
+
+def test_chunked_collectives_and_shared_errors(mpiexec):
+    finished = mpiexec(3, "-c", COLLECTIVES)
+    assert (finished.returncode, finished.stdout) == (0, "True\n"), finished.stderr
+
+
+def test_a_launcher_without_mpi4py(monkeypatch):
+    monkeypatch.setitem(sys.modules, "mpi4py", None)
+    assert mpi.launched_world() is None
+    monkeypatch.setenv("PMI_SIZE", "4")
+    with pytest.raises(ValueError, match=r"4 copies .* mpi4py cannot be used"):
+        mpi.launched_world()

@@ -1,0 +1,89 @@
+import os
+import subprocess
+import sys
+
+import pytest
+from threadpoolctl import threadpool_limits
+
+from bmatch.core import _runtime, limits, threads
+from bmatch.core.threads import resolve_threads
+
+pytestmark = pytest.mark.skipif(
+    not _runtime.has_openmp() or sys.platform != "linux", reason="needs OpenMP on Linux"
+)
+
+
+@pytest.fixture
+def eight_cores(monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 8)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(8))
+    monkeypatch.setattr(threads, "_node_cpus", threads._node_cpus.__wrapped__)
+    monkeypatch.setattr(threads, "cpu_quota", lambda: None)
+    with threadpool_limits(8, "openmp"):
+        yield
+
+
+def test_affinity_and_threadpoolctl(eight_cores, monkeypatch):
+    assert resolve_threads() == 8
+    with threadpool_limits(3, "openmp"):
+        assert (resolve_threads(), resolve_threads(5)) == (3, 5)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {0, 1})
+    assert resolve_threads() == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "expected"),
+    [
+        ("OMPI_COMM_WORLD_LOCAL_SIZE", "4", 2),
+        ("MPI_LOCALNRANKS", "16", 1),
+        ("SLURM_STEP_TASKS_PER_NODE", "2(x3),1", 4),
+    ],
+)
+def test_ranks_share_the_node(eight_cores, monkeypatch, name, value, expected):
+    monkeypatch.setenv(name, value)
+    assert resolve_threads() == expected
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "expected"),
+    [
+        ("0::/a/b", {"a/b/cpu.max": "max 100000", "a/cpu.max": "100000 100000"}, 1),
+        ("0::/", {"cpu.max": "250000 100000"}, 3),
+        (
+            "3:cpu,cpuacct:/x",
+            {"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"},
+            1,
+        ),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 8),
+    ],
+)
+def test_a_container_quota(eight_cores, monkeypatch, tmp_path, membership, files, expected):
+    for name, content in {**files, "membership": membership}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(content)
+    monkeypatch.setattr(limits, "CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(limits, "CGROUP_MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(threads, "cpu_quota", limits.cpu_quota)
+    assert resolve_threads() == expected
+
+
+def test_solve_fork_solve_again():
+    script = """
+import os, sys
+import numpy as np
+from bmatch.core import b_matching
+from bmatch.core.threads import resolve_threads
+
+assert resolve_threads() == 1 and "mpi4py" not in sys.modules
+graph = np.arange(4999), np.arange(1, 5000), np.random.default_rng(0).random(4999)
+first = b_matching(graph, 1, n_threads=2)
+lazy = b_matching(graph, 1, method="suitor", n_threads=2)
+if os.fork() == 0:
+    again = b_matching(graph, 1, n_threads=2)
+    os._exit(int(again.value != first.value or lazy.bound < first.value))
+sys.exit(os.waitstatus_to_exitcode(os.wait()[1]))
+"""
+    environment = {**os.environ, "OMP_NUM_THREADS": "1"}
+    assert (
+        subprocess.run([sys.executable, "-c", script], env=environment, timeout=120).returncode == 0
+    )
