@@ -1,0 +1,174 @@
+"""Choose a cover whose ranges, sets and hierarchy levels lose little.
+
+Rows are split into blocks of a few hundred, which threads work on independently, so the time is
+near linear and the answer does not depend on the number of threads. Every round splits the groups
+into different blocks, so that no border stays.
+"""
+
+import numpy as np
+
+from ...core._watch import Watch
+from ...core.arrays import Floats, Ids, Ints
+from ...core.progress import Progress
+from ..cells import Attribute
+from ..column import example_rows, row_ids
+from ..cover import Cover
+from ._bound import Bounds
+from ._grouping import group_blocks
+from ._hubs import CoverBoxes
+from ._linking import link_blocks
+from ._splitting import Splitter
+from .points import Points, points_of
+
+BLOCK = 512  # rows
+LARGEST_LINKED_GROUP = 256
+MOST_HUBS = 256
+LIGHTEST_WEIGHT = 1e-3  # of the heaviest; even a column of weight 0 is not widened for nothing
+
+# Effort is in comparisons of a row with a box, for each row; heat is in multiples of its penalty.
+ROUNDS = 12
+GROUPING_EFFORT = 800
+GROUPING_HEAT = 2.0
+LINKING_EFFORT = 10000
+LINKING_HEAT = 0.5
+BOUND_EFFORT = 600
+
+
+def generalise(
+    attributes: list[Attribute],
+    k: Ints,
+    *,
+    weights: Floats,
+    strict: bool,
+    seed: int,
+    n_threads: int,
+    progress: Progress | None,
+) -> tuple[Cover, float]:
+    """A valid cover, and a lower bound on the weighted penalty of any."""
+    if k.max() == 1:
+        return Cover.of_groups(np.arange(len(k), dtype=np.int32)), 0.0
+    unit = float(weights.max()) or 1.0
+    points = points_of(attributes, np.maximum(weights / unit, LIGHTEST_WEIGHT))
+    search = Search(np.random.default_rng(seed), n_threads, progress)
+    if strict:
+        cover = Cover.of_groups(_renumbered(search.group(points, k)))
+    else:
+        cover = search.cover(points, k)
+    if weights.min() < LIGHTEST_WEIGHT * unit:
+        points = points_of(attributes, weights / unit)
+    alike = row_ids((attribute.column.codes for attribute in attributes), len(k))
+    return cover, unit * _lower_bound(points, alike, k, n_threads, progress)
+
+
+def _renumbered(groups: Ids) -> Ids:
+    return (np.cumsum(np.bincount(groups) > 0, dtype=np.int32) - 1)[groups]
+
+
+def _boost(n: int) -> float:
+    """How much more effort a row gets in a small table, where time hardly matters."""
+    return min(max(20_000 / n, 1), 4)
+
+
+def _count_hubs(descending: Ints) -> int:
+    """How many of the highest k are at least twice the next one; 0 if many people share them."""
+    counts = np.arange(1, min(MOST_HUBS + 1, len(descending)))
+    last, following = descending[counts - 1], descending[counts]
+    apart = (last >= 2 * following) & (last > counts) & (following <= len(descending) - counts)
+    return int(counts[apart].max(initial=0))
+
+
+class Search:
+    def __init__(self, rng: np.random.Generator, n_threads: int, progress: Progress | None):
+        self.rng = rng
+        self.n_threads = n_threads
+        self.progress = progress
+
+    def _seed(self) -> int:
+        return int(self.rng.integers(2**62))
+
+    def _blocks(self, points: Points, rows: Ids, groups: Ids) -> tuple[Ids, Ints]:
+        """`rows` in blocks of whole groups, and where the blocks start."""
+        ids = _renumbered(groups[rows])
+        sizes = np.bincount(ids)
+        shuffled = self.rng.permutation(len(rows))
+        members = rows[shuffled[example_rows(ids[shuffled])]]
+        # Large groups weigh less, so that a block still has several of them.
+        weights = np.minimum(sizes, BLOCK // 8)
+        tree = Splitter(points, members, weights, np.ones_like(sizes), BLOCK, self._seed())
+        order = rows[np.argsort(np.argsort(tree.order)[ids], kind="stable")]
+        return order, np.r_[0, np.cumsum(sizes[tree.order])][tree.leaf_edges()]
+
+    def group(self, points: Points, k: Ints) -> Ids:
+        """A strict cover, in which each group is named after one of its rows."""
+        n = len(k)
+        if k.max() == n:
+            return np.zeros(n, np.int32)
+        groups = np.full(n, -1, np.int32)
+        watch = Watch(self.progress, "grouping rows", (ROUNDS + 1) * n)
+
+        def work_on(order: Ids, edges: Ints, heat: float) -> None:
+            effort = GROUPING_EFFORT * _boost(n)
+            seed = self._seed()
+            group_blocks(
+                points, k, order, edges, groups, effort, heat, BLOCK, seed, self.n_threads, watch
+            )
+
+        # A high k keeps its block large. Its group is made first, and the rest is split again.
+        while len(free := np.flatnonzero(groups < 0).astype(np.int32)):
+            tree = Splitter(points, free, np.ones(len(free), np.int64), k[free], BLOCK, self._seed())
+            work_on(free[tree.order], tree.leaf_edges(), 0)
+        for heat in np.maximum(np.linspace(GROUPING_HEAT, -0.1 * GROUPING_HEAT, ROUNDS), 0):
+            work_on(*self._blocks(points, np.arange(n, dtype=np.int32), groups), heat)
+        watch.finish()
+        return groups
+
+    def link(self, points: Points, k: Ints) -> Cover:
+        groups = self.group(points, k)
+        rows = np.flatnonzero(np.bincount(groups)[groups] <= LARGEST_LINKED_GROUP).astype(np.int32)
+        if not len(rows):
+            return Cover.of_groups(_renumbered(groups))
+        links = link_blocks(
+            points,
+            k,
+            *self._blocks(points, rows, groups),
+            groups,
+            LINKING_EFFORT * _boost(len(k)),
+            LINKING_HEAT,
+            self._seed(),
+            self.n_threads,
+            self.progress,
+        )
+        groups = _renumbered(groups)
+        return Cover(groups, np.sort(groups[links], axis=1))
+
+    def cover(self, points: Points, k: Ints) -> Cover:
+        """The better of linking everyone, and of linking the hubs only once the rest is done."""
+        plain = self.link(points, k)
+        by_demand = np.argsort(-k, kind="stable")
+        hubs, rest = np.split(by_demand, [_count_hubs(k[by_demand])])
+        if not len(hubs):
+            return plain
+        base = self.link(points.take(rest), k[rest])
+        groups = np.empty(len(k), np.int32)
+        groups[rest], groups[hubs] = base.groups, base.groups.max() + 1 + np.arange(len(hubs))
+        boxes = CoverBoxes(points, Cover(groups, base.links))
+        links = np.concatenate([base.links, boxes.link_hubs(k[hubs])])
+        return Cover(groups, links) if boxes.loss() < CoverBoxes(points, plain).loss() else plain
+
+
+def _lower_bound(
+    points: Points, alike: Ids, k: Ints, n_threads: int, progress: Progress | None
+) -> float:
+    """The sum of what each row would lose if it alone had to be hidden."""
+    distinct, copies = example_rows(alike).astype(np.int32), np.bincount(alike)
+    ones = np.ones_like(copies)
+    tree = Splitter(points, distinct, ones, ones, 12, 0)
+    budget = int(BOUND_EFFORT * _boost(len(k)))
+    bounds = Bounds(points.take(distinct[tree.order]), copies[tree.order], tree, budget, n_threads)
+    places = np.argsort(tree.order).astype(np.int32)[alike]
+    cases = row_ids([places, k], len(k))
+    rows = example_rows(cases)
+    penalties = bounds.of(places[rows], k[rows], progress)
+    # The search works in single precision, so more than its rounding is given back.
+    slack = 1e-6 * len(points.kinds)
+    return float((np.maximum(penalties * (1 - slack) - slack, 0) * np.bincount(cases)).sum())
