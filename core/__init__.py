@@ -7,16 +7,45 @@ from .matching.solve import b_matching
 from .matching.submodular.callback import PartialMatching
 from .matching.submodular.solve import submodular_b_matching
 from .matching.tradeoff import TradeoffPoint, matching_tradeoff
+from .selection.constraints import Budget, Quotas
+from .selection.exemplars import Exemplars
+from .selection.function import SetFunction
+from .selection.objectives import (
+    ConcaveSum,
+    Coverage,
+    DominatingSet,
+    FacilityLocation,
+    Influence,
+    Objective,
+)
+from .selection.randomness import random_partition
+from .selection.result import Selection
+from .selection.solve import maximize
+from .selection.transactions import read_transactions
 from .subgraph import Subgraph
 
 __all__ = [
+    "Budget",
+    "ConcaveSum",
+    "Coverage",
+    "DominatingSet",
+    "Exemplars",
+    "FacilityLocation",
     "Graph",
+    "Influence",
+    "Objective",
     "PartialMatching",
+    "Quotas",
+    "Selection",
+    "SetFunction",
     "Subgraph",
     "TradeoffPoint",
     "b_edge_cover",
     "b_matching",
-    "read_graph",
     "matching_tradeoff",
+    "maximize",
+    "random_partition",
+    "read_graph",
+    "read_transactions",
     "submodular_b_matching",
 ]

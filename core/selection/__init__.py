@@ -1,1 +1,1 @@
-"""The best k of n elements under a submodular objective."""
+"""Choosing the best k of n elements under a monotone submodular objective."""

@@ -1,0 +1,156 @@
+"""The k-medoid objective, computed from features."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Hashable
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Floats
+from ..limits import require_memory
+from ..validation import check_choice, check_real
+from ._maxima import ExemplarOracle
+from ._oracle import Oracle, Tally
+from .objectives import Objective
+from .rows import MAX_ENTRY, Rows, check_rows
+
+METRICS = ("euclidean", "sqeuclidean")
+
+_PANEL = 8  # BM_LANES in _vector.h
+
+
+class Exemplars(Objective):
+    """How much the chosen rows lower the mean distance from a point to its nearest exemplar.
+
+    The loss is measured against a phantom exemplar that is always there: f(S) = L({phantom}) -
+    L(S + phantom), as in Mirzasoleiman et al., "Distributed submodular maximization", 2013.
+    Distances are computed when they are needed, so memory is linear in the size of `X`.
+
+    Parameters
+    ----------
+    X
+        The features of the elements, dense or sparse.
+    metric
+        "euclidean", or "sqeuclidean" for the loss of k-means.
+    phantom
+        "origin" puts it at zero, as the paper does. A number puts it that far (in the metric) from
+        every point. "far" picks a number beyond every distance in the data, so that the loss is
+        exactly the k-medoid loss, wherever the origin is.
+    points
+        The points to represent, if not `X` itself. A gain reads all of them, so a sample of a few
+        thousand rows makes a very large `X` affordable.
+
+    >>> Exemplars([[4.0], [5.0], [6.0], [-1.0]])([1])
+    3.25
+    """
+
+    def __init__(
+        self,
+        X: Any,
+        *,
+        metric: str = "euclidean",
+        phantom: str | float = "origin",
+        points: Any = None,
+    ):
+        self.metric = check_choice("metric", metric, METRICS)
+        self.rows = _features("X", X)
+        self.represents_itself = points is None
+        targets = self.rows if points is None else self._checked_points(points)
+        if not isinstance(phantom, str):
+            self.phantom: float | None = check_real("phantom", phantom, 0, MAX_ENTRY**2)
+        elif check_choice("phantom", phantom, ("origin", "far")) == "far":
+            squared = _squared_span(self.rows, targets)
+            self.phantom = squared**0.5 if metric == "euclidean" else squared
+        else:
+            self.phantom = None
+        self._set_points(targets)
+
+    def _checked_points(self, points: Any) -> Rows:
+        targets = _features("points", points)
+        if targets.n_columns != self.rows.n_columns or not len(targets):
+            raise ValueError(
+                f"points has shape {(len(targets), targets.n_columns)}; give at least one point "
+                f"with the {self.rows.n_columns} features of X"
+            )
+        if targets.is_sparse == self.rows.is_sparse:
+            return targets
+        matrix = targets.to_matrix()
+        return _features("points", matrix.toarray() if targets.is_sparse else sp.csr_array(matrix))
+
+    def _set_points(self, points: Rows) -> None:
+        self._norms = _squared_norms(points)
+        self._fingerprint = points.fingerprint()
+        if points.is_sparse:
+            self._layout = Rows.from_scipy(points.to_matrix().T.tocsr())
+        else:
+            self._layout = _panels(points)
+        if self.phantom is not None:
+            self._to_phantom = np.full(len(points), self.phantom)
+        else:
+            self._to_phantom = np.sqrt(self._norms) if self.metric == "euclidean" else self._norms
+
+    def on_points(self, points: Rows) -> Self:
+        """The local objective of a machine that holds only these points."""
+        local = copy.copy(self)
+        local._set_points(points)
+        return local
+
+    def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> Oracle:
+        root = self.metric == "euclidean"
+        start = -self._to_phantom
+        return ExemplarOracle(rows, self._layout, self._norms, start, root, tally, n_threads)
+
+    def ceiling(self) -> float:
+        return float(self._to_phantom.sum() / max(len(self._to_phantom), 1))
+
+    def settings(self) -> dict[str, Hashable]:
+        return {
+            **super().settings(),
+            "metric": self.metric,
+            "phantom (with shards, give a number in place of 'far')": self.phantom,
+            "points": None if self.represents_itself else self._fingerprint,
+        }
+
+
+def _features(name: str, matrix: Any) -> Rows:
+    rows = check_rows(name, matrix, negative=None)
+    require_memory(
+        (24 if rows.is_sparse else 16) * rows.n_entries + 12 * min(2**25, len(rows) ** 2 // 16),
+        f"choosing exemplars among {len(rows):,} rows of {rows.n_columns:,} features",
+        "use fewer features, or give each MPI rank a shard",
+    )
+    return rows if rows.is_sparse else Rows(rows.n_columns, np.asarray(rows.dense, np.float64))
+
+
+def _squared_norms(rows: Rows) -> Floats:
+    if not rows.is_sparse:
+        return np.einsum("ij,ij->i", rows.dense, rows.dense)
+    # Summed in the order of the kernel's products, so that a point is at distance 0 from itself.
+    owners = np.repeat(np.arange(len(rows)), rows.lengths)
+    return np.bincount(owners, rows.to_matrix().data ** 2, len(rows)).astype(np.float64)
+
+
+def _squared_span(*blocks: Rows) -> float:
+    """A bound on the squared distance between any two rows: the diagonal of their box."""
+    matrices = [block.to_matrix() for block in blocks if len(block)]
+    if not matrices:
+        return 0.0
+    if sp.issparse(matrices[0]):
+        return 4 * max(float(_squared_norms(block).max(initial=0)) for block in blocks)
+    low = np.min([matrix.min(axis=0) for matrix in matrices], axis=0)
+    high = np.max([matrix.max(axis=0) for matrix in matrices], axis=0)
+    return float(np.square(high - low).sum())
+
+
+def _panels(points: Rows) -> Rows:
+    """The points in groups of eight, each stored feature by feature."""
+    n_panels = -(-len(points) // _PANEL)
+    panels = np.zeros((n_panels, points.n_columns, _PANEL))
+    for lane in range(_PANEL):
+        members = points.dense[lane::_PANEL]
+        panels[: len(members), :, lane] = members
+    width = points.n_columns * _PANEL
+    return Rows(width, panels.reshape(n_panels, width))

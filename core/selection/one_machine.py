@@ -1,0 +1,60 @@
+"""Run a method on all the elements, and bound the optimum."""
+
+from functools import partial
+
+import numpy as np
+
+from ._oracle import Tally
+from .bound import best_total, prefix_bound, remaining_total
+from .constraints import Limits
+from .greedy import greedy, lazy_greedy
+from .greedy_boost import lag, ls_pgb
+from .linear_seq import linear_seq
+from .request import Request
+from .result import Selection
+from .search import Method, Search, single_gains
+
+_GREEDY: dict[str, Method] = {"greedy": greedy, "lazy_greedy": lazy_greedy}
+_RANDOMISED = {"linear_seq": linear_seq, "ls_pgb": ls_pgb, "lag": lag}
+
+
+def solve_on_one_machine(request: Request) -> Selection:
+    objective, tally = request.objective, Tally()
+    k = request.count(len(objective))
+    base = None
+    if len(request.initial):
+        base = objective.open(objective.rows.take(request.initial), tally, request.n_threads)
+        base.extend(np.arange(base.n))
+    oracle = objective.open(objective.rows, tally, request.n_threads, base)
+    singles = single_gains(oracle, request.initial, request.progress)
+    limits = Limits.of(request.quotas, request.budget)
+    search = Search(oracle, np.arange(oracle.n), limits, singles)
+
+    method = _GREEDY.get(request.method) or partial(
+        _RANDOMISED[request.method], epsilon=request.epsilon, seed=request.seed
+    )
+    oracle.begin_stage(request.progress, "choosing", k)
+    if k:
+        method(search, k)
+    oracle.end_stage()
+
+    queries, rounds = tally.queries, tally.rounds
+    most = best_total(singles, k, limits)[0]
+    if request.method in _GREEDY and request.constraint is None:
+        most = min(most, prefix_bound(search.gains, k))
+    if most > oracle.value:
+        most = min(most, oracle.value + remaining_total(search, k)[0])
+    value = oracle.offset + oracle.value
+    return Selection(
+        search.chosen,
+        search.gains,
+        value,
+        max(value, min(oracle.offset + most, objective.ceiling())),
+        request.method,
+        tally.queries,
+        tally.rounds,
+        tally.queries - queries,
+        tally.rounds - rounds,
+        len(objective),
+        int(objective.rows.row_bytes().sum()),
+    )
