@@ -3,9 +3,15 @@
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy
 
-from ._csr cimport BLOCK, Csr, csr_of
+from ._csr cimport BLOCK, Csr, csr_of, degree, find_arc
+
+
+cdef extern from * nogil:
+    const bint LITTLE_ENDIAN "(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__)"
+    int trailing_zeros "__builtin_ctzll"(uint64_t word)
 
 
 def merge_directions(
@@ -54,26 +60,60 @@ def merge_directions(
     return indptr_array, indices_array, weights_array, None
 
 
-cdef inline int64_t count_marked(
-    const Csr* graph, const uint8_t[::1] mask, int64_t u, int64_t above
-) noexcept nogil:
-    cdef int64_t arc, count = 0
-    for arc in range(graph.indptr[u], graph.indptr[u + 1]):
-        count += mask[arc] & (graph.indices[arc] > above)
+cdef inline uint64_t eight_marks(const uint8_t[::1] mask, int64_t arc, int64_t end) noexcept nogil:
+    """The marks of up to eight arcs before `end`, one a byte, the first in the lowest."""
+    cdef uint64_t word = 0
+    cdef int64_t i, count = min(end - arc, 8)
+    if LITTLE_ENDIAN and arc + 8 <= mask.shape[0]:
+        memcpy(&word, &mask[arc], 8)
+        return word & (~<uint64_t>0 >> (64 - 8 * count))
+    for i in range(count):
+        word |= <uint64_t>mask[arc + i] << (8 * i)
+    return word
+
+
+cdef inline int64_t count_marked(const uint8_t[::1] mask, int64_t arc, int64_t end) noexcept nogil:
+    cdef int64_t count = 0
+    while arc < end:
+        # The product adds the eight bytes up in the highest.
+        count += eight_marks(mask, arc, end) * 0x0101010101010101ULL >> 56
+        arc += 8
     return count
+
+
+cdef inline void copy_marked(
+    const Csr* graph, const uint8_t[::1] mask, int64_t arc, int64_t end, int32_t* indices,
+    double* weights,
+) noexcept nogil:
+    cdef uint64_t word
+    cdef int64_t marked, count = 0
+    while arc < end:
+        word = eight_marks(mask, arc, end)
+        while word:
+            marked = arc + (trailing_zeros(word) >> 3)
+            indices[count] = graph.indices[marked]
+            weights[count] = graph.weights[marked]
+            count += 1
+            word &= word - 1
+        arc += 8
+
+
+cdef inline int64_t first_upper(const Csr* graph, int64_t u) noexcept nogil:
+    """The first arc from u to a larger vertex, or the end of the row."""
+    if degree(graph, u) == 0:
+        return graph.indptr[u]
+    cdef int64_t arc = find_arc(graph, u, u)
+    return arc + (graph.indices[arc] < u)
 
 
 def marked_degrees(graph, const uint8_t[::1] mask, int n_threads):
     """How many marked edges each vertex has."""
     cdef Csr csr = csr_of(graph)
-    cdef int64_t u, arc, count
+    cdef int64_t u
     result = np.empty(csr.n, np.int64)
     cdef int64_t[::1] degrees = result
     for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
-        count = 0
-        for arc in range(csr.indptr[u], csr.indptr[u + 1]):
-            count = count + mask[arc]
-        degrees[u] = count
+        degrees[u] = count_marked(mask, csr.indptr[u], csr.indptr[u + 1])
     return result
 
 
@@ -108,26 +148,23 @@ def open_edges(graph, const uint8_t[::1] mask, const int64_t[::1] room, int n_th
 def marked_rows(graph, const uint8_t[::1] mask, bint upper, int n_threads):
     """The CSR arrays of the marked arcs; with `upper`, only of those from u to a larger v."""
     cdef Csr csr = csr_of(graph)
-    cdef int64_t u, arc, at
+    cdef int64_t u
+    cdef int64_t[::1] firsts = np.empty(csr.n, np.int64)
     indptr_array = np.zeros(csr.n + 1, np.int64)
     cdef int64_t[::1] indptr = indptr_array
     for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
-        indptr[u + 1] = count_marked(&csr, mask, u, u if upper else -1)
+        firsts[u] = first_upper(&csr, u) if upper else csr.indptr[u]
+        indptr[u + 1] = count_marked(mask, firsts[u], csr.indptr[u + 1])
     np.cumsum(indptr_array, out=indptr_array)
     indices_array = np.empty(indptr[csr.n], np.int32)
     weights_array = np.empty(indptr[csr.n])
     cdef int32_t[::1] indices = indices_array
     cdef double[::1] weights = weights_array
     for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
-        # From the back, since the upper arcs are the last of a sorted row. Every arc is copied
-        # and only the marked ones are kept, which needs no branch.
-        at = indptr[u + 1]
-        arc = csr.indptr[u + 1]
-        while at > indptr[u]:
-            arc = arc - 1
-            indices[at - 1] = csr.indices[arc]
-            weights[at - 1] = csr.weights[arc]
-            at = at - mask[arc]
+        if indptr[u + 1] > indptr[u]:
+            copy_marked(
+                &csr, mask, firsts[u], csr.indptr[u + 1], &indices[indptr[u]], &weights[indptr[u]]
+            )
     return indptr_array, indices_array, weights_array
 
 

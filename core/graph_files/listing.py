@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from dataclasses import fields, replace
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ..io.delimited import Options, Reader
 from ..io.dialect import TableFile
 from ..io.text import Text
+from ..threads import resolve_threads
 
 INTEGER = r"^(0|-?[1-9]\d{0,17})$"
 
@@ -38,9 +39,8 @@ def read_listing(text: Text, name: str, decimal: str | None = None) -> TableFile
         return None
     delimited = 2 * sum(bool(re.search(rb"[,;|\t]", line)) for line in sample) > len(sample)
     by_blanks = not delimited or all(map(_BLANK_SEPARATED.fullmatch, sample))
-    options: dict[str, Any] = dict.fromkeys(field.name for field in fields(Options))
-    options.update(header=False, separator=" " if by_blanks else None, decimal=decimal)
-    file = Reader(replace(text, data=data), name, Options(**options), None).read()
+    options = Options(header=False, separator=" " if by_blanks else None, decimal=decimal)
+    file = Reader(replace(text, data=data), name, options, None).read(resolve_threads() > 1)
     for note in file.notes:
         warnings.warn(f"{name}: {re.sub(r' [(]--skip.*', '', note)}", stacklevel=2)
     return file

@@ -1,4 +1,4 @@
-from ..arrays import Floats, Ids, Ints
+from ..arrays import Ints, Mask
 from ..graph import Graph
 
-def suitor_cutoffs(graph: Graph, b: Ints, least: float, n_threads: int) -> tuple[Floats, Ids]: ...
+def suitor_mask(graph: Graph, b: Ints, least: float, n_threads: int) -> Mask: ...

@@ -10,10 +10,12 @@ import numpy as np
 cimport cython
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, nextafter
-from libc.stdint cimport INT32_MAX, int32_t, int64_t
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t
 
 from .._csr cimport BLOCK, Csr, block_end, csr_of, n_blocks
-from .._order cimport Item, before, heap_push, new_items, opposite, select_first, sift_down, sort_items
+from .._order cimport (
+    Item, before, heap_push, new_items, opposite, select_first, sift_down, sort_items,
+)
 from .._platform cimport (
     acquire, exchange32, fetch_add32, fetch_add64, load32, lock, prefetch, release, store32,
     thread_id, unlock,
@@ -42,7 +44,7 @@ cdef struct Outbox:
 
 cdef struct Proposal:
     double key
-    int32_t source
+    int64_t source  # the proposer, and below it the place of the edge in its row
     int32_t target
 
 
@@ -50,6 +52,10 @@ cdef struct Batch:
     int n_proposals
     Proposal proposals[BATCH]
     int32_t waiting[BATCH]
+
+
+cdef inline int32_t proposer(int64_t source) noexcept nogil:
+    return <int32_t>(source >> 32)
 
 
 @cython.final
@@ -64,15 +70,16 @@ cdef class Suitor:
     cdef int32_t[::1] weakest_id, reserve, queue, next_queue
     cdef int64_t n_next
 
-    def __init__(self, graph, b, weakest_key, weakest_id, int n_threads):
+    def __init__(self, graph, b, double least, int n_threads):
         self.graph = csr_of(graph)
         self.watch = Watch()
-        self.weakest_key = weakest_key
-        self.weakest_id = weakest_id
+        self.weakest_key = np.where(b > 0, least, np.inf)
+        self.weakest_id = np.full(len(b), INT32_MAX, np.int32)
         inbox = np.zeros(len(b) + 1, [("start", "i8"), ("size", "i4"), ("lock", "i4")])
         np.cumsum(b, out=inbox["start"][1:])
         self.inbox = inbox
-        outbox = np.zeros(len(b), [(name, "i4") for name in ("needed", "last", "reserved", "scans")])
+        counters = "needed", "last", "reserved", "scans"
+        outbox = np.zeros(len(b), [(name, "i4") for name in counters])
         outbox["needed"] = b
         outbox["last"] = -1
         self.outbox = outbox
@@ -96,18 +103,23 @@ cdef class Suitor:
         cdef int64_t start = self.graph.indptr[u], size = self.graph.indptr[u + 1] - start
         cdef const int32_t* heads = self.graph.indices + start
         cdef const double* keys = self.graph.weights + start
-        cdef int64_t at, first = 0, count = 0, last = self.outbox[u].last
+        cdef int64_t i, at, n_open, first = 0, count = 0, last = self.outbox[u].last
+        cdef int64_t places[STRIDE]
         cdef Item item, previous = Item(keys[last] if last >= 0 else INFINITY, last)
         # In the end u holds offers from just those it proposes to, so none is below this.
         cdef double floor = acquire(&self.weakest_key[u])
         while first < size:
+            # The row alone rules out most arcs, which spares a look at their far ends.
+            n_open = 0
             for at in range(first, min(first + STRIDE, size)):
-                item = Item(keys[at], at)
+                places[n_open] = at
+                n_open += (keys[at] >= floor) & (keys[at] <= previous.key)
+            for i in range(n_open):
+                prefetch(&self.weakest_key[heads[places[i]]])
+            for i in range(n_open):
+                item = Item(keys[places[i]], places[i])
                 best[count] = item
-                count += (
-                    (item.key >= floor) & before(previous, item)
-                    & self.would_accept(heads[at], item.key, u)
-                )
+                count += before(previous, item) & self.would_accept(heads[item.id], item.key, u)
             first += STRIDE
             if count > wanted and (first >= size or count >= 2 * wanted):
                 select_first(best, count, wanted)
@@ -127,7 +139,7 @@ cdef class Suitor:
             outbox.last = reserve[outbox.reserved]
             arc = start + outbox.last
             if self.would_accept(self.graph.indices[arc], self.graph.weights[arc], u):
-                self.send(batch, self.graph.weights[arc], u, self.graph.indices[arc])
+                self.send(batch, u, outbox.last)
                 needed -= 1
         if needed == 0 or outbox.reserved < 0:
             return
@@ -139,14 +151,16 @@ cdef class Suitor:
         found = self.scan(u, needed + spare, best)
         for i in range(min(found, needed)):
             outbox.last = <int32_t>best[i].id
-            self.send(batch, best[i].key, u, self.graph.indices[start + best[i].id])
+            self.send(batch, u, outbox.last)
         for i in range(needed, found):
             reserve[found - 1 - i] = <int32_t>best[i].id
         outbox.reserved = <int32_t>max(found - needed, -1)
 
-    cdef inline void send(self, Batch* batch, double key, int32_t u, int32_t v) noexcept nogil:
+    cdef inline void send(self, Batch* batch, int64_t u, int64_t place) noexcept nogil:
+        cdef int64_t arc = self.graph.indptr[u] + place
+        cdef int32_t v = self.graph.indices[arc]
         prefetch(&self.inbox[v])
-        batch.proposals[batch.n_proposals] = Proposal(key, u, v)
+        batch.proposals[batch.n_proposals] = Proposal(self.graph.weights[arc], u << 32 | place, v)
         batch.n_proposals += 1
         if batch.n_proposals == BATCH:
             self.flush(batch)
@@ -163,12 +177,12 @@ cdef class Suitor:
             heap_push(offers, inbox.size, offer)
             inbox.size += 1
         elif before(offers[0], offer):
-            loser = <int32_t>-offers[0].id
+            loser = proposer(-offers[0].id)
             sift_down(offers, room, 0, offer)
         else:
-            loser = proposal.source
+            loser = proposer(proposal.source)
         if inbox.size == room:
-            store32(&self.weakest_id[v], <int32_t>-offers[0].id)
+            store32(&self.weakest_id[v], proposer(-offers[0].id))
             release(&self.weakest_key[v], -offers[0].key)
         unlock(&inbox.lock)
         return loser
@@ -231,17 +245,22 @@ cdef class Suitor:
             for i in range(count):
                 self.queue[i] = self.next_queue[i]
 
+    cdef void mark(self, uint8_t[::1] chosen, int n_threads) noexcept nogil:
+        """Every offer that stands is returned, so the offers are the matching's arcs."""
+        cdef int64_t v, at, source
+        for v in prange(self.graph.n, num_threads=n_threads, schedule="static"):
+            for at in range(self.inbox[v].start, self.inbox[v].start + self.inbox[v].size):
+                source = -self.offers[at].id
+                chosen[self.graph.indptr[proposer(source)] + (source & INT32_MAX)] = 1
 
-def suitor_cutoffs(graph, b, double least, int n_threads):
-    """The weakest offer (weight, neighbour) that each vertex holds in the end.
 
-    An edge is matched if it is at or above the cutoffs of both its ends. Edges lighter than
-    `least` take no part, and `b` must not exceed the degrees.
-    """
-    weakest_key = np.where(b > 0, least, np.inf)
-    weakest_id = np.full(len(b), INT32_MAX, np.int32)
-    cdef Suitor suitor = Suitor(graph, b, weakest_key, weakest_id, n_threads)
+def suitor_mask(graph, b, double least, int n_threads):
+    """Edges lighter than `least` take no part, and `b` must not exceed the degrees."""
+    cdef Suitor suitor = Suitor(graph, b, least, n_threads)
+    result = np.zeros(len(graph.indices), np.uint8)
+    cdef uint8_t[::1] chosen = result
     with nogil:
         suitor.run(n_threads)
+        suitor.mark(chosen, n_threads)
     suitor.watch.finish()
-    return weakest_key, weakest_id
+    return result

@@ -3,16 +3,14 @@
 import numpy as np
 
 from .._arcs import marked_degrees, open_edges, transfer_mask
-from .._cutoffs import mark_admitted
 from ..arrays import Ints, Mask
 from ..graph import Graph, keep_edges
-from ._suitor import suitor_cutoffs
+from ._suitor import suitor_mask
 
 
 def suitor(graph: Graph, b: Ints, n_threads: int, least: float = 0.0) -> Mask:
     """The edges that the sorted greedy picks among those that weigh `least` or more."""
-    cutoffs = suitor_cutoffs(graph, np.minimum(b, graph.degrees), least, n_threads)
-    return mark_admitted(graph, *cutoffs, 2, n_threads)
+    return suitor_mask(graph, np.minimum(b, graph.degrees), least, n_threads)
 
 
 def make_maximal(graph: Graph, matched: Mask, b: Ints, n_threads: int) -> Mask:

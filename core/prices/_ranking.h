@@ -9,6 +9,7 @@
 #include <stdint.h>
 
 #define BM_RANKING_MAX 15
+#define BM_LONG_ROW 64
 
 /* Compilers turn a plain `a > b ? a : b` into a branch often enough to matter. */
 #if defined(__SSE2__)
@@ -33,6 +34,14 @@ bm_ranked_pair_for(const int k, const double *weights, const int32_t *heads, int
     bm_lane top[BM_RANKING_MAX + 1];
     for (int j = 0; j <= k; j++) top[j] = bm_lane_of(-INFINITY);
     for (int64_t i = 0; i < size; i++) {
+        /* Deep into a long row few values still count, so here a branch predicts well. No price
+         * is negative, so a light edge is ruled out without fetching one. */
+        if (i >= BM_LONG_ROW && sign > 0) {
+            double floor = bm_lane_value(top[k]);
+            while (i < size && weights[i] <= floor) i++;
+            if (i == size) break;
+        }
+        if (i + BM_LONG_ROW / 2 < size) __builtin_prefetch(prices + heads[i + BM_LONG_ROW / 2]);
         bm_lane x = bm_lane_of(sign * (weights[i] - prices[heads[i]]));
         for (int j = k; j > 0; j--) top[j] = bm_lane_max(top[j], bm_lane_min(top[j - 1], x));
         top[0] = bm_lane_max(top[0], x);

@@ -23,22 +23,30 @@ cdef extern from "_ranking.h" nogil:
     )
 
 
+cdef struct Row:
+    const double* weights
+    const int32_t* heads
+    int64_t size
+
+
+cdef inline Row row_of(const Csr* graph, int64_t u) noexcept nogil:
+    return Row(graph.weights + graph.indptr[u], graph.indices + graph.indptr[u], degree(graph, u))
+
+
 cdef void offers_around(
-    const Csr* graph, int64_t u, const double* prices, int64_t k, Item* buffer, double* pair
+    Row row, const double* prices, int64_t k, Item* buffer, double* pair
 ) noexcept nogil:
-    """The k-th and (k+1)-th largest w(uv) - y(v) over the edges of u; 0 < k < degree."""
-    cdef int64_t at, count = 0, start = graph.indptr[u], size = degree(graph, u)
-    cdef const double* weights = graph.weights + start
-    cdef const int32_t* heads = graph.indices + start
+    """The k-th and (k+1)-th largest w(uv) - y(v) over the edges of a row; 0 < k < its size."""
+    cdef int64_t at, count = 0, size = row.size
     # Counting from the nearer end makes a cover's large k as cheap as a matching's small one.
     cdef double sign = -1.0 if 2 * k > size else 1.0, floor = -INFINITY
     if sign < 0:
         k = size - k
     if k <= RANKING_MAX:
-        ranked_pair(weights, heads, size, prices, sign, k, pair)
+        ranked_pair(row.weights, row.heads, size, prices, sign, k, pair)
     else:
         for at in range(size):
-            buffer[count] = Item(sign * (weights[at] - prices[heads[at]]), at)
+            buffer[count] = Item(sign * (row.weights[at] - prices[row.heads[at]]), at)
             count += buffer[count].key > floor
             if count == 3 * k or (at == size - 1):
                 select_first(buffer, count, k + 1)
@@ -51,21 +59,19 @@ cdef void offers_around(
         pair[0], pair[1] = -pair[1], -pair[0]
 
 
-cdef inline double settle(
-    const Csr* graph, int64_t u, const double* prices, int64_t room, Item* buffer
-) noexcept nogil:
-    """Move u's price to the middle of the range in which it makes the bound tightest."""
+cdef inline double settle(Row row, const double* prices, int64_t room, Item* buffer) noexcept nogil:
+    """The middle of the range in which a vertex's price makes the bound tightest."""
     cdef double pair[2]
     cdef double heaviest = 0
-    cdef int64_t arc
+    cdef int64_t at
     # These two ranges are open at one end. Prices at that end leave the neighbours most freedom.
-    if room == degree(graph, u):
+    if room == row.size:
         return 0
     if room == 0:
-        for arc in range(graph.indptr[u], graph.indptr[u + 1]):
-            heaviest = max(heaviest, graph.weights[arc])
+        for at in range(row.size):
+            heaviest = max(heaviest, row.weights[at])
         return heaviest
-    offers_around(graph, u, prices, room, buffer, pair)
+    offers_around(row, prices, room, buffer, pair)
     return (max(pair[0], 0.0) + max(pair[1], 0.0)) / 2
 
 
@@ -73,12 +79,16 @@ def first_prices(graph, const int64_t[::1] room, int n_threads):
     """Half of what each vertex would ask if it had its edges to itself."""
     cdef Csr csr = csr_of(graph)
     cdef int64_t u
-    cdef double[::1] zeros = np.zeros(csr.n)
+    cdef double free = 0
+    cdef int32_t[::1] nowhere = np.zeros(graph.degrees.max(initial=0) + 1, np.int32)
     cdef Item[:, ::1] scratch = new_items((n_threads, graph.degrees.max(initial=0) + 1))
     result = np.empty(csr.n)
     cdef double[::1] prices = result
     for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
-        prices[u] = settle(&csr, u, &zeros[0], room[u], &scratch[thread_id(), 0]) / 2
+        prices[u] = 0.5 * settle(
+            Row(csr.weights + csr.indptr[u], &nowhere[0], degree(&csr, u)), &free, room[u],
+            &scratch[thread_id(), 0],
+        )
     return result
 
 
@@ -116,9 +126,10 @@ def sweep(graph, const int64_t[::1] room, double[::1] prices, int n_sweeps, int 
                         continue
                     for i in range(first + block * BLOCK, first + block_end(block, count)):
                         if i + 4 < first + count:
-                            prefetch_row(&csr, order[i + 4])
+                            prefetch_row(row_of(&csr, order[i + 4]))
+                            prefetch_prices(row_of(&csr, order[i + 1]), &prices[0])
                         moved[i] = settle(
-                            &csr, order[i], &prices[0], room[order[i]],
+                            row_of(&csr, order[i]), &prices[0], room[order[i]],
                             &scratch[thread_id(), 0],
                         )
                 for i in range(first, first + count):
@@ -130,12 +141,18 @@ cdef inline int64_t phase_of(int64_t u) noexcept nogil:
     return scramble(u) % N_PHASES
 
 
-cdef inline void prefetch_row(const Csr* graph, int64_t u) noexcept nogil:
-    cdef int64_t start = graph.indptr[u]
-    prefetch(graph.indices + start)
-    prefetch(graph.weights + start)
-    prefetch(graph.weights + start + 8)
-    prefetch(graph.weights + start + 16)
+cdef inline void prefetch_row(Row row) noexcept nogil:
+    prefetch(row.heads)
+    prefetch(row.heads + 16)
+    prefetch(row.weights)
+    prefetch(row.weights + 8)
+    prefetch(row.weights + 16)
+
+
+cdef inline void prefetch_prices(Row row, const double* prices) noexcept nogil:
+    cdef int64_t at
+    for at in range(min(row.size, 48)):
+        prefetch(prices + row.heads[at])
 
 
 def excess(graph, const double[::1] prices, double sign, int n_threads):
@@ -195,7 +212,7 @@ def shortlist(
     cdef uint8_t[::1] mask = result
     for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
         vertices[u, 0] = prices[u]
-        vertices[u, 1] = cutoff(&csr, u, &prices[0], k[u], sign, &scratch[thread_id(), 0])
+        vertices[u, 1] = cutoff(row_of(&csr, u), &prices[0], k[u], sign, &scratch[thread_id(), 0])
     for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
         for arc in range(csr.indptr[u], csr.indptr[u + 1]):
             v, w = csr.indices[arc], csr.weights[arc]
@@ -207,12 +224,12 @@ def shortlist(
 
 
 cdef inline double cutoff(
-    const Csr* graph, int64_t u, const double* prices, int64_t k, double sign, Item* buffer
+    Row row, const double* prices, int64_t k, double sign, Item* buffer
 ) noexcept nogil:
     cdef double pair[2]
-    if k >= degree(graph, u):
+    if k >= row.size:
         return -INFINITY
     if k == 0:
         return INFINITY
-    offers_around(graph, u, prices, k if sign > 0 else degree(graph, u) - k, buffer, pair)
+    offers_around(row, prices, k if sign > 0 else row.size - k, buffer, pair)
     return pair[0] if sign > 0 else -pair[1]

@@ -36,6 +36,7 @@ cdef class Gains:
     cdef Watch watch
     cdef object callback, error
     cdef bint failed
+    cdef int64_t longest_row
     cdef readonly object mask
 
     cdef double ask(self, int64_t u, int64_t v, double w) noexcept nogil

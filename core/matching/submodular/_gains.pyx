@@ -19,6 +19,7 @@ cdef class Gains:
         self.loads = loads
         self.parameters = np.append(parameters, 0.0)
         self.terms = Terms(kind, alpha, &self.parameters[0], &self.loads[0])
+        self.longest_row = graph.degrees.max(initial=0)
         self.room = b.copy()
         self.mask = np.zeros(len(graph.indices), np.uint8)
         self.chosen = self.mask

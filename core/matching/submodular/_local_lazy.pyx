@@ -45,9 +45,9 @@ cdef class LocalLazy:
     cdef int32_t[::1] queue, next_queue
     cdef int64_t n_next, n_matched
 
-    def __init__(self, Gains gains, double epsilon):
+    def __init__(self, Gains gains, double epsilon, int n_threads):
         self.gains = gains
-        self.rows = RowQueues(gains, epsilon)
+        self.rows = RowQueues(gains, epsilon, n_threads)
         links = [(name, "i4") for name in ("target", "place", "first_waiter", "next_waiter")]
         self.vertices = np.zeros(gains.graph.n, [("gain", "f8"), *links])
         self.queue = np.empty(gains.graph.n, np.int32)
@@ -74,22 +74,22 @@ cdef class LocalLazy:
 
     cdef bint match(self, int32_t u) noexcept nogil:
         cdef int32_t v = load32(&self.vertices[u].target)
-        cdef int64_t arc
+        cdef int64_t place
+        cdef const int64_t* indptr = self.gains.graph.indptr
         cdef bint current
         if v < 0 or load32(&self.vertices[v].target) != u:
             return False
         # Both ends may get here at once; the one that finds the place still set goes on.
         u, v = min(u, v), max(u, v)
-        arc = exchange32(&self.vertices[u].place, NOBODY)
-        if arc == NOBODY:
+        place = exchange32(&self.vertices[u].place, NOBODY)
+        if place == NOBODY:
             return False
-        arc += self.gains.graph.indptr[u]
         # A callback's gain may have fallen through an edge elsewhere in the graph.
         current = self.gains.terms.kind != CALLBACK or (
-            self.rows.evaluate(u, arc) >= max(self.vertices[u].gain, self.vertices[v].gain)
+            self.rows.refresh(u, place).key >= max(self.vertices[u].gain, self.vertices[v].gain)
         )
         if current:
-            self.gains.add(u, arc, self.gains.graph.indptr[v] + self.vertices[v].place)
+            self.gains.add(u, indptr[u] + place, indptr[v] + self.vertices[v].place)
         self.release_waiters(u, v)
         self.release_waiters(v, u)
         return current
@@ -126,6 +126,10 @@ cdef class LocalLazy:
     cdef void match_block(self, int64_t first, int64_t end) noexcept nogil:
         cdef int64_t i, matched = 0
         for i in range(first, end):
+            if i + 12 < end:
+                prefetch(&self.vertices[self.queue[i + 12]])
+            if i + 6 < end:
+                prefetch(&self.vertices[max(load32(&self.vertices[self.queue[i + 6]].target), 0)])
             matched += self.match(self.queue[i])
         fetch_add64(&self.n_matched, matched)
 
@@ -173,7 +177,7 @@ cdef class LocalLazy:
 
 def local_lazy(Gains gains, double epsilon, int n_threads):
     """Match edges that are within a factor `epsilon` of the best around them."""
-    cdef LocalLazy solver = LocalLazy(gains, epsilon)
+    cdef LocalLazy solver = LocalLazy(gains, epsilon, n_threads)
     cdef int32_t[::1] unfinished = np.flatnonzero(gains.room).astype(np.int32)
     cdef bint agreed
     with nogil:

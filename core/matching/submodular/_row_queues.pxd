@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ..._order cimport Item
@@ -10,15 +11,18 @@ cdef struct Tree:
     Item* nodes  # the largest known far gain and the first available place below each node
 
 
+@cython.final
 cdef class RowQueues:
     cdef Gains gains
     cdef uint64_t key_bits
     cdef double[::1] known
     cdef int32_t[::1] passes
+    cdef double[:, ::1] bounds
+    cdef int32_t[:, ::1] rivals
     cdef Tree** trees
 
     cdef Item best(self, int64_t u) noexcept nogil
-    cdef double evaluate(self, int64_t u, int64_t arc) noexcept nogil
+    cdef Item refresh(self, int64_t u, int64_t place) noexcept nogil
     cdef void forget(self, int64_t u) noexcept nogil
     cdef Item best_by_pass(self, int64_t u) noexcept nogil
     cdef void plant_tree(self, int64_t u) noexcept nogil

@@ -1,22 +1,25 @@
 """Each vertex's queue of edges, which finds the best one by lazy evaluation.
 
-Gains only fall, so the last known gain of an edge bounds its present one. A row starts as a flat
-array of known gains, and a pass over it evaluates those that could beat the best so far. A long row
-that is asked often moves to a tree over its arcs in order of weight. The tree remembers only the
-far end's share of each gain, so it stays current when the vertex's own load grows, which would
-outdate every key of a heap.
+Gains only fall, so what an edge was last known to add at its far end bounds what it adds now. The
+queues remember only that share, and so stay current when the vertex's own load grows, which would
+outdate every key of a heap. A row starts as a flat array: a pass bounds each gain, and evaluates the
+edges whose bound could beat the best. A long row that is asked often moves to a tree over its arcs
+in order of weight.
 """
 
 import numpy as np
 
-from libc.math cimport INFINITY, ceil, log2
+cimport cython
+from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY, ceil, log2, sqrt
 from libc.stdint cimport INT64_MAX
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy
 
 from ..._csr cimport degree
 from ..._order cimport before, sort_items
-from ._gains cimport edge_gain, end_gain, far_gain
+from ..._platform cimport prefetch, thread_id
+from ._gains cimport SQUARE_ROOT, Load, Terms, end_gain, far_gain
 
 cdef enum:
     LONG_ROW = 64
@@ -31,12 +34,19 @@ cdef inline double coarsen(double gain, uint64_t key_bits) noexcept nogil:
     return gain
 
 
+cdef inline double far_share(Gains gains, int64_t u, int64_t arc) noexcept nogil:
+    if gains.chosen[arc]:
+        return -INFINITY
+    return far_gain(gains, u, gains.graph.indices[arc], gains.graph.weights[arc])
+
+
 cdef inline Item combine(Item left, Item right) noexcept nogil:
     return Item(max(left.key, right.key), min(left.id, right.id))
 
 
+@cython.final
 cdef class RowQueues:
-    def __init__(self, Gains gains, double epsilon):
+    def __init__(self, Gains gains, double epsilon, int n_threads):
         self.gains = gains
         # Gains that agree in their leading bits count as equal. With enough bits kept they are
         # within a factor epsilon, and all vertices still agree on one order of the edges.
@@ -45,6 +55,9 @@ cdef class RowQueues:
             kept = <int>min(52.0, max(0.0, ceil(log2(epsilon / (1 - epsilon)))))
         self.key_bits = ~((<uint64_t>1 << (52 - kept)) - 1)
         self.known = np.empty(gains.graph.indptr[gains.graph.n] + 1)
+        longest = gains.longest_row
+        self.bounds = np.empty((n_threads, longest + 16))
+        self.rivals = np.empty((n_threads, longest + 16), np.int32)
         self.passes = np.zeros(gains.graph.n, np.int32)
         self.trees = <Tree**>calloc(gains.graph.n + 1, sizeof(Tree*))
         if self.trees == NULL:
@@ -71,10 +84,6 @@ cdef class RowQueues:
                 return best
         return self.best_by_pass(u)
 
-    cdef double evaluate(self, int64_t u, int64_t arc) noexcept nogil:
-        cdef int64_t v = self.gains.graph.indices[arc]
-        return coarsen(edge_gain(self.gains, u, v, self.gains.graph.weights[arc]), self.key_bits)
-
     cdef void forget(self, int64_t u) noexcept nogil:
         """Have the next call of `best` evaluate the whole row."""
         self.passes[u] = 0
@@ -82,23 +91,63 @@ cdef class RowQueues:
         self.trees[u] = NULL
 
     cdef Item best_by_pass(self, int64_t u) noexcept nogil:
-        cdef int64_t at, start = self.gains.graph.indptr[u], size = degree(&self.gains.graph, u)
+        cdef int64_t start = self.gains.graph.indptr[u], size = degree(&self.gains.graph, u)
+        cdef const double* weights = self.gains.graph.weights + start
+        cdef const int32_t* heads = self.gains.graph.indices + start
         cdef double* known = &self.known[start]
-        cdef double best_gain = -INFINITY
-        cdef int64_t best_at = -1
+        cdef double* bounds = &self.bounds[thread_id(), 0]
+        cdef int32_t* rivals = &self.rivals[thread_id(), 0]
+        cdef Terms terms = self.gains.terms
+        cdef uint64_t key_bits = self.key_bits
+        cdef Load own = terms.loads[u]
+        cdef int64_t i, at, top = -1, n_rivals = 0
+        cdef double highest = -INFINITY
+        cdef Item best, item
         if self.passes[u] == 0:
             for at in range(size):
-                known[at] = INFINITY
+                prefetch(&terms.loads[heads[at]])
+            for at in range(size):
+                known[at] = far_share(self.gains, u, start + at)
         self.passes[u] = min(self.passes[u] + 1, PASSES_BEFORE_TREE)
+
+        # The usual objective gets a loop of its own, which the compiler vectorises.
+        if terms.kind == SQUARE_ROOT:
+            for at in range(size):
+                bounds[at] = sqrt(own.weight + weights[at]) - own.value + known[at]
+        else:
+            for at in range(size):
+                bounds[at] = known[at]
+                if known[at] > -INFINITY:
+                    bounds[at] += end_gain(&terms, u, weights[at])
         for at in range(size):
-            if known[at] > best_gain:
-                known[at] = (
-                    -INFINITY if self.gains.chosen[start + at]
-                    else RowQueues.evaluate(self, u, start + at)
-                )
-                best_at = at if known[at] > best_gain else best_at
-                best_gain = max(best_gain, known[at])
-        return Item(best_gain, best_at)
+            bounds[at] = coarsen(bounds[at], key_bits)
+            top = at if bounds[at] > highest else top
+            highest = max(highest, bounds[at])
+        if top < 0:
+            return Item(-INFINITY, -1)
+        best = self.refresh(u, top)
+        if best.key >= highest:
+            return best
+
+        bounds[top] = -INFINITY
+        highest = max(best.key, -DBL_MAX)
+        for at in range(size):
+            rivals[n_rivals] = <int32_t>at
+            n_rivals += bounds[at] >= highest
+        for i in range(n_rivals):
+            prefetch(&terms.loads[heads[rivals[i]]])
+        for i in range(n_rivals):
+            if before(Item(bounds[rivals[i]], rivals[i]), best):
+                item = self.refresh(u, rivals[i])
+                if before(item, best):
+                    best = item
+        return best if best.key > -INFINITY else Item(-INFINITY, -1)
+
+    cdef Item refresh(self, int64_t u, int64_t place) noexcept nogil:
+        cdef int64_t arc = self.gains.graph.indptr[u] + place
+        cdef double own = end_gain(&self.gains.terms, u, self.gains.graph.weights[arc])
+        self.known[arc] = far_share(self.gains, u, arc)
+        return Item(coarsen(own + self.known[arc], self.key_bits), place)
 
     cdef void plant_tree(self, int64_t u) noexcept nogil:
         cdef int64_t at, start = self.gains.graph.indptr[u], size = degree(&self.gains.graph, u)
@@ -124,15 +173,11 @@ cdef class RowQueues:
         self, int64_t u, Tree* tree, int64_t node, int64_t first, int64_t size, Item* best
     ) noexcept nogil:
         """Improve `best` from the `size` arcs below `node`, skipping what cannot beat it."""
-        cdef int64_t arc, half = size // 2, left = node + 1, right = node + 2 * half
+        cdef int64_t half = size // 2, left = node + 1, right = node + 2 * half
         cdef Item item, other
         if size == 1:
             item = tree.arcs[first]
-            arc = self.gains.graph.indptr[u] + item.id
-            item.key = (
-                -INFINITY if self.gains.chosen[arc]
-                else far_gain(self.gains, u, self.gains.graph.indices[arc], item.key)
-            )
+            item.key = far_share(self.gains, u, self.gains.graph.indptr[u] + item.id)
             tree.nodes[node] = item if item.key > -INFINITY else Item(-INFINITY, INT64_MAX)
             item = self.ceiling(u, tree, node, first)
             if before(item, best[0]):
