@@ -50,6 +50,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--skip-footer": {**_COUNT, "help": "Rows at the end that are not data."},
     "--no-quotes": {"is_flag": True, "help": "Double quotes are ordinary text."},
     "--keep-spaces": {"is_flag": True, "help": "Spaces around a cell belong to it."},
+    "--keep-accents": {"is_flag": True, "help": "Do not join accents to their letters (NFC)."},
     "--keep-blank-rows": {"is_flag": True, "help": "A row of bare separators is data."},
     "--keep-trailing-separators": {
         "is_flag": True,

@@ -20,7 +20,7 @@ def read_release(path: StrPath, plan: Plan) -> pa.Table:
     """The cells of a release as they were before it was written, under the input's names.
 
     A release starts at its header and has nothing but rows after it, so of the input's reading
-    options only the encoding and the separator apply; if it was saved again since, they are detected.
+    options only the encoding and the separator apply. They are detected if it was saved again.
     """
     raw, dialect = read_bytes(path), plan.file.dialect
     spelling = {name_key(name): name for name in plan.file.table.column_names}
@@ -33,7 +33,7 @@ def read_release(path: StrPath, plan: Plan) -> pa.Table:
 
     if is_parquet(raw):
         return read({})
-    whole = {"header": True, "skip_rows": 0, "skip_footer": 0}
+    whole = {"header": True, "skip_rows": 0, "skip_footer": 0, "keep_accents": True}
     as_written = {"encoding": dialect.encoding, "separator": dialect.separator, "skip_lines": 0}
     with suppress(ValueError):
         table = read(whole | as_written)

@@ -19,6 +19,7 @@ INSPECTION_VERSION = 1
 DEFAULT_K = 5
 
 _SAMPLE = 500
+_LONGEST_PLAIN_KEY = 1000  # YAML wants a question mark before a longer one
 _DATE = re.compile(r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4})([ T]\d\d?:.*)?")
 _IDENTIFYING_VALUES = {
     "e-mail addresses": r"[^@\s]+@[^@\s]+\.\w+",
@@ -27,7 +28,9 @@ _IDENTIFYING_VALUES = {
     "UUIDs": r"[\da-fA-F]{8}(-[\da-fA-F]{4}){3}-[\da-fA-F]{12}",
     "bank account numbers": r"[A-Z]{2}\d\d( ?[A-Z\d]){11,30}",
     "card numbers": r"(\d{4}[ -]){3}\d{4}",
-    "phone numbers": r"\+\d([ ()./-]*\d){7,14}|\(?\d{3}\)?[ .-]?\d{3}[.-]\d{4}|0\d{1,4}([ /]\d+){1,4}",
+    "phone numbers": (
+        r"\+\d([ ()./-]*\d){7,14}|\(?\d{3}\)?[ .-]?\d{3}[.-]\d{4}|0\d{1,4}([ /]\d+){1,4}"
+    ),
     "web addresses": r"https?://\S+",
 }
 _IDENTIFYING_NAME = re.compile(
@@ -153,6 +156,8 @@ def starter_policy(inspection: Inspection, table: pa.Table, reading: Mapping[str
     roles = []
     for column in inspection.columns:
         name = _scalar(column.name)
+        if len(name) > _LONGEST_PLAIN_KEY:
+            name = f"? {name}\n  "
         if column.name in quasi:
             ordered = column.kind in ("number", "date") and column.distinct > 10
             advice = "  # or {role: quasi, generalize: range}" * ordered

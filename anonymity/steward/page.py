@@ -95,9 +95,9 @@ def _losses(summary: dict[str, Any], columns: list[dict[str, Any]]) -> list[_Htm
         _tag("h2", "Loss per column"),
         _tag(
             "p",
-            "A masked cell loses 100%, and a generalised one the share of its column that it spans. "
-            f"The weighted total is {summary['value']:,.1f}; the proven lower bound is "
-            f"{summary['bound']:,.1f}, a gap of {summary['gap']:.1%}.",
+            "A masked cell loses 100%, and a generalised one the share of its column it spans. "
+            f"The weighted total is {round(summary['value'], 1):,.12g}; the proven lower bound is "
+            f"{round(summary['bound'], 1):,.12g}, a gap of {summary['gap']:.1%}.",
         ),
         _table(["Column", "", "Loss", "Masked", "Generalised", "Form", "Weight"], rows),
     ]
@@ -127,7 +127,7 @@ def _candidates(candidates: dict[str, Any]) -> list[_Html]:
 
 def _label(bar: dict[str, Any]) -> str:
     if bar["kind"] == "other":
-        return _tag("i", "rarer values")
+        return _tag("i", "other values")
     return _short(bar["label"]) or _tag("i", "empty")
 
 

@@ -87,6 +87,7 @@ _INPUT: _Readers = {
     "skip_footer": lambda setting: setting.integer(0),
     "no_quotes": Setting.switch,
     "keep_spaces": Setting.switch,
+    "keep_accents": Setting.switch,
     "keep_blank_rows": Setting.switch,
     "keep_trailing_separators": Setting.switch,
 }

@@ -3,7 +3,6 @@
 import codecs
 import re
 import unicodedata
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +16,9 @@ from ..progress import Progress
 from . import layout
 from ._records import Fault, Scanner
 from .columns import check_unique, default_name, shown
-from .dialect import MAX_CELL_BYTES, MAX_COLUMNS, MAX_ROW_BYTES, SEPARATORS, Dialect, TableFile
+from .dialect import MAX_CELL_BYTES, MAX_COLUMNS, MAX_ROW_BYTES, Dialect, TableFile
 from .options import Options
+from .separators import detect_separator
 from .text import Text
 
 _SAMPLE_ROWS = 300
@@ -57,21 +57,26 @@ class Reader:
         self.start, self.first_line = 0, 1
         declared = self._skip_preamble()
         separator = declared if options.separator is None else options.separator
-        self.separator = self._detect_separator() if separator is None else separator
+        if separator is None:
+            head = self.data[self.start : self.start + 2**18]
+            separator = detect_separator(self._scanner, head, self.notes.append)
+        self.separator = separator
         self.scanner = self._scanner(self.separator)
         self.records = self._scan()
 
-    def read(self, threaded: bool) -> TableFile:
+    def read(self, threaded: bool = True) -> TableFile:
         options, records = self.options, self.records
         first, header = self._find_start()
         width = self._width(first, header)
         names = self._names(first, header, width)
         rows = self._data_records(first + header, header, width)
         self._check_widths(rows, first, header, width)
+        self._note_swallowed_rows(rows, width)
         table = self._parse(rows, names, threaded)
         if header:
             self._note_repeated_header(table, rows)
-        if self.text.encoding.startswith("utf") and _may_combine(self.data):
+        is_unicode = self.text.encoding.startswith("utf")
+        if is_unicode and not options.keep_accents and _may_combine(self.data):
             table = pa.table([_composed(column) for column in table.columns], names)
         stop = self._end_of(first)
         ending = re.search(rb"(\r\n|\n|\r)\Z", self.data[max(0, stop - 2) : stop])
@@ -118,38 +123,6 @@ class Reader:
             max_cell_bytes=MAX_CELL_BYTES,
         )
 
-    def _detect_separator(self) -> str:
-        """The separator that gives most rows the same number of cells."""
-        best, most = "", 0
-        for separator in SEPARATORS:
-            scanner = self._scanner(separator)
-            sample = _Records(*scanner.scan(_SAMPLE_ROWS))
-            if scanner.fault == Fault.MANY_CELLS:
-                return separator
-            cells = sample.cells[sample.used > 0]
-            widths = Counter(cells[cells > 1].tolist())
-            if widths and (cells[0] > 1 or 2 * widths.total() >= len(cells)):
-                agreeing = max(widths.values()) + (cells[0] > 1)
-                if agreeing > most:
-                    best, most = separator, agreeing
-        lines = self.data[self.start : self.start + 2**18].decode(errors="ignore").splitlines()
-        lines = [line.strip() for line in lines[:_SAMPLE_ROWS] if line.strip()]
-        body = [line for line in lines if not line.startswith("#")]
-        if best == "," and lines and "," not in lines[0] and not layout.is_number(lines[0]):
-            # One name over numbers such as 12,5 or 1,250 is one column.
-            number = r"-?\d+(\.\d{3})*(,\d+)?|-?\d{1,3}(,\d{3})+(\.\d+)?"
-            if all(re.fullmatch(number, line) for line in lines[1:]):
-                self.notes.append("read as one column of numbers (--separator overrides)")
-                return ""
-        if not best and body:
-            words = [line.split() for line in body[1:] or body]
-            aligned = 2 * sum(len(row) > 1 for row in words) > len(words)
-            plain = all(re.fullmatch(r"[-+.\deE]+|inf|nan", word) for row in words for word in row)
-            grouped = any(re.search(r"(?<!\S)0\d\d(?!\d)", line) for line in body)
-            if aligned and plain and not grouped and len(body[0].split()) > 1:
-                return " "
-        return best
-
     def _scan(self) -> _Records:
         batches = []
         while self.scanner.position < len(self.data):
@@ -195,7 +168,11 @@ class Reader:
             rows = self._sample(first)
         if options.header is not None:
             return first, options.header
-        return first, layout.has_header(rows, options.names, options.expected)
+        header = layout.has_header(rows, options.names, options.expected)
+        if header and (options.names or all(map(layout.is_number, rows[0]))):
+            line = self.records.lines[first]
+            self.notes.append(f"line {line} is read as a header (--no-header overrides)")
+        return first, header
 
     def _width(self, first: int, header: bool) -> int:
         """The first record's cells, less those at the end that are empty all the way down."""
@@ -267,6 +244,21 @@ class Reader:
             f"{'the header on ' * header}line {self.records.lines[first]} has {width} "
             f"(separator {self.separator!r}); {advice}"
         )
+
+    def _note_swallowed_rows(self, rows: NDArray[np.int64], width: int) -> None:
+        """Two stray quotes make valid CSV in which one cell holds the rows between them."""
+        if not self.scanner.multiline or width < 2:
+            return
+        spans = np.diff(self.records.lines, append=self.scanner.line)[rows]
+        for record in rows[spans > 1][:_SAMPLE_ROWS]:
+            for cell in self._cells(record):
+                breaks = len(cell.splitlines()) - 1
+                if breaks > 0 and cell.count(self.separator) == breaks * (width - 1):
+                    self.notes.append(
+                        f"a quoted cell on line {self.records.lines[record]} seems to hold whole "
+                        "rows; if its quotes are ordinary text, pass --no-quotes"
+                    )
+                    return
 
     def _note_repeated_header(self, table: pa.Table, rows: NDArray[np.int64]) -> None:
         """Exports that were joined end to end have their headers among the rows."""

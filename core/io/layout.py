@@ -4,6 +4,7 @@ These rules see a sample of rows as lists of cells, with an empty list for a bla
 """
 
 import re
+import string
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -78,17 +79,27 @@ def _vote(row: Row, below: Sequence[Row]) -> _Votes:
     return votes
 
 
+def _is_enumeration(row: Row, below: Sequence[Row]) -> bool:
+    """Names such as a, b, c or x1, x2, x3; or 0, 1, 2 over rows that hold no whole number."""
+    if len(row) < 2:
+        return False
+    if "".join(row) in string.ascii_lowercase and all(len(cell) == 1 for cell in row):
+        return True
+    stem = row[0].rstrip(string.digits)
+    counted = any(row == [f"{stem}{first + at}" for at in range(len(row))] for first in (0, 1))
+    cells = [cell for other in below[:10] for cell in other]
+    return counted and (bool(stem) or (bool(cells) and not any(map(str.isdigit, cells))))
+
+
 def has_header(rows: Sequence[Row], names: Row | None, expected: Collection[str]) -> bool:
     """Whether the first of `rows` holds names; `expected` are names that the user has mentioned."""
     keys = [name_key(cell) for cell in rows[0]]
     votes = _vote(rows[0], rows[1:])
     if names is not None:
-        return keys[: len(names)] == [name_key(name) for name in names] or (
-            votes.surely_names and votes.text_over_numbers > 0
-        )
+        return keys[: len(names)] == [name_key(name) for name in names] or votes.surely_names
     if any(name_key(name) in keys and not is_number(name) for name in expected):
         return True
-    return not votes.surely_data
+    return _is_enumeration(keys, rows[1:]) or not votes.surely_data
 
 
 def _filled(row: Row) -> int:
@@ -100,32 +111,36 @@ def count_title_rows(rows: Sequence[Row], header: bool | None) -> int:
     widths = Counter(len(row) for row in rows if row)
     width = max(widths, key=lambda cells: (widths[cells], cells))
     if width == 1 and len(rows[0]) == 1:
-        # One column has no shape to go by: only comments, or text set off by a blank row.
         comments = next((at for at, row in enumerate(rows) if row and row[0][:1] != "#"), 0)
         if comments and any(row and is_number(row[0]) for row in rows[comments : comments + 2]):
             return comments
-    for start, row in enumerate(rows[:_MAX_TITLE_ROWS]):
-        above = [other for other in rows[:start] if other]
-        if not above or len(row) < width - 1 or not row:
-            continue
-        set_off = not rows[start - 1]
-        if width == 1:
-            if set_off and not any(is_number(other[0]) for other in [*above, row]):
-                return start if _vote(row, rows[start + 1 :]).text_over_numbers else 0
-            continue
-        if max(map(_filled, above)) >= _filled(row) + (set_off and width == 2):
-            continue
-        if _filled(row) < 2 or any(all(map(is_number, filter(None, other))) for other in above):
-            continue
-        lone = all(_filled(other) == 1 and other[0] for other in above)
-        if lone and all(len(other) == 1 for other in above) and len(row) >= width:
-            return start
-        if header is False or not all(row[1 : _filled(row)]):
-            continue
-        votes = _vote(row, rows[start + 1 :])
-        if votes.surely_names or (not votes.surely_data and (set_off or (lone and width > 2))):
+    for start in range(1, min(len(rows), _MAX_TITLE_ROWS)):
+        if rows[start] and _starts_table(rows, start, width, header):
             return start
     return 0
+
+
+def _starts_table(rows: Sequence[Row], start: int, width: int, header: bool | None) -> bool:
+    """Whether what stands above `start` is a title. A wrong yes loses rows, so doubt means no."""
+    above, row = [other for other in rows[:start] if other], rows[start]
+    if len(row) < width - 1 or any(all(map(is_number, filter(None, other))) for other in above):
+        return False
+    set_off = not rows[start - 1]
+    if max(map(_filled, above)) >= _filled(row):
+        # A title can be as wide as a narrow table. Then only names over numbers are evidence.
+        if width > 2 or not set_off or any(is_number(cell) for other in above for cell in other):
+            return False
+        votes = _vote(row, rows[start + 1 :])
+        return header is not False and votes.surely_names and votes.text_over_numbers > 0
+    if all(len(other) == 1 for other in above) and len(row) >= width > 1:
+        return True
+    if header is False or not all(row[1 : _filled(row)]):
+        return False
+    votes = _vote(row, rows[start + 1 :])
+    lone = width > 2 and all(_filled(other) == 1 and other[0] for other in above)
+    return votes.surely_names or (
+        not votes.surely_data and (lone or (set_off and all(other[0] for other in above)))
+    )
 
 
 def is_units_row(rows: Sequence[Row]) -> bool:

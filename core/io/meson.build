@@ -10,6 +10,7 @@ modules += files(
   'numbers.py',
   'options.py',
   'parquet.py',
+  'separators.py',
   'tables.py',
   'text.py',
   'writing.py',

@@ -32,6 +32,7 @@ class Options:
     skip_rows, skip_footer : rows that are not data under the header, and at the end.
     no_quotes : whether a double quote is ordinary text.
     keep_spaces : whether blanks around a cell that is not quoted belong to it.
+    keep_accents : whether accents that are stored apart from their letters stay apart.
     keep_blank_rows : whether a row of bare separators is a row of empty cells.
     keep_trailing_separators : whether a separator at the end of a row opens one more cell.
     """
@@ -48,6 +49,7 @@ class Options:
     skip_footer: int | None = None
     no_quotes: bool = False
     keep_spaces: bool = False
+    keep_accents: bool = False
     keep_blank_rows: bool = False
     keep_trailing_separators: bool = False
 

@@ -192,9 +192,10 @@ def _guess_code_page(raw: bytes, name: str) -> str:
     # Western text has accents here and there inside ASCII words. Statistics on a few names would
     # often choose a neighbouring code page, so they are kept for text that is not like that.
     in_long_runs = sum(len(run) for run in runs if len(run) > 2)
-    not_western = rb"[\x81\x8d\x8f\x90\x9d]|[A-Za-z][\xa3\xa5\xaf\xb3\xb9\xbe\xbf][a-z]"
-    if 4 * in_long_runs <= sum(map(len, runs)) and not re.search(not_western, sample):
-        return "cp1252"
+    if 4 * in_long_runs <= sum(map(len, runs)) and not re.search(rb"[\x81\x90]", sample):
+        # Letters of Polish, Slovak or Czech that are symbols, or nothing, in the Western page.
+        central = rb"[\x8d\x8f\x9d]|[A-Za-z][\xb3\xb9\xbe\xbf][a-z]|\xa3[a-z\xf3]"
+        return "cp1250" if re.search(central, sample) else "cp1252"
     from charset_normalizer import from_bytes
 
     # Digits and separators would drown the letters in the detector's statistics.

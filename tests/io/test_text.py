@@ -1,0 +1,90 @@
+# ruff: noqa: RUF001
+import bz2
+import gzip
+import io
+import sys
+
+import pytest
+
+from bmatch.core import limits
+from bmatch.core.io.text import decode, read_text
+
+WESTERN = "name;city\nJosé Müller;Köln\nFrançois;Besançon\n"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+def test_a_byte_order_mark_decides_and_is_removed(encoding):
+    text = decode(("\ufeff" + WESTERN).encode(encoding), "f")
+    assert (text.data, text.encoding, text.bom) == (WESTERN.encode(), encoding, True)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+def test_unicode_without_a_mark(encoding):
+    text = decode(WESTERN.encode(encoding), "f")
+    assert (text.data, text.encoding, text.guessed) == (WESTERN.encode(), encoding, False)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "content"),
+    [
+        ("cp1252", WESTERN),
+        ("cp1252", "price\n5 €\n"),
+        ("cp1250", "imię;miasto\nMałgorzata Wiśniewska;Łódź\nMichał Dąbrowski;Wrocław\n"),
+        ("cp1251", "имя;город\nИван Петров;Москва\nМария Смирнова;Новосибирск\n"),
+        ("cp1253", "όνομα;πόλη\nΓιώργος Παπαδόπουλος;Αθήνα\nΜαρία Νικολάου;Θεσσαλονίκη\n"),
+        ("cp932", "氏名,住所\n山田たろう,東京都みなと区\nさとう花子,神奈川県よこはま市\n"),
+    ],
+)
+def test_windows_code_pages(encoding, content):
+    text = decode(content.encode(encoding), "f")
+    assert (text.data.decode(), text.guessed) == (content, True)
+
+
+def test_one_accent_far_into_a_file():
+    content = "a,b\n" * 50_000 + "é,b\n"
+    assert decode(content.encode("cp1252"), "f").data == content.encode()
+
+
+def test_the_given_encoding_is_used():
+    assert decode("Žatec".encode("cp852"), "f", "CP852").data == "Žatec".encode()
+    assert decode("a,b".encode("utf-16"), "f", "utf-16").data == b"a,b"
+    assert decode("a,b".encode("utf-8-sig"), "f", "utf-8-sig").data == b"a,b"
+
+
+@pytest.mark.parametrize(
+    ("raw", "encoding", "message"),
+    [
+        ("é\nü\n".encode() + b"Zo\xeb\n", None, "line 3: byte 0xeb is not valid utf-8"),
+        (b"a\r\n\xff", "utf-8", "line 2"),
+        ("ab".encode("utf-16")[:-1], None, "not valid utf-16"),
+        ("a".encode("utf-8-sig"), "cp1252", "byte-order mark of utf-8"),
+        (b"a", "klingon", "not a known encoding"),
+        (b"a", "zip", "not a known encoding"),
+        (b"PK\x03\x04....", None, "save the sheet as CSV"),
+        (bz2.compress(b"a,b"), None, "bzip2"),
+        (bytes(range(255)) * 9, None, "binary data"),
+    ],
+)
+def test_what_cannot_be_decoded_is_named(raw, encoding, message):
+    with pytest.raises(ValueError, match=message):
+        decode(raw, "f", encoding)
+
+
+def test_gzip_is_known_by_content_also_on_standard_input(tmp_path, monkeypatch):
+    packed = gzip.compress(b"1\n") + gzip.compress(b"2\n")
+    (tmp_path / "plain.txt").write_bytes(packed)
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(packed)))
+    assert read_text(tmp_path / "plain.txt").data == read_text("-").data == b"1\n2\n"
+
+
+def test_a_truncated_gzip_file(tmp_path):
+    (tmp_path / "a.gz").write_bytes(gzip.compress(b"a,b\n" * 100)[:-9])
+    with pytest.raises(ValueError, match="incomplete gzip"):
+        read_text(tmp_path / "a.gz")
+
+
+def test_unpacking_stops_before_memory_runs_out(tmp_path, monkeypatch):
+    (tmp_path / "a.gz").write_bytes(gzip.compress(b"0" * 2**20) * 10_000)
+    monkeypatch.setattr(limits, "available_memory", lambda: 2**26)
+    with pytest.raises(MemoryError, match="split the file"):
+        read_text(tmp_path / "a.gz")
