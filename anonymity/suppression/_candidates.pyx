@@ -8,7 +8,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport UINT16_MAX, int32_t, int64_t, uint16_t, uint64_t
 
 from ...core._order cimport Item, before, new_items, select_first
-from ...core._platform cimport thread_id, use_avx2
+from ...core._platform cimport thread_id
 from ...core._watch cimport Watch
 from ._columns cimport Table, difference, differing, lowest_bit, near, table_of
 
@@ -43,7 +43,6 @@ cdef class Search:
 
     cdef object packed
     cdef Table table
-    cdef bint avx2
     cdef double lightest
     cdef const int32_t[:, ::1] orders, places
     cdef const uint64_t[:, :, ::1] rows
@@ -53,7 +52,6 @@ cdef class Search:
     def __init__(self, packed, orders, places, masked, counts, double epsilon):
         self.packed = packed
         self.table = table_of(packed)
-        self.avx2 = use_avx2()
         self.lightest = packed.weights.min()
         self.orders = orders
         self.places = places
@@ -91,7 +89,7 @@ cdef class Search:
             end = first + window
             while first < end:
                 found = near(
-                    self.avx2, &self.rows[order, first, 0], min(STRIDE, end - first), query,
+                    self.table.avx2, &self.rows[order, first, 0], min(STRIDE, end - first), query,
                     self.table.low, self.table.width, limit, close,
                 )
                 for i in range(found):

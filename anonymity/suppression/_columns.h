@@ -9,6 +9,7 @@
 
 #define BM_INLINE static inline __attribute__((always_inline))
 #define bm_lowest_bit(word) __builtin_ctzll(word)
+#define bm_highest_bit(word) (63 - __builtin_clzll(word))
 
 /* The columns whose fields differ. `low` has the bits of every field but its top one, so the sum
  * carries into the top bit exactly when a lower one differs. */
@@ -49,6 +50,41 @@ static inline int64_t bm_near(int avx2, const uint64_t *rows, int64_t count, con
                               const uint64_t *low, int64_t width, int64_t limit, int32_t *out) {
     if (avx2) return bm_near_avx2(rows, count, query, low, width, limit, out);
     return bm_near_body(rows, count, query, low, width, limit, out);
+}
+
+/* `bit_weights` has a weight for each top bit, or is NULL if every column weighs `unit`. */
+BM_INLINE void bm_excess_body(const uint64_t *rows, const uint64_t *sets, int64_t count,
+                              const uint64_t *query, const uint64_t *set, const uint64_t *low,
+                              int64_t width, const double *bit_weights, double unit, double *out) {
+    for (int64_t i = 0; i < count; i++) {
+        int32_t columns = 0;
+        double total = 0;
+        for (int64_t w = 0; w < width; w++) {
+            uint64_t diff = bm_differing(rows[i * width + w], query[w], low[w]);
+            diff &= ~(sets ? sets[i * width + w] : set[w]);
+            if (!bit_weights) columns += __builtin_popcountll(diff);
+            else for (; diff; diff &= diff - 1) total += bit_weights[64 * w + bm_lowest_bit(diff)];
+        }
+        out[i] = bit_weights ? total : unit * columns;
+    }
+}
+
+BM_TARGET_AVX2 static void bm_excess_avx2(const uint64_t *rows, const uint64_t *sets, int64_t count,
+                                          const uint64_t *query, const uint64_t *set,
+                                          const uint64_t *low, int64_t width, double unit,
+                                          double *out) {
+    if (width == 1) bm_excess_body(rows, sets, count, query, set, low, 1, NULL, unit, out);
+    else if (width == 2) bm_excess_body(rows, sets, count, query, set, low, 2, NULL, unit, out);
+    else bm_excess_body(rows, sets, count, query, set, low, width, NULL, unit, out);
+}
+
+/* For each row, weigh the columns in which it differs from `query`, outside its own one of `sets`
+ * or, if that is NULL, outside `set`. */
+static inline void bm_excess(int avx2, const uint64_t *rows, const uint64_t *sets, int64_t count,
+                             const uint64_t *query, const uint64_t *set, const uint64_t *low,
+                             int64_t width, const double *bit_weights, double unit, double *out) {
+    if (avx2 && !bit_weights) bm_excess_avx2(rows, sets, count, query, set, low, width, unit, out);
+    else bm_excess_body(rows, sets, count, query, set, low, width, bit_weights, unit, out);
 }
 
 #endif

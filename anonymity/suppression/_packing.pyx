@@ -1,10 +1,11 @@
-"""Between codes and packed rows, and from a cover to the columns that it masks."""
+"""Between codes and packed rows, distances, and the columns that a cover masks."""
 
 import numpy as np
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
-from ._columns cimport Table, code_at, difference, has_column, set_weight, table_of
+from ...core._order cimport Item, new_items
+from ._columns cimport Table, cheapest, code_at, difference, excess, has_column, set_weight, table_of
 
 
 def pack_rows(
@@ -79,3 +80,30 @@ def masked_sets(packed, const int32_t[::1] groups, const int32_t[:, ::1] links):
                 outer[a, w] |= word | inner[b, w]
                 outer[b, w] |= word | inner[a, w]
     return (result | inner)[groups]
+
+
+def distances(packed, int64_t row):
+    """The weight of the columns in which each row differs from `row`."""
+    cdef Table table = table_of(packed)
+    cdef uint64_t[::1] empty = np.zeros(table.width, np.uint64)
+    result = np.empty(table.n)
+    cdef double[::1] out = result
+    with nogil:
+        excess(&table, table.words, table.n, row, &empty[0], &out[0])
+    return result
+
+
+def kth_distances(packed, const int64_t[::1] rows, const int64_t[::1] k):
+    """For each of `rows`, the distance to its k[row]-th nearest row, itself included."""
+    cdef Table table = table_of(packed)
+    cdef uint64_t[::1] empty = np.zeros(table.width, np.uint64)
+    cdef double[::1] costs = np.empty(table.n)
+    cdef Item[::1] items = new_items(table.n)
+    result = np.empty(rows.shape[0])
+    cdef double[::1] out = result
+    cdef int64_t i
+    with nogil:
+        for i in range(rows.shape[0]):
+            excess(&table, table.words, table.n, rows[i], &empty[0], &costs[0])
+            out[i] = -items[cheapest(&costs[0], NULL, table.n, k[rows[i]], &items[0]) - 1].key
+    return result

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Floats, Ids, Ints
+from ...core.arrays import Ids, Ints
 from . import _packing
-from .packing import PackedTable, pack, sorted_rows
+from .packing import PackedTable, masking_appeal, pack, sorted_rows
 
 N_ORDERS = 12
 MIN_WINDOW = 128
@@ -28,21 +28,15 @@ class Orders:
     @classmethod
     def of(cls, table: PackedTable, seed: int) -> Orders:
         codes = _packing.unpack_codes(table)
-        # Columns that are dear to mask and split the rows little tend to come first.
-        price = _entropies(codes) / table.weights
+        appeal = masking_appeal(codes, table.weights)
         rng = np.random.default_rng(seed)
         rows, places = np.empty((2, N_ORDERS, len(table)), np.int32)
         for t in range(N_ORDERS):
-            columns = np.argsort(price * rng.lognormal(0, min(t, 1), len(price)), kind="stable")
+            # The columns that are likely to stay unmasked tend to come first.
+            columns = np.argsort(appeal * rng.lognormal(0, min(t, 1), len(appeal)), kind="stable")
             rows[t] = sorted_rows(pack(codes, columns, table.weights).words)
             places[t, rows[t]] = np.arange(len(table))
         return cls(rows, places)
-
-
-def _entropies(codes: Ids) -> Floats:
-    sample = codes[:: 1 + len(codes) // 20_000]
-    shares = [np.unique(column, return_counts=True)[1] / len(sample) for column in sample.T]
-    return np.array([-(share * np.log(share)).sum() for share in shares]).round(9)
 
 
 def candidate_counts(demands: Ints, copies: Ints, budget: float) -> Ints:

@@ -1,24 +1,30 @@
 """The entry to the suppression solvers."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...core.arrays import Floats, Ids, Ints
+from ...core.cover.solve import METHODS as COVER_METHODS
 from ...core.progress import Progress
-from ...core.validation import check_choice
+from ...core.validation import check_choice, check_integer, check_real
 from ..cover import Cover
 from . import _packing
-from .duplicates import Duplicates
-from .packing import pack, sorted_rows
-from .variational import Settings, Variational
+from .auto import BLOCK_SETTINGS, auto_plan
+from .bound import lower_bound
+from .packing import Flags, PackedTable, masking_appeal, pack
+from .plan import Plan
+from .strict import strict_plan
+from .variational import Settings, variational_plan
 
 METHODS = ("auto", "variational")
 
 
 class Suppression(NamedTuple):
-    mask: NDArray[np.bool_]
+    """The cells to mask, the cover that needs just those, and a bound on the least masked weight."""
+
+    mask: Flags
     cover: Cover
     bound: float
 
@@ -38,22 +44,81 @@ def suppress(
     n_threads: int = 1,
     progress: Progress | None = None,
 ) -> Suppression:
-    """Choose a cover in which row i has k[i] - 1 neighbours or more, and that masks few cells."""
+    """Choose a cover in which row i has at least k[i] - 1 neighbours and few cells are masked.
+
+    The caller has checked `codes`, `k` and `weights`. `cover_method`, `epsilon`, `budget` and
+    `max_iter` set the cover iterations; giving one to "auto" makes it run them in every block.
+    The result depends on `seed` but not on `n_threads`.
+
+    >>> codes = np.array([[0, 0], [0, 1], [1, 2], [1, 2]], np.int32)
+    >>> result = suppress(codes, np.full(4, 2), weights=np.ones(2))
+    >>> result.mask.astype(int).tolist(), result.bound
+    ([[0, 1], [0, 1], [0, 0], [0, 0]], 2.0)
+    """
     check_choice("method", method, METHODS)
-    given = dict(cover_method=cover_method, epsilon=epsilon, budget=budget, max_iter=max_iter)
-    settings = Settings(**{name: value for name, value in given.items() if value is not None})
-    table = pack(codes, np.arange(codes.shape[1]), np.maximum(weights, 1e-9))
-    none = np.empty((0, 2), np.int32)
+    options = _cover_options(cover_method, epsilon, budget, max_iter)
+    if strict and (options or method != "auto"):
+        name = next(iter(options), f"method={method!r}")
+        raise ValueError(
+            f"{name} belongs to the cover iterations, which cannot make a strict release; "
+            "leave out one of the two"
+        )
+    n, d = codes.shape
+    columns = np.flatnonzero(codes.min(axis=0, initial=2**31 - 1) < codes.max(axis=0, initial=0))
+    mask = np.zeros((n, d), bool)
+    if len(columns) == 0:
+        return Suppression(mask, Cover.of_groups(np.zeros(n, np.int32)), 0.0)
+    guiding = _guiding_weights(weights, columns)
+    columns = columns[np.argsort(masking_appeal(codes, guiding)[columns], kind="stable")]
+    table = pack(codes, columns, guiding)
     if strict:
-        groups = np.empty(len(k), np.int32)
-        places = np.arange(len(k)) // k.max()
-        groups[sorted_rows(table.words)] = np.minimum(places, len(k) // k.max() - 1)
-        cover = Cover(groups, none)
+        plan = strict_plan(table, k, seed, n_threads, progress)
+    elif method == "variational":
+        plan = _variational(table, k, Settings(**options), seed, n_threads, progress)
     else:
-        duplicates = Duplicates.of(table)
-        rows = duplicates.useful_rows(k)
-        copies = np.minimum(duplicates.copies, k.max())[rows]
-        solver = Variational(table.take(rows), duplicates.demands(k)[rows], copies, settings, seed)
-        cover = duplicates.cover(k, rows.astype(np.int32)[solver.run(none, n_threads, progress)])
+        settings = replace(BLOCK_SETTINGS, **options) if options else None
+        plan = auto_plan(table, k, settings, seed, n_threads, progress)
+    cover = plan.cover(k)
     sets = _packing.masked_sets(table, cover.groups, cover.links)
-    return Suppression(_packing.unpack_sets(table, sets), cover, 0.0)
+    mask[:, columns] = _packing.unpack_sets(table, sets)
+    bound = lower_bound(codes, k, weights, symmetric=strict, n_threads=n_threads, progress=progress)
+    return Suppression(mask, cover, bound)
+
+
+def _cover_options(
+    cover_method: str | None, epsilon: float | None, budget: float | None, max_iter: int | None
+) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    if cover_method is not None:
+        options["cover_method"] = check_choice("cover_method", cover_method, COVER_METHODS)
+    if epsilon is not None:
+        options["epsilon"] = check_real("epsilon", epsilon, 0, above=True)
+    if budget is not None:
+        options["budget"] = check_real("budget", budget, 1)
+    if max_iter is not None:
+        options["max_iter"] = check_integer("max_iter", max_iter, 1)
+    return options
+
+
+def _guiding_weights(weights: Floats, columns: Ints) -> Floats:
+    """Weights in (0, 1] for the solvers, so that even a free cell is masked only for a reason."""
+    heaviest = weights[columns].max()
+    if heaviest == 0:
+        return np.ones(len(weights))
+    scaled = np.clip(np.minimum(weights, heaviest) / heaviest, 1e-9, 1)
+    return np.where(weights > 0, scaled, 1e-3 * scaled[weights > 0].min())
+
+
+def _variational(
+    table: PackedTable,
+    k: Ints,
+    settings: Settings,
+    seed: int,
+    n_threads: int,
+    progress: Progress | None,
+) -> Plan:
+    copies = Plan.of_copies(table.words)
+    surplus = copies.surplus_copies(k)
+    rows = np.delete(np.arange(len(k)), surplus)
+    plan = variational_plan(table.take(rows), k[rows], settings, seed, n_threads, progress)
+    return Plan.joined(len(k), [(rows, plan), (surplus, Plan(copies.kinds[surplus]))])

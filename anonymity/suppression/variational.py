@@ -18,9 +18,11 @@ from ...core.progress import Progress
 from . import _candidates, _packing
 from .candidates import N_ORDERS, Orders, candidate_counts, window_sizes
 from .packing import PackedTable, Words
+from .plan import Plan, no_links
 
 PATIENCE = 3  # iterations without a gain that end the run, as in the thesis
 BYTES_PER_CANDIDATE = 100
+TIE_BREAK = 1e-9
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,11 @@ class Variational:
             0, self.wanted, self.windows, n_threads, progress, stage
         )
         tails = np.repeat(np.arange(len(self.table), dtype=np.int32), self.wanted)
+        # Equal weights abound. Among them an edge between two remote rows is the best buy, since
+        # both have few other light edges.
+        remoteness = np.bincount(tails, weights, len(self.table)) / np.maximum(self.wanted, 1)
+        remoteness *= TIE_BREAK / max(remoteness.max(), TIE_BREAK)
+        weights *= 1 - (remoteness[tails] + remoteness[heads])
         return Graph.from_edges(tails, heads, weights, len(self.table))
 
     def step(self, state: State, n_threads: int, progress: Progress | None) -> State:
@@ -91,9 +98,22 @@ class Variational:
             return State(links, links, cost, state.iteration + 1)
         return replace(state, links=links, iteration=state.iteration + 1, stalled=state.stalled + 1)
 
-    def run(self, links: Ids, n_threads: int, progress: Progress | None) -> Ids:
-        """The best cover met, starting from the multipliers of `links` (all 1 if it is empty)."""
-        state = State(links, links)
-        while state.iteration < self.settings.max_iter and state.stalled < PATIENCE:
-            state = self.step(state, n_threads, progress)
-        return state.best_links
+
+def variational_plan(
+    table: PackedTable,
+    k: Ints,
+    settings: Settings,
+    seed: int,
+    n_threads: int,
+    progress: Progress | None,
+) -> Plan:
+    """The best cover that the iterations meet. Copies of a row are its neighbours from the start."""
+    copies = Plan.of_copies(table.words)
+    demands = copies.demands(k)
+    if not demands.any():
+        return copies
+    solver = Variational(table, demands, copies.sizes(), settings, seed)
+    state = State(no_links(), no_links())
+    while state.iteration < settings.max_iter and state.stalled < PATIENCE:
+        state = solver.step(state, n_threads, progress)
+    return Plan(copies.kinds, state.best_links)
