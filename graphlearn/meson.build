@@ -1,1 +1,24 @@
-modules += files('__init__.py')
+modules += files(
+  '__init__.py',
+  '_augment.pyi',
+  '_block_cg.pyi',
+  '_dense_search.pyi',
+  '_rows.pyi',
+  'affinity.py',
+  'base.py',
+  'block_cg.py',
+  'builders.py',
+  'candidates.py',
+  'classifier.py',
+  'components.py',
+  'dense_search.py',
+  'fill.py',
+  'inference.py',
+  'labels.py',
+  'priors.py',
+  'propagation.py',
+  'rows.py',
+  'search.py',
+  'sources.py',
+)
+kernels += files('_augment.pyx', '_block_cg.pyx', '_dense_search.pyx', '_rows.pyx')

@@ -1,0 +1,16 @@
+from ..core.arrays import Floats, Ids, Ints
+
+def nearest_first(
+    indptr: Ints, indices: Ids, distances: Floats, k: int, own: Ints | None, n_threads: int
+) -> tuple[Ints, Ids, Floats]: ...
+def kth_positive(indptr: Ints, distances: Floats, k: int, n_threads: int) -> Floats: ...
+def gaussian(
+    indptr: Ints,
+    indices: Ids,
+    distances: Floats,
+    row_scales: Floats,
+    column_scales: Floats,
+    sharpness: float,
+    least: float,
+    n_threads: int,
+) -> Floats: ...

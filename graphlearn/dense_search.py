@@ -1,0 +1,77 @@
+"""Exact neighbours among the rows of one dense matrix, each pair's distance computed once.
+
+scikit-learn's search treats the queries as strangers and so computes every distance twice. Here a
+tile of inner products serves its rows and its columns, which halves the costly part.
+"""
+
+import functools
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from threadpoolctl import ThreadpoolController
+
+from ..core.arrays import Floats, Ids
+from ..core.progress import Progress
+from ._dense_search import Nearest
+
+TILE = 512
+
+_TREE_FEATURES = 15  # up to here, a space-partitioning tree beats looking at all pairs
+_LARGEST_VALUE = 1e140  # squares of larger values could overflow
+
+
+def suits(X: Any, metric: Any) -> bool:
+    """Whether `all_nearest` can search X, and is the faster way."""
+    return (
+        metric in ("euclidean", "l2", "sqeuclidean", "cosine")
+        and not sp.issparse(X)
+        and (X.shape[1] > _TREE_FEATURES or metric == "cosine")
+        and max(float(X.max()), -float(X.min())) < _LARGEST_VALUE
+    )
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def all_nearest(
+    X: Any, k: int, metric: str, n_threads: int, progress: Progress | None = None
+) -> tuple[Ids, Floats]:
+    """The k < n nearest other rows of each row and the distances to them, unsorted."""
+    X = np.ascontiguousarray(X, dtype=np.float64)
+    norms = np.einsum("ij,ij->i", X, X)
+    if metric == "cosine":
+        # Giving a zero row the norm 1 as well puts it at distance 1 from all, as scikit-learn does.
+        X = X / np.sqrt(np.where(norms > 0, norms, 1))[:, None]
+        norms = np.ones(len(X))
+    nearest = Nearest(X, norms, k)
+    starts = range(0, len(X), TILE)
+    locks = {start: threading.Lock() for start in starts}
+
+    def visit(top: int, left: int) -> None:
+        tile = X[top : top + TILE] @ X[left : left + TILE].T
+        nearest.square_distances(tile, top, left)
+        with locks[top]:
+            nearest.offer_to_rows(tile, top, left)
+        if left != top:
+            with locks[left]:
+                nearest.offer_to_columns(tile, top, left)
+
+    done, total = 0, len(starts) * (len(starts) + 1) // 2
+    with _thread_pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(n_threads) as pool:
+        # The tiles of one diagonal are in different rows, so threads rarely wait for a lock.
+        for offset in range(len(starts)):
+            for _ in (pool.map if n_threads > 1 else map)(visit, starts, starts[offset:]):
+                done += 1
+                if progress is not None:
+                    progress("searching", done, total)
+    indices, distances = nearest.result()
+    if metric == "cosine":
+        distances /= 2
+    elif metric != "sqeuclidean":
+        np.sqrt(distances, out=distances)
+    return indices, distances

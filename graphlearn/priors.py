@@ -1,0 +1,46 @@
+"""Two ways to bring what is known about the sizes of the classes into the probabilities."""
+
+import numpy as np
+
+from ..core.arrays import Floats
+from .propagation import Flags, normalize_rows
+
+_MAX_ROWS = 20_000
+_MAX_SWEEPS = 100
+_TINY = 1e-100
+
+
+def normalize_class_mass(probabilities: Floats, free: Flags, shares: Floats) -> Floats:
+    """Scale each class so that its total over the free rows is in proportion to its share."""
+    masses = free @ probabilities
+    return normalize_rows(probabilities * (shares / np.where(masses > 0, masses, 1)))
+
+
+def match_shares(probabilities: Floats, free: Flags, shares: Floats) -> Floats:
+    """Scale each class so that it is the most probable one for about its share of the free rows.
+
+    This is a b-matching of rows to classes, and the logarithms of the factors are its prices. Each
+    sweep moves every price half of the way to where that class alone would get its share.
+    """
+    rows = np.flatnonzero(free)
+    if len(rows) == 0 or len(shares) == 1:
+        return probabilities
+    if len(rows) > _MAX_ROWS:
+        rows = np.random.default_rng(0).choice(rows, _MAX_ROWS, replace=False)
+    logs = np.log(np.maximum(probabilities[rows].T, _TINY), order="C")
+    prices = best_prices = np.zeros(len(shares))
+    least_excess = np.inf
+    for _ in range(_MAX_SWEEPS):
+        offers = logs + prices[:, None]
+        wins = offers.argmax(axis=0) == np.arange(len(shares))[:, None]
+        excess = np.abs(wins.sum(axis=1) - shares * len(rows)).sum()
+        if excess < least_excess:
+            least_excess, best_prices = excess, prices
+        if excess <= len(shares) + 0.002 * len(rows):
+            break
+        runner_up = np.where(wins, -np.inf, offers).max(axis=0)
+        leads = offers - np.where(wins, runner_up, offers.max(axis=0))
+        cuts = [np.quantile(lead, 1 - share) for lead, share in zip(leads, shares, strict=True)]
+        prices = prices - np.array(cuts) / 2
+    factors = np.maximum(np.exp(best_prices - best_prices.max()), _TINY)
+    return normalize_rows(probabilities * factors)

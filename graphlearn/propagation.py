@@ -1,0 +1,179 @@
+"""Harmonic propagation, label spreading and Poisson learning, each as one linear system.
+
+With affinities W, their row sums D and the one-hot labels Y:
+
+- harmonic: (D - W) U = 0 at the unlabelled samples, and U = Y at the others;
+- spreading: (I - alpha D^-1/2 W D^-1/2) U = Y;
+- Poisson: (D - W + damping D) U = Y minus its mean over the labelled samples of the component.
+
+All are solved for D^1/2 U (spreading for U), which makes their diagonal 1. `codes` holds each
+sample's class number, or -1. Every method returns probabilities, and zeros in a component that has
+no label.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import breadth_first_order
+
+from ..core.arrays import Floats, Ints
+from ..core.graph import Graph
+from .block_cg import BlockCG
+from .components import label_components
+from .rows import tails
+
+Flags = NDArray[np.bool_]
+
+# A score must be this many times the solver's tolerance to count as more than noise.
+_CLEAR_OF_NOISE = 30
+_MAX_ROUNDS = 60
+_STAY = 0.2  # a walk that must always move would swap the classes of two close neighbours
+
+
+def normalize_rows(scores: Floats) -> Floats:
+    """Scale each row in place to sum to 1, unless it is all zero."""
+    totals = scores.sum(axis=1, keepdims=True)
+    scores /= np.where(totals > 0, totals, 1)
+    return scores
+
+
+class Propagator:
+    """A graph of positive affinities, ready for any labels."""
+
+    def __init__(self, graph: Graph, n_classes: int):
+        self.n_classes = n_classes
+        self.n_components, self.components = label_components(graph)
+        self._tails = tails(graph)
+        weights = graph.weights / graph.weights.max(initial=0) if graph.n_edges else graph.weights
+        strengths = np.bincount(self._tails, weights, graph.n_vertices)
+        self.strengths = np.where(strengths > 0, strengths, 1.0)
+        self.roots = np.sqrt(self.strengths)
+        coupling = weights / (self.roots[self._tails] * self.roots[graph.indices])
+        self.coupling = Graph(graph.indptr, graph.indices, coupling)
+        self.matrix = self.coupling.to_scipy()
+
+    def reached(self, codes: Ints) -> Flags:
+        """Which samples have a label in their component."""
+        return self._label_counts(codes).sum(axis=1)[self.components] > 0
+
+    def harmonic(self, codes: Ints, solver: BlockCG) -> Floats:
+        """The chance that a random walk meets a label of each class first."""
+        scores = self._one_hot(codes) * self.roots[:, None]
+        free = (codes < 0) & self.reached(codes)
+        # Exact rows sum to 1, which shows where a weakly attached part has not converged.
+        allowed = min(0.1, 1000 * solver.tol)
+        for _ in range(_MAX_ROUNDS):
+            if not free.any():
+                break
+            self._solve_rest(scores, free, 1.0, solver)
+            unsettled = free & (np.abs(scores.sum(axis=1) / self.roots - 1) > allowed)
+            if unsettled.sum() == free.sum():
+                break
+            free = unsettled
+        solver.n_unsettled = max(solver.n_unsettled, int(free.sum()))
+        return normalize_rows(np.maximum(scores, 0, out=scores))
+
+    def spreading(self, codes: Ints, solver: BlockCG, alpha: float) -> Floats:
+        return self._diffuse(self._one_hot(codes), self.reached(codes), alpha, solver)
+
+    def poisson(self, codes: Ints, solver: BlockCG, damping: float) -> Floats:
+        """A softmax of the potentials, over the classes that are labelled in the component."""
+        counts = self._label_counts(codes)
+        present = (counts > 0)[self.components]
+        means = normalize_rows(counts)[self.components]
+        reached = self.reached(codes)
+        sources = self._one_hot(codes)
+        if damping > 0:
+            # By linearity the mean can be taken out afterwards, which keeps the solve positive.
+            # The potentials are then known up to a factor for each sample.
+            sources /= self.roots[:, None]
+            potentials = self._diffuse(sources, reached, 1 / (1 + damping), solver)
+            potentials -= means
+        else:
+            sources[codes >= 0] -= means[codes >= 0]
+            potentials = self._potentials(sources, solver)
+        spread = potentials.max(axis=1)
+        temperature = np.median(spread[spread > 0]) / 4 if (spread > 0).any() else 1.0
+        potentials[~present] = -np.inf
+        potentials -= np.where(reached, potentials.max(axis=1), 0)[:, None]
+        potentials /= temperature
+        return normalize_rows(np.exp(potentials, out=potentials))
+
+    def refine(self, probabilities: Floats, codes: Ints, n_steps: int) -> Floats:
+        """The classes that a random walk finds after `n_steps`, if it stops at any label."""
+        labelled = np.flatnonzero(codes >= 0)
+        guesses = np.where(probabilities.any(axis=1), probabilities.argmax(axis=1), -1)
+        guesses[labelled] = codes[labelled]
+        scores = self._one_hot(guesses) * self.roots[:, None]
+        clamped = scores[labelled]
+        for _ in range(n_steps):
+            scores = _STAY * scores + (1 - _STAY) * (self.matrix @ scores)
+            scores[labelled] = clamped
+        return normalize_rows(scores)
+
+    def farthest_hops(self, codes: Ints) -> int:
+        """The most edges that lie between a sample and the label nearest to it."""
+        n, labelled = len(codes), np.flatnonzero(codes >= 0).astype(np.int32)
+        indices = np.concatenate([self.matrix.indices, labelled])
+        indptr = np.append(self.coupling.indptr, len(indices))
+        rooted = sp.csr_matrix((np.ones(len(indices)), indices, indptr), shape=(n + 1, n + 1))
+        order, parents = breadth_first_order(rooted, n)
+        hops, v = 0, order[-1]
+        while (v := parents[v]) != n:
+            hops += 1
+        return hops
+
+    def _one_hot(self, codes: Ints) -> Floats:
+        return (codes[:, None] == np.arange(self.n_classes)).astype(np.float64)
+
+    def _label_counts(self, codes: Ints) -> Floats:
+        counts = np.zeros((self.n_components, self.n_classes))
+        np.add.at(counts, (self.components[codes >= 0], codes[codes >= 0]), 1)
+        return counts
+
+    def _restricted(self, free: Flags, factor: float) -> Graph:
+        """The coupling times `factor` among the free samples, and zero elsewhere."""
+        graph = self.coupling
+        weights = graph.weights * factor
+        if not free.all():
+            weights *= free[self._tails] & free[graph.indices]
+        return Graph(graph.indptr, graph.indices, weights)
+
+    def _solve_rest(self, scores: Floats, free: Flags, factor: float, solver: BlockCG) -> float:
+        """Solve for the free rows with the others held; return the size of the right-hand side."""
+        scores[free] = 0
+        rhs = self.matrix @ scores
+        rhs *= factor * free[:, None]
+        scores += solver.solve(self._restricted(free, factor), rhs)
+        return float(np.linalg.norm(rhs))
+
+    def _diffuse(self, sources: Floats, reached: Flags, alpha: float, solver: BlockCG) -> Floats:
+        """The solution of (I - alpha coupling) U = sources >= 0, with rows scaled to sum to 1.
+
+        U falls off exponentially with the distance from the sources, and a relative tolerance says
+        nothing about rows below it. So those are solved again, with the clear ones held.
+        """
+        scores = solver.solve(self._restricted(np.ones_like(reached), alpha), sources)
+        noise = min(0.01, _CLEAR_OF_NOISE * solver.tol)
+        faint = reached & ~sources.any(axis=1)
+        size = float(sources.max())
+        for _ in range(_MAX_ROUNDS):
+            still_faint = faint & (scores.sum(axis=1) <= noise * size)
+            if not still_faint.any() or size < 1e-140:
+                break
+            faint = still_faint
+            size = self._solve_rest(scores, faint, alpha, solver)
+        solver.n_unsettled = max(solver.n_unsettled, int(still_faint.sum()))
+        return normalize_rows(np.maximum(scores, 0, out=scores))
+
+    def _potentials(self, sources: Floats, solver: BlockCG) -> Floats:
+        """The solution of (D - W) U = sources whose D-weighted mean is 0 in each component."""
+        # Holding the strongest sample of each component at 0 makes the matrix definite.
+        order = np.argsort(-self.strengths, kind="stable")
+        free = np.ones(len(order), bool)
+        free[order[np.unique(self.components[order], return_index=True)[1]]] = False
+        scale = (free / self.roots)[:, None]
+        potentials = solver.solve(self._restricted(free, 1.0), sources * scale) * scale
+        weights = sp.csr_array((self.strengths, (self.components, np.arange(len(free)))))
+        means = weights @ potentials / weights.sum(axis=1)[:, None]
+        return potentials - means[self.components]

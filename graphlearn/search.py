@@ -1,0 +1,245 @@
+"""Neighbour searches behind one interface: exact, precomputed, or an estimator of the user's."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from sklearn import config_context, get_config
+from sklearn.base import clone
+from sklearn.metrics import pairwise_distances_argmin_min
+from sklearn.neighbors import NearestNeighbors
+
+from ..core.arrays import Floats, Ints
+from ..core.progress import Progress
+from . import dense_search
+from .rows import Rows, tails
+
+# scikit-learn's default of a gigabyte a chunk would be the whole n x n matrix up to n = 11,000.
+CHUNK_MIB = 64
+
+
+def _small_chunks() -> Any:
+    return config_context(working_memory=min(get_config()["working_memory"], CHUNK_MIB))
+
+
+def same_rows(A: Any, B: Any) -> NDArray[np.bool_]:
+    """Which rows of A equal the same row of B; either may be sparse."""
+    if sp.issparse(A) or sp.issparse(B):
+        return np.diff((sp.csr_array(A) != sp.csr_array(B)).indptr) == 0
+    return ((A == B) | (np.isnan(A) & np.isnan(B))).all(axis=1)
+
+
+def check_entries(matrix: Any, what: str) -> None:
+    """Refuse a matrix of distances or affinities with a negative entry, and name the entry."""
+    values = matrix.data if sp.issparse(matrix) else matrix
+    if values.size and values.min() < 0:
+        row, column = (int(index[0]) for index in (matrix < 0).nonzero())
+        raise ValueError(
+            f"Negative values in data passed as {what}: entry ({row}, {column}) is "
+            f"{matrix[row, column]}; {what} must be at least 0"
+        )
+
+
+class Search(ABC):
+    """Finds neighbours among the rows of X. A list is shorter than asked if no more are known."""
+
+    def __init__(self, X: Any, metric: Any, metric_params: dict[str, Any]):
+        self.X, self.metric, self.metric_params = X, metric, metric_params
+
+    @abstractmethod
+    def _query(self, queries: Any, k: int, n_threads: int) -> Rows:
+        """At least the k nearest samples of each query, in any order."""
+
+    def _query_all(self, k: int, n_threads: int, progress: Progress | None) -> Rows:
+        """At least the k nearest others of each sample, with or without the sample itself."""
+        return self._query(self.X, k + 1, n_threads)
+
+    def among_samples(self, k: int, n_threads: int, progress: Progress | None = None) -> Rows:
+        """The k nearest others of every sample. This is the first call that a search gets."""
+        found = _checked(self._query_all(k, n_threads, progress))
+        return found.nearest(k, n_threads, without=np.arange(len(found)))
+
+    def around_samples(self, which: Ints, k: int, n_threads: int) -> Rows:
+        """The k nearest others of some samples."""
+        found = _checked(self._query(self.X[which], k + 1, n_threads))
+        return found.nearest(k, n_threads, without=which)
+
+    def around(self, queries: Any, k: int, n_threads: int) -> Rows:
+        """The k nearest samples of new points."""
+        k = min(k, self.X.shape[0])
+        return _checked(self._query(queries, k, n_threads)).nearest(k, n_threads)
+
+    def twins(self, queries: Any, neighbors: Rows) -> Ints:
+        """For each query, the sample that it is a copy of, or -1."""
+        twins = np.full(len(neighbors), -1)
+        found = np.flatnonzero(neighbors.sizes)
+        first = neighbors.indptr[found]
+        nearest = neighbors.indices[first]
+        if self.metric == "precomputed":
+            same = neighbors.weights[first] == 0
+        else:
+            same = same_rows(queries[found], self.X[nearest])
+        twins[found[same]] = nearest[same]
+        return twins
+
+    def closest(self, sources: Ints, targets: Ints) -> tuple[Ints, Floats]:
+        """For each of the samples `sources`, the nearest of `targets` and the distance to it."""
+        with _small_chunks():
+            places, distances = pairwise_distances_argmin_min(
+                self.X[sources],
+                self.X[targets],
+                metric=self.metric,
+                metric_kwargs=dict(self.metric_params),
+            )
+        return targets[places], distances.astype(np.float64)
+
+
+class ExactSearch(Search):
+    def __init__(self, X: Any, metric: Any, metric_params: dict[str, Any]):
+        super().__init__(X, metric, metric_params)
+        others = dict(metric_params)
+        power = others.pop("p", 2)
+        self.index = NearestNeighbors(metric=metric, p=power, metric_params=others or None).fit(X)
+
+    def _query(self, queries: Any, k: int, n_threads: int) -> Rows:
+        if sp.issparse(queries) and not sp.issparse(self.X):
+            queries = queries.toarray()  # the trees take nothing else
+        with _small_chunks():
+            distances, indices = self.index.set_params(n_jobs=n_threads).kneighbors(queries, k)
+        return Rows.from_table(indices, distances)
+
+    def _query_all(self, k: int, n_threads: int, progress: Progress | None) -> Rows:
+        if not self.metric_params and dense_search.suits(self.X, self.metric):
+            found = dense_search.all_nearest(self.X, k, self.metric, n_threads, progress)
+            return Rows.from_table(*found)
+        return super()._query_all(k, n_threads, progress)
+
+
+class PrecomputedSearch(Search):
+    """X holds the distances. Of a sparse X, only the stored entries are known."""
+
+    def _query(self, queries: Any, k: int, n_threads: int) -> Rows:
+        check_entries(queries, "precomputed distances")
+        if sp.issparse(queries):
+            return Rows.from_scipy(queries)
+        columns = np.arange(queries.shape[1], dtype=np.int32)
+        chunks = (queries[rows] for rows in _row_chunks(*queries.shape))
+        return Rows.stack(
+            [
+                Rows.from_table(np.broadcast_to(columns, chunk.shape), chunk).nearest(k, n_threads)
+                for chunk in chunks
+            ]
+        )
+
+    def closest(self, sources: Ints, targets: Ints) -> tuple[Ints, Floats]:
+        places, distances = np.empty(len(sources), np.int64), np.empty(len(sources))
+        for rows in _row_chunks(len(sources), len(targets)):
+            chunk = self.X[np.ix_(sources[rows], targets)]
+            places[rows], distances[rows] = chunk.argmin(axis=1), chunk.min(axis=1)
+        return targets[places], distances
+
+
+class PluggedSearch(Search):
+    """An estimator with `kneighbors`, or a transformer in the manner of KNeighborsTransformer."""
+
+    def __init__(self, X: Any, metric: Any, metric_params: dict[str, Any], estimator: Any):
+        if not hasattr(estimator, "get_params") or not (
+            hasattr(estimator, "kneighbors") or hasattr(estimator, "transform")
+        ):
+            raise TypeError(
+                "neighbors must be an estimator with a kneighbors method, or a transformer that "
+                f"returns a sparse matrix of distances, not {estimator!r}"
+            )
+        self.estimator = clone(estimator)
+        settings = self.estimator.get_params()
+        if metric_params:
+            raise ValueError("with neighbors=, give p and metric_params to that estimator instead")
+        if metric != "euclidean":
+            if settings.get("metric") not in (metric, "euclidean", "minkowski"):
+                raise ValueError(
+                    f"metric is {metric!r}, but the metric of neighbors is "
+                    f"{settings.get('metric')!r}; set it on neighbors alone"
+                )
+            self.estimator.set_params(metric=metric)
+        else:
+            metric = settings.get("metric", metric)
+        if not hasattr(estimator, "kneighbors") and settings.get("mode", "distance") != "distance":
+            raise ValueError("neighbors must return distances; give it mode='distance'")
+        own_params = settings.get("metric_params") or settings.get("metric_kwds") or {}
+        super().__init__(X, *resolve_metric(metric, settings.get("p") or 2, own_params))
+
+    def _ask_for(self, k: int) -> None:
+        if "n_neighbors" in self.estimator.get_params():
+            self.estimator.set_params(n_neighbors=k)
+
+    def _query(self, queries: Any, k: int, n_threads: int) -> Rows:
+        if hasattr(self.estimator, "kneighbors"):
+            with _small_chunks():
+                distances, indices = self.estimator.kneighbors(queries, k)
+            return Rows.from_table(indices, distances)
+        # Transformers may return one more than n_neighbors, and there are only so many.
+        self._ask_for(min(k, self.X.shape[0] - 1))
+        return _transformed(self.estimator.transform(queries), (queries.shape[0], self.X.shape[0]))
+
+    def _query_all(self, k: int, n_threads: int, progress: Progress | None) -> Rows:
+        self._ask_for(k)
+        if hasattr(self.estimator, "kneighbors"):
+            self.estimator.fit(self.X)
+            return super()._query_all(k, n_threads, progress)
+        return _transformed(self.estimator.fit_transform(self.X), (self.X.shape[0],) * 2)
+
+
+def resolve_metric(metric: Any, p: float, params: Any) -> tuple[Any, dict[str, Any]]:
+    """The metric under its plainest name, and all its parameters."""
+    params = dict(params or {})
+    if metric != "minkowski":
+        return metric, params
+    params.setdefault("p", p)
+    if params == {"p": 2}:
+        return "euclidean", {}
+    return ("manhattan", {}) if params == {"p": 1} else (metric, params)
+
+
+def make_search(X: Any, metric: Any, p: float, params: Any, neighbors: Any) -> Search:
+    if p != 2 and metric != "minkowski":
+        raise ValueError(f"p={p} needs metric='minkowski', not {metric!r}")
+    metric, params = resolve_metric(metric, p, params)
+    if metric == "precomputed":
+        if neighbors is not None or params:
+            raise ValueError("metric='precomputed' takes neither neighbors nor metric_params")
+        if X.shape[0] != X.shape[1]:
+            raise ValueError(f"Precomputed matrix must be square, not of shape {X.shape}")
+        return PrecomputedSearch(X, metric, params)
+    if neighbors is not None:
+        return PluggedSearch(X, metric, params, neighbors)
+    return ExactSearch(X, metric, params)
+
+
+def _row_chunks(n_rows: int, n_columns: int) -> list[slice]:
+    step = max(1, CHUNK_MIB * 2**20 // (32 * n_columns))
+    return [slice(start, start + step) for start in range(0, n_rows, step)]
+
+
+def _transformed(matrix: Any, shape: tuple[int, int]) -> Rows:
+    if not sp.issparse(matrix) or matrix.shape != shape:
+        raise ValueError(
+            f"neighbors must return a sparse matrix of distances of shape {shape}, not "
+            f"a {type(matrix).__name__} of shape {getattr(matrix, 'shape', None)}"
+        )
+    return Rows.from_scipy(matrix)
+
+
+def _checked(found: Rows) -> Rows:
+    """Approximate searches mark a missing neighbour with -1, and round a little below zero."""
+    if not len(found.weights) or (found.weights.min() >= 0 and found.weights.max() < np.inf):
+        return found
+    usable = (found.weights >= -1e-5) & (found.weights < np.inf)
+    for at in np.flatnonzero(~usable & (found.indices >= 0))[:1]:
+        raise ValueError(
+            f"the distance from point {tails(found)[at]} to sample {found.indices[at]} is "
+            f"{found.weights[at]}; the metric must give finite distances of at least 0, "
+            "so mend or scale these rows"
+        )
+    return Rows(found.indptr, found.indices, np.where(usable, np.maximum(found.weights, 0), 0))
