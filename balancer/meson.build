@@ -15,6 +15,7 @@ modules += files(
 )
 kernels += files('_counter.pyx')
 
+subdir('matrix')
 subdir('native')
 
 # Unlike the other kernels, this one links a library.

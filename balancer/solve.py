@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from ..core.progress import Progress
 from . import _native
 from .assignment import Assignment
-from .request import check_costs, make_request
+from .costs import CostMatrix, check_any_costs
+from .request import make_request
 
 
 def assign(
@@ -61,9 +62,9 @@ def assign(
     >>> assign([3, 3, 2, 2, 2], 2)
     Assignment(5 tasks on 2 ranks, value=6, bound=6, gap=0%)
     """
-    checked = check_costs(costs)
+    checked = check_any_costs(costs, n_ranks)
     request = make_request(
-        checked.shape[0],
+        checked.n_tasks if isinstance(checked, CostMatrix) else len(checked),
         n_ranks,
         max_tasks=max_tasks,
         speeds=speeds,
@@ -73,6 +74,11 @@ def assign(
         tolerance=tolerance,
         method=method,
     )
+    if isinstance(checked, CostMatrix):
+        # SciPy's solvers take a second to import, and a plain list of costs needs none of them.
+        from .matrix.solve import assign_matrix
+
+        return assign_matrix(checked, request, progress)
     owner, loads, result = _native.assign(checked, request, progress)
     oversized = result["oversized_task"]
     return Assignment(

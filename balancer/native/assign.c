@@ -62,19 +62,18 @@ static int prepare(bm_problem *problem, int64_t n_tasks, const double *costs, in
     return BMATCH_OK;
 }
 
+static bool any_rank_is_full(const bm_problem *problem) {
+    for (int32_t r = 0; r < problem->n_ranks; r++)
+        if (problem->ranks[r].count == problem->ranks[r].cap) return true;
+    return false;
+}
+
 /* Differencing ignores the caps, so it is tried only where they leave slack. */
 static bool suits_differencing(const bm_problem *problem) {
     int32_t n = problem->n_tasks, p = problem->n_ranks;
-    return problem->same_speeds && problem->same_initial && problem->same_caps && n > p &&
-           n <= DIFFERENCING_LIMIT && problem->ranks[0].cap > (n - 1) / p + 1 &&
+    return problem->alike && n > p && n <= DIFFERENCING_LIMIT &&
+           problem->ranks[0].cap > (n - 1) / p + 1 &&
            bm_makespan(problem) > problem->bound * (1 + BM_ROUNDING);
-}
-
-static int solve_afresh(bm_problem *problem) {
-    int status = bm_greedy(problem);
-    if (status || problem->options->method == BMATCH_SUBMODULAR) return status;
-    if (suits_differencing(problem)) status = bm_try_differencing(problem);
-    return status ? status : bm_refine(problem);
 }
 
 /* Gives the tasks the ranks in `owner`, which is by id, or none. */
@@ -95,19 +94,29 @@ static void prefer(bm_problem *problem, const int32_t *owner, double makespan) {
     if (bm_makespan(problem) * (1 + margin) >= makespan) set_ranks(problem, owner);
 }
 
-/* With no limit on moves, a rebalancing must not end clearly worse than a fresh assignment. */
-static int try_afresh(bm_problem *problem) {
-    int32_t *rebalanced = bm_allocate(problem->n_tasks, sizeof(int32_t));
-    if (!rebalanced) return BMATCH_NO_MEMORY;
+/* Lets `solve` start from nothing, and keeps its answer only if that is better. */
+static int challenge(bm_problem *problem, int (*solve)(bm_problem *)) {
+    if (bm_makespan(problem) <= problem->goal) return BMATCH_OK;
+    int32_t *present = bm_allocate(problem->n_tasks, sizeof(int32_t));
+    if (!present) return BMATCH_NO_MEMORY;
     double makespan = bm_makespan(problem);
-    get_ranks(problem, rebalanced);
+    get_ranks(problem, present);
     set_ranks(problem, NULL);
     bm_problem fresh = *problem;
     fresh.previous = NULL;
-    int status = solve_afresh(&fresh);
-    if (!status) prefer(problem, rebalanced, makespan);
-    free(rebalanced);
+    int status = solve(&fresh);
+    if (!status) prefer(problem, present, makespan);
+    free(present);
     return status;
+}
+
+static int solve_afresh(bm_problem *problem) {
+    int status = bm_greedy(problem);
+    if (status || problem->options->method == BMATCH_SUBMODULAR) return status;
+    if (!problem->alike && any_rank_is_full(problem))
+        status = challenge(problem, bm_greedy_by_room);
+    if (!status && suits_differencing(problem)) status = bm_try_differencing(problem);
+    return status ? status : bm_refine(problem);
 }
 
 /* Infinite if the previous assignment leaves a task out or breaks a cap. */
@@ -126,8 +135,9 @@ static int rebalance(bm_problem *problem) {
     if (before <= problem->goal) return BMATCH_OK;
     int status = bm_start_from_previous(problem);
     if (!status) status = bm_refine(problem);
-    if (!status && problem->max_moves == problem->n_tasks && bm_makespan(problem) > problem->goal)
-        status = try_afresh(problem);
+    /* With no limit on moves, a rebalancing must not end worse than a fresh assignment. */
+    if (!status && problem->max_moves == problem->n_tasks)
+        status = challenge(problem, solve_afresh);
     if (!status) prefer(problem, problem->previous, before);
     return status;
 }

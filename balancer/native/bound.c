@@ -235,8 +235,7 @@ int bm_find_bound(bm_problem *problem) {
         problem->bound = bm_max(problem->bound, heaviest_task_bound(problem, &sums));
         problem->bound = bm_max(problem->bound, heavy_tasks_bound(problem, &sums, best));
         problem->bound = bm_max(problem->bound, pigeonhole_bound(problem, &sums, best));
-        if (!(problem->same_speeds && problem->same_initial && problem->same_caps))
-            status = raise_for_crowded_ranks(problem, &sums, &order);
+        if (!problem->alike) status = raise_for_crowded_ranks(problem, &sums, &order);
     }
     free(sums.stored);
     free(order.values);

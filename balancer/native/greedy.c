@@ -1,6 +1,8 @@
 /* The submodular greedy of Ferdous et al. When a task costs the same everywhere, the edge with
  * the largest marginal gain joins the heaviest task to the lightest rank with a free slot, so the
  * tasks x ranks graph is never built. Tasks that have a rank already keep it. */
+#include <float.h>
+
 #include "problem.h"
 
 /* Both searches are tournaments: node 1 is the root, and rank r is the leaf n_leaves + r. */
@@ -17,11 +19,16 @@ static inline void give(bm_problem *problem, bm_task *task, int32_t r) {
     rank->count++;
 }
 
-static inline uint64_t key_of(const bm_rank *rank) {
-    return bm_bits(rank->count < rank->cap ? rank->load : INFINITY);
+/* The smallest key wins: the load, or else the free slots for each unit of room below the bound. */
+static inline uint64_t key_of(const bm_problem *problem, size_t r, bool by_room) {
+    const bm_rank *rank = &problem->ranks[r];
+    if (rank->count >= rank->cap) return bm_bits(INFINITY);
+    if (!by_room) return bm_bits(rank->load);
+    double room = (problem->bound - rank->load) * rank->speed;
+    return bm_bits(room > 0 ? bm_min((rank->cap - rank->count) / room, DBL_MAX) : DBL_MAX);
 }
 
-static int to_lightest_rank(bm_problem *problem) {
+static inline int to_smallest_key(bm_problem *problem, bool by_room) {
     size_t n_leaves = count_leaves(problem);
     uint64_t *keys = bm_allocate(2 * n_leaves, sizeof(uint64_t));
     uint32_t *winners = bm_allocate(2 * n_leaves, sizeof(uint32_t));
@@ -30,7 +37,7 @@ static int to_lightest_rank(bm_problem *problem) {
         if (node >= n_leaves) {
             size_t r = node - n_leaves;
             bool real = r < (size_t)problem->n_ranks;
-            keys[node] = real ? key_of(&problem->ranks[r]) : bm_bits(INFINITY);
+            keys[node] = real ? key_of(problem, r, by_room) : bm_bits(INFINITY);
             winners[node] = (uint32_t)r;
         } else {
             size_t child = 2 * node + (keys[2 * node + 1] < keys[2 * node]);
@@ -43,7 +50,7 @@ static int to_lightest_rank(bm_problem *problem) {
         if (problem->tasks[at].rank >= 0) continue;
         uint32_t winner = winners[1];
         give(problem, &problem->tasks[at], (int32_t)winner);
-        uint64_t key = key_of(&problem->ranks[winner]);
+        uint64_t key = key_of(problem, winner, by_room);
         for (size_t node = n_leaves + winner; node > 1; node /= 2) {
             keys[node] = key;
             winners[node] = winner;
@@ -122,5 +129,9 @@ static int to_earliest_finish(bm_problem *problem) {
 }
 
 int bm_greedy(bm_problem *problem) {
-    return problem->same_speeds ? to_lightest_rank(problem) : to_earliest_finish(problem);
+    return problem->same_speeds ? to_smallest_key(problem, false) : to_earliest_finish(problem);
 }
+
+/* Under tight caps a rank must fill all its slots, which the plain greedy does not foresee. This
+ * one gives the heaviest task to the rank with the most room for each free slot. */
+int bm_greedy_by_room(bm_problem *problem) { return to_smallest_key(problem, true); }

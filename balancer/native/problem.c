@@ -12,7 +12,7 @@ static bool options_make_sense(const bmatch_options *options) {
 
 static int read_ranks(bm_problem *problem, int64_t *detail) {
     const bmatch_options *options = problem->options;
-    problem->same_speeds = problem->same_initial = true;
+    problem->same_speeds = problem->alike = true;
     for (int32_t r = 0; r < problem->n_ranks; r++) {
         bm_rank *rank = &problem->ranks[r];
         rank->speed = options->speeds ? options->speeds[r] : 1;
@@ -26,7 +26,7 @@ static int read_ranks(bm_problem *problem, int64_t *detail) {
         rank->pace = 1 / rank->speed;
         rank->load = rank->initial;
         problem->same_speeds &= rank->speed == problem->ranks[0].speed;
-        problem->same_initial &= rank->initial == problem->ranks[0].initial;
+        problem->alike &= problem->same_speeds && rank->initial == problem->ranks[0].initial;
     }
     return BMATCH_OK;
 }
@@ -55,7 +55,6 @@ static int read_costs(bm_problem *problem, const double *costs, double total_spe
 static int read_caps(bm_problem *problem, double total_speed, int64_t *detail) {
     const bmatch_options *options = problem->options;
     int64_t n = problem->n_tasks, slots = 0;
-    problem->same_caps = true;
     for (int32_t r = 0; r < problem->n_ranks; r++) {
         int64_t cap = options->max_tasks;
         if (options->rank_caps) {
@@ -72,7 +71,7 @@ static int read_caps(bm_problem *problem, double total_speed, int64_t *detail) {
             return BMATCH_BAD_CAP;
         }
         problem->ranks[r].cap = (int32_t)(cap < n ? cap : n);
-        problem->same_caps &= problem->ranks[r].cap == problem->ranks[0].cap;
+        problem->alike &= problem->ranks[r].cap == problem->ranks[0].cap;
         slots += problem->ranks[r].cap;
     }
     if (slots >= n) return BMATCH_OK;

@@ -29,7 +29,8 @@ typedef struct {
     int32_t n_tasks, n_ranks;
     bm_task *tasks; /* heaviest first, then by id; a task's index here is its "position" */
     bm_rank *ranks;
-    bool same_speeds, same_initial, same_caps;
+    bool same_speeds;
+    bool alike; /* the ranks have the same speed, initial load and cap */
     const int32_t *previous; /* by id; null when there is none */
     int64_t moves, max_moves;
     double mean_load, bound;
@@ -42,6 +43,7 @@ int bm_set_up(bm_problem *problem, int64_t n_tasks, const double *costs, int32_t
 int bm_sort_tasks(const bm_problem *problem, const double *costs, int32_t n, bm_task *sorted);
 int bm_find_bound(bm_problem *problem);
 int bm_greedy(bm_problem *problem);
+int bm_greedy_by_room(bm_problem *problem);
 int bm_try_differencing(bm_problem *problem);
 int bm_start_from_previous(bm_problem *problem);
 int bm_refine(bm_problem *problem);

@@ -1,0 +1,1 @@
+"""Balancing when a task's cost depends on its rank."""
