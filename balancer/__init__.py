@@ -1,9 +1,21 @@
 """Assign tasks to ranks."""
 
+from . import fock
 from .assignment import Assignment
 from .baselines import baseline_loads
+from .collective import LocalAssignment, assign_collective
 from .library import library_dir
 from .solve import assign
 from .splitting import Pieces, split_tasks
 
-__all__ = ["Assignment", "Pieces", "assign", "baseline_loads", "library_dir", "split_tasks"]
+__all__ = [
+    "Assignment",
+    "LocalAssignment",
+    "Pieces",
+    "assign",
+    "assign_collective",
+    "baseline_loads",
+    "fock",
+    "library_dir",
+    "split_tasks",
+]

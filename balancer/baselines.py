@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats
 from ._counter import draw_tasks
-from .costs import CostMatrix, check_any_costs
+from .costs import CostMatrix, check_any_costs, count_tasks
 from .request import make_request
 
 
@@ -32,7 +32,7 @@ def baseline_loads(
     shared counter (simulated) [5. 4.]
     """
     checked = check_any_costs(costs, n_ranks)
-    n = checked.n_tasks if isinstance(checked, CostMatrix) else len(checked)
+    n = count_tasks(checked)
     request = make_request(n, n_ranks, speeds=speeds, initial_loads=initial_loads)
     if not isinstance(checked, CostMatrix):
         table = checked[:, None]

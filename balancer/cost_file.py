@@ -90,6 +90,11 @@ def tasks_in(
     table, titles = file.table, file.table.column_names
     if len(table) == 0:
         raise ValueError(f"{file.name} holds no costs")
+    if _has_header(titles) and len(titles) == 1 and titles[0][:1].isdigit():
+        raise ValueError(
+            f"{file.name} begins with {shown(titles[0])}, which may be a title or a mistyped cost; "
+            "mend it, or skip it with --skip-lines"
+        )
     columns = list(range(len(titles)))
     numeric = [position for position in columns if _is_numeric(table.column(position))]
     chosen = cost_column is not None or name_column is not None or matrix

@@ -46,6 +46,10 @@ class CostMatrix(NamedTuple):
         return self.costs[self.ranks == self.per_pair(owner)]
 
 
+def count_tasks(costs: Floats | CostMatrix) -> int:
+    return costs.n_tasks if isinstance(costs, CostMatrix) else len(costs)
+
+
 def is_sparse(costs: Any) -> bool:
     # Whoever has a sparse matrix has imported SciPy; the others need not wait for it.
     sparse = sys.modules.get("scipy.sparse")

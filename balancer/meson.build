@@ -5,6 +5,7 @@ modules += files(
   'assignment.py',
   'assignment_file.py',
   'baselines.py',
+  'collective.py',
   'cost_file.py',
   'costs.py',
   'library.py',
@@ -15,6 +16,7 @@ modules += files(
 )
 kernels += files('_counter.pyx')
 
+subdir('fock')
 subdir('matrix')
 subdir('native')
 

@@ -13,6 +13,8 @@ from ..core.validation import check_choice, check_counts, check_integer, check_i
 METHODS = ("auto", "submodular")
 MOST = 2**31 - 1
 """Tasks and ranks are numbered with 32-bit integers."""
+REBALANCING_TOLERANCE = 1e-3
+"""By default a smaller gain is not worth moving tasks for; the C library has the same value."""
 
 _BYTES_PER_TASK = 36
 _BYTES_PER_RANK = 200

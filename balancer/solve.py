@@ -4,11 +4,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ..core.arrays import Floats
 from ..core.progress import Progress
 from . import _native
 from .assignment import Assignment
-from .costs import CostMatrix, check_any_costs
-from .request import make_request
+from .costs import CostMatrix, check_any_costs, count_tasks
+from .request import Request, make_request
 
 
 def assign(
@@ -64,7 +65,7 @@ def assign(
     """
     checked = check_any_costs(costs, n_ranks)
     request = make_request(
-        checked.n_tasks if isinstance(checked, CostMatrix) else len(checked),
+        count_tasks(checked),
         n_ranks,
         max_tasks=max_tasks,
         speeds=speeds,
@@ -74,12 +75,17 @@ def assign(
         tolerance=tolerance,
         method=method,
     )
-    if isinstance(checked, CostMatrix):
+    return solve(checked, request, progress)
+
+
+def solve(costs: Floats | CostMatrix, request: Request, progress: Progress | None) -> Assignment:
+    """`assign`, for arguments that have been checked."""
+    if isinstance(costs, CostMatrix):
         # SciPy's solvers take a second to import, and a plain list of costs needs none of them.
         from .matrix.solve import assign_matrix
 
-        return assign_matrix(checked, request, progress)
-    owner, loads, result = _native.assign(checked, request, progress)
+        return assign_matrix(costs, request, progress)
+    owner, loads, result = _native.assign(costs, request, progress)
     oversized = result["oversized_task"]
     return Assignment(
         owner,
@@ -88,5 +94,5 @@ def assign(
         result["mean_load"],
         result["moves"],
         None if oversized < 0 else oversized,
-        method,
+        request.method,
     )

@@ -66,23 +66,3 @@ def complete(pairs: CostMatrix, owner: Ids, caps: Ints) -> Ids:
         f"rank(s) {_listed(ranks)}, where max_tasks leaves room for {caps[ranks].sum()}; "
         "allow more pairs, or raise max_tasks"
     )
-
-
-def fewest_moves(pairs: CostMatrix, previous: Ids, caps: Ints) -> Ids:
-    """A legal assignment that is as close to `previous` as any; one must exist."""
-    from scipy.optimize import linprog
-
-    n, n_pairs = pairs.n_tasks, len(pairs.ranks)
-    ones, columns = np.ones(n_pairs), np.arange(n_pairs)
-    # A transportation problem: the vertices that the simplex method returns are whole.
-    solution = linprog(
-        -1.0 * (pairs.ranks == pairs.per_pair(previous)),
-        A_ub=sp.csr_array((ones, (pairs.ranks, columns)), shape=(len(caps), n_pairs)),
-        b_ub=caps,
-        A_eq=sp.csr_array((ones, columns, pairs.starts), shape=(n, n_pairs)),
-        b_eq=np.ones(n),
-        method="highs-ds",
-    )
-    if not solution.success:
-        raise RuntimeError(f"HiGHS found no assignment: {solution.message}")
-    return pairs.ranks[solution.x > 0.5]

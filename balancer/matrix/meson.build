@@ -3,6 +3,7 @@ modules += files(
   '_chains.pyi',
   '_prices.pyi',
   'complete.py',
+  'exact.py',
   'prices.py',
   'solve.py',
 )

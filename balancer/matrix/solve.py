@@ -10,10 +10,11 @@ from ...core.progress import Progress
 from .. import _native
 from ..assignment import Assignment
 from ..costs import CostMatrix
-from ..request import Request
+from ..request import REBALANCING_TOLERANCE, Request
 from ._chains import Chains
 from ._prices import place
-from .complete import augment, complete, fewest_moves, free_slots
+from .complete import augment, complete, free_slots
+from .exact import branch_and_bound, fewest_moves
 from .prices import Prices, find_prices
 
 _SURCHARGES = (0.02, 0.1, 0.4, np.inf)
@@ -22,8 +23,9 @@ _FINEST_STEP = 1 / 64
 """Refining has stalled when it cannot gain this share of the gap."""
 _SECOND_START_PAIRS = 10**5
 """Up to this size the worse start is refined too; in larger problems it gains too little."""
+_TINY_PAIRS = 48
+"""Up to this size a chain is too coarse a step, and branching is quick."""
 _TOLERANCE = 1e-6
-_REBALANCING_TOLERANCE = 1e-3
 
 
 class _Solver:
@@ -41,7 +43,7 @@ class _Solver:
         earliest = costs.least(usable + request.initial_loads[costs.ranks])
         self.simple_bound = max(relaxed["bound"], earliest.max())
         self.nowhere = np.full(costs.n_tasks, -1, dtype=np.int32)
-        default = _TOLERANCE if request.previous is None else _REBALANCING_TOLERANCE
+        default = _TOLERANCE if request.previous is None else REBALANCING_TOLERANCE
         self.tolerance = default if request.tolerance is None else request.tolerance
 
     @cached_property
@@ -104,7 +106,9 @@ class _Solver:
         """Add the unplaced tasks, heaviest first, wherever a slot is free."""
         owner, waiting = owner.copy(), np.flatnonzero(owner < 0)
         order = waiting[np.argsort(-self.least_costs[waiting], kind="stable")]
-        place(self.times, prices, order, level, self.loads(owner), free_slots(owner, self.caps), owner)
+        place(
+            self.times, prices, order, level, self.loads(owner), free_slots(owner, self.caps), owner
+        )
         return owner
 
     def priced_start(self, owner: Ids) -> Ids:
@@ -126,7 +130,9 @@ class _Solver:
                 if self.progress:
                     self.progress("refining", stage, len(surcharges))
                 goal = self.bound * (1 + self.tolerance / 2)
-                chains = Chains(pairs, self.caps, self.request.initial_loads, owner, home, max_moves)
+                chains = Chains(
+                    pairs, self.caps, self.request.initial_loads, owner, home, max_moves
+                )
                 level = makespan - share * (makespan - goal)
                 if chains.lower_to(level, budget // 2) and chains.makespan() < makespan:
                     owner, makespan = chains.owner(), chains.makespan()
@@ -143,7 +149,17 @@ class _Solver:
         best = self.refine(starts[0], self.nowhere, 0)
         if self.is_close(self.makespan(best)) or len(self.times.ranks) > _SECOND_START_PAIRS:
             return best
-        return min(best, self.refine(starts[1], self.nowhere, 0), key=self.makespan)
+        best = min(best, self.refine(starts[1], self.nowhere, 0), key=self.makespan)
+        return self.polish(best, self.nowhere, 0)
+
+    def polish(self, owner: Ids, home: Ids, max_moves: int) -> Ids:
+        makespan = self.makespan(owner)
+        if len(self.times.ranks) > _TINY_PAIRS or self.is_close(makespan):
+            return owner
+        found = branch_and_bound(
+            self.times, self.caps, self.request.initial_loads, home, max_moves, makespan
+        )
+        return owner if found is None else min(owner, found, key=self.makespan)
 
     def legal_start(self, previous: Ids, max_moves: int) -> Ids:
         allowed = np.logical_or.reduceat(
@@ -168,6 +184,7 @@ class _Solver:
         if max_moves < n:
             # Scarce moves can be better spent on large steps than on cheap pairs.
             candidates.append(lambda: self.refine(start, previous, max_moves, (np.inf,)))
+            candidates.append(lambda: self.polish(best, previous, max_moves))
         else:
             candidates.append(self.solve_afresh)
         for candidate in candidates:

@@ -1,0 +1,211 @@
+"""Balancing from inside an MPI program."""
+
+import dataclasses
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..core import mpi
+from ..core.arrays import Floats, Ids, Ints, frozen
+from ..core.result import describe_quality
+from . import _native
+from .assignment import Assignment
+from .costs import CostMatrix, check_any_costs, count_tasks
+from .request import REBALANCING_TOLERANCE, Request, make_request
+from .solve import solve
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LocalAssignment:
+    """One rank's view of a collective assignment.
+
+    Tasks have global numbers in the order in which they were passed: rank 0's, then rank 1's.
+
+    Attributes
+    ----------
+    tasks
+        The global numbers of the tasks that this rank now owns, in rising order.
+    destination
+        The new rank of each task that this rank passed.
+    send
+        For each other rank that gets tasks from this one, their positions in `local_costs`.
+    receive
+        For each other rank that gives tasks to this one, their positions in its `local_costs`.
+    offsets
+        The global number of each rank's first task, and the number of all tasks at the end.
+    assignment
+        The whole assignment, which is the same on every rank.
+    """
+
+    rank: int
+    tasks: Ints
+    destination: Ids
+    send: Mapping[int, Ints]
+    receive: Mapping[int, Ints]
+    offsets: Ints
+    assignment: Assignment
+
+    @property
+    def value(self) -> float:
+        return self.assignment.value
+
+    @property
+    def bound(self) -> float:
+        return self.assignment.bound
+
+    @property
+    def gap(self) -> float:
+        return self.assignment.gap
+
+    def migrate(self, data: ArrayLike, comm: mpi.Comm) -> NDArray[Any]:
+        """Move one row for each task that was passed, and return the rows of `tasks`.
+
+        Every rank calls it. Ranks that passed tasks must agree on the rows' shape and type.
+        """
+        with mpi.shared_errors(comm):
+            rows = np.asarray(data)
+            if (comm.rank, comm.size) != (self.rank, self.assignment.n_ranks):
+                raise ValueError("comm must be the communicator that the assignment was made on")
+            if rows.shape[:1] != self.destination.shape or rows.dtype.hasobject:
+                raise ValueError(
+                    f"data has shape {rows.shape} and type {rows.dtype}; give an array without "
+                    f"Python objects that has a row for each of the {len(self.destination)} tasks"
+                )
+        kinds = set(comm.allgather((rows.shape[1:], rows.dtype) if len(rows) else None)) - {None}
+        if len(kinds) > 1:
+            shown = " and ".join(sorted(f"{dtype} {shape}" for shape, dtype in kinds))
+            raise ValueError(f"the ranks' rows of data differ: {shown}")
+        shape, dtype = kinds.pop() if kinds else (rows.shape[1:], rows.dtype)
+        rows = rows.reshape(len(rows), *shape).astype(dtype, copy=False)
+        outgoing = [rows[self.send[r]] if r in self.send else None for r in range(comm.size)]
+        arrived = mpi.exchange(comm, outgoing)
+        arrived[self.rank] = rows[self.destination == self.rank]
+        return np.concatenate([part for part in arrived if part is not None])
+
+    def __repr__(self) -> str:
+        sent, received = (sum(map(len, side.values())) for side in (self.send, self.receive))
+        return (
+            f"LocalAssignment(rank {self.rank}: {len(self.tasks)} tasks, {sent} to send, "
+            f"{received} to receive, {describe_quality(self.value, self.bound)})"
+        )
+
+
+def broadcast_result(comm: mpi.Comm, kind: Any, result: Any) -> Any:
+    """Rank 0's instance of the dataclass `kind`, on every rank; its arrays travel as buffers."""
+    fields = {}
+    for name in (field.name for field in dataclasses.fields(kind) if field.init):
+        value = getattr(result, name, None)
+        is_array = isinstance(value, np.ndarray)
+        is_array, plain = comm.bcast((is_array, None if is_array else value))
+        fields[name] = frozen(mpi.broadcast(comm, value)) if is_array else plain
+    return kind(**fields)
+
+
+def _gather(comm: mpi.Comm, array: NDArray[Any] | None) -> NDArray[Any]:
+    """The ranks' arrays end to end on rank 0, and nothing on the others."""
+    parts = mpi.exchange(comm, [array] + [None] * (comm.size - 1))
+    return np.concatenate([part for part in parts if part is not None] or [np.empty(0)])
+
+
+def _gather_costs(comm: mpi.Comm, mine: Floats | CostMatrix, matrix: bool) -> Floats | CostMatrix:
+    if not matrix:
+        return _gather(comm, np.asarray(mine))
+    parts = (np.diff(mine.starts), *mine[1:]) if isinstance(mine, CostMatrix) else [None] * 3
+    choices, ranks, costs = (_gather(comm, part) for part in parts)
+    return CostMatrix(np.append(0, np.cumsum(choices)), ranks, costs)
+
+
+def _fingerprint(request: Request) -> bytes:
+    digest = hashlib.sha256()
+    for value in vars(request).values():
+        digest.update(value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode())
+    return digest.digest()
+
+
+def _solve_from(held: Ids, costs: Floats | CostMatrix, request: Request) -> Assignment:
+    """A fresh assignment, unless the tasks are as well placed where they are."""
+    result = solve(costs, request, None)
+    if request.previous is not None:
+        return result
+    if request.method == "auto" and _is_legal(held, costs, request):
+        paid = costs.costs_at(held) if isinstance(costs, CostMatrix) else costs
+        loads = request.loads(held, paid)
+        tolerance = REBALANCING_TOLERANCE if request.tolerance is None else request.tolerance
+        if loads.max() <= result.value * (1 + tolerance):
+            return dataclasses.replace(
+                result,
+                owner=held,
+                loads=loads,
+                bound=min(result.bound, float(loads.max())),
+                mean_load=float(np.average(loads, weights=request.speeds)),
+            )
+    return dataclasses.replace(result, moves=int(np.count_nonzero(result.owner != held)))
+
+
+def _is_legal(owner: Ids, costs: Floats | CostMatrix, request: Request) -> bool:
+    if isinstance(costs, CostMatrix) and len(costs.costs_at(owner)) < len(owner):
+        return False
+    caps = _native.lower_bound(np.zeros(len(owner)), request)[0]
+    return bool((np.bincount(owner, minlength=request.n_ranks) <= caps).all())
+
+
+def _grouped(keys: NDArray[Any], values: Ints, skipped: int) -> dict[int, Ints]:
+    order = np.argsort(keys, kind="stable")
+    distinct, starts = np.unique(keys[order], return_index=True)
+    groups = zip(distinct.tolist(), np.split(values[order], starts)[1:], strict=True)
+    return {key: frozen(group) for key, group in groups if key != skipped}
+
+
+def assign_collective(
+    local_costs: Any, comm: mpi.Comm, *, rebalance: bool = False, **options: Any
+) -> LocalAssignment:
+    """Balance the tasks that the ranks hold. Every rank calls this, with the same options.
+
+    Rank 0 gathers the costs, runs `assign` and broadcasts the answer, which is the one that
+    `assign` gives for all the costs in rank order, unless the tasks are already placed as well as
+    that, within the tolerance: then nothing moves. An error on any rank is raised on all.
+
+    Parameters
+    ----------
+    local_costs
+        One number for each task that this rank holds, or a row of costs on every rank.
+    rebalance
+        Start from where the tasks are and move few of them; `max_moves` implies it.
+    options
+        Those of `assign`. Values per rank are for all ranks, and `previous` is for all tasks.
+    """
+    with mpi.shared_errors(comm):
+        mine = check_any_costs(local_costs, comm.size)
+    is_matrix = isinstance(mine, CostMatrix)
+    counts, forms = zip(*comm.allgather((count_tasks(mine), is_matrix)), strict=True)
+    if any(forms) and any(count and not form for count, form in zip(counts, forms, strict=True)):
+        raise ValueError("some ranks passed a cost matrix and others one cost per task")
+    offsets = np.append(0, np.cumsum(counts))
+    with mpi.shared_errors(comm):
+        held = np.repeat(np.arange(comm.size, dtype=np.int32), counts)
+        if (rebalance or options.get("max_moves") is not None) and options.get("previous") is None:
+            options["previous"] = held
+        request = make_request(len(held), comm.size, **options)
+    if len(set(comm.allgather(_fingerprint(request)))) > 1:
+        raise ValueError("the ranks passed different options; every rank must pass the same")
+
+    costs = _gather_costs(comm, mine, any(forms))
+    with mpi.shared_errors(comm):
+        solved = _solve_from(held, costs, request) if comm.rank == 0 else None
+    assignment = broadcast_result(comm, Assignment, solved)
+
+    tasks = frozen(np.flatnonzero(assignment.owner == comm.rank))
+    destination = assignment.owner[offsets[comm.rank] : offsets[comm.rank + 1]]
+    return LocalAssignment(
+        comm.rank,
+        tasks,
+        destination,
+        _grouped(destination, np.arange(len(destination)), comm.rank),
+        _grouped(held[tasks], tasks - offsets[held[tasks]], comm.rank),
+        frozen(offsets),
+        assignment,
+    )

@@ -1,0 +1,11 @@
+modules += files(
+  '__init__.py',
+  '_digest.pyi',
+  '_quartets.pyi',
+  'builder.py',
+  'molecule.py',
+  'scf.py',
+  'tasks.py',
+)
+kernels += files('_digest.pyx', '_quartets.pyx')
+declarations += files('_screen.pxd')

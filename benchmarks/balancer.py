@@ -1,0 +1,237 @@
+"""The balancer: quality, speed and memory."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from bmatch.balancer import assign, baseline_loads, split_tasks
+
+from .harness import DOCS, Row, case, data_path, peak_memory, timed
+
+UBIQUITIN = "tasks/ubiquitin-6-31g.txt.gz"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def _uniform(n: int, seed: int = 0) -> np.ndarray:
+    return np.random.default_rng(seed).uniform(50, 150, n)
+
+
+def _lognormal(n: int, seed: int = 0) -> np.ndarray:
+    return np.random.default_rng(seed).lognormal(0, 0.5, n)
+
+
+def _integers(n: int) -> np.ndarray:
+    return np.random.default_rng(0).integers(1, 10**6, n).astype(float)
+
+
+@case
+def quality(quick: bool) -> Iterator[Row]:
+    """Balancing few tasks a rank.
+
+    The excess of the makespan over the mean load under the even cap: the worst of 20 seeds, and
+    the median time.
+    """
+    for name, draw, n_ranks, target in [
+        ("8,500 from U(50, 150)", partial(_uniform, 8500), 1000, "0.03%"),
+        ("8,000 lognormal(0, 0.5)", partial(_lognormal, 8000), 1000, "0.03%"),
+        ("3,000 from U(50, 150)", partial(_uniform, 3000), 1000, "0.3%"),
+        ("3, 3, 2, 2, 2", lambda seed: [3, 3, 2, 2, 2], 2, "0% (makespan 6)"),
+    ]:
+        inputs = [draw(seed) for seed in range(2 if quick else 20)]
+        runs = [timed(partial(assign, costs, n_ranks), 1) for costs in inputs]
+        greedy = [assign(costs, n_ranks, method="submodular") for costs in inputs]
+        yield {
+            "tasks": name,
+            "ranks": n_ranks,
+            "submodular": percent(max(result.imbalance for result in greedy)),
+            "auto": percent(max(result.imbalance for _, result in runs)),
+            "auto, s": float(np.median([seconds for seconds, _ in runs])),
+            "target": target,
+        }
+
+
+@case
+def karmarkar_karp(quick: bool) -> Iterator[Row]:
+    """Balancing against Karmarkar-Karp.
+
+    The cap is lifted, and the peer is `karmarkar_karp` of numberpartitioning, run once. The excess
+    is that of the makespan over the mean load.
+    """
+    from numberpartitioning import karmarkar_karp as peer
+
+    sizes = [(30, 2), (100, 8), (1000, 10), (1000, 300), (3000, 1000), (8500, 1000), (50_000, 64)]
+    for n, n_ranks in sizes[:3] if quick else sizes:
+        for name, draw in [
+            ("U(50, 150)", _uniform),
+            ("lognormal", _lognormal),
+            ("whole", _integers),
+        ]:
+            costs = draw(n)
+            seconds, ours = timed(
+                partial(assign, costs, n_ranks, max_tasks=None), 1 if quick else 5
+            )
+            peer_seconds, theirs = timed(partial(peer, costs.tolist(), num_parts=n_ranks), 1)
+            makespan = float(max(theirs.sizes))
+            yield {
+                "costs": name,
+                "tasks": n,
+                "ranks": n_ranks,
+                "makespan": f"{ours.value:.12g}",
+                "peer's makespan": f"{makespan:.12g}",
+                "excess": percent(ours.imbalance),
+                "peer's excess": percent(makespan / ours.mean_load - 1),
+                "s": seconds,
+                "peer's s": peer_seconds,
+                "target: not worse": "yes" if ours.value <= makespan * (1 + 1e-13) else "no",
+            }
+
+
+@case
+def ten_million_tasks(quick: bool) -> Iterator[Row]:
+    """Balancing ten million tasks.
+
+    The whole call with its defaults, beside one `numpy.argsort` of the same costs. Memory is the
+    peak beyond the costs themselves.
+    """
+    n, n_ranks, repeats = (500_000, 700, 1) if quick else (10**7, 14_000, 5)
+    for name, draw in [("U(50, 150)", _uniform), ("lognormal", _lognormal), ("whole", _integers)]:
+        costs = draw(n)
+        sorting, _ = timed(partial(np.argsort, costs), repeats)
+        seconds, _ = timed(partial(assign, costs, n_ranks), repeats)
+        memory, result = peak_memory(partial(assign, costs, n_ranks))
+        yield {
+            "costs": name,
+            "tasks": n,
+            "ranks": n_ranks,
+            "s": seconds,
+            "argsort, s": sorting,
+            "ratio": seconds / sorting,
+            "bytes a task": memory / n,
+            "gap": percent(result.gap),
+            "target": "ratio at most 2; under 40 bytes",
+        }
+
+
+@case
+def ubiquitin(quick: bool) -> Iterator[Row]:
+    """Balancing the Fock build of ubiquitin.
+
+    125,952 atom-pair tasks in the 6-31G basis on 2,500 ranks, under the even cap.
+    """
+    costs = np.loadtxt(data_path(UBIQUITIN))
+    for method in ("submodular", "auto"):
+        seconds, result = timed(partial(assign, costs, 2500, method=method), 1 if quick else 5)
+        yield {
+            "method": method,
+            "above the bound": percent(result.value / result.bound - 1),
+            "s": seconds,
+            "target": "0.01%",
+        }
+
+
+@case
+def ubiquitin_scaling(quick: bool) -> Iterator[Row]:
+    """Simulated scaling of the Fock build of ubiquitin.
+
+    Simulated: a rank's time is the sum of its tasks' integral counts, and messages, the counter
+    and splitting cost nothing. Figures are the excess of the makespan over the mean load.
+
+    ![Simulated speed-up](images/ubiquitin-scaling.png)
+    """
+    costs = np.loadtxt(data_path(UBIQUITIN))
+    ranks = [1000, 14_000] if quick else list(range(1000, 14_001, 1000))
+    speedups: dict[str, list[float]] = {}
+    for n_ranks in ranks:
+        pieces = split_tasks(costs, n_ranks)
+        loads = {
+            "bmatch with splitting": assign(pieces.costs, n_ranks).loads,
+            "bmatch": assign(costs, n_ranks).loads,
+            **baseline_loads(costs, n_ranks),
+        }
+        for name, values in loads.items():
+            speedups.setdefault(name, []).append(costs.sum() / values.max())
+        yield {
+            "ranks": n_ranks,
+            **{name: percent(values.max() / values.mean() - 1) for name, values in loads.items()},
+            "pieces": len(pieces.costs),
+            "target with splitting": "0.1%",
+        }
+    figure = _scaling_figure(ranks, speedups)
+    if not quick:
+        (DOCS / "images").mkdir(exist_ok=True)
+        figure.savefig(DOCS / "images/ubiquitin-scaling.png")
+
+
+def _scaling_figure(ranks: list[int], speedups: dict[str, list[float]]):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 4.5), dpi=110, layout="constrained")
+    axes = figure.add_subplot()
+    for name, values in speedups.items():
+        axes.plot(ranks, values, marker="o", markersize=4, label=name)
+    axes.plot(ranks, ranks, color="black", linestyle=":", label="perfect balance")
+    axes.set(
+        title="Ubiquitin, 6-31G: simulated from task costs, not run",
+        xlabel="ranks",
+        ylabel="simulated speed-up (total work / makespan)",
+    )
+    axes.legend(frameon=False)
+    return figure
+
+
+@case
+def rebalancing(quick: bool) -> Iterator[Row]:
+    """Rebalancing with few moves.
+
+    100 balanced tasks a rank from U(50, 150), whose costs then drift by a factor from
+    lognormal(0, 0.2). The cap is lifted.
+    """
+    n_ranks = 100 if quick else 1000
+    costs = _uniform(100 * n_ranks)
+    previous = assign(costs, n_ranks)
+    costs *= np.random.default_rng(1).lognormal(0, 0.2, len(costs))
+    for max_moves in (0, n_ranks // 100, n_ranks // 10, n_ranks // 2, None):
+        work = partial(
+            assign, costs, n_ranks, max_tasks=None, previous=previous, max_moves=max_moves
+        )
+        seconds, result = timed(work, 1 if quick else 5)
+        yield {
+            "max_moves": max_moves,
+            "moves": result.moves,
+            "imbalance": percent(result.imbalance),
+            "gap": percent(result.gap),
+            "s": seconds,
+        }
+
+
+@case
+def cost_matrices(quick: bool) -> Iterator[Row]:
+    """Balancing with a cost matrix.
+
+    Unrelated: every cost is from U(1, 100). Nodes: a task costs half as much again away from the
+    five ranks of its node. Ring: a task may go two ranks from its home, at 10% a step.
+    """
+    n, n_ranks = (400, 10) if quick else (8000, 200)
+    rng = np.random.default_rng(0)
+    costs, ranks = _lognormal(n)[:, None], np.arange(n_ranks)
+    home = (np.arange(n) + rng.integers(-1, 2, n))[:, None] % n_ranks
+    steps = np.minimum((home - ranks) % n_ranks, (ranks - home) % n_ranks)
+    for name, matrix in {
+        "unrelated": rng.uniform(1, 100, (n, n_ranks)),
+        "nodes": costs * np.where(home // 5 == ranks // 5, 1, 1.5),
+        "ring": np.where(steps <= 2, costs * (1 + 0.1 * steps), np.inf),
+    }.items():
+        for cap in ("even", None):
+            greedy = assign(matrix, n_ranks, max_tasks=cap, method="submodular")
+            seconds, result = timed(partial(assign, matrix, n_ranks, max_tasks=cap), 1)
+            yield {
+                "matrix": f"{name}, {n:,} x {n_ranks}",
+                "max_tasks": cap,
+                "gap of submodular": percent(greedy.gap),
+                "gap of auto": percent(result.gap),
+                "auto, s": seconds,
+            }

@@ -1,0 +1,215 @@
+"""Real Fock builds over MPI. The cases start this module on each rank."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bmatch.balancer import assign, baseline_loads, fock
+
+from .balancer import percent
+from .harness import Row, case, data_path, timed
+
+
+def _molecule(name: str, n_atoms: int, basis: str) -> Any:
+    from pyscf import gto
+
+    lines = data_path(f"molecules/{name}.xyz").read_text().splitlines()[2 : 2 + n_atoms]
+    return gto.M(atom="\n".join(lines), basis=basis, verbose=0)
+
+
+def _density(mol: Any) -> np.ndarray:
+    from pyscf import scf
+
+    return scf.hf.init_guess_by_minao(mol)
+
+
+def _on_ranks(n_ranks: int, job: str, *molecule: Any) -> Any:
+    launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+    command = [sys.executable, "-m", "mpi4py", "-m", __name__, job, json.dumps(molecule)]
+    output = subprocess.check_output(
+        [launcher, "-n", str(n_ranks), *command],
+        env=os.environ | {"OMP_NUM_THREADS": "1"},
+        cwd=Path(__file__).parent.parent,
+    )
+    return json.loads(output)
+
+
+def _scf_job(mol: Any, comm: Any) -> Any:
+    from pyscf import scf
+
+    start = time.perf_counter()
+    energy = fock.parallel_scf(scf.RHF(mol), comm).kernel()
+    return energy, time.perf_counter() - start
+
+
+@case
+def scf_energy(quick: bool) -> Iterator[Row]:
+    """Hartree-Fock over MPI.
+
+    Eight water molecules in the 6-31G basis, one thread a rank. The reference is PySCF's own
+    direct SCF on one thread. Ranks beyond the number of cores share them.
+    """
+    from pyscf import lib, scf
+
+    molecule = ("water20", 6, "sto-3g") if quick else ("water20", 24, "6-31g")
+    reference = scf.RHF(_molecule(*molecule))
+    # With no memory to store the integrals in, PySCF recomputes them in each iteration, as we do.
+    reference.max_memory = 0
+    with lib.with_omp_threads(1):
+        seconds, expected = timed(reference.kernel, 1)
+    yield {"run": "PySCF", "energy, Hartree": f"{expected:.10f}", "s": seconds}
+    for n_ranks in (2,) if quick else (1, 2, 3):
+        energy, seconds = _on_ranks(n_ranks, "scf", *molecule)
+        yield {
+            "run": f"bmatch, {n_ranks} rank(s)",
+            "energy, Hartree": f"{energy:.10f}",
+            "s": seconds,
+            "difference": abs(energy - expected),
+            "target": "1e-08",
+        }
+
+
+def _measured_molecule(quick: bool) -> tuple[str, int, str]:
+    return ("water20", 12, "sto-3g") if quick else ("dgrtl", 80, "sto-3g")
+
+
+def _task_seconds(mol: Any, tasks: fock.FockTasks, density: np.ndarray) -> np.ndarray:
+    builder = fock.JKBuilder(mol, tasks, density)
+    seconds = np.empty(len(tasks))
+    for task in range(len(tasks)):
+        start = time.thread_time()
+        builder.add(task)
+        seconds[task] = time.thread_time() - start
+    return seconds
+
+
+@case
+def task_times(quick: bool) -> Iterator[Row]:
+    """Predicted and measured times of Fock tasks.
+
+    Every atom-pair task of one build is timed, on the starting density. The error is the sum of
+    the absolute errors over the total time, after one scale factor. The imbalances replay the
+    measured times on that many ranks; the counter is simulated here and real in the next table.
+    The molecule, the pentapeptide DGRTL, was not used to fit the time model.
+    """
+    molecules = [_measured_molecule(quick), ("dgrtl", 80, "6-31g")]
+    for name, n_atoms, basis in molecules[: 1 if quick else None]:
+        mol = _molecule(name, n_atoms, basis)
+        density = _density(mol)
+        seconds = _task_seconds(mol, fock.task_costs(mol), density)
+        sizes = (2, 4) if quick else (16, 128)
+
+        def imbalances(loads_on: Any, sizes: tuple[int, ...] = sizes) -> Row:
+            loads = {p: loads_on(p) for p in sizes}
+            return {f"{p} ranks": percent(x.max() / x.mean() - 1) for p, x in loads.items()}
+
+        for model, given in [("integrals", None), ("time", None), ("time", density)]:
+            planning, tasks = timed(partial(fock.task_costs, mol, given, model=model), 1)
+            predicted = tasks.costs * seconds.sum() / tasks.costs.sum()
+            yield {
+                "molecule": f"{name}, {basis}",
+                "schedule": f"bmatch, {model}" + ("" if given is None else " and density"),
+                "correlation": float(np.corrcoef(predicted, seconds)[0, 1]),
+                "error": percent(np.abs(predicted - seconds).sum() / seconds.sum()),
+                "costs, s": planning,
+                "build, s": float(seconds.sum()),
+                **imbalances(partial(_replay, tasks.costs, seconds)),
+            }
+        for rival in ("round robin", "shared counter (simulated)"):
+            yield {
+                "molecule": f"{name}, {basis}",
+                "schedule": rival,
+                **imbalances(lambda p, x=seconds, rival=rival: baseline_loads(x, p)[rival]),
+            }
+
+
+def _replay(costs: np.ndarray, seconds: np.ndarray, n_ranks: int) -> np.ndarray:
+    return np.bincount(assign(costs, n_ranks, max_tasks=None).owner, seconds, n_ranks)
+
+
+def _shared_counter(comm: Any, n_tasks: int) -> tuple[Iterator[int], Any]:
+    """Task numbers from an atomic counter in rank 0's memory, and the window that holds it."""
+    from mpi4py import MPI
+
+    window = MPI.Win.Allocate_shared(8, 8, comm=comm)
+    one, drawn = np.ones(1, np.int64), np.zeros(1, np.int64)
+    window.Lock_all()
+    if comm.rank == 0:
+        window.Put(drawn, 0)
+        window.Flush(0)
+    comm.Barrier()
+
+    def draw() -> Iterator[int]:
+        while True:
+            window.Fetch_and_op(one, drawn, 0)
+            window.Flush(0)
+            if drawn[0] >= n_tasks:
+                return
+            yield int(drawn[0])
+
+    return draw(), window
+
+
+def _schedules_job(mol: Any, comm: Any) -> Any:
+    density = _density(mol)
+    tasks = fock.task_costs(mol, density, model="time")
+    counter, window = _shared_counter(comm, len(tasks))
+    schedules = {
+        "bmatch": assign(tasks.costs, comm.size, max_tasks=None).tasks_of(comm.rank),
+        "round robin": range(comm.rank, len(tasks), comm.size),
+        "MPI shared counter": counter,
+    }
+    measured = {}
+    for name, mine in schedules.items():
+        builder = fock.JKBuilder(mol, tasks, density)
+        comm.Barrier()
+        start = time.perf_counter()
+        for task in mine:
+            builder.add(task)
+        measured[name] = comm.allgather((time.perf_counter() - start, builder.n_quartets))
+    window.Unlock_all()
+    window.Free()
+    return measured
+
+
+@case
+def real_imbalance(quick: bool) -> Iterator[Row]:
+    """Measured imbalance of a Fock build over MPI.
+
+    One build of the pentapeptide DGRTL in STO-3G, with a rank on each core; the median of three
+    runs. The imbalance is the slowest rank's wall time over the mean. The counter is
+    `MPI_Fetch_and_op` in shared memory, which is its best case.
+    """
+    from bmatch.core.threads import resolve_threads
+
+    molecule = _measured_molecule(quick)
+    data_path(f"molecules/{molecule[0]}.xyz")
+    n_ranks = max(2, resolve_threads())
+    runs = [_on_ranks(n_ranks, "schedules", *molecule) for _ in range(1 if quick else 3)]
+    for name in runs[0]:
+        seconds, quartets = np.array([run[name] for run in runs]).T
+        yield {
+            "schedule": name,
+            "ranks": n_ranks,
+            "quartets": int(quartets[:, 0].sum()),
+            "slowest rank, s": float(np.median(seconds.max(axis=0))),
+            "imbalance": percent(np.median(seconds.max(axis=0) / seconds.mean(axis=0)) - 1),
+        }
+
+
+if __name__ == "__main__":
+    from mpi4py import MPI
+
+    job = {"scf": _scf_job, "schedules": _schedules_job}[sys.argv[1]]
+    answer = job(_molecule(*json.loads(sys.argv[2])), MPI.COMM_WORLD)
+    if MPI.COMM_WORLD.rank == 0:
+        print(json.dumps(answer))
