@@ -5,10 +5,14 @@ import numpy as np
 from ..arrays import Ints
 from ..graph import Graph, vertex_name
 from ..io.atomic import StrPath
+from ..io.columns import name_key
 from ..io.layout import is_number
 from ..io.numbers import parse_numbers
 from ..io.text import read_text, source_name
 from .listing import first_row, number_vertices, read_listing, without_first_row
+
+_B_NAMES = ("b", "limit", "capacity", "demand", "degree")
+_VERTEX_NAMES = ("vertex", "node", "id", "name")
 
 
 def read_b(path: StrPath, graph: Graph, default: int | None = None) -> Ints:
@@ -22,11 +26,19 @@ def read_b(path: StrPath, graph: Graph, default: int | None = None) -> Ints:
     if file is None:
         raise ValueError(f"{name} is empty")
     row = first_row(file)
-    if len(row) > 2:
-        raise ValueError(f"{file.place(0)}: expected a vertex and its b, found {len(row)} columns")
-    if row[-1] and not is_number(row[-1]):
+    keys = [name_key(cell) for cell in row]
+    header = not any(map(is_number, row))
+    of_b = next((at for at, key in enumerate(keys) if header and key in _B_NAMES), None)
+    of_vertex = next((at for at, key in enumerate(keys) if header and key in _VERTEX_NAMES), None)
+    if len(row) > 2 and None in (of_b, of_vertex):
+        raise ValueError(
+            f"{file.place(0)}: expected a vertex and its b, found {len(row)} columns; "
+            "name the two 'vertex' and 'b' in a header"
+        )
+    of_b = len(row) - 1 if of_b is None else of_b
+    if header:
         file = without_first_row(file)
-    values = parse_numbers(file, len(row) - 1)
+    values = parse_numbers(file, of_b)
     for at in np.flatnonzero((values < 0) | (values != np.rint(values)))[:1]:
         raise ValueError(f"{file.place(at)}: b must be a whole number from 0, not {values[at]:g}")
     values = np.minimum(values, 2**62).astype(np.int64)
@@ -43,7 +55,7 @@ def read_b(path: StrPath, graph: Graph, default: int | None = None) -> Ints:
             "give one value a line, first for the rows and then for the columns"
         )
 
-    cells = file.table.column(0)
+    cells = file.table.column(1 - of_b if len(row) == 2 else of_vertex)
     ids, places = number_vertices(cells)
     listed = ids[places] if ids.dtype == graph.labels.dtype else cells.to_numpy()
     labels = graph.labels if ids.dtype == graph.labels.dtype else graph.labels.astype(str)

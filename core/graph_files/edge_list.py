@@ -54,7 +54,7 @@ def read_edge_list(
         raise ValueError(f"{file.place(empty)}: a vertex is missing")
     labels, numbers = number_vertices(pa.chunked_array(tails.chunks + heads.chunks, pa.string()))
     u, v = numbers.reshape(2, -1)
-    if labels.dtype == object:
+    if labels.dtype == object and len(labels):
         _check_names(file, labels, u, v, guessed and not header and len(positions) == 2)
     return Entries(u, v, parse_numbers(file, positions[2]) if positions[2:] else None, labels)
 
@@ -69,7 +69,7 @@ def _has_header(file: TableFile, wanted: list[str]) -> bool:
     below = file.table.slice(1).columns
     if any(pc.index(column, cell).as_py() >= 0 for column in below[:2] for cell in row[:2] if cell):
         return False
-    if all(any(map(role.fullmatch, keys)) for role in _ROLES[:2]):
+    if sum(any(map(role.fullmatch, keys)) for role in _ROLES) >= 2:
         return True
     if len(file.table) == 1:
         return False
@@ -89,8 +89,8 @@ def _positions(file: TableFile, names: list[str]) -> list[int]:
     )
     if len(tail) == len(head) == 1:
         ends = tail + head
-    elif len(names) <= 3:
-        ends = [at for at in range(len(names)) if [at] != weight or len(names) == 2][:2]
+    elif len(names) - len(weight) >= 2 and len(names) <= 3:
+        ends = [at for at in range(len(names)) if at not in weight][:2]
     else:
         ends = []
     others = [at for at in range(len(names)) if at not in ends]
@@ -116,6 +116,11 @@ def _check_names(
             "which appear nowhere else; if it is a header, pass header=True",
             stacklevel=2,
         )
+    folded = pc.utf8_lower(labels).to_numpy(zero_copy_only=False)
+    order = np.argsort(folded, kind="stable")
+    for at in np.flatnonzero(folded[order][1:] == folded[order][:-1])[:1]:
+        first, second = labels[order[at : at + 2]]
+        warnings.warn(f"{file.name}: {first!r} and {second!r} are two vertices", stacklevel=2)
     named = ~pc.match_substring_regex(labels, r"^-?\d+$").to_numpy(zero_copy_only=False)
     odd = np.flatnonzero(named[u] | named[v])
     if (

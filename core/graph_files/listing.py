@@ -11,8 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..io.delimited import Options, Reader
+from ..io.delimited import Reader
 from ..io.dialect import TableFile
+from ..io.options import Options
 from ..io.text import Text
 from ..threads import resolve_threads
 
@@ -40,10 +41,28 @@ def read_listing(text: Text, name: str, decimal: str | None = None) -> TableFile
     delimited = 2 * sum(bool(re.search(rb"[,;|\t]", line)) for line in sample) > len(sample)
     by_blanks = not delimited or all(map(_BLANK_SEPARATED.fullmatch, sample))
     options = Options(header=False, separator=" " if by_blanks else None, decimal=decimal)
-    file = Reader(replace(text, data=data), name, options, None).read(resolve_threads() > 1)
+    try:
+        file = Reader(replace(text, data=data), name, options, None).read(resolve_threads() > 1)
+    except ValueError as error:
+        raise ValueError(_without_table_flags(str(error))) from None
     for note in file.notes:
-        warnings.warn(f"{name}: {re.sub(r' [(]--skip.*', '', note)}", stacklevel=2)
+        warnings.warn(f"{name}: {_without_table_flags(note)}", stacklevel=2)
+    # A spreadsheet pads a title to the width of the table.
+    while len(file.table) > 1 and _is_title(first_row(file)):
+        warnings.warn(f"{file.place(0)} is skipped as a title", stacklevel=2)
+        file = without_first_row(file)
     return file
+
+
+def _is_title(row: list[str]) -> bool:
+    return len(row) > 1 and " " in row[0] and not any(row[1:])
+
+
+def _without_table_flags(message: str) -> str:
+    """The table reader's message, less its advice about flags that graph commands do not have."""
+    return re.sub(
+        r"(, or pass|; pass|; a file of one column takes| \() ?--(skip|sep|no-q).*", "", message
+    )
 
 
 def _sample(data: bytes) -> list[bytes]:

@@ -35,6 +35,7 @@ def test_numbered_files_keep_their_numbers_through_a_pipe(bmatch):
         ("bob 2\n=cy 2\nann 1\ndee 0\n", []),
         ("vertex;b\r\ndee;0\r\nann;1,0\r\n", ["-b", 2]),
         ("2\n1\n2\n0\n", []),
+        ("Limits for May,,\n,,\nb,note,Vertex\n0,x,dee\n1,y,ann\n", ["-b", 2]),
     ],
 )
 def test_b_from_a_file(bmatch, folder, content, default):

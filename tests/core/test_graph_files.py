@@ -92,6 +92,13 @@ def test_a_first_row_that_may_be_a_header_is_pointed_out(read):
     assert read(content, header=True).n_edges == 3
 
 
+def test_a_title_and_names_that_differ_in_case_are_pointed_out(read):
+    with pytest.warns(UserWarning, match="title"):
+        assert named_edges(read("Our roads,,\n,,\nu,v,w\n1,2,1.5\n2,3,2\n3,1,4\n")) == TRIANGLE
+    with pytest.warns(UserWarning, match="'ANN' and 'ann' are two vertices"):
+        assert read("ann bob\nbob ANN\n").n_vertices == 3
+
+
 def test_columns_are_chosen_by_name_or_number(read):
     content = "when,a,b,km\n9,1,2,1.5\n9,2,3,2\n9,3,1,4\n"
     assert named_edges(read(content, columns=["A", "b", "km"])) == TRIANGLE
@@ -121,6 +128,7 @@ def test_a_rectangular_matrix_is_bipartite(tmp_path, dense):
         ("g.txt", "1 2 abc\n2 3 1\n", "line 1.*'abc'"),
         ("g.txt", "1 2 3\n2 3 nan\n", "line 2.*not a finite number"),
         ("g.csv", "1,2\n,3\n", "line 2: a vertex is missing"),
+        ("g.csv", "target,weight\nann,2\n", "which of the 2 columns"),
         ("g.txt", "1 2 3 4\n", "columns=1,2,3"),
         ("g.txt", "10 20 3\n20 10 4\n", r"edge \(10, 20\) weighs 3.0.*symmetrize="),
         ("g.mtx", "3 3 1\n1 2 1\n", "line 1: expected '%%MatrixMarket"),
