@@ -19,6 +19,7 @@ SUBCOMMANDS = (
     "info",
     "inspect",
     "match",
+    "select",
     "verify",
 )
 

@@ -10,6 +10,8 @@ modules += files(
   'match.py',
   'output.py',
   'policy_options.py',
+  'select.py',
+  'select_input.py',
   'table_options.py',
   'verify.py',
 )

@@ -20,5 +20,6 @@ modules += files(
   'rows.py',
   'search.py',
   'sources.py',
+  'subset_selector.py',
 )
 kernels += files('_augment.pyx', '_block_cg.pyx', '_dense_search.pyx', '_rows.pyx')

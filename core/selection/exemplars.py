@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from ..arrays import Floats
 from ..limits import require_memory
+from ..mpi import Comm
 from ..validation import check_choice, check_real
 from ._maxima import ExemplarOracle
 from ._oracle import Oracle, Tally
@@ -59,14 +60,19 @@ class Exemplars(Objective):
         self.rows = _features("X", X)
         self.represents_itself = points is None
         targets = self.rows if points is None else self._checked_points(points)
+        self.phantom: float | None = None
+        self._corners: list[Floats] | None = None
         if not isinstance(phantom, str):
-            self.phantom: float | None = check_real("phantom", phantom, 0, MAX_ENTRY**2)
+            self.phantom = check_real("phantom", phantom, 0, MAX_ENTRY**2)
         elif check_choice("phantom", phantom, ("origin", "far")) == "far":
-            squared = _squared_span(self.rows, targets)
-            self.phantom = squared**0.5 if metric == "euclidean" else squared
-        else:
-            self.phantom = None
+            self._corners = _corners(self.rows) + ([] if points is None else _corners(targets))
+            self.phantom = self._diagonal(self._corners)
         self._set_points(targets)
+
+    def _diagonal(self, corners: list[Floats]) -> float:
+        """The length of the diagonal of the box around the data, which no distance exceeds."""
+        squared = float(np.square(np.ptp(corners, axis=0)).sum()) if corners else 0.0
+        return squared**0.5 if self.metric == "euclidean" else squared
 
     def _checked_points(self, points: Any) -> Rows:
         targets = _features("points", points)
@@ -87,10 +93,18 @@ class Exemplars(Objective):
             self._layout = Rows.from_scipy(points.to_matrix().T.tocsr())
         else:
             self._layout = _panels(points)
+
+    def _to_phantom(self) -> Floats:
         if self.phantom is not None:
-            self._to_phantom = np.full(len(points), self.phantom)
-        else:
-            self._to_phantom = np.sqrt(self._norms) if self.metric == "euclidean" else self._norms
+            return np.full(len(self._norms), self.phantom)
+        return np.sqrt(self._norms) if self.metric == "euclidean" else self._norms
+
+    def across_shards(self, comm: Comm) -> Self:
+        if self._corners is None:
+            return self
+        whole = copy.copy(self)
+        whole.phantom = self._diagonal([c for own in comm.allgather(self._corners) for c in own])
+        return whole
 
     def on_points(self, points: Rows) -> Self:
         """The local objective of a machine that holds only these points."""
@@ -100,17 +114,17 @@ class Exemplars(Objective):
 
     def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> Oracle:
         root = self.metric == "euclidean"
-        start = -self._to_phantom
+        start = -self._to_phantom()
         return ExemplarOracle(rows, self._layout, self._norms, start, root, tally, n_threads)
 
     def ceiling(self) -> float:
-        return float(self._to_phantom.sum() / max(len(self._to_phantom), 1))
+        return float(self._to_phantom().sum() / max(len(self._norms), 1))
 
     def settings(self) -> dict[str, Hashable]:
         return {
             **super().settings(),
             "metric": self.metric,
-            "phantom (with shards, give a number in place of 'far')": self.phantom,
+            "phantom": self.phantom if self._corners is None else "far",
             "points": None if self.represents_itself else self._fingerprint,
         }
 
@@ -133,16 +147,13 @@ def _squared_norms(rows: Rows) -> Floats:
     return np.bincount(owners, rows.to_matrix().data ** 2, len(rows)).astype(np.float64)
 
 
-def _squared_span(*blocks: Rows) -> float:
-    """A bound on the squared distance between any two rows: the diagonal of their box."""
-    matrices = [block.to_matrix() for block in blocks if len(block)]
-    if not matrices:
-        return 0.0
-    if sp.issparse(matrices[0]):
-        return 4 * max(float(_squared_norms(block).max(initial=0)) for block in blocks)
-    low = np.min([matrix.min(axis=0) for matrix in matrices], axis=0)
-    high = np.max([matrix.max(axis=0) for matrix in matrices], axis=0)
-    return float(np.square(high - low).sum())
+def _corners(rows: Rows) -> list[Floats]:
+    """The least and the largest value of each feature."""
+    if not len(rows):
+        return []
+    matrix = rows.to_matrix()
+    corners = [matrix.min(axis=0), matrix.max(axis=0)]
+    return [corner.toarray().ravel() for corner in corners] if rows.is_sparse else corners
 
 
 def _panels(points: Rows) -> Rows:

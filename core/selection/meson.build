@@ -11,6 +11,7 @@ modules += files(
   'distributed.py',
   'elements.py',
   'exemplars.py',
+  'features.py',
   'function.py',
   'greedy.py',
   'greedy_boost.py',

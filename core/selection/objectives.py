@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
 from ..graph import as_graph, vertex_name
+from ..mpi import Comm
 from ..threads import resolve_threads
 from ..validation import check_choice, check_integers, check_real
 from ._maxima import DenseMaximumOracle, SparseMaximumOracle
@@ -56,6 +57,10 @@ class Objective(ABC):
     def ceiling(self) -> float:
         """A number that no set exceeds, if one is known without queries."""
         return math.inf
+
+    def across_shards(self, comm: Comm) -> Self:
+        """This rank's objective, with whatever it derives from the data taken from all ranks."""
+        return self
 
     def settings(self) -> dict[str, Hashable]:
         """What the ranks of a distributed run must agree on."""

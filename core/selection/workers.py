@@ -29,6 +29,9 @@ class Workers:
         self.cluster = Cluster(request.comm, request.n_parts, request.progress)
         self.n_parts = self.cluster.n_parts
         self.held, self.n = held_elements(request)
+        self.objective = request.objective
+        if request.shard is not None:
+            self.objective = request.objective.across_shards(request.comm)
         self.k = request.count(self.n)
         self.seed = self.cluster.gather(request.seed)[0]
         self.has_fixed_parts = (
@@ -84,7 +87,7 @@ class Workers:
             points = Elements.union([elements, self.sample])
         self.load = max(self.load, len(points))
         self.load_bytes = max(self.load_bytes, points.n_bytes)
-        objective, base = self.request.objective, self._base
+        objective, base = self.objective, self._base
         if self.request.local:
             objective = self._local(points)
             base = self._replay(objective, Rows.stack(self._taken_rows), None)[0]
@@ -106,7 +109,7 @@ class Workers:
             return
         # From here on the oracle's state stands for these elements, and their rows can go.
         self._base, gains = self.cluster.everywhere(
-            lambda: self._replay(self.request.objective, elements.rows, self._base)
+            lambda: self._replay(self.objective, elements.rows, self._base)
         )
         self._gains.append(gains)
 
@@ -121,8 +124,8 @@ class Workers:
         return 0.0 if self._base is None else self._base.offset + self._base.value
 
     def _local(self, points: Elements) -> Exemplars:
-        assert isinstance(self.request.objective, Exemplars)
-        return self.request.objective.on_points(points.rows)
+        assert isinstance(self.objective, Exemplars)
+        return self.objective.on_points(points.rows)
 
     def _collect(self, ids: Ints) -> Elements:
         """The elements with these ids, from whichever ranks hold them."""
@@ -192,7 +195,7 @@ class Workers:
             ]
 
         reports = self.cluster.share(self.cluster.run("bounding", report))
-        bounds = [self.request.objective.ceiling()]
+        bounds = [self.objective.ceiling()]
         for value, pairs in zip(
             (self._offset, self._value()), zip(*reports, strict=True), strict=True
         ):

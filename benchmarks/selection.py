@@ -1,0 +1,228 @@
+"""Subset selection: speed beside apricot and submodlib, and what the parallel methods give up."""
+
+import statistics
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from bmatch.core import (
+    Coverage,
+    DominatingSet,
+    FacilityLocation,
+    Graph,
+    maximize,
+    read_transactions,
+)
+
+from .datasets import mnist_5k
+from .harness import Row, case, data_path, peak_memory, timed
+
+
+def retail(quick: bool) -> tuple[sp.csr_array, int]:
+    """The FIMI retail baskets (Brijs et al.), and k."""
+    matrix = read_transactions(data_path("sets/retail.dat.gz")).matrix
+    return (matrix[:4000], 50) if quick else (matrix, 1000)
+
+
+def baskets(n: int, seed: int = 0) -> sp.csr_array:
+    """n sets of geometric size (mean 10) over n items of skewed popularity."""
+    rng = np.random.default_rng(seed)
+    rows = np.repeat(np.arange(n, dtype=np.int32), rng.geometric(0.1, n))
+    columns = (n * rng.random(len(rows)) ** 2).astype(np.int32)
+    return sp.csr_array((np.ones(len(rows)), (rows, columns)), shape=(n, n))
+
+
+def road_like(n: int, seed: int = 0) -> Graph:
+    """A square grid that keeps 55% of its streets and 5% of its diagonals: mean degree 2.4."""
+    rng = np.random.default_rng(seed)
+    side = round(n**0.5)
+    tails, heads = [], []
+    for step, share in ((1, 0.55), (side, 0.55), (side + 1, 0.05), (side - 1, 0.05)):
+        tails.append(np.flatnonzero(rng.random(n - step) < share))
+        heads.append(tails[-1] + step)
+    return Graph.from_edges(np.concatenate(tails), np.concatenate(heads), n=n)
+
+
+def _apricot(selector: Any, data: Any, k: int, repeats: int, **options: Any) -> tuple[float, Any]:
+    def fit(rows: Any, count: int) -> Any:
+        return selector(count, optimizer="lazy", **options).fit(rows).ranking
+
+    fit(data[:50, :50], 2)
+    return timed(partial(fit, data, k), repeats)
+
+
+@case
+def coverage(quick: bool) -> Iterator[Row]:
+    """Coverage on retail.
+
+    88,162 baskets, k = 1,000. Times are for the whole call from a sparse matrix, with bmatch's
+    validation and bound; apricot has had a small warm-up call. Both run the lazy greedy, so their
+    values differ only through ties.
+    """
+    from apricot import MaxCoverageSelection
+
+    X, k = retail(quick)
+    ours, result = timed(lambda: maximize(Coverage(X), k), 3 if quick else 11)
+    narrow = sp.csr_matrix((X.data, X.indices.astype("i4"), X.indptr.astype("i4")), X.shape)
+    theirs, ranking = _apricot(MaxCoverageSelection, narrow, k, 1 if quick else 3)
+    value = Coverage(X)(ranking)
+    yield {"solver": "bmatch", "seconds": ours, "value": result.value, "bound": result.bound}
+    yield {
+        "solver": "apricot",
+        "seconds": theirs,
+        "value": value,
+        "bmatch's speed-up": theirs / ours,
+        "bmatch's value": f"{result.value / value - 1:+.2%}",
+        "target": "100 times; value at most 0.2% lower",
+    }
+
+
+@case
+def facility_location(quick: bool) -> Iterator[Row]:
+    """Facility location on mnist_5k.
+
+    A precomputed 5,000 x 5,000 matrix of cosines, k = 500, the lazy greedy in all three. Times are
+    for the whole call from the matrix, and all values are computed by the same function.
+    """
+    from apricot import FacilityLocationSelection
+    from sklearn.metrics.pairwise import cosine_similarity
+    from submodlib import FacilityLocationFunction
+
+    similarity = cosine_similarity(mnist_5k()[0][:: 10 if quick else 1])
+    n, repeats = len(similarity), 1 if quick else 3
+    k = n // 10
+
+    def submodlib() -> list[int]:
+        function = FacilityLocationFunction(n=n, mode="dense", sijs=similarity, separate_rep=False)
+        picks = function.maximize(k, optimizer="LazyGreedy", show_progress=False)
+        return [element for element, _ in picks]
+
+    ours, result = timed(lambda: maximize(FacilityLocation(similarity), k), 3 if quick else 11)
+    yield {"solver": "bmatch", "seconds": ours, "value": f"{result.value:.4f}"}
+    apricot = _apricot(FacilityLocationSelection, similarity, k, repeats, metric="precomputed")
+    for name, (seconds, chosen), target in (
+        ("apricot", apricot, 12),
+        ("submodlib", timed(submodlib, repeats), 10),
+    ):
+        yield {
+            "solver": name,
+            "seconds": seconds,
+            "value": f"{FacilityLocation(similarity)(chosen):.4f}",
+            "bmatch's speed-up": seconds / ours,
+            "target": f"{target} times; same value",
+        }
+
+
+@case
+def methods(quick: bool) -> Iterator[Row]:
+    """The selection methods on retail.
+
+    k = 1,000, epsilon 0.1, four parts taken in turn. The value is the worst of five seeds, and the
+    other figures are medians. Queries and rounds leave out those of the bound; times include it.
+    """
+    X, k = retail(quick)
+    objective = Coverage(X)
+    best = maximize(objective, k).value
+    targets = {"greedy": "", "lazy_greedy": "", "linear_seq": "", "t_dash": "80%"}
+    for method in (
+        "greedy", "lazy_greedy", "linear_seq", "ls_pgb", "lag", "greedi", "randgreedi", "greedyml",
+        "r_dash", "t_dash", "g_dash", "med",
+    ):  # fmt: skip
+        runs = [
+            timed(partial(maximize, objective, k, method=method, random_state=seed), 1)
+            for seed in range(1 if quick else 5)
+        ]
+        results = [result for _, result in runs]
+        yield {
+            "method": method,
+            "share of greedy's value": f"{min(r.value for r in results) / best:.1%}",
+            "target": targets.get(method, "95%"),
+            "seconds": statistics.median(seconds for seconds, _ in runs),
+            "queries": statistics.median_low(r.n_queries - r.n_bound_queries for r in results),
+            "rounds": statistics.median_low(r.n_rounds - r.n_bound_rounds for r in results),
+        }
+
+
+@case
+def scaling(quick: bool) -> Iterator[Row]:
+    """LS+PGB beside the lazy greedy as n grows.
+
+    Coverage of n generated baskets with k = n / 100. Queries and rounds leave out those of the
+    bound. Few rounds pay only where there are many processors to share a round.
+    """
+    for n in (10**3, 10**4) if quick else (10**4, 10**5, 10**6, 10**7):
+        objective = Coverage(baskets(n))
+        for method in ("ls_pgb", "lazy_greedy"):
+            work = partial(maximize, objective, n // 100, method=method, random_state=0)
+            seconds, result = timed(work, 1 if quick else 3)
+            yield {
+                "n": n,
+                "method": method,
+                "queries / n": (result.n_queries - result.n_bound_queries) / n,
+                "rounds": result.n_rounds - result.n_bound_rounds,
+                "value": result.value,
+                "seconds": seconds,
+                "target": "level queries / n, logarithmic rounds" if method == "ls_pgb" else "",
+            }
+
+
+@case
+def accumulation_tree(quick: bool) -> Iterator[Row]:
+    """GreedyML beside RandGreeDi on 32 parts.
+
+    Coverage on retail. The load is the most elements, and the most bytes of their rows, at any
+    node, leaves included. Values are means over five seeds, with the same parts for every tree.
+    """
+    X, first = retail(quick)
+    objective = Coverage(X)
+    for k in (first, 2 * first):
+        flat = 0.0
+        for branching in (None, 8, 4, 2):
+            method = "greedyml" if branching else "randgreedi"
+            options: dict[str, Any] = {"method": method, "n_parts": 32, "branching": branching}
+            results = [
+                maximize(objective, k, random_state=seed, **options)
+                for seed in range(1 if quick else 5)
+            ]
+            value = statistics.mean(result.value for result in results)
+            flat = flat or value
+            yield {
+                "k": k,
+                "method": method,
+                "branching": results[0].branching,
+                "value": value,
+                "against RandGreeDi": f"{value / flat - 1:+.2%}",
+                "largest load": max(result.max_load for result in results),
+                "its kB": max(result.max_load_bytes for result in results) / 1000,
+                "target": "within 1%" if branching else "",
+            }
+
+
+@case
+def dominating_set(quick: bool) -> Iterator[Row]:
+    """Dominating set on a road-like graph.
+
+    A thinned grid of mean degree 2.4, with k = n / 100. Time and peak memory are for the whole call
+    from a Graph, bound included.
+    """
+    for n in (10**4, 10**5) if quick else (10**6, 10**7):
+        graph = road_like(n)
+
+        def work(graph: Graph = graph) -> Any:
+            return maximize(DominatingSet(graph), graph.n_vertices // 100)
+
+        peak, result = peak_memory(work)
+        yield {
+            "vertices": n,
+            "edges": graph.n_edges,
+            "k": len(result),
+            "seconds": timed(work, 1 if quick else 3)[0],
+            "peak MB": peak / 1e6,
+            "bytes a vertex": peak / n,
+            "value": result.value,
+            "gap": f"{result.gap:.2%}",
+            "target": "level bytes a vertex",
+        }
