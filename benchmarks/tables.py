@@ -1,14 +1,18 @@
-"""Reading and writing tables."""
+"""Reading and writing tables, and the steward's commands from start to finish."""
 
 import codecs
+import gzip
+import json
 import os
+import subprocess
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
-from .harness import Row, case, peak_memory, timed
+from .harness import Row, case, data_path, peak_memory, timed
 
 CITIES = ["Oslo", "Lund", "Graz", "Porto", "New York", "Nairobi", "Osaka", "Lima"]
 
@@ -97,3 +101,34 @@ def read_and_write(quick: bool) -> Iterator[Row]:
                 "target": "at most 3",
                 "peak memory (MB)": round(memory / 1e6),
             }
+
+
+@case
+def adult_by_command(quick: bool) -> Iterator[Row]:
+    """Adult through the command line
+
+    `bmatch anonymize` and `bmatch verify` on `adult.data` with k = 10. The quasi-identifiers are
+    age, workclass, education, marital status, occupation, race, sex and native country; income is
+    kept. Times are medians of three runs, and include Python's start.
+    """
+    lines = gzip.decompress(data_path("tables/adult.data.gz").read_bytes()).splitlines(True)
+    flags = ["--no-header", "--quasi", "1,2,4,6,7,9,10,14", "--keep", "15", "-k", "10", "--json"]
+
+    def run(*arguments: str | Path) -> Row:
+        command = [sys.executable, "-m", "bmatch", *arguments, *flags]
+        return json.loads(subprocess.run(command, stdout=subprocess.PIPE).stdout)
+
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "adult.data"), Path(folder, "public.csv")
+        source.write_bytes(b"".join(lines[:2000] if quick else lines))
+        repeats = 1 if quick else 3
+        anonymizing, summary = timed(lambda: run("anonymize", source, "-o", target), repeats)
+        verifying, verdict = timed(lambda: run("verify", source, target), repeats)
+    yield {
+        "rows": summary["rows"],
+        "masked cells": summary["masked_cells"],
+        "target": "at most 58,000, verified",
+        "verified": "yes" if verdict["ok"] else "no",
+        "anonymize (s)": anonymizing,
+        "verify (s)": verifying,
+    }

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -201,13 +201,15 @@ def command(
             **{**plan.policy.solver, **settings},
         )
         texts = _reports(reports, plan, release, n_threads, progress)
-        is_text = not is_parquet_name(output, plan.file.dialect)
-        summary = summarise(plan, release) | {
-            "formulas": plan.policy.formulas,
-            "formula_cells": count_formulas(release.table) if is_text else 0,
-        }
+    is_text = not is_parquet_name(output, plan.file.dialect)
+    summary = summarise(plan, release) | {
+        "formulas": plan.policy.formulas,
+        "formula_cells": count_formulas(release.table) if is_text else 0,
+    }
+    on_stdout = output in ("-", "/dev/stdout")
+    # On a terminal, a bar would draw over the rows.
+    with nullcontext() if on_stdout else progress_bar() as progress:
         _write(output, plan, release, texts, progress)
     if seed is not None:
         note("whoever knows or guesses --seed can undo the shuffle; publish without it")
-    on_stdout = output in ("-", "/dev/stdout")
     print_summary(summary if as_json else _for_people(summary), as_json, err=on_stdout)
