@@ -29,8 +29,8 @@ def merge_directions(
     cdef int how = [None, "max", "min", "mean", "sum"].index(rule)
     cdef double x, y
     indptr_array = np.zeros(n + 1, np.int64)
-    indices_array = np.empty(2 * out_indices.shape[0], np.int32)
-    weights_array = np.empty(2 * out_indices.shape[0])
+    indices_array = np.empty(out_indices.shape[0] + in_indices.shape[0], np.int32)
+    weights_array = np.empty(len(indices_array))
     cdef int64_t[::1] indptr = indptr_array
     cdef int32_t[::1] indices = indices_array
     cdef double[::1] weights = weights_array

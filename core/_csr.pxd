@@ -36,14 +36,19 @@ cdef inline int64_t block_end(int64_t block, int64_t count) noexcept nogil:
     return min((block + 1) * BLOCK, count)
 
 
-cdef inline int64_t find_arc(const Csr* graph, int64_t u, int64_t v) noexcept nogil:
-    """The arc from u to its neighbour v."""
-    cdef int64_t half, arc = graph.indptr[u], size = degree(graph, u)
+cdef inline int64_t find_in_row(const int32_t* heads, int64_t size, int64_t v) noexcept nogil:
+    """The last place in a sorted row that holds v or less; 0 if there is none."""
+    cdef int64_t half, at = 0
     while size > 1:
         half = size >> 1
-        arc += half * (graph.indices[arc + half] <= v)
+        at += half * (heads[at + half] <= v)
         size -= half
-    return arc
+    return at
+
+
+cdef inline int64_t find_arc(const Csr* graph, int64_t u, int64_t v) noexcept nogil:
+    """The arc from u to its neighbour v."""
+    return graph.indptr[u] + find_in_row(graph.indices + graph.indptr[u], degree(graph, u), v)
 
 
 cdef inline int64_t edge_name(int64_t u, int64_t v) noexcept nogil:

@@ -42,13 +42,13 @@ def heaviest_cutoffs(graph, const int64_t[::1] k, int n_threads):
     cdef double[::1] keys = result[0]
     cdef int32_t[::1] ids = result[1]
     for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
-        if k[u] <= 0:
+        if k[u] <= 0 or degree(&csr, u) == 0:
             keys[u] = INFINITY
         else:
             item = kth_arc(&csr, u, k[u], &scratch[thread_id(), 0])
             keys[u] = item.key
             ids[u] = <int32_t>item.id
-    return result
+    return tuple(map(graph.blocks.share, result))
 
 
 def mark_admitted(

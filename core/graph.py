@@ -10,8 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arcs
+from . import _arcs, mpi
 from .arrays import Floats, Ids, Ints, Mask, frozen
+from .blocks import Blocks
 from .limits import require_memory
 from .validation import check_choice, check_integer, check_integers
 
@@ -39,6 +40,8 @@ class Graph:
         The caller's own name for each vertex, where the source had names.
     n_left
         For a graph from `from_bipartite`, how many vertices are on the left side.
+    spread
+        For a graph from `from_rows`, how the rows lie on the ranks; those of other ranks are empty.
     """
 
     indptr: Ints
@@ -46,6 +49,7 @@ class Graph:
     weights: Floats
     labels: NDArray[Any] | None = None
     n_left: int | None = None
+    spread: Blocks | None = None
 
     def __post_init__(self) -> None:
         for array in (self.indptr, self.indices, self.weights):
@@ -122,17 +126,40 @@ class Graph:
             labels=np.fromiter(index, dtype=object, count=len(index)),
         )
 
+    @classmethod
+    def from_rows(cls, rows: Any, comm: mpi.Comm, *, symmetrize: str | None = None) -> Graph:
+        """From an adjacency matrix spread over MPI ranks. Every rank calls this with its own rows.
+
+        `rows` has all n columns. Rank 0 passes the first rows, rank 1 the next, and so on; a rank
+        may pass none.
+        """
+        with mpi.shared_errors(comm):
+            entries = _entries("rows", rows)
+        heights, widths = zip(*comm.allgather(entries.shape), strict=True)
+        if set(widths) != {sum(heights)}:
+            raise ValueError(
+                f"with comm, each rank passes its own rows of one square matrix, but the ranks have "
+                f"{list(heights)} rows and {list(widths)} columns"
+            )
+        blocks = Blocks(comm, np.cumsum([0, *heights]))
+        tails = entries.row + np.int64(blocks.own.start)
+        return _build(tails, entries.col, entries.data, widths[0], symmetrize, spread=blocks)
+
+    @property
+    def blocks(self) -> Blocks:
+        return self.spread or Blocks(None, np.array([0, self.n_vertices]))
+
     @property
     def n_vertices(self) -> int:
         return len(self.indptr) - 1
 
     @property
     def n_edges(self) -> int:
-        return len(self.indices) // 2
+        return (len(self.indices) if self.spread is None else int(self.degrees.sum())) // 2
 
     @cached_property
     def degrees(self) -> Ints:
-        return frozen(np.diff(self.indptr))
+        return frozen(self.blocks.share(np.diff(self.indptr)))
 
     def to_scipy(self) -> sp.csr_array:
         """The symmetric adjacency matrix; an edge of weight zero is a stored zero."""
@@ -144,10 +171,20 @@ class Graph:
         return f"Graph({self.n_vertices} vertices, {self.n_edges} edges)"
 
 
-def as_graph(graph: Any) -> Graph:
-    """A Graph from a Graph, a square matrix, a NetworkX graph or a tuple (u, v) or (u, v, w)."""
+def as_graph(graph: Any, comm: mpi.Comm | None = None) -> Graph:
+    """A Graph from a Graph, a square matrix, a NetworkX graph or a tuple (u, v) or (u, v, w).
+
+    With `comm`, from this rank's rows or from the Graph that `from_rows` made of them.
+    """
     if isinstance(graph, Graph):
+        if graph.blocks.comm != comm:
+            raise ValueError(
+                "comm goes with a graph from Graph.from_rows, or with each rank's rows of a matrix, "
+                "and must be the communicator that the graph was built on"
+            )
         return graph
+    if comm is not None:
+        return Graph.from_rows(graph, comm)
     if isinstance(graph, tuple) and len(graph) in (2, 3):
         return Graph.from_edges(*graph)
     if hasattr(graph, "is_multigraph"):
@@ -174,7 +211,7 @@ def arc_name(graph: Graph, arc: int) -> str:
 
 def arc_tails(graph: Graph) -> Ids:
     """The vertex that each arc starts from."""
-    return np.repeat(np.arange(graph.n_vertices, dtype=np.int32), graph.degrees)
+    return np.repeat(np.arange(graph.n_vertices, dtype=np.int32), np.diff(graph.indptr))
 
 
 def _real(name: str, values: NDArray[Any]) -> Floats:
@@ -207,7 +244,51 @@ def _build(
     n: int,
     symmetrize: str | None,
     labels: NDArray[Any] | None = None,
+    spread: Blocks | None = None,
 ) -> Graph:
+    comm = None if spread is None else spread.comm
+    with mpi.shared_errors(comm):
+        rows = _checked_rows(u, v, w, n, symmetrize, labels)
+    columns = rows.tocsc() if spread is None else _own_columns(rows, spread)
+    with mpi.shared_errors(comm):
+        indptr, indices, weights, conflict = _arcs.merge_directions(
+            *_kernel_arrays(rows), *_kernel_arrays(columns), symmetrize
+        )
+        if conflict is not None:
+            a, b = (vertex_name(labels, end) for end in conflict[:2])
+            raise ValueError(
+                f"edge ({a}, {b}) weighs {conflict[2]} but ({b}, {a}) weighs {conflict[3]}; "
+                "say how to combine the directions with symmetrize='max', 'min', 'mean' or 'sum'"
+            )
+    graph = Graph(indptr, indices, weights, labels, spread=spread)
+    # Counting the degrees takes all ranks, so it must not wait until one of them prints the graph.
+    _ = graph.degrees
+    return graph
+
+
+def _own_columns(rows: sp.csr_array, blocks: Blocks) -> sp.csc_array:
+    """The entries of all ranks that lie in this rank's columns."""
+    columns = rows.tocsc()
+    cuts = columns.indptr[blocks.starts[1:-1]]
+    sizes = blocks.exchange(np.split(np.diff(columns.indptr), blocks.starts[1:-1]))
+    own = np.arange(blocks.own.start, blocks.own.stop, dtype=np.int32)
+    heads = np.concatenate([np.repeat(own, part) for part in sizes])
+    tails = np.concatenate(blocks.exchange(np.split(columns.indices.astype(np.int32), cuts)))
+    weights = np.concatenate(blocks.exchange(np.split(columns.data, cuts)))
+    del columns
+    received = sp.csc_array((weights, (tails, heads)), shape=rows.shape)
+    received.sort_indices()
+    return received
+
+
+def _checked_rows(
+    u: NDArray[Any],
+    v: NDArray[Any],
+    w: Floats,
+    n: int,
+    symmetrize: str | None,
+    labels: NDArray[Any] | None,
+) -> sp.csr_array:
     if symmetrize is not None:
         check_choice("symmetrize", symmetrize, SYMMETRIZE_RULES)
     if n > MAX_VERTICES:
@@ -229,16 +310,7 @@ def _build(
         (w, (u.astype(np.int32, copy=False), v.astype(np.int32, copy=False))), shape=(n, n)
     )
     rows.sum_duplicates()
-    indptr, indices, weights, conflict = _arcs.merge_directions(
-        *_kernel_arrays(rows), *_kernel_arrays(rows.tocsc()), symmetrize
-    )
-    if conflict is not None:
-        a, b = (vertex_name(labels, end) for end in conflict[:2])
-        raise ValueError(
-            f"edge ({a}, {b}) weighs {conflict[2]} but ({b}, {a}) weighs {conflict[3]}; "
-            "say how to combine the directions with symmetrize='max', 'min', 'mean' or 'sum'"
-        )
-    return Graph(indptr, indices, weights, labels)
+    return rows
 
 
 def _kernel_arrays(matrix: Any) -> tuple[Ints, Ids, Floats]:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from . import _arcs
 from .arrays import Floats, Ints, Mask, frozen
 from .graph import Graph
+from .passes import marked_degrees
 from .result import describe_quality, relative_gap
 
 
@@ -31,7 +32,8 @@ class Subgraph:
     Attributes
     ----------
     edges
-        An m x 2 array of vertex numbers with u < v, sorted.
+        An m x 2 array of vertex numbers with u < v, sorted. With `comm`, each rank gets the edges
+        whose u is one of its rows, and all other fields but `weights` describe the whole result.
     weights
         The weight of each edge in the input graph.
     degrees
@@ -85,19 +87,23 @@ def make_subgraph(
     method: str,
     bound: float | Callable[[Subgraph], float],
     n_threads: int,
-    value: Callable[[Ints, Floats], float] | None = None,
+    lam: float = 0.0,
 ) -> Subgraph:
-    """The result for `choice`, whose value is `value(edges, weights)` or else the total weight."""
+    """The result for `choice`, whose value is its weight and `lam` for each edge."""
     graph, mask = choice
     indptr, heads, weights = _arcs.marked_rows(graph, mask, True, n_threads)
     edges = np.empty((len(heads), 2), dtype=np.int64)
     edges[:, 0] = np.repeat(np.arange(graph.n_vertices, dtype=np.int32), np.diff(indptr))
     edges[:, 1] = heads
+    # Vertex by vertex, so that the rounding is the same on any number of ranks.
+    total = float(
+        graph.blocks.share(np.bincount(edges[:, 0], weights, graph.n_vertices) * 1.0).sum()
+    )
     return Subgraph(
         frozen(edges),
         frozen(weights),
-        frozen(_arcs.marked_degrees(graph, mask, n_threads)),
-        float(weights.sum() if value is None else value(edges, weights)),
+        frozen(marked_degrees(graph, mask, n_threads)),
+        total + lam * sum(graph.blocks.each(len(edges))),
         method,
         graph.labels,
         _bound=bound,

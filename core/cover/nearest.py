@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arcs import marked_degrees
 from .._cutoffs import heaviest_cutoffs, mark_admitted
 from ..arrays import Floats, Ints, Mask
 from ..graph import Graph, keep_edges
 from ..matching.suitor import suitor
+from ..passes import marked_degrees
 from ..prices._sweep import reduced_weights
 
 

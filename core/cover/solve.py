@@ -1,25 +1,26 @@
 """The public entry to the cover solvers."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arcs import marked_degrees, transfer_mask
+from .._arcs import transfer_mask
 from ..arrays import Ints, Mask
 from ..graph import Graph, as_graph, keep_edges, vertex_name
 from ..limits import require_memory
-from ..options import check_stopping
+from ..mpi import Comm, shared_errors
+from ..options import check_b, check_spread, check_stopping
+from ..passes import marked_degrees, marked_weight
 from ..prices.auto import solve_with_prices
 from ..prices.exact import solve_exactly
 from ..prices.problem import Problem
-from ..prices.rounds import price_bound
+from ..prices.rounds import deferred_bound
 from ..progress import Progress
 from ..subgraph import Choice, Subgraph, make_subgraph
 from ..threads import resolve_threads
-from ..validation import check_choice, check_counts
+from ..validation import check_choice
 from . import nearest
 from ._dual_feasible import dual_feasible
 from ._greedy import constrained_greedy, greedy, lazy_greedy
@@ -50,6 +51,7 @@ def b_edge_cover(
     method: str = "auto",
     clip: bool = False,
     n_threads: int | None = None,
+    comm: Comm | None = None,
     remove_redundant: bool = False,
     prune: bool = True,
     tol: float | None = None,
@@ -75,6 +77,10 @@ def b_edge_cover(
         of the largest degree: "dual_feasible".
     clip
         Lower b(v) to the degree of v where it is larger, which is otherwise an error.
+    comm
+        An mpi4py communicator. Every rank calls with its own rows of the matrix (see
+        `Graph.from_rows`) and their b, and gets its share of the edges that one process would
+        choose. For "auto", "mce" and "nearest".
     remove_redundant
         Afterwards drop, heaviest first, the edges that both ends can spare. "auto" and "mce" leave
         none.
@@ -96,29 +102,28 @@ def b_edge_cover(
     >>> b_edge_cover(path, 1)
     Subgraph(2 edges, value=4, bound=4, gap=0%)
     """
-    check_choice("method", method, METHODS)
-    tol, time_limit = check_stopping(method, tol, time_limit)
-    whole = graph = as_graph(graph)
+    with shared_errors(comm):
+        check_choice("method", method, METHODS)
+        tol, time_limit = check_stopping(method, tol, time_limit)
+        threads = resolve_threads(n_threads)
+    check_spread(comm, method, ("auto", "mce", "nearest"), (tol, clip, remove_redundant))
+    whole = graph = as_graph(graph, comm)
     demands = _demands(graph, b, clip)
-    threads = resolve_threads(n_threads)
     if method == "matching" and demands.max(initial=0) > 1:
         raise ValueError(
             "method='matching' needs b of at most 1; 'lse' has the same ratio for any b"
         )
-    _check_memory(graph, demands, method)
+    with shared_errors(comm):
+        _check_memory(graph, demands, method)
 
     negative, paid = None, 0.0
-    if graph.weights.min(initial=0) < 0:
+    if min(graph.blocks.each(graph.weights.min(initial=0))) < 0:
         negative = (graph.weights < 0).view(np.uint8)
-        paid = float(np.minimum(graph.weights, 0).sum()) / 2
+        paid = marked_weight(graph, negative, threads)
         demands = np.maximum(demands - marked_degrees(graph, negative, threads), 0)
         graph = keep_edges(graph, negative ^ 1, threads)
     problem = Problem(graph, demands, -1, threads, paid)
 
-    def lazy_bound(result: Subgraph) -> float:
-        return paid + price_bound(replace(problem, n_threads=resolve_threads(n_threads)))
-
-    bound: float | Callable[[Subgraph], float] = lazy_bound
     if method in _ON_PRUNED:
         part = nearest.prune(graph, demands, threads) if prune else graph
         choice = Choice(part, _ON_PRUNED[method](part, demands, threads))
@@ -126,12 +131,16 @@ def b_edge_cover(
         choice = Choice(graph, nearest.nearest(graph, demands, threads))
     else:
         choice = mce(graph, demands, threads)
+    bound: float | Callable[[Subgraph], float]
     if method == "auto":
         choice, _, proven, _ = solve_with_prices(problem, choice, tol, progress)
         bound = paid + proven
     elif method == "exact":
         choice, proven = solve_exactly(problem, choice, time_limit, progress)
         bound = paid + proven
+    else:
+        ratio = int(graph.degrees.max(initial=1)) if method == "dual_feasible" else 2
+        bound = deferred_bound(problem, ratio, n_threads)
     if remove_redundant:
         choice = drop_redundant(keep_edges(*choice, threads), demands, threads)
     if negative is not None:
@@ -140,7 +149,7 @@ def b_edge_cover(
 
 
 def _demands(graph: Graph, b: ArrayLike, clip: bool) -> Ints:
-    demands = check_counts("b", b, graph.n_vertices, "vertex")
+    demands = check_b(b, graph)
     short = np.flatnonzero(demands > graph.degrees)
     if len(short) and not clip:
         v = short[0]
@@ -153,8 +162,11 @@ def _demands(graph: Graph, b: ArrayLike, clip: bool) -> Ints:
 
 
 def _check_memory(graph: Graph, b: Ints, method: str) -> None:
-    needed = 4 * graph.n_edges + 80 * graph.n_vertices + 60 * min(int(b.sum()), graph.n_edges)
+    n_arcs = len(graph.indices)
+    needed = (
+        2 * n_arcs + 80 * graph.n_vertices + 30 * min(2 * int(b[graph.blocks.own].sum()), n_arcs)
+    )
     if method != "mce":
-        needed += 70 * graph.n_edges
+        needed += 35 * n_arcs
     advice = "lower b" if method == "mce" else "method='mce' needs the least"
     require_memory(needed, f"a cover by {method!r}", advice)

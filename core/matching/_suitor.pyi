@@ -1,4 +1,14 @@
-from ..arrays import Ints, Mask
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Ids, Ints, Mask
 from ..graph import Graph
 
-def suitor_mask(graph: Graph, b: Ints, least: float, n_threads: int) -> Mask: ...
+class Suitor:
+    def __init__(
+        self, graph: Graph, b: Ints, weakest_key: Floats, weakest_id: Ids, n_threads: int
+    ): ...
+    def settle(self) -> tuple[NDArray[Any], Ids]: ...
+    def receive(self, proposals: NDArray[Any], losers: Ids) -> None: ...
+    def mask(self) -> Mask: ...

@@ -12,7 +12,7 @@ from cython.parallel cimport prange
 from libc.math cimport INFINITY, nextafter
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t
 
-from .._csr cimport BLOCK, Csr, block_end, csr_of, n_blocks
+from .._csr cimport BLOCK, Csr, block_end, csr_of, find_arc, n_blocks
 from .._order cimport (
     Item, before, heap_push, new_items, opposite, select_first, sift_down, sort_items,
 )
@@ -48,6 +48,9 @@ cdef struct Proposal:
     int32_t target
 
 
+PROPOSAL = np.dtype([("key", "f8"), ("source", "i8"), ("target", "i4")], align=True)
+
+
 cdef struct Batch:
     int n_proposals
     Proposal proposals[BATCH]
@@ -60,6 +63,12 @@ cdef inline int32_t proposer(int64_t source) noexcept nogil:
 
 @cython.final
 cdef class Suitor:
+    """The proposals of one rank's vertices, whose `b` must not exceed their degrees.
+
+    A vertex accepts no offer below `weakest_key`, or equal to it from `weakest_id` or above. Both
+    are kept up to date for this rank's vertices; for the others they may lag.
+    """
+
     cdef Csr graph
     cdef Watch watch
     cdef Inbox[::1] inbox
@@ -68,27 +77,39 @@ cdef class Suitor:
     cdef Item[:, ::1] scratch
     cdef double[::1] weakest_key
     cdef int32_t[::1] weakest_id, reserve, queue, next_queue
-    cdef int64_t n_next
+    cdef int32_t[::1] bounced
+    cdef Proposal[::1] outgoing
+    cdef int64_t first, end, n_next, n_outgoing, n_bounced
+    cdef int n_threads
 
-    def __init__(self, graph, b, double least, int n_threads):
+    def __init__(self, graph, b, weakest_key, weakest_id, int n_threads):
+        own = graph.blocks.own
         self.graph = csr_of(graph)
         self.watch = Watch()
-        self.weakest_key = np.where(b > 0, least, np.inf)
-        self.weakest_id = np.full(len(b), INT32_MAX, np.int32)
+        self.first, self.end, self.n_threads = own.start, own.stop, n_threads
+        self.weakest_key, self.weakest_id = weakest_key, weakest_id
+        # Pages that are never touched take no memory, so other ranks' vertices cost nothing here.
         inbox = np.zeros(len(b) + 1, [("start", "i8"), ("size", "i4"), ("lock", "i4")])
-        np.cumsum(b, out=inbox["start"][1:])
+        np.cumsum(b[own], out=inbox["start"][1:][own])
         self.inbox = inbox
         counters = "needed", "last", "reserved", "scans"
         outbox = np.zeros(len(b), [(name, "i4") for name in counters])
-        outbox["needed"] = b
-        outbox["last"] = -1
+        outbox["needed"][own] = b[own]
+        outbox["last"][own] = -1
         self.outbox = outbox
-        self.offers = new_items(self.inbox[len(b)].start + 1)
+        places = self.inbox[self.end].start + 1
+        self.offers = new_items(places)
+        self.outgoing = np.empty(0 if graph.spread is None else places, PROPOSAL)
+        self.bounced = np.empty(0, np.int32)
         self.reserve = np.empty((len(graph.indices) >> RESERVE_SHIFT) + 1, np.int32)
         wanted = b.max(initial=0) + (graph.degrees.max(initial=0) >> RESERVE_SHIFT) + 1
         self.scratch = new_items((n_threads, 2 * wanted + 2 * STRIDE))
-        self.queue = np.arange(len(b), dtype=np.int32)
-        self.next_queue = np.empty(len(b), np.int32)
+        self.n_next = self.end - self.first
+        self.queue = np.empty(self.n_next, np.int32)
+        self.next_queue = np.arange(self.first, self.end, dtype=np.int32)
+
+    cdef inline bint is_own(self, int64_t v) noexcept nogil:
+        return self.first <= v < self.end
 
     cdef inline bint would_accept(self, int32_t v, double key, int32_t u) noexcept nogil:
         # Without the lock this can be out of date, but only by saying yes: `deliver` writes the
@@ -158,9 +179,17 @@ cdef class Suitor:
 
     cdef inline void send(self, Batch* batch, int64_t u, int64_t place) noexcept nogil:
         cdef int64_t arc = self.graph.indptr[u] + place
-        cdef int32_t v = self.graph.indices[arc]
-        prefetch(&self.inbox[v])
-        batch.proposals[batch.n_proposals] = Proposal(self.graph.weights[arc], u << 32 | place, v)
+        cdef Proposal proposal = Proposal(
+            self.graph.weights[arc], u << 32 | place, self.graph.indices[arc]
+        )
+        if self.is_own(proposal.target):
+            self.post(batch, proposal)
+        else:
+            self.outgoing[fetch_add64(&self.n_outgoing, 1)] = proposal
+
+    cdef inline void post(self, Batch* batch, Proposal proposal) noexcept nogil:
+        prefetch(&self.inbox[proposal.target])
+        batch.proposals[batch.n_proposals] = proposal
         batch.n_proposals += 1
         if batch.n_proposals == BATCH:
             self.flush(batch)
@@ -198,10 +227,12 @@ cdef class Suitor:
                 prefetch(&self.offers[self.inbox[v + 1].start - 1])
             if i >= AHEAD:
                 v = self.deliver(batch.proposals[i - AHEAD])
-                if v >= 0:
+                if self.is_own(v):
                     prefetch(&self.outbox[v])
                     batch.waiting[n_losers] = v
                     n_losers += 1
+                elif v >= 0:
+                    self.bounced[fetch_add64(&self.n_bounced, 1)] = v
         for i in range(n_losers):
             v = batch.waiting[i]
             batch.waiting[n_waiting] = v
@@ -231,36 +262,65 @@ cdef class Suitor:
             self.propose(self.queue[i], best, &batch)
         self.flush(&batch)
 
-    cdef void run(self, int n_threads) noexcept nogil:
-        cdef int64_t i, block, count = self.graph.n
-        while count > 0 and not self.watch.stopped():
-            # A chain of displacements makes many tiny rounds, too small to wake threads for.
-            if count <= BLOCK:
-                self.run_block(0, count)
-            else:
-                for block in prange(n_blocks(count), num_threads=n_threads, schedule="dynamic"):
-                    if not self.watch.stopped():
-                        self.run_block(block * BLOCK, block_end(block, count))
+    cdef void receive_block(
+        self, const Proposal[::1] proposals, int64_t first, int64_t end
+    ) noexcept nogil:
+        cdef Batch batch
+        cdef int64_t i
+        batch.n_proposals = 0
+        for i in range(first, end):
+            self.post(&batch, proposals[i])
+        self.flush(&batch)
+
+    cdef void run(self) noexcept nogil:
+        cdef int64_t i, block, count
+        while self.n_next > 0 and not self.watch.stopped():
             count, self.n_next = self.n_next, 0
             for i in range(count):
                 self.queue[i] = self.next_queue[i]
+            # A chain of displacements makes many tiny rounds, too small to wake threads for.
+            if count <= BLOCK:
+                self.run_block(0, count)
+                continue
+            for block in prange(n_blocks(count), num_threads=self.n_threads, schedule="dynamic"):
+                if not self.watch.stopped():
+                    self.run_block(block * BLOCK, block_end(block, count))
 
-    cdef void mark(self, uint8_t[::1] chosen, int n_threads) noexcept nogil:
+    def settle(self):
+        """Propose until every vertex of this rank is content, or waits for another rank.
+
+        Returns the proposals for other ranks, and their vertices that have lost an offer here.
+        """
+        with nogil:
+            self.run()
+        self.watch.finish()
+        mail = self.outgoing.base[:self.n_outgoing], self.bounced.base[:self.n_bounced]
+        self.n_outgoing = self.n_bounced = 0
+        return mail
+
+    def receive(self, const Proposal[::1] proposals, const int32_t[::1] losers):
+        """Take in what `settle` returned on the other ranks."""
+        cdef int64_t i, block, count = proposals.shape[0]
+        self.bounced = np.empty(self.offers.shape[0] + count, np.int32)
+        with nogil:
+            for i in range(losers.shape[0]):
+                if fetch_add32(&self.outbox[losers[i]].needed, 1) == 0:
+                    self.next_queue[self.n_next] = losers[i]
+                    self.n_next += 1
+            for block in prange(n_blocks(count), num_threads=self.n_threads, schedule="dynamic"):
+                self.receive_block(proposals, block * BLOCK, block_end(block, count))
+
+    def mask(self):
         """Every offer that stands is returned, so the offers are the matching's arcs."""
-        cdef int64_t v, at, source
-        for v in prange(self.graph.n, num_threads=n_threads, schedule="static"):
+        cdef int64_t u, v, at, source
+        result = np.zeros(self.graph.indptr[self.graph.n], np.uint8)
+        cdef uint8_t[::1] chosen = result
+        for v in prange(self.first, self.end, nogil=True, num_threads=self.n_threads):
             for at in range(self.inbox[v].start, self.inbox[v].start + self.inbox[v].size):
                 source = -self.offers[at].id
-                chosen[self.graph.indptr[proposer(source)] + (source & INT32_MAX)] = 1
-
-
-def suitor_mask(graph, b, double least, int n_threads):
-    """Edges lighter than `least` take no part, and `b` must not exceed the degrees."""
-    cdef Suitor suitor = Suitor(graph, b, least, n_threads)
-    result = np.zeros(len(graph.indices), np.uint8)
-    cdef uint8_t[::1] chosen = result
-    with nogil:
-        suitor.run(n_threads)
-        suitor.mark(chosen, n_threads)
-    suitor.watch.finish()
-    return result
+                u = proposer(source)
+                if self.is_own(u):
+                    chosen[self.graph.indptr[u] + (source & INT32_MAX)] = 1
+                else:
+                    chosen[find_arc(&self.graph, v, u)] = 1
+        return result

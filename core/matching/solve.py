@@ -1,6 +1,5 @@
 """The public entry to the matching solvers."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,15 +10,16 @@ from .._arcs import transfer_mask
 from ..arrays import Ints
 from ..graph import MAX_WEIGHT, Graph, as_graph
 from ..limits import require_memory
-from ..options import check_stopping
+from ..mpi import Comm, shared_errors
+from ..options import check_b, check_spread, check_stopping
 from ..prices.auto import solve_with_prices
 from ..prices.exact import solve_exactly
 from ..prices.problem import Problem
-from ..prices.rounds import price_bound
+from ..prices.rounds import deferred_bound
 from ..progress import Progress
 from ..subgraph import Choice, Subgraph, make_subgraph
 from ..threads import resolve_threads
-from ..validation import check_choice, check_counts, check_real
+from ..validation import check_choice, check_real
 from ._greedy import greedy
 from .suitor import suitor
 
@@ -33,6 +33,7 @@ def b_matching(
     method: str = "auto",
     lam: float = 0.0,
     n_threads: int | None = None,
+    comm: Comm | None = None,
     max_cardinality: bool = False,
     tol: float | None = None,
     time_limit: float | None = None,
@@ -57,6 +58,10 @@ def b_matching(
     lam
         A reward for each edge, added to its weight in `value` and `bound` (but not in `weights`).
         Larger rewards trade weight for more edges; see `matching_tradeoff`.
+    comm
+        An mpi4py communicator. Every rank calls with its own rows of the matrix (see
+        `Graph.from_rows`) and their b, and gets its share of the edges that one process would
+        choose. For "auto" and "suitor".
     max_cardinality
         Find the heaviest of the matchings with the most edges. This sets `lam` high enough, and
         takes an exact solve, so "auto" then means "exact".
@@ -75,47 +80,42 @@ def b_matching(
     >>> b_matching(path, 1).edges.tolist()
     [[0, 1], [2, 3]]
     """
-    check_choice("method", method, METHODS)
-    lam = check_real("lam", lam, 0, MAX_WEIGHT)
-    if max_cardinality:
-        if lam or method not in ("auto", "exact"):
-            raise ValueError(
-                "max_cardinality sets lam itself and needs method='exact'; for a fast answer with "
-                "many edges, pass a large lam alone"
-            )
-        method = "exact"
-    tol, time_limit = check_stopping(method, tol, time_limit)
-    graph = as_graph(graph)
-    limits = np.minimum(check_counts("b", b, graph.n_vertices, "vertex"), graph.degrees)
-    threads = resolve_threads(n_threads)
-    _check_memory(graph, limits, method)
+    with shared_errors(comm):
+        check_choice("method", method, METHODS)
+        lam = check_real("lam", lam, 0, MAX_WEIGHT)
+        if max_cardinality:
+            if lam or method not in ("auto", "exact"):
+                raise ValueError(
+                    "max_cardinality sets lam itself and needs method='exact'; for a fast answer "
+                    "with many edges, pass a large lam alone"
+                )
+            method = "exact"
+        tol, time_limit = check_stopping(method, tol, time_limit)
+        threads = resolve_threads(n_threads)
+    check_spread(comm, method, ("auto", "suitor"), (lam, tol))
+    graph = as_graph(graph, comm)
+    limits = np.minimum(check_b(b, graph), graph.degrees)
+    with shared_errors(comm):
+        _check_memory(graph, limits, method)
     if max_cardinality:
         lam = cardinality_reward(graph, limits)
     rewarded = replace(graph, weights=graph.weights + lam) if lam else graph
     problem = Problem(rewarded, limits, 1, threads)
 
-    def lazy_bound(result: Subgraph) -> float:
-        return min(
-            price_bound(replace(problem, n_threads=resolve_threads(n_threads))), 2 * result.value
-        )
-
-    bound: float | Callable[[Subgraph], float] = lazy_bound
-    if method == "greedy":
-        choice = Choice(graph, greedy(graph, limits, -lam))
-    else:
-        choice = Choice(graph, suitor(graph, limits, threads, -lam))
-    if method in ("auto", "exact"):
-        plain = Choice(rewarded, choice.mask)
-        if method == "auto":
-            choice, _, bound, _ = solve_with_prices(problem, plain, tol, progress)
-        else:
-            choice, bound = solve_exactly(problem, plain, time_limit, progress)
-        bound = min(bound, 2 * problem.value(plain))
-        if lam:
-            choice = Choice(graph, transfer_mask(*choice, graph, threads))
-    return make_subgraph(
-        choice, method, bound, threads, lambda edges, weights: weights.sum() + lam * len(edges)
+    mask = (
+        greedy(graph, limits, -lam) if method == "greedy" else suitor(graph, limits, threads, -lam)
     )
+    if method in ("greedy", "suitor"):
+        lazy = deferred_bound(problem, 2, n_threads)
+        return make_subgraph(Choice(graph, mask), method, lazy, threads, lam)
+    plain = Choice(rewarded, mask)
+    if method == "auto":
+        choice, _, bound, _ = solve_with_prices(problem, plain, tol, progress)
+    else:
+        choice, bound = solve_exactly(problem, plain, time_limit, progress)
+    if lam:
+        choice = Choice(graph, transfer_mask(*choice, graph, threads))
+    return make_subgraph(choice, method, bound, threads, lam)
 
 
 def cardinality_reward(graph: Graph, b: Ints) -> float:
@@ -133,8 +133,8 @@ def cardinality_reward(graph: Graph, b: Ints) -> float:
 
 
 def _check_memory(graph: Graph, b: Ints, method: str) -> None:
-    needed = 2 * graph.n_edges + 60 * graph.n_vertices + 30 * int(b.sum())
+    needed = len(graph.indices) + 60 * graph.n_vertices + 30 * int(b[graph.blocks.own].sum())
     if method != "suitor":
-        needed += (16 if method == "greedy" else 70) * graph.n_edges
+        needed += (8 if method == "greedy" else 35) * len(graph.indices)
     advice = "lower b" if method == "suitor" else "method='suitor' needs the least"
     require_memory(needed, f"a matching by {method!r}", advice)

@@ -2,15 +2,39 @@
 
 import numpy as np
 
-from .._arcs import marked_degrees, open_edges, transfer_mask
-from ..arrays import Ints, Mask
+from .._arcs import open_edges, transfer_mask
+from ..arrays import Floats, Ids, Ints, Mask
 from ..graph import Graph, keep_edges
-from ._suitor import suitor_mask
+from ..passes import marked_degrees
+from ._suitor import Suitor
 
 
 def suitor(graph: Graph, b: Ints, n_threads: int, least: float = 0.0) -> Mask:
     """The edges that the sorted greedy picks among those that weigh `least` or more."""
-    return suitor_mask(graph, np.minimum(b, graph.degrees), least, n_threads)
+    b, blocks = np.minimum(b, graph.degrees), graph.blocks
+    keys = np.where(b > 0, least, np.inf)
+    ids = np.full(len(b), np.iinfo(np.int32).max, dtype=np.int32)
+    solver = Suitor(graph, b, keys, ids, n_threads)
+    proposals, losers = solver.settle()
+    own_keys, own_ids = keys[blocks.own], ids[blocks.own]
+    told: tuple[Floats | float, Ids | int] = (least, -1)
+    while any(blocks.each(len(proposals) + len(losers))):
+        solver.receive(
+            np.concatenate(
+                blocks.send_to_owners(proposals["target"], proposals), dtype=proposals.dtype
+            ),
+            np.concatenate(blocks.send_to_owners(losers, losers)),
+        )
+        # Ranks that know the weakest offers make few proposals in vain.
+        changed = np.flatnonzero((own_keys != told[0]) | (own_ids != told[1]))
+        everywhere = blocks.join(changed + blocks.own.start)
+        keys[everywhere], ids[everywhere] = (
+            blocks.join(own_keys[changed]),
+            blocks.join(own_ids[changed]),
+        )
+        told = own_keys.copy(), own_ids.copy()
+        proposals, losers = solver.settle()
+    return solver.mask()
 
 
 def make_maximal(graph: Graph, matched: Mask, b: Ints, n_threads: int) -> Mask:

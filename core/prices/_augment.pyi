@@ -1,6 +1,16 @@
-from ..arrays import Floats, Ints, Mask
-from ..graph import Graph
+from ..arrays import Floats, Ids, Ints, Mask
 
-def augment(
-    graph: Graph, prices: Floats, chosen: Mask, room: Ints, starts: Ints, reach: int, budget: int
-) -> int: ...
+class Augmenter:
+    def __init__(
+        self,
+        first: Ints,
+        degrees: Ints,
+        prices: Floats,
+        room: Ints,
+        wanted: Mask,
+        reach: int,
+        n_threads: int,
+    ): ...
+    def use(self, heads: Ids, weights: Floats, chosen: Mask) -> None: ...
+    def search(self, starts: Ints, n_threads: int) -> tuple[Ids, Ints, Ints]: ...
+    def apply(self, vertices: Ids, lengths: Ints) -> None: ...

@@ -3,20 +3,24 @@
 A search starts at a vertex with room. Adding an edge there overfills a neighbour, dropping one of
 the neighbour's edges leaves a hole at a third vertex, and so on. With good prices a hole at v is
 worth about y(v), so the gain so far plus that worth says which path to extend next. Prices only
-steer: a path is applied if its true gain is positive.
+steer: a path counts if its true gain is positive.
 """
 
 import numpy as np
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from cython.parallel cimport prange
+from libc.math cimport fabs
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
+from libc.stdlib cimport abs
 
-from .._csr cimport Csr, csr_of, degree, find_arc
+from .._csr cimport edge_name, find_in_row
 from .._order cimport Item, heap_pop, heap_push, new_items
-from .._platform cimport scramble
+from .._platform cimport scramble, thread_id
 from .._watch cimport Watch
 
 cdef enum:
+    MAX_PATH = 256  # vertices
     # A search's node is 2 v + one of these.
     HOLE = 0
     OVERFULL = 1
@@ -24,142 +28,218 @@ cdef enum:
 
 cdef struct Label:
     double gain  # of the best path found to the node
-    int32_t parent  # the vertex before it on that path, or -1
+    uint32_t node
+    int32_t parent  # the slot of the node before it on that path, or -1
     int32_t search  # the number of the search that found it; negated once the node is settled
+    int32_t depth
 
 
-cdef struct Ending:
+cdef struct Search:
+    Label* labels  # a hash table by node
+    Item* heap
+    int64_t size
+    int64_t work
+    int32_t number
+    int32_t start
+    bint complete
+    # The best path so far: its gain, its last settled node, and where its last edge leads.
     double gain
-    int64_t node  # the last settled node of the path
-    int32_t vertex  # where its last edge leads
+    int32_t last
+    int32_t end
 
 
 @cython.final
 cdef class Augmenter:
-    cdef Csr graph
-    cdef const double[::1] prices
-    cdef uint8_t[::1] chosen
+    """Searches in, and changes, the rows that `first` locates; -1 stands for a row held elsewhere.
+
+    One search reads about `reach` arcs at most.
+    """
+
+    cdef const int64_t[::1] first, degrees
+    cdef const int32_t[::1] heads
+    cdef const double[::1] weights, prices
+    cdef uint8_t[::1] chosen, wanted
     cdef int64_t[::1] room
-    cdef Label[::1] labels
-    cdef Item[::1] heap
-    cdef int64_t size, work
-    cdef int32_t search
+    cdef Label[:, ::1] labels
+    cdef Item[:, ::1] heaps
+    cdef int64_t reach, slot_mask
+    cdef int32_t n_searches
 
-    def __init__(self, graph, prices, chosen, room, int64_t reach):
-        self.graph = csr_of(graph)
-        self.prices = prices
-        self.chosen = chosen
-        self.room = room
-        self.labels = np.zeros(2 * len(room), [("gain", "f8"), ("parent", "i4"), ("search", "i4")])
-        self.heap = new_items(2 * reach + 1)
+    def __init__(self, first, degrees, prices, room, wanted, int64_t reach, int n_threads):
+        self.first, self.degrees, self.prices = first, degrees, prices
+        self.room, self.wanted, self.reach = room, wanted, reach
+        self.slot_mask = (1 << int(3 * min(reach, len(room))).bit_length()) - 1
+        fields = [(name, "i4") for name in ("parent", "search", "depth")]
+        self.labels = np.zeros(
+            (n_threads, self.slot_mask + 1), [("gain", "f8"), ("node", "u4"), *fields]
+        )
+        self.heaps = new_items((n_threads, 2 * reach + 8))
 
-    cdef inline bint on_path(self, int64_t node, int64_t ancestor) noexcept nogil:
-        while node != ancestor and self.labels[node].parent >= 0:
-            node = 2 * <int64_t>self.labels[node].parent + (1 - (node & 1))
-            self.work += 1
-        return node == ancestor
+    def use(self, heads, weights, chosen):
+        """Set the arrays that `first` points into."""
+        self.heads, self.weights, self.chosen = heads, weights, chosen
 
-    cdef void expand(
-        self, int32_t start, int64_t node, int64_t reach, double floor, Ending* best
-    ) noexcept nogil:
-        """Extend the path to `node` by each edge of the right kind."""
-        cdef int32_t v, u = <int32_t>(node >> 1), barred = -1
-        cdef uint8_t dropping = node & 1
-        cdef double gain, promise, sign = -1.0 if dropping else 1.0, so_far = self.labels[node].gain
-        cdef int64_t arc, first = self.graph.indptr[u], size = degree(&self.graph, u)
-        cdef Label* label = &self.labels[node ^ 1]
-        # A path that went round an odd cycle must not leave u along the edge it came in by.
-        if label.search == -self.search and self.on_path(node, node ^ 1):
-            barred = label.parent
-        if size > reach:
-            first += scramble(self.search) % <size_t>(size - reach + 1)
-            size = reach
-        self.work += size
+    cdef inline int32_t slot_of(self, Search* search, uint32_t node) noexcept nogil:
+        cdef int64_t slot = (node * 0x9E3779B97F4A7C15ULL >> 32) & self.slot_mask
+        while abs(search.labels[slot].search) == search.number and search.labels[slot].node != node:
+            slot = (slot + 1) & self.slot_mask
+        return <int32_t>slot
+
+    cdef inline int64_t barred(self, Search* search, int32_t slot) noexcept nogil:
+        """A path that went round an odd cycle must not leave a vertex by the edge it came in by."""
+        cdef int32_t twin = self.slot_of(search, search.labels[slot].node ^ 1)
+        cdef Label* earlier = &search.labels[twin]
+        if earlier.search != -search.number or earlier.parent < 0:
+            return -1
+        while search.labels[slot].depth > earlier.depth:
+            slot = search.labels[slot].parent
+            search.work += 1
+        return <int64_t>(search.labels[earlier.parent].node >> 1) if slot == twin else -1
+
+    cdef void expand(self, Search* search, int32_t slot, double floor) noexcept nogil:
+        """Extend the path to the node in `slot` by each edge of the right kind."""
+        cdef Label here = search.labels[slot]
+        cdef int32_t v, other, u = here.node >> 1
+        cdef uint8_t dropping = here.node & 1
+        cdef double gain, promise, sign = -1.0 if dropping else 1.0
+        cdef int64_t arc, first = self.first[u], size = min(self.degrees[u], self.reach)
+        cdef int64_t barred = self.barred(search, slot), order = search.work
+        cdef uint32_t node
+        cdef Label* label
+        search.work += size
+        if first < 0:
+            # Going on without the row finds out which others are likely to be needed with it.
+            self.wanted[u] = 1
+            search.complete = False
+            return
+        if size < self.degrees[u]:
+            first += scramble(search.start + self.reach) % <size_t>(self.degrees[u] - size + 1)
         for arc in range(first, first + size):
-            v = self.graph.indices[arc]
+            v = self.heads[arc]
             if self.chosen[arc] != dropping or v == barred:
                 continue
-            gain = so_far + sign * self.graph.weights[arc]
-            if dropping or self.room[v] > (v == start):
+            gain = here.gain + sign * self.weights[arc]
+            if dropping or self.room[v] > (v == search.start):
                 # The margin keeps rounding errors from passing as gains.
-                if gain > best.gain + 1e-12 * abs(self.graph.weights[arc]):
-                    best[0] = Ending(gain, node, v)
+                if gain > search.gain + 1e-12 * fabs(self.weights[arc]):
+                    search.gain, search.last, search.end = gain, slot, v
                 if not dropping:
                     continue
             promise = gain - sign * self.prices[v]
-            if promise <= floor:
+            if promise <= floor or here.depth + 3 > MAX_PATH:
                 continue
-            label = &self.labels[2 * <int64_t>v + 1 - dropping]
-            if label.search != -self.search and (label.search != self.search or gain > label.gain):
-                label[0] = Label(gain, u, self.search)
+            node = 2 * <uint32_t>v + 1 - dropping
+            other = self.slot_of(search, node)
+            label = &search.labels[other]
+            if abs(label.search) != search.number or (label.search > 0 and gain > label.gain):
+                label[0] = Label(gain, node, slot, search.number, here.depth + 1)
                 # Among equal promises the earliest comes first, which makes a breadth-first search.
-                heap_push(
-                    &self.heap[0], self.size,
-                    Item(promise, (self.work + arc - first - size) << 32 | (label - &self.labels[0])),
-                )
-                self.size += 1
+                order += 1
+                heap_push(search.heap, search.size, Item(promise, order << 32 | other))
+                search.size += 1
 
-    cdef Ending find(self, int32_t start, int64_t reach) noexcept nogil:
-        cdef Ending best = Ending(0, -1, -1)
-        cdef int64_t node = 2 * <int64_t>start + HOLE
+    cdef int64_t find(
+        self, int32_t start, int32_t number, int32_t* path, int64_t* length
+    ) noexcept nogil:
+        """Write the best path from `start` and its length, and return the work."""
+        cdef Search search = Search(
+            &self.labels[thread_id(), 0], &self.heaps[thread_id(), 0], 1, 0, number, start, True,
+            0, -1, -1,
+        )
+        cdef uint32_t node = 2 * <uint32_t>start + HOLE
+        cdef int32_t slot = self.slot_of(&search, node)
         cdef Item top
         # A path that ends at a vertex with room also earns that vertex's price. If that is above
         # the start's, the search from the other end is the one to find it.
         cdef double bonus = self.prices[start]
-        self.search += 1
-        self.work = 0
-        self.labels[node] = Label(0, -1, self.search)
-        self.heap[0] = Item(bonus, node)
-        self.size = 1
-        while self.size > 0 and self.work < reach:
-            top = heap_pop(&self.heap[0], self.size)
-            self.size -= 1
-            node = top.id & 0xFFFFFFFFLL
-            if top.key + bonus <= best.gain:
+        search.labels[slot] = Label(0, node, -1, number, 0)
+        search.heap[0] = Item(bonus, slot)
+        while search.size > 0 and search.work < self.reach:
+            top = heap_pop(search.heap, search.size)
+            search.size -= 1
+            slot = <int32_t>(top.id & 0xFFFFFFFFLL)
+            if top.key + bonus <= search.gain and search.work > 0:
                 break
-            if self.labels[node].search == self.search:
-                self.labels[node].search = -self.search
-                self.expand(start, node, reach, best.gain - bonus, &best)
-                if best.node >= 0 and best.node & 1 == HOLE:
-                    bonus = min(bonus, self.prices[best.vertex])
-        return best
+            if search.labels[slot].search == number:
+                search.labels[slot].search = -number
+                self.expand(&search, slot, search.gain - bonus)
+                if search.last >= 0 and search.labels[search.last].node & 1 != OVERFULL:
+                    bonus = min(bonus, self.prices[search.end])
+        length[0] = 0 if search.complete else -1
+        if search.complete and search.last >= 0:
+            slot = search.last
+            length[0] = search.labels[slot].depth + 2
+            path[length[0] - 1] = search.end
+            while slot >= 0:
+                path[search.labels[slot].depth] = search.labels[slot].node >> 1
+                slot = search.labels[slot].parent
+        return search.work
 
-    cdef void apply(self, Ending path) noexcept nogil:
-        cdef int64_t u, v = path.vertex, node = path.node
-        cdef uint8_t adding
-        while True:
-            u, adding = node >> 1, 1 - (node & 1)
-            self.chosen[find_arc(&self.graph, u, v)] = adding
-            self.chosen[find_arc(&self.graph, v, u)] = adding
-            self.room[u] += 1 - 2 * adding
-            self.room[v] += 1 - 2 * adding
-            if self.labels[node].parent < 0:
-                return
-            v, node = u, 2 * <int64_t>self.labels[node].parent + adding
+    def search(self, const int64_t[::1] starts, int n_threads):
+        """A path from each start, in the matching as it stands.
+
+        Returns a table with a path's vertices in each row, their lengths, and the work of each
+        search. A length of 0 means no gain, and -1 that a row, now marked in `wanted`, is missing.
+        """
+        cdef Watch watch = Watch()
+        cdef int64_t i, count = starts.shape[0]
+        result = np.empty((count, MAX_PATH), np.int32), *np.zeros((2, count), np.int64)
+        cdef int32_t[:, ::1] paths = result[0]
+        cdef int64_t[::1] lengths = result[1], work = result[2]
+        if self.n_searches > 2 ** 30:
+            self.n_searches = 0
+            self.labels.base["search"] = 0
+        for i in prange(
+            count, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=4,
+            use_threads_if=count > 4,
+        ):
+            if not watch.stopped():
+                work[i] = self.find(
+                    <int32_t>starts[i], <int32_t>(self.n_searches + i + 1), &paths[i, 0],
+                    &lengths[i],
+                )
+        self.n_searches += <int32_t>count
+        watch.finish()
+        return result
+
+    cdef void flip(self, int64_t u, int32_t v) noexcept nogil:
+        if self.first[u] >= 0:
+            self.chosen[
+                self.first[u] + find_in_row(&self.heads[self.first[u]], self.degrees[u], v)
+            ] ^= 1
+
+    def apply(self, const int32_t[::1] vertices, const int64_t[::1] lengths):
+        """Apply, in order, the paths that those before them have left possible."""
+        cdef int64_t mask = (1 << int(2 * vertices.shape[0]).bit_length()) - 1
+        cdef int64_t[::1] flipped = np.zeros(mask + 1, np.int64)  # a hash set of edges
+        cdef int64_t i, j, slot, at = 0
+        cdef const int32_t* path
+        cdef int32_t start, end
+        cdef bint possible, ends_in_hole
+        with nogil:
+            for i in range(lengths.shape[0]):
+                if lengths[i] == 0:
+                    continue
+                path = &vertices[at]
+                at += lengths[i]
+                start, end, ends_in_hole = path[0], path[lengths[i] - 1], lengths[i] & 1
+                possible = self.room[start] > 0 and (ends_in_hole or self.room[end] > (end == start))
+                for j in range(lengths[i] - 1):
+                    slot = edge_slot(&flipped[0], mask, path[j], path[j + 1])
+                    possible &= flipped[slot] == 0
+                if not possible:
+                    continue
+                self.room[start] -= 1
+                self.room[end] += 1 if ends_in_hole else -1
+                for j in range(lengths[i] - 1):
+                    slot = edge_slot(&flipped[0], mask, path[j], path[j + 1])
+                    flipped[slot] = edge_name(path[j], path[j + 1])
+                    self.flip(path[j], path[j + 1])
+                    self.flip(path[j + 1], path[j])
 
 
-def augment(graph, prices, chosen, room, const int64_t[::1] starts, int64_t reach, int64_t budget):
-    """Search from each of `starts`, changing `chosen` and the `room` left in place.
-
-    One search reads about `reach` arcs at most, and all of them together about `budget`.
-    """
-    reach = min(reach, len(graph.indices) + 1, 2 ** 28)
-    cdef Augmenter solver = Augmenter(graph, prices, chosen, room, reach)
-    cdef Watch watch = Watch()
-    cdef int64_t i
-    cdef int32_t start, u
-    cdef Ending path
-    with nogil:
-        for i in range(starts.shape[0]):
-            u = start = <int32_t>starts[i]
-            while solver.room[u] > 0 and budget > 0 and not watch.stopped():
-                path = solver.find(u, reach)
-                budget -= solver.work + 1
-                if path.node >= 0:
-                    solver.apply(path)
-                elif u == start:
-                    break
-                # A path that ends in a hole has only moved it, so follow it there.
-                u = path.vertex if path.node >= 0 and path.node & 1 else start
-    watch.finish()
-    return budget
+cdef inline int64_t edge_slot(const int64_t* table, int64_t mask, int u, int v) noexcept nogil:
+    cdef int64_t name = edge_name(u, v), slot = scramble(name) & mask
+    while table[slot] != 0 and table[slot] != name:
+        slot = (slot + 1) & mask
+    return slot

@@ -65,7 +65,7 @@ cdef inline double settle(Row row, const double* prices, int64_t room, Item* buf
     cdef double heaviest = 0
     cdef int64_t at
     # These two ranges are open at one end. Prices at that end leave the neighbours most freedom.
-    if room == row.size:
+    if room >= row.size:
         return 0
     if room == 0:
         for at in range(row.size):
@@ -89,7 +89,7 @@ def first_prices(graph, const int64_t[::1] room, int n_threads):
             Row(csr.weights + csr.indptr[u], &nowhere[0], degree(&csr, u)), &free, room[u],
             &scratch[thread_id(), 0],
         )
-    return result
+    return graph.blocks.share(result)
 
 
 def sweep(graph, const int64_t[::1] room, double[::1] prices, int n_sweeps, int n_threads):
@@ -115,6 +115,10 @@ def sweep(graph, const int64_t[::1] room, double[::1] prices, int n_sweeps, int 
                 phase = 1 + phase_of(u)
                 order[starts[phase]] = <int32_t>u
                 starts[phase] += 1
+    cdef bint spread = graph.spread is not None
+    if spread:
+        everyone = list(map(graph.blocks.join, np.split(order.base, starts.base[1:])[:N_PHASES]))
+    with nogil:
         for _ in range(n_sweeps):
             for phase in range(N_PHASES):
                 first, count = starts[phase], starts[phase + 1] - starts[phase]
@@ -134,6 +138,11 @@ def sweep(graph, const int64_t[::1] room, double[::1] prices, int n_sweeps, int 
                         )
                 for i in range(first, first + count):
                     prices[order[i]] = moved[i]
+                if spread:
+                    with gil:
+                        prices.base[everyone[phase]] = graph.blocks.join(
+                            moved.base[first:first + count]
+                        )
     watch.finish()
 
 
@@ -168,7 +177,7 @@ def excess(graph, const double[::1] prices, double sign, int n_threads):
             r = sign * (csr.weights[arc] - (prices[u] + prices[csr.indices[arc]]))
             total = total + (r + abs(r))
         sums[u] = total / 2
-    return result
+    return graph.blocks.share(result)
 
 
 def reduced_weights(graph, const double[::1] prices, int n_threads):
@@ -213,6 +222,7 @@ def shortlist(
     for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
         vertices[u, 0] = prices[u]
         vertices[u, 1] = cutoff(row_of(&csr, u), &prices[0], k[u], sign, &scratch[thread_id(), 0])
+    graph.blocks.share(vertices.base)
     for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
         for arc in range(csr.indptr[u], csr.indptr[u + 1]):
             v, w = csr.indices[arc], csr.weights[arc]

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arcs import marked_degrees, transfer_mask
+from .._arcs import transfer_mask
 from ..arrays import Floats, Mask
 from ..graph import Graph, keep_edges
 from ..matching.suitor import make_maximal, suitor
+from ..mpi import shared_errors
 from ..progress import Progress
 from ..subgraph import Choice
-from ._augment import augment
+from .augment import augment
 from .problem import Problem
 from .rounds import MIN_ROUNDS, N_ROUNDS, Round, price_rounds
 
@@ -33,7 +34,8 @@ def solve_with_prices(
 ) -> Certified:
     """Improve on `plain` until the gap is at most `tol`, or stops shrinking."""
     sign = problem.sign
-    choice, value = plain, problem.value(plain)
+    plain_value = problem.value(plain)
+    choice, value = plain, plain_value
     prices, bound = np.zeros(len(problem.b)), sign * np.inf
     for number, found in enumerate(price_rounds(problem)):
         distance = abs(bound - value)
@@ -45,16 +47,19 @@ def solve_with_prices(
             if problem.gap(value, proven) <= tol:
                 break
             part, matched = _greedy(problem, found) if fresh else _extend(problem, found, choice)
-            _augment(problem, part, matched, found.prices, number)
+            augment(part, matched, problem.room(part), found.prices, number, problem.n_threads)
             candidate = Choice(part, problem.flip(matched))
             if sign * (candidate_value := problem.value(candidate)) > sign * value:
                 choice, value = candidate, candidate_value
         stalled = number + 1 >= MIN_ROUNDS and abs(bound - value) >= (1 - _STALL) * distance
         done = stalled or problem.gap(value, proven) <= max(tol, 1e-12)
-        if progress is not None:
-            progress("rounds of prices", N_ROUNDS if done else number + 1, N_ROUNDS)
+        with shared_errors(problem.graph.blocks.comm):
+            if progress is not None:
+                progress("rounds of prices", N_ROUNDS if done else number + 1, N_ROUNDS)
         if done:
             break
+    # The plain method is within a factor 2, which can say more than prices that are stuck.
+    proven = problem.tighter(bound, plain_value * 2.0**sign)
     if choice is not plain:
         choice = _complete(problem, choice)
     return Certified(choice, problem.value(choice), proven, prices)
@@ -74,17 +79,6 @@ def _extend(problem: Problem, found: Round, choice: Choice) -> tuple[Graph, Mask
     kept = transfer_mask(found.shortlist, listed, graph, threads)
     part = keep_edges(graph, kept | transfer_mask(*choice, graph, threads), threads)
     return part, problem.flip(transfer_mask(*choice, part, threads))
-
-
-def _augment(problem: Problem, part: Graph, matched: Mask, prices: Floats, effort: int) -> None:
-    """Many short searches first, then longer ones from the vertices that still have room."""
-    room = problem.room(part) - marked_degrees(part, matched, problem.n_threads)
-    budget = (2 << min(effort, 3)) * (len(matched) + 200_000)
-    typical = max(64, 2 * len(matched) // max(1, np.count_nonzero(part.degrees)))
-    for level in range(2 + effort):
-        starts = np.flatnonzero((room > 0) & (prices > 0))
-        starts = starts[np.argsort(-prices[starts], kind="stable")]
-        budget = augment(part, prices, matched, room, starts, 2 * typical * 4**level, budget)
 
 
 def _complete(problem: Problem, choice: Choice) -> Choice:

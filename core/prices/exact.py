@@ -6,9 +6,10 @@ import time
 import numpy as np
 import scipy.sparse as sp
 
-from .._arcs import marked_degrees, transfer_mask
+from .._arcs import transfer_mask
 from ..graph import Graph, arc_tails
 from ..limits import require_memory
+from ..passes import marked_degrees
 from ..progress import Progress
 from ..subgraph import Choice
 from ._sweep import reduced_weights

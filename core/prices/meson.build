@@ -2,6 +2,7 @@ modules += files(
   '__init__.py',
   '_augment.pyi',
   '_sweep.pyi',
+  'augment.py',
   'auto.py',
   'exact.py',
   'highs.py',

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arcs import marked_weights
 from ..arrays import Floats, Ints, Mask
 from ..graph import Graph
+from ..passes import marked_weight
 from ..result import relative_gap
 from ..subgraph import Choice
 from ._sweep import excess
@@ -41,7 +41,7 @@ class Problem:
         return mask if self.sign > 0 else mask ^ 1
 
     def value(self, choice: Choice) -> float:
-        return float(marked_weights(*choice, self.n_threads).sum()) / 2
+        return marked_weight(*choice, self.n_threads)
 
     def bound(self, prices: Floats) -> float:
         """The bound that `prices` prove, before any rounding."""
@@ -58,4 +58,4 @@ class Problem:
     @cached_property
     def _whole_weights(self) -> bool:
         pieces = np.split(self.graph.weights, range(64, len(self.graph.weights), 2**20))
-        return all((piece == np.rint(piece)).all() for piece in pieces)
+        return all(self.graph.blocks.each(all((part == np.rint(part)).all() for part in pieces)))

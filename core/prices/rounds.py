@@ -1,6 +1,6 @@
 """Better and better prices, in rounds of sweeps over the edges that still matter."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
@@ -9,6 +9,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..graph import Graph, keep_edges
+from ..subgraph import Subgraph
+from ..threads import resolve_threads
 from ._sweep import first_prices, jittered_weights, reduced_weights, shortlist, sweep
 from .problem import Problem
 
@@ -56,7 +58,9 @@ def price_rounds(problem: Problem) -> Iterator[Round]:
         improve(graph, prices, 1)
         bound = problem.bound(prices)
         if order is None:
-            order = reduced_weights(part, prices, threads)
+            # Ties that go by index pile the edges on a few vertices, so later rounds scatter them.
+            scattered = jittered_weights(part, 1e-9, threads) if number else part.weights
+            order = reduced_weights(replace(part, weights=scattered), prices, threads)
         yield Round(prices, bound, part, order)
         if number != _ANNEALED_ROUND or problem.sign * bound < problem.sign * best[1]:
             best = prices, bound
@@ -66,3 +70,28 @@ def price_bound(problem: Problem) -> float:
     """A bound on the optimum, for a result that came without one."""
     bounds = [found.bound for found in islice(price_rounds(problem), MIN_ROUNDS)]
     return problem.tighter(*bounds)
+
+
+def deferred_bound(
+    problem: Problem, ratio: float, n_threads: int | None
+) -> Callable[[Subgraph], float]:
+    """The bound of a fast method, whose value is within `ratio` of the optimum, for when it is read.
+
+    One rank cannot compute it alone, so on several ranks a cheaper one is computed right away.
+    """
+    graph, offset = problem.graph, problem.offset
+    known = None
+    if graph.spread is not None:
+        prices = first_prices(graph, problem.room(graph), problem.n_threads)
+        sweep(graph, problem.room(graph), prices, 1, problem.n_threads)
+        known = problem.tighter(problem.bound(prices))
+
+    def bound(result: Subgraph) -> float:
+        by_prices = known
+        if by_prices is None:
+            # The process may have forked since the solve.
+            by_prices = price_bound(replace(problem, n_threads=resolve_threads(n_threads)))
+        by_ratio = (result.value - offset) * float(ratio) ** problem.sign
+        return offset + (min if problem.sign > 0 else max)(by_prices, by_ratio)
+
+    return bound

@@ -39,3 +39,9 @@ def test_a_launcher_without_mpi4py(monkeypatch):
     monkeypatch.setenv("PMI_SIZE", "4")
     with pytest.raises(ValueError, match=r"4 copies .* mpi4py cannot be used"):
         mpi.launched_world()
+
+
+@pytest.mark.parametrize("n_ranks", [1, 2, 3, 4])
+def test_ranks_choose_the_edges_of_one_process(mpiexec, n_ranks):
+    finished = mpiexec(n_ranks, "-m", "mpi4py", "-m", "tests.core.on_ranks", timeout=280)
+    assert (finished.returncode, finished.stdout) == (0, "same\n"), finished.stderr

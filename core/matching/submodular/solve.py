@@ -1,12 +1,13 @@
 """The public entry to the submodular matching solvers."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._watch import Watch
-from ...arrays import Floats, Ints
+from ...arrays import Ints
 from ...graph import Graph, arc_name, as_graph
 from ...limits import require_memory
 from ...subgraph import Choice, Subgraph, make_subgraph
@@ -103,11 +104,6 @@ def submodular_b_matching(
     else:
         local_lazy(gains, epsilon, 1 if callable(objective) else threads)
 
-    def total(edges: Ints, weights: Floats) -> float:
-        if callable(objective):
-            return callback.value
-        return float(concave.values(vertex_loads(edges, weights, n)).sum())
-
     def bound(result: Subgraph) -> float:
         threads = resolve_threads(n_threads)
         if callable(objective):
@@ -117,7 +113,11 @@ def submodular_b_matching(
         by_ratio = result.value * (1 + (2 if side == "both" else 1) / epsilon)
         return min(linear, by_ratio)
 
-    return make_subgraph(Choice(graph, gains.mask), method, bound, threads, total)
+    result = make_subgraph(Choice(graph, gains.mask), method, bound, threads)
+    if callable(objective):
+        return replace(result, value=callback.value)
+    loads = vertex_loads(result.edges, result.weights, n)
+    return replace(result, value=float(concave.values(loads).sum()))
 
 
 def _limits(graph: Graph, b: ArrayLike, side: str) -> Ints:
