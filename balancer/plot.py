@@ -50,5 +50,5 @@ def plot_loads(loads: Mapping[str, Floats], bound: float) -> "Figure":
     axes.set_ylim(bottom=0, top=1.05 * axes.get_ylim()[1])
     axes.margins(x=0)
     axes.locator_params(axis="x", integer=True)
-    figure.legend(title="makespan", loc="outside upper center", ncols=3, frameon=False)
+    figure.legend(title="makespan", loc="outside upper center", ncols=2, frameon=False)
     return figure
