@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..core.arrays import Floats
 from ._counter import draw_tasks
@@ -44,7 +44,7 @@ def baseline_loads(
             "so they cannot be compared on costs with forbidden pairs"
         )
     tasks = np.arange(n)
-    owners = {
+    owners: dict[str, NDArray[Any]] = {
         "round robin": tasks % n_ranks,
         "blocks": tasks * n_ranks // max(n, 1),
         "shared counter (simulated)": draw_tasks(table, request.speeds, request.initial_loads),

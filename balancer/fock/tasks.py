@@ -103,7 +103,7 @@ def _block_labels(blocks: ArrayLike | None, mol: molecule.Mole | None, n_shells:
 def _list_pairs(schwarz: Floats, labels: Ints, threshold: float) -> tuple[Ids, Ints]:
     """The shell pairs that can pass, in task order, and their blocks."""
     passing = np.tril(schwarz * schwarz.max() >= threshold)
-    require_memory(200 * np.count_nonzero(passing), "listing the shell pairs", "raise threshold")
+    require_memory(200 * int(passing.sum()), "listing the shell pairs", "raise threshold")
     pairs = np.argwhere(passing)
     first, second = labels[pairs].T
     high, low = np.maximum(first, second), np.minimum(first, second)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from ...core.arrays import Ids, Ints
@@ -26,7 +27,7 @@ def _network(pairs: CostMatrix, owner: Ids, caps: Ints) -> sp.csr_array:
     slots = free_slots(owner, caps)
     tasks, ranks = np.arange(n), n + np.arange(p)
     elsewhere = pairs.ranks != pairs.per_pair(owner)
-    arcs = [
+    arcs: list[tuple[ArrayLike, ...]] = [
         (np.where(owner < 0, source, n + owner.astype(np.int64)), tasks, 1),
         (pairs.per_pair(tasks)[elsewhere], ranks[pairs.ranks[elsewhere]], 1),
         (source, ranks[slots < 0], -slots[slots < 0]),
