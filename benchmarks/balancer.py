@@ -33,7 +33,8 @@ def quality(quick: bool) -> Iterator[Row]:
     """Balancing few tasks a rank.
 
     The excess of the makespan over the mean load under the even cap: the worst of 20 seeds, and
-    the median time.
+    the median time. A seed is left out of the excess if its bound is above the mean load, as
+    happens when a lognormal task is huge; the gap to the bound is the worst of all seeds.
     """
     for name, draw, n_ranks, target in [
         ("8,500 from U(50, 150)", partial(_uniform, 8500), 1000, "0.03%"),
@@ -44,11 +45,14 @@ def quality(quick: bool) -> Iterator[Row]:
         inputs = [draw(seed) for seed in range(2 if quick else 20)]
         runs = [timed(partial(assign, costs, n_ranks), 1) for costs in inputs]
         greedy = [assign(costs, n_ranks, method="submodular") for costs in inputs]
+        even = [i for i, result in enumerate(greedy) if result.bound <= result.mean_load * 1.00001]
         yield {
             "tasks": name,
             "ranks": n_ranks,
-            "submodular": percent(max(result.imbalance for result in greedy)),
-            "auto": percent(max(result.imbalance for _, result in runs)),
+            "submodular": percent(max(greedy[i].imbalance for i in even)),
+            "auto": percent(max(runs[i][1].imbalance for i in even)),
+            "seeds left out": len(inputs) - len(even),
+            "gap of auto": percent(max(result.gap for _, result in runs)),
             "auto, s": float(np.median([seconds for seconds, _ in runs])),
             "target": target,
         }

@@ -3,6 +3,7 @@
 
 /* Above this many tasks, differencing would take several times as long as all the rest. */
 #define DIFFERENCING_LIMIT (1 << 20)
+#define WIDE_GAP 1e-3
 #define REBALANCING_TOLERANCE 1e-3
 
 bmatch_options bmatch_default_options(void) {
@@ -68,12 +69,24 @@ static bool any_rank_is_full(const bm_problem *problem) {
     return false;
 }
 
-/* Differencing ignores the caps, so it is tried only where they leave slack. */
-static bool suits_differencing(const bm_problem *problem) {
-    int32_t n = problem->n_tasks, p = problem->n_ranks;
-    return problem->alike && n > p && n <= DIFFERENCING_LIMIT &&
-           problem->ranks[0].cap > (n - 1) / p + 1 &&
-           bm_makespan(problem) > problem->bound * (1 + BM_ROUNDING);
+static int32_t even_cap(const bm_problem *problem) {
+    return (problem->n_tasks - 1) / problem->n_ranks + 1;
+}
+
+/* Whether equal ranks with slack in their caps are more than `gap` above the bound. */
+static bool has_slack_and_gap(const bm_problem *problem, double gap) {
+    return problem->alike && problem->ranks[0].cap > even_cap(problem) &&
+           bm_makespan(problem) > problem->bound * (1 + gap);
+}
+
+/* With very few tasks a rank, even counts can be a shape that free search does not find. */
+static int solve_with_even_counts(bm_problem *problem) {
+    int32_t cap = problem->ranks[0].cap;
+    for (int32_t r = 0; r < problem->n_ranks; r++) problem->ranks[r].cap = even_cap(problem);
+    int status = bm_greedy(problem);
+    if (!status) status = bm_refine(problem);
+    for (int32_t r = 0; r < problem->n_ranks; r++) problem->ranks[r].cap = cap;
+    return status ? status : bm_refine(problem);
 }
 
 /* Gives the tasks the ranks in `owner`, which is by id, or none. */
@@ -115,8 +128,14 @@ static int solve_afresh(bm_problem *problem) {
     if (status || problem->options->method == BMATCH_SUBMODULAR) return status;
     if (!problem->alike && any_rank_is_full(problem))
         status = challenge(problem, bm_greedy_by_room);
-    if (!status && suits_differencing(problem)) status = bm_try_differencing(problem);
-    return status ? status : bm_refine(problem);
+    /* Differencing knows no caps, so it needs the slack. */
+    if (!status && problem->n_tasks <= DIFFERENCING_LIMIT &&
+        has_slack_and_gap(problem, BM_ROUNDING))
+        status = bm_try_differencing(problem);
+    if (!status) status = bm_refine(problem);
+    if (!status && has_slack_and_gap(problem, WIDE_GAP))
+        status = challenge(problem, solve_with_even_counts);
+    return status;
 }
 
 /* Infinite if the previous assignment leaves a task out or breaks a cap. */

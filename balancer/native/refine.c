@@ -1,6 +1,6 @@
 /* Local search: the heaviest rank trades tasks with lighter ones for as long as it can. When it
- * cannot, the other ranks are evened out, and when they cannot be either, a few tasks are rotated
- * and the search resumes, keeping the result only if it is no worse. */
+ * cannot, a swap is forced on another rank, the others are evened out, or a few tasks are rotated;
+ * then the search resumes, and keeps the result only if it is no worse. */
 #include "schedule.h"
 
 #define POLL_WORK 200000
@@ -8,6 +8,7 @@
 #define SMALL_GAP 1e-4
 /* When moves are scarce, the best offer of this many partners is taken, not the first. */
 #define OFFERS 8
+#define RUNNERS_UP 7
 #define SMOOTHING_PARTNERS 16
 
 typedef void (*search)(bm_schedule *, int32_t, int32_t, bm_exchange *);
@@ -29,6 +30,7 @@ typedef struct {
     bm_schedule schedule;
     double best, milestone;
     int64_t patience, deadline, next_poll;
+    int32_t spared; /* a rank that is no partner for now, or -1 */
 } refiner;
 
 static double makespan(const refiner *state) { return -state->schedule.heaviest.entries[0].key; }
@@ -58,6 +60,7 @@ static void keep_if_good(refiner *state) {
     double margin = schedule->problem->previous ? -2 * BM_ROUNDING : BM_ROUNDING;
     if (now > state->best * (1 + margin)) return;
     bm_keep(schedule);
+    state->spared = -1;
     state->best = bm_min(state->best, now);
     if (now <= state->milestone) set_milestone(state);
 }
@@ -72,9 +75,16 @@ static bool relieve_heaviest(refiner *state) {
     for (size_t s = 0; s < sizeof STAGES / sizeof *STAGES && best.score == 0; s++) {
         int32_t end = STAGES[s].end < problem->n_ranks ? STAGES[s].end : problem->n_ranks;
         for (int32_t i = STAGES[s].first; i < end && offers > 0; i++) {
-            STAGES[s].find(schedule, heavy, schedule->lightest.entries[i].rank, &best);
+            int32_t light = schedule->lightest.entries[i].rank;
+            if (light == state->spared) continue;
+            STAGES[s].find(schedule, heavy, light, &best);
             offers -= best.score > 0;
         }
+    }
+    /* The runners-up come last in heap order, yet often hold what the heaviest rank needs. */
+    for (int32_t i = 1; i < RUNNERS_UP && i < problem->n_ranks && best.score == 0; i++) {
+        int32_t rival = schedule->heaviest.entries[i].rank;
+        if (rival != state->spared) bm_search_groups(schedule, heavy, rival, &best);
     }
     if (best.score == 0) return false;
     /* Where the loads differ by many tasks, the way is long but the search is not stalling. */
@@ -107,6 +117,48 @@ static bool smooth(refiner *state) {
     return traded;
 }
 
+/* The tasks that the heaviest rank needs may all be on ranks that have no room. This swaps for
+ * one of them anyway, and returns whether the search could pass the excess on to other ranks. */
+static bool force_swap(refiner *state) {
+    bm_schedule *schedule = &state->schedule;
+    const bm_problem *problem = schedule->problem;
+    const bm_task *tasks = problem->tasks;
+    int32_t heavy = schedule->heaviest.entries[0].rank;
+    const bm_rank *rank = &problem->ranks[heavy];
+    double excess = (rank->load - problem->bound) * rank->speed, before = state->best;
+    /* The wanted task is lighter by about the excess, or among the lightest there are. */
+    int32_t given = -1, taken = -1;
+    double relief = 0;
+    for (int tries = 0; tries < BM_GROUP && rank->count > 0 && relief < excess; tries++) {
+        int32_t own = schedule->lists[heavy].positions[bm_draw(schedule, rank->count)];
+        int32_t low = own, high = problem->n_tasks - 1;
+        while (low < high) {
+            int32_t middle = low + (high - low) / 2;
+            if (tasks[own].cost - tasks[middle].cost < excess) low = middle + 1;
+            else high = middle;
+        }
+        low -= bm_draw(schedule, 1 << bm_draw(schedule, 6));
+        while (low > own && tasks[low].rank == heavy) low--;
+        if (low <= own) continue;
+        if (tasks[own].cost - tasks[low].cost <= relief) continue;
+        relief = tasks[own].cost - tasks[low].cost;
+        given = own;
+        taken = low;
+    }
+    schedule->work += 20 * BM_GROUP;
+    if (given < 0) return false;
+    bm_move(schedule, given, tasks[taken].rank);
+    bm_move(schedule, taken, heavy);
+    if (problem->moves <= problem->max_moves) {
+        /* Or the first exchange would be to swap back. */
+        state->spared = heavy;
+        descend(state);
+        state->spared = -1;
+    }
+    bm_roll_back(schedule);
+    return state->best < before;
+}
+
 /* Passes one task each around a ring of ranks that starts at the heaviest; no single exchange
  * undoes that. A rank in the ring that has no task only receives one. */
 static void rotate(bm_schedule *schedule) {
@@ -131,7 +183,7 @@ static void rotate(bm_schedule *schedule) {
 int bm_refine(bm_problem *problem) {
     if (bm_makespan(problem) <= problem->goal) return BMATCH_OK;
     int64_t n = problem->n_tasks, p = problem->n_ranks;
-    refiner state = {.patience = 300 * (n < 30000 ? n : 30000) + n + 400 * p};
+    refiner state = {.patience = 600 * (n < 15000 ? n : 15000) + n + 400 * p, .spared = -1};
     bm_schedule *schedule = &state.schedule;
     bm_schedule_open(schedule, problem);
     if (!schedule->status) state.best = makespan(&state);
@@ -139,6 +191,7 @@ int bm_refine(bm_problem *problem) {
     while (!is_over(&state)) {
         descend(&state);
         bm_roll_back(schedule);
+        while (!is_over(&state) && force_swap(&state)) {}
         if (problem->previous || !smooth(&state)) rotate(schedule);
     }
     bm_roll_back(schedule);

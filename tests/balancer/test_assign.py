@@ -52,6 +52,16 @@ def test_a_thousand_ranks_come_close_to_the_mean_load(seed):
     assert assign(rng.uniform(50, 150, 3000), 1000).imbalance < 3e-3
 
 
+def test_huge_tasks_get_the_very_lightest_as_their_company():
+    for seed in (7, 97, 188):
+        assert assign(np.random.default_rng(seed).lognormal(0, 0.5, 8000), 1000).gap < 3e-4
+
+
+def test_lifting_the_cap_does_no_harm_with_few_tasks_a_rank():
+    costs = np.random.default_rng(0).uniform(50, 150, 2500)
+    assert assign(costs, 1000, max_tasks=None).value <= 1.001 * assign(costs, 1000).value
+
+
 def test_tight_caps_with_very_unequal_initial_loads_are_balanced():
     rng = np.random.default_rng(0)
     costs, initial = rng.uniform(50, 150, 20_000), rng.uniform(0, 9000, 200)
