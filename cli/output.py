@@ -1,7 +1,9 @@
 """What the subcommands share: common options, summaries and progress bars."""
 
 import json
+import shutil
 import sys
+import textwrap
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -31,8 +33,13 @@ def print_summary(summary: Mapping[str, Any], as_json: bool, *, err: bool = Fals
         click.echo(json.dumps(summary, allow_nan=False), err=err)
         return
     width = max(map(len, summary))
+    terminal = (sys.stderr if err else sys.stdout).isatty()
     for key, value in summary.items():
-        click.echo(f"{key.replace('_', ' '):<{width}}  {_show(key, value)}", err=err)
+        line = f"{key.replace('_', ' '):<{width}}  {_show(key, value)}"
+        if terminal:
+            columns = max(shutil.get_terminal_size().columns, width + 20)
+            line = textwrap.fill(line, columns, subsequent_indent=" " * (width + 2))
+        click.echo(line, err=err)
 
 
 @contextmanager

@@ -11,11 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..io.delimited import Reader
 from ..io.dialect import TableFile
-from ..io.options import Options
+from ..io.tables import parse_table
 from ..io.text import Text
-from ..threads import resolve_threads
 
 INTEGER = r"^(0|-?[1-9]\d{0,17})$"
 
@@ -40,11 +38,13 @@ def read_listing(text: Text, name: str, decimal: str | None = None) -> TableFile
         return None
     delimited = 2 * sum(bool(re.search(rb"[,;|\t]", line)) for line in sample) > len(sample)
     by_blanks = not delimited or all(map(_BLANK_SEPARATED.fullmatch, sample))
-    options = Options(header=False, separator=" " if by_blanks else None, decimal=decimal)
+    separator = " " if by_blanks else None
     try:
-        file = Reader(replace(text, data=data), name, options, None).read(resolve_threads() > 1)
+        file = parse_table(data, name, header=False, separator=separator, decimal=decimal)
     except ValueError as error:
         raise ValueError(_without_table_flags(str(error))) from None
+    if text.guessed:
+        warnings.warn(f"{name} is not UTF-8; it is read as {text.encoding}", stacklevel=2)
     for note in file.notes:
         warnings.warn(f"{name}: {_without_table_flags(note)}", stacklevel=2)
     # A spreadsheet pads a title to the width of the table.

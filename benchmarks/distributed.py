@@ -1,0 +1,68 @@
+"""Matchings and covers on several MPI ranks."""
+
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from bmatch.core import Graph, b_edge_cover, b_matching
+
+from .graphs import QUADRANTS, rmat
+from .harness import Row, case, peak_memory, timed
+from .ranks import on_ranks
+
+SOLVERS = {
+    "suitor": partial(b_matching, method="suitor"),
+    "mce": partial(b_edge_cover, method="mce", clip=True),
+    "auto": b_matching,
+}
+
+
+def _solve(world: Any, folder: str, repeats: int) -> dict[str, list[float]]:
+    """Seconds, bytes and value for each method. One rank runs without `comm`."""
+    indptr, indices, weights = (np.load(f"{folder}/{i}.npy", mmap_mode="r") for i in range(3))
+    n, comm = len(indptr) - 1, world if world.size > 1 else None
+    first, end = (n * rank // world.size for rank in (world.rank, world.rank + 1))
+    own = slice(indptr[first], indptr[end])
+    parts = weights[own], indices[own], indptr[first : end + 1] - indptr[first]
+    rows = sp.csr_array(parts, shape=(end - first, n))
+    graph = Graph.from_scipy(rows) if comm is None else Graph.from_rows(rows, comm)
+    held = sum(array.nbytes for array in (graph.indptr, graph.indices, graph.weights))
+    measured = {}
+    for name, solver in SOLVERS.items():
+        solve = partial(solver, graph, 5, comm=comm)
+        memory, result = peak_memory(solve)
+        measured[name] = [timed(solve, repeats)[0] if repeats else 0, held + memory, result.value]
+    return measured
+
+
+@case
+def graphs(quick: bool) -> Iterator[Row]:
+    """Matchings and covers on MPI ranks.
+
+    R-MAT scale 20, b = 5, one thread a rank, each graph built beforehand. Speed-up is one process
+    without `comm` over two ranks, which also compute a bound. Memory is the graph and the solver's
+    peak on the fullest of four ranks, arrays of one entry a vertex included, as a share of one
+    process's; the target for edges is 40%.
+    """
+    for kind in QUADRANTS:
+        with tempfile.TemporaryDirectory() as folder:
+            graph = rmat(14 if quick else 20, kind)
+            for i, array in enumerate((graph.indptr, graph.indices, graph.weights)):
+                np.save(Path(folder, f"{i}.npy"), array)
+            del graph
+            (one,), two, four = (on_ranks(p, _solve, folder, int(p < 4)) for p in (1, 2, 4))
+        for name in SOLVERS:
+            yield {
+                "graph": kind,
+                "method": f"`{name}`",
+                "1 rank, seconds": one[name][0],
+                "2 ranks, seconds": two[0][name][0],
+                "speed-up": one[name][0] / two[0][name][0],
+                "memory on 1 of 4": f"{max(rank[name][1] for rank in four) / one[name][1]:.0%}",
+                "same value": one[name][2] == two[0][name][2] == four[0][name][2],
+            }

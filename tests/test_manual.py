@@ -1,0 +1,65 @@
+"""The code in the README, the docs, the docstrings and the examples runs, and links lead somewhere."""
+
+import doctest
+import importlib
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLES = sorted(ROOT.glob("examples/**/*.py"))
+WITH_DOCTESTS = [
+    path
+    for folder in ("core", "balancer", "anonymity", "graphlearn", "cli")
+    for path in sorted((ROOT / folder).glob("**/*.py"))
+    if ">>> " in path.read_text()
+]
+
+
+def short(path):
+    return str(path.relative_to(ROOT))
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if "```python" in p.read_text()], ids=short)
+def test_code_blocks(page):
+    namespace = {"__name__": "__main__"}
+    for block in re.findall(r"^```python\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
+        exec(compile(block, short(page), "exec"), namespace)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=short)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("path", WITH_DOCTESTS, ids=short)
+def test_docstrings(path):
+    name = ".".join(["bmatch", *path.relative_to(ROOT).with_suffix("").parts])
+    failed, attempted = doctest.testmod(importlib.import_module(name.removesuffix(".__init__")))
+    assert attempted and not failed
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=short)
+def test_examples(path, capfd, monkeypatch):
+    if "mpi4py" in path.read_text():
+        # MPI must not start in this process, whose children would take it for their launcher.
+        subprocess.run([sys.executable, path], check=True)
+    else:
+        monkeypatch.setattr(sys, "argv", [str(path)])
+        runpy.run_path(str(path), run_name="__main__")
+    assert capfd.readouterr().out
