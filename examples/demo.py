@@ -39,7 +39,9 @@ def anonymise(rng: np.random.Generator) -> None:
             "verify patients.csv release.csv --k-column k --quasi age,sex,district",
         ):
             print(f"$ bmatch {command}", flush=True)
-            subprocess.run([sys.executable, "-m", "bmatch", *command.split()], cwd=folder, check=True)
+            subprocess.run(
+                [sys.executable, "-m", "bmatch", *command.split()], cwd=folder, check=True
+            )
         print("$ head -5 release.csv")
         print(*Path(folder, "release.csv").read_text().splitlines()[:5], sep="\n")
 
