@@ -149,6 +149,8 @@ class Coverage(_Cover):
     """
 
     def __init__(self, X: Any, weights: ArrayLike | None = None):
+        if isinstance(X, list | tuple) and any(isinstance(row, set | frozenset) for row in X[:1]):
+            raise TypeError("X must be a matrix; for sets of items, use Coverage.from_sets")
         self.rows = _pattern("X", X)
         self._set_weights(weights, "column")
 

@@ -25,6 +25,7 @@ def solve_on_one_machine(request: Request) -> Selection:
     if len(request.initial):
         base = objective.open(objective.rows.take(request.initial), tally, request.n_threads)
         base.extend(np.arange(base.n))
+        tally.rounds += 1
     oracle = objective.open(objective.rows, tally, request.n_threads, base)
     singles = single_gains(oracle, request.initial, request.progress)
     limits = Limits.of(request.quotas, request.budget)

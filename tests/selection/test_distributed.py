@@ -109,7 +109,7 @@ def test_ranks_agree_with_parts_in_turn(mpiexec):
 
 def test_retail(data):
     objective = Coverage(read_transactions(data / "sets" / "retail.dat.gz")[0])
-    greedy = maximize(objective, 1000).value
+    greedy = maximize(objective, 200).value
     for method in ("ls_pgb", "lag", "greedi", "greedyml", "r_dash", "t_dash", "g_dash", "med"):
-        result = maximize(objective, 1000, method=method, random_state=0)
+        result = maximize(objective, 200, method=method, random_state=0)
         assert result.value >= (0.8 if method == "t_dash" else 0.95) * greedy

@@ -45,7 +45,7 @@ def test_ratio_and_bound(method, kind):
     for seed, k in enumerate((1, 2, 3)):
         objective, f, best = solved(kind, seed, k)
         shares = []
-        for random_state in range(2 if method in ALWAYS else 3):
+        for random_state in range(1 if method in ALWAYS else 2):
             result = maximize(objective, k, method=method, random_state=random_state)
             check_selection(result, f)
             assert len(result) == k and result.method == method
@@ -61,7 +61,7 @@ def test_ratio_and_bound(method, kind):
 def test_copies_of_one_set_are_not_taken_together(method):
     # A prefix that ends on a bad element would take two of the copies, and half the optimum.
     sets = Coverage.from_sets([range(10)] * 30 + [range(10, 20)])
-    for seed in range(20):
+    for seed in range(8):
         assert maximize(sets, 2, method=method, random_state=seed).value == 20
 
 

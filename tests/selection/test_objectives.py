@@ -208,6 +208,7 @@ EYE = Coverage(np.eye(4))
         (lambda: ConcaveSum(np.eye(2), 1.5), "alpha must be"),
         (lambda: Coverage(with_entry(np.nan)), "is NaN"),
         (lambda: Coverage(np.eye(2), [1, 2, 3]), "give 2 numbers, one per column"),
+        (lambda: Coverage([{1, 2}, {3}]), "use Coverage.from_sets"),
         (lambda: Coverage([1, 0]), "two dimensions"),
         (lambda: Coverage([["a"]]), "real numbers"),
         (lambda: Coverage([[1, 2], [3]]), "rows of one length"),
