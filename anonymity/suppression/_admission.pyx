@@ -85,7 +85,8 @@ cdef class Admission:
                     prefetch(&self.hosts[row + 1, 64 * part + lowest_bit(occupied)])
                     occupied &= occupied - 1
         count = list_bits(
-            self.table.avx2, &self.hosts[row, 0], &self.occupied[row, 0], self.occupied.shape[1], out
+            self.table.avx2, &self.hosts[row, 0], &self.occupied[row, 0], self.occupied.shape[1],
+            out,
         )
         self.work += count
         return count

@@ -1,7 +1,8 @@
 /* Which rows of a block agree with one row on the bits that it keeps.
  *
  * The rows are sorted and stored word by word: word w of row i is `words[w * stride + i]`. Each
- * run of 64 has a summary, its first row and the bits in which all agree, so most runs are skipped. */
+ * run of 64 has a summary, its first row and the bits in which all agree, so that most runs
+ * are skipped. */
 #ifndef BMATCH_MATCHES_H
 #define BMATCH_MATCHES_H
 

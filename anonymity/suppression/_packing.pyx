@@ -5,7 +5,9 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 from ...core._order cimport Item, new_items
-from ._columns cimport Table, cheapest, code_at, difference, excess, has_column, set_weight, table_of
+from ._columns cimport (
+    Table, cheapest, code_at, difference, excess, has_column, set_weight, table_of,
+)
 
 
 def pack_rows(

@@ -1,8 +1,8 @@
 """A walk over the patterns of a table: sets of rows that agree outside a few masked columns.
 
-It partitions the rows column by column, as in Beyer and Ramakrishnan's bottom-up cube, and takes
-a second branch in which the column is masked. A pass visits every pattern whose masked columns
-weigh at most a radius, and gives up branches that have too few rows.
+It partitions the rows column by column, each time with a second branch in which the column is
+masked. A pass visits every pattern whose masked columns weigh at most a radius, and gives up
+branches that have too few rows.
 """
 
 import numpy as np

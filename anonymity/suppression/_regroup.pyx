@@ -222,18 +222,19 @@ cdef class Regrouping:
     cdef void found(self, int32_t seed, double allowance) noexcept nogil:
         """Make a group that masks a column fewer than the seed's, of rows that can be spared."""
         cdef int32_t row, g, home = self.owner[seed]
-        cdef int64_t i, w, size, count = 0
+        cdef int64_t i, w, size, bit = 0, count = 0
         cdef uint64_t word
-        cdef double weight, gain = 0
+        cdef double weight
         for w in range(self.table.width):
             word = self.trial[w] = self.varying[home, w]
             while word:
-                self.items[0].id = 64 * w + lowest_bit(word) if self.draw(count + 1) == 0 else self.items[0].id
                 count += 1
+                if self.draw(count) == 0:
+                    bit = 64 * w + lowest_bit(word)
                 word &= word - 1
         if count == 0:
             return
-        self.trial[self.items[0].id >> 6] ^= <uint64_t>1 << (self.items[0].id & 63)
+        self.trial[bit >> 6] ^= <uint64_t>1 << (bit & 63)
         weight = set_weight(&self.table, &self.trial[0])
         excess(&self.table, self.table.words, self.table.n, seed, &self.trial[0], &self.costs[0])
         self.work += self.table.n
@@ -252,8 +253,9 @@ cdef class Regrouping:
             if self.items[i].key <= 0 and self.groups[g].size >= size:
                 break
             home = self.owner[row]
-            if self.groups[home].size > self.groups[home].need and self.k[row] <= max(size, self.groups[g].size + 1):
-                self.move(row, g)
+            if home != g and self.groups[home].size > self.groups[home].need:
+                if self.k[row] <= max(size, self.groups[g].size + 1):
+                    self.move(row, g)
         if self.settle(allowance) and self.groups[g].size:
             if self.n_unused:
                 self.n_unused -= 1

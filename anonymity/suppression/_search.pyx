@@ -56,6 +56,12 @@ cdef double REFUSAL = 1.3  # scales the price of a row that wanted a mask that t
 
 @cython.final
 cdef class Search:
+    """Changes the masks of `admission`, but never unmasks a cell of `floors`.
+
+    `vital[i]` has the columns without which row i's mask is known to fit fewer than k[i] rows.
+    `boldness` is the chance of looking at hosts that are one more column away.
+    """
+
     cdef Admission admission
     cdef Table table
     cdef Survey survey
@@ -125,7 +131,9 @@ cdef class Search:
             if bit >= 0:
                 self.best[bit >> 6] ^= <uint64_t>1 << (bit & 63)
 
-    cdef inline void offer_drops(self, int64_t row, const uint64_t* mask, double weight) noexcept nogil:
+    cdef inline void offer_drops(
+        self, int64_t row, const uint64_t* mask, double weight
+    ) noexcept nogil:
         cdef int64_t w, bit
         cdef uint64_t word
         for w in range(self.table.width):
@@ -133,13 +141,16 @@ cdef class Search:
             while word:
                 bit = 64 * w + lowest_bit(word)
                 word &= word - 1
-                self.offer(row, mask, bit, weight - self.table.bit_weights[bit], self.by_column[bit])
+                self.offer(
+                    row, mask, bit, weight - self.table.bit_weights[bit], self.by_column[bit]
+                )
                 self.by_column[bit] = 0
 
     cdef inline void visit(self, int64_t row, double temperature) noexcept nogil:
+        """Weigh dropping a column, adding one, and admitting a host with or without a drop."""
         cdef const uint64_t* mask = &self.admission.masks[row, 0]
         cdef int64_t i, w, bit, total, width = self.table.width
-        cdef uint64_t word, grown = 0
+        cdef uint64_t word
         cdef double weight = set_weight(&self.table, mask), limit
         cdef int64_t reach = 1
         while self.uniform() <= self.boldness:
@@ -175,8 +186,14 @@ cdef class Search:
             weight = set_weight(&self.table, &self.trial[0])
             self.offer(row, &self.trial[0], -1, weight, total)
             self.offer_drops(row, &self.trial[0], weight)
-        if self.best_score == limit:
-            return
+        if self.best_score < limit:
+            self.adopt_best(row)
+
+    cdef inline void adopt_best(self, int64_t row) noexcept nogil:
+        """Take the best mask offered, unless too few rows fit it for any price to help."""
+        cdef const uint64_t* mask = &self.admission.masks[row, 0]
+        cdef int64_t w, width = self.table.width
+        cdef uint64_t grown = 0
         for w in range(width):
             grown |= self.best[w] & ~mask[w]
         if self.best_count + 1 >= self.k[row] or self.admission.admits_enough(
@@ -215,7 +232,7 @@ cdef class Search:
                     is_short = self.admission.surplus[row] < 0
                     n_short += is_short
                     price = self.prices[row] * (rise if is_short else fall)
-                    self.prices[row] = <int64_t>min(<double>MAX_PRICE, max(<double>MIN_PRICE, price))
+                    self.prices[row] = min(MAX_PRICE, max(MIN_PRICE, <int64_t>price))
         return n_short
 
     cdef void widen(self, int64_t row, int64_t other) noexcept nogil:

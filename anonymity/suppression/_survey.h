@@ -21,8 +21,8 @@ typedef struct {
     int64_t *inside; /* scratch */
     int32_t *outsiders; /* the entries that the row does not admit */
     int64_t n_outsiders;
-    int64_t neediest; /* the entry with the highest price that one more column cannot admit, or -1 */
-    int64_t *by_column; /* a tally for each top bit, and a spare one */
+    int64_t neediest; /* the highest-priced entry that is over one column away, or -1 */
+    int64_t *by_column; /* a tally for each top bit, and four spare ones */
     int avx2;
 } bm_survey;
 

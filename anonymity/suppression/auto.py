@@ -20,9 +20,10 @@ MAX_K = 1024  # the largest k that the search takes on; a row that asks for more
 MAX_GIANTS = 64  # so many are linked one by one; more are put in groups
 LINKS_PER_ROW = 256  # the search takes on no more demand than this, or than MIN_LINKS in all
 MIN_LINKS = 10**7
-WIDE = 8  # masked cells a row, from which a block tries the slower starts too
+WIDE = 20  # masked cells a row, from which a block tries the slower starts too
 SMALL_DEMAND = 10_000  # a block with a smaller sum of k tries them in any case
 HUB_HANDICAP = 1.05  # the search gains more from hubs than from the other starts
+REGROUPING_GAIN = 1.1  # groups that cost this much more than a cover will not catch up with it
 BLOCK_SETTINGS = Settings(epsilon=2.0, budget=1.2, max_iter=4)
 
 
@@ -88,15 +89,15 @@ def block_plan(
     if not (masks & ~floors).any():
         return best
     hubs = hub_masks(table, k, HUB_HANDICAP * table.cost(masks), rng, tick)
-    wide = hubs is None and np.bitwise_count(masks).sum() >= WIDE * len(k)
-    thorough = wide or k.sum() <= SMALL_DEMAND
-    if thorough:
-        best = Plan(improved_groups(table, k, best.kinds, rng, tick))
+    n_masked = np.bitwise_count(masks if hubs is None else hubs).sum()
+    thorough = n_masked >= WIDE * len(k) or k.sum() <= SMALL_DEMAND
+    groups = best
     if thorough or settings is not None:
         seed = int(rng.integers(2**63))
         covered = variational_plan(table, k, settings or BLOCK_SETTINGS, seed, 1, lambda *_: tick())
-        if DEBUG: print(table.cost(masks), cost(best), cost(covered))
         best = min(best, covered, key=cost)
+    if k.sum() <= SMALL_DEMAND or (thorough and cost(groups) < REGROUPING_GAIN * cost(best)):
+        best = min(best, Plan(improved_groups(table, k, groups.kinds, rng, tick)), key=cost)
     if hubs is None or table.cost(hubs | floors) > HUB_HANDICAP * cost(best):
         start = best.masked(table)
     else:
@@ -119,4 +120,3 @@ def _nearest_links(table: PackedTable, k: Ints, giants: Ints) -> Ids:
         others = smallest(distances, int(k[giant]) - 1)
         keys.append(np.minimum(others, giant) * len(k) + np.maximum(others, giant))
     return np.column_stack(np.divmod(np.unique(np.concatenate(keys)), len(k))).astype(np.int32)
-DEBUG=0

@@ -75,7 +75,7 @@ def _row_bounds(
 
     def slice_floors(number: int, tick: Tick) -> Floats:
         columns = np.arange(number, d, n_slices)
-        codes = np.column_stack([table.codes(j).astype(np.int32) for j in columns.tolist()])
+        codes = np.column_stack([table.codes(j) for j in columns.tolist()])
         part = pack(codes, np.arange(len(columns)), table.weights[columns])
         return _walk(part, k, ~exact, tick)[0]
 

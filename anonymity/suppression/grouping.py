@@ -13,6 +13,8 @@ GROWTH_WORK = 2**24  # rows looked at between two ticks
 REGROUP_WORK = 30_000  # rows and groups looked at for each row, after which no sweep starts
 REGROUP_ROWS = 256  # rows moved between two ticks
 SWEEPS = 12
+SMALL = 300  # rows; smaller blocks get more sweeps, and hotter ones
+HEAT, SMALL_HEAT = 1.5, 6.0  # the loss that a first move may make, in masked cells
 RADIUS_GROWTH = 1.2  # spares passes where unequal weights give many radii
 
 
@@ -50,11 +52,11 @@ def improved_groups(
     unit = least / np.bitwise_count(Plan(groups).masked(table)).sum()
     owner = groups.copy()
     search = _regroup.Regrouping(table, k, owner, int(rng.integers(2**63)))
-    sweeps = SWEEPS * int(np.clip(300 // n, 1, 10))
+    sweeps = SWEEPS * int(np.clip(SMALL // n, 1, 10))
     work = 0
     for sweep in range(sweeps):
         heat = 1 - 1.3 * max(sweep / sweeps, work / (REGROUP_WORK * n))
-        allowance = max(heat, 0) * unit * (4 if n <= 300 else HEAT)
+        allowance = max(heat, 0) * unit * (SMALL_HEAT if n <= SMALL else HEAT)
         for first in range(0, n, REGROUP_ROWS):
             work += search.sweep(first, min(first + REGROUP_ROWS, n), allowance)
             tick()
@@ -63,4 +65,3 @@ def improved_groups(
         if work > REGROUP_WORK * n:
             break
     return best
-HEAT=1.5

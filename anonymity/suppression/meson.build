@@ -1,5 +1,12 @@
 modules += files(
   '__init__.py',
+  '_admission.pyi',
+  '_candidates.pyi',
+  '_growth.pyi',
+  '_packing.pyi',
+  '_patterns.pyi',
+  '_regroup.pyi',
+  '_search.pyi',
   'auto.py',
   'blocks.py',
   'bound.py',

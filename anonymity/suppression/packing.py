@@ -37,9 +37,10 @@ class PackedTable:
     def take(self, rows: NDArray[Any]) -> PackedTable:
         return replace(self, words=self.words[rows])
 
-    def codes(self, column: int) -> Words:
+    def codes(self, column: int) -> Ids:
         start, top = int(self.start[column]), int(self.top[column])
-        return (self.words[:, start // 64] >> start % 64) & ((2 << top - start) - 1)
+        shifted = self.words[:, start // 64] >> start % 64
+        return (shifted & ((2 << top - start) - 1)).astype(np.int32)
 
     def fields(self) -> Words:
         """For each top bit, all the bits of its column in that word."""

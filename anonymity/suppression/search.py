@@ -10,7 +10,7 @@ from .workers import Tick
 
 SWEEPS = 36
 MIN_SWEEPS = 6
-WORK = 50_000  # hosts that each row may look at while the search cools
+WORK = 30_000  # hosts that each row may look at while the search cools
 CLOSING_SWEEPS = 6
 DESCENTS = 2
 TEMPERATURE = 0.3  # at the start, in mean weights of a masked cell

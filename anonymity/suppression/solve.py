@@ -22,7 +22,7 @@ METHODS = ("auto", "variational")
 
 
 class Suppression(NamedTuple):
-    """The cells to mask, the cover that needs just those, and a bound on the least masked weight."""
+    """The cells to mask, the cover that needs just those, and a lower bound on their weight."""
 
     mask: Flags
     cover: Cover

@@ -28,9 +28,9 @@ TIE_BREAK = 1e-9
 @dataclass(frozen=True)
 class Settings:
     cover_method: str = "mce"
-    epsilon: float = 0.5
+    epsilon: float = 1.0
     budget: float = 2.0
-    max_iter: int = 12
+    max_iter: int = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +107,7 @@ def variational_plan(
     n_threads: int,
     progress: Progress | None,
 ) -> Plan:
-    """The best cover that the iterations meet. Copies of a row are its neighbours from the start."""
+    """The best cover that the iterations meet. A row's copies count as its neighbours for free."""
     copies = Plan.of_copies(table.words)
     demands = copies.demands(k)
     if not demands.any():

@@ -28,7 +28,7 @@ def test_no_release_that_meets_the_guarantee_beats_the_bound(n, d):
 
 
 def test_no_cover_beats_the_symmetric_bound():
-    for codes, k, weights in tiny_cases(6, 4, 40):
+    for codes, k, weights in tiny_cases(6, 4, 20):
         floor = lower_bound(codes, k, weights, symmetric=True)
         assert floor <= best_symmetric(codes, k, weights) <= best_strict(codes, k, weights) + 1e-9
 

@@ -1,0 +1,272 @@
+import gzip
+import threading
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from bmatch.anonymity import anonymize, verify
+from bmatch.anonymity.suppression import auto, blocks
+from bmatch.core.cover.solve import METHODS as COVER_METHODS
+from tests.anonymity.suppression_oracles import (
+    best_strict,
+    best_symmetric,
+    check,
+    one_hot,
+    skewed_table,
+    solve,
+)
+
+MODES = {"auto": {}, "variational": {"method": "variational"}, "strict": {"strict": True}}
+every_mode = pytest.mark.parametrize("options", MODES.values(), ids=MODES)
+
+FIGURE_7_2 = [
+    [1, 0, 1, 0, 1, 0],
+    [1, 1, 1, 1, 1, 0],
+    [0, 1, 0, 1, 0, 1],
+    [0, 0, 0, 0, 0, 1],
+    [1, 1, 0, 0, 0, 0],
+    [1, 1, 0, 0, 0, 1],
+]
+
+
+def random_k(rng, n):
+    """One k for all, a range of them, or a few people who ask for everybody."""
+    style = rng.integers(3)
+    k = rng.integers(1, min(n, 12) + 1, n if style else 1) * np.ones(n, int)
+    if style == 2:
+        k[rng.integers(n, size=2)] = n, rng.integers(1, n + 1)
+    return k
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """Make a few hundred rows take the paths of a large table."""
+    monkeypatch.setattr(blocks, "BLOCK_ROWS", 100)
+    monkeypatch.setattr(auto, "MAX_K", 12)
+    monkeypatch.setattr(auto, "MAX_GIANTS", 3)
+
+
+@every_mode
+def test_figure_7_2_of_the_thesis_masks_ten_cells(options):
+    assert solve(FIGURE_7_2, 2, **options).mask.sum() == 10
+
+
+@every_mode
+def test_random_tables_get_valid_covers(options):
+    rng = np.random.default_rng(1)
+    for seed in range(24):
+        n, d = rng.integers(1, 150), rng.choice([1, 3, 8, 40, 150])
+        codes, k = skewed_table(rng, n, d, rng.choice([2, 6, 60])), random_k(rng, n)
+        weights = rng.choice([0, 0.1, 1, 7], d) if seed % 2 else np.ones(d)
+        result = solve(codes, k, weights, seed=seed, **options)
+        check(codes, k, result, "strict" in options)
+        assert 0 <= result.bound <= (result.mask * weights).sum()
+
+
+@every_mode
+def test_every_release_passes_the_verifier(options):
+    rng = np.random.default_rng(2)
+    for seed in range(8):
+        n = rng.integers(2, 100)
+        codes, k = skewed_table(rng, n, rng.integers(1, 7)), random_k(rng, n)
+        release = anonymize(codes, k, random_state=seed, **options)
+        assert verify(codes, release.table, k, strict="strict" in options).ok
+
+
+@pytest.mark.parametrize(
+    ("options", "optimum", "n", "excess"),
+    [
+        ({}, best_symmetric, 6, 1.01),
+        ({"strict": True}, best_strict, 8, 1.02),
+        ({"method": "variational"}, best_symmetric, 6, 1.15),
+    ],
+    ids=["auto", "strict", "variational"],
+)
+def test_tiny_tables_come_close_to_the_optimum(options, optimum, n, excess):
+    rng = np.random.default_rng(3)
+    found, best = [], []
+    for seed in range(40):
+        codes = rng.integers(3, size=(n, 4))
+        k = rng.integers(1, 5, n) if seed % 2 else np.full(n, rng.integers(2, 4))
+        weights = rng.integers(1, 4, 4) if seed % 3 == 0 else np.ones(4)
+        found.append((solve(codes, k, weights, seed=seed, **options).mask * weights).sum())
+        best.append(optimum(codes, k, weights))
+    assert (np.array(found) >= best).all()
+    assert sum(found) <= excess * sum(best)
+
+
+@every_mode
+def test_nobody_asking_masks_nothing(options):
+    codes = skewed_table(np.random.default_rng(4), 50, 4)
+    for weights in ([1, 1, 1, 1], [0, 1, 0, 1], [0, 0, 0, 0]):
+        result = solve(codes, 1, weights, **options)
+        assert not result.mask.any() and result.bound == 0
+
+
+@every_mode
+def test_identical_rows_need_no_masks_and_no_links(options):
+    for codes in (np.zeros((500, 3), int), np.repeat([[0, 1], [1, 0]], 500, axis=0)):
+        result = solve(codes, 400, **options)
+        check(codes, 400, result, strict=True)
+        assert not result.mask.any()
+
+
+@every_mode
+@pytest.mark.parametrize("scale", [1, 1e-200, 1e200])
+def test_a_heavy_column_is_spared(options, scale):
+    codes = np.indices((12, 12)).reshape(2, -1).T
+    for heavy in (0, 1):
+        weights = scale * np.where(np.arange(2) == heavy, 5.0, 1.0)
+        mask = solve(codes, 4, weights, **options).mask
+        assert not mask[:, heavy].any() and mask[:, 1 - heavy].all()
+
+
+@every_mode
+def test_blocks_threads_and_vector_paths_give_one_result(options, small_blocks, monkeypatch):
+    rng = np.random.default_rng(5)
+    codes, k = skewed_table(rng, 700, 30), rng.integers(1, 7, 700)
+    results = [solve(codes, k, seed=9, n_threads=count, **options) for count in (1, 3)]
+    monkeypatch.setenv("BMATCH_VECTOR", "baseline")
+    results.append(solve(codes, k, seed=9, n_threads=2, **options))
+    check(codes, k, results[0])
+    for result in results[1:]:
+        assert np.array_equal(result.cover.groups, results[0].cover.groups)
+        assert np.array_equal(result.cover.links, results[0].cover.links)
+        assert result.bound == results[0].bound
+
+
+@pytest.mark.parametrize("strict", [False, True])
+@pytest.mark.parametrize("n_giants", [1, 3, 20, 400])
+def test_people_who_ask_for_more_than_a_block(strict, n_giants, small_blocks):
+    rng = np.random.default_rng(n_giants)
+    codes, k = skewed_table(rng, 400, 6), rng.integers(1, 8, 400)
+    k[:n_giants] = rng.integers(13, 300, n_giants)
+    check(codes, k, solve(codes, k, strict=strict), strict)
+
+
+def test_ordinary_people_may_need_the_giants_too(small_blocks):
+    codes, k = skewed_table(np.random.default_rng(6), 14, 5), np.array([14] * 3 + [12] * 11)
+    check(codes, k, solve(codes, k))
+
+
+@every_mode
+def test_one_person_asking_for_everybody_takes_linear_memory(options):
+    n = 20_000
+    codes, k = skewed_table(np.random.default_rng(7), n, 5), np.full(n, 2)
+    k[0] = n
+    tracemalloc.start()
+    result = solve(codes, k, **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    check(codes, k, result)
+    assert len(result.cover.links) <= 3 * n and peak < 2500 * n
+    if "strict" not in options:
+        assert result.mask.sum() <= 1.01 * result.bound
+
+
+def test_everybody_asking_for_half_the_table_needs_no_links():
+    codes = skewed_table(np.random.default_rng(8), 6000, 6)
+    check(codes, 3000, solve(codes, 3000), strict=True)
+
+
+@pytest.mark.parametrize("wide", [False, True])
+def test_the_default_beats_both_groups_and_the_published_method(wide):
+    rng = np.random.default_rng(9)
+    codes, k = skewed_table(rng, 1500, 7, 12), rng.integers(2, 20, 1500)
+    codes = one_hot(codes) if wide else codes
+    masked = {name: solve(codes, k, **options).mask.sum() for name, options in MODES.items()}
+    assert masked["auto"] < 0.97 * min(masked["strict"], masked["variational"])
+
+
+@pytest.mark.parametrize("cover_method", [name for name in COVER_METHODS if name != "matching"])
+def test_the_iterations_take_any_cover_solver(cover_method):
+    codes = skewed_table(np.random.default_rng(10), 30, 6)
+    check(codes, 3, solve(codes, 3, method="variational", cover_method=cover_method, max_iter=2))
+
+
+@pytest.mark.parametrize(
+    "setting", [{"epsilon": 50}, {"budget": 1}, {"max_iter": 1}, {"cover_method": "nearest"}]
+)
+def test_each_setting_changes_the_iterations(setting):
+    codes = one_hot(np.random.default_rng(11).integers(6, size=(300, 6)))
+    k = np.random.default_rng(11).integers(2, 25, 300)
+    usual = solve(codes, k, method="variational")
+    changed = solve(codes, k, method="variational", **setting)
+    check(codes, k, changed)
+    assert not np.array_equal(usual.mask, changed.mask)
+
+
+def test_a_setting_makes_the_default_run_the_iterations(monkeypatch):
+    epsilons, iterate = [], auto.variational_plan
+
+    def spy(table, k, settings, *rest):
+        epsilons.append(settings.epsilon)
+        return iterate(table, k, settings, *rest)
+
+    monkeypatch.setattr(auto, "variational_plan", spy)
+    codes = np.random.default_rng(11).integers(8, size=(1200, 5))
+    solve(codes, 10)
+    solve(codes, 10, epsilon=0.25)
+    assert epsilons == [0.25]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "variatonal"}, "did you mean 'variational'"),
+        ({"cover_method": "best"}, "cover_method must be one of"),
+        ({"epsilon": 0}, "epsilon must be finite and above 0"),
+        ({"budget": 0.5}, "budget must be finite and at least 1"),
+        ({"max_iter": 0}, "max_iter must be at least 1"),
+        ({"strict": True, "method": "variational"}, "method='variational' belongs to the cover"),
+        ({"strict": True, "epsilon": 1}, "epsilon belongs to the cover"),
+    ],
+)
+def test_bad_options_are_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        solve(FIGURE_7_2, 2, **options)
+
+
+def test_too_many_candidates_are_refused_before_the_search():
+    codes = np.arange(400_000)[:, None]
+    with pytest.raises(MemoryError, match="lower budget or k"):
+        solve(codes, 200_000, method="variational")
+
+
+@every_mode
+def test_progress_comes_on_the_callers_thread_and_can_stop_the_work(options):
+    codes = skewed_table(np.random.default_rng(12), 2000, 12)
+    threads = set(threading.enumerate())
+
+    def stop(stage, done, total):
+        assert stage and 0 <= done <= total
+        assert threading.current_thread() is threading.main_thread()
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        solve(codes, 5, progress=stop, n_threads=2, **options)
+    assert set(threading.enumerate()) == threads
+
+
+@pytest.fixture(scope="module")
+def adult(data):
+    lines = gzip.decompress((data / "tables/adult.data.gz").read_bytes()).decode().splitlines()
+    columns = np.array([line.split(",") for line in lines if line])[:, [0, 1, 3, 5, 6, 8, 9, 13]]
+    return np.column_stack([np.unique(column, return_inverse=True)[1] for column in columns.T])
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "options", "target"),
+    [
+        (5, 5, {}, 36_400),
+        (10, 10, {}, 46_100),
+        (2, 10, {}, 38_500),
+        (10, 10, {"method": "variational", "max_iter": 5}, 58_000),
+    ],
+)
+def test_adult_meets_its_targets(adult, low, high, options, target):
+    k = np.random.default_rng(13).integers(low, high + 1, len(adult))
+    result = solve(adult, k, seed=13, **options)
+    check(adult, k, result)
+    assert result.mask.sum() <= target
