@@ -30,9 +30,12 @@ class Column:
     values: list[Any]
     typed: bool
 
+    def first_row(self, code: int) -> int:
+        return int(np.argmax(self.codes == code))
+
     def error(self, code: int, problem: str) -> CellError:
         """The error about the first cell that holds the value `code`."""
-        return CellError(int(np.argmax(self.codes == code)), self.name, problem)
+        return CellError(self.first_row(code), self.name, problem)
 
 
 def text_of(value: Any) -> Text:

@@ -24,4 +24,4 @@ class CellError(ValueError):
         self.problem = problem
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return CellError, (self.row, self.column, self.problem)
+        return type(self), (self.row, self.column, self.problem)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,7 +63,7 @@ class Hierarchy:
                     f"row {number} of the hierarchy, for {path[0]!r}, must have a label at each "
                     f"of {self._depth - 1} levels; repeat a label to fill a level"
                 )
-            for level, (label, parent) in enumerate(zip(path, path[1:], strict=False)):
+            for level, (label, parent) in enumerate(pairwise(path)):
                 known, where = parents.setdefault((level, label), (parent, number))
                 if known != parent:
                     raise ValueError(

@@ -58,5 +58,5 @@ def read_set(text: str) -> list[Text] | None:
 
 
 def looks_like_set(text: Text) -> bool:
-    """A value that looks like a set is published as a set of one, so that it is not taken for one."""
+    """Such a value is published as a set of one, so that it is not mistaken for a set."""
     return text is not None and text.startswith("{") and text.endswith("}")

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ids
 from .column import Column
+from .errors import CellError
 
 MISSING = frozenset(
     {"", "?", ".", "-", "--", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "nat", "null", "none"}
@@ -39,6 +40,10 @@ _MONTHS = (  # noqa: SIM905
     "january february march april may june july august september october november december"
 ).split()
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class UnreadableValue(CellError):
+    """A value is neither a number nor a date, as opposed to one that can be read in two ways."""
 
 
 class Scale(NamedTuple):
@@ -149,12 +154,13 @@ def _odd_one_out(
 ) -> ValueError:
     """The error about a value that the reading which suits most of the column leaves out."""
     units = [[point[1] if (point := read(text)) else None for text in texts] for read in readers]
-    choices = [(found, unit) for found in units for unit in sorted({""} | {*found} - {None})]
+    choices = [(found, unit) for found in units for unit in sorted({u or "" for u in found})]
     found, unit = max(choices, key=lambda choice: choice[0].count(choice[1]))
     at = next(at for at, own in enumerate(found) if own != unit)
     like = f" written like {texts[found.index(unit)]!r}" if unit in found else ""
-    return column.error(
-        codes[at],
+    return UnreadableValue(
+        column.first_row(codes[at]),
+        column.name,
         f"{texts[at]!r} is not a number or a date{like}, so the column cannot have ranges; "
         "correct it, or generalise the column to sets",
     )

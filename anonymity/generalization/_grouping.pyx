@@ -11,118 +11,47 @@ cimport cython
 from cython.parallel cimport prange
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint64_t
-from libc.string cimport memcmp
 
 from ...core._order cimport Item, new_items, select_first, sort_items
 from ...core._platform cimport scramble, thread_id
 from ...core._watch cimport Watch
-from ._boxes cimport Space, add, below, clear, copy, enclose, merge, penalty_with, settle, space_of, uniform
+from ._boxes cimport add, below, copy, enclose, penalty_with, settle, uniform
+from ._partition cimport Group, Partition
 
 cdef enum:
     FREE = -1
-    NEAR = 3  # groups whose members a row may swap with
     DISSOLVED = 4  # groups that one move dissolves, at most
+    LARGE = 4096  # rows in a pool, above which every step looks at the clock
     POLL = 1 << 18  # work between two looks at the clock
 
 cdef float TINY = 1e-6
 cdef double REBUILD_SHARE = 0.5
 
 
-cdef struct Group:
-    int32_t size
-    int32_t head  # of the list of its members
-    int32_t saved  # whether the move under way has saved its old state
-    int32_t has_rests
-    float penalty
-
-
-cdef struct Row:
-    int32_t k
-    int32_t group
-    int32_t next
-    int32_t target  # its group if the move under way is kept
-    int32_t rest_k  # the largest k among the others of its group
-    float rest_penalty
+cdef struct Style:
+    double reluctance  # how many times cheaper than joining a group it must be to found one
+    double favour  # for rows with a high k, which would be costly to place elsewhere
+    double surplus  # the chance that a new group is larger than it has to be
 
 
 @cython.final
-cdef class Grouper:
-    """One thread's workspace. Work is counted in comparisons of a point with a box."""
+cdef class Grouper(Partition):
+    """One thread's workspace."""
 
-    cdef Space space
     cdef Watch watch
-    cdef object memory
-    cdef float[:, ::1] points, boxes, rests, saved_boxes, spare
-    cdef Group* groups
-    cdef Group* saved_groups
-    cdef Row* rows
-    cdef int32_t[::1] pool, members, touched
+    cdef float[:, ::1] saved_boxes
+    cdef Group[::1] saved_groups
+    cdef int32_t[::1] pool, touched
     cdef Item[::1] items
-    cdef int64_t n_rows, n_groups, n_touched, work
+    cdef int64_t n_touched
     cdef uint64_t state
 
     def __init__(self, points, int64_t room, Watch watch):
-        self.space, self.watch = space_of(points), watch
-        records = np.empty((4, room + 1, self.space.stride), np.float32)
-        self.points, self.boxes, self.rests, self.saved_boxes = records
-        self.spare = np.empty((2, self.space.stride), np.float32)
-        cdef int32_t[:, ::1] structs = np.empty((3, (room + 1) * sizeof(Row) // 4), np.int32)
-        self.memory = structs
-        self.groups, self.saved_groups = <Group*>&structs[0, 0], <Group*>&structs[1, 0]
-        self.rows = <Row*>&structs[2, 0]
-        self.pool, self.members, self.touched = np.empty((3, room + 1), np.int32)
+        Partition.__init__(self, points, room)
+        self.watch = watch
+        self.saved_boxes, self.saved_groups = np.empty_like(self.boxes), np.empty_like(self.groups)
+        self.pool, self.touched = np.empty((2, room + 1), np.int32)
         self.items = new_items(room + 1)
-
-    cdef inline float* point(self, int64_t row) noexcept nogil:
-        return &self.points[row, 0]
-
-    cdef inline float* box(self, int64_t g) noexcept nogil:
-        return &self.boxes[g, 0]
-
-    cdef inline double loss(self, int64_t g) noexcept nogil:
-        return self.groups[g].size * <double>self.groups[g].penalty
-
-    cdef void enter(self, int64_t row, int64_t g) noexcept nogil:
-        self.rows[row].group, self.rows[row].next = <int32_t>g, self.groups[g].head
-        self.groups[g].head = <int32_t>row
-        self.groups[g].has_rests = False
-
-    cdef void leave(self, int64_t row) noexcept nogil:
-        cdef int32_t* link = &self.groups[self.rows[row].group].head
-        while link[0] != row:
-            link = &self.rows[link[0]].next
-        link[0] = self.rows[row].next
-
-    cdef void measure(self, int64_t g) noexcept nogil:
-        """Work out a group's box from its members, and for each member the box of the rest."""
-        cdef Group* group = &self.groups[g]
-        cdef float* after = &self.spare[0, 0]
-        cdef int64_t i, row = group.head, size = 0
-        cdef int32_t k = 0
-        clear(&self.space, self.box(g))
-        while row >= 0:
-            self.members[size] = <int32_t>row
-            copy(&self.space, &self.rests[row, 0], self.box(g))
-            add(&self.space, self.box(g), self.box(g), self.point(row))
-            self.rows[row].rest_k, k = k, max(k, self.rows[row].k)
-            row, size = self.rows[row].next, size + 1
-        group.size, group.penalty, group.has_rests = <int32_t>size, 0, True
-        self.work += 4 * size
-        if size:
-            group.penalty = settle(&self.space, self.box(g), self.point(group.head))
-            self.rows[group.head].rest_penalty = 0
-        if size < 2:
-            return
-        clear(&self.space, after)
-        k = 0
-        for i in range(size - 1, -1, -1):
-            row = self.members[i]
-            merge(&self.space, &self.rests[row, 0], &self.rests[row, 0], after)
-            self.rows[row].rest_penalty = settle(
-                &self.space, &self.rests[row, 0], self.point(self.members[i == 0])
-            )
-            add(&self.space, after, after, self.point(row))
-            self.rows[row].rest_k, k = max(k, self.rows[row].rest_k), max(k, self.rows[row].k)
 
     cdef void save(self, int64_t g) noexcept nogil:
         if not self.groups[g].saved:
@@ -155,22 +84,21 @@ cdef class Grouper:
         self.work += self.n_groups
         return best
 
-    cdef float grow(self, const int32_t* pool, int64_t count, float* box, double ceiling,
-                    double favour) noexcept nogil:
+    cdef float grow(self, const int32_t* pool, int64_t count, int64_t k, float* box,
+                    double ceiling, double favour) noexcept nogil:
         """Gather k rows around `pool[0]` at the front of `items`; give up above `ceiling`."""
         cdef Item* items = &self.items[0]
-        cdef int64_t i, best, batch, taken = 1, k = self.rows[pool[0]].k
+        cdef int64_t i, best, batch, taken = 1
         cdef float penalty = 0
         enclose(&self.space, box, self.point(pool[0]))
         for i in range(count):
             items[i].id = pool[i]
         while taken < k and penalty <= ceiling:
             best = taken
-            # A row with a high k would be costly to place elsewhere, so it is favoured.
             for i in range(taken, count):
                 items[i].key = -(
                     (penalty_with(&self.space, box, self.point(items[i].id)) + TINY)
-                    * (k - favour * self.rows[items[i].id].k / k)
+                    * (k - favour * self.rows[items[i].id].k)
                 )
                 best = i if items[i].key > items[best].key else best
             # Large groups grow by batches, which keeps the time near linear in k.
@@ -184,19 +112,20 @@ cdef class Grouper:
             penalty = settle(&self.space, box, self.point(pool[0]))
             self.work += count - taken
             taken += batch
-            if count > 4096 and self.watch.stopped():
+            if count > LARGE and self.watch.stopped():
                 break
         return penalty
 
-    cdef void place(self, int64_t count, double reluctance, double favour,
-                    int64_t crowded) noexcept nogil:
+    cdef bint place(self, int64_t count, Style style, int64_t crowded) noexcept nogil:
         """Give the rows of the pool targets, the highest k first, so that a host always exists.
 
         A pool of more than `crowded` rows is left free once its k are small beside its size.
+        The result says whether every row has a target.
         """
-        cdef int64_t i, g, row, k, first = 0, left = count
+        cdef int64_t i, g, row, k, first = 0, left = count, pause = 0
         cdef float* box = &self.spare[1, 0]
         cdef float penalty
+        cdef double ceiling
         cdef Item host
         for i in range(count):
             self.items[i] = Item(self.rows[self.pool[i]].k + uniform(&self.state), self.pool[i])
@@ -207,14 +136,19 @@ cdef class Grouper:
         while left:
             row = self.members[first]
             k, penalty = self.rows[row].k, INFINITY
-            if left > max(crowded, 16 * k):
-                return
+            if left > max(crowded, 16 * k) or (left > LARGE and self.watch.stopped()):
+                return False
             host = self.cheapest_host(row)
-            if k <= left and (host.key > TINY or self.groups[host.id].size >= max(4 * k, 32)):
-                penalty = self.grow(
-                    &self.members[first], left, box, host.key / reluctance + TINY, favour
-                )
-            if penalty <= host.key / reluctance + TINY:
+            ceiling = host.key / style.reluctance + TINY
+            if pause and host.id >= 0:
+                pause -= 1
+            elif k <= left and (host.key > TINY or self.groups[host.id].size >= max(4 * k, 32)):
+                if uniform(&self.state) < style.surplus:
+                    k = min(k + 1 + below(&self.state, 1 + k // 4), left)
+                penalty = self.grow(&self.members[first], left, k, box, ceiling, style.favour)
+                # Trying and failing for every row of a large pool would take quadratic time.
+                pause = min(k, left // 4) // 16 if penalty > ceiling else 0
+            if penalty <= ceiling:
                 g = self.empty_group()
                 self.save(g)
                 copy(&self.space, self.box(g), box)
@@ -233,6 +167,7 @@ cdef class Grouper:
                 self.groups[g].penalty = settle(&self.space, self.box(g), self.point(row))
                 self.rows[row].target = <int32_t>g
                 first, left = first + 1, left - 1
+        return True
 
     cdef void commit(self, int64_t count) noexcept nogil:
         cdef int64_t i
@@ -243,9 +178,16 @@ cdef class Grouper:
             self.groups[self.touched[i]].saved = False
         self.n_touched = 0
 
+    cdef Style random_style(self) noexcept nogil:
+        cdef Style style
+        style.reluctance = 0.5 + 3.5 * uniform(&self.state)
+        style.favour = uniform(&self.state) ** 3
+        style.surplus = 0.5 * (below(&self.state, 4) == 0)
+        return style
+
     cdef void rebuild(self, int64_t centre, double threshold) noexcept nogil:
         """Dissolve a row's group and some near the row, and place their members again."""
-        cdef int64_t i, g, row, count = 0, n_near = 0, own = self.rows[centre].group
+        cdef int64_t i, g, row, n_dissolved, count = 0, n_near = 0, own = self.rows[centre].group
         cdef double rise = 0, nearness
         for g in range(self.n_groups):
             if self.groups[g].size:
@@ -254,9 +196,9 @@ cdef class Grouper:
                 self.items[n_near] = Item(INFINITY if g == own else -nearness, g)
                 n_near += 1
         self.work += 2 * n_near
-        i = min(n_near, 1 + below(&self.state, DISSOLVED))
-        select_first(&self.items[0], n_near, i)
-        for i in range(i):
+        n_dissolved = min(n_near, 1 + below(&self.state, DISSOLVED))
+        select_first(&self.items[0], n_near, n_dissolved)
+        for i in range(n_dissolved):
             g = self.items[i].id
             self.save(g)
             row = self.groups[g].head
@@ -264,7 +206,8 @@ cdef class Grouper:
                 self.pool[count] = <int32_t>row
                 row, count = self.rows[row].next, count + 1
             self.groups[g].size, self.groups[g].head = 0, -1
-        self.place(count, 1 + 3 * uniform(&self.state) ** 2, 2 * uniform(&self.state), count)
+        if not self.place(count, self.random_style(), count):
+            rise = INFINITY
         for i in range(self.n_touched):
             rise += self.loss(self.touched[i])
             rise -= self.saved_groups[i].size * <double>self.saved_groups[i].penalty
@@ -276,74 +219,11 @@ cdef class Grouper:
             copy(&self.space, self.box(self.touched[i]), &self.saved_boxes[i, 0])
         self.n_touched = 0
 
-    cdef Item best_partner(self, int64_t row, int64_t g, Item best) noexcept nogil:
-        """The member of g whose swap with `row` adds least, if that is less than `best.key`."""
-        cdef int64_t own = self.rows[row].group, other = self.groups[g].head
-        cdef double rise, size = self.groups[g].size, own_size = self.groups[own].size
-        cdef double before = self.loss(g) + self.loss(own)
-        cdef double ceiling = before - own_size * self.rows[row].rest_penalty
-        if not self.groups[g].has_rests:
-            self.measure(g)
-        self.work += 2 * self.groups[g].size
-        while other >= 0:
-            rise = size * penalty_with(&self.space, &self.rests[other, 0], self.point(row))
-            if rise - ceiling < best.key and self.rows[other].k <= own_size:
-                rise += own_size * penalty_with(&self.space, &self.rests[row, 0], self.point(other))
-                if rise - before < best.key and (
-                    self.rows[other].k != self.rows[row].k
-                    or memcmp(self.point(other), self.point(row), self.space.lanes * sizeof(float))
-                ):
-                    best = Item(rise - before, other)
-            other = self.rows[other].next
-        return best
-
-    cdef void shift(self, int64_t row, double threshold) noexcept nogil:
-        """Make the best move or swap of one row."""
-        cdef int64_t g, at, size, own = self.rows[row].group
-        cdef Item near[NEAR]
-        cdef Item move = Item(threshold, -1), swap
-        cdef double penalty, growth, rise, relief = -INFINITY
-        if not self.groups[own].has_rests:
-            self.measure(own)
-        if self.groups[own].size > self.rows[row].rest_k:
-            relief = self.loss(own) - (self.groups[own].size - 1) * self.rows[row].rest_penalty
-        for at in range(NEAR):
-            near[at] = Item(INFINITY, -1)
-        for g in range(self.n_groups):
-            size = self.groups[g].size
-            if g == own or size == 0 or size + 1 < self.rows[row].k:
-                continue
-            penalty = penalty_with(&self.space, self.box(g), self.point(row))
-            rise = (size + 1) * penalty - self.loss(g) - relief
-            if rise < move.key:
-                move = Item(rise, g)
-            growth = penalty - 0.7 * self.groups[g].penalty
-            if growth < near[NEAR - 1].key and size >= self.rows[row].k:
-                at = NEAR - 1
-                while at and growth < near[at - 1].key:
-                    near[at], at = near[at - 1], at - 1
-                near[at] = Item(growth, g)
-        self.work += self.n_groups
-        swap = Item(move.key, -1)
-        for at in range(NEAR):
-            if near[at].id >= 0:
-                swap = self.best_partner(row, near[at].id, swap)
-        if swap.id < 0 and move.id < 0:
-            return
-        g = move.id if swap.id < 0 else self.rows[swap.id].group
-        self.leave(row)
-        if swap.id >= 0:
-            self.leave(swap.id)
-            self.enter(swap.id, own)
-        self.enter(row, g)
-        self.measure(own)
-        self.measure(g)
-
     cdef void build(self, int64_t crowded) noexcept nogil:
         cdef int64_t row
         for row in range(self.n_rows):
             self.pool[row] = <int32_t>row
-        self.place(self.n_rows, 1, 1, crowded)
+        self.place(self.n_rows, Style(1, 0.1, 0), crowded)
         self.commit(self.n_rows)
 
     cdef void improve(self, double effort, double heat) noexcept nogil:

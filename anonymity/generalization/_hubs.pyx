@@ -50,8 +50,9 @@ cdef class CoverBoxes:
         merge(&self.space, &self.outer[g, 0], &self.outer[g, 0], &self.inner[other, 0])
         self.measure(g)
 
-    def loss(self):
-        return float(np.multiply(self.penalties, self.sizes).sum())
+    def losses(self):
+        """The penalty of each row."""
+        return np.asarray(self.penalties)[self.groups]
 
     def link_hubs(self, const int64_t[::1] k):
         """Link each of the last groups, which are single rows, to those that it widens least.
@@ -64,6 +65,7 @@ cdef class CoverBoxes:
         cdef int32_t[:, ::1] chosen = np.empty((n_groups, 2), np.int32)
         cdef signed char[:, ::1] linked = np.eye(k.shape[0], dtype=np.int8)
         cdef const float* point
+        cdef float widened
         cdef Watch watch = Watch()
         links = []
         for hub in range(first, n_groups):
@@ -74,9 +76,8 @@ cdef class CoverBoxes:
                     if g >= first and linked[hub - first, g - first]:
                         missing -= 1
                     else:
-                        heap[count] = Item(
-                            self.penalties[g] - penalty_with(&self.space, &self.outer[g, 0], point), g
-                        )
+                        widened = penalty_with(&self.space, &self.outer[g, 0], point)
+                        heap[count] = Item(self.penalties[g] - widened, g)
                         count += 1
                 heapify(&heap[0], count)
                 while missing > 0:

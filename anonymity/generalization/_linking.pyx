@@ -15,7 +15,9 @@ from libc.string cimport memcmp, memset
 from ...core._order cimport Item, new_items, select_first, sort_items
 from ...core._platform cimport scramble, thread_id
 from ...core._watch cimport Watch
-from ._boxes cimport Space, add, below, clear, copy, enclose, penalty_with, settle, space_of, uniform
+from ._boxes cimport (
+    Space, add, below, clear, copy, enclose, penalty_with, settle, space_of, uniform,
+)
 
 from . import points as lane_kinds
 

@@ -20,18 +20,19 @@ from ._linking import link_blocks
 from ._splitting import Splitter
 from .points import Points, points_of
 
-BLOCK = 512  # rows
+BLOCK = 512  # rows, for the first groups and for linking
+WIDE_BLOCK = 2048  # rows, for improving groups
 LARGEST_LINKED_GROUP = 256
 MOST_HUBS = 256
 LIGHTEST_WEIGHT = 1e-3  # of the heaviest; even a column of weight 0 is not widened for nothing
 
 # Effort is in comparisons of a row with a box, for each row; heat is in multiples of its penalty.
-ROUNDS = 12
-GROUPING_EFFORT = 800
-GROUPING_HEAT = 2.0
-LINKING_EFFORT = 10000
-LINKING_HEAT = 0.5
-BOUND_EFFORT = 600
+ROUNDS = 16
+GROUPING_EFFORT = 400
+GROUPING_HEAT = 1.0
+LINKING_EFFORT = 3000
+LINKING_HEAT = 0.05
+BOUND_EFFORT = 800
 
 
 def generalise(
@@ -57,7 +58,13 @@ def generalise(
     if weights.min() < LIGHTEST_WEIGHT * unit:
         points = points_of(attributes, weights / unit)
     alike = row_ids((attribute.column.codes for attribute in attributes), len(k))
-    return cover, unit * _lower_bound(points, alike, k, n_threads, progress)
+    penalties = _alone(points, alike, k, n_threads, progress)
+    if k.max() == len(k):
+        forced = cover if strict else _forced_cover(alike, k)
+        penalties = np.maximum(penalties, CoverBoxes(points, forced).losses())
+    # The search works in single precision, so more than its rounding is given back.
+    slack = 1e-6 * len(points.kinds)
+    return cover, unit * float(np.maximum(penalties * (1 - slack) - slack, 0).sum())
 
 
 def _renumbered(groups: Ids) -> Ids:
@@ -86,15 +93,15 @@ class Search:
     def _seed(self) -> int:
         return int(self.rng.integers(2**62))
 
-    def _blocks(self, points: Points, rows: Ids, groups: Ids) -> tuple[Ids, Ints]:
+    def _blocks(self, points: Points, rows: Ids, groups: Ids, limit: int) -> tuple[Ids, Ints]:
         """`rows` in blocks of whole groups, and where the blocks start."""
         ids = _renumbered(groups[rows])
         sizes = np.bincount(ids)
         shuffled = self.rng.permutation(len(rows))
         members = rows[shuffled[example_rows(ids[shuffled])]]
-        # Large groups weigh less, so that a block still has several of them.
-        weights = np.minimum(sizes, BLOCK // 8)
-        tree = Splitter(points, members, weights, np.ones_like(sizes), BLOCK, self._seed())
+        # A block has several groups however large they are, and not too many however small.
+        weights = np.clip(sizes, limit // 200, limit // 8)
+        tree = Splitter(points, members, weights, np.ones_like(sizes), limit, self._seed())
         order = rows[np.argsort(np.argsort(tree.order)[ids], kind="stable")]
         return order, np.r_[0, np.cumsum(sizes[tree.order])][tree.leaf_edges()]
 
@@ -115,10 +122,12 @@ class Search:
 
         # A high k keeps its block large. Its group is made first, and the rest is split again.
         while len(free := np.flatnonzero(groups < 0).astype(np.int32)):
-            tree = Splitter(points, free, np.ones(len(free), np.int64), k[free], BLOCK, self._seed())
+            tree = Splitter(
+                points, free, np.ones(len(free), np.int64), k[free], BLOCK, self._seed()
+            )
             work_on(free[tree.order], tree.leaf_edges(), 0)
         for heat in np.maximum(np.linspace(GROUPING_HEAT, -0.1 * GROUPING_HEAT, ROUNDS), 0):
-            work_on(*self._blocks(points, np.arange(n, dtype=np.int32), groups), heat)
+            work_on(*self._blocks(points, np.arange(n, dtype=np.int32), groups, WIDE_BLOCK), heat)
         watch.finish()
         return groups
 
@@ -130,7 +139,7 @@ class Search:
         links = link_blocks(
             points,
             k,
-            *self._blocks(points, rows, groups),
+            *self._blocks(points, rows, groups, BLOCK),
             groups,
             LINKING_EFFORT * _boost(len(k)),
             LINKING_HEAT,
@@ -153,13 +162,21 @@ class Search:
         groups[rest], groups[hubs] = base.groups, base.groups.max() + 1 + np.arange(len(hubs))
         boxes = CoverBoxes(points, Cover(groups, base.links))
         links = np.concatenate([base.links, boxes.link_hubs(k[hubs])])
-        return Cover(groups, links) if boxes.loss() < CoverBoxes(points, plain).loss() else plain
+        better = boxes.losses().sum() < CoverBoxes(points, plain).losses().sum()
+        return Cover(groups, links) if better else plain
 
 
-def _lower_bound(
+def _forced_cover(alike: Ids, k: Ints) -> Cover:
+    """What every cover contains: those who ask for k = n are everyone's neighbours."""
+    groups = _renumbered(np.where(k == len(k), 0, alike + 1))
+    others = np.arange(1, groups.max() + 1, dtype=np.int32)
+    return Cover(groups, np.c_[np.zeros_like(others), others])
+
+
+def _alone(
     points: Points, alike: Ids, k: Ints, n_threads: int, progress: Progress | None
-) -> float:
-    """The sum of what each row would lose if it alone had to be hidden."""
+) -> Floats:
+    """At most what each row would lose if it alone had to be hidden."""
     distinct, copies = example_rows(alike).astype(np.int32), np.bincount(alike)
     ones = np.ones_like(copies)
     tree = Splitter(points, distinct, ones, ones, 12, 0)
@@ -168,7 +185,4 @@ def _lower_bound(
     places = np.argsort(tree.order).astype(np.int32)[alike]
     cases = row_ids([places, k], len(k))
     rows = example_rows(cases)
-    penalties = bounds.of(places[rows], k[rows], progress)
-    # The search works in single precision, so more than its rounding is given back.
-    slack = 1e-6 * len(points.kinds)
-    return float((np.maximum(penalties * (1 - slack) - slack, 0) * np.bincount(cases)).sum())
+    return bounds.of(places[rows], k[rows], progress)[cases]

@@ -212,7 +212,7 @@ cdef class Assignment:
 
 @cython.final
 cdef class Components:
-    """Tarjan's algorithm, without recursion. The rows are the first nodes, and the people follow."""
+    """Tarjan's algorithm, without recursion. Rows are the first nodes, and people follow."""
 
     cdef Assignment assignment
     cdef Matches matches

@@ -48,7 +48,7 @@ def _bins(condition: Condition, most: int) -> Ids:
 
 
 def _gaps(condition: Condition, bins: Ids) -> tuple[Ints, Ints]:
-    """The runs of bins that no span of a cell touches: their number for each cell, and the edges."""
+    """The runs of bins that no span of a cell touches: how many a cell has, and their edges."""
     first = condition.first_span
     starts = np.insert(bins[condition.spans[:, 1] - 1] + 1, first[:-1], 0)
     ends = np.insert(bins[condition.spans[:, 0]], first[1:], bins[-1] + 1)

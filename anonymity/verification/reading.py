@@ -10,7 +10,7 @@ from ..column import Column, Text
 from ..hierarchy import Hierarchy
 from ..notation import looks_like_range, looks_like_set, read_range, read_set
 from ..roles import Form
-from ..scale import scale_of
+from ..scale import UnreadableValue, scale_of
 
 Spans = list[tuple[int, int]]
 Reader = Callable[[str], Spans | None]
@@ -80,18 +80,26 @@ def _label_reader(original: Column, hierarchy: Hierarchy, marker: str) -> tuple[
     return places, lambda text: _runs(below[text]) if text in below else None
 
 
-def _evident_form(original: Column, released: Column, marker: str) -> str | None:
+def _evident_form(
+    original: Column, released: Column, marker: str, decimal: str | None
+) -> str | None:
     """Ranges and sets show in the cells that the original does not have."""
     foreign = [text or "" for text in set(released.texts) - set(original.texts) - {marker}]
     if foreign and all(map(looks_like_set, foreign)):
         return "set"
-    return "range" if foreign and all(map(looks_like_range, foreign)) else None
+    if not foreign or not all(map(looks_like_range, foreign)):
+        return None
+    try:
+        scale_of(original, decimal)
+    except UnreadableValue:
+        return None
+    return "range"
 
 
 def foreign_cell(released: Column, code: int, problem: str) -> Rejected:
     text = released.texts[code]
     return Rejected(
-        f"Released row {np.argmax(released.codes == code) + 1} has "
+        f"Released row {released.first_row(code) + 1} has "
         f"{'a missing value' if text is None else repr(text)} in column {released.name!r}, "
         f"which is {problem}."
     )
@@ -100,7 +108,7 @@ def foreign_cell(released: Column, code: int, problem: str) -> Rejected:
 def read_condition(
     original: Column, released: Column, form: Form | None, marker: str, decimal: str | None
 ) -> Condition:
-    form = form or _evident_form(original, released, marker)
+    form = form or _evident_form(original, released, marker, decimal)
     read: Reader
     if isinstance(form, Hierarchy):
         (places, read), wider = _label_reader(original, form, marker), "a label above its values"

@@ -177,6 +177,10 @@ def test_malformed_or_foreign_generalised_cells_are_rejected(cell, form):
     assert not verdict.ok and repr(cell) in verdict.reason
 
 
+def test_a_range_of_words_is_rejected():
+    assert not verify([["a"], ["b"]], [["[a to b]"]] * 2, 2).ok
+
+
 def test_a_value_that_is_the_marker_is_an_error():
     with pytest.raises(CellError, match="--marker"):
         verify(cells("*", "a"), cells("*", "*"), 2)

@@ -1,0 +1,180 @@
+"""Ranges, sets and hierarchies beside Mondrian, and the verifier at scale."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bmatch.anonymity import Hierarchy, anonymize, verify
+
+from .harness import Row, case, data_path, peak_memory, timed
+
+
+def census(n: int) -> Any:
+    """Made-up people with two numbers and four skewed categories."""
+    import pandas as pd
+
+    rng = np.random.default_rng(0)
+    columns: dict[str, Any] = {"age": rng.integers(17, 91, n), "hours": rng.poisson(38, n)}
+    for name, count in {"sex": 2, "status": 7, "job": 14, "region": 40}.items():
+        shares = 1 / np.arange(1, count + 1)
+        values = [f"{name} {code}" for code in range(count)]
+        columns[name] = rng.choice(values, n, p=shares / shares.sum())
+    return pd.DataFrame(columns)
+
+
+def forms_of(table: Any) -> dict[str, str]:
+    return {name: "range" if table[name].dtype.kind == "i" else "set" for name in table}
+
+
+def mondrian(table: Any, k: int) -> Any:
+    """The partition of anonypy's Mondrian, with the narrowest range or set for each part."""
+    from anonypy.mondrian import Mondrian
+
+    forms = forms_of(table)
+    typed = table.astype({name: "category" for name in table if forms[name] == "set"})
+    part = np.empty(len(table), int)
+    for number, rows in enumerate(Mondrian(typed, list(table)).partition(k)):
+        part[rows] = number
+    spell = {
+        "range": lambda values: f"[{values.min()} to {values.max()}]",
+        "set": lambda values: "{" + "|".join(set(values)) + "}",
+    }
+    return table.groupby(part).agg({name: spell[forms[name]] for name in table}).iloc[part]
+
+
+def penalty_of(table: Any, released: Any) -> float:
+    """The mean normalised certainty penalty of a cell, read from the released text."""
+    total = 0.0
+    for name, form in forms_of(table).items():
+        whole = np.ptp(table[name]) if form == "range" else table[name].nunique()
+        for cell, count in released[name].astype(str).value_counts().items():
+            if cell == "*":
+                width = whole
+            elif form == "range":
+                width = np.ptp([int(end) for end in cell.strip("[]").split(" to ")])
+            else:
+                width = cell.count("|") + 1 if "|" in cell else 0
+            total += count * width / whole
+    return total / table.size
+
+
+def _adult(quick: bool) -> Any:
+    import pandas as pd
+
+    path = data_path("tables/arx/adult.csv.gz")
+    return pd.read_csv(path, sep=";", nrows=1000 if quick else None).drop(columns="salary-class")
+
+
+@case
+def against_mondrian(quick: bool) -> Iterator[Row]:
+    """Ranges and sets against Mondrian.
+
+    ARX's Adult without its salary class, k = 10, with ranges for age and sets for the seven other
+    columns. The loss is the mean normalised certainty penalty of a cell, which one function reads
+    from each side's released text. Mondrian runs once, and its time is that of the partition and
+    its cells.
+    """
+    table = _adult(quick)
+    seconds, released = timed(lambda: mondrian(table, 10), 1)
+    theirs = penalty_of(table, released)
+    yield {"method": "anonypy's Mondrian", "loss, %": 100 * theirs, "seconds": seconds}
+    for strict in (True, False):
+        work = partial(anonymize, table, 10, generalize=forms_of(table), strict=strict)
+        seconds, release = timed(partial(work, random_state=0), 1 if quick else 3)
+        yield {
+            "method": "bmatch, strict" if strict else "bmatch, default",
+            "loss, %": 100 * penalty_of(table, release.table),
+            "seconds": seconds,
+            "lower bound, %": 100 * release.bound / table.size,
+            "verified": verify(table, release.table, 10, strict=strict).ok,
+            "target": f"loss below {100 * theirs:.3g}",
+        }
+
+
+@case
+def forms(quick: bool) -> Iterator[Row]:
+    """Forms of generalisation, and a k for each person.
+
+    The same table. The hierarchies are ARX's, and k from 2 to 10 is drawn uniformly for each row.
+    """
+    table = _adult(quick)
+    hierarchies = {
+        name: Hierarchy.read(data_path(f"tables/arx/adult_hierarchy_{name}.csv")) for name in table
+    }
+    personal = np.random.default_rng(0).integers(2, 11, len(table))
+    for name, generalize, k in [
+        ("hierarchies", hierarchies, 10),
+        ("age ranges, the rest masked", {"age": "range"}, 10),
+        ("ranges and sets", forms_of(table), personal),
+    ]:
+        row: Row = {"forms": name, "k": "2 to 10" if k is personal else k}
+        for model, strict in (("strict", True), ("default", False)):
+            release = anonymize(table, k, generalize=generalize, strict=strict, random_state=0)
+            row[f"{model} loss, %"] = 100 * (1 - release.utility)
+        yield row | {"lower bound, %": 100 * release.bound / table.size}
+
+
+@case
+def scaling(quick: bool) -> Iterator[Row]:
+    """Generalising larger tables.
+
+    Made-up people with two range and four set columns, k = 10, in the default model.
+    """
+    for n in (1000, 2000) if quick else (50_000, 500_000):
+        table = census(n)
+        work = partial(anonymize, table, 10, generalize=forms_of(table), random_state=0)
+        memory, (seconds, release) = peak_memory(partial(timed, work, 1))
+        loss = 100 * (1 - release.utility)
+        yield {"rows": n, "seconds": seconds, "peak memory, MB": memory / 1e6, "loss, %": loss}
+
+
+def _one_hot_groups(n: int) -> tuple[Any, Any]:
+    """95 one-hot columns, and a release that masks where each run of 50 sorted rows differs."""
+    rng = np.random.default_rng(0)
+    counts = [4] * 5 + [13] * 5 + [10]
+    values = rng.integers(0, counts, (n, len(counts)))
+    values = values[np.lexsort(values.T[::-1])]
+    table = np.hstack([values[:, [at]] == np.arange(count) for at, count in enumerate(counts)])
+    runs = table.reshape(-1, 50, table.shape[1])
+    masked = np.repeat(runs.any(axis=1) != runs.all(axis=1), 50, axis=0)
+    # A few more masks make the rows distinct, which is the harder case.
+    masked |= rng.integers(0, 32, table.shape, np.uint8) == 0
+    return table, masked
+
+
+def _one_demands_everyone(n: int) -> tuple[Any, Any]:
+    """24 binary columns, masked wherever a row differs from the first."""
+    table = np.random.default_rng(0).random((n, 24)) < 0.5
+    masked = table != table[0]
+    masked[0] = True
+    return table, masked
+
+
+@case
+def verifier(quick: bool) -> Iterator[Row]:
+    """Verifying large releases.
+
+    Both releases are made without a solver, then shuffled. In the first, sorted rows are masked in
+    runs of 50. In the second, one person has k = n, so every row admits them. Pairs are those of a
+    person and a row that is theirs in some complete assignment.
+    """
+    n = 5000 if quick else 500_000
+    for name, build, k in [
+        ("95 one-hot columns", _one_hot_groups, 50),
+        ("24 columns, one k = n", _one_demands_everyone, np.r_[n, np.full(n - 1, 2)]),
+    ]:
+        table, masked = build(n)
+        released = np.where(masked, b"*", np.where(table, b"1", b"0"))
+        released = np.random.default_rng(1).permutation(released)
+        work = partial(verify, table.astype(np.uint8), released, k)
+        memory, (seconds, verdict) = peak_memory(partial(timed, work, 1))
+        yield {
+            "table": name,
+            "rows": n,
+            "pairs": int(verdict.candidates.sum()),
+            "passes": verdict.ok,
+            "seconds": seconds,
+            "peak memory, MB": memory / 1e6,
+        }
