@@ -32,6 +32,7 @@ cdef struct Style:
     double reluctance  # how many times cheaper than joining a group it must be to found one
     double favour  # for rows with a high k, which would be costly to place elsewhere
     double surplus  # the chance that a new group is larger than it has to be
+    bint inward  # seeds are taken from the outside in, which leaves no gaps between groups
 
 
 @cython.final
@@ -116,6 +117,24 @@ cdef class Grouper(Partition):
                 break
         return penalty
 
+    cdef void line_up(self, int64_t count, bint inward) noexcept nogil:
+        """Free the pool and list it in `members` by falling k, then inward or at random."""
+        cdef float* centre = &self.spare[1, 0]
+        cdef int64_t i, row
+        cdef double tie
+        enclose(&self.space, centre, self.point(self.pool[below(&self.state, count)]))
+        for i in range(count):
+            row = self.pool[i]
+            if inward:
+                tie = 1 - 1 / (1 + <double>penalty_with(&self.space, centre, self.point(row)))
+            else:
+                tie = uniform(&self.state)
+            self.items[i] = Item(self.rows[row].k + tie, row)
+            self.rows[row].target = FREE
+        sort_items(&self.items[0], count)
+        for i in range(count):
+            self.members[i] = <int32_t>self.items[i].id
+
     cdef bint place(self, int64_t count, Style style, int64_t crowded) noexcept nogil:
         """Give the rows of the pool targets, the highest k first, so that a host always exists.
 
@@ -127,12 +146,7 @@ cdef class Grouper(Partition):
         cdef float penalty
         cdef double ceiling
         cdef Item host
-        for i in range(count):
-            self.items[i] = Item(self.rows[self.pool[i]].k + uniform(&self.state), self.pool[i])
-            self.rows[self.pool[i]].target = FREE
-        sort_items(&self.items[0], count)
-        for i in range(count):
-            self.members[i] = <int32_t>self.items[i].id
+        self.line_up(count, style.inward)
         while left:
             row = self.members[first]
             k, penalty = self.rows[row].k, INFINITY
@@ -183,6 +197,7 @@ cdef class Grouper(Partition):
         style.reluctance = 0.5 + 3.5 * uniform(&self.state)
         style.favour = uniform(&self.state) ** 3
         style.surplus = 0.5 * (below(&self.state, 4) == 0)
+        style.inward = below(&self.state, 2)
         return style
 
     cdef void rebuild(self, int64_t centre, double threshold) noexcept nogil:
@@ -223,7 +238,7 @@ cdef class Grouper(Partition):
         cdef int64_t row
         for row in range(self.n_rows):
             self.pool[row] = <int32_t>row
-        self.place(self.n_rows, Style(1, 0.1, 0), crowded)
+        self.place(self.n_rows, Style(1, 0.1, 0, True), crowded)
         self.commit(self.n_rows)
 
     cdef void improve(self, double effort, double heat) noexcept nogil:
