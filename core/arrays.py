@@ -17,3 +17,7 @@ def frozen(array: ArrayT) -> ArrayT:
     """Make an array of our own read-only, and return it."""
     array.flags.writeable = False
     return array
+
+
+def complement(mask: Mask) -> Mask:
+    return mask ^ np.uint8(1)

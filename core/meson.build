@@ -4,6 +4,7 @@ modules += files(
   '_cutoffs.pyi',
   '_runtime.pyi',
   '_watch.pyi',
+  'adjacency.py',
   'arrays.py',
   'blocks.py',
   'graph.py',

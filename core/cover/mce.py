@@ -1,7 +1,7 @@
 """Covers as what a matching leaves: v keeps b(v) edges if at most degree - b(v) are taken."""
 
 from .._cutoffs import heaviest_cutoffs, mark_admitted
-from ..arrays import Ints
+from ..arrays import Ints, complement
 from ..graph import Graph, keep_edges
 from ..matching.suitor import suitor
 from ..subgraph import Choice
@@ -9,7 +9,7 @@ from ..subgraph import Choice
 
 def drop_redundant(cover: Graph, b: Ints, n_threads: int) -> Choice:
     """Remove from a cover, heaviest first, every edge that both its ends can spare."""
-    return Choice(cover, suitor(cover, cover.degrees - b, n_threads) ^ 1)
+    return Choice(cover, complement(suitor(cover, cover.degrees - b, n_threads)))
 
 
 def mce(graph: Graph, b: Ints, n_threads: int) -> Choice:
@@ -20,5 +20,5 @@ def mce(graph: Graph, b: Ints, n_threads: int) -> Choice:
     however large degree - b is.
     """
     cutoffs = heaviest_cutoffs(graph, graph.degrees - b, n_threads)
-    contested = mark_admitted(graph, *cutoffs, 2, n_threads) ^ 1
+    contested = complement(mark_admitted(graph, *cutoffs, 2, n_threads))
     return drop_redundant(keep_edges(graph, contested, n_threads), b, n_threads)

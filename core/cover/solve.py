@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arcs import transfer_mask
-from ..arrays import Ints, Mask
-from ..graph import Graph, as_graph, keep_edges, vertex_name
+from ..adjacency import vertex_name
+from ..arrays import Ints, Mask, complement
+from ..graph import Graph, as_graph, keep_edges
 from ..limits import require_memory
 from ..mpi import Comm, shared_errors
 from ..options import check_b, check_spread, check_stopping
@@ -121,7 +122,7 @@ def b_edge_cover(
         negative = (graph.weights < 0).view(np.uint8)
         paid = marked_weight(graph, negative, threads)
         demands = np.maximum(demands - marked_degrees(graph, negative, threads), 0)
-        graph = keep_edges(graph, negative ^ 1, threads)
+        graph = keep_edges(graph, complement(negative), threads)
     problem = Problem(graph, demands, -1, threads, paid)
 
     if method in _ON_PRUNED:

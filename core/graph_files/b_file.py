@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ..adjacency import vertex_name
 from ..arrays import Ints
-from ..graph import Graph, vertex_name
+from ..graph import Graph
 from ..io.atomic import StrPath
 from ..io.columns import name_key
 from ..io.layout import is_number
@@ -38,10 +39,10 @@ def read_b(path: StrPath, graph: Graph, default: int | None = None) -> Ints:
     of_b = len(row) - 1 if of_b is None else of_b
     if header:
         file = without_first_row(file)
-    values = parse_numbers(file, of_b)
-    for at in np.flatnonzero((values < 0) | (values != np.rint(values)))[:1]:
-        raise ValueError(f"{file.place(at)}: b must be a whole number from 0, not {values[at]:g}")
-    values = np.minimum(values, 2**62).astype(np.int64)
+    numbers = parse_numbers(file, of_b)
+    for at in np.flatnonzero((numbers < 0) | (numbers != np.rint(numbers)))[:1]:
+        raise ValueError(f"{file.place(at)}: b must be a whole number from 0, not {numbers[at]:g}")
+    values = np.minimum(numbers, 2**62).astype(np.int64)
     if len(row) == 1:
         if len(values) != n:
             raise ValueError(

@@ -99,8 +99,9 @@ def _positions(file: TableFile, names: list[str]) -> list[int]:
     if ends and len(weight) == 1:
         return ends + weight
     raise ValueError(
-        f"{file.place(0)}: it is not clear which of the {len(names)} columns hold the edge; name the "
-        "two vertices and the weight with columns=1,2,3, or give another format with format=metis"
+        f"{file.place(0)}: it is not clear which of the {len(names)} columns hold the edge; "
+        "name the two vertices and the weight with columns=1,2,3, or another format with "
+        "format=metis"
     )
 
 

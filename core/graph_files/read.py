@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..graph import SYMMETRIZE_RULES, Graph
+from ..adjacency import SYMMETRIZE_RULES
+from ..graph import Graph
 from ..io.atomic import StrPath
 from ..io.text import read_text, source_name
 from ..validation import check_choice

@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ..adjacency import MAX_VERTICES
 from ..arrays import Floats, Ints
-from ..graph import MAX_VERTICES
 from ..io.columns import shown
 from ..limits import require_memory
 
@@ -18,7 +18,7 @@ _REAL = r"^[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?$"
 
 @dataclass(frozen=True)
 class Words:
-    """Some lines of a file: line i has the number `lines[i]`, and `counts[i]` words from `starts[i]`."""
+    """Some lines of a file: row i is line `lines[i]`, with `counts[i]` words from `starts[i]`."""
 
     name: str
     words: pa.Array

@@ -11,7 +11,7 @@ from ..subgraph import Subgraph
 
 
 def write_edges(path: StrPath, result: Subgraph) -> None:
-    """Write source, target and weight by the graph's own ids: as CSV, or as the name's ending says."""
+    """Write source, target and weight by the graph's own ids, in the format that the name says."""
     ids = pa.array(np.arange(len(result.degrees)) if result.labels is None else result.labels)
     u, v = result.edges.T
     table = pa.table({"source": ids.take(u), "target": ids.take(v), "weight": result.weights})

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arcs import transfer_mask
+from ..adjacency import MAX_WEIGHT
 from ..arrays import Ints
-from ..graph import MAX_WEIGHT, Graph, as_graph
+from ..graph import Graph, as_graph
 from ..limits import require_memory
 from ..mpi import Comm, shared_errors
 from ..options import check_b, check_spread, check_stopping

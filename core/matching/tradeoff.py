@@ -13,7 +13,7 @@ from .solve import b_matching, cardinality_reward
 
 
 class TradeoffPoint(NamedTuple):
-    """A matching found with the reward `lam`, its number of edges and its weight without rewards."""
+    """A matching found with the reward `lam`, with its size and its weight before rewards."""
 
     lam: float
     cardinality: int

@@ -223,7 +223,8 @@ cdef class Augmenter:
                 path = &vertices[at]
                 at += lengths[i]
                 start, end, ends_in_hole = path[0], path[lengths[i] - 1], lengths[i] & 1
-                possible = self.room[start] > 0 and (ends_in_hole or self.room[end] > (end == start))
+                possible = self.room[start] > 0
+                possible &= ends_in_hole or self.room[end] > (end == start)
                 for j in range(lengths[i] - 1):
                     slot = edge_slot(&flipped[0], mask, path[j], path[j + 1])
                     possible &= flipped[slot] == 0

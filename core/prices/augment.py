@@ -20,11 +20,11 @@ _ARC = np.dtype([("weight", "f8"), ("head", "i4"), ("chosen", "u1")])
 def augment(
     graph: Graph, matched: Mask, limits: Ints, prices: Floats, effort: int, n_threads: int
 ) -> None:
-    """Improve `matched` in place: by many short searches, then by longer ones where room is left."""
+    """Improve `matched` in place: many short searches, then longer ones where room is left."""
     room = limits - marked_degrees(graph, matched, n_threads)
     n_arcs = 2 * graph.n_edges
     budget = (2 << min(effort, 3)) * (n_arcs + 200_000)
-    typical = max(64, 2 * n_arcs // max(1, np.count_nonzero(graph.degrees)))
+    typical = max(64, 2 * n_arcs // max(1, int(np.count_nonzero(graph.degrees))))
     rows = _Rows(graph, matched)
     for level in range(2 + effort):
         starts = np.flatnonzero((room > 0) & (prices > 0))
@@ -91,9 +91,9 @@ class _Rows:
         end = self._used + len(arcs)
         if end > len(self.heads):
             size = end + end // 4
-            self.heads, self.weights, self.chosen = (
-                np.resize(array, size) for array in (self.heads, self.weights, self.chosen)
-            )
+            self.heads = np.resize(self.heads, size)
+            self.weights = np.resize(self.weights, size)
+            self.chosen = np.resize(self.chosen, size)
         if len(arcs):
             self.weights[self._used : end] = arcs["weight"]
             self.heads[self._used : end] = arcs["head"]

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints, Mask, complement
 from ..graph import Graph
 from ..passes import marked_weight
 from ..result import relative_gap
@@ -38,7 +38,7 @@ class Problem:
 
     def flip(self, mask: Mask) -> Mask:
         """A solution's mask from the matching's, or the other way round."""
-        return mask if self.sign > 0 else mask ^ 1
+        return mask if self.sign > 0 else complement(mask)
 
     def value(self, choice: Choice) -> float:
         return marked_weight(*choice, self.n_threads)

@@ -75,7 +75,7 @@ def price_bound(problem: Problem) -> float:
 def deferred_bound(
     problem: Problem, ratio: float, n_threads: int | None
 ) -> Callable[[Subgraph], float]:
-    """The bound of a fast method, whose value is within `ratio` of the optimum, for when it is read.
+    """The bound of a fast method, which is within `ratio` of the optimum, for when it is read.
 
     One rank cannot compute it alone, so on several ranks a cheaper one is computed right away.
     """

@@ -12,8 +12,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from ..adjacency import vertex_name
 from ..arrays import Floats, Ints
-from ..graph import as_graph, vertex_name
+from ..graph import as_graph
 from ..mpi import Comm
 from ..threads import resolve_threads
 from ..validation import check_choice, check_integers, check_real

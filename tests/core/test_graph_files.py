@@ -1,4 +1,5 @@
 import gzip
+import os
 
 import networkx as nx
 import numpy as np
@@ -197,3 +198,42 @@ def test_real_graphs_agree_with_other_readers(data):
         (min(e), max(e), 1) for e in nx.read_edgelist(path, nodetype=int).edges if e[0] != e[1]
     }
     assert named_edges(read_graph(path)) == expected
+
+
+PIECES = [
+    "",
+    " ",
+    "\n",
+    "\r",
+    "\t",
+    ",",
+    ";",
+    '"',
+    "#",
+    "%",
+    "-",
+    "0",
+    "9" * 25,
+    "e",
+    ".",
+    "\0",
+    "é",
+]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", FORMS)
+def test_a_damaged_file_gives_a_graph_or_a_message_about_the_file(read, name):
+    rng = np.random.default_rng(len(name))
+    for _ in range(int(os.environ.get("BMATCH_FUZZ", 40))):
+        content = FORMS[name]
+        for _ in range(rng.integers(1, 4)):
+            at = rng.integers(len(content) + 1)
+            piece = PIECES[rng.integers(len(PIECES))]
+            content = content[:at] + piece + content[at + rng.choice([0, 1, 2, 30]) :]
+        try:
+            graph = read(content, name)
+        except ValueError as error:
+            assert type(error) is ValueError and name in str(error), repr(content)
+        else:
+            assert len(graph.labels) == graph.n_vertices and np.isfinite(graph.weights).all()

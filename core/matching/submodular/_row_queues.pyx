@@ -2,9 +2,9 @@
 
 Gains only fall, so what an edge was last known to add at its far end bounds what it adds now. The
 queues remember only that share, and so stay current when the vertex's own load grows, which would
-outdate every key of a heap. A row starts as a flat array: a pass bounds each gain, and evaluates the
-edges whose bound could beat the best. A long row that is asked often moves to a tree over its arcs
-in order of weight.
+outdate every key of a heap. A row starts as a flat array: a pass bounds each gain, and evaluates
+the edges whose bound could beat the best. A long row that is asked often moves to a tree over its
+arcs in order of weight.
 """
 
 import numpy as np
