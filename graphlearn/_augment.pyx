@@ -23,6 +23,10 @@ cdef enum:
 
 cdef double SETTLED = -1
 
+# How many more states a search expands once it knows a path. Where the short vertices are outliers
+# every path ends dearly, and proving one the cheapest would take a pass over the whole graph.
+cdef int64_t PATIENCE = 1024
+
 
 @cython.final
 cdef class Augmenter:
@@ -32,6 +36,7 @@ cdef class Augmenter:
     cdef double[::1] cost
     cdef Item[::1] heap
     cdef int64_t n_touched, n_queued
+    cdef int64_t source, goal  # the start of the search, and the cheapest end that it has seen
 
     def __init__(self, graph, chosen, room):
         self.graph = csr_of(graph)
@@ -60,6 +65,9 @@ cdef class Augmenter:
             self.parent[state] = parent
             heap_push(&self.heap[0], self.n_queued, Item(-cost, state))
             self.n_queued += 1
+            if state & 1 == REMOVING and self.room[state >> 1] > (state >> 1 == self.source):
+                if self.goal < 0 or cost < self.cost[self.goal]:
+                    self.goal = state
 
     cdef void expand(self, int64_t state, double cost) noexcept nogil:
         cdef int64_t arc, start = self.graph.indptr[state >> 1]
@@ -87,27 +95,30 @@ cdef class Augmenter:
             state, parent = parent, self.parent[parent]
 
     cdef bint augment(self, int64_t source) noexcept nogil:
-        cdef int64_t i, state, v
+        cdef int64_t i, patience = PATIENCE
         cdef Item item
+        self.source, self.goal = source, -1
         self.n_touched = self.n_queued = 0
         self.reach(2 * source + ADDING, -1, 0)
-        while self.n_queued:
+        while self.n_queued and patience:
             item = heap_pop(&self.heap[0], self.n_queued)
             self.n_queued -= 1
-            state, v = item.id, item.id >> 1
-            if self.cost[state] != -item.key:
+            if self.cost[item.id] != -item.key:
                 continue
-            self.cost[state] = SETTLED
-            if state & 1 == REMOVING and self.room[v] > (v == source):
-                self.flip(state)
-                self.room[v] -= 1
-                self.room[source] -= 1
-                for i in range(self.n_touched):
-                    self.cost[self.touched[i]] = INFINITY
-                return True
-            self.expand(state, -item.key)
-        # These states lead nowhere. Leaving them settled bounds all failures by one pass in total.
-        return False
+            if self.goal >= 0 and self.cost[self.goal] <= -item.key:
+                break
+            self.cost[item.id] = SETTLED
+            self.expand(item.id, -item.key)
+            patience -= self.goal >= 0
+        if self.goal < 0:
+            # These states lead nowhere. Leaving them settled bounds all failures by one pass.
+            return False
+        self.flip(self.goal)
+        self.room[self.goal >> 1] -= 1
+        self.room[source] -= 1
+        for i in range(self.n_touched):
+            self.cost[self.touched[i]] = INFINITY
+        return True
 
 
 def augment(graph, chosen, room, progress=None):
