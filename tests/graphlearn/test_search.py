@@ -68,6 +68,7 @@ def test_unfit_searches_are_refused():
         BMatchingGraph(metric="cosine", neighbors=NearestNeighbors(metric="manhattan")).fit(X)
 
 
+@pytest.mark.timeout(900)  # Numba compiles pynndescent on first use
 def test_pynndescent_gives_nearly_the_exact_graph():
     pynndescent = pytest.importorskip("pynndescent")
     X = points(600, 6)
