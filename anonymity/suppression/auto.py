@@ -24,7 +24,7 @@ WIDE = 20  # masked cells a row, from which a block tries the slower starts too
 SMALL_DEMAND = 10_000  # a block with a smaller sum of k tries them in any case
 HUB_HANDICAP = 1.05  # the search gains more from hubs than from the other starts
 REGROUPING_GAIN = 1.1  # groups that cost this much more than a cover will not catch up with it
-BLOCK_SETTINGS = Settings(epsilon=2.0, budget=1.2, max_iter=4)
+BLOCK_SETTINGS = Settings(budget=1.2, max_iter=4)
 
 
 def auto_plan(

@@ -14,7 +14,8 @@ from ...core.arrays import Ids, Ints
 from . import _packing
 from .packing import PackedTable, masking_appeal, pack, sorted_rows
 
-N_ORDERS = 12
+N_ORDERS = 16
+SPREAD = 0.5  # the orders scale each column's appeal by factors from exp(-SPREAD) to exp(SPREAD)
 MIN_WINDOW = 128
 
 
@@ -29,11 +30,14 @@ class Orders:
     def of(cls, table: PackedTable, seed: int) -> Orders:
         codes = _packing.unpack_codes(table)
         appeal = masking_appeal(codes, table.weights)
-        rng = np.random.default_rng(seed)
+        # Every column meets the whole range of factors, so no seed is much worse than another.
+        steps = np.tile(np.linspace(-SPREAD, SPREAD, N_ORDERS)[:, None], len(appeal))
+        factors = np.exp(np.random.default_rng(seed).permuted(steps, axis=0))
+        factors[0] = 1
         rows, places = np.empty((2, N_ORDERS, len(table)), np.int32)
         for t in range(N_ORDERS):
             # The columns that are likely to stay unmasked tend to come first.
-            columns = np.argsort(appeal * rng.lognormal(0, min(t, 1), len(appeal)), kind="stable")
+            columns = np.argsort(appeal * factors[t], kind="stable")
             rows[t] = sorted_rows(pack(codes, columns, table.weights).words)
             places[t, rows[t]] = np.arange(len(table))
         return cls(rows, places)

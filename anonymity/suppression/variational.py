@@ -28,7 +28,7 @@ TIE_BREAK = 1e-9
 @dataclass(frozen=True)
 class Settings:
     cover_method: str = "mce"
-    epsilon: float = 1.0
+    epsilon: float = 2.0
     budget: float = 2.0
     max_iter: int = 10
 
