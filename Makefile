@@ -39,6 +39,11 @@ $(VENV)/.%: requirements/%.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -r $<
 	touch $@
 
+$(VENV)/.test: requirements/test.txt requirements/no-deps.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -r requirements/test.txt
+	$(BIN)/python -m pip install --quiet --no-deps -r requirements/no-deps.txt
+	touch $@
+
 $(VENV)/.installed: pyproject.toml $(VENV)/.build
 	$(BIN)/python -m pip install --quiet --no-build-isolation --editable . $(SETUP)
 	touch $@
