@@ -1,5 +1,6 @@
 modules += files(
-  '__init__.py', '_neighbours.pyi', 'assignment.py', 'cells.py', 'column.py', 'cover.py',
+  '__init__.py', '_neighbours.pyi', 'assignment.py', 'cells.py', 'checkpoint.py', 'column.py',
+  'cover.py', 'fingerprint.py', 'run.py',
   'errors.py', 'frames.py', 'guarantee.py', 'hierarchy.py', 'notation.py', 'release.py',
   'roles.py', 'scale.py', 'secret.py',
 )

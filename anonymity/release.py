@@ -1,14 +1,17 @@
 """Anonymise a table: solve for a cover, check it, and publish it."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import Floats, Ids, Ints, frozen
+from ..core.io.atomic import StrPath
 from ..core.limits import require_memory
+from ..core.mpi import Comm, guarded
 from ..core.progress import Progress
 from ..core.result import describe_quality, relative_gap
 from ..core.threads import resolve_threads
@@ -18,6 +21,7 @@ from .assignment import assign_people, count_linkable, linkage_risks
 from .cells import Attribute, Cells, attribute_of
 from .column import row_ids, side_by_side
 from .cover import Cover
+from .fingerprint import column_contents, fingerprint
 from .frames import frame_of
 from .guarantee import check_cover, check_mask, state_guarantee
 from .roles import (
@@ -30,6 +34,7 @@ from .roles import (
     read_forms,
     read_weights,
 )
+from .run import ALONE, start_run
 from .secret import Secret
 from .suppression.solve import METHODS, suppress
 
@@ -104,6 +109,8 @@ def anonymize(
     max_iter: int | None = None,
     random_state: Any = None,
     n_threads: int | None = None,
+    comm: Comm | None = None,
+    checkpoint: StrPath | None = None,
     progress: Progress | None = None,
 ) -> Release:
     """Mask or generalise as little as possible so that person i hides among k[i] rows.
@@ -139,6 +146,12 @@ def anonymize(
         shuffle, so leave it out of a real release: the operating system's entropy is then used.
     n_threads : int, optional
         By default, as many as this process may use.
+    comm : mpi4py communicator, optional
+        Its ranks share the work. Each passes the whole table and the same settings, and gets the
+        release that one process would make from rank 0's `random_state`.
+    checkpoint : path, optional
+        A folder in which finished steps are saved, and from which the same call resumes, on any
+        number of ranks. It can undo the shuffle, so it is as secret as the table.
     progress : callable, optional
         Called as `progress(stage, done, total)`.
 
@@ -155,80 +168,108 @@ def anonymize(
     >>> sorted(anonymize(people, 2, generalize={1: "range"}).table.tolist())
     [['Lund', 58], ['Lund', 58], ['Oslo', '[31 to 34]'], ['Oslo', '[31 to 34]']]
     """
-    frame = frame_of(table)
-    demands, k_column = read_demands(frame, k)
-    roles = assign_roles(frame, quasi, keep, k_column)
-    check_feasible(frame, demands, k_column)
-    importance = read_weights(frame, weights, roles.quasi)
-    forms = read_forms(frame, generalize, roles.quasi)
-    check_notation(marker, decimal, forms)
-    check_choice("method", method, METHODS)
-    settings: dict[str, Any] = dict(
-        cover_method=cover_method, epsilon=epsilon, budget=budget, max_iter=max_iter
-    )
-    if any(forms):
-        _refuse_masking_settings(method, settings)
-    n_threads = resolve_threads(n_threads)
-    secret = Secret(random_state)
-    require_memory(
-        BYTES_PER_CELL * frame.n_rows * len(roles.quasi),
-        "anonymising this table",
-        "name fewer columns in quasi",
-    )
+    with guarded(comm) as comm:
+        frame = frame_of(table)
+        demands, k_column = read_demands(frame, k)
+        roles = assign_roles(frame, quasi, keep, k_column)
+        check_feasible(frame, demands, k_column)
+        importance = read_weights(frame, weights, roles.quasi)
+        forms = read_forms(frame, generalize, roles.quasi)
+        check_notation(marker, decimal, forms)
+        check_choice("method", method, METHODS)
+        settings: dict[str, Any] = dict(
+            cover_method=cover_method, epsilon=epsilon, budget=budget, max_iter=max_iter
+        )
+        if any(forms):
+            _refuse_masking_settings(method, settings)
+        n_threads = resolve_threads(n_threads)
+        secret = Secret(random_state)
+        require_memory(
+            BYTES_PER_CELL * frame.n_rows * len(roles.quasi),
+            "anonymising this table",
+            "name fewer columns in quasi",
+        )
 
-    attributes = []
-    for at, form in zip(roles.quasi, forms, strict=True):
-        column = frame.column(at)
-        check_marker_is_free(column, marker)
-        attributes.append(attribute_of(column, form, marker, decimal))
-    ranks = side_by_side([each.ranks[each.column.codes] for each in attributes])
-    common: dict[str, Any] = dict(
-        weights=importance,
-        strict=bool(strict),
-        seed=secret.seed(),
-        n_threads=n_threads,
-        progress=progress,
-    )
-    if any(forms):
-        from .generalization.solve import generalise
+        attributes = []
+        for at, form in zip(roles.quasi, forms, strict=True):
+            column = frame.column(at)
+            check_marker_is_free(column, marker)
+            attributes.append(attribute_of(column, form, marker, decimal))
+        ranks = side_by_side([each.ranks[each.column.codes] for each in attributes])
+        run = ALONE
+        if comm is not None or checkpoint is not None:
+            options = (
+                version("bmatch"),
+                bool(strict),
+                method,
+                settings,
+                marker,
+                decimal,
+                frame.names,
+            )
+            problem: list[Any] = [options, tuple(roles), demands, importance, ranks]
+            problem += _attribute_contents(attributes, any(forms))
+            problem += column_contents(frame, roles.kept)
+            run, secret.key = start_run(
+                comm, checkpoint, fingerprint(problem), secret.key, random_state is not None
+            )
+        common: dict[str, Any] = dict(
+            run=run,
+            weights=importance,
+            strict=bool(strict),
+            seed=secret.seed(),
+            n_threads=n_threads,
+            progress=progress,
+        )
+        if any(forms):
+            from .generalization.solve import generalise
 
-        claimed = None
-        cover, bound = generalise(attributes, demands, **common)
-    else:
-        claimed, cover, bound = suppress(ranks, demands, method=method, **settings, **common)
+            claimed = None
+            cover, bound = generalise(attributes, demands, **common)
+        else:
+            claimed, cover, bound = suppress(ranks, demands, method=method, **settings, **common)
 
-    neighbours = check_cover(cover, demands, bool(strict), n_threads)
-    cells, mask = _publish(attributes, ranks, cover, neighbours)
-    if claimed is not None:
-        check_mask(claimed, mask)
-    order = secret.permutation(frame.n_rows)
-    shuffled_groups = cover.groups[order]
-    parts = {
-        at: frame.rewrite(at, attribute.column, column.labels, column.ids[shuffled_groups])
-        for at, attribute, column in zip(roles.quasi, attributes, cells, strict=True)
-    }
-    if roles.kept:
-        holders = assign_people(cover, neighbours, secret, progress)[order]
-        parts |= {at: frame.take(at, holders) for at in roles.kept}
+        neighbours = check_cover(cover, demands, bool(strict), n_threads)
+        cells, mask = _publish(attributes, ranks, cover, neighbours)
+        if claimed is not None:
+            check_mask(claimed, mask)
+        order = secret.permutation(frame.n_rows)
+        shuffled_groups = cover.groups[order]
+        parts = {
+            at: frame.rewrite(at, attribute.column, column.labels, column.ids[shuffled_groups])
+            for at, attribute, column in zip(roles.quasi, attributes, cells, strict=True)
+        }
+        if roles.kept:
+            holders = assign_people(cover, neighbours, secret, progress)[order]
+            parts |= {at: frame.take(at, holders) for at in roles.kept}
 
-    sizes = cover.sizes()
-    losses = np.array([(column.loss * sizes).sum() for column in cells])
-    value = float((losses * importance).sum())
-    classes = row_ids((column.ids for column in cells), len(sizes))
-    quasi_names, kept, dropped = (tuple(frame.names[at] for at in role) for role in roles)
-    return Release(
-        table=frame.assemble(dict(sorted(parts.items()))),
-        mask=frozen(mask),
-        value=value,
-        bound=_settle_bound(float(bound), value),
-        utility=_utility(value, importance, demands),
-        guarantee=state_guarantee(demands, bool(strict)),
-        linkable=count_linkable(linkage_risks(cover, neighbours, classes), demands),
-        quasi=quasi_names,
-        kept=kept,
-        dropped=dropped,
-        column_loss=dict(zip(quasi_names, (losses / frame.n_rows).tolist(), strict=True)),
-    )
+        sizes = cover.sizes()
+        losses = np.array([(column.loss * sizes).sum() for column in cells])
+        value = float((losses * importance).sum())
+        classes = row_ids((column.ids for column in cells), len(sizes))
+        quasi_names, kept, dropped = (tuple(frame.names[at] for at in role) for role in roles)
+        return Release(
+            table=frame.assemble(dict(sorted(parts.items()))),
+            mask=frozen(mask),
+            value=value,
+            bound=_settle_bound(float(bound), value),
+            utility=_utility(value, importance, demands),
+            guarantee=state_guarantee(demands, bool(strict)),
+            linkable=count_linkable(linkage_risks(cover, neighbours, classes), demands),
+            quasi=quasi_names,
+            kept=kept,
+            dropped=dropped,
+            column_loss=dict(zip(quasi_names, (losses / frame.n_rows).tolist(), strict=True)),
+        )
+
+
+def _attribute_contents(attributes: list[Attribute], generalised: bool) -> Iterator[Any]:
+    """What the ranks of the cells leave unsaid: their texts, and what it costs to widen them."""
+    yield [(type(each).__name__, each.column.texts) for each in attributes]
+    if generalised:
+        from .generalization.points import points_of
+
+        yield from points_of(attributes, np.ones(len(attributes)))
 
 
 def _refuse_masking_settings(method: str, settings: dict[str, Any]) -> None:

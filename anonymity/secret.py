@@ -25,12 +25,12 @@ class Secret:
             key = random_state.bytes(32)
         else:
             key = str(check_integer("random_state", random_state)).encode()
-        self._key = key
+        self.key = key
         self._draws = 0
 
     def words(self, count: int) -> NDArray[np.uint64]:
         self._draws += 1
-        stream = hashlib.shake_128(self._draws.to_bytes(8, "little") + self._key)
+        stream = hashlib.shake_128(self._draws.to_bytes(8, "little") + self.key)
         return np.frombuffer(stream.digest(8 * count), "<u8")
 
     def seed(self) -> int:

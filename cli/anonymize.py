@@ -136,6 +136,32 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
     return lines
 
 
+def _publish(
+    output: str,
+    reports: tuple[str, ...],
+    plan: "Plan",
+    release: "Release",
+    n_threads: int | None,
+    as_json: bool,
+) -> None:
+    from ..anonymity.steward.report import summarise
+    from ..core.io.formulas import count_formulas
+    from ..core.io.tables import is_parquet_name
+
+    with plan.errors_by_line(), progress_bar() as progress:
+        texts = _reports(reports, plan, release, n_threads, progress)
+    is_text = not is_parquet_name(output, plan.file.dialect)
+    summary = summarise(plan, release) | {
+        "formulas": plan.policy.formulas,
+        "formula_cells": count_formulas(release.table) if is_text else 0,
+    }
+    on_stdout = output in ("-", "/dev/stdout")
+    # On a terminal, a bar would draw over the rows.
+    with nullcontext() if on_stdout else progress_bar() as progress:
+        _write(output, plan, release, texts, progress)
+    print_summary(summary if as_json else _for_people(summary), as_json, err=on_stdout)
+
+
 @click.command("anonymize")
 @click.argument("source", metavar="IN")
 @click.option("-o", "--output", metavar="OUT", required=True, help="The release; - is stdout.")
@@ -156,6 +182,11 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
 @click.option("--epsilon", type=_POSITIVE, metavar="X", help="The smoothing of the iterations.")
 @click.option("--budget", type=_POSITIVE, metavar="T", help="Candidates a row, as a multiple of k.")
 @click.option("--max-iter", type=click.IntRange(min=1), metavar="N", help="The most iterations.")
+@click.option(
+    "--checkpoint",
+    metavar="DIR",
+    help="Save finished steps here, and resume from them. As secret as IN.",
+)
 @threads_option
 @json_option
 @table_options
@@ -166,6 +197,7 @@ def command(
     weight: tuple[str, ...],
     reports: tuple[str, ...],
     seed: int | None,
+    checkpoint: str | None,
     n_threads: int | None,
     as_json: bool,
     reading: dict[str, Any],
@@ -174,42 +206,49 @@ def command(
     """Write a version of the table IN in which each person hides among k rows.
 
     IN is CSV, TSV or Parquet, plain or gzipped; - is stdin. With --quasi, columns that are in
-    neither --quasi nor --keep are dropped. `bmatch inspect` helps to choose.
+    neither --quasi nor --keep are dropped. `bmatch inspect` helps to choose. Under `mpiexec`, the
+    ranks share the work.
 
     \b
     bmatch anonymize people.csv -o public.csv -k 5 --quasi age,zip --keep diagnosis
     bmatch anonymize people.csv -o public.csv --config policy.yaml --report report.html
     """
     from ..anonymity import anonymize
-    from ..anonymity.steward.report import summarise
-    from ..core.io.formulas import count_formulas
-    from ..core.io.tables import is_parquet_name
+    from ..core.mpi import broadcast_object, guarded, launched_world
 
-    request = replace(request, flags=(*request.flags, *_weight_flags(weight)))
-    _check_outputs(source, output, reports, request)
-    plan = request.plan(source, reading, n_threads)
     settings = {key: value for key, value in solver.items() if value is not None}
-    with plan.errors_by_line(), progress_bar() as progress:
-        release = anonymize(
-            plan.file.table,
-            plan.k,
-            weights=plan.weights or None,
-            random_state=seed,
-            n_threads=n_threads,
-            progress=progress,
-            **plan.model(),
-            **{**plan.policy.solver, **settings},
-        )
-        texts = _reports(reports, plan, release, n_threads, progress)
-    is_text = not is_parquet_name(output, plan.file.dialect)
-    summary = summarise(plan, release) | {
-        "formulas": plan.policy.formulas,
-        "formula_cells": count_formulas(release.table) if is_text else 0,
-    }
-    on_stdout = output in ("-", "/dev/stdout")
-    # On a terminal, a bar would draw over the rows.
-    with nullcontext() if on_stdout else progress_bar() as progress:
-        _write(output, plan, release, texts, progress)
-    if seed is not None:
-        note("whoever knows or guesses --seed can undo the shuffle; publish without it")
-    print_summary(summary if as_json else _for_people(summary), as_json, err=on_stdout)
+    world = launched_world()
+    is_first = world is None or world.rank == 0
+    try:
+        with guarded(world) as comm:
+            # Only the first rank has the launcher's stdin, and only it need see the files.
+            read = None
+            if is_first:
+                request = replace(request, flags=(*request.flags, *_weight_flags(weight)))
+                _check_outputs(source, output, reports, request)
+                read = request.plan(source, reading, n_threads)
+            plan = broadcast_object(comm, read)
+            with plan.errors_by_line(), progress_bar() if is_first else nullcontext() as progress:
+                release = anonymize(
+                    plan.file.table,
+                    plan.k,
+                    weights=plan.weights or None,
+                    random_state=seed,
+                    n_threads=n_threads,
+                    comm=comm,
+                    checkpoint=checkpoint,
+                    progress=progress,
+                    **plan.model(),
+                    **{**plan.policy.solver, **settings},
+                )
+    except click.ClickException as error:
+        if is_first:
+            raise
+        raise click.exceptions.Exit(error.exit_code) from error
+    # The other ranks have succeeded by now, so a failure of theirs cannot cut the writing short.
+    if is_first:
+        _publish(output, reports, plan, release, n_threads, as_json)
+        if seed is not None:
+            note("whoever knows or guesses --seed can undo the shuffle; publish without it")
+        if checkpoint is not None:
+            note(f"the checkpoint {checkpoint} can undo the shuffle; delete it when you are done")

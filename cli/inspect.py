@@ -72,7 +72,10 @@ def command(
     from ..anonymity.steward.inspection import INSPECTION_VERSION, inspect_table, starter_policy
     from ..core.io.atomic import atomic_write, check_output
     from ..core.io.columns import find_columns
+    from ..core.mpi import is_spare_rank
 
+    if is_spare_rank():
+        return
     if output is not None and output != "-":
         check_output(output, [source])
         if Path(output).is_file() and not force:

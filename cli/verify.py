@@ -54,7 +54,10 @@ def command(
     from ..anonymity.guarantee import state_guarantee
     from ..anonymity.steward.audit import by_line, column_fault, narrow_to_release, read_release
     from ..core.io.columns import printable
+    from ..core.mpi import is_spare_rank
 
+    if is_spare_rank():
+        return
     if source == release == "-":
         raise ValueError("only one of IN and OUT can be standard input")
     plan = request.plan(source, reading, n_threads)

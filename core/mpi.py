@@ -46,6 +46,12 @@ def launched_world() -> Comm | None:
     return MPI.COMM_WORLD
 
 
+def is_spare_rank() -> bool:
+    """Whether a launcher started this copy of a command that only the first rank should run."""
+    world = launched_world()
+    return world is not None and world.rank > 0
+
+
 def _portable(error: BaseException) -> BaseException:
     try:
         return pickle.loads(pickle.dumps(error))
@@ -64,12 +70,63 @@ def shared_errors(comm: Comm | None) -> Iterator[None]:
         yield
     except BaseException as error:
         mine = error
+    _raise_first(comm, mine)
+
+
+def _raise_first(comm: Comm, mine: BaseException | None) -> None:
     errors = comm.allgather(None if mine is None else _portable(mine))
     for rank, first in enumerate(errors):
         if first is not None:
             raised = mine if mine is not None and rank == comm.rank else first
-            raised.add_note(f"raised on rank {rank} of {comm.size}")
+            if not any(n.startswith("raised on rank") for n in getattr(raised, "__notes__", ())):
+                raised.add_note(f"raised on rank {rank} of {comm.size}")
             raise raised
+
+
+class _Guard:
+    """A communicator on which the ranks ask each other for errors before every collective call."""
+
+    def __init__(self, comm: Comm) -> None:
+        self.comm, self.rank, self.size = comm, comm.rank, comm.size
+        self.failure: BaseException | None = None
+
+    def meet(self, mine: BaseException | None = None) -> None:
+        if self.failure is not None:
+            raise self.failure
+        try:
+            _raise_first(self.comm, mine)
+        except BaseException as error:
+            self.failure = error
+            raise
+
+    def __getattr__(self, name: str) -> Any:
+        collective = getattr(self.comm, name)
+
+        def call(*args: Any, **kwargs: Any) -> Any:
+            self.meet()
+            return collective(*args, **kwargs)
+
+        return call
+
+
+@contextmanager
+def guarded(comm: Comm | None) -> Iterator[Comm | None]:
+    """Like `shared_errors`, for a block that makes collective calls on the communicator it gets.
+
+    A rank that fails skips to the end of the block, and the others learn of it at their next call.
+    """
+    if comm is None or isinstance(comm, _Guard):
+        yield comm
+        return
+    if not hasattr(comm, "allgather"):
+        raise TypeError(f"comm must be an mpi4py communicator, not {type(comm).__name__}")
+    guard = _Guard(comm)
+    try:
+        yield guard
+    except BaseException as error:
+        guard.meet(error)
+    else:
+        guard.meet()
 
 
 def _chunks(array: NDArray[Any]) -> list[NDArray[np.uint8]]:
@@ -85,6 +142,25 @@ def broadcast(comm: Comm, array: NDArray[Any] | None, root: int = 0) -> NDArray[
     for chunk in _chunks(result):
         comm.Bcast(chunk, root)
     return result
+
+
+def _pickled(value: Any) -> NDArray[np.uint8]:
+    return np.frombuffer(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), np.uint8)
+
+
+def broadcast_object(comm: Comm | None, value: Any) -> Any:
+    """Rank 0's object, of any size, on every rank."""
+    if comm is None:
+        return value
+    data = broadcast(comm, _pickled(value) if comm.rank == 0 else None)
+    return value if comm.rank == 0 else pickle.loads(data.data)
+
+
+def allgather_objects(comm: Comm | None, value: Any) -> list[Any]:
+    """Every rank's object, of any size, in rank order."""
+    if comm is None:
+        return [value]
+    return [pickle.loads(data.data) for data in allgather(comm, _pickled(value))]
 
 
 def allgather(comm: Comm, array: NDArray[Any]) -> list[NDArray[Any]]:

@@ -14,4 +14,6 @@ def group_blocks(
     seed: int,
     n_threads: int,
     watch: Watch,
+    first: int,
+    end: int,
 ) -> None: ...

@@ -13,4 +13,6 @@ def link_blocks(
     seed: int,
     n_threads: int,
     progress: Progress | None,
+    first: int,
+    end: int,
 ) -> Ids: ...

@@ -1,9 +1,12 @@
 """Choose a cover whose ranges, sets and hierarchy levels lose little.
 
-Rows are split into blocks of a few hundred, which threads work on independently, so the time is
-near linear and the answer does not depend on the number of threads. Every round splits the groups
+Rows are split into blocks of a few hundred, which threads and ranks work on independently, so the
+time is near linear and the answer does not depend on their number. Every round splits the groups
 into different blocks, so that no border stays.
 """
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +16,7 @@ from ...core.progress import Progress
 from ..cells import Attribute
 from ..column import example_rows, row_ids
 from ..cover import Cover
+from ..run import ALONE, Run
 from ._bound import Bounds
 from ._grouping import group_blocks
 from ._hubs import CoverBoxes
@@ -44,13 +48,14 @@ def generalise(
     seed: int,
     n_threads: int,
     progress: Progress | None,
+    run: Run = ALONE,
 ) -> tuple[Cover, float]:
     """A valid cover, and a lower bound on the weighted penalty of any."""
     if k.max() == 1:
         return Cover.of_groups(np.arange(len(k), dtype=np.int32)), 0.0
     unit = float(weights.max()) or 1.0
     points = points_of(attributes, np.maximum(weights / unit, LIGHTEST_WEIGHT))
-    search = Search(np.random.default_rng(seed), n_threads, progress)
+    search = Search(np.random.default_rng(seed), n_threads, progress, run)
     if strict:
         cover = Cover.of_groups(_renumbered(search.group(points, k)))
     else:
@@ -58,7 +63,7 @@ def generalise(
     if weights.min() < LIGHTEST_WEIGHT * unit:
         points = points_of(attributes, weights / unit)
     alike = row_ids((attribute.column.codes for attribute in attributes), len(k))
-    penalties = _alone(points, alike, k, n_threads, progress)
+    penalties = _alone(points, alike, k, n_threads, progress, run)
     if k.max() == len(k):
         forced = cover if strict else _forced_cover(alike, k)
         penalties = np.maximum(penalties, CoverBoxes(points, forced).losses())
@@ -85,10 +90,34 @@ def _count_hubs(descending: Ints) -> int:
 
 
 class Search:
-    def __init__(self, rng: np.random.Generator, n_threads: int, progress: Progress | None):
+    def __init__(
+        self, rng: np.random.Generator, n_threads: int, progress: Progress | None, run: Run
+    ):
         self.rng = rng
         self.n_threads = n_threads
         self.progress = progress
+        self.run = run
+        self.n_rounds = 0
+
+    def _round(
+        self, work: Callable[[int, int], Ids | None], order: Ids, edges: Ints, groups: Ids
+    ) -> Ids:
+        """Let `work(first, end)` rewrite `groups` in each rank's blocks, and return its links.
+
+        A round that the checkpoint holds is read instead.
+        """
+        self.n_rounds += 1
+        step = f"round-{self.n_rounds}"
+        if (saved := self.run.load(step)) is not None:
+            groups[:] = saved["groups"]
+            return saved["links"]
+        blocks = self.run.divide(np.diff(edges))
+        first, end = blocks.own.start, blocks.own.stop
+        found = work(first, end)
+        links = np.empty((0, 2), np.int32) if found is None else blocks.join(found)
+        groups[order] = blocks.join(groups[order[edges[first] : edges[end]]])
+        self.run.save(step, groups=groups, links=links)
+        return links
 
     def _seed(self) -> int:
         return int(self.rng.integers(2**62))
@@ -111,14 +140,13 @@ class Search:
         if k.max() == n:
             return np.zeros(n, np.int32)
         groups = np.full(n, -1, np.int32)
-        watch = Watch(self.progress, "grouping rows", (ROUNDS + 1) * n)
+        watch = Watch(self.progress, "grouping rows", (ROUNDS + 1) * n // self.run.size)
 
         def work_on(order: Ids, edges: Ints, heat: float) -> None:
             effort = GROUPING_EFFORT * _boost(n)
-            seed = self._seed()
-            group_blocks(
-                points, k, order, edges, groups, effort, heat, BLOCK, seed, self.n_threads, watch
-            )
+            settings = effort, heat, BLOCK, self._seed(), self.n_threads, watch
+            work = partial(group_blocks, points, k, order, edges, groups, *settings)
+            self._round(work, order, edges, groups)
 
         # A high k keeps its block large. Its group is made first, and the rest is split again.
         while len(free := np.flatnonzero(groups < 0).astype(np.int32)):
@@ -136,10 +164,13 @@ class Search:
         rows = np.flatnonzero(np.bincount(groups)[groups] <= LARGEST_LINKED_GROUP).astype(np.int32)
         if not len(rows):
             return Cover.of_groups(_renumbered(groups))
-        links = link_blocks(
+        order, edges = self._blocks(points, rows, groups, BLOCK)
+        work = partial(
+            link_blocks,
             points,
             k,
-            *self._blocks(points, rows, groups, BLOCK),
+            order,
+            edges,
             groups,
             LINKING_EFFORT * _boost(len(k)),
             LINKING_HEAT,
@@ -147,6 +178,7 @@ class Search:
             self.n_threads,
             self.progress,
         )
+        links = self._round(work, order, edges, groups)
         groups = _renumbered(groups)
         return Cover(groups, np.sort(groups[links], axis=1))
 
@@ -174,7 +206,7 @@ def _forced_cover(alike: Ids, k: Ints) -> Cover:
 
 
 def _alone(
-    points: Points, alike: Ids, k: Ints, n_threads: int, progress: Progress | None
+    points: Points, alike: Ids, k: Ints, n_threads: int, progress: Progress | None, run: Run
 ) -> Floats:
     """At most what each row would lose if it alone had to be hidden."""
     distinct, copies = example_rows(alike).astype(np.int32), np.bincount(alike)
@@ -185,4 +217,6 @@ def _alone(
     places = np.argsort(tree.order).astype(np.int32)[alike]
     cases = row_ids([places, k], len(k))
     rows = example_rows(cases)
-    return bounds.of(places[rows], k[rows], progress)[cases]
+    blocks = run.divide(np.ones(len(rows), np.int64))
+    mine = rows[blocks.own]
+    return blocks.join(bounds.of(places[mine], k[mine], progress))[cases]

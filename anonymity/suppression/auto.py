@@ -5,6 +5,7 @@ import numpy as np
 from ...core.arrays import Ids, Ints
 from ...core.limits import require_memory
 from ...core.progress import Progress
+from ..run import Run
 from . import _packing
 from .blocks import split_into_blocks
 from .grouping import improved_groups, initial_groups
@@ -14,7 +15,7 @@ from .plan import Plan, no_links
 from .search import searched_plan
 from .strict import strict_plan
 from .variational import Settings, variational_plan
-from .workers import Tick, run_jobs
+from .workers import Tick, solve_blocks
 
 MAX_K = 1024  # the largest k that the search takes on; a row that asks for more is a giant
 MAX_GIANTS = 64  # so many are linked one by one; more are put in groups
@@ -34,6 +35,7 @@ def auto_plan(
     seed: int,
     n_threads: int,
     progress: Progress | None,
+    run: Run,
 ) -> Plan:
     """A valid plan. With `settings`, every block runs the cover iterations under them."""
     n = len(k)
@@ -41,7 +43,7 @@ def auto_plan(
     giants, rows = np.flatnonzero(is_giant), np.flatnonzero(~is_giant)
     parts, pins = [], no_links()
     if len(giants) > MAX_GIANTS or k[rows].max(initial=1) > len(rows):
-        groups = strict_plan(table, k, seed, n_threads, progress).kinds
+        groups = strict_plan(table, k, seed, n_threads, progress, run).kinds
         with_giant = np.isin(groups, groups[giants])
         parts.append((np.flatnonzero(with_giant), Plan(groups[with_giant])))
         rows = np.flatnonzero(~with_giant)
@@ -65,7 +67,7 @@ def auto_plan(
             block, rng = blocks[number], np.random.default_rng([seed, number])
             return block_plan(table.take(block), k[block], floors[block], settings, rng, tick)
 
-        plans = run_jobs(solve, sizes, n_threads, progress, "Choosing masks")
+        plans = solve_blocks(solve, sizes, n_threads, progress, "Choosing masks", run)
         parts += zip(blocks, plans, strict=True)
     plan = Plan.joined(n, parts)
     return Plan(plan.kinds, np.concatenate([plan.links, pins])) if len(pins) else plan

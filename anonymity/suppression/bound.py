@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Ids, Ints
 from ...core.progress import Progress
+from ..run import ALONE, Run
 from . import _packing, _patterns
 from .grouping import RADIUS_GROWTH
 from .packing import Flags, PackedTable, masking_appeal, pack
@@ -26,6 +27,7 @@ def lower_bound(
     symmetric: bool,
     n_threads: int = 1,
     progress: Progress | None = None,
+    run: Run = ALONE,
 ) -> float:
     """No release that meets the default guarantee masks less weight.
 
@@ -42,7 +44,7 @@ def lower_bound(
     copies = Plan.of_copies(table.words)
     short = copies.demands(k) > 0
     if symmetric:
-        floors = _row_bounds(table, k, short, n_threads, progress)
+        floors = _row_bounds(table, k, short, n_threads, progress, run)
     else:
         # If a person needs more rows than their copies have, some complete assignment gives them
         # another, and so gives one of the copies' rows to somebody else. Nothing more is forced:
@@ -51,7 +53,7 @@ def lower_bound(
         wanted = np.bincount(copies.kinds, short) > 0
         floors = np.zeros(len(k))
         pairs = np.full(len(firsts), 2)
-        floors[firsts] = _row_bounds(table.take(firsts), pairs, wanted, n_threads, progress)
+        floors[firsts] = _row_bounds(table.take(firsts), pairs, wanted, n_threads, progress, run)
     # The most demanding person fits k rows, each of which masks all that sets it apart from them.
     person = int(k.argmax())
     extra = np.maximum(_packing.distances(table, person) - floors, 0)
@@ -61,12 +63,12 @@ def lower_bound(
 
 
 def _row_bounds(
-    table: PackedTable, k: Ints, wanted: Flags, n_threads: int, progress: Progress | None
+    table: PackedTable, k: Ints, wanted: Flags, n_threads: int, progress: Progress | None, run: Run
 ) -> Floats:
     """For each wanted row, at most the weight that it must mask to fit k[i] rows; 0 for others."""
     n, d = len(table), len(table.top)
-    run = partial(run_jobs, n_threads=n_threads, progress=progress, stage="Bounding")
-    ((floors, exact),) = run(lambda _, tick: _walk(table, k, wanted, tick), [1])
+    jobs = partial(run_jobs, n_threads=n_threads, progress=progress, stage="Bounding", run=run)
+    ((floors, exact),) = jobs(lambda _, tick: _walk(table, k, wanted, tick), [1])
     unsure = np.flatnonzero(~exact)
     if len(unsure) == 0:
         return floors
@@ -80,11 +82,11 @@ def _row_bounds(
         return _walk(part, k, ~exact, tick)[0]
 
     if n_slices > 1:
-        floors = np.maximum(floors, sum(run(slice_floors, [1] * n_slices)))
+        floors = np.maximum(floors, sum(jobs(slice_floors, [1] * n_slices)))
     # It also masks all the columns in which its k-th nearest row differs.
     scanned = unsure[: EXACT_WORDS // len(table.low)]
     pieces = np.array_split(scanned, 1 + len(scanned) * table.words.size // SCAN_WORDS)
-    distances = run(lambda i, _: _packing.kth_distances(table, pieces[i], k), [n] * len(pieces))
+    distances = jobs(lambda i, _: _packing.kth_distances(table, pieces[i], k), [n] * len(pieces))
     floors[scanned] = np.maximum(floors[scanned], np.concatenate(distances))
     return floors
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Ids, Ints
+from ..run import Run
 from . import _packing
 from .packing import PackedTable, masking_appeal, pack, sorted_rows
 
@@ -27,7 +28,7 @@ class Orders:
     places: Ids
 
     @classmethod
-    def of(cls, table: PackedTable, seed: int) -> Orders:
+    def of(cls, table: PackedTable, seed: int, run: Run) -> Orders:
         codes = _packing.unpack_codes(table)
         appeal = masking_appeal(codes, table.weights)
         # Every column meets the whole range of factors, so no seed is much worse than another.
@@ -35,12 +36,13 @@ class Orders:
         factors = np.exp(np.random.default_rng(seed).permuted(steps, axis=0))
         factors[0] = 1
         rows, places = np.empty((2, N_ORDERS, len(table)), np.int32)
-        for t in range(N_ORDERS):
+        blocks = run.divide(np.ones(N_ORDERS, np.int64))
+        for t in range(N_ORDERS)[blocks.own]:
             # The columns that are likely to stay unmasked tend to come first.
             columns = np.argsort(appeal * factors[t], kind="stable")
             rows[t] = sorted_rows(pack(codes, columns, table.weights).words)
             places[t, rows[t]] = np.arange(len(table))
-        return cls(rows, places)
+        return cls(blocks.share(rows), blocks.share(places))
 
 
 def candidate_counts(demands: Ints, copies: Ints, budget: float) -> Ints:

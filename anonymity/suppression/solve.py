@@ -10,6 +10,7 @@ from ...core.cover.solve import METHODS as COVER_METHODS
 from ...core.progress import Progress
 from ...core.validation import check_choice, check_integer, check_real
 from ..cover import Cover
+from ..run import ALONE, Run
 from . import _packing
 from .auto import BLOCK_SETTINGS, auto_plan
 from .bound import lower_bound
@@ -43,12 +44,13 @@ def suppress(
     seed: int = 0,
     n_threads: int = 1,
     progress: Progress | None = None,
+    run: Run = ALONE,
 ) -> Suppression:
     """Choose a cover in which row i has at least k[i] - 1 neighbours and few cells are masked.
 
     The caller has checked `codes`, `k` and `weights`. `cover_method`, `epsilon`, `budget` and
     `max_iter` set the cover iterations; giving one to "auto" makes it run them in every block.
-    The result depends on `seed` but not on `n_threads`.
+    The result depends on `seed` but not on `n_threads` or `run`.
 
     >>> codes = np.array([[0, 0], [0, 1], [1, 2], [1, 2]], np.int32)
     >>> result = suppress(codes, np.full(4, 2), weights=np.ones(2))
@@ -72,16 +74,18 @@ def suppress(
     columns = columns[np.argsort(masking_appeal(codes, guiding)[columns], kind="stable")]
     table = pack(codes, columns, guiding)
     if strict:
-        plan = strict_plan(table, k, seed, n_threads, progress)
+        plan = strict_plan(table, k, seed, n_threads, progress, run)
     elif method == "variational":
-        plan = _variational(table, k, Settings(**options), seed, n_threads, progress)
+        plan = _variational(table, k, Settings(**options), seed, n_threads, progress, run)
     else:
         settings = replace(BLOCK_SETTINGS, **options) if options else None
-        plan = auto_plan(table, k, settings, seed, n_threads, progress)
+        plan = auto_plan(table, k, settings, seed, n_threads, progress, run)
     cover = plan.cover(k)
     sets = _packing.masked_sets(table, cover.groups, cover.links)
     mask[:, columns] = _packing.unpack_sets(table, sets)
-    bound = lower_bound(codes, k, weights, symmetric=strict, n_threads=n_threads, progress=progress)
+    bound = lower_bound(
+        codes, k, weights, symmetric=strict, n_threads=n_threads, progress=progress, run=run
+    )
     return Suppression(mask, cover, bound)
 
 
@@ -116,9 +120,10 @@ def _variational(
     seed: int,
     n_threads: int,
     progress: Progress | None,
+    run: Run,
 ) -> Plan:
     copies = Plan.of_copies(table.words)
     surplus = copies.surplus_copies(k)
     rows = np.delete(np.arange(len(k)), surplus)
-    plan = variational_plan(table.take(rows), k[rows], settings, seed, n_threads, progress)
+    plan = variational_plan(table.take(rows), k[rows], settings, seed, n_threads, progress, run)
     return Plan.joined(len(k), [(rows, plan), (surplus, Plan(copies.kinds[surplus]))])

@@ -4,15 +4,16 @@ import numpy as np
 
 from ...core.arrays import Ints
 from ...core.progress import Progress
+from ..run import Run
 from .blocks import split_into_blocks
 from .grouping import improved_groups, initial_groups
 from .packing import PackedTable
 from .plan import Plan
-from .workers import Tick, run_jobs
+from .workers import Tick, solve_blocks
 
 
 def strict_plan(
-    table: PackedTable, k: Ints, seed: int, n_threads: int, progress: Progress | None
+    table: PackedTable, k: Ints, seed: int, n_threads: int, progress: Progress | None, run: Run
 ) -> Plan:
     blocks = split_into_blocks(table, k, seed)
 
@@ -22,5 +23,6 @@ def strict_plan(
         rng = np.random.default_rng([seed, number])
         return Plan(improved_groups(block, wanted, groups, rng, tick))
 
-    plans = run_jobs(solve, [len(rows) for rows in blocks], n_threads, progress, "Grouping rows")
+    sizes = [len(rows) for rows in blocks]
+    plans = solve_blocks(solve, sizes, n_threads, progress, "Grouping rows", run)
     return Plan.joined(len(k), list(zip(blocks, plans, strict=True)))

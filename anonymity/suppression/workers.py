@@ -1,11 +1,14 @@
-"""Independent jobs on several threads, with progress reports and Ctrl-C on the caller's."""
+"""Independent jobs on several threads and ranks, with progress reports and Ctrl-C."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from threading import Event
 from typing import TypeVar
 
+from ...core.mpi import allgather_objects
 from ...core.progress import Progress
+from ..run import ALONE, Run
+from .plan import Plan
 
 T = TypeVar("T")
 
@@ -15,14 +18,61 @@ Tick = Callable[[], None]
 POLL_SECONDS = 0.1
 
 
+def solve_blocks(
+    solve: Callable[[int, Tick], Plan],
+    sizes: Sequence[int],
+    n_threads: int,
+    progress: Progress | None,
+    stage: str,
+    run: Run,
+) -> list[Plan]:
+    """The plan of each block: from the checkpoint, or solved by some rank and saved at once."""
+    steps = [f"{stage.lower().replace(' ', '-')}-{number}" for number in range(len(sizes))]
+    saved = run.has(steps)
+
+    def job(number: int, tick: Tick) -> Plan:
+        if run.checkpoint is None:
+            return solve(number, tick)
+        if saved[number] and (arrays := run.checkpoint.load(steps[number])):
+            return Plan(**arrays)
+        plan = solve(number, tick)
+        run.checkpoint.save(steps[number], kinds=plan.kinds, links=plan.links)
+        return plan
+
+    left = [1 if done else size for size, done in zip(sizes, saved, strict=True)]
+    return run_jobs(job, left, n_threads, progress, stage, run)
+
+
 def run_jobs(
     job: Callable[[int, Tick], T],
     sizes: Sequence[int],
     n_threads: int,
     progress: Progress | None,
     stage: str,
+    run: Run = ALONE,
 ) -> list[T]:
-    """`job(i, tick)` for each i, the largest of `sizes` first. Jobs should release the GIL."""
+    """`job(i, tick)` for each i, the largest of `sizes` first. Jobs should release the GIL.
+
+    Each job goes to the rank with the least work so far, and every rank gets all the results.
+    """
+    loads, mine = [0] * run.size, {}
+    for i in sorted(range(len(sizes)), key=lambda i: -sizes[i]):
+        rank = loads.index(min(loads))
+        loads[rank] += sizes[i]
+        if rank == run.rank:
+            mine[i] = sizes[i]
+    parts = allgather_objects(run.comm, _on_threads(job, mine, n_threads, progress, stage))
+    results = {i: result for part in parts for i, result in part.items()}
+    return [results[i] for i in range(len(sizes))]
+
+
+def _on_threads(
+    job: Callable[[int, Tick], T],
+    sizes: dict[int, int],
+    n_threads: int,
+    progress: Progress | None,
+    stage: str,
+) -> dict[int, T]:
     cancelled = Event()
 
     def tick() -> None:
@@ -31,8 +81,7 @@ def run_jobs(
 
     pool = ThreadPoolExecutor(n_threads)
     try:
-        order = sorted(range(len(sizes)), key=lambda i: -sizes[i])
-        numbers = {pool.submit(job, i, tick): i for i in order}
+        numbers = {pool.submit(job, i, tick): i for i in sizes}
         results: dict[int, T] = {}
         pending, done = set(numbers), 0
         while pending:
@@ -41,8 +90,8 @@ def run_jobs(
                 results[numbers[future]] = future.result()
                 done += sizes[numbers[future]]
             if progress is not None:
-                progress(stage, done, sum(sizes))
-        return [results[i] for i in range(len(sizes))]
+                progress(stage, done, sum(sizes.values()))
+        return results
     finally:
         cancelled.set()
         pool.shutdown(cancel_futures=True)

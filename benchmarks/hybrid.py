@@ -1,0 +1,162 @@
+"""Anonymisation on several MPI ranks."""
+
+import hashlib
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+from bmatch.anonymity import anonymize
+from bmatch.anonymity.suppression import solve
+from bmatch.core import mpi
+
+from .anonymity import METHODS, _k, _one_hot, _poker_classes, _poker_hands
+from .harness import Row, case, peak_memory, timed
+from .ranks import on_ranks
+
+THESIS_ROWS, THESIS_COLUMNS, NODES = 745_280, 512, 256
+SECONDS_A_MESSAGE = 2e-6
+BYTES_A_SECOND = 5e9
+
+
+def _wide_table(n: int) -> np.ndarray:
+    hands = _poker_hands(n)
+    return _one_hot(np.column_stack([hands, _poker_classes(hands)]), [4, 13] * 5 + [10])
+
+
+def _anonymizer(world: Any, n: int, method: str) -> Any:
+    comm = world if world.size > 1 else None
+    options = {"random_state": 0, "n_threads": 1, "comm": comm, **METHODS[method]}
+    return partial(anonymize, _wide_table(n), _k(5, 100, n), **options)
+
+
+def _seconds(world: Any, n: int, method: str) -> tuple[float, str]:
+    work = _anonymizer(world, n, method)
+    world.Barrier()
+    seconds, release = timed(work, 1)
+    return seconds, hashlib.sha256(release.mask.tobytes()).hexdigest()
+
+
+@case
+def speed_up(quick: bool) -> Iterator[Row]:
+    """Anonymisation on two MPI ranks.
+
+    100,000 generated poker hands as 95 one-hot columns, k in 5..100, one thread a rank, run once.
+    The time is all of `anonymize`, and one rank runs without `comm`.
+    """
+    for method in ("variational", "auto"):
+        (one,), two = (on_ranks(p, _seconds, 400 if quick else 100_000, method) for p in (1, 2))
+        slowest = max(seconds for seconds, _ in two)
+        yield {
+            "method": f"`{method}`",
+            "1 rank, seconds": one[0],
+            "2 ranks, seconds": slowest,
+            "speed-up": one[0] / slowest,
+            "same cells masked": all(digest == one[1] for _, digest in two),
+            "target": "1.7" if method == "variational" else "none",
+        }
+
+
+def _peak(world: Any, n: int) -> int:
+    peaks, iterate = [], solve.variational_plan
+
+    def measured(*args: Any) -> Any:
+        peak, plan = peak_memory(partial(iterate, *args))
+        peaks.append(peak)
+        return plan
+
+    with patch.object(solve, "variational_plan", measured):
+        _anonymizer(world, n, "variational")(max_iter=2)
+    return peaks[0]
+
+
+@case
+def memory(quick: bool) -> Iterator[Row]:
+    """Memory of the variational method on four MPI ranks.
+
+    The same table, two iterations. The peak growth of the resident set from the sorting of the rows
+    to the joined cover: candidates, graph and links, and also the arrays that every rank holds.
+    """
+    (one,), four = (on_ranks(p, _peak, 2_000 if quick else 100_000) for p in (1, 4))
+    yield {
+        "one process, MB": one / 1e6,
+        "fullest of 4 ranks, MB": max(four) / 1e6,
+        "share": f"{max(four) / one:.0%}",
+        "target": "40%",
+    }
+
+
+class _Meter:
+    """A communicator that counts its collective calls and the time spent in them."""
+
+    def __init__(self, comm: Any) -> None:
+        self.comm, self.rank, self.size = comm, comm.rank, comm.size
+        self.rounds, self.waited = 0, 0.0
+
+    def __getattr__(self, name: str) -> Any:
+        def call(*args: Any) -> Any:
+            start = time.perf_counter()
+            result = getattr(self.comm, name)(*args)
+            self.rounds += 1
+            self.waited += time.perf_counter() - start
+            return result
+
+        return call
+
+
+def _counts(world: Any, n: int) -> dict[str, float]:
+    rng = np.random.default_rng(0)
+    profiles = rng.random((64, THESIS_COLUMNS)) < 0.1
+    table = profiles[rng.integers(64, size=n)] ^ (rng.random((n, THESIS_COLUMNS)) < 0.02)
+    meter, exchange, received = _Meter(world), mpi.exchange, []
+
+    def counted(comm: Any, outgoing: Any) -> Any:
+        parts = exchange(comm, outgoing)
+        received.extend(a.nbytes for r, a in enumerate(parts) if r != comm.rank and a is not None)
+        return parts
+
+    options: dict[str, Any] = {"random_state": 0, "n_threads": 1, "method": "variational"}
+    work = partial(anonymize, table.astype(np.int8), _k(5, 100, n), comm=meter, **options)
+    with patch.object(mpi, "exchange", counted):
+        seconds, _ = timed(work, 1)
+    return {"work": seconds - meter.waited, "rounds": meter.rounds, "bytes": sum(received)}
+
+
+@case
+def cost_model(quick: bool) -> Iterator[Row]:
+    """Work, rounds and bytes of the variational method, and a projection.
+
+    10,000 generated rows of 512 binary columns (64 profiles with 2% noise), k in 5..100, one thread
+    a rank; each figure is the largest of any rank. The last row is a projection and not a
+    measurement: [the model](mpi.md#cost-model) for one thread on each of 256 nodes, with an assumed
+    2 microseconds a message and 5 GB/s.
+    """
+    n = 300 if quick else 10_000
+    runs = [on_ranks(p, _counts, n) for p in (1, 2)]
+    one, two = ({key: max(rank[key] for rank in run) for key in run[0]} for run in runs)
+    divided = min(max(2 * (one["work"] - two["work"]), 0), one["work"])
+    scale = THESIS_ROWS / n
+    projected = {
+        "work": scale * (one["work"] - divided + divided / NODES),
+        "rounds": round(two["rounds"] * np.log(THESIS_ROWS) / np.log(n)),
+        "bytes": scale * 2 * two["bytes"],
+    }
+    network = projected["rounds"] * NODES * SECONDS_A_MESSAGE + projected["bytes"] / BYTES_A_SECOND
+    for kind, rows, ranks, counts, seconds in (
+        ("measured", n, 1, one, "not timed"),
+        ("measured", n, 2, two, "not timed"),
+        ("**projection**", THESIS_ROWS, NODES, projected, network),
+    ):
+        yield {
+            "kind": kind,
+            "rows": rows,
+            "ranks": ranks,
+            "work, seconds": counts["work"],
+            "of which replicated": (one["work"] - divided) * rows / n,
+            "rounds": counts["rounds"],
+            "MB received": counts["bytes"] / 1e6,
+            "network, seconds": seconds,
+        }

@@ -1,0 +1,63 @@
+"""Run under mpiexec on four ranks: groups of one to four of them must act as one process."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+from bmatch.anonymity import anonymize, verify
+from bmatch.anonymity.suppression import blocks, variational
+from bmatch.core import mpi
+from tests.anonymity.long_runs import METHODS, StopError, same, stop_after_saves, table_for
+
+world = MPI.COMM_WORLD
+mpi.CHUNK_BYTES = 1000
+blocks.BLOCK_ROWS = 64
+tiny = np.array([[0, 0, 0], [0, 1, 1], [1, 1, 2]])  # fewer rows than ranks
+cases = [(*table_for(name), options) for name, options in METHODS.items()]
+cases += [(tiny, 2, options) for options in METHODS.values()]
+cases += [
+    (*table_for("variational"), {"method": "variational", "cover_method": cover, "max_iter": 2})
+    for cover in ("auto", "nearest", "lazy_greedy")
+]
+
+
+def release(case, **options):
+    table, k, method = case
+    return anonymize(table, k, keep=[-1], **method, **{"random_state": 1, **options})
+
+
+mine = {i: release(cases[i], n_threads=1) for i in range(world.rank, len(cases), world.size)}
+expected = {i: one for part in world.allgather(mine) for i, one in part.items()}
+pairs, three_and_one = world.Split(world.rank // 2), world.Split(world.rank // 3)
+for i, case in enumerate(cases):
+    for comm, n_threads in ((world, i), (three_and_one, i + 1), (pairs, world.rank // 2)):
+        assert same(release(case, comm=comm, n_threads=1 + n_threads % 2), expected[i]), i
+
+unseeded = release(cases[0], comm=world, random_state=None)
+assert same(unseeded, world.bcast(unseeded))
+assert verify(cases[0][0], unseeded.table, cases[0][1], keep=[-1]).ok
+
+# What four ranks began, three finish.
+for i, name in enumerate(METHODS):
+    folder = Path(sys.argv[1], name)
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(StopError):
+        stop_after_saves(patch, 2)
+        release(cases[i], comm=world, checkpoint=folder)
+    assert len(list(folder.iterdir())) >= 2
+    if world.rank < 3:
+        assert same(release(cases[i], comm=three_and_one, checkpoint=folder), expected[i])
+
+with pytest.raises(ValueError, match="ranks 0 and 2 pass different tables"):
+    anonymize(tiny + (world.rank == 2), 2, comm=world)
+with pytest.raises(ValueError, match="k"):
+    anonymize(tiny, 9 if world.rank == 3 else 2, comm=world)
+with pytest.MonkeyPatch.context() as patch, pytest.raises(ZeroDivisionError):
+    if world.rank == 1:
+        patch.setattr(variational, "b_edge_cover", lambda *_, **__: 1 / 0)
+    anonymize(tiny, 2, method="variational", comm=world)
+
+if world.allreduce(1) == 4 and world.rank == 0:
+    print("same")

@@ -1,0 +1,76 @@
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from bmatch.anonymity import anonymize, checkpoint
+from bmatch.anonymity.suppression import blocks
+from tests.anonymity.long_runs import METHODS, StopError, same, stop_after_saves, table_for
+
+TABLE = np.random.default_rng(0).integers(4, size=(30, 4))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_stopped_run_resumes_without_repeating_work(method, tmp_path, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_ROWS", 64)
+    folder = tmp_path / "steps"
+
+    def release(**options):
+        return anonymize(*table_for(method), keep=[4], random_state=1, **METHODS[method], **options)
+
+    with monkeypatch.context() as patch:
+        stop_after_saves(patch, 3)
+        with pytest.raises(StopError):
+            release(checkpoint=folder)
+    resumed = release(checkpoint=folder)
+    assert same(resumed, release())
+    stop_after_saves(monkeypatch, 1)
+    assert same(resumed, release(checkpoint=folder))
+    assert not any(path.stat().st_mode & 0o077 for path in (folder, *folder.iterdir()))
+
+
+def test_an_unseeded_run_keeps_its_key(tmp_path):
+    first, again, other = (anonymize(TABLE, 3, checkpoint=tmp_path / name) for name in "aab")
+    assert same(first, again)
+    assert not same(first, other)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"k": 4},
+        {"table": TABLE[::-1]},
+        {"table": TABLE + np.array([0, 0, 0, 1])},
+        {"strict": True},
+        {"random_state": 0},
+        {"max_iter": 2},
+        {"weights": {0: 2}},
+        {"generalize": {0: "range"}},
+    ],
+)
+def test_another_problem_is_refused(change, tmp_path):
+    call = {"table": TABLE, "k": 3, "keep": [3], "checkpoint": tmp_path}
+    anonymize(**call)
+    with pytest.raises(ValueError, match="other input or settings"):
+        anonymize(**call | change)
+
+
+def test_a_kept_column_of_lists(tmp_path):
+    table = pa.table({"a": [1, 2, 3], "b": [[1], [], [2, 3]]})
+    first, again = (anonymize(table, 2, keep=["b"], checkpoint=tmp_path) for _ in range(2))
+    assert first.table == again.table
+
+
+def test_unusable_checkpoints(tmp_path, monkeypatch):
+    def refused(reason, folder=tmp_path):
+        with pytest.raises(ValueError, match=reason):
+            anonymize(TABLE, 3, checkpoint=folder)
+
+    anonymize(TABLE, 3, checkpoint=tmp_path)
+    header = tmp_path / "bmatch-run.npz"
+    refused("is a file", header)
+    monkeypatch.setattr(checkpoint, "FORMAT_VERSION", 2)
+    refused("has format 1")
+    header.write_bytes(header.read_bytes()[:100])
+    refused("damaged")
+    header.unlink()
+    refused("has lost")

@@ -1,0 +1,62 @@
+import json
+
+import numpy as np
+import pytest
+
+MAIN = "from bmatch.cli.main import main; main()"
+KILL_RANK_1 = """
+import os, signal
+from mpi4py import MPI
+from bmatch.anonymity.suppression.variational import Variational
+
+step = Variational.step
+
+def dying(self, state, *rest):
+    if MPI.COMM_WORLD.rank == 1 and state.iteration == 2:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return step(self, state, *rest)
+
+Variational.step = dying
+"""
+
+
+@pytest.fixture
+def people(tmp_path):
+    path = tmp_path / "people.csv"
+    rows = np.random.default_rng(0).integers(5, size=(120, 4))
+    np.savetxt(path, rows, "%d", ",", header="a,b,c,d", comments="")
+    return path
+
+
+def test_ranks_make_the_release_of_one_process(mpiexec, tmp_path):
+    finished = mpiexec(4, "-m", "mpi4py", "-m", "tests.anonymity.on_ranks", tmp_path, timeout=280)
+    assert (finished.returncode, finished.stdout) == (0, "same\n"), finished.stderr
+
+
+def test_the_command_resumes_after_a_rank_was_killed(mpiexec, bmatch, people, tmp_path):
+    alone, out, steps = tmp_path / "alone.csv", tmp_path / "out.csv", tmp_path / "steps"
+    command = ["anonymize", people, "-k", 3, "--seed", 1, "--method", "variational", "--json"]
+    summary = json.loads(bmatch(*command, "-o", alone).stdout)
+    command += ["-o", out, "--checkpoint", steps]
+    assert mpiexec(2, "-c", KILL_RANK_1 + MAIN, *command).returncode != 0
+    assert set(tmp_path.iterdir()) == {people, alone, steps}
+    assert (steps / "bmatch-iteration.npz").exists()
+    finished = mpiexec(2, "-c", MAIN, *command)
+    assert finished.returncode == 0, finished.stderr
+    assert json.loads(finished.stdout) == summary
+    assert out.read_bytes() == alone.read_bytes()
+    assert json.loads(mpiexec(2, "-c", MAIN, "verify", people, out, "-k", 3, "--json").stdout)["ok"]
+
+
+def test_bad_input_gives_one_message(mpiexec, people, tmp_path):
+    finished = mpiexec(2, "-c", MAIN, "anonymize", people, "-k", 500, "-o", tmp_path / "out.csv")
+    assert (finished.returncode, finished.stderr.count("Error:")) == (2, 1), finished.stderr
+    assert list(tmp_path.iterdir()) == [people]
+
+
+def test_a_launcher_of_another_library_is_refused(mpiexec, people, tmp_path, monkeypatch):
+    monkeypatch.setenv("OMPI_COMM_WORLD_SIZE", "3")
+    monkeypatch.setenv("PMI_SIZE", "3")
+    finished = mpiexec(1, "-c", MAIN, "anonymize", people, "-k", 3, "-o", tmp_path / "out.csv")
+    assert "another MPI library" in finished.stderr
+    assert list(tmp_path.iterdir()) == [people]
