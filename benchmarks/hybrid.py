@@ -35,6 +35,7 @@ def _anonymizer(world: Any, n: int, method: str) -> Any:
 
 def _seconds(world: Any, n: int, method: str) -> tuple[float, str]:
     work = _anonymizer(world, n, method)
+    _anonymizer(world, 100, method)()  # the first call imports modules
     world.Barrier()
     seconds, release = timed(work, 1)
     return seconds, hashlib.sha256(release.mask.tobytes()).hexdigest()
@@ -120,6 +121,7 @@ def _counts(world: Any, n: int) -> dict[str, float]:
 
     options: dict[str, Any] = {"random_state": 0, "n_threads": 1, "method": "variational"}
     work = partial(anonymize, table.astype(np.int8), _k(5, 100, n), comm=meter, **options)
+    anonymize(table[:20].astype(np.int8), 2, **options)  # the first call imports modules
     with patch.object(mpi, "exchange", counted):
         seconds, _ = timed(work, 1)
     return {"work": seconds - meter.waited, "rounds": meter.rounds, "bytes": sum(received)}

@@ -63,7 +63,12 @@ def lower_bound(
 
 
 def _row_bounds(
-    table: PackedTable, k: Ints, wanted: Flags, n_threads: int, progress: Progress | None, run: Run
+    table: PackedTable,
+    k: Ints,
+    wanted: Flags,
+    n_threads: int,
+    progress: Progress | None,
+    run: Run = ALONE,
 ) -> Floats:
     """For each wanted row, at most the weight that it must mask to fit k[i] rows; 0 for others."""
     n, d = len(table), len(table.top)

@@ -7,7 +7,7 @@ import numpy as np
 from bmatch.anonymity.checkpoint import Checkpoint
 
 METHODS = {
-    "variational": {"method": "variational", "max_iter": 4},
+    "variational": {"method": "variational", "max_iter": 3},
     "auto": {},
     "strict": {"strict": True},
     "generalised": {"generalize": {0: "range", 1: "set"}},

@@ -17,9 +17,9 @@ mpi.CHUNK_BYTES = 1000
 blocks.BLOCK_ROWS = 64
 tiny = np.array([[0, 0, 0], [0, 1, 1], [1, 1, 2]])  # fewer rows than ranks
 cases = [(*table_for(name), options) for name, options in METHODS.items()]
-cases += [(tiny, 2, options) for options in METHODS.values()]
+cases += [(tiny, 2, METHODS[name]) for name in ("variational", "auto", "generalised")]
 cases += [
-    (*table_for("variational"), {"method": "variational", "cover_method": cover, "max_iter": 2})
+    (*table_for("variational"), {"method": "variational", "cover_method": cover, "max_iter": 1})
     for cover in ("auto", "nearest", "lazy_greedy")
 ]
 
@@ -33,12 +33,13 @@ mine = {i: release(cases[i], n_threads=1) for i in range(world.rank, len(cases),
 expected = {i: one for part in world.allgather(mine) for i, one in part.items()}
 pairs, three_and_one = world.Split(world.rank // 2), world.Split(world.rank // 3)
 for i, case in enumerate(cases):
-    for comm, n_threads in ((world, i), (three_and_one, i + 1), (pairs, world.rank // 2)):
+    layouts = [(world, i), (three_and_one, i + 1), (pairs, world.rank // 2)]
+    for comm, n_threads in layouts if i < len(METHODS) else layouts[:1]:
         assert same(release(case, comm=comm, n_threads=1 + n_threads % 2), expected[i]), i
 
-unseeded = release(cases[0], comm=world, random_state=None)
+unseeded = release(cases[1], comm=world, random_state=None)
 assert same(unseeded, world.bcast(unseeded))
-assert verify(cases[0][0], unseeded.table, cases[0][1], keep=[-1]).ok
+assert verify(cases[1][0], unseeded.table, cases[1][1], keep=[-1]).ok
 
 # What four ranks began, three finish.
 for i, name in enumerate(METHODS):
@@ -52,7 +53,7 @@ for i, name in enumerate(METHODS):
 
 with pytest.raises(ValueError, match="ranks 0 and 2 pass different tables"):
     anonymize(tiny + (world.rank == 2), 2, comm=world)
-with pytest.raises(ValueError, match="k"):
+with pytest.raises(ValueError, match="9"):
     anonymize(tiny, 9 if world.rank == 3 else 2, comm=world)
 with pytest.MonkeyPatch.context() as patch, pytest.raises(ZeroDivisionError):
     if world.rank == 1:

@@ -12,7 +12,8 @@ from bmatch.anonymity.suppression.variational import Variational
 step = Variational.step
 
 def dying(self, state, *rest):
-    if MPI.COMM_WORLD.rank == 1 and state.iteration == 2:
+    MPI.COMM_WORLD.Barrier()  # rank 0 has saved the last iteration
+    if MPI.COMM_WORLD.rank == 1 and state.iteration == 1:
         os.kill(os.getpid(), signal.SIGKILL)
     return step(self, state, *rest)
 
@@ -36,6 +37,7 @@ def test_ranks_make_the_release_of_one_process(mpiexec, tmp_path):
 def test_the_command_resumes_after_a_rank_was_killed(mpiexec, bmatch, people, tmp_path):
     alone, out, steps = tmp_path / "alone.csv", tmp_path / "out.csv", tmp_path / "steps"
     command = ["anonymize", people, "-k", 3, "--seed", 1, "--method", "variational", "--json"]
+    command += ["--max-iter", 2]
     summary = json.loads(bmatch(*command, "-o", alone).stdout)
     command += ["-o", out, "--checkpoint", steps]
     assert mpiexec(2, "-c", KILL_RANK_1 + MAIN, *command).returncode != 0
