@@ -5,6 +5,7 @@ modules += files(
   '_runtime.pyi',
   '_watch.pyi',
   'adjacency.py',
+  'apart.py',
   'arrays.py',
   'blocks.py',
   'graph.py',

@@ -5,10 +5,18 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
+from ...core.apart import run_apart
 from ...core.arrays import Ids, Ints
 from ..costs import CostMatrix
 
 _LISTED = 8
+_QUICK_ARCS = 4 * 10**6
+"""SciPy's maximum flow ignores Ctrl-C, so a larger network gets a process of its own."""
+_FLOW_PROGRAM = """
+import pickle, sys
+from scipy.sparse.csgraph import maximum_flow
+pickle.dump(maximum_flow(*pickle.load(sys.stdin.buffer)).flow, sys.stdout.buffer)
+"""
 
 
 def free_slots(owner: Ids, caps: Ints) -> Ints:
@@ -37,12 +45,18 @@ def _network(pairs: CostMatrix, owner: Ids, caps: Ints) -> sp.csr_array:
     return sp.csr_array((room, (tails, heads)), shape=(sink + 1, sink + 1))
 
 
+def _flow(network: sp.csr_array, source: int, sink: int) -> sp.csr_array:
+    if network.nnz <= _QUICK_ARCS:
+        return maximum_flow(network, source, sink).flow
+    return run_apart("the maximum flow", ["-c", _FLOW_PROGRAM], (network, source, sink))
+
+
 def augment(pairs: CostMatrix, owner: Ids, caps: Ints) -> Ids:
     """Place as many tasks, and clear as many overfull ranks, as moves along `pairs` can."""
     if is_complete(owner, caps):
         return owner
     n, source = len(owner), len(owner) + len(caps)
-    flow = maximum_flow(_network(pairs, owner, caps), source, source + 1).flow.tocoo()
+    flow = _flow(_network(pairs, owner, caps), source, source + 1).tocoo()
     moved = (flow.data > 0) & (flow.row < n)
     owner = owner.copy()
     owner[flow.row[moved]] = flow.col[moved] - n

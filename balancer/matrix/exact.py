@@ -5,6 +5,7 @@ import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ...core.arrays import Floats, Ids, Ints
+from ...core.prices.highs import solve_programme
 from ..costs import CostMatrix
 
 _NODES = 200
@@ -35,16 +36,19 @@ def fewest_moves(pairs: CostMatrix, previous: Ids, caps: Ints) -> Ids:
 
     This is a transportation problem, so HiGHS never has to branch.
     """
-    solution = milp(
-        _moving(pairs, previous),
-        constraints=_legal(pairs, caps, len(pairs.ranks)),
-        integrality=1,
-        bounds=Bounds(0, 1),
-        options={"mip_rel_gap": 0},
+    n_pairs, n_ranks = len(pairs.ranks), len(caps)
+    by_task, by_rank = _legal(pairs, caps, n_pairs)
+    # One more variable for each rank counts its free slots.
+    chosen, _, optimal = solve_programme(
+        np.append(_moving(pairs, previous), np.zeros(n_ranks)),
+        sp.block_array([[by_task.A, None], [by_rank.A, sp.eye_array(n_ranks)]], format="csr"),
+        np.append(np.ones(pairs.n_tasks), caps),
+        np.append(np.ones(n_pairs), caps),
+        deadline=np.inf,
     )
-    if not solution.success:
-        raise RuntimeError(f"HiGHS found no assignment: {solution.message}")
-    return pairs.ranks[solution.x > 0.5]
+    if chosen is None or not optimal:
+        raise RuntimeError("HiGHS found no assignment")
+    return pairs.ranks[chosen[:n_pairs] > 0.5]
 
 
 def branch_and_bound(

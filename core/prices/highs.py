@@ -1,7 +1,7 @@
 """Integer programmes through SciPy's HiGHS, in a way that Ctrl-C and a deadline can stop.
 
 HiGHS heeds no signal and can overrun its time limit, so a solve that is not over quickly moves to
-a process of its own. That process runs this file, which therefore imports nothing from bmatch.
+a process of its own. That process runs this file, whose top therefore imports no bmatch.
 """
 
 import math
@@ -39,20 +39,13 @@ def solve_programme(
     seconds = deadline - time.monotonic()
     if outcome[2] or seconds <= 0:
         return outcome
+    from ..apart import run_apart
+
+    timeout = seconds + _GRACE_SECONDS if seconds < 1e6 else None
     try:
-        finished = subprocess.run(
-            [sys.executable, "-P", __file__],
-            input=pickle.dumps((programme, deadline)),
-            capture_output=True,
-            timeout=seconds + _GRACE_SECONDS if seconds < 1e6 else None,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
-        )
+        longer: Outcome = run_apart("HiGHS", [__file__], (programme, deadline), timeout)
     except subprocess.TimeoutExpired:
         return outcome
-    if finished.returncode:
-        reason = finished.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        raise RuntimeError(f"HiGHS ended with status {finished.returncode}: {reason}")
-    longer: Outcome = pickle.loads(finished.stdout)
     return outcome if longer[0] is None else longer
 
 
