@@ -1,7 +1,6 @@
 """Task costs from files: plain lists, tables with task names, and NumPy's formats."""
 
 import os
-import zipfile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,21 +36,24 @@ def is_numpy_file(path: StrPath) -> bool:
 
 def read_numpy(path: StrPath) -> Any:
     """The array in a .npy file, or the one array or sparse matrix in a .npz file."""
-    try:
-        with open(path, "rb") as stream:
+    with open(path, "rb") as stream:
+        try:
             loaded = np.load(stream, allow_pickle=False)
             if isinstance(loaded, np.ndarray):
                 return loaded
             if len(loaded.files) == 1:
                 return loaded[loaded.files[0]]
-        import scipy.sparse as sp
+            import scipy.sparse as sp
 
-        return sp.load_npz(path)
-    except (ValueError, EOFError, KeyError, zipfile.BadZipFile) as error:
-        raise ValueError(
-            f"{path} is damaged, or does not hold one numeric array (numpy.save) or one sparse "
-            "matrix (scipy.sparse.save_npz)"
-        ) from error
+            return sp.load_npz(path)
+        except MemoryError:
+            raise
+        except Exception as error:
+            # NumPy passes on whatever its tokenizer, zipfile and zlib raise at a damaged byte.
+            raise ValueError(
+                f"{path} is damaged, or does not hold one numeric array (numpy.save) or one "
+                "sparse matrix (scipy.sparse.save_npz)"
+            ) from error
 
 
 def _is_numeric(column: pa.ChunkedArray) -> bool:

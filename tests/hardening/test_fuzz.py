@@ -1,0 +1,111 @@
+"""A damaged file gives a result, or a ValueError that names it. BMATCH_FUZZ lengthens the run."""
+
+import gzip
+import io
+import os
+import zlib
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from bmatch.anonymity import Hierarchy
+from bmatch.anonymity.steward.policy import read_policy
+from bmatch.balancer.assignment_file import read_assignment
+from bmatch.balancer.cost_file import read_numpy, tasks_in
+from bmatch.core import read_transactions
+from bmatch.core.io.numbers import parse_matrix
+from bmatch.core.io.tables import read_table
+
+PIECES = [
+    *(bytes([byte]) for byte in b"\0\t\n\r \"'#%&*,-.019:;=?@[\\]e{|}~\x1a\x80\xff"),
+    *(letter.encode() for letter in "\ufeff\xa0\u2028\u0663\xb2\u2212\x85"),
+    *(b"", b"\r\n", b"\n\n", b'""', b"\xff\xfe", b"sep=", b"nan", b"inf", b"1e999", b"9" * 30),
+    *(b"9" * 5000, b"[" * 2000, b"&a ", b"*a", b"<<: ", b"!!int ", b"---\n", b'"\\ud800"'),
+    *(b'"\\UFFFFFFFF"', b'"\\0"', b'",["'),
+]
+TABLE = b'name,age,"home, town"\nAda,36,"Oslo, N"\nBo,7,"a ""b""\nc"\nCy,51,Lund\n'
+POLICY = b"""version: 1
+k: 3
+strict: true
+k_rules: [{when: {age: {min: 30, max: 51.5}, town: [a, b]}, k: 6}]
+columns:
+  age: {role: quasi, weight: 2.5, generalize: range}
+  town: {generalize: {hierarchy: towns.csv}}
+solver: {epsilon: 0.1, max_iter: 4}
+input: {separator: ";", skip_lines: 1, names: [a, b]}
+"""
+
+
+def saved(save, array):
+    stream = io.BytesIO()
+    save(stream, array)
+    return stream.getvalue()
+
+
+def numbers(path):
+    return parse_matrix(read_table(path))
+
+
+def costs(path):
+    return tasks_in(read_table(path))
+
+
+READERS = {
+    "table": (read_table, TABLE),
+    "titled table": (read_table, b"Report\r\n\r\na;b;\r\n1,5;x;\r\n2;\xe9;\r\n"),
+    "wide characters": (read_table, TABLE.decode().encode("utf-16")),
+    "packed table": (read_table, gzip.compress(TABLE, mtime=0)),
+    "numbers": (numbers, b"a\tb\n1,250.5\t-3e2\n12\t.5\n"),
+    "decimal commas": (numbers, b"a;b\n1.250,5;-3\n1 000;0,5\n"),
+    "policy": (read_policy, POLICY),
+    "hierarchy": (Hierarchy.read, b"Oslo;Norway;*\nBergen;Norway;*\nLund;Sweden;*\n"),
+    "transactions": (read_transactions, b"# baskets\n1 2 3\n\n2,40\n7\n"),
+    "named items": (lambda path: read_transactions(path, separator=","), b'tea,"milk"\nrye\n'),
+    "cost list": (costs, b"1.5\n2\n30\n"),
+    "cost table": (costs, b"name,cost\na,1.5\nb,2\n"),
+    "cost matrix": (lambda path: tasks_in(read_table(path), matrix=True), b"a,1,\nb,inf,2\n"),
+    "array": (read_numpy, saved(np.save, np.arange(3.0))),
+    "sparse matrix": (read_numpy, saved(sp.save_npz, sp.csr_array(np.eye(3)))),
+    "assignment": (read_assignment, b'bmatch-assignment 1\n2 2\n0 1 0 1 "a"\n1 0 0 1 "b"\n'),
+}
+
+
+def damage(content, rng):
+    for _ in range(rng.integers(1, 4)):
+        at = rng.integers(len(content) + 1)
+        piece = PIECES[rng.integers(len(PIECES))]
+        content = content[:at] + piece + content[at + rng.choice([0, 1, 1, 1, 2, 30]) :]
+    return content
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
+@pytest.mark.parametrize("kind", READERS)
+def test_a_damaged_file_is_read_or_refused_by_name(kind, tmp_path):
+    read, content = READERS[kind]
+    rng, path = np.random.default_rng(zlib.crc32(kind.encode())), tmp_path / "damaged"
+    path.write_bytes(content)
+    read(path)
+    findings = {}
+    for _ in range(int(os.environ.get("BMATCH_FUZZ", 100))):
+        path.write_bytes(damaged := damage(content, rng))
+        try:
+            read(path)
+        except Exception as error:
+            if not (isinstance(error, ValueError) and path.name in str(error)):
+                findings[repr(error)[:70]] = damaged[:200]
+    assert not findings, "\n".join(map(str, findings.items()))
+
+
+@pytest.mark.parametrize(
+    ("kind", "old", "new"),
+    [
+        ("array", b"(3,)", b"(3,("),
+        ("sparse matrix", b"indptr.npy", b"indptr"),
+    ],
+)
+def test_findings(kind, old, new, tmp_path):
+    read, content = READERS[kind]
+    (path := tmp_path / "damaged").write_bytes(content.replace(old, new, 1))
+    with pytest.raises(ValueError, match="damaged is damaged"):
+        read(path)
