@@ -200,7 +200,7 @@ class DegreeConstrainedGraph(
         self._solve(Graph.from_edges([0], [1]), 0, n_threads=1)
 
     def _validate(self, X: Any, **options: Any) -> Any:
-        return validate_data(
+        X = validate_data(
             self,
             X,
             accept_sparse="csr",
@@ -208,6 +208,9 @@ class DegreeConstrainedGraph(
             ensure_all_finite="allow-nan" if self.metric == "nan_euclidean" else True,
             **options,
         )
+        # scikit-learn's sparse distances refuse a matrix that is built on strided arrays.
+        parts = (X.data, X.indices, X.indptr) if sp.issparse(X) else ()
+        return X if all(part.flags.c_contiguous for part in parts) else X.copy()
 
     def _possible_degrees(self, n: int) -> Ints:
         b = check_counts("b", self.b, n, "sample", minimum=0 if np.ndim(self.b) else 1)
