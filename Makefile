@@ -6,13 +6,27 @@ PACKAGES := core balancer anonymity graphlearn cli
 # The editable install calls meson, ninja and cython by name, as the tests call mpiexec.
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint bench dist-check clean
+.PHONY: demo test sanitize lint bench dist-check clean
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.installed $(VENV)/.test
 	$(BIN)/python -m pytest $(ARGS)
+
+# The tests on kernels with bounds checks and GCC's address and undefined-behaviour sanitisers.
+# Python itself has no sanitiser, so the library is preloaded, with the C++ one for its exceptions.
+SANITIZED := .venv-sanitize
+SANITIZER_OPTIONS := boundscheck=true b_sanitize=address,undefined b_lundef=false optimization=1 \
+	c_args=-g1
+sanitize:
+	$(MAKE) $(SANITIZED)/.installed $(SANITIZED)/.test VENV=$(SANITIZED) \
+		SETUP="-Cbuild-dir=build/sanitize $(SANITIZER_OPTIONS:%=-Csetup-args=-D%)"
+	export PATH="$(abspath $(SANITIZED))/bin:$$PATH" && ninja -C build/sanitize && \
+	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
+	UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 PYTHONMALLOC=malloc \
+		python -m pytest --capture=sys $(ARGS)
 
 # mypy reads the folders under their installed names through a link called bmatch.
 lint: $(VENV)/.installed $(VENV)/.test $(VENV)/.lint
@@ -30,7 +44,7 @@ dist-check:
 	PYTHON=$(PYTHON) .ci/check-dist
 
 clean:
-	rm -rf build dist $(VENV)
+	rm -rf build dist $(VENV) $(SANITIZED)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
