@@ -107,7 +107,15 @@ class ExactSearch(Search):
         if sp.issparse(queries) and not sp.issparse(self.X):
             queries = queries.toarray()  # the trees take nothing else
         with _small_chunks():
-            distances, indices = self.index.set_params(n_jobs=n_threads).kneighbors(queries, k)
+            try:
+                distances, indices = self.index.set_params(n_jobs=n_threads).kneighbors(queries, k)
+            except (RuntimeError, AttributeError) as error:
+                # A half-started ThreadPool hides the cause behind a failure of its own clean-up.
+                if "can't start new thread" not in f"{error} {error.__context__}":
+                    raise
+                raise MemoryError(
+                    "there is no room for the threads of the neighbour search; pass n_threads=1"
+                ) from error
         return Rows.from_table(indices, distances)
 
     def _query_all(self, k: int, n_threads: int, progress: Progress | None) -> Rows:
