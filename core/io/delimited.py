@@ -15,6 +15,7 @@ from ..limits import require_memory
 from ..progress import Progress
 from . import layout
 from ._records import Fault, Scanner
+from .buffers import arrow_copy
 from .columns import check_unique, default_name, shown
 from .dialect import MAX_CELL_BYTES, MAX_COLUMNS, MAX_ROW_BYTES, Dialect, TableFile
 from .options import Options
@@ -301,9 +302,9 @@ class Reader:
                 and not self.data.startswith(codecs.BOM_UTF8, start)  # Arrow would drop it
             )
             if as_it_is:
-                source = pa.py_buffer(self.data)[start:stop]
+                source = arrow_copy(memoryview(self.data)[start:stop])
             else:
-                source = pa.py_buffer(self.scanner.tidy(self.records.offsets[batch], stop, width))
+                source = arrow_copy(self.scanner.tidy(self.records.offsets[batch], stop, width))
             parts.append(
                 csv.read_csv(
                     source,

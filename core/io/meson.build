@@ -2,6 +2,7 @@ modules += files('__init__.py', 'atomic.py')
 modules += files(
   '_records.pyi',
   '_rows.pyi',
+  'buffers.py',
   'columns.py',
   'delimited.py',
   'dialect.py',

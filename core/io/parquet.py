@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ..limits import require_memory
+from .buffers import arrow_copy
 from .columns import check_unique, default_name, shown
 from .dialect import MAX_CELL_BYTES, MAX_COLUMNS, Dialect, TableFile
 from .options import Options
@@ -15,7 +16,7 @@ from .options import Options
 def read_parquet(raw: bytes, name: str, options: Options, threaded: bool) -> TableFile:
     names, decimal = options.names, options.decimal
     try:
-        source = pq.ParquetFile(pa.py_buffer(raw))
+        source = pq.ParquetFile(arrow_copy(raw))
         shape = source.metadata
         if shape.num_columns > MAX_COLUMNS:
             raise ValueError(f"{name} has more than the limit of {MAX_COLUMNS:,} columns")

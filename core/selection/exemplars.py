@@ -99,14 +99,14 @@ class Exemplars(Objective):
             return np.full(len(self._norms), self.phantom)
         return np.sqrt(self._norms) if self.metric == "euclidean" else self._norms
 
-    def across_shards(self, comm: Comm) -> Self:
+    def _across_shards(self, comm: Comm) -> Self:
         if self._corners is None:
             return self
         whole = copy.copy(self)
         whole.phantom = self._diagonal([c for own in comm.allgather(self._corners) for c in own])
         return whole
 
-    def on_points(self, points: Rows) -> Self:
+    def _on_points(self, points: Rows) -> Self:
         """The local objective of a machine that holds only these points."""
         local = copy.copy(self)
         local._set_points(points)
@@ -117,12 +117,12 @@ class Exemplars(Objective):
         start = -self._to_phantom()
         return ExemplarOracle(rows, self._layout, self._norms, start, root, tally, n_threads)
 
-    def ceiling(self) -> float:
+    def _ceiling(self) -> float:
         return float(self._to_phantom().sum() / max(len(self._norms), 1))
 
-    def settings(self) -> dict[str, Hashable]:
+    def _settings(self) -> dict[str, Hashable]:
         return {
-            **super().settings(),
+            **super()._settings(),
             "metric": self.metric,
             "phantom": self.phantom if self._corners is None else "far",
             "points": None if self.represents_itself else self._fingerprint,

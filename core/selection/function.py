@@ -35,9 +35,9 @@ class SetFunction(Objective):
     def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> "_Calls":
         return _Calls(self, rows, tally)
 
-    def open(self, rows: Rows, tally: Tally, n_threads: int, base: Oracle | None = None) -> Oracle:
+    def _open(self, rows: Rows, tally: Tally, n_threads: int, base: Oracle | None = None) -> Oracle:
         if base is not None:
-            return super().open(rows, tally, n_threads, base)
+            return super()._open(rows, tally, n_threads, base)
         oracle = self._oracle(rows, tally, n_threads)
         oracle.offset = oracle.call(oracle.members.copy())
         tally.queries += 1

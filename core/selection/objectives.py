@@ -41,11 +41,11 @@ class Objective(ABC):
 
     def __call__(self, indices: ArrayLike) -> float:
         subset = np.unique(check_indices("indices", indices, len(self), repeats=True))
-        oracle = self.open(self.rows.take(subset), Tally(), resolve_threads())
+        oracle = self._open(self.rows.take(subset), Tally(), resolve_threads())
         oracle.extend(np.arange(len(subset)))
         return oracle.offset + oracle.value
 
-    def open(self, rows: Rows, tally: Tally, n_threads: int, base: Oracle | None = None) -> Oracle:
+    def _open(self, rows: Rows, tally: Tally, n_threads: int, base: Oracle | None = None) -> Oracle:
         """An oracle for the elements with these rows, which starts from the set of `base`."""
         oracle = self._oracle(rows, tally, n_threads)
         if base is not None:
@@ -55,15 +55,15 @@ class Objective(ABC):
     @abstractmethod
     def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> Oracle: ...
 
-    def ceiling(self) -> float:
+    def _ceiling(self) -> float:
         """A number that no set exceeds, if one is known without queries."""
         return math.inf
 
-    def across_shards(self, comm: Comm) -> Self:
+    def _across_shards(self, comm: Comm) -> Self:
         """This rank's objective, with whatever it derives from the data taken from all ranks."""
         return self
 
-    def settings(self) -> dict[str, Hashable]:
+    def _settings(self) -> dict[str, Hashable]:
         """What the ranks of a distributed run must agree on."""
         return {
             "objective": type(self).__name__,
@@ -93,11 +93,11 @@ class _Cover(Objective):
         weights = np.broadcast_to(1.0, rows.n_columns) if self.weights is None else self.weights
         return CoverOracle(rows, weights, tally, n_threads)
 
-    def ceiling(self) -> float:
+    def _ceiling(self) -> float:
         return float(self.rows.n_columns if self.weights is None else self.weights.sum())
 
-    def settings(self) -> dict[str, Hashable]:
-        return {**super().settings(), "weights": checksum(self.weights)}
+    def _settings(self) -> dict[str, Hashable]:
+        return {**super()._settings(), "weights": checksum(self.weights)}
 
     def _set_weights(self, weights: ArrayLike | None, per: str) -> None:
         if weights is not None:
@@ -272,5 +272,5 @@ class ConcaveSum(Objective):
     def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> Oracle:
         return ConcaveOracle(rows, self.alpha, tally, n_threads)
 
-    def settings(self) -> dict[str, Hashable]:
-        return {**super().settings(), "alpha": self.alpha}
+    def _settings(self) -> dict[str, Hashable]:
+        return {**super()._settings(), "alpha": self.alpha}

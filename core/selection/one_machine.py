@@ -23,10 +23,10 @@ def solve_on_one_machine(request: Request) -> Selection:
     k = request.count(len(objective))
     base = None
     if len(request.initial):
-        base = objective.open(objective.rows.take(request.initial), tally, request.n_threads)
+        base = objective._open(objective.rows.take(request.initial), tally, request.n_threads)
         base.extend(np.arange(base.n))
         tally.rounds += 1
-    oracle = objective.open(objective.rows, tally, request.n_threads, base)
+    oracle = objective._open(objective.rows, tally, request.n_threads, base)
     singles = single_gains(oracle, request.initial, request.progress)
     limits = Limits.of(request.quotas, request.budget)
     search = Search(oracle, np.arange(oracle.n), limits, singles)
@@ -50,7 +50,7 @@ def solve_on_one_machine(request: Request) -> Selection:
         search.chosen,
         search.gains,
         value,
-        max(value, min(oracle.offset + most, objective.ceiling())),
+        max(value, min(oracle.offset + most, objective._ceiling())),
         request.method,
         tally.queries,
         tally.rounds,

@@ -44,7 +44,7 @@ def _check_agreement(comm: Comm, request: Request, limits: Limits) -> None:
     settings["initial"] = checksum(request.initial)
     settings["shard"] = (request.shard is None, request.shard is True)
     settings["constraint"] = (request.quotas is None, limits.budget)
-    settings.update(request.objective.settings())
+    settings.update(request.objective._settings())
     if request.shard is None:
         hint = "data (pass shard if each rank holds its own rows)"
         settings[hint] = (request.objective.rows.fingerprint(), limits.fingerprint())

@@ -31,7 +31,7 @@ class Workers:
         self.held, self.n = held_elements(request)
         self.objective = request.objective
         if request.shard is not None:
-            self.objective = request.objective.across_shards(request.comm)
+            self.objective = request.objective._across_shards(request.comm)
         self.k = request.count(self.n)
         self.seed = self.cluster.gather(request.seed)[0]
         self.has_fixed_parts = (
@@ -91,7 +91,7 @@ class Workers:
         if self.request.local:
             objective = self._local(points)
             base = self._replay(objective, Rows.stack(self._taken_rows), None)[0]
-        oracle = objective.open(elements.rows, self.cluster.tally, self.request.n_threads, base)
+        oracle = objective._open(elements.rows, self.cluster.tally, self.request.n_threads, base)
         if singles is None:
             singles = single_gains(oracle, elements.find(self._taken))
         return Search(oracle, elements.ids, elements.limits, singles)
@@ -116,7 +116,7 @@ class Workers:
     def _replay(
         self, objective: Objective, rows: Rows, base: Oracle | None
     ) -> tuple[Oracle, Floats]:
-        oracle = objective.open(rows, self.cluster.tally, self.request.n_threads, base)
+        oracle = objective._open(rows, self.cluster.tally, self.request.n_threads, base)
         self.cluster.tally.rounds += len(rows) > 0
         return oracle, oracle.extend(np.arange(len(rows)))
 
@@ -125,7 +125,7 @@ class Workers:
 
     def _local(self, points: Elements) -> Exemplars:
         assert isinstance(self.objective, Exemplars)
-        return self.objective.on_points(points.rows)
+        return self.objective._on_points(points.rows)
 
     def _collect(self, ids: Ints) -> Elements:
         """The elements with these ids, from whichever ranks hold them."""
@@ -172,7 +172,7 @@ class Workers:
             points = self.part(part)
             objective = self._local(points)
             gains = self._replay(objective, rows, None)[1]
-            return np.append(gains, objective.ceiling()) * (len(points) / max(self.n, 1))
+            return np.append(gains, objective._ceiling()) * (len(points) / max(self.n, 1))
 
         totals = np.sum(self.cluster.share(self.cluster.run("measuring", measure)), axis=0)
         return totals[:-1], float(totals[-1])
@@ -195,7 +195,7 @@ class Workers:
             ]
 
         reports = self.cluster.share(self.cluster.run("bounding", report))
-        bounds = [self.objective.ceiling()]
+        bounds = [self.objective._ceiling()]
         for value, pairs in zip(
             (self._offset, self._value()), zip(*reports, strict=True), strict=True
         ):

@@ -15,7 +15,7 @@ from tests.selection.reference import check_selection, instance, random_sets
 
 def search_on(objective, ids):
     ids = np.sort(ids)
-    oracle = objective.open(objective.rows.take(ids), Tally(), 1)
+    oracle = objective._open(objective.rows.take(ids), Tally(), 1)
     return Search(oracle, ids, Limits(), single_gains(oracle, ids[:0]))
 
 

@@ -37,6 +37,12 @@ cdef struct Vertex:
     int32_t next_waiter
 
 
+# Vertices for the next round. Threads hand them over in bulk, or they would fight for its counter.
+cdef struct Pending:
+    int64_t size
+    int32_t vertices[BLOCK]
+
+
 @cython.final
 cdef class LocalLazy:
     cdef Gains gains
@@ -53,10 +59,19 @@ cdef class LocalLazy:
         self.queue = np.empty(gains.graph.n, np.int32)
         self.next_queue = np.empty(gains.graph.n, np.int32)
 
-    cdef inline void enqueue(self, int32_t u) noexcept nogil:
-        self.next_queue[fetch_add64(&self.n_next, 1)] = u
+    cdef inline void enqueue(self, Pending* pending, int32_t u) noexcept nogil:
+        pending.vertices[pending.size] = u
+        pending.size += 1
+        if pending.size == BLOCK:
+            self.flush(pending)
 
-    cdef void point(self, int32_t u) noexcept nogil:
+    cdef void flush(self, Pending* pending) noexcept nogil:
+        cdef int64_t i, at = fetch_add64(&self.n_next, pending.size)
+        for i in range(pending.size):
+            self.next_queue[at + i] = pending.vertices[i]
+        pending.size = 0
+
+    cdef void point(self, Pending* pending, int32_t u) noexcept nogil:
         cdef Vertex* vertex = &self.vertices[u]
         cdef Item best = self.rows.best(u)
         cdef int32_t v
@@ -70,9 +85,9 @@ cdef class LocalLazy:
         vertex.next_waiter = exchange32(&self.vertices[v].first_waiter, u)
         if vertex.next_waiter == NOBODY and load32(&self.vertices[v].target) == ASLEEP:
             store32(&self.vertices[v].target, QUEUED)
-            self.enqueue(v)
+            self.enqueue(pending, v)
 
-    cdef bint match(self, int32_t u) noexcept nogil:
+    cdef bint match(self, Pending* pending, int32_t u) noexcept nogil:
         cdef int32_t v = load32(&self.vertices[u].target)
         cdef int64_t place
         cdef const int64_t* indptr = self.gains.graph.indptr
@@ -90,11 +105,11 @@ cdef class LocalLazy:
         )
         if current:
             self.gains.add(u, indptr[u] + place, indptr[v] + self.vertices[v].place)
-        self.release_waiters(u, v)
-        self.release_waiters(v, u)
+        self.release_waiters(pending, u, v)
+        self.release_waiters(pending, v, u)
         return current
 
-    cdef void release_waiters(self, int32_t u, int32_t partner) noexcept nogil:
+    cdef void release_waiters(self, Pending* pending, int32_t u, int32_t partner) noexcept nogil:
         cdef int32_t x = exchange32(&self.vertices[u].first_waiter, NOBODY)
         cdef Vertex* waiter
         while x != NOBODY:
@@ -103,13 +118,15 @@ cdef class LocalLazy:
                 store32(&waiter.target, FINISHED)
             elif x == partner or waiter.first_waiter != NOBODY or self.gains.room[x] > HUB_ROOM:
                 store32(&waiter.target, QUEUED)
-                self.enqueue(x)
+                self.enqueue(pending, x)
             else:
                 store32(&waiter.target, ASLEEP)
             x = waiter.next_waiter
 
     cdef void point_block(self, int64_t first, int64_t end) noexcept nogil:
         cdef int64_t i, start, line
+        cdef Pending pending
+        pending.size = 0
         for i in range(first, end):
             if i + 8 < end:
                 prefetch(&self.gains.graph.indptr[self.queue[i + 8]])
@@ -121,16 +138,20 @@ cdef class LocalLazy:
                     prefetch(self.gains.graph.indices + start + line)
                     prefetch(self.gains.graph.weights + start + line)
                     prefetch(&self.rows.known[start] + line)
-            self.point(self.queue[i])
+            self.point(&pending, self.queue[i])
+        self.flush(&pending)
 
     cdef void match_block(self, int64_t first, int64_t end) noexcept nogil:
         cdef int64_t i, matched = 0
+        cdef Pending pending
+        pending.size = 0
         for i in range(first, end):
             if i + 12 < end:
                 prefetch(&self.vertices[self.queue[i + 12]])
             if i + 6 < end:
                 prefetch(&self.vertices[max(load32(&self.vertices[self.queue[i + 6]].target), 0)])
-            matched += self.match(self.queue[i])
+            matched += self.match(&pending, self.queue[i])
+        self.flush(&pending)
         fetch_add64(&self.n_matched, matched)
 
     cdef void run_rounds(self, int64_t count, int n_threads) noexcept nogil:
