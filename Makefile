@@ -11,8 +11,12 @@ export PATH := $(BIN):$(PATH)
 demo: $(VENV)/.installed
 	$(BIN)/python examples/demo.py
 
+# Test processes share the cores, so waiting threads must sleep. Numba would take longer to
+# optimise pynndescent than all the other tests take to run.
+PYTEST := OMP_WAIT_POLICY=passive NUMBA_OPT=0 python -m pytest -n auto --maxprocesses 4 \
+	--dist worksteal
 test: $(VENV)/.installed $(VENV)/.test
-	$(BIN)/python -m pytest $(ARGS)
+	$(PYTEST) $(ARGS)
 
 # The tests on kernels with bounds checks and GCC's address and undefined-behaviour sanitisers.
 # Python itself has no sanitiser, so the library is preloaded, with the C++ one for its exceptions.
@@ -26,7 +30,7 @@ sanitize:
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
 	UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 PYTHONMALLOC=malloc \
-		python -m pytest --capture=sys $(ARGS)
+		$(PYTEST) --capture=sys $(ARGS)
 
 # mypy reads the folders under their installed names through a link called bmatch.
 lint: $(VENV)/.installed $(VENV)/.test $(VENV)/.lint
