@@ -11,10 +11,8 @@ export PATH := $(BIN):$(PATH)
 demo: $(VENV)/.installed
 	$(BIN)/python examples/demo.py
 
-# Test processes share the cores, so waiting threads must sleep. Numba would take longer to
-# optimise pynndescent than all the other tests take to run.
-PYTEST := OMP_WAIT_POLICY=passive NUMBA_OPT=0 python -m pytest -n auto --maxprocesses 4 \
-	--dist worksteal
+# Test processes share the cores, so waiting threads must sleep.
+PYTEST := OMP_WAIT_POLICY=passive python -m pytest -n auto --maxprocesses 4 --dist worksteal
 test: $(VENV)/.installed $(VENV)/.test
 	$(PYTEST) $(ARGS)
 
@@ -45,7 +43,7 @@ bench: $(VENV)/.installed $(VENV)/.test $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 dist-check:
-	PYTHON=$(PYTHON) .ci/check-dist
+	PYTHON=$(PYTHON) .ci/check-dist $(ARGS)
 
 clean:
 	rm -rf build dist $(VENV) $(SANITIZED)

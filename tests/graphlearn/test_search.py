@@ -68,8 +68,9 @@ def test_unfit_searches_are_refused():
         BMatchingGraph(metric="cosine", neighbors=NearestNeighbors(metric="manhattan")).fit(X)
 
 
-@pytest.mark.timeout(900)  # Numba compiles pynndescent on first use
-def test_pynndescent_gives_nearly_the_exact_graph():
+@pytest.mark.filterwarnings("ignore:overflow encountered")
+def test_pynndescent_gives_nearly_the_exact_graph(monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # compiling takes far longer than this search
     pynndescent = pytest.importorskip("pynndescent")
     X = points(600, 6)
     search = pynndescent.PyNNDescentTransformer(random_state=0, n_jobs=1)
