@@ -144,6 +144,16 @@ def broadcast(comm: Comm, array: NDArray[Any] | None, root: int = 0) -> NDArray[
     return result
 
 
+def sum_in_place(comm: Comm, array: NDArray[Any]) -> None:
+    """Replace a contiguous array of real or complex doubles by its sum over the ranks."""
+    from mpi4py import MPI
+
+    numbers = array.reshape(-1).view(np.float64)
+    step = max(CHUNK_BYTES // numbers.itemsize, 1)
+    for start in range(0, len(numbers), step):
+        comm.Allreduce(MPI.IN_PLACE, numbers[start : start + step])
+
+
 def _pickled(value: Any) -> NDArray[np.uint8]:
     return np.frombuffer(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), np.uint8)
 

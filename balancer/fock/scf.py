@@ -102,7 +102,7 @@ class _SharedFockBuild:
             builder = JKBuilder(mol, plan.tasks, density)
             builder.add(plan.mine)
             matrices = builder.matrices()
-        _sum_in_place(comm, matrices)
+        mpi.sum_in_place(comm, matrices)
         return matrices[0] if with_j else None, matrices[1] if with_k else None
 
     def scf(self, *args: Any, **kwargs: Any) -> Any:
@@ -122,15 +122,6 @@ class _SharedFockBuild:
 
     def get_grad(self, *args: Any, **kwargs: Any) -> Any:
         return self._agreed(super().get_grad(*args, **kwargs))  # type: ignore[misc]
-
-
-def _sum_in_place(comm: mpi.Comm, array: NDArray[Any]) -> None:
-    from mpi4py import MPI
-
-    numbers = array.reshape(-1).view(np.float64)
-    step = max(mpi.CHUNK_BYTES // numbers.itemsize, 1)
-    for start in range(0, len(numbers), step):
-        comm.Allreduce(MPI.IN_PLACE, numbers[start : start + step])
 
 
 def parallel_scf(mf: Any, comm: mpi.Comm, *, speeds: ArrayLike | None = None) -> Any:
