@@ -7,11 +7,11 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
 from ._csr cimport BLOCK, Csr, csr_of, degree, find_arc
+from ._platform cimport trailing_zeros
 
 
 cdef extern from * nogil:
     const bint LITTLE_ENDIAN "(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__)"
-    int trailing_zeros "__builtin_ctzll"(uint64_t word)
 
 
 def merge_directions(

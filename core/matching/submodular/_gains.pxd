@@ -41,6 +41,7 @@ cdef class Gains:
 
     cdef double ask(self, int64_t u, int64_t v, double w) noexcept nogil
     cdef void add(self, int64_t u, int64_t arc, int64_t back) noexcept nogil
+    cdef void tell(self, int64_t u, int64_t v, double w) noexcept with gil
     cdef finish(self)
 
 

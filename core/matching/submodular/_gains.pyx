@@ -55,11 +55,14 @@ cdef class Gains:
             elif self.terms.kind == POWER:
                 load.value = pow(load.weight, self.terms.alpha)
         if self.terms.kind == CALLBACK and not self.failed:
-            with gil:
-                try:
-                    self.callback.add(min(u, v), max(u, v), w)
-                except BaseException as error:
-                    self.error, self.failed = error, True
+            self.tell(u, v, w)
+
+    # Inside `add`, this handler would make every call take the GIL, to release its variable.
+    cdef void tell(self, int64_t u, int64_t v, double w) noexcept with gil:
+        try:
+            self.callback.add(min(u, v), max(u, v), w)
+        except BaseException as error:
+            self.error, self.failed = error, True
 
     cdef finish(self):
         if self.failed:

@@ -71,19 +71,23 @@ cdef class LocalLazy:
             self.next_queue[at + i] = pending.vertices[i]
         pending.size = 0
 
-    cdef void point(self, Pending* pending, int32_t u) noexcept nogil:
+    cdef inline int32_t point(self, int32_t u) noexcept nogil:
+        """Point u at the far end of its best edge, and return that end or FINISHED."""
         cdef Vertex* vertex = &self.vertices[u]
         cdef Item best = self.rows.best(u)
-        cdef int32_t v
-        if best.id < 0:
-            store32(&vertex.target, FINISHED)
-            return
-        v = self.gains.graph.indices[self.gains.graph.indptr[u] + best.id]
-        vertex.gain = best.key
-        vertex.place = <int32_t>best.id
+        cdef int32_t v = FINISHED
+        if best.id >= 0:
+            v = self.gains.graph.indices[self.gains.graph.indptr[u] + best.id]
+            vertex.gain = best.key
+            vertex.place = <int32_t>best.id
+            prefetch(&self.vertices[v])
         store32(&vertex.target, v)
-        vertex.next_waiter = exchange32(&self.vertices[v].first_waiter, u)
-        if vertex.next_waiter == NOBODY and load32(&self.vertices[v].target) == ASLEEP:
+        return v
+
+    cdef inline void wait(self, Pending* pending, int32_t u, int32_t v) noexcept nogil:
+        cdef int32_t earlier = exchange32(&self.vertices[v].first_waiter, u)
+        self.vertices[u].next_waiter = earlier
+        if earlier == NOBODY and load32(&self.vertices[v].target) == ASLEEP:
             store32(&self.vertices[v].target, QUEUED)
             self.enqueue(pending, v)
 
@@ -125,12 +129,15 @@ cdef class LocalLazy:
 
     cdef void point_block(self, int64_t first, int64_t end) noexcept nogil:
         cdef int64_t i, start, line
+        cdef int32_t targets[BLOCK]
         cdef Pending pending
         pending.size = 0
         for i in range(first, end):
             if i + 8 < end:
                 prefetch(&self.gains.graph.indptr[self.queue[i + 8]])
                 prefetch(&self.vertices[self.queue[i + 8]])
+                prefetch(&self.gains.loads[self.queue[i + 8]])
+                prefetch(&self.rows.passes[self.queue[i + 8]])
             if i + 2 < end:
                 start = self.gains.graph.indptr[self.queue[i + 2]]
                 prefetch(&self.gains.chosen[0] + start)
@@ -138,8 +145,25 @@ cdef class LocalLazy:
                     prefetch(self.gains.graph.indices + start + line)
                     prefetch(self.gains.graph.weights + start + line)
                     prefetch(&self.rows.known[start] + line)
-            self.point(&pending, self.queue[i])
+            targets[i - first] = self.point(self.queue[i])
+        # An atomic exchange stalls until its line arrives, so these come after all the prefetches.
+        for i in range(first, end):
+            if targets[i - first] >= 0:
+                self.wait(&pending, self.queue[i], targets[i - first])
         self.flush(&pending)
+
+    cdef inline void prefetch_match(self, int32_t u) noexcept nogil:
+        cdef int32_t v = load32(&self.vertices[u].target)
+        cdef int64_t arc
+        if v >= 0 and load32(&self.vertices[v].target) == u:
+            arc = self.gains.graph.indptr[u] + max(load32(&self.vertices[u].place), 0)
+            prefetch(self.gains.graph.weights + arc)
+            prefetch(self.gains.graph.indices + arc)
+            prefetch(self.gains.graph.indptr + v)
+            prefetch(&self.gains.loads[u])
+            prefetch(&self.gains.loads[v])
+            prefetch(&self.gains.room[u])
+            prefetch(&self.gains.room[v])
 
     cdef void match_block(self, int64_t first, int64_t end) noexcept nogil:
         cdef int64_t i, matched = 0
@@ -150,6 +174,8 @@ cdef class LocalLazy:
                 prefetch(&self.vertices[self.queue[i + 12]])
             if i + 6 < end:
                 prefetch(&self.vertices[max(load32(&self.vertices[self.queue[i + 6]].target), 0)])
+            if i + 3 < end:
+                self.prefetch_match(self.queue[i + 3])
             matched += self.match(&pending, self.queue[i])
         self.flush(&pending)
         fetch_add64(&self.n_matched, matched)
