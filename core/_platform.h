@@ -20,25 +20,33 @@
 #define bm_max_threads() 1
 #endif
 
-/* A function marked BM_TARGET_AVX2 may be called only where bm_use_avx2() is true. */
+/* A function marked with a target may be called only where bm_vector_path() reaches it. */
 #if defined(__x86_64__)
 #define BM_X86 1
 #define BM_TARGET_AVX2 __attribute__((target("avx2,popcnt,bmi,bmi2")))
+#define BM_TARGET_AVX512 __attribute__((target("avx512f,avx512dq,avx512vl,popcnt,bmi,bmi2")))
 #else
 #define BM_X86 0
 #define BM_TARGET_AVX2
 #endif
 
+enum { BM_BASELINE, BM_AVX2, BM_AVX512 };
+
 /* Reads the environment, so call it once before a parallel region and with the GIL. */
-static inline int bm_use_avx2(void) {
+static inline int bm_vector_path(void) {
 #if BM_X86
-    const char *forced = getenv("BMATCH_VECTOR");
-    if (forced && strcmp(forced, "baseline") == 0) return 0;
-    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
+    const char *cap = getenv("BMATCH_VECTOR");
+    if (cap && strcmp(cap, "baseline") == 0) return BM_BASELINE;
+    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi2")) return BM_BASELINE;
+    if (cap && strcmp(cap, "avx2") == 0) return BM_AVX2;
+    int wide = __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl");
+    return wide ? BM_AVX512 : BM_AVX2;
 #else
-    return 0;
+    return BM_BASELINE;
 #endif
 }
+
+static inline int bm_use_avx2(void) { return bm_vector_path() >= BM_AVX2; }
 
 #define bm_prefetch(address) __builtin_prefetch(address)
 #define bm_fetch_add(address, amount) __atomic_fetch_add(address, amount, __ATOMIC_RELAXED)

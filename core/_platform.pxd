@@ -5,7 +5,9 @@ cdef extern from "_platform.h" nogil:
     const bint OPENMP "BM_OPENMP"
     int thread_id "bm_thread_id"()
     int max_threads "bm_max_threads"()
+    int vector_path "bm_vector_path"()
     bint use_avx2 "bm_use_avx2"()
+    int trailing_zeros "__builtin_ctzll"(uint64_t word)
     double seconds "bm_seconds"()
     void prefetch "bm_prefetch"(const void* address)
 

@@ -1,6 +1,6 @@
 """What this build and this processor offer."""
 
-from ._platform cimport OPENMP, max_threads, use_avx2
+from ._platform cimport OPENMP, max_threads, vector_path as chosen_path
 
 
 def has_openmp():
@@ -12,4 +12,4 @@ def openmp_threads():
 
 
 def vector_path():
-    return "avx2" if use_avx2() else "baseline"
+    return ("baseline", "avx2", "avx512")[chosen_path()]

@@ -1,6 +1,6 @@
-/* The loops over dense rows, compiled once for every processor and once for AVX2.
+/* The loops over dense rows, compiled for every processor, for AVX2 and for AVX-512.
  *
- * Column j is always summed in lane j % 8, and the lanes are joined in one fixed order. So both
+ * Column j is always summed in lane j % 8, and the lanes are joined in one fixed order. So all
  * versions, and the loops over sparse rows, give the same bits. A row holds floats if `single`,
  * and doubles otherwise. */
 #ifndef BMATCH_SELECTION_VECTOR_H
@@ -41,10 +41,16 @@ typedef struct {
 #define BM_NAME(name) bm_##name##_avx2
 #define BM_TARGET BM_TARGET_AVX2
 #include "_vector_loops.h"
+
+#define BM_WIDTH 8
+#define BM_NAME(name) bm_##name##_avx512
+#define BM_TARGET BM_TARGET_AVX512
+#include "_vector_loops.h"
 #endif
 
 static inline const bm_loops *bm_choose_loops(void) {
 #if BM_X86
+    if (bm_vector_path() == BM_AVX512) return &bm_loops_avx512;
     if (bm_use_avx2()) return &bm_loops_avx2;
 #endif
     return &bm_loops_baseline;

@@ -109,8 +109,9 @@ def test_threads_and_vector_paths_change_nothing(method, monkeypatch):
 
     expected = run(1)
     assert all(map(same, run(3), expected))
-    monkeypatch.setenv("BMATCH_VECTOR", "baseline")
-    assert all(map(same, run(1), expected))
+    for path in ("avx2", "baseline"):
+        monkeypatch.setenv("BMATCH_VECTOR", path)
+        assert all(map(same, run(1), expected))
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "sqeuclidean"])
