@@ -6,6 +6,10 @@ from libc.stdint cimport int64_t, uint64_t
 from ._platform cimport scramble
 
 
+cdef enum:
+    SMALL_SORT = 12  # items that insertion sorts faster than partitions do
+
+
 cdef struct Item:
     double key
     int64_t id
@@ -69,9 +73,10 @@ cdef inline int64_t partition(Item* items, int64_t size) noexcept nogil:
     cdef Item item, pivot = items[at]
     items[at] = items[size - 1]
     for i in range(size - 1):
-        item = items[i]
-        items[i] = items[split]
-        items[split] = item
+        # Field by field: a 16-byte load just after two 8-byte stores would stall.
+        item.key, item.id = items[i].key, items[i].id
+        items[i].key, items[i].id = items[split].key, items[split].id
+        items[split].key, items[split].id = item.key, item.id
         split += before(item, pivot)
     items[size - 1] = items[split]
     items[split] = pivot
@@ -96,7 +101,7 @@ cdef inline void select_first(Item* items, int64_t size, int64_t k) noexcept nog
 cdef inline void sort_items(Item* items, int64_t size) noexcept nogil:
     cdef int64_t i, j, split
     cdef Item item
-    while size > 12:
+    while size > SMALL_SORT:
         # Recursing into the smaller side keeps the depth logarithmic.
         split = partition(items, size)
         if 2 * split < size:

@@ -10,15 +10,16 @@ import numpy as np
 cimport cython
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, nextafter
-from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy
 
-from .._csr cimport BLOCK, Csr, block_end, csr_of, find_arc, n_blocks
+from .._csr cimport BLOCK, Csr, block_end, csr_of, degree, find_arc, n_blocks
 from .._order cimport (
-    Item, before, heap_push, new_items, opposite, select_first, sift_down, sort_items,
+    SMALL_SORT, Item, before, heap_push, new_items, opposite, select_first, sift_down, sort_items,
 )
 from .._platform cimport (
     acquire, exchange32, fetch_add32, fetch_add64, load32, lock, prefetch, release, store32,
-    thread_id, unlock,
+    thread_id, trailing_zeros, unlock,
 )
 from .._watch cimport Watch
 
@@ -26,7 +27,14 @@ cdef enum:
     BATCH = 128  # proposals that are gathered before any is delivered, so that memory keeps up
     AHEAD = 8  # how many places ahead a loop prefetches
     STRIDE = 64  # arcs that a scan reads between two looks at its buffer
+    FEW = 7  # proposals that the ten best arcs of a row can usually supply
+    SHORT_ROW = 256  # arcs; in longer rows a scan raises its own floor soon enough
     RESERVE_SHIFT = 3  # a vertex keeps up to one candidate in reserve for every 8 arcs
+
+
+cdef extern from "_row_filter.h" nogil:
+    uint64_t between "bm_between"(const double* keys, int64_t size, double low, double high)
+    double top_floor "bm_top_floor"(const double* keys, int64_t size, double high)
 
 
 cdef struct Inbox:
@@ -119,41 +127,64 @@ cdef class Suitor:
             return u < load32(&self.weakest_id[v])
         return key > weakest
 
-    cdef int64_t scan(self, int32_t u, int64_t wanted, Item* best) noexcept nogil:
-        """Put the next `wanted` arcs of u that stand a chance in `best`, in order; count them."""
+    cdef int64_t scan(
+        self, int32_t u, Item previous, double floor, int64_t wanted, Item* best
+    ) noexcept nogil:
+        """Put in `best` the first `wanted` arcs past `previous` with a chance; count them."""
         cdef int64_t start = self.graph.indptr[u], size = self.graph.indptr[u + 1] - start
         cdef const int32_t* heads = self.graph.indices + start
         cdef const double* keys = self.graph.weights + start
-        cdef int64_t i, at, n_open, first = 0, count = 0, last = self.outbox[u].last
-        cdef int64_t places[STRIDE]
-        cdef Item item, previous = Item(keys[last] if last >= 0 else INFINITY, last)
-        # In the end u holds offers from just those it proposes to, so none is below this.
-        cdef double floor = acquire(&self.weakest_key[u])
+        cdef int64_t at, first = 0, count = 0
+        cdef uint64_t open_arcs, left
+        cdef Item item
         while first < size:
             # The row alone rules out most arcs, which spares a look at their far ends.
-            n_open = 0
-            for at in range(first, min(first + STRIDE, size)):
-                places[n_open] = at
-                n_open += (keys[at] >= floor) & (keys[at] <= previous.key)
-            for i in range(n_open):
-                prefetch(&self.weakest_key[heads[places[i]]])
-            for i in range(n_open):
-                item = Item(keys[places[i]], places[i])
+            open_arcs = left = between(keys + first, min(STRIDE, size - first), floor, previous.key)
+            while left:
+                prefetch(&self.weakest_key[heads[first + trailing_zeros(left)]])
+                left &= left - 1
+            while open_arcs:
+                at = first + trailing_zeros(open_arcs)
+                open_arcs &= open_arcs - 1
+                item = Item(keys[at], at)
                 best[count] = item
                 count += before(previous, item) & self.would_accept(heads[item.id], item.key, u)
             first += STRIDE
-            if count > wanted and (first >= size or count >= 2 * wanted):
+            if count > (SMALL_SORT if first >= size else 2 * wanted) and count > wanted:
                 select_first(best, count, wanted)
                 count = wanted
                 if first < size:
                     floor = nextafter(best[count - 1].key, INFINITY)
         sort_items(best, count)
-        return count
+        return min(count, wanted)
+
+    cdef int64_t candidates(
+        self, int32_t u, int64_t needed, int64_t room, Item* best
+    ) noexcept nogil:
+        """The next arcs of u in order: `needed` if so many have a chance, and up to `room` more."""
+        cdef Outbox* outbox = &self.outbox[u]
+        cdef int64_t found = 0, size = degree(&self.graph, u)
+        cdef const double* keys = self.graph.weights + self.graph.indptr[u]
+        cdef Item previous = Item(keys[outbox.last] if outbox.last >= 0 else INFINITY, outbox.last)
+        # In the end u holds offers from just those it proposes to, so none is below this.
+        cdef double cut, floor = acquire(&self.weakest_key[u])
+        if needed <= FEW and 2 * FEW < size <= SHORT_ROW:
+            cut = top_floor(keys, size, previous.key)
+            if cut > floor:
+                found = self.scan(u, previous, cut, needed + room, best)
+                if found >= needed:
+                    return found
+                previous = Item(cut, size)
+        # The reserve grows with each scan, so a hub that is displaced again and again reads its
+        # row only a logarithmic number of times.
+        room = min(room, (<int64_t>1 << min(2 * outbox.scans, 30)) - 1)
+        outbox.scans += 1
+        return found + self.scan(u, previous, floor, needed + room - found, best + found)
 
     cdef void propose(self, int32_t u, Item* best, Batch* batch) noexcept nogil:
         cdef Outbox* outbox = &self.outbox[u]
         cdef int64_t start = self.graph.indptr[u], needed = exchange32(&outbox.needed, 0)
-        cdef int64_t i, arc, found, spare, room
+        cdef int64_t i, arc, found, room
         cdef int32_t* reserve = &self.reserve[start >> RESERVE_SHIFT]
         while needed > 0 and outbox.reserved > 0:
             outbox.reserved -= 1
@@ -164,12 +195,8 @@ cdef class Suitor:
                 needed -= 1
         if needed == 0 or outbox.reserved < 0:
             return
-        # The reserve grows with each scan, so a hub that is displaced again and again reads its
-        # row only a logarithmic number of times.
         room = (self.graph.indptr[u + 1] >> RESERVE_SHIFT) - (start >> RESERVE_SHIFT)
-        spare = min(room, (<int64_t>1 << min(2 * outbox.scans, 30)) - 1)
-        outbox.scans += 1
-        found = self.scan(u, needed + spare, best)
+        found = self.candidates(u, needed, room, best)
         for i in range(min(found, needed)):
             outbox.last = <int32_t>best[i].id
             self.send(batch, u, outbox.last)
@@ -225,6 +252,9 @@ cdef class Suitor:
                 v = batch.proposals[i].target
                 prefetch(&self.offers[self.inbox[v].start])
                 prefetch(&self.offers[self.inbox[v + 1].start - 1])
+                # Taking the next lock waits for the stores to these two.
+                prefetch(&self.weakest_key[v])
+                prefetch(&self.weakest_id[v])
             if i >= AHEAD:
                 v = self.deliver(batch.proposals[i - AHEAD])
                 if self.is_own(v):
@@ -242,23 +272,37 @@ cdef class Suitor:
             self.next_queue[at + i] = batch.waiting[i]
         batch.n_proposals = 0
 
+    cdef inline void prefetch_row(self, int32_t u) noexcept nogil:
+        cdef int64_t at, start = self.graph.indptr[u], size = min(degree(&self.graph, u), STRIDE)
+        prefetch(&self.reserve[start >> RESERVE_SHIFT])
+        prefetch(&self.weakest_key[u])
+        for at in range(0, size + 7, 8):
+            prefetch(self.graph.weights + start + at)
+        for at in range(0, size + 15, 16):
+            prefetch(self.graph.indices + start + at)
+
+    cdef inline void prefetch_far_ends(self, int32_t u) noexcept nogil:
+        cdef int64_t at, start = self.graph.indptr[u], reserved = self.outbox[u].reserved
+        cdef const int32_t* heads = self.graph.indices + start
+        for at in range(max(reserved - 3, 0), reserved):
+            prefetch(&self.weakest_key[heads[self.reserve[(start >> RESERVE_SHIFT) + at]]])
+        if reserved == 0 and degree(&self.graph, u) <= 2 * FEW:
+            for at in range(degree(&self.graph, u)):
+                prefetch(&self.weakest_key[heads[at]])
+
     cdef void run_block(self, int64_t first, int64_t end) noexcept nogil:
         cdef Batch batch
         cdef Item* best = &self.scratch[thread_id(), 0]
-        cdef int64_t i, start
+        cdef int64_t i
         batch.n_proposals = 0
         for i in range(first, end):
             if i + AHEAD < end:
                 prefetch(&self.graph.indptr[self.queue[i + AHEAD]])
                 prefetch(&self.outbox[self.queue[i + AHEAD]])
-            if i + 2 < end:
-                start = self.graph.indptr[self.queue[i + 2]]
-                prefetch(self.graph.indices + start)
-                prefetch(self.graph.indices + start + 16)
-                prefetch(self.graph.weights + start)
-                prefetch(self.graph.weights + start + 8)
-                prefetch(self.graph.weights + start + 16)
-                prefetch(self.graph.weights + start + 24)
+            if i + AHEAD // 2 < end:
+                self.prefetch_row(self.queue[i + AHEAD // 2])
+            if i + 1 < end:
+                self.prefetch_far_ends(self.queue[i + 1])
             self.propose(self.queue[i], best, &batch)
         self.flush(&batch)
 
@@ -310,8 +354,38 @@ cdef class Suitor:
             for block in prange(n_blocks(count), num_threads=self.n_threads, schedule="dynamic"):
                 self.receive_block(proposals, block * BLOCK, block_end(block, count))
 
+    def rows(self):
+        """The matching's CSR arrays, which uses up the offers.
+
+        Every offer that stands is returned, so the offers are the matching's arcs.
+        """
+        cdef int64_t v, i
+        cdef Item* offers
+        indptr_array = np.zeros(self.graph.n + 1, np.int64)
+        np.cumsum(self.inbox.base["size"][:self.graph.n], out=indptr_array[1:])
+        cdef int64_t[::1] indptr = indptr_array
+        cdef int32_t[::1] indices = np.empty(indptr[self.graph.n], np.int32)
+        cdef double[::1] weights = np.empty(indptr[self.graph.n])
+        for v in prange(self.first, self.end, nogil=True, num_threads=self.n_threads):
+            offers = &self.offers[self.inbox[v].start]
+            self.sort_by_proposer(offers, self.inbox[v].size)
+            for i in range(self.inbox[v].size):
+                indices[indptr[v] + i] = <int32_t>-offers[i].key
+                memcpy(&weights[indptr[v] + i], &offers[i].id, 8)
+        return indptr_array, indices.base, weights.base
+
+    cdef inline void sort_by_proposer(self, Item* offers, int64_t size) noexcept nogil:
+        """Turn each offer into (minus its proposer, the bits of its weight), and sort them."""
+        cdef int64_t i
+        cdef double weight
+        for i in range(size):
+            weight = -offers[i].key
+            offers[i].key = -proposer(-offers[i].id)
+            memcpy(&offers[i].id, &weight, 8)
+        sort_items(offers, size)
+
     def mask(self):
-        """Every offer that stands is returned, so the offers are the matching's arcs."""
+        """The matching's arcs, marked in the graph."""
         cdef int64_t u, v, at, source
         result = np.zeros(self.graph.indptr[self.graph.n], np.uint8)
         cdef uint8_t[::1] chosen = result

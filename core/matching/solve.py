@@ -22,7 +22,7 @@ from ..subgraph import Choice, Subgraph, make_subgraph
 from ..threads import resolve_threads
 from ..validation import check_choice, check_real
 from ._greedy import greedy
-from .suitor import suitor
+from .suitor import suitor_choice
 
 METHODS = ("auto", "suitor", "greedy", "exact")
 
@@ -103,13 +103,14 @@ def b_matching(
     rewarded = replace(graph, weights=graph.weights + lam) if lam else graph
     problem = Problem(rewarded, limits, 1, threads)
 
-    mask = (
-        greedy(graph, limits, -lam) if method == "greedy" else suitor(graph, limits, threads, -lam)
-    )
+    if method == "greedy":
+        plain = Choice(graph, greedy(graph, limits, -lam))
+    else:
+        plain = suitor_choice(graph, limits, threads, -lam)
     if method in ("greedy", "suitor"):
-        lazy = deferred_bound(problem, 2, n_threads)
-        return make_subgraph(Choice(graph, mask), method, lazy, threads, lam)
-    plain = Choice(rewarded, mask)
+        return make_subgraph(plain, method, deferred_bound(problem, 2, n_threads), threads, lam)
+    if lam:
+        plain = Choice(rewarded, transfer_mask(*plain, graph, threads))
     if method == "auto":
         choice, _, bound, _ = solve_with_prices(problem, plain, tol, progress)
     else:

@@ -1,16 +1,30 @@
 """The greedy b-matching, found in parallel."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._arcs import open_edges, transfer_mask
 from ..arrays import Floats, Ids, Ints, Mask
 from ..graph import Graph, keep_edges
 from ..passes import marked_degrees
+from ..subgraph import Choice
 from ._suitor import Suitor
 
 
 def suitor(graph: Graph, b: Ints, n_threads: int, least: float = 0.0) -> Mask:
     """The edges that the sorted greedy picks among those that weigh `least` or more."""
+    return _settled(graph, b, n_threads, least).mask()
+
+
+def suitor_choice(graph: Graph, b: Ints, n_threads: int, least: float = 0.0) -> Choice:
+    """The same edges as a graph of their own, which spares passes over a mask of all arcs."""
+    indptr, indices, weights = _settled(graph, b, n_threads, least).rows()
+    matching = replace(graph, indptr=indptr, indices=indices, weights=weights)
+    return Choice(matching, np.ones(len(indices), np.uint8))
+
+
+def _settled(graph: Graph, b: Ints, n_threads: int, least: float) -> Suitor:
     b, blocks = np.minimum(b, graph.degrees), graph.blocks
     keys = np.where(b > 0, least, np.inf)
     ids = np.full(len(b), np.iinfo(np.int32).max, dtype=np.int32)
@@ -34,7 +48,7 @@ def suitor(graph: Graph, b: Ints, n_threads: int, least: float = 0.0) -> Mask:
         )
         told = own_keys.copy(), own_ids.copy()
         proposals, losers = solver.settle()
-    return solver.mask()
+    return solver
 
 
 def make_maximal(graph: Graph, matched: Mask, b: Ints, n_threads: int) -> Mask:

@@ -17,7 +17,7 @@ from .problem import Problem
 # With equal weights every price sits between two equal offers, and none moves. A jitter on the
 # weights, lowered step by step, sets them moving: (amount, sweeps).
 _ANNEALING = ((1.0, 10), (0.3, 10), (0.1, 10), (0.03, 10), (0.01, 10))
-_SWEEPS = (14, 12, 30, 60, 120, 120)
+_SWEEPS = (6, 14, 30, 60, 120, 120)
 _ANNEALED_ROUND = 2
 
 N_ROUNDS = len(_SWEEPS)
