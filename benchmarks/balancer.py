@@ -7,7 +7,7 @@ import numpy as np
 
 from bmatch.balancer import assign, baseline_loads, split_tasks
 
-from .harness import DOCS, Row, case, data_path, peak_memory, timed
+from .harness import DOCS, Row, case, data_path, measured, timed
 
 UBIQUITIN = "tasks/ubiquitin-6-31g.txt.gz"
 
@@ -105,8 +105,7 @@ def ten_million_tasks(quick: bool) -> Iterator[Row]:
     for name, draw in [("U(50, 150)", _uniform), ("lognormal", _lognormal), ("whole", _integers)]:
         costs = draw(n)
         sorting, _ = timed(partial(np.argsort, costs), repeats)
-        seconds, _ = timed(partial(assign, costs, n_ranks), repeats)
-        memory, result = peak_memory(partial(assign, costs, n_ranks))
+        seconds, peak, result = measured(partial(assign, costs, n_ranks), repeats)
         yield {
             "costs": name,
             "tasks": n,
@@ -114,7 +113,7 @@ def ten_million_tasks(quick: bool) -> Iterator[Row]:
             "s": seconds,
             "argsort, s": sorting,
             "ratio": seconds / sorting,
-            "bytes a task": memory / n,
+            "bytes a task": peak * 1e6 / n,
             "gap": percent(result.gap),
             "target": "ratio at most 2; under 40 bytes",
         }

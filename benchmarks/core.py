@@ -13,13 +13,13 @@ from bmatch.core import Graph, b_edge_cover, b_matching, read_graph, submodular_
 from bmatch.core.cover.solve import METHODS as COVER_METHODS
 
 from .graphs import QUADRANTS, rmat, weighted
-from .harness import Row, case, data_path, peak_memory, timed
+from .harness import Row, case, data_path, measured, timed
 
 SNAP = ("ca-GrQc", "wiki-Vote", "facebook_combined")
 
 
-def _networkit(graph: Graph, b: int) -> tuple[float, float]:
-    """The seconds and the weight of NetworKit's b-Suitor, on a graph that is built beforehand."""
+def _networkit(graph: Graph, b: int) -> tuple[float, float, float]:
+    """The seconds, peak MB and weight of NetworKit's b-Suitor, on a graph built beforehand."""
     import networkit as nk
 
     upper = sp.triu(graph.to_scipy(), format="coo")
@@ -32,8 +32,8 @@ def _networkit(graph: Graph, b: int) -> tuple[float, float]:
         matcher.run()
         return matcher
 
-    seconds, matcher = timed(run, 3)
-    return seconds, matcher.getBMatching().weight()
+    seconds, peak, matcher = measured(run, 5)
+    return seconds, peak, matcher.getBMatching().weight()
 
 
 @case
@@ -49,29 +49,27 @@ def against_networkit(quick: bool) -> Iterator[Row]:
     """
     for kind in QUADRANTS:
         graph = rmat(13 if quick else 18, kind)
-        peer_seconds, peer_weight = _networkit(graph, 5)
-        yield {"graph": kind, "method": "NetworKit", "seconds": peer_seconds, "value": peer_weight}
-        for method in ("suitor", "auto", "local_lazy", "lazy_greedy"):
+        peer_seconds, peak, weight = _networkit(graph, 5)
+        yield {
+            "graph": kind,
+            "method": "NetworKit",
+            "seconds": peer_seconds,
+            "value": weight,
+            "bytes an edge": peak * 1e6 / graph.n_edges,
+        }
+        for method, repeats in {"suitor": 11, "auto": 5, "local_lazy": 5, "lazy_greedy": 1}.items():
             solver = submodular_b_matching if "lazy" in method else b_matching
-            solve = partial(solver, graph, 5, method=method)
-            memory, _ = (
-                peak_memory(partial(solve, n_threads=2)) if method != "lazy_greedy" else (0, 0)
-            )
-            seconds, result = timed(
-                partial(solve, n_threads=2), 1 if method == "lazy_greedy" else 5
-            )
-            row = {
+            solve = partial(solver, graph, 5, method=method, n_threads=2)
+            seconds, peak, result = measured(solve, repeats)
+            yield {
                 "graph": kind,
                 "method": f"`{method}`",
                 "seconds": seconds,
                 "value": result.value,
+                "bytes an edge": peak * 1e6 / graph.n_edges,
+                "speed-up": peer_seconds / seconds,
+                "gap": f"{result.gap:.2%}",
             }
-            if method != "lazy_greedy":
-                row["speed-up"] = peer_seconds / seconds
-                row["gain from 2nd thread"] = timed(partial(solve, n_threads=1), 3)[0] / seconds
-                row["bytes an edge"] = memory / graph.n_edges
-                row["gap"] = f"{result.gap:.2%}"
-            yield row
 
 
 def _snap(name: str, seed: int) -> Graph:
@@ -193,7 +191,6 @@ def scaling(quick: bool) -> Iterator[Row]:
         row: Row = {"graph": shape, "edges": inputs[1][0].n_edges}
         for name, solver in solvers.items():
             runs = [partial(solver, graph, b, n_threads=2) for graph, b in inputs]
-            least, most = (peak_memory(run)[0] for run in runs)
-            small, large = (timed(run, 3)[0] for run in runs)
-            row[name] = f"{large:.2f} ({large / small:.0f}, {most / max(least, 1):.0f})"
+            (small, least, _), (large, most, _) = (measured(run, 3) for run in runs)
+            row[name] = f"{large:.2f} ({large / small:.0f}, {most / max(least, 0.01):.0f})"
         yield row

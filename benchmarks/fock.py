@@ -1,14 +1,8 @@
-"""Real Fock builds over MPI. The cases start this module on each rank."""
+"""Real Fock builds over MPI."""
 
-import json
-import os
-import shutil
-import subprocess
-import sys
 import time
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +11,7 @@ from bmatch.balancer import assign, baseline_loads, fock
 
 from .balancer import percent
 from .harness import Row, case, data_path, timed
+from .ranks import on_ranks
 
 
 def _molecule(name: str, n_atoms: int, basis: str) -> Any:
@@ -32,20 +27,10 @@ def _density(mol: Any) -> np.ndarray:
     return scf.hf.init_guess_by_minao(mol)
 
 
-def _on_ranks(n_ranks: int, job: str, *molecule: Any) -> Any:
-    launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-    command = [sys.executable, "-m", "mpi4py", "-m", __name__, job, json.dumps(molecule)]
-    output = subprocess.check_output(
-        [launcher, "-n", str(n_ranks), *command],
-        env=os.environ | {"OMP_NUM_THREADS": "1"},
-        cwd=Path(__file__).parent.parent,
-    )
-    return json.loads(output)
-
-
-def _scf_job(mol: Any, comm: Any) -> Any:
+def _scf_job(comm: Any, *molecule: Any) -> Any:
     from pyscf import scf
 
+    mol = _molecule(*molecule)
     start = time.perf_counter()
     energy = fock.parallel_scf(scf.RHF(mol), comm).kernel()
     return energy, time.perf_counter() - start
@@ -68,7 +53,7 @@ def scf_energy(quick: bool) -> Iterator[Row]:
         seconds, expected = timed(reference.kernel, 1)
     yield {"run": "PySCF", "energy, Hartree": f"{expected:.10f}", "s": seconds}
     for n_ranks in (2,) if quick else (1, 2, 3):
-        energy, seconds = _on_ranks(n_ranks, "scf", *molecule)
+        energy, seconds = on_ranks(n_ranks, _scf_job, *molecule)[0]
         yield {
             "run": f"bmatch, {n_ranks} rank(s)",
             "energy, Hartree": f"{energy:.10f}",
@@ -159,7 +144,8 @@ def _shared_counter(comm: Any, n_tasks: int) -> tuple[Iterator[int], Any]:
     return draw(), window
 
 
-def _schedules_job(mol: Any, comm: Any) -> Any:
+def _schedules_job(comm: Any, *molecule: Any) -> Any:
+    mol = _molecule(*molecule)
     density = _density(mol)
     tasks = fock.task_costs(mol, density, model="time")
     counter, window = _shared_counter(comm, len(tasks))
@@ -194,7 +180,7 @@ def real_imbalance(quick: bool) -> Iterator[Row]:
     molecule = _measured_molecule(quick)
     data_path(f"molecules/{molecule[0]}.xyz")
     n_ranks = max(2, resolve_threads())
-    runs = [_on_ranks(n_ranks, "schedules", *molecule) for _ in range(1 if quick else 3)]
+    runs = [on_ranks(n_ranks, _schedules_job, *molecule)[0] for _ in range(1 if quick else 3)]
     for name in runs[0]:
         seconds, quartets = np.array([run[name] for run in runs]).T
         yield {
@@ -204,12 +190,3 @@ def real_imbalance(quick: bool) -> Iterator[Row]:
             "slowest rank, s": float(np.median(seconds.max(axis=0))),
             "imbalance": percent(np.median(seconds.max(axis=0) / seconds.mean(axis=0)) - 1),
         }
-
-
-if __name__ == "__main__":
-    from mpi4py import MPI
-
-    job = {"scf": _scf_job, "schedules": _schedules_job}[sys.argv[1]]
-    answer = job(_molecule(*json.loads(sys.argv[2])), MPI.COMM_WORLD)
-    if MPI.COMM_WORLD.rank == 0:
-        print(json.dumps(answer))

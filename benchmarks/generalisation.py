@@ -8,20 +8,8 @@ import numpy as np
 
 from bmatch.anonymity import Hierarchy, anonymize, verify
 
-from .harness import Row, case, data_path, peak_memory, timed
-
-
-def census(n: int) -> Any:
-    """Made-up people with two numbers and four skewed categories."""
-    import pandas as pd
-
-    rng = np.random.default_rng(0)
-    columns: dict[str, Any] = {"age": rng.integers(17, 91, n), "hours": rng.poisson(38, n)}
-    for name, count in {"sex": 2, "status": 7, "job": 14, "region": 40}.items():
-        shares = 1 / np.arange(1, count + 1)
-        values = [f"{name} {code}" for code in range(count)]
-        columns[name] = rng.choice(values, n, p=shares / shares.sum())
-    return pd.DataFrame(columns)
+from .generated_tables import census, drawn_k, one_hot
+from .harness import Row, case, data_path, measured
 
 
 def forms_of(table: Any) -> dict[str, str]:
@@ -73,20 +61,21 @@ def against_mondrian(quick: bool) -> Iterator[Row]:
 
     ARX's Adult without its salary class, k = 10, with ranges for age and sets for the seven other
     columns. The loss is the mean normalised certainty penalty of a cell, which one function reads
-    from each side's released text. Mondrian runs once, and its time is that of the partition and
-    its cells.
+    from each side's released text. anonypy's Mondrian runs once, and its time is that of the
+    partition and its cells.
     """
     table = _adult(quick)
-    seconds, released = timed(lambda: mondrian(table, 10), 1)
+    seconds, peak, released = measured(lambda: mondrian(table, 10), 1)
     theirs = penalty_of(table, released)
-    yield {"method": "anonypy's Mondrian", "loss, %": 100 * theirs, "seconds": seconds}
+    yield {"method": "Mondrian", "loss, %": 100 * theirs, "seconds": seconds, "peak MB": peak}
     for strict in (True, False):
         work = partial(anonymize, table, 10, generalize=forms_of(table), strict=strict)
-        seconds, release = timed(partial(work, random_state=0), 1 if quick else 3)
+        seconds, peak, release = measured(partial(work, random_state=0), 1 if quick else 3)
         yield {
             "method": "bmatch, strict" if strict else "bmatch, default",
             "loss, %": 100 * penalty_of(table, release.table),
             "seconds": seconds,
+            "peak MB": peak,
             "lower bound, %": 100 * release.bound / table.size,
             "verified": verify(table, release.table, 10, strict=strict).ok,
             "target": f"loss below {100 * theirs:.3g}",
@@ -103,7 +92,7 @@ def forms(quick: bool) -> Iterator[Row]:
     hierarchies = {
         name: Hierarchy.read(data_path(f"tables/arx/adult_hierarchy_{name}.csv")) for name in table
     }
-    personal = np.random.default_rng(0).integers(2, 11, len(table))
+    personal = drawn_k(2, 10, len(table))
     for name, generalize, k in [
         ("hierarchies", hierarchies, 10),
         ("age ranges, the rest masked", {"age": "range"}, 10),
@@ -125,9 +114,9 @@ def scaling(quick: bool) -> Iterator[Row]:
     for n in (1000, 2000) if quick else (50_000, 500_000):
         table = census(n)
         work = partial(anonymize, table, 10, generalize=forms_of(table), random_state=0)
-        memory, (seconds, release) = peak_memory(partial(timed, work, 1))
+        seconds, peak, release = measured(work, 1)
         loss = 100 * (1 - release.utility)
-        yield {"rows": n, "seconds": seconds, "peak memory, MB": memory / 1e6, "loss, %": loss}
+        yield {"rows": n, "seconds": seconds, "peak MB": peak, "loss, %": loss}
 
 
 def _one_hot_groups(n: int) -> tuple[Any, Any]:
@@ -136,7 +125,7 @@ def _one_hot_groups(n: int) -> tuple[Any, Any]:
     counts = [4] * 5 + [13] * 5 + [10]
     values = rng.integers(0, counts, (n, len(counts)))
     values = values[np.lexsort(values.T[::-1])]
-    table = np.hstack([values[:, [at]] == np.arange(count) for at, count in enumerate(counts)])
+    table = one_hot(values, counts)
     runs = table.reshape(-1, 50, table.shape[1])
     masked = np.repeat(runs.any(axis=1) != runs.all(axis=1), 50, axis=0)
     # A few more masks make the rows distinct, which is the harder case.
@@ -169,12 +158,12 @@ def verifier(quick: bool) -> Iterator[Row]:
         released = np.where(masked, b"*", np.where(table, b"1", b"0"))
         released = np.random.default_rng(1).permutation(released)
         work = partial(verify, table.astype(np.uint8), released, k)
-        memory, (seconds, verdict) = peak_memory(partial(timed, work, 1))
+        seconds, peak, verdict = measured(work, 1)
         yield {
             "table": name,
             "rows": n,
             "pairs": int(verdict.candidates.sum()),
             "passes": verdict.ok,
             "seconds": seconds,
-            "peak memory, MB": memory / 1e6,
+            "peak MB": peak,
         }

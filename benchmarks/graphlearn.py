@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .datasets import DATASETS, digits, hide_labels, mnist_5k
-from .harness import DOCS, Row, case, peak_memory, timed
+from .harness import DOCS, Row, case, measured
 
 LABELS_PER_CLASS = (1, 10)
 DEGREES = (5, 10, 20, 30, 50)
@@ -209,13 +209,14 @@ def build_time(quick: bool) -> Iterator[Row]:
 
     X = (digits if quick else mnist_5k)()[0]
     repeats = 1 if quick else 9
-    peer, _ = timed(partial(kneighbors_graph, X, 10), repeats)
+    peer, peak, _ = measured(partial(kneighbors_graph, X, 10), repeats)
+    yield {"Function": "`kneighbors_graph`", "Seconds": peer, "Peak MB": peak}
     for build in (b_matching_graph, b_edge_cover_graph):
-        seconds, _ = timed(partial(build, X, 10), repeats)
+        seconds, peak, _ = measured(partial(build, X, 10), repeats)
         yield {
-            "Function": build.__name__,
+            "Function": f"`{build.__name__}`",
             "Seconds": seconds,
-            "kneighbors_graph": peer,
+            "Peak MB": peak,
             "Ratio": seconds / peer,
             "Target": "at most 1.25",
         }
@@ -243,13 +244,13 @@ def million_points(quick: bool) -> Iterator[Row]:
     X, y = make_blobs(n, n_features=10, centers=10, cluster_std=3, random_state=0)
     shown = hide_labels(y, 10, 0)
     model = GraphLabelPropagation(BEdgeCoverGraph(10, neighbors=search))
-    peak, (seconds, _) = peak_memory(lambda: timed(lambda: model.fit(X, shown), 1))
+    seconds, peak, _ = measured(partial(model.fit, X, shown), 1)
     yield {
         "Points": n,
         "Search": type(search).__name__,
         "Seconds": seconds,
         "Accuracy, %": 100 * float(np.mean(model.transduction_ == y)),
         "Largest degree": int(model.graph_.degrees_.max()),
-        "Peak GB": peak / 1e9,
+        "Peak GB": peak / 1000,
         "Target": "under 4 GB",
     }

@@ -62,3 +62,10 @@ def peak_memory(work: Callable[[], T]) -> tuple[int, T]:
     before = _status_bytes("VmRSS")
     result = work()
     return _status_bytes("VmHWM") - before, result
+
+
+def measured(work: Callable[[], T], repeats: int = 5) -> tuple[float, float, T]:
+    """The median seconds of `work()`, the peak megabytes of its first run, and its result."""
+    peak, (first, result) = peak_memory(lambda: timed(work, 1))
+    later = [timed(work, 1)[0] for _ in range(repeats - 1)]
+    return statistics.median([first, *later]), peak / 1e6, result

@@ -13,7 +13,8 @@ from bmatch.anonymity import anonymize
 from bmatch.anonymity.suppression import solve
 from bmatch.core import mpi
 
-from .anonymity import METHODS, _k, _one_hot, _poker_classes, _poker_hands
+from .anonymity import METHODS
+from .generated_tables import drawn_k, wide_poker_hands
 from .harness import Row, case, peak_memory, timed
 from .ranks import on_ranks
 
@@ -22,15 +23,10 @@ SECONDS_A_MESSAGE = 2e-6
 BYTES_A_SECOND = 5e9
 
 
-def _wide_table(n: int) -> np.ndarray:
-    hands = _poker_hands(n)
-    return _one_hot(np.column_stack([hands, _poker_classes(hands)]), [4, 13] * 5 + [10])
-
-
 def _anonymizer(world: Any, n: int, method: str) -> Any:
     comm = world if world.size > 1 else None
     options = {"random_state": 0, "n_threads": 1, "comm": comm, **METHODS[method]}
-    return partial(anonymize, _wide_table(n), _k(5, 100, n), **options)
+    return partial(anonymize, wide_poker_hands(n), drawn_k(5, 100, n), **options)
 
 
 def _seconds(world: Any, n: int, method: str) -> tuple[float, str]:
@@ -120,7 +116,7 @@ def _counts(world: Any, n: int) -> dict[str, float]:
         return parts
 
     options: dict[str, Any] = {"random_state": 0, "n_threads": 1, "method": "variational"}
-    work = partial(anonymize, table.astype(np.int8), _k(5, 100, n), comm=meter, **options)
+    work = partial(anonymize, table.astype(np.int8), drawn_k(5, 100, n), comm=meter, **options)
     anonymize(table[:20].astype(np.int8), 2, **options)  # the first call imports modules
     with patch.object(mpi, "exchange", counted):
         seconds, _ = timed(work, 1)

@@ -18,7 +18,7 @@ from bmatch.core import (
 )
 
 from .datasets import mnist_5k
-from .harness import Row, case, data_path, peak_memory, timed
+from .harness import Row, case, data_path, measured, timed
 
 
 def retail(quick: bool) -> tuple[sp.csr_array, int]:
@@ -46,12 +46,14 @@ def road_like(n: int, seed: int = 0) -> Graph:
     return Graph.from_edges(np.concatenate(tails), np.concatenate(heads), n=n)
 
 
-def _apricot(selector: Any, data: Any, k: int, repeats: int, **options: Any) -> tuple[float, Any]:
+def _apricot(
+    selector: Any, data: Any, k: int, repeats: int, **options: Any
+) -> tuple[float, float, Any]:
     def fit(rows: Any, count: int) -> Any:
         return selector(count, optimizer="lazy", **options).fit(rows).ranking
 
     fit(data[:50, :50], 2)
-    return timed(partial(fit, data, k), repeats)
+    return measured(partial(fit, data, k), repeats)
 
 
 @case
@@ -65,14 +67,15 @@ def coverage(quick: bool) -> Iterator[Row]:
     from apricot import MaxCoverageSelection
 
     X, k = retail(quick)
-    ours, result = timed(lambda: maximize(Coverage(X), k), 3 if quick else 11)
+    ours, peak, result = measured(lambda: maximize(Coverage(X), k), 3 if quick else 11)
+    yield {"solver": "bmatch", "seconds": ours, "peak MB": peak, "value": result.value}
     narrow = sp.csr_matrix((X.data, X.indices.astype("i4"), X.indptr.astype("i4")), X.shape)
-    theirs, ranking = _apricot(MaxCoverageSelection, narrow, k, 1 if quick else 3)
+    theirs, peak, ranking = _apricot(MaxCoverageSelection, narrow, k, 1 if quick else 3)
     value = Coverage(X)(ranking)
-    yield {"solver": "bmatch", "seconds": ours, "value": result.value, "bound": result.bound}
     yield {
         "solver": "apricot",
         "seconds": theirs,
+        "peak MB": peak,
         "value": value,
         "bmatch's speed-up": theirs / ours,
         "bmatch's value": f"{result.value / value - 1:+.2%}",
@@ -100,16 +103,19 @@ def facility_location(quick: bool) -> Iterator[Row]:
         picks = function.maximize(k, optimizer="LazyGreedy", show_progress=False)
         return [element for element, _ in picks]
 
-    ours, result = timed(lambda: maximize(FacilityLocation(similarity), k), 3 if quick else 11)
-    yield {"solver": "bmatch", "seconds": ours, "value": f"{result.value:.4f}"}
+    ours, peak, result = measured(
+        lambda: maximize(FacilityLocation(similarity), k), 3 if quick else 11
+    )
+    yield {"solver": "bmatch", "seconds": ours, "peak MB": peak, "value": f"{result.value:.4f}"}
     apricot = _apricot(FacilityLocationSelection, similarity, k, repeats, metric="precomputed")
-    for name, (seconds, chosen), target in (
+    for name, (seconds, peak, chosen), target in (
         ("apricot", apricot, 12),
-        ("submodlib", timed(submodlib, repeats), 10),
+        ("submodlib", measured(submodlib, repeats), 10),
     ):
         yield {
             "solver": name,
             "seconds": seconds,
+            "peak MB": peak,
             "value": f"{FacilityLocation(similarity)(chosen):.4f}",
             "bmatch's speed-up": seconds / ours,
             "target": f"{target} times; same value",
@@ -214,14 +220,14 @@ def dominating_set(quick: bool) -> Iterator[Row]:
         def work(graph: Graph = graph) -> Any:
             return maximize(DominatingSet(graph), graph.n_vertices // 100)
 
-        peak, result = peak_memory(work)
+        seconds, peak, result = measured(work, 1 if quick else 3)
         yield {
             "vertices": n,
             "edges": graph.n_edges,
             "k": len(result),
-            "seconds": timed(work, 1 if quick else 3)[0],
-            "peak MB": peak / 1e6,
-            "bytes a vertex": peak / n,
+            "seconds": seconds,
+            "peak MB": peak,
+            "bytes a vertex": peak * 1e6 / n,
             "value": result.value,
             "gap": f"{result.gap:.2%}",
             "target": "level bytes a vertex",

@@ -8,11 +8,12 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from .harness import Row, case, data_path, peak_memory, timed
+from .harness import Row, case, data_path, measured, timed
 
 CITIES = ["Oslo", "Lund", "Graz", "Porto", "New York", "Nairobi", "Osaka", "Lima"]
 
@@ -88,9 +89,9 @@ def read_and_write(quick: bool) -> Iterator[Row]:
         for form, (cities, separator, encoding) in forms.items():
             source.write_text(_people(size, cities, separator), encoding)
             repeats = 1 if quick else 5
-            memory, _ = peak_memory(copy)
-            ours, rows = timed(copy, repeats)
-            theirs, expected = timed(_with_pyarrow(source, target, separator[0], encoding), repeats)
+            ours, our_peak, rows = measured(copy, repeats)
+            peer = _with_pyarrow(source, target, separator[0], encoding)
+            theirs, their_peak, expected = measured(peer, repeats)
             assert rows == expected
             yield {
                 "file": form,
@@ -99,7 +100,8 @@ def read_and_write(quick: bool) -> Iterator[Row]:
                 "pyarrow (s)": theirs,
                 "ratio": ours / theirs,
                 "target": "at most 3",
-                "peak memory (MB)": round(memory / 1e6),
+                "bmatch (peak MB)": our_peak,
+                "pyarrow (peak MB)": their_peak,
             }
 
 
@@ -132,3 +134,22 @@ def adult_by_command(quick: bool) -> Iterator[Row]:
         "anonymize (s)": anonymizing,
         "verify (s)": verifying,
     }
+
+
+@case
+def start_up(quick: bool) -> Iterator[Row]:
+    """Starting the command.
+
+    Wall time of a new process. An editable install first checks whether it must rebuild; the
+    second row shows what that costs.
+    """
+    program = Path(sys.executable).with_name("bmatch")
+    commands = {
+        "python -c pass": [sys.executable, "-c", "pass"],
+        "python -c 'import bmatch'": [sys.executable, "-c", "import bmatch"],
+        "bmatch --help": [program, "--help"],
+        "bmatch anonymize --help": [program, "anonymize", "--help"],
+    }
+    for name, command in commands.items():
+        seconds, _ = timed(partial(subprocess.check_output, command), 3 if quick else 21)
+        yield {"command": f"`{name}`", "seconds": seconds, "aim": "under 0.2" * ("help" in name)}

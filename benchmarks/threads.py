@@ -1,0 +1,81 @@
+"""What a second thread gains, kernel by kernel."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bmatch.anonymity import anonymize, verify
+from bmatch.core import (
+    Exemplars,
+    b_edge_cover,
+    b_matching,
+    maximize,
+    submodular_b_matching,
+)
+from bmatch.graphlearn import GraphLabelPropagation, b_edge_cover_graph
+
+from .datasets import hide_labels
+from .generalisation import forms_of
+from .generated_tables import census, poker_hands
+from .graphs import rmat
+from .harness import Row, case, timed
+
+Call = Callable[..., Any]
+
+
+def _calls(quick: bool) -> Iterator[tuple[str, str, Call]]:
+    """A name, its input, and a function of `n_threads`."""
+    graph, name = rmat(12 if quick else 18, "uniform"), "uniform R-MAT, scale 18, b = 5"
+    for method in ("suitor", "auto"):
+        yield f"matching, `{method}`", name, partial(b_matching, graph, 5, method=method)
+    for method in ("mce", "nearest", "lse", "primal_dual", "auto"):
+        yield f"cover, `{method}`", name, partial(b_edge_cover, graph, 5, method=method, clip=True)
+    yield "`local_lazy`", name, partial(submodular_b_matching, graph, 5)
+
+    hands, name = poker_hands(500 if quick else 60_000), "60,000 poker hands, k = 10"
+    mask = partial(anonymize, hands, 10, random_state=0)
+    yield "masking, `auto`", name, mask
+    yield "masking, `variational`", name, partial(mask, method="variational", max_iter=3)
+    yield "`verify`", name, partial(verify, hands, mask(strict=True).table, 10)
+    people = census(500 if quick else 30_000)
+    generalise = partial(anonymize, people, 10, generalize=forms_of(people), random_state=0)
+    yield "generalising", "30,000 people, k = 10", generalise
+
+    rng, name = np.random.default_rng(0), "20,000 points in 64 dimensions"
+    y = rng.integers(10, size=500 if quick else 20_000)
+    X = rng.normal(size=(10, 64))[y] / 2 + rng.normal(size=(len(y), 64))
+    yield "cover graph, b = 10", name, partial(b_edge_cover_graph, X, 10)
+    affinities, shown = b_edge_cover_graph(X, 20, mode="affinity"), hide_labels(y, 10, 0)
+
+    def propagate(n_threads: int) -> None:
+        model = GraphLabelPropagation("precomputed", method="harmonic", n_threads=n_threads)
+        model.fit(affinities, shown)
+
+    yield "harmonic propagation", name, propagate
+    exemplars = Exemplars(X, points=X[:2000])
+    for method in ("lazy_greedy", "ls_pgb"):
+        select = partial(maximize, exemplars, 50, method=method, random_state=0)
+        yield f"50 exemplars, `{method}`", name, select
+
+
+@case
+def second_thread(quick: bool) -> Iterator[Row]:
+    """The gain from a second thread.
+
+    Each time is of the whole public call, validation and result included. Runs on one and on two
+    threads take turns, three of each, or one if a run takes over five seconds. The aim is 1.7.
+    """
+    for kernel, name, call in _calls(quick):
+        runs: list[list[float]] = []
+        while not runs or (len(runs) < 3 and runs[0][0] < 5 and not quick):
+            runs.append([timed(partial(call, n_threads=count), 1)[0] for count in (1, 2)])
+        one, two = np.median(runs, axis=0).tolist()
+        yield {
+            "call": kernel,
+            "input": name,
+            "1 thread, s": one,
+            "2 threads, s": two,
+            "gain": one / two,
+        }
