@@ -14,6 +14,11 @@ cdef extern from * nogil:
     const bint LITTLE_ENDIAN "(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__)"
 
 
+ctypedef fused Head:
+    int32_t
+    int64_t
+
+
 def merge_directions(
     const int64_t[::1] out_ptr, const int32_t[::1] out_indices, const double[::1] out_weights,
     const int64_t[::1] in_ptr, const int32_t[::1] in_indices, const double[::1] in_weights,
@@ -82,7 +87,7 @@ cdef inline int64_t count_marked(const uint8_t[::1] mask, int64_t arc, int64_t e
 
 
 cdef inline void copy_marked(
-    const Csr* graph, const uint8_t[::1] mask, int64_t arc, int64_t end, int32_t* indices,
+    const Csr* graph, const uint8_t[::1] mask, int64_t arc, int64_t end, Head* heads, int step,
     double* weights,
 ) noexcept nogil:
     cdef uint64_t word
@@ -91,7 +96,7 @@ cdef inline void copy_marked(
         word = eight_marks(mask, arc, end)
         while word:
             marked = arc + (trailing_zeros(word) >> 3)
-            indices[count] = graph.indices[marked]
+            heads[count * step] = graph.indices[marked]
             weights[count] = graph.weights[marked]
             count += 1
             word &= word - 1
@@ -145,27 +150,47 @@ def open_edges(graph, const uint8_t[::1] mask, const int64_t[::1] room, int n_th
     return result
 
 
-def marked_rows(graph, const uint8_t[::1] mask, bint upper, int n_threads):
-    """The CSR arrays of the marked arcs; with `upper`, only of those from u to a larger v."""
+def marked_rows(graph, const uint8_t[::1] mask, int n_threads):
+    """The CSR arrays of the marked arcs."""
     cdef Csr csr = csr_of(graph)
     cdef int64_t u
-    cdef int64_t[::1] firsts = np.empty(csr.n, np.int64)
-    indptr_array = np.zeros(csr.n + 1, np.int64)
-    cdef int64_t[::1] indptr = indptr_array
-    for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
-        firsts[u] = first_upper(&csr, u) if upper else csr.indptr[u]
-        indptr[u + 1] = count_marked(mask, firsts[u], csr.indptr[u + 1])
-    np.cumsum(indptr_array, out=indptr_array)
-    indices_array = np.empty(indptr[csr.n], np.int32)
-    weights_array = np.empty(indptr[csr.n])
-    cdef int32_t[::1] indices = indices_array
-    cdef double[::1] weights = weights_array
+    cdef int64_t[::1] indptr = np.zeros(csr.n + 1, np.int64)
+    np.cumsum(marked_degrees(graph, mask, n_threads), out=indptr.base[1:])
+    cdef int32_t[::1] indices = np.empty(indptr[csr.n], np.int32)
+    cdef double[::1] weights = np.empty(indptr[csr.n])
     for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
         if indptr[u + 1] > indptr[u]:
             copy_marked(
-                &csr, mask, firsts[u], csr.indptr[u + 1], &indices[indptr[u]], &weights[indptr[u]]
+                &csr, mask, csr.indptr[u], csr.indptr[u + 1], &indices[indptr[u]], 1,
+                &weights[indptr[u]],
             )
-    return indptr_array, indices_array, weights_array
+    return indptr.base, indices.base, weights.base
+
+
+def marked_edges(graph, const uint8_t[::1] mask, int n_threads):
+    """The marked pairs u < v in order, their weights, and the sum of those at each u."""
+    cdef Csr csr = csr_of(graph)
+    cdef int64_t u, i, at
+    cdef int64_t[::1] starts = np.zeros(csr.n + 1, np.int64)
+    cdef int32_t[::1] skipped = np.empty(csr.n, np.int32)
+    for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
+        at = first_upper(&csr, u)
+        skipped[u] = <int32_t>(at - csr.indptr[u])
+        starts[u + 1] = count_marked(mask, at, csr.indptr[u + 1])
+    np.cumsum(starts.base, out=starts.base)
+    cdef int64_t[:, ::1] edges = np.empty((starts[csr.n], 2), np.int64)
+    cdef double[::1] weights = np.empty(starts[csr.n]), sums = np.zeros(csr.n)
+    for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
+        at = starts[u]
+        if starts[u + 1] > at:
+            copy_marked(
+                &csr, mask, csr.indptr[u] + skipped[u], csr.indptr[u + 1], &edges[at, 1], 2,
+                &weights[at],
+            )
+            for i in range(at, starts[u + 1]):
+                edges[i, 0] = u
+                sums[u] += weights[i]
+    return edges.base, weights.base, sums.base
 
 
 def transfer_mask(source, const uint8_t[::1] mask, target, int n_threads):

@@ -194,7 +194,7 @@ def as_graph(graph: Any, comm: mpi.Comm | None = None) -> Graph:
 
 def keep_edges(graph: Graph, mask: Mask, n_threads: int) -> Graph:
     """The graph of the marked edges, on the same vertices."""
-    indptr, indices, weights = _arcs.marked_rows(graph, mask, False, n_threads)
+    indptr, indices, weights = _arcs.marked_rows(graph, mask, n_threads)
     return replace(graph, indptr=indptr, indices=indices, weights=weights)
 
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
@@ -91,14 +90,9 @@ def make_subgraph(
 ) -> Subgraph:
     """The result for `choice`, whose value is its weight and `lam` for each edge."""
     graph, mask = choice
-    indptr, heads, weights = _arcs.marked_rows(graph, mask, True, n_threads)
-    edges = np.empty((len(heads), 2), dtype=np.int64)
-    edges[:, 0] = np.repeat(np.arange(graph.n_vertices, dtype=np.int32), np.diff(indptr))
-    edges[:, 1] = heads
+    edges, weights, sums = _arcs.marked_edges(graph, mask, n_threads)
     # Vertex by vertex, so that the rounding is the same on any number of ranks.
-    total = float(
-        graph.blocks.share(np.bincount(edges[:, 0], weights, graph.n_vertices) * 1.0).sum()
-    )
+    total = float(graph.blocks.share(sums).sum())
     return Subgraph(
         frozen(edges),
         frozen(weights),

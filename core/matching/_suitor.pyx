@@ -355,12 +355,14 @@ cdef class Suitor:
                 self.receive_block(proposals, block * BLOCK, block_end(block, count))
 
     def rows(self):
-        """The matching's CSR arrays, which uses up the offers.
+        """The matching's CSR arrays, which uses up the solver.
 
         Every offer that stands is returned, so the offers are the matching's arcs.
         """
         cdef int64_t v, i
         cdef Item* offers
+        self.outbox = None
+        self.reserve = self.queue = self.next_queue = None
         indptr_array = np.zeros(self.graph.n + 1, np.int64)
         np.cumsum(self.inbox.base["size"][:self.graph.n], out=indptr_array[1:])
         cdef int64_t[::1] indptr = indptr_array
