@@ -1,5 +1,6 @@
 """Matchings and covers."""
 
+import multiprocessing
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -49,7 +50,9 @@ def against_networkit(quick: bool) -> Iterator[Row]:
     """
     for kind in QUADRANTS:
         graph = rmat(13 if quick else 18, kind)
-        peer_seconds, peak, weight = _networkit(graph, 5)
+        # In a process of its own, since the heap that it leaves inflates later peaks of memory.
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            peer_seconds, peak, weight = pool.apply(_networkit, (graph, 5))
         yield {
             "graph": kind,
             "method": "NetworKit",

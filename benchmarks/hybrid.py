@@ -13,7 +13,6 @@ from bmatch.anonymity import anonymize
 from bmatch.anonymity.suppression import solve
 from bmatch.core import mpi
 
-from .anonymity import METHODS
 from .generated_tables import drawn_k, wide_poker_hands
 from .harness import Row, case, peak_memory, timed
 from .ranks import on_ranks
@@ -23,67 +22,52 @@ SECONDS_A_MESSAGE = 2e-6
 BYTES_A_SECOND = 5e9
 
 
-def _anonymizer(world: Any, n: int, method: str) -> Any:
+def _anonymizer(world: Any, n: int) -> Any:
     comm = world if world.size > 1 else None
-    options = {"random_state": 0, "n_threads": 1, "comm": comm, **METHODS[method]}
-    return partial(anonymize, wide_poker_hands(n), drawn_k(5, 100, n), **options)
+    options = {"method": "variational", "random_state": 0, "n_threads": 1, "comm": comm}
+    return partial(anonymize, wide_poker_hands(n), drawn_k(5, 100, n), max_iter=2, **options)
 
 
-def _seconds(world: Any, n: int, method: str) -> tuple[float, str]:
-    work = _anonymizer(world, n, method)
-    _anonymizer(world, 100, method)()  # the first call imports modules
-    world.Barrier()
-    seconds, release = timed(work, 1)
-    return seconds, hashlib.sha256(release.mask.tobytes()).hexdigest()
-
-
-@case
-def speed_up(quick: bool) -> Iterator[Row]:
-    """Anonymisation on two MPI ranks.
-
-    100,000 generated poker hands as 95 one-hot columns, k in 5..100, one thread a rank, run once.
-    The time is all of `anonymize`, and one rank runs without `comm`.
-    """
-    for method in ("variational", "auto"):
-        (one,), two = (on_ranks(p, _seconds, 400 if quick else 100_000, method) for p in (1, 2))
-        slowest = max(seconds for seconds, _ in two)
-        yield {
-            "method": f"`{method}`",
-            "1 rank, seconds": one[0],
-            "2 ranks, seconds": slowest,
-            "speed-up": one[0] / slowest,
-            "same cells masked": all(digest == one[1] for _, digest in two),
-            "target": "1.7" if method == "variational" else "none",
-        }
-
-
-def _peak(world: Any, n: int) -> int:
+def _job(world: Any, n: int) -> tuple[float, int, str]:
+    """The seconds of the whole call, the peak bytes of its iterations, and the masks' digest."""
     peaks, iterate = [], solve.variational_plan
 
-    def measured(*args: Any) -> Any:
+    def watched(*args: Any) -> Any:
         peak, plan = peak_memory(partial(iterate, *args))
         peaks.append(peak)
         return plan
 
-    with patch.object(solve, "variational_plan", measured):
-        _anonymizer(world, n, "variational")(max_iter=2)
-    return peaks[0]
+    work = _anonymizer(world, n)
+    _anonymizer(world, 100)()  # the first call imports modules
+    world.Barrier()
+    with patch.object(solve, "variational_plan", watched):
+        seconds, release = timed(work, 1)
+    return seconds, peaks[0], hashlib.sha256(release.mask.tobytes()).hexdigest()
 
 
 @case
-def memory(quick: bool) -> Iterator[Row]:
-    """Memory of the variational method on four MPI ranks.
+def variational(quick: bool) -> Iterator[Row]:
+    """Anonymisation on MPI ranks.
 
-    The same table, two iterations. The peak growth of the resident set from the sorting of the rows
+    Two variational iterations on 100,000 generated poker hands as 95 one-hot columns, k in 5..100,
+    one thread a rank, run once; one rank runs without `comm`. The time is all of `anonymize`, and
+    four ranks share the two cores. Memory is the fullest rank's peak from the sorting of the rows
     to the joined cover: candidates, graph and links, and also the arrays that every rank holds.
     """
-    (one,), four = (on_ranks(p, _peak, 2_000 if quick else 100_000) for p in (1, 4))
-    yield {
-        "one process, MB": one / 1e6,
-        "fullest of 4 ranks, MB": max(four) / 1e6,
-        "share": f"{max(four) / one:.0%}",
-        "target": "40%",
-    }
+    targets = {1: "", 2: "speed-up 1.7", 4: "memory 40%"}
+    runs = {p: on_ranks(p, _job, 1_000 if quick else 100_000) for p in targets}
+    alone_seconds, alone_peak, alone_digest = runs[1][0]
+    for n_ranks, run in runs.items():
+        seconds, peaks, digests = zip(*run, strict=True)
+        yield {
+            "ranks": n_ranks,
+            "seconds": max(seconds),
+            "speed-up": alone_seconds / max(seconds),
+            "peak MB": max(peaks) / 1e6,
+            "share of one process's": f"{max(peaks) / alone_peak:.0%}",
+            "same cells masked": set(digests) == {alone_digest},
+            "target": targets[n_ranks],
+        }
 
 
 class _Meter:
