@@ -171,7 +171,7 @@ def scaling(quick: bool) -> Iterator[Row]:
 
     Seconds at the larger size, on two threads, and in brackets the factor by which time and peak
     memory grew from a tenth of it. Target: at most 15 in time, and linear memory. The star's centre
-    takes half of its edges; the R-MAT graphs have b = 5.
+    takes half of its edges; the R-MAT graphs have b = 5. The larger size runs once.
     """
     shapes = {
         "rising path": (_path, 10**6),
@@ -194,6 +194,6 @@ def scaling(quick: bool) -> Iterator[Row]:
         row: Row = {"graph": shape, "edges": inputs[1][0].n_edges}
         for name, solver in solvers.items():
             runs = [partial(solver, graph, b, n_threads=2) for graph, b in inputs]
-            (small, least, _), (large, most, _) = (measured(run, 3) for run in runs)
+            (small, least, _), (large, most, _) = map(measured, runs, (3, 1))
             row[name] = f"{large:.2f} ({large / small:.0f}, {most / max(least, 0.01):.0f})"
         yield row

@@ -102,24 +102,33 @@ def _counts(world: Any, n: int) -> dict[str, float]:
     options: dict[str, Any] = {"random_state": 0, "n_threads": 1, "method": "variational"}
     work = partial(anonymize, table.astype(np.int8), drawn_k(5, 100, n), comm=meter, **options)
     anonymize(table[:20].astype(np.int8), 2, **options)  # the first call imports modules
-    with patch.object(mpi, "exchange", counted):
+    inside, iterate = [], solve.variational_plan
+
+    def watched(*args: Any) -> Any:
+        waited = meter.waited
+        seconds, plan = timed(partial(iterate, *args), 1)
+        inside.append(seconds - (meter.waited - waited))
+        return plan
+
+    with patch.object(mpi, "exchange", counted), patch.object(solve, "variational_plan", watched):
         seconds, _ = timed(work, 1)
-    return {"work": seconds - meter.waited, "rounds": meter.rounds, "bytes": sum(received)}
+    counts = {"work": seconds - meter.waited, "rounds": meter.rounds, "bytes": sum(received)}
+    return counts | {"iterations": inside[0]}
 
 
 @case
 def cost_model(quick: bool) -> Iterator[Row]:
     """Work, rounds and bytes of the variational method, and a projection.
 
-    10,000 generated rows of 512 binary columns (64 profiles with 2% noise), k in 5..100, one thread
+    5,000 generated rows of 512 binary columns (64 profiles with 2% noise), k in 5..100, one thread
     a rank; each figure is the largest of any rank. The last row is a projection and not a
     measurement: [the model](mpi.md#cost-model) for one thread on each of 256 nodes, with an assumed
     2 microseconds a message and 5 GB/s.
     """
-    n = 300 if quick else 10_000
+    n = 300 if quick else 5_000
     runs = [on_ranks(p, _counts, n) for p in (1, 2)]
     one, two = ({key: max(rank[key] for rank in run) for key in run[0]} for run in runs)
-    divided = min(max(2 * (one["work"] - two["work"]), 0), one["work"])
+    divided = min(max(2 * (one["iterations"] - two["iterations"]), 0), one["iterations"])
     scale = THESIS_ROWS / n
     projected = {
         "work": scale * (one["work"] - divided + divided / NODES),

@@ -157,13 +157,14 @@ def scaling(quick: bool) -> Iterator[Row]:
     """LS+PGB beside the lazy greedy as n grows.
 
     Coverage of n generated baskets with k = n / 100. Queries and rounds leave out those of the
-    bound. Few rounds pay only where there are many processors to share a round.
+    bound. Few rounds pay only where there are many processors to share a round. The largest
+    size runs once.
     """
     for n in (10**3, 10**4) if quick else (10**4, 10**5, 10**6, 10**7):
         objective = Coverage(baskets(n))
         for method in ("ls_pgb", "lazy_greedy"):
             work = partial(maximize, objective, n // 100, method=method, random_state=0)
-            seconds, result = timed(work, 1 if quick else 3)
+            seconds, result = timed(work, 3 if n < 10**7 else 1)
             yield {
                 "n": n,
                 "method": method,

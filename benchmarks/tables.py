@@ -140,8 +140,8 @@ def adult_by_command(quick: bool) -> Iterator[Row]:
 def start_up(quick: bool) -> Iterator[Row]:
     """Starting the command.
 
-    Wall time of a new process. An editable install first checks whether it must rebuild; the
-    second row shows what that costs.
+    Wall time of a new process, from a regular install. The editable one of `make bench` adds its
+    loader to the first row, and its check for a rebuild to the second.
     """
     program = Path(sys.executable).with_name("bmatch")
     commands = {
