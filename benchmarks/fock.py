@@ -84,37 +84,33 @@ def task_times(quick: bool) -> Iterator[Row]:
     Every atom-pair task of one build is timed, on the starting density. The error is the sum of
     the absolute errors over the total time, after one scale factor. The imbalances replay the
     measured times on that many ranks; the counter is simulated here and real in the next table.
-    The molecule, the pentapeptide DGRTL, was not used to fit the time model.
+    The molecule, the pentapeptide DGRTL in STO-3G, was not used to fit the time model.
     """
-    molecules = [_measured_molecule(quick), ("dgrtl", 80, "6-31g")]
-    for name, n_atoms, basis in molecules[: 1 if quick else None]:
-        mol = _molecule(name, n_atoms, basis)
-        density = _density(mol)
-        seconds = _task_seconds(mol, fock.task_costs(mol), density)
-        sizes = (2, 4) if quick else (16, 128)
+    mol = _molecule(*_measured_molecule(quick))
+    density = _density(mol)
+    seconds = _task_seconds(mol, fock.task_costs(mol), density)
+    sizes = (2, 4) if quick else (16, 128)
 
-        def imbalances(loads_on: Any, sizes: tuple[int, ...] = sizes) -> Row:
-            loads = {p: loads_on(p) for p in sizes}
-            return {f"{p} ranks": percent(x.max() / x.mean() - 1) for p, x in loads.items()}
+    def imbalances(loads_on: Any) -> Row:
+        loads = {p: loads_on(p) for p in sizes}
+        return {f"{p} ranks": percent(x.max() / x.mean() - 1) for p, x in loads.items()}
 
-        for model, given in [("integrals", None), ("time", None), ("time", density)]:
-            planning, tasks = timed(partial(fock.task_costs, mol, given, model=model), 1)
-            predicted = tasks.costs * seconds.sum() / tasks.costs.sum()
-            yield {
-                "molecule": f"{name}, {basis}",
-                "schedule": f"bmatch, {model}" + ("" if given is None else " and density"),
-                "correlation": float(np.corrcoef(predicted, seconds)[0, 1]),
-                "error": percent(np.abs(predicted - seconds).sum() / seconds.sum()),
-                "costs, s": planning,
-                "build, s": float(seconds.sum()),
-                **imbalances(partial(_replay, tasks.costs, seconds)),
-            }
-        for rival in ("round robin", "shared counter (simulated)"):
-            yield {
-                "molecule": f"{name}, {basis}",
-                "schedule": rival,
-                **imbalances(lambda p, x=seconds, rival=rival: baseline_loads(x, p)[rival]),
-            }
+    for model, given in [("integrals", None), ("time", None), ("time", density)]:
+        planning, tasks = timed(partial(fock.task_costs, mol, given, model=model), 1)
+        predicted = tasks.costs * seconds.sum() / tasks.costs.sum()
+        yield {
+            "schedule": f"bmatch, {model}" + ("" if given is None else " and density"),
+            "correlation": float(np.corrcoef(predicted, seconds)[0, 1]),
+            "error": percent(np.abs(predicted - seconds).sum() / seconds.sum()),
+            "costs, s": planning,
+            "build, s": float(seconds.sum()),
+            **imbalances(partial(_replay, tasks.costs, seconds)),
+        }
+    for rival in ("round robin", "shared counter (simulated)"):
+        yield {
+            "schedule": rival,
+            **imbalances(lambda p, rival=rival: baseline_loads(seconds, p)[rival]),
+        }
 
 
 def _replay(costs: np.ndarray, seconds: np.ndarray, n_ranks: int) -> np.ndarray:

@@ -4,6 +4,7 @@ import ctypes
 import gc
 import os
 import statistics
+import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -58,6 +59,8 @@ def peak_memory(work: Callable[[], T]) -> tuple[int, T]:
     gc.collect()
     # Freed memory that the allocator still holds would hide what the work takes.
     ctypes.CDLL(None).malloc_trim(0)
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.default_memory_pool().release_unused()
     Path("/proc/self/clear_refs").write_text("5")
     before = _status_bytes("VmRSS")
     result = work()
