@@ -35,7 +35,7 @@ def test_the_file_is_versioned_and_has_a_row_for_each_task(summary, folder):
         b"300 200 100 50\n",
         b"300,200,100,50",
         b"# measured\n300\n2e2\n100\n50\n\n",
-        gzip.compress(b"cost\n300\n200\n100\n50\n"),
+        gzip.compress(b"cost\n300\n200\n100\n50\n", mtime=0),
         b"a,300\nb,200\nc,100\nd,50\n",
         b"id,size,Cost\n1,9,300\n2,9,200\n3,9,100\n4,9,50\n",
         "Zeit;Aufgabe\r\n300,0;a\r\n200,0;b\r\n100,0;c\r\n50,0;d\r\n".encode("utf-16"),

@@ -31,7 +31,7 @@ FORMS = {
     "semicolons": saved(lines(";")),
     "tabs": saved(lines("\t")),
     "pipes": saved(lines("|")),
-    "gzip": gzip.compress(saved()),
+    "gzip": gzip.compress(saved(), mtime=0),
     "utf-8 with a mark": saved(encoding="utf-8-sig"),
     "utf-16": saved(lines("\t"), "\r\n", "utf-16"),
     "utf-16 without a mark": saved(encoding="utf-16-be"),

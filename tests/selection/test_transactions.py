@@ -19,7 +19,7 @@ def sets_in(path, **options):
     [
         CLEAN.encode(),
         CLEAN.rstrip().encode(),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
         CLEAN.replace("\n", " \r\n").encode(),
