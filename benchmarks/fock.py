@@ -167,8 +167,8 @@ def _schedules_job(comm: Any, *molecule: Any) -> Any:
 def real_imbalance(quick: bool) -> Iterator[Row]:
     """Measured imbalance of a Fock build over MPI.
 
-    One build of the pentapeptide DGRTL in STO-3G, with a rank on each core; the median of three
-    runs. The imbalance is the slowest rank's wall time over the mean. The counter is
+    One build of the pentapeptide DGRTL in STO-3G, with a rank on each core, run once. The
+    imbalance is the slowest rank's wall time over the mean. The counter is
     `MPI_Fetch_and_op` in shared memory, which is its best case.
     """
     from bmatch.core.threads import resolve_threads
@@ -176,13 +176,12 @@ def real_imbalance(quick: bool) -> Iterator[Row]:
     molecule = _measured_molecule(quick)
     data_path(f"molecules/{molecule[0]}.xyz")
     n_ranks = max(2, resolve_threads())
-    runs = [on_ranks(n_ranks, _schedules_job, *molecule)[0] for _ in range(1 if quick else 3)]
-    for name in runs[0]:
-        seconds, quartets = np.array([run[name] for run in runs]).T
+    for name, ranks in on_ranks(n_ranks, _schedules_job, *molecule)[0].items():
+        seconds, quartets = np.array(ranks).T
         yield {
             "schedule": name,
             "ranks": n_ranks,
-            "quartets": int(quartets[:, 0].sum()),
-            "slowest rank, s": float(np.median(seconds.max(axis=0))),
-            "imbalance": percent(np.median(seconds.max(axis=0) / seconds.mean(axis=0)) - 1),
+            "quartets": int(quartets.sum()),
+            "slowest rank, s": float(seconds.max()),
+            "imbalance": percent(seconds.max() / seconds.mean() - 1),
         }
