@@ -100,6 +100,7 @@ def _counts(world: Any, n: int) -> dict[str, float]:
         return parts
 
     options: dict[str, Any] = {"random_state": 0, "n_threads": 1, "method": "variational"}
+    options["max_iter"] = 3
     work = partial(anonymize, table.astype(np.int8), drawn_k(5, 100, n), comm=meter, **options)
     anonymize(table[:20].astype(np.int8), 2, **options)  # the first call imports modules
     inside, iterate = [], solve.variational_plan
@@ -120,12 +121,12 @@ def _counts(world: Any, n: int) -> dict[str, float]:
 def cost_model(quick: bool) -> Iterator[Row]:
     """Work, rounds and bytes of the variational method, and a projection.
 
-    5,000 generated rows of 512 binary columns (64 profiles with 2% noise), k in 5..100, one thread
-    a rank; each figure is the largest of any rank. The last row is a projection and not a
-    measurement: [the model](mpi.md#cost-model) for one thread on each of 256 nodes, with an assumed
-    2 microseconds a message and 5 GB/s.
+    Three iterations on 10,000 generated rows of 512 binary columns (64 profiles with 2% noise), k
+    in 5..100, one thread a rank; each figure is the largest of any rank. The last row is a
+    projection and not a measurement: [the model](mpi.md#cost-model) for one thread on each of 256
+    nodes, with an assumed 2 microseconds a message and 5 GB/s.
     """
-    n = 300 if quick else 5_000
+    n = 300 if quick else 10_000
     runs = [on_ranks(p, _counts, n) for p in (1, 2)]
     one, two = ({key: max(rank[key] for rank in run) for key in run[0]} for run in runs)
     divided = min(max(2 * (one["iterations"] - two["iterations"]), 0), one["iterations"])
