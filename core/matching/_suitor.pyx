@@ -15,7 +15,7 @@ from libc.string cimport memcpy
 
 from .._csr cimport BLOCK, Csr, block_end, csr_of, degree, find_arc, n_blocks
 from .._order cimport (
-    SMALL_SORT, Item, before, heap_push, new_items, opposite, select_first, sift_down, sort_items,
+    SMALL_SORT, Item, before, heapify, new_items, opposite, select_first, sift_down, sort_items,
 )
 from .._platform cimport (
     acquire, exchange32, fetch_add32, fetch_add64, load32, lock, prefetch, release, store32,
@@ -86,6 +86,7 @@ cdef class Suitor:
     cdef double[::1] weakest_key
     cdef int32_t[::1] weakest_id, reserve, queue, next_queue
     cdef int32_t[::1] bounced
+    cdef uint64_t[::1] queued
     cdef Proposal[::1] outgoing
     cdef int64_t first, end, n_next, n_outgoing, n_bounced
     cdef int n_threads
@@ -114,6 +115,7 @@ cdef class Suitor:
         self.scratch = new_items((n_threads, 2 * wanted + 2 * STRIDE))
         self.n_next = self.end - self.first
         self.queue = np.empty(self.n_next, np.int32)
+        self.queued = np.zeros(len(b) // 64 + 1, np.uint64)
         self.next_queue = np.arange(self.first, self.end, dtype=np.int32)
 
     cdef inline bint is_own(self, int64_t v) noexcept nogil:
@@ -230,8 +232,10 @@ cdef class Suitor:
         cdef int64_t room = self.inbox[v + 1].start - inbox.start
         lock(&inbox.lock)
         if inbox.size < room:
-            heap_push(offers, inbox.size, offer)
+            offers[inbox.size] = offer
             inbox.size += 1
+            if inbox.size == room:
+                heapify(offers, room)
         elif before(offers[0], offer):
             loser = proposer(-offers[0].id)
             sift_down(offers, room, 0, offer)
@@ -243,18 +247,23 @@ cdef class Suitor:
         unlock(&inbox.lock)
         return loser
 
+    cdef inline void prefetch_inbox(self, int32_t v) noexcept nogil:
+        cdef int64_t start = self.inbox[v].start, last = self.inbox[v + 1].start - 1
+        cdef int64_t free = start + load32(&self.inbox[v].size)
+        prefetch(&self.offers[min(free, last)])
+        if free >= last:
+            prefetch(&self.offers[start])
+            # Taking the next lock waits for the stores to these two.
+            prefetch(&self.weakest_key[v])
+            prefetch(&self.weakest_id[v])
+
     cdef void flush(self, Batch* batch) noexcept nogil:
         cdef int i, n_losers = 0, n_waiting = 0, count = batch.n_proposals
         cdef int32_t v
         cdef int64_t at
         for i in range(count + AHEAD):
             if i < count:
-                v = batch.proposals[i].target
-                prefetch(&self.offers[self.inbox[v].start])
-                prefetch(&self.offers[self.inbox[v + 1].start - 1])
-                # Taking the next lock waits for the stores to these two.
-                prefetch(&self.weakest_key[v])
-                prefetch(&self.weakest_id[v])
+                self.prefetch_inbox(batch.proposals[i].target)
             if i >= AHEAD:
                 v = self.deliver(batch.proposals[i - AHEAD])
                 if self.is_own(v):
@@ -316,12 +325,29 @@ cdef class Suitor:
             self.post(&batch, proposals[i])
         self.flush(&batch)
 
-    cdef void run(self) noexcept nogil:
-        cdef int64_t i, block, count
-        while self.n_next > 0 and not self.watch.stopped():
-            count, self.n_next = self.n_next, 0
+    cdef int64_t start_round(self) noexcept nogil:
+        """Move the next queue up. A long one is sorted, so that rows are read in their order."""
+        cdef int64_t i, at = 0, count = self.n_next
+        cdef uint64_t word
+        self.n_next = 0
+        if 8 * count < self.queued.shape[0]:
             for i in range(count):
                 self.queue[i] = self.next_queue[i]
+            return count
+        for i in range(count):
+            self.queued[self.next_queue[i] >> 6] |= <uint64_t>1 << (self.next_queue[i] & 63)
+        for i in range(self.queued.shape[0]):
+            word, self.queued[i] = self.queued[i], 0
+            while word:
+                self.queue[at] = <int32_t>(64 * i + trailing_zeros(word))
+                at += 1
+                word &= word - 1
+        return count
+
+    cdef void run(self) noexcept nogil:
+        cdef int64_t block, count
+        while self.n_next > 0 and not self.watch.stopped():
+            count = self.start_round()
             # A chain of displacements makes many tiny rounds, too small to wake threads for.
             if count <= BLOCK:
                 self.run_block(0, count)
