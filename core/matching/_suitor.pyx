@@ -113,10 +113,8 @@ cdef class Suitor:
         self.reserve = np.empty((len(graph.indices) >> RESERVE_SHIFT) + 1, np.int32)
         wanted = b.max(initial=0) + (graph.degrees.max(initial=0) >> RESERVE_SHIFT) + 1
         self.scratch = new_items((n_threads, 2 * wanted + 2 * STRIDE))
-        self.n_next = self.end - self.first
-        self.queue = np.empty(self.n_next, np.int32)
+        self.queue, self.next_queue = np.empty((2, self.end - self.first), np.int32)
         self.queued = np.zeros(len(b) // 64 + 1, np.uint64)
-        self.next_queue = np.arange(self.first, self.end, dtype=np.int32)
 
     cdef inline bint is_own(self, int64_t v) noexcept nogil:
         return self.first <= v < self.end
@@ -356,12 +354,17 @@ cdef class Suitor:
                 if not self.watch.stopped():
                     self.run_block(block * BLOCK, block_end(block, count))
 
-    def settle(self):
-        """Propose until every vertex of this rank is content, or waits for another rank.
+    def settle(self, newcomers):
+        """Propose until every vertex that has joined is content, or waits for another rank.
 
-        Returns the proposals for other ranks, and their vertices that have lost an offer here.
+        `newcomers` is the range of this rank's vertices that join now. Returns the proposals for
+        other ranks, and their vertices that have lost an offer here.
         """
+        cdef int64_t v, first = newcomers.start, end = newcomers.stop
         with nogil:
+            for v in range(first, end):
+                self.next_queue[self.n_next] = <int32_t>v
+                self.n_next += 1
             self.run()
         self.watch.finish()
         mail = self.outgoing.base[:self.n_outgoing], self.bounced.base[:self.n_bounced]

@@ -1,6 +1,8 @@
 """The greedy b-matching, found in parallel."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +12,9 @@ from ..graph import Graph, keep_edges
 from ..passes import marked_degrees
 from ..subgraph import Choice
 from ._suitor import Suitor
+
+MAX_WAVES = 8
+WAVE_PROPOSALS = 2**15  # fewer are not worth an exchange of their own
 
 
 def suitor(graph: Graph, b: Ints, n_threads: int, least: float = 0.0) -> Mask:
@@ -29,10 +34,12 @@ def _settled(graph: Graph, b: Ints, n_threads: int, least: float) -> Suitor:
     keys = np.where(b > 0, least, np.inf)
     ids = np.full(len(b), np.iinfo(np.int32).max, dtype=np.int32)
     solver = Suitor(graph, b, keys, ids, n_threads)
-    proposals, losers = solver.settle()
+    waves = _waves(graph, b)
+    newcomers = next(waves)
+    proposals, losers = solver.settle(newcomers)
     own_keys, own_ids = keys[blocks.own], ids[blocks.own]
     told: tuple[Floats | float, Ids | int] = (least, -1)
-    while any(blocks.each(len(proposals) + len(losers))):
+    while any(blocks.each(len(proposals) + len(losers) + blocks.own.stop - newcomers.stop)):
         solver.receive(
             np.concatenate(
                 blocks.send_to_owners(proposals["target"], proposals), dtype=proposals.dtype
@@ -47,8 +54,20 @@ def _settled(graph: Graph, b: Ints, n_threads: int, least: float) -> Suitor:
             blocks.join(own_ids[changed]),
         )
         told = own_keys.copy(), own_ids.copy()
-        proposals, losers = solver.settle()
+        newcomers = next(waves, range(newcomers.stop, newcomers.stop))
+        proposals, losers = solver.settle(newcomers)
     return solver
+
+
+def _waves(graph: Graph, b: Ints) -> Iterator[range]:
+    """This rank's vertices, in the groups in which they start to propose.
+
+    Waves keep the mail between ranks small, and later ones know what offers the earlier ones made.
+    """
+    own = graph.blocks.own
+    count = 1 if graph.spread is None else min(1 + b[own].sum() // WAVE_PROPOSALS, MAX_WAVES)
+    cuts = np.linspace(own.start, own.stop, count + 1).astype(np.int64).tolist()
+    return (range(first, end) for first, end in pairwise(cuts))
 
 
 def make_maximal(graph: Graph, matched: Mask, b: Ints, n_threads: int) -> Mask:

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from mpi4py import MPI
 
 from bmatch.core import Graph, b_edge_cover, b_matching, mpi, submodular_b_matching
+from bmatch.core.matching import suitor
 from tests.core import reference as ref
 
 comm = MPI.COMM_WORLD
@@ -70,6 +71,7 @@ def check_errors():
 
 rng = np.random.default_rng(0)
 check_errors()
+suitor.WAVE_PROPOSALS = 200
 check_same(Graph.from_edges([], [], n=0), np.zeros(0, int), CALLS[::2], 1)
 check_same(ref.hub_graph(rng, 1500, 5000), rng.integers(0, 5, 1500), CALLS, 2)
 check_same(ref.random_graph(rng, 60, 300, "signed"), rng.integers(0, 5, 60), CALLS, 1)
