@@ -15,6 +15,8 @@ from .errors import CellError
 
 Text = str | None
 
+_UNSIGNED = {1: pa.uint8(), 2: pa.uint16(), 4: pa.uint32(), 8: pa.uint64()}
+
 
 @dataclass(frozen=True)
 class Column:
@@ -80,10 +82,12 @@ def from_numpy(name: Hashable, array: NDArray[Any]) -> Column:
     array = np.ascontiguousarray(array)
     if array.dtype.kind in "iub" and array.dtype.isnative:
         return from_arrow(name, pa.array(array))
+    if array.dtype.kind in "US":
+        return _from_equal_bytes(name, array)
     if array.dtype.kind not in "OT":
         distinct, codes = np.unique(array, return_inverse=True)
         # Python's own floats and dates would spell a float32 or a datetime64 differently.
-        plain = array.dtype.kind in "US" or array.dtype == np.float64
+        plain = array.dtype == np.float64
         return column_of(name, codes, distinct.tolist() if plain else list(distinct))
     array = array.astype(object, copy=False)
     try:
@@ -92,8 +96,17 @@ def from_numpy(name: Hashable, array: NDArray[Any]) -> Column:
     except (pa.ArrowException, UnicodeError):
         pass
     # Cells that are one object need only be read once, and a release has few objects.
-    addresses = pc.dictionary_encode(pa.array(np.frombuffer(array.tobytes(), np.intp)))
-    codes = np.asarray(addresses.indices)
+    return _from_equal_bytes(name, array)
+
+
+def _from_equal_bytes(name: Hashable, array: NDArray[Any]) -> Column:
+    """Hash the cells by their bytes in the array, which for objects are their addresses."""
+    buffers = [None, pa.py_buffer(array.tobytes())]
+    # Arrow hashes whole numbers faster than bytes.
+    kind = _UNSIGNED.get(array.itemsize) or pa.binary(array.itemsize)
+    codes = np.asarray(
+        pc.dictionary_encode(pa.Array.from_buffers(kind, len(array), buffers)).indices
+    )
     return column_of(name, codes, array[example_rows(codes)].tolist())
 
 

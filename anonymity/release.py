@@ -14,7 +14,7 @@ from ..core.limits import require_memory
 from ..core.mpi import Comm, guarded
 from ..core.progress import Progress
 from ..core.result import describe_quality, relative_gap
-from ..core.threads import resolve_threads
+from ..core.threads import map_on_threads, resolve_threads
 from ..core.validation import check_choice
 from ._neighbours import Neighbours
 from .assignment import assign_people, count_linkable, linkage_risks
@@ -190,11 +190,12 @@ def anonymize(
             "name fewer columns in quasi",
         )
 
-        attributes = []
-        for at, form in zip(roles.quasi, forms, strict=True):
-            column = frame.column(at)
+        def read(place: int) -> Attribute:
+            column = frame.column(roles.quasi[place])
             check_marker_is_free(column, marker)
-            attributes.append(attribute_of(column, form, marker, decimal))
+            return attribute_of(column, forms[place], marker, decimal)
+
+        attributes = map_on_threads(read, range(len(forms)), n_threads)
         ranks = side_by_side([each.ranks[each.column.codes] for each in attributes])
         run = ALONE
         if comm is not None or checkpoint is not None:

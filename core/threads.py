@@ -3,13 +3,19 @@
 import functools
 import math
 import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import TypeVar
 
 from . import _runtime
 from .limits import cpu_quota
 from .validation import check_integer
 
 MAX_THREADS = 1024
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 _LOCAL_RANK_COUNTS = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_LOCAL_SIZE")
 _FORKED_WITHOUT_EXEC = 0x40  # a flag of Linux, in the ninth field of /proc/PID/stat
@@ -61,3 +67,11 @@ def resolve_threads(n_threads: int | None = None) -> int:
     if hasattr(os, "sched_getaffinity"):
         allowed.append(len(os.sched_getaffinity(0)))
     return max(1, min(allowed))
+
+
+def map_on_threads(function: Callable[[T], R], items: Iterable[T], n_threads: int) -> list[R]:
+    """For short jobs that release the GIL. The first error in the order of `items` is raised."""
+    if n_threads == 1:
+        return list(map(function, items))
+    with ThreadPoolExecutor(n_threads) as pool:
+        return list(pool.map(function, items))

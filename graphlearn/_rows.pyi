@@ -14,3 +14,9 @@ def gaussian(
     least: float,
     n_threads: int,
 ) -> Floats: ...
+def scaled(
+    indptr: Ints, indices: Ids, weights: Floats, factor: float, divisors: Floats, n_threads: int
+) -> Floats: ...
+def product(
+    indptr: Ints, indices: Ids, weights: Floats, dense: Floats, n_threads: int
+) -> Floats: ...

@@ -1,4 +1,4 @@
-"""Passes over the rows of a sparse matrix of distances, which need not be square."""
+"""Passes over the rows of a sparse matrix, which need not be square."""
 
 import numpy as np
 
@@ -89,3 +89,39 @@ def gaussian(
             ratio = distances[arc] / row_scales[u] * (distances[arc] / column_scales[indices[arc]])
             weights[arc] = max(exp(-sharpness * ratio), least)
     return result
+
+
+def scaled(
+    const int64_t[::1] indptr, const int32_t[::1] indices, const double[::1] weights,
+    double factor, const double[::1] divisors, int n_threads,
+):
+    """factor w / (d(u) d(v)) for each entry of a square matrix, equal in both directions."""
+    cdef int64_t u, arc, n = indptr.shape[0] - 1
+    result = np.empty(weights.shape[0])
+    cdef double[::1] entries = result
+    for u in prange(n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
+        for arc in range(indptr[u], indptr[u + 1]):
+            entries[arc] = factor * weights[arc] / (divisors[u] * divisors[indices[arc]])
+    return result
+
+
+def product(
+    const int64_t[::1] indptr, const int32_t[::1] indices, const double[::1] weights,
+    const double[:, ::1] dense, int n_threads,
+):
+    """The matrix times `dense`."""
+    cdef int64_t u, arc, n = indptr.shape[0] - 1, width = dense.shape[1]
+    result = np.zeros((n, width))
+    cdef double[:, ::1] sums = result
+    for u in prange(n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
+        for arc in range(indptr[u], indptr[u + 1]):
+            add_multiple(&sums[u, 0], weights[arc], &dense[indices[arc], 0], width)
+    return result
+
+
+cdef inline void add_multiple(
+    double* sums, double factor, const double* row, int64_t width
+) noexcept nogil:
+    cdef int64_t j
+    for j in range(width):
+        sums[j] += factor * row[j]

@@ -145,7 +145,7 @@ class GraphLabelPropagation(ClassifierMixin, BaseEstimator):
             "use fewer classes or samples",
         )
         source = make_source(self.graph, len(codes), self.n_threads, self.progress)
-        propagator = Propagator(source.fit(X, threads), len(classes))
+        propagator = Propagator(source.fit(X, threads), len(classes), threads)
         solver = BlockCG(self.tol, self.max_iter, threads, self.progress)
 
         if self.method == "auto":

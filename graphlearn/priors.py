@@ -12,7 +12,7 @@ _TINY = 1e-100
 
 def normalize_class_mass(probabilities: Floats, free: Flags, shares: Floats) -> Floats:
     """Scale each class so that its total over the free rows is in proportion to its share."""
-    masses = free @ probabilities
+    masses = probabilities.sum(axis=0, where=free[:, None])
     return normalize_rows(probabilities * (shares / np.where(masses > 0, masses, 1)))
 
 

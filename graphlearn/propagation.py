@@ -18,9 +18,9 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from ..core.arrays import Floats, Ints
 from ..core.graph import Graph
+from . import _rows
 from .block_cg import BlockCG
 from .components import label_components
-from .rows import tails
 
 Flags = NDArray[np.bool_]
 
@@ -40,17 +40,15 @@ def normalize_rows(scores: Floats) -> Floats:
 class Propagator:
     """A graph of positive affinities, ready for any labels."""
 
-    def __init__(self, graph: Graph, n_classes: int):
-        self.n_classes = n_classes
+    def __init__(self, graph: Graph, n_classes: int, n_threads: int):
+        self.n_classes, self.n_threads = n_classes, n_threads
         self.n_components, self.components = label_components(graph)
-        self._tails = tails(graph)
-        weights = graph.weights / graph.weights.max(initial=0) if graph.n_edges else graph.weights
-        strengths = np.bincount(self._tails, weights, graph.n_vertices)
+        if graph.n_edges:
+            graph = Graph(graph.indptr, graph.indices, graph.weights / graph.weights.max())
+        strengths = self._product(graph, np.ones((graph.n_vertices, 1)))[:, 0]
         self.strengths = np.where(strengths > 0, strengths, 1.0)
         self.roots = np.sqrt(self.strengths)
-        coupling = weights / (self.roots[self._tails] * self.roots[graph.indices])
-        self.coupling = Graph(graph.indptr, graph.indices, coupling)
-        self.matrix = self.coupling.to_scipy()
+        self.coupling = self._scaled(graph, 1.0, self.roots)
 
     def reached(self, codes: Ints) -> Flags:
         """Which samples have a label in their component."""
@@ -107,14 +105,14 @@ class Propagator:
         scores = self._one_hot(guesses) * self.roots[:, None]
         clamped = scores[labelled]
         for _ in range(n_steps):
-            scores = _STAY * scores + (1 - _STAY) * (self.matrix @ scores)
+            scores = _STAY * scores + (1 - _STAY) * self._product(self.coupling, scores)
             scores[labelled] = clamped
         return normalize_rows(scores)
 
     def farthest_hops(self, codes: Ints) -> int:
         """The most edges that lie between a sample and the label nearest to it."""
         n, labelled = len(codes), np.flatnonzero(codes >= 0).astype(np.int32)
-        indices = np.concatenate([self.matrix.indices, labelled])
+        indices = np.concatenate([self.coupling.indices, labelled])
         indptr = np.append(self.coupling.indptr, len(indices))
         rooted = sp.csr_matrix((np.ones(len(indices)), indices, indptr), shape=(n + 1, n + 1))
         order, parents = breadth_first_order(rooted, n)
@@ -133,19 +131,24 @@ class Propagator:
 
     def _restricted(self, free: Flags, factor: float) -> Graph:
         """The coupling times `factor` among the free samples, and zero elsewhere."""
-        graph = self.coupling
-        weights = graph.weights * factor
-        if not free.all():
-            weights *= free[self._tails] & free[graph.indices]
-        return Graph(graph.indptr, graph.indices, weights)
+        return self._scaled(self.coupling, factor, np.where(free, 1.0, np.inf))
+
+    def _scaled(self, graph: Graph, factor: float, divisors: Floats) -> Graph:
+        arrays = graph.indptr, graph.indices, graph.weights
+        return Graph(*arrays[:2], _rows.scaled(*arrays, factor, divisors, self.n_threads))
+
+    def _product(self, graph: Graph, dense: Floats) -> Floats:
+        dense = np.ascontiguousarray(dense)
+        return _rows.product(graph.indptr, graph.indices, graph.weights, dense, self.n_threads)
 
     def _solve_rest(self, scores: Floats, free: Flags, factor: float, solver: BlockCG) -> float:
         """Solve for the free rows with the others held; return the size of the right-hand side."""
         scores[free] = 0
-        rhs = self.matrix @ scores
+        rhs = self._product(self.coupling, scores)
         rhs *= factor * free[:, None]
         scores += solver.solve(self._restricted(free, factor), rhs)
-        return float(np.linalg.norm(rhs))
+        # BLAS would wake its own threads, which then spin on the cores that the next solve needs.
+        return float(np.sqrt(np.einsum("ij,ij", rhs, rhs)))
 
     def _diffuse(self, sources: Floats, reached: Flags, alpha: float, solver: BlockCG) -> Floats:
         """The solution of (I - alpha coupling) U = sources >= 0, with rows scaled to sum to 1.

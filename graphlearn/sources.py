@@ -47,7 +47,7 @@ def _affinity_graph(matrix: Any, n: int, n_threads: int) -> Graph:
     graph = Graph.from_scipy(matrix, symmetrize="max")
     # Beside the largest, a weight this small would be zero in the arithmetic too.
     present = graph.weights > 1e-250 * graph.weights.max(initial=0)
-    return keep_edges(graph, present.view(np.uint8), n_threads)
+    return graph if present.all() else keep_edges(graph, present.view(np.uint8), n_threads)
 
 
 class Builder:

@@ -7,6 +7,7 @@ import numpy as np
 from ...core.arrays import Floats, Ids, Ints
 from ...core.limits import available_memory
 from ...core.progress import Progress
+from ...core.threads import map_on_threads
 from ..column import example_rows, row_ids, side_by_side
 from ._assignments import Assignment
 from ._matches import Matches
@@ -38,12 +39,11 @@ def _offsets(counts: list[int] | Ints, start: int = 0) -> Ints:
     return np.cumsum(np.concatenate([[start], counts]), dtype=np.int64)
 
 
-def _bins(condition: Condition, most: int) -> Ids:
+def _bins(counts: Ints, most: int) -> Ids:
     """A bin for each value: its own if there is room, or else bins of about equal numbers."""
-    counts = np.bincount(condition.people)
     if len(counts) <= most:
         return np.arange(len(counts), dtype=np.int32)
-    quantiles = (np.cumsum(counts) - counts) * most // len(condition.people)
+    quantiles = (np.cumsum(counts) - counts) * most // counts.sum()
     return np.unique(quantiles, return_inverse=True)[1].astype(np.int32)
 
 
@@ -57,15 +57,17 @@ def _gaps(condition: Condition, bins: Ids) -> tuple[Ints, Ints]:
     return np.bincount(cells[real], minlength=len(first) - 1), np.c_[starts, ends][real]
 
 
-def lay_out(conditions: list[Condition]) -> Layout:
+def lay_out(conditions: list[Condition], n_threads: int) -> Layout:
     most = max(FEWEST_BINS, PLANES // len(conditions))
-    bins = [_bins(condition, most) for condition in conditions]
+    populations = map_on_threads(np.bincount, [each.people for each in conditions], n_threads)
+    bins = [_bins(counts, most) for counts in populations]
     first_plane = _offsets([each[-1] for each in bins], start=2)
     counts, gaps, shares = [], [], []
     for at, condition in enumerate(conditions):
         count, edges = _gaps(condition, bins[at])
         planes = np.r_[0, first_plane[at] : first_plane[at + 1], 1]
-        below = _offsets(np.bincount(bins[at][condition.people])) / len(condition.people)
+        sizes = np.bincount(bins[at], populations[at]).astype(np.int64)
+        below = _offsets(sizes) / len(condition.people)
         counts.append(count)
         gaps.append(planes[edges])
         shares.append(below[edges[:, 1]] - below[edges[:, 0]])
@@ -88,6 +90,13 @@ def _mean_width(condition: Condition) -> float:
     return float((widths[condition.rows] - 1).mean() / max(condition.people.max(), 1))
 
 
+def _distinct(columns: list[Ids]) -> tuple[Ids, Ints, Ids]:
+    """A number for each row, an example of each number, and its cells after the first column."""
+    ids = row_ids(columns, len(columns[0]))
+    examples = example_rows(ids)
+    return ids, examples, side_by_side(columns[1:])[examples]
+
+
 class Seating:
     """A largest assignment of people to rows that meet every condition.
 
@@ -104,17 +113,21 @@ class Seating:
         n = len(conditions[0].people)
         person_keys, row_keys = np.split(np.zeros(2 * n, np.int32) if keys is None else keys, 2)
         # People are sorted first by the columns that rule out most, so that whole blocks fail.
-        conditions = sorted(conditions, key=_mean_width)
-        self._person_ids = row_ids([person_keys, *(each.people for each in conditions)], n)
-        self.row_ids = row_ids([row_keys, *(each.rows for each in conditions)], n)
-        people, rows = example_rows(self._person_ids), example_rows(self.row_ids)
+        widths = map_on_threads(_mean_width, conditions, n_threads)
+        conditions = [conditions[at] for at in np.argsort(widths, kind="stable")]
+        sides = [
+            [person_keys, *(each.people for each in conditions)],
+            [row_keys, *(each.rows for each in conditions)],
+        ]
+        (self._person_ids, people, values), (self.row_ids, rows, cells) = map_on_threads(
+            _distinct, sides, n_threads
+        )
         first_cell = _offsets([len(each.first_span) - 1 for each in conditions])
-        cells = side_by_side([each.rows for each in conditions])[rows]
         cells += first_cell[:-1].astype(np.int32)
         windows = np.searchsorted(person_keys[people], row_keys[rows, None] + np.arange(2))
         self._matches = Matches(
-            lay_out(conditions),
-            side_by_side([each.people for each in conditions])[people],
+            lay_out(conditions, n_threads),
+            values,
             cells,
             windows.astype(np.int32),
             min(STORED_PAIRS_PER_ROW * n, available_memory() // 16),

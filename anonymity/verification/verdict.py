@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Ids, Ints, frozen
 from ...core.limits import require_memory
 from ...core.progress import Progress
-from ...core.threads import resolve_threads
+from ...core.threads import map_on_threads, resolve_threads
 from ..column import row_ids
 from ..frames import Frame, NumpyFrame, frame_of
 from ..roles import (
@@ -99,20 +99,23 @@ def verify(
     n_threads = resolve_threads(n_threads)
     n = original.n_rows
     require_memory(BYTES_PER_CELL * n * len(public.names), "verifying", "check fewer columns")
+
+    def read(places: tuple[int, int]) -> Condition | Ids:
+        at, source = places
+        column = original.column(source)
+        if source not in form_of:
+            return read_kept(column, public.column(at))
+        check_marker_is_free(column, marker)
+        return read_condition(column, public.column(at), form_of[source], marker, decimal)
+
     candidates = np.zeros(n, np.int64)
     try:
         sources = _sources(original, public, sorted(roles.quasi + roles.kept))
         named = roles.kept + ([] if quasi is None else find_columns(original, quasi))
         _check_shape(original, public, sources, named, k_column)
-        conditions, kept = [], []
-        for at, source in enumerate(sources):
-            column = original.column(source)
-            if source in form_of:
-                check_marker_is_free(column, marker)
-                form = form_of[source]
-                conditions.append(read_condition(column, public.column(at), form, marker, decimal))
-            else:
-                kept.append(read_kept(column, public.column(at)))
+        columns = map_on_threads(read, enumerate(sources), n_threads)
+        conditions = [column for column in columns if isinstance(column, Condition)]
+        kept = [column for column in columns if not isinstance(column, Condition)]
         if not conditions:
             raise Rejected("The release has no quasi-identifier column.")
         candidates, classes = _count_candidates(conditions, n_threads, progress)
