@@ -6,7 +6,7 @@ PACKAGES := core balancer anonymity graphlearn cli
 # The editable install calls meson, ninja and cython by name, as the tests call mpiexec.
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test sanitize lint bench dist-check clean
+.PHONY: demo test sanitize oldest lint bench dist-check clean
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/demo.py
@@ -30,6 +30,15 @@ sanitize:
 	UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 PYTHONMALLOC=malloc \
 		$(PYTEST) --capture=sys $(ARGS)
 
+# The tests on the oldest versions that pyproject.toml allows, with a pandas of the same age.
+OLDEST := .venv-oldest
+oldest:
+	mkdir -p build
+	grep -oE '[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > build/oldest.txt
+	echo 'pandas<2.3' >> build/oldest.txt
+	PIP_CONSTRAINT=$(abspath build/oldest.txt) \
+		$(MAKE) test VENV=$(OLDEST) SETUP=-Cbuild-dir=build/oldest
+
 # mypy reads the folders under their installed names through a link called bmatch.
 lint: $(VENV)/.installed $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -46,7 +55,7 @@ dist-check:
 	PYTHON=$(PYTHON) .ci/check-dist $(ARGS)
 
 clean:
-	rm -rf build dist $(VENV) $(SANITIZED)
+	rm -rf build dist $(VENV) $(SANITIZED) $(OLDEST)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
