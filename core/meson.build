@@ -20,7 +20,7 @@ modules += files(
   'validation.py',
 )
 kernels += files('_arcs.pyx', '_cutoffs.pyx', '_runtime.pyx', '_watch.pyx')
-declarations += files('_csr.pxd', '_order.pxd', '_platform.pxd', '_sorting.pxd', '_watch.pxd')
+declarations += files('_csr.pxd', '_order.pxd', '_platform.pxd', '_ranking.pxd', '_sorting.pxd', '_watch.pxd')
 
 subdir('cover')
 subdir('graph_files')

@@ -9,18 +9,11 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from .._csr cimport BLOCK, Csr, block_end, csr_of, degree, edge_name, n_blocks
 from .._order cimport Item, new_items, select_first
 from .._platform cimport prefetch, scramble, thread_id
+from .._ranking cimport RANKING_MAX, ranked_pair
 from .._watch cimport Watch
 
 cdef enum:
     N_PHASES = 8
-
-
-cdef extern from "_ranking.h" nogil:
-    const int RANKING_MAX "BM_RANKING_MAX"
-    void ranked_pair "bm_ranked_pair"(
-        const double* weights, const int32_t* heads, int64_t size, const double* prices,
-        double sign, int64_t k, double* pair,
-    )
 
 
 cdef struct Row:

@@ -69,6 +69,16 @@ def test_the_parallel_methods_match_their_definitions_on_any_threads(weights):
             assert ref.edge_set(b_edge_cover(graph, b, method=method, n_threads=threads)) == chosen
 
 
+@pytest.mark.parametrize("scale", [1e-200, 1, 1e200])
+@pytest.mark.parametrize("b", [1, 3, 17, 35])
+def test_mce_tells_apart_weights_that_single_precision_cannot(scale, b):
+    coarse = ref.random_graph(np.random.default_rng(b), 50, 1100, "few")
+    graph = Graph(coarse.indptr, coarse.indices, scale * (1 + 1e-12 * coarse.weights))
+    matched = ref.sorted_greedy(coarse, coarse.degrees - b)
+    expected = {edge[:2] for edge in ref.edge_list(graph)} - matched
+    assert ref.edge_set(b_edge_cover(graph, b, method="mce")) == expected
+
+
 def test_dual_feasible_follows_the_residual_weights():
     graph = ref.random_graph(np.random.default_rng(2), 30, 150, "few")
     residual = {(u, v): w for u, v, w in ref.edge_list(graph)}

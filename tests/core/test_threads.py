@@ -1,12 +1,13 @@
 import os
 import subprocess
 import sys
+from threading import Event
 
 import pytest
 from threadpoolctl import threadpool_limits
 
 from bmatch.core import _runtime, limits, threads
-from bmatch.core.threads import resolve_threads
+from bmatch.core.threads import map_on_threads, resolve_threads
 
 pytestmark = pytest.mark.skipif(
     not _runtime.has_openmp() or sys.platform != "linux", reason="needs OpenMP on Linux"
@@ -87,3 +88,16 @@ sys.exit(os.waitstatus_to_exitcode(os.wait()[1]))
     assert (
         subprocess.run([sys.executable, "-c", script], env=environment, timeout=120).returncode == 0
     )
+
+
+def test_the_first_error_in_order_wins_over_the_first_in_time():
+    second_failed = Event()
+
+    def job(number):
+        if number:
+            second_failed.set()
+        assert second_failed.wait(60)
+        raise ValueError(f"job {number}")
+
+    with pytest.raises(ValueError, match="job 0"):
+        map_on_threads(job, range(2), 2)
