@@ -1,6 +1,5 @@
 """A folder of finished steps, from which a run that was stopped carries on."""
 
-import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -39,18 +38,22 @@ class Checkpoint:
 
     def save(self, step: str, **arrays: Any) -> None:
         with atomic_write(self._path(step), private=True) as stream:
-            np.savez(stream, version=FORMAT_VERSION, fingerprint=self.fingerprint, **arrays)
+            # These come last, so that a file whose list of arrays is cut short lacks them.
+            np.savez(stream, **arrays, version=FORMAT_VERSION, fingerprint=self.fingerprint)
 
     def load(self, step: str) -> Arrays | None:
         """What `save` was given, or None if the step has not been saved."""
         if not self.has(step):
             return None
-        try:
-            with self._path(step).open("rb") as stream:
+        with self._path(step).open("rb") as stream:
+            try:
                 arrays = dict(np.lib.npyio.NpzFile(stream))
-            version, fingerprint = int(arrays.pop("version")), str(arrays.pop("fingerprint"))
-        except (zipfile.BadZipFile, EOFError, KeyError, ValueError) as error:
-            raise self._refusal(f"has a damaged file {self._path(step).name}") from error
+                version, fingerprint = int(arrays.pop("version")), str(arrays.pop("fingerprint"))
+            except MemoryError:
+                raise
+            except Exception as error:
+                # NumPy passes on whatever its tokenizer and zipfile raise at a damaged byte.
+                raise self._refusal(f"has a damaged file {self._path(step).name}") from error
         if version != FORMAT_VERSION:
             raise self._refusal(f"has format {version}, and this bmatch reads {FORMAT_VERSION}")
         if fingerprint != self.fingerprint:

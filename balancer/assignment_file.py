@@ -6,6 +6,7 @@ TASK RANK PART PARTS ["name as a JSON string"]
 """
 
 import json
+import re
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -78,7 +79,7 @@ def read_assignment(path: StrPath) -> Saved:
         raise ValueError(
             f"{path} has format version {shown(first[1])}, but this bmatch reads version {VERSION}"
         )
-    if len(second) != 2 or not all(word.isdecimal() for word in second):
+    if len(second) != 2 or not all(re.fullmatch(_NUMBER, word) for word in second):
         raise ValueError(f"{path}: the second line must give the numbers of rows and of ranks")
     n_rows, n_ranks = map(int, second)
     if len(lines) - 2 != n_rows:

@@ -71,7 +71,11 @@ class Setting:
     def text(self) -> str:
         if not isinstance(self.node, yaml.ScalarNode):
             self.refuse("must be a single value")
-        return self.node.value
+        try:
+            # JSON escapes a character beyond U+FFFF as two halves, which PyYAML leaves apart.
+            return self.node.value.encode("utf-16", "surrogatepass").decode("utf-16")
+        except UnicodeError:
+            self.refuse("has a \\u escape that is only half of a character")
 
     def choice(self, *choices: str) -> str:
         if (word := name_key(self.text())) not in choices:
@@ -111,6 +115,11 @@ def load_settings(text: str, source: str, what: str) -> Setting:
         raise ValueError(f"{place}: this is not valid YAML ({problem}){advice}") from None
     except yaml.YAMLError as error:
         raise ValueError(f"{source} is not valid YAML ({str(error).splitlines()[0]})") from None
+    except (ValueError, OverflowError):
+        raise ValueError(
+            f"{source} has a \\U escape that is no character; "
+            "put text with backslashes in single quotes"
+        ) from None
     except RecursionError:
         raise ValueError(f"{source} is nested too deeply to be {what}") from None
     if root is None:

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -74,3 +76,20 @@ def test_unusable_checkpoints(tmp_path, monkeypatch):
     refused("damaged")
     header.unlink()
     refused("has lost")
+
+
+def test_a_file_with_a_changed_byte_is_read_whole_or_refused(tmp_path):
+    folder = checkpoint.Checkpoint(tmp_path, "print")
+    folder.save("step", kinds=np.arange(3))
+    path = tmp_path / "bmatch-step.npz"
+    content = np.frombuffer(path.read_bytes(), np.uint8)
+    for at, flip in product(range(len(content)), (1, 0x48)):
+        changed = content.copy()
+        changed[at] ^= flip
+        path.write_bytes(changed)
+        try:
+            arrays = folder.load("step")
+        except ValueError as error:
+            assert "damaged file bmatch-step.npz" in str(error)
+        else:
+            assert {name: a.tolist() for name, a in arrays.items()} == {"kinds": [0, 1, 2]}

@@ -109,3 +109,9 @@ def test_findings(kind, old, new, tmp_path):
     (path := tmp_path / "damaged").write_bytes(content.replace(old, new, 1))
     with pytest.raises(ValueError, match="damaged is damaged"):
         read(path)
+
+
+def test_an_assignment_with_an_endless_number_of_ranks(tmp_path):
+    (path := tmp_path / "plan").write_text("bmatch-assignment 1\n0 " + "9" * 5000)
+    with pytest.raises(ValueError, match="plan: the second line"):
+        read_assignment(path)
