@@ -204,6 +204,6 @@ def arc_name(graph: Graph, arc: int) -> str:
     return f"({vertex_name(graph.labels, u)}, {vertex_name(graph.labels, graph.indices[arc])})"
 
 
-def arc_tails(graph: Graph) -> Ids:
-    """The vertex that each arc starts from."""
-    return np.repeat(np.arange(graph.n_vertices, dtype=np.int32), np.diff(graph.indptr))
+def arc_tails(indptr: Ints) -> Ids:
+    """The vertex that each arc starts from, which is the row of each entry of a CSR matrix."""
+    return np.repeat(np.arange(len(indptr) - 1, dtype=np.int32), np.diff(indptr))

@@ -5,10 +5,10 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from ..core.arrays import Ints
-from ..core.graph import Graph
+from ..core.graph import Graph, arc_tails
 from ..core.limits import require_memory
 from ..core.progress import Progress
-from .rows import Rows, tails, unite
+from .rows import Rows, unite
 from .search import Search, same_rows
 
 _BYTES_PER_CANDIDATE = 80
@@ -40,7 +40,11 @@ def grow(graph: Graph, search: Search, which: Ints, k: int, n_threads: int) -> G
     """With the k nearest of the samples `which` as well."""
     found = search.around_samples(which, k, n_threads)
     more = Graph.from_edges(
-        which[tails(found)], found.indices, found.weights, graph.n_vertices, symmetrize="min"
+        which[arc_tails(found.indptr)],
+        found.indices,
+        found.weights,
+        graph.n_vertices,
+        symmetrize="min",
     )
     return unite(graph, more)
 
@@ -62,7 +66,7 @@ def _spread_duplicates(search: Search, found: Rows, k: int) -> Rows:
         return found
     lists = found.take(crowded)
     links = sp.coo_array(
-        (np.ones(len(lists.indices)), (crowded[tails(lists)], lists.indices)),
+        (np.ones(len(lists.indices)), (crowded[arc_tails(lists.indptr)], lists.indices)),
         shape=(len(found),) * 2,
     )
     groups = connected_components(links, directed=False)[1][crowded]

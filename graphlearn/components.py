@@ -5,8 +5,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from ..core.arrays import Ids, Ints
-from ..core.graph import Graph
-from .rows import Rows, tails, unite
+from ..core.graph import Graph, arc_tails
+from .rows import Rows, unite
 from .search import Search
 
 # Up to this many samples the tree is the shortest one; beyond, it is found on a subsample.
@@ -41,7 +41,7 @@ def _join_by(graph: Graph, offered: Graph) -> Graph:
     count, labels = label_components(graph)
     if count == 1:
         return graph
-    starts = tails(offered)
+    starts = arc_tails(offered.indptr)
     arcs = np.flatnonzero(labels[starts] < labels[offered.indices])
     arcs = arcs[np.argsort(offered.weights[arcs], kind="stable")]
     a, b = labels[starts[arcs]], labels[offered.indices[arcs]]

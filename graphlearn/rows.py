@@ -111,11 +111,6 @@ def _offsets(sizes: Ints) -> Ints:
     return np.concatenate([[0], np.cumsum(sizes)])
 
 
-def tails(graph: Graph | Rows) -> Ids:
-    """The row of each entry."""
-    return np.repeat(np.arange(len(graph.indptr) - 1, dtype=np.int32), np.diff(graph.indptr))
-
-
 def unite(graph: Graph, other: Graph) -> Graph:
     """The edges of both graphs, at the smaller weight where both have one."""
     return _merge(Rows.from_graph(graph), Rows.from_graph(other))

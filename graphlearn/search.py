@@ -12,9 +12,10 @@ from sklearn.metrics import pairwise_distances_argmin_min
 from sklearn.neighbors import NearestNeighbors
 
 from ..core.arrays import Floats, Ints
+from ..core.graph import arc_tails
 from ..core.progress import Progress
 from . import dense_search
-from .rows import Rows, tails
+from .rows import Rows
 
 # scikit-learn's default of a gigabyte a chunk would be the whole n x n matrix up to n = 11,000.
 CHUNK_MIB = 64
@@ -245,8 +246,9 @@ def _checked(found: Rows) -> Rows:
         return found
     usable = (found.weights >= -1e-5) & (found.weights < np.inf)
     for at in np.flatnonzero(~usable & (found.indices >= 0))[:1]:
+        point = arc_tails(found.indptr)[at]
         raise ValueError(
-            f"the distance from point {tails(found)[at]} to sample {found.indices[at]} is "
+            f"the distance from point {point} to sample {found.indices[at]} is "
             f"{found.weights[at]}; the metric must give finite distances of at least 0, "
             "so mend or scale these rows"
         )

@@ -41,7 +41,7 @@ def solve_exactly(
 
     reduced = reduced_weights(graph, prices, threads)
     fixed = (reduced > gap).view(np.uint8)
-    tails = arc_tails(graph)
+    tails = arc_tails(graph.indptr)
     arcs = np.flatnonzero((np.abs(reduced) <= gap) & (tails < graph.indices))
     require_memory(1500 * len(arcs), f"an exact solve of {len(arcs):,} edges", "use method='auto'")
     ends, rows = np.unique(np.r_[tails[arcs], graph.indices[arcs]], return_inverse=True)

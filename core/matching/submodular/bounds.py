@@ -30,7 +30,7 @@ def concave_bound(
     edge is worth alone. The second is the tighter one for a vertex that ends with few edges.
     """
     loads = vertex_loads(result.edges, result.weights, graph.n_vertices)
-    tails, heads, w = arc_tails(graph), graph.indices, graph.weights
+    tails, heads, w = arc_tails(graph.indptr), graph.indices, graph.weights
     bounds = []
     for few in (0, 1):
         tangent = (result.degrees > few) & (b > 1) & (loads > 0)
@@ -48,7 +48,7 @@ def concave_bound(
 
 def callback_bound(graph: Graph, b: Ints, callback: GainCallback, n_threads: int) -> float:
     """The value so far, plus the best matching by the gains that remain."""
-    tails = arc_tails(graph)
+    tails = arc_tails(graph.indptr)
     upper = tails < graph.indices
     u, v = tails[upper], graph.indices[upper]
     gains = [
