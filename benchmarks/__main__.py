@@ -54,7 +54,7 @@ def main() -> int:
     parser.add_argument("names", nargs="*", help="modules or module.case names [default: all]")
     parser.add_argument("--list", action="store_true", help="list the cases")
     size = parser.add_mutually_exclusive_group()
-    size.add_argument("--quick", action="store_true", help="small inputs and few repeats")
+    size.add_argument("--quick", action="store_true", help="small inputs, all in one process")
     size.add_argument("--update", action="store_true", help=f"rewrite the tables in {PAGE.name}")
     args = parser.parse_args()
     for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
@@ -66,11 +66,11 @@ def main() -> int:
     chosen = [name for name in CASES if not args.names or set(args.names) & set(known[name])]
     if args.list:
         print("\n".join(chosen))
-    elif len(chosen) == 1:
-        _run(chosen[0], args.quick, args.update)
+    elif len(chosen) == 1 or args.quick:
+        for name in chosen:
+            _run(name, args.quick, args.update)
     else:
-        flags = ["--quick"] * args.quick + ["--update"] * args.update
-        command = [sys.executable, "-m", "benchmarks", *flags]
+        command = [sys.executable, "-m", "benchmarks", *["--update"] * args.update]
         return int(any([subprocess.call([*command, name]) for name in chosen]))
     return 0
 

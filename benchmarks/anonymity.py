@@ -144,7 +144,8 @@ def poker_one_hot(quick: bool) -> Iterator[Row]:
 
     500,000 generated poker hands and their classes as 95 one-hot columns, k in 5..100, run once on
     two threads. The thesis reports 81.3% kept in 46 minutes on 32 cores for a table of this shape,
-    without giving its encoding.
+    without giving its encoding. In ours, a row that keeps 81% of its cells can fit at most 729 of
+    the 312 million possible hands.
     """
     table = wide_poker_hands(600 if quick else 500_000)
     work = partial(anonymize, table, drawn_k(5, 100, len(table)), random_state=0, n_threads=2)

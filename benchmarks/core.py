@@ -106,7 +106,7 @@ def quality(quick: bool) -> Iterator[Row]:
             b = np.minimum(wanted, graph.degrees)
             for solver, plain in ((b_matching, "suitor"), (b_edge_cover, "mce")):
                 if label == "1":
-                    exact = partial(solver, graph, b, method="exact", time_limit=60)
+                    exact = partial(solver, graph, b, method="exact", time_limit=2 if quick else 60)
                     reference_seconds, solved = timed(exact, 1)
                     reference = solved.bound
                 else:
@@ -171,7 +171,7 @@ def scaling(quick: bool) -> Iterator[Row]:
 
     Seconds at the larger size, on two threads, and in brackets the factor by which time and peak
     memory grew from a tenth of it. Target: at most 15 in time, and linear memory. The star's centre
-    takes half of its edges; the R-MAT graphs have b = 5. The larger size runs once.
+    takes half of its edges; the R-MAT graphs have b = 5.
     """
     shapes = {
         "rising path": (_path, 10**6),
@@ -194,6 +194,6 @@ def scaling(quick: bool) -> Iterator[Row]:
         row: Row = {"graph": shape, "edges": inputs[1][0].n_edges}
         for name, solver in solvers.items():
             runs = [partial(solver, graph, b, n_threads=2) for graph, b in inputs]
-            (small, least, _), (large, most, _) = map(measured, runs, (3, 1))
+            (small, least, _), (large, most, _) = map(measured, runs, (1, 1) if quick else (5, 3))
             row[name] = f"{large:.2f} ({large / small:.0f}, {most / max(least, 0.01):.0f})"
         yield row

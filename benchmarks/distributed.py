@@ -40,29 +40,39 @@ def _solve(world: Any, folder: str, repeats: int) -> dict[str, list[float]]:
     return measured
 
 
+def _runs(graph: Graph, repeats: dict[int, int]) -> list[list[Any]]:
+    """What `_solve` measures on each number of ranks in `repeats`."""
+    with tempfile.TemporaryDirectory() as folder:
+        for i, array in enumerate((graph.indptr, graph.indices, graph.weights)):
+            np.save(Path(folder, f"{i}.npy"), array)
+        return [on_ranks(n_ranks, _solve, folder, count) for n_ranks, count in repeats.items()]
+
+
 @case
 def graphs(quick: bool) -> Iterator[Row]:
     """Matchings and covers on MPI ranks.
 
     R-MAT scale 20, b = 5, one thread a rank, each graph built beforehand. Speed-up is one process
     without `comm` over two ranks, which also compute a bound. Memory is the graph and the solver's
-    peak on the fullest of four ranks, arrays of one entry a vertex included, as a share of one
-    process's; the target for edges is 40%.
+    peak on the fullest of four ranks, as a share of one process's. "For edges" takes from both
+    what a graph with the same vertices and no edges needs; its target is 40%.
     """
+    scale = 14 if quick else 20
+    (bare_one,), bare_four = _runs(Graph.from_edges([], [], n=2**scale), {1: 0, 4: 0})
     for kind in QUADRANTS:
-        with tempfile.TemporaryDirectory() as folder:
-            graph = rmat(14 if quick else 20, kind)
-            for i, array in enumerate((graph.indptr, graph.indices, graph.weights)):
-                np.save(Path(folder, f"{i}.npy"), array)
-            del graph
-            (one,), two, four = (on_ranks(p, _solve, folder, int(p < 4)) for p in (1, 2, 4))
+        repeats = 1 if quick else 3
+        (one,), two, four = _runs(rmat(scale, kind), {1: repeats, 2: repeats, 4: 0})
         for name in SOLVERS:
+            whole, part, bare_whole, bare_part = (
+                max(rank[name][1] for rank in run) for run in ([one], four, [bare_one], bare_four)
+            )
             yield {
                 "graph": kind,
                 "method": f"`{name}`",
                 "1 rank, seconds": one[name][0],
                 "2 ranks, seconds": two[0][name][0],
                 "speed-up": one[name][0] / two[0][name][0],
-                "memory on 1 of 4": f"{max(rank[name][1] for rank in four) / one[name][1]:.0%}",
+                "memory on 1 of 4": f"{part / whole:.0%}",
+                "for edges": f"{(part - bare_part) / (whole - bare_whole):.0%}",
                 "same value": one[name][2] == two[0][name][2] == four[0][name][2],
             }

@@ -1,7 +1,7 @@
 """Real Fock builds over MPI."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -144,20 +144,23 @@ def _schedules_job(comm: Any, *molecule: Any) -> Any:
     mol = _molecule(*molecule)
     density = _density(mol)
     tasks = fock.task_costs(mol, density, model="time")
+    plan = assign(tasks.costs, comm.size, max_tasks=None)
     counter, window = _shared_counter(comm, len(tasks))
-    schedules = {
-        "bmatch": assign(tasks.costs, comm.size, max_tasks=None).tasks_of(comm.rank),
-        "round robin": range(comm.rank, len(tasks), comm.size),
-        "MPI shared counter": counter,
-    }
-    measured = {}
-    for name, mine in schedules.items():
+
+    def build(mine: Iterable[int]) -> Any:
         builder = fock.JKBuilder(mol, tasks, density)
         comm.Barrier()
         start = time.perf_counter()
         for task in mine:
             builder.add(task)
-        measured[name] = comm.allgather((time.perf_counter() - start, builder.n_quartets))
+        return comm.allgather((time.perf_counter() - start, builder.n_quartets))
+
+    turns = [(comm.rank + turn) % comm.size for turn in range(comm.size)]
+    measured = {
+        "bmatch": [build(plan.tasks_of(share)) for share in turns],
+        "round robin": [build(range(share, len(tasks), comm.size)) for share in turns],
+        "MPI shared counter": [build(counter)],
+    }
     window.Unlock_all()
     window.Free()
     return measured
@@ -167,21 +170,25 @@ def _schedules_job(comm: Any, *molecule: Any) -> Any:
 def real_imbalance(quick: bool) -> Iterator[Row]:
     """Measured imbalance of a Fock build over MPI.
 
-    One build of the pentapeptide DGRTL in STO-3G, with a rank on each core, run once. The
-    imbalance is the slowest rank's wall time over the mean. The counter is
-    `MPI_Fetch_and_op` in shared memory, which is its best case.
+    Builds of the pentapeptide DGRTL in STO-3G, with a rank on each core. The imbalance is the
+    slowest rank's wall time over the mean. Cores differ in speed, so a fixed schedule runs until
+    each core has had each share; the figures are means of those builds, and the last column
+    compares the shares' mean times. The counter runs once. It is `MPI_Fetch_and_op` in shared
+    memory, which is its best case.
     """
     from bmatch.core.threads import resolve_threads
 
     molecule = _measured_molecule(quick)
     data_path(f"molecules/{molecule[0]}.xyz")
     n_ranks = max(2, resolve_threads())
-    for name, ranks in on_ranks(n_ranks, _schedules_job, *molecule)[0].items():
-        seconds, quartets = np.array(ranks).T
+    for name, builds in on_ranks(n_ranks, _schedules_job, *molecule)[0].items():
+        seconds, quartets = np.moveaxis(builds, 2, 0)
+        shares = np.mean([np.roll(times, turn) for turn, times in enumerate(seconds)], axis=0)
         yield {
             "schedule": name,
             "ranks": n_ranks,
-            "quartets": int(quartets.sum()),
-            "slowest rank, s": float(seconds.max()),
-            "imbalance": percent(seconds.max() / seconds.mean() - 1),
+            "quartets": int(quartets[0].sum()),
+            "slowest rank, s": float(seconds.max(axis=1).mean()),
+            "imbalance": percent((seconds.max(axis=1) / seconds.mean(axis=1)).mean() - 1),
+            "of the shares": percent(shares.max() / shares.mean() - 1) if len(builds) > 1 else "",
         }

@@ -150,7 +150,7 @@ def _plot_degrees(degrees: dict[str, dict[str, np.ndarray]], save: bool) -> None
             axes.plot(*np.unique(values, return_counts=True), marker, markersize=4, label=kind)
         axes.set(title=name, xlabel="degree", ylabel="samples", yscale="log")
         axes.set_xscale("symlog", linthresh=10)
-        ticks = [tick for tick in (0, 5, 10, 20, 50, 100, 200) if tick <= graphs["kNN"].max()]
+        ticks = [tick for tick in (0, 5, 10, 20, 50, 200) if tick <= graphs["kNN"].max()]
         axes.set_xticks(ticks, map(str, ticks))
         axes.set_xlim(left=-0.5)
     marks = figure.axes[0].get_legend_handles_labels()

@@ -2,7 +2,8 @@
 
 import hashlib
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 from unittest.mock import patch
@@ -28,19 +29,26 @@ def _anonymizer(world: Any, n: int) -> Any:
     return partial(anonymize, wide_poker_hands(n), drawn_k(5, 100, n), max_iter=2, **options)
 
 
-def _job(world: Any, n: int) -> tuple[float, int, str]:
-    """The seconds of the whole call, the peak bytes of its iterations, and the masks' digest."""
-    peaks, iterate = [], solve.variational_plan
+@contextmanager
+def _iterations_under(measure: Callable[[Any], tuple[Any, Any]]) -> Iterator[list[Any]]:
+    """Collect the figure that `measure(work)` gives for each run of the variational iterations."""
+    figures, iterate = [], solve.variational_plan
 
     def watched(*args: Any) -> Any:
-        peak, plan = peak_memory(partial(iterate, *args))
-        peaks.append(peak)
+        figure, plan = measure(partial(iterate, *args))
+        figures.append(figure)
         return plan
 
+    with patch.object(solve, "variational_plan", watched):
+        yield figures
+
+
+def _job(world: Any, n: int) -> tuple[float, int, str]:
+    """The seconds of the whole call, the peak bytes of its iterations, and the masks' digest."""
     work = _anonymizer(world, n)
     _anonymizer(world, 100)()  # the first call imports modules
     world.Barrier()
-    with patch.object(solve, "variational_plan", watched):
+    with _iterations_under(peak_memory) as peaks:
         seconds, release = timed(work, 1)
     return seconds, peaks[0], hashlib.sha256(release.mask.tobytes()).hexdigest()
 
@@ -77,6 +85,12 @@ class _Meter:
         self.comm, self.rank, self.size = comm, comm.rank, comm.size
         self.rounds, self.waited = 0, 0.0
 
+    def working(self, work: Callable[[], Any]) -> tuple[float, Any]:
+        """The seconds that `work()` spends outside collective calls, and its result."""
+        waited = self.waited
+        seconds, result = timed(work, 1)
+        return seconds - (self.waited - waited), result
+
     def __getattr__(self, name: str) -> Any:
         def call(*args: Any) -> Any:
             start = time.perf_counter()
@@ -103,17 +117,9 @@ def _counts(world: Any, n: int) -> dict[str, float]:
     options["max_iter"] = 3
     work = partial(anonymize, table.astype(np.int8), drawn_k(5, 100, n), comm=meter, **options)
     anonymize(table[:20].astype(np.int8), 2, **options)  # the first call imports modules
-    inside, iterate = [], solve.variational_plan
-
-    def watched(*args: Any) -> Any:
-        waited = meter.waited
-        seconds, plan = timed(partial(iterate, *args), 1)
-        inside.append(seconds - (meter.waited - waited))
-        return plan
-
-    with patch.object(mpi, "exchange", counted), patch.object(solve, "variational_plan", watched):
-        seconds, _ = timed(work, 1)
-    counts = {"work": seconds - meter.waited, "rounds": meter.rounds, "bytes": sum(received)}
+    with patch.object(mpi, "exchange", counted), _iterations_under(meter.working) as inside:
+        seconds, _ = meter.working(work)
+    counts = {"work": seconds, "rounds": meter.rounds, "bytes": sum(received)}
     return counts | {"iterations": inside[0]}
 
 
