@@ -31,7 +31,7 @@ cdef class Cover:
     def __init__(self, graph, b):
         self.graph = csr_of(graph)
         self.watch = Watch()
-        self.tails = arc_tails(graph)
+        self.tails = arc_tails(graph.indptr)
         self.lacking = b.copy()
         self.missing = b.sum()
         self.chosen = np.zeros(len(graph.indices), np.uint8)
