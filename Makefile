@@ -18,6 +18,7 @@ test: $(VENV)/.installed $(VENV)/.test
 
 # The tests on kernels with bounds checks and GCC's address and undefined-behaviour sanitisers.
 # Python itself has no sanitiser, so the library is preloaded, with the C++ one for its exceptions.
+# LDFLAGS is for the tests that link the C library.
 SANITIZED := .venv-sanitize
 SANITIZER_OPTIONS := boundscheck=true b_sanitize=address,undefined b_lundef=false optimization=1 \
 	c_args=-g1
@@ -28,7 +29,8 @@ sanitize:
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
 	UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 PYTHONMALLOC=malloc \
-		$(PYTEST) --capture=sys $(ARGS)
+	LDFLAGS=-fsanitize=address,undefined \
+		$(PYTEST) --capture=sys --timeout 900 $(ARGS)
 
 # The tests on the oldest versions that pyproject.toml allows, with a pandas of the same age.
 OLDEST := .venv-oldest

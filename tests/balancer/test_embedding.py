@@ -1,5 +1,6 @@
 """Compiles programs as a user would, with the flags from `bmatch info`."""
 
+import os
 import shlex
 import shutil
 import subprocess
@@ -37,7 +38,7 @@ def build(bmatch, tmp_path):
             before = shlex.split(bmatch("info", "--cflags").stdout)
         else:
             before = [bmatch("info", "--fortran-module").stdout.strip()]
-        libs = shlex.split(bmatch("info", "--libs").stdout)
+        libs = shlex.split(bmatch("info", "--libs").stdout + os.environ.get("LDFLAGS", ""))
         strict = [STRICT[compiler], "-pedantic", "-Wall", "-Werror"]
         run(compiler, *strict, *before, source, *libs, "-o", "program", cwd=tmp_path)
         return tmp_path / "program"
