@@ -24,4 +24,5 @@ program balance
 
   print '(2es26.17e3)', result%makespan, result%bound
   print '(i0)', owner
+  deallocate (costs, owner)
 end program balance
