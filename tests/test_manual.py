@@ -4,6 +4,8 @@ import doctest
 import importlib
 import re
 import runpy
+import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -35,6 +37,16 @@ def test_code_blocks(page):
     namespace = {"__name__": "__main__"}
     for block in re.findall(r"^```python\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
         exec(compile(block, short(page), "exec"), namespace)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/anonymize-command.md"])
+def test_commands_on_the_example_table(page, bmatch):
+    shutil.copy(ROOT / "examples/people.csv", ".")
+    commands = re.findall(r"^bmatch (\w+ people\.csv.*)", (ROOT / page).read_text(), re.MULTILINE)
+    assert commands
+    for command in commands:
+        result = bmatch(*shlex.split(command, comments=True))
+        assert result.exit_code == 0, result.output
 
 
 @pytest.mark.parametrize("page", PAGES, ids=short)
