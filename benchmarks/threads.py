@@ -14,6 +14,7 @@ from bmatch.core import (
     maximize,
     submodular_b_matching,
 )
+from bmatch.core.threads import map_on_threads
 from bmatch.graphlearn import GraphLabelPropagation, b_edge_cover_graph
 
 from .datasets import hide_labels
@@ -27,6 +28,10 @@ Call = Callable[..., Any]
 
 def _calls(quick: bool) -> Iterator[tuple[str, str, Call]]:
     """A name, its input, and a function of `n_threads`."""
+    numbers = np.random.default_rng(0).random((10 if quick else 400, 30_000))
+    sort = partial(map_on_threads, lambda row: np.argsort(row, kind="stable")[0], numbers)
+    yield "control", "400 independent sorts by NumPy", sort
+
     graph, name = rmat(12 if quick else 18, "uniform"), "uniform R-MAT, scale 18, b = 5"
     for method in ("suitor", "auto"):
         yield f"matching, `{method}`", name, partial(b_matching, graph, 5, method=method)
@@ -65,11 +70,12 @@ def second_thread(quick: bool) -> Iterator[Row]:
     """The gain from a second thread.
 
     Each time is of the whole public call, validation and result included. Runs on one and on two
-    threads take turns, three of each, or one if a run takes over five seconds. The aim is 1.7.
+    threads take turns, five of each, or three if a run takes over five seconds. The aim is 1.7;
+    the control shows what this machine gives to work with no serial part.
     """
     for kernel, name, call in _calls(quick):
         runs: list[list[float]] = []
-        while not runs or (len(runs) < 3 and runs[0][0] < 5 and not quick):
+        while not runs or (len(runs) < (5 if runs[0][0] < 5 else 3) and not quick):
             runs.append([timed(partial(call, n_threads=count), 1)[0] for count in (1, 2)])
         one, two = np.median(runs, axis=0).tolist()
         yield {

@@ -137,6 +137,15 @@ def marked_weights(graph, const uint8_t[::1] mask, int n_threads):
     return result
 
 
+def negated_weights(graph, int n_threads):
+    cdef const double[::1] weights = graph.weights
+    cdef double[::1] negated = np.empty(weights.shape[0])
+    cdef int64_t arc
+    for arc in prange(weights.shape[0], nogil=True, num_threads=n_threads):
+        negated[arc] = -weights[arc]
+    return negated.base
+
+
 def open_edges(graph, const uint8_t[::1] mask, const int64_t[::1] room, int n_threads):
     """The mask of the unmarked edges with room at both ends."""
     cdef Csr csr = csr_of(graph)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._arcs import negated_weights
 from .._cutoffs import heaviest_cutoffs, mark_admitted
 from ..arrays import Floats, Ints, Mask
 from ..graph import Graph, keep_edges
@@ -12,19 +13,19 @@ from ..passes import marked_degrees
 from ..prices._sweep import reduced_weights
 
 
-def _negated(graph: Graph) -> Graph:
-    return replace(graph, weights=-graph.weights)
+def _negated(graph: Graph, n_threads: int) -> Graph:
+    return replace(graph, weights=negated_weights(graph, n_threads))
 
 
 def nearest(graph: Graph, b: Ints, n_threads: int) -> Mask:
     """The edges that are among the b lightest of either end."""
-    negated = _negated(graph)
+    negated = _negated(graph, n_threads)
     return mark_admitted(negated, *heaviest_cutoffs(negated, b, n_threads), 1, n_threads)
 
 
 def _savings(graph: Graph, b: Ints, n_threads: int) -> Floats:
     """mu(u) + mu(v) - w(uv) for each arc, where mu(v) is the b-th lightest weight at v, or 0."""
-    keys, _ = heaviest_cutoffs(_negated(graph), b, n_threads)
+    keys, _ = heaviest_cutoffs(_negated(graph, n_threads), b, n_threads)
     return -reduced_weights(graph, np.where(b > 0, -keys, 0.0), n_threads)
 
 
