@@ -1,8 +1,8 @@
 """Publish a table with a privacy level per person."""
 
-from .errors import CellError
-from .hierarchy import Hierarchy
+from ._forms.hierarchy import Hierarchy
+from ._table.errors import CellError
+from ._verify.verdict import Verdict, verify
 from .release import Release, anonymize
-from .verification.verdict import Verdict, verify
 
 __all__ = ["CellError", "Hierarchy", "Release", "Verdict", "anonymize", "verify"]

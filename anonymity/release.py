@@ -16,15 +16,18 @@ from ..core.progress import Progress
 from ..core.result import describe_quality, relative_gap
 from ..core.threads import map_on_threads, resolve_threads
 from ..core.validation import check_choice
-from ._neighbours import Neighbours
-from .assignment import assign_people, count_linkable, linkage_risks
-from .cells import Attribute, Cells, attribute_of
-from .column import row_ids, side_by_side
-from .cover import Cover
-from .fingerprint import column_contents, fingerprint
-from .frames import frame_of
-from .guarantee import check_cover, check_mask, state_guarantee
-from .roles import (
+from ._forms.cells import Attribute, Cells, attribute_of
+from ._models._neighbours import Neighbours
+from ._models.assignment import assign_people, count_linkable, linkage_risks
+from ._models.cover import Cover
+from ._models.guarantee import check_cover, check_mask, state_guarantee
+from ._models.secret import Secret
+from ._solve.fingerprint import column_contents, fingerprint
+from ._solve.masks.solve import METHODS, suppress
+from ._solve.run import ALONE, start_run
+from ._table.column import row_ids, side_by_side
+from ._table.frames import frame_of
+from ._table.roles import (
     Form,
     assign_roles,
     check_feasible,
@@ -34,9 +37,6 @@ from .roles import (
     read_forms,
     read_weights,
 )
-from .run import ALONE, start_run
-from .secret import Secret
-from .suppression.solve import METHODS, suppress
 
 BYTES_PER_CELL = 48
 
@@ -223,7 +223,7 @@ def anonymize(
             progress=progress,
         )
         if any(forms):
-            from .generalization.solve import generalise
+            from ._solve.boxes.solve import generalise
 
             claimed = None
             cover, bound = generalise(attributes, demands, **common)
@@ -268,7 +268,7 @@ def _attribute_contents(attributes: list[Attribute], generalised: bool) -> Itera
     """What the ranks of the cells leave unsaid: their texts, and what it costs to widen them."""
     yield [(type(each).__name__, each.column.texts) for each in attributes]
     if generalised:
-        from .generalization.points import points_of
+        from ._solve.boxes.points import points_of
 
         yield from points_of(attributes, np.ones(len(attributes)))
 

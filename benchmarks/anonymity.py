@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bmatch.anonymity import anonymize, verify
-from bmatch.anonymity.suppression.bound import lower_bound
+from bmatch.anonymity._solve.masks.bound import lower_bound
 
 from .generated_tables import drawn_k, one_hot, poker_hands, wide_poker_hands
 from .harness import Row, case, data_path, measured

@@ -11,7 +11,7 @@ from unittest.mock import patch
 import numpy as np
 
 from bmatch.anonymity import anonymize
-from bmatch.anonymity.suppression import solve
+from bmatch.anonymity._solve.masks import solve
 from bmatch.core import mpi
 
 from .generated_tables import drawn_k, wide_poker_hands

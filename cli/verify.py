@@ -51,7 +51,7 @@ def command(
     exit status is 0 if the guarantee holds, 1 if it does not, and 2 for bad input.
     """
     from ..anonymity import verify
-    from ..anonymity.guarantee import state_guarantee
+    from ..anonymity._models.guarantee import state_guarantee
     from ..anonymity.steward.audit import by_line, column_fault, narrow_to_release, read_release
     from ..core.io.columns import printable
     from ..core.mpi import is_spare_rank

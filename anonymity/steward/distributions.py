@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ..column import Column, from_arrow
-from ..errors import CellError
-from ..hierarchy import Hierarchy
-from ..notation import read_range, read_set
-from ..scale import Scale, scale_of
+from .._forms.hierarchy import Hierarchy
+from .._forms.notation import read_range, read_set
+from .._forms.scale import Scale, scale_of
+from .._table.column import Column, from_arrow
+from .._table.errors import CellError
 from .inspection import profile_column
 from .plan import Plan
 

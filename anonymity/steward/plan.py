@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from ...core.io.columns import find_columns, shown
 from ...core.io.tables import TableFile
-from ..errors import CellError
-from ..hierarchy import Hierarchy
+from .._forms.hierarchy import Hierarchy
+from .._table.errors import CellError
 from .k_rules import locate, personal_k
 from .policy import ColumnPolicy, Policy
 

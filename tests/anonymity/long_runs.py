@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from bmatch.anonymity.checkpoint import Checkpoint
+from bmatch.anonymity._solve.checkpoint import Checkpoint
 
 METHODS = {
     "variational": {"method": "variational", "max_iter": 3},

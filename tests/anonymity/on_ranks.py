@@ -8,7 +8,7 @@ import pytest
 from mpi4py import MPI
 
 from bmatch.anonymity import anonymize, verify
-from bmatch.anonymity.suppression import blocks, variational
+from bmatch.anonymity._solve.masks import blocks, variational
 from bmatch.core import mpi
 from tests.anonymity.long_runs import METHODS, StopError, same, stop_after_saves, table_for
 

@@ -4,7 +4,7 @@ from itertools import combinations, permutations, product
 
 import numpy as np
 
-from bmatch.anonymity.suppression.solve import suppress
+from bmatch.anonymity._solve.masks.solve import suppress
 
 
 def solve(codes, k, weights=None, **options):

@@ -4,8 +4,9 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from bmatch.anonymity import anonymize, checkpoint
-from bmatch.anonymity.suppression import blocks
+from bmatch.anonymity import anonymize
+from bmatch.anonymity._solve import checkpoint
+from bmatch.anonymity._solve.masks import blocks
 from tests.anonymity.long_runs import METHODS, StopError, same, stop_after_saves, table_for
 
 TABLE = np.random.default_rng(0).integers(4, size=(30, 4))

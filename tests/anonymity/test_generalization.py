@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bmatch.anonymity import Hierarchy, anonymize, verify
-from bmatch.anonymity.generalization import solve
+from bmatch.anonymity._solve.boxes import solve
 
 DIGITS = Hierarchy([value, f"half {value // 2}", f"third {value // 6}"] for value in range(12))
 FORMS = {0: "range", 1: "set", 2: DIGITS}

@@ -10,11 +10,11 @@ import pyarrow as pa
 import pytest
 
 from bmatch.anonymity import CellError, anonymize, release, verify
-from bmatch.anonymity._neighbours import Neighbours
-from bmatch.anonymity.assignment import assign_people, count_linkable, linkage_risks
-from bmatch.anonymity.cover import Cover
-from bmatch.anonymity.secret import Secret
-from bmatch.anonymity.suppression.solve import Suppression
+from bmatch.anonymity._models._neighbours import Neighbours
+from bmatch.anonymity._models.assignment import assign_people, count_linkable, linkage_risks
+from bmatch.anonymity._models.cover import Cover
+from bmatch.anonymity._models.secret import Secret
+from bmatch.anonymity._solve.masks.solve import Suppression
 
 
 def people(n=60, seed=0):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bmatch.anonymity import anonymize, verify
-from bmatch.anonymity.suppression import auto, blocks
+from bmatch.anonymity._solve.masks import auto, blocks
 from bmatch.core.cover.solve import METHODS as COVER_METHODS
 from tests.anonymity.suppression_oracles import (
     best_strict,

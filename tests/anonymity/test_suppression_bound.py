@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from bmatch.anonymity.suppression import bound
-from bmatch.anonymity.suppression.bound import lower_bound
+from bmatch.anonymity._solve.masks import bound
+from bmatch.anonymity._solve.masks.bound import lower_bound
 from tests.anonymity.suppression_oracles import (
     best_strict,
     best_symmetric,

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 
 from bmatch.anonymity import CellError, Hierarchy, anonymize, verify
-from bmatch.anonymity.verification import matches
+from bmatch.anonymity._verify import matches
 
 
 def cells(*rows):

@@ -1,0 +1,1 @@
+"""The guarantees. Each has its check, its sentence, its secret draw and its risks."""

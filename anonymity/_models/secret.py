@@ -1,0 +1,40 @@
+"""Randomness that a release does not give away."""
+
+import hashlib
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.arrays import Ints
+from ...core.validation import check_integer
+
+
+class Secret:
+    """A SHAKE-128 stream under a key from the operating system, or from a seed.
+
+    The order of a release is public output of the generator that also assigns people to rows. An
+    ordinary generator's state can be worked out from its output; this one's cannot.
+    """
+
+    def __init__(self, random_state: Any = None):
+        if random_state is None:
+            key = os.urandom(32)
+        elif isinstance(random_state, np.random.Generator | np.random.RandomState):
+            key = random_state.bytes(32)
+        else:
+            key = str(check_integer("random_state", random_state)).encode()
+        self.key = key
+        self._draws = 0
+
+    def words(self, count: int) -> NDArray[np.uint64]:
+        self._draws += 1
+        stream = hashlib.shake_128(self._draws.to_bytes(8, "little") + self.key)
+        return np.frombuffer(stream.digest(8 * count), "<u8")
+
+    def seed(self) -> int:
+        return int(self.words(1)[0]) >> 33
+
+    def permutation(self, n: int) -> Ints:
+        return np.argsort(self.words(n), kind="stable")

@@ -1,0 +1,1 @@
+"""One driver over the mask and box kernels."""

@@ -1,0 +1,47 @@
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
+
+from ....core._platform cimport scramble
+
+
+cdef extern from "_boxes.h" nogil:
+    ctypedef struct Space "bm_space":
+        int64_t lanes
+        int64_t words
+        int64_t stride
+        const float* word_weights
+        float first_bits
+
+    void clear "bm_clear"(const Space* space, float* box)
+    void add "bm_add"(const Space* space, float* out, const float* box, const float* point)
+    void merge "bm_merge"(const Space* space, float* out, const float* box, const float* other)
+    float settle "bm_settle"(const Space* space, float* box, const float* member)
+    float penalty_with "bm_penalty_with"(const Space* space, const float* box, const float* point)
+    float distance "bm_distance"(const Space* space, const float* box, const float* point)
+
+
+cdef inline Space space_of(points) except *:
+    """The layout of `points`, valid for as long as the caller holds them."""
+    cdef const float[::1] word_weights = points.word_weights
+    cdef int64_t lanes = len(points.kinds), stride = points.records.shape[1]
+    return Space(lanes, stride - 2 * lanes - 4, stride, &word_weights[0], points.first_bits)
+
+
+cdef inline void copy(const Space* space, float* out, const float* record) noexcept nogil:
+    memcpy(out, record, space.stride * sizeof(float))
+
+
+cdef inline void enclose(const Space* space, float* box, const float* point) noexcept nogil:
+    """Make `box` the settled box of one point."""
+    clear(space, box)
+    add(space, box, box, point)
+    settle(space, box, point)
+
+
+cdef inline int64_t below(uint64_t* state, int64_t count) noexcept nogil:
+    state[0] += 1
+    return (scramble(state[0]) >> 32) * <uint64_t>count >> 32
+
+
+cdef inline double uniform(uint64_t* state) noexcept nogil:
+    return below(state, 1 << 30) / <double>(1 << 30)

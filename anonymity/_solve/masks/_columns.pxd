@@ -1,0 +1,126 @@
+# A kernel's view of a PackedTable. _columns.h describes rows and sets of columns.
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from ....core._order cimport Item, select_first
+from ....core._platform cimport use_avx2
+
+
+cdef extern from "_columns.h" nogil:
+    int lowest_bit "bm_lowest_bit"(uint64_t word)
+    int highest_bit "bm_highest_bit"(uint64_t word)
+    uint64_t differing "bm_differing"(uint64_t a, uint64_t b, uint64_t low)
+    int64_t near "bm_near"(
+        bint avx2, const uint64_t* rows, int64_t count, const uint64_t* query, const uint64_t* low,
+        int64_t width, int64_t limit, int32_t* out,
+    )
+    void bm_excess(
+        bint avx2, const uint64_t* rows, const uint64_t* sets, int64_t count, const uint64_t* query,
+        const uint64_t* set, const uint64_t* low, int64_t width, const double* bit_weights,
+        double unit, double* out,
+    )
+
+
+cdef struct Table:
+    int64_t n, d, width
+    const uint64_t* words
+    const uint64_t* low
+    const int32_t* start  # of each column's field
+    const int32_t* top  # of each column's field: the column's bit in a set
+    const int32_t* column  # of each top bit
+    const double* weights
+    const double* bit_weights  # the weight of each top bit's column
+    bint uniform  # whether all columns weigh the same
+    bint avx2
+
+
+cdef inline Table table_of(table) except *:
+    """The arrays of `table`, which has rows and columns; valid while the caller holds it."""
+    cdef const uint64_t[:, ::1] words = table.words
+    cdef const uint64_t[::1] low = table.low
+    cdef const int32_t[::1] start = table.start, top = table.top, column = table.column
+    cdef const double[::1] weights = table.weights, bit_weights = table.bit_weights
+    return Table(
+        words.shape[0], top.shape[0], words.shape[1], &words[0, 0], &low[0], &start[0], &top[0],
+        &column[0], &weights[0], &bit_weights[0], (table.weights == weights[0]).all(), use_avx2(),
+    )
+
+
+cdef inline int32_t code_at(const Table* table, int64_t row, int64_t column) noexcept nogil:
+    cdef int32_t start = table.start[column]
+    cdef uint64_t word = table.words[row * table.width + (start >> 6)]
+    return <int32_t>((word >> (start & 63)) & ((<uint64_t>2 << (table.top[column] - start)) - 1))
+
+
+cdef inline uint64_t difference(const Table* table, int64_t a, int64_t b, int64_t w) noexcept nogil:
+    """Word w of the set of columns in which two rows differ."""
+    return differing(
+        table.words[a * table.width + w], table.words[b * table.width + w], table.low[w]
+    )
+
+
+cdef inline bint has_column(const Table* table, const uint64_t* set, int64_t column) noexcept nogil:
+    return (set[table.top[column] >> 6] >> (table.top[column] & 63)) & 1
+
+
+cdef inline void flip_column(const Table* table, uint64_t* set, int64_t column) noexcept nogil:
+    set[table.top[column] >> 6] ^= <uint64_t>1 << (table.top[column] & 63)
+
+
+cdef inline double word_weight(const Table* table, uint64_t word, int64_t w) noexcept nogil:
+    """The weight of the columns in word w of a set."""
+    cdef double total = 0
+    while word:
+        total += table.bit_weights[64 * w + lowest_bit(word)]
+        word &= word - 1
+    return total
+
+
+cdef inline double set_weight(const Table* table, const uint64_t* set) noexcept nogil:
+    cdef double total = 0
+    cdef int64_t w
+    for w in range(table.width):
+        total += word_weight(table, set[w], w)
+    return total
+
+
+cdef inline void excess(
+    const Table* table, const uint64_t* rows, int64_t count, int64_t row, const uint64_t* set,
+    double* out,
+) noexcept nogil:
+    """For each of `rows`, the weight of the columns outside `set` where it differs from `row`."""
+    bm_excess(
+        table.avx2, rows, NULL, count, table.words + row * table.width, set, table.low,
+        table.width, NULL if table.uniform else table.bit_weights, table.weights[0], out,
+    )
+
+
+cdef inline void excess_each(
+    const Table* table, const uint64_t* rows, int64_t count, int64_t row, const uint64_t* sets,
+    double* out,
+) noexcept nogil:
+    """Like `excess`, with one of `sets` for each of `rows`."""
+    bm_excess(
+        table.avx2, rows, sets, count, table.words + row * table.width, sets, table.low,
+        table.width, NULL if table.uniform else table.bit_weights, table.weights[0], out,
+    )
+
+
+cdef inline int64_t cheapest(
+    const double* costs, const int32_t* ids, int64_t size, int64_t wanted, Item* out
+) noexcept nogil:
+    """Put the `wanted` least of `costs`, negated, in `out` (as long as they), the dearest last."""
+    cdef int64_t i, count = 0
+    cdef Item floor = Item(-INFINITY, 0)
+    for i in range(size):
+        if -costs[i] > floor.key:
+            out[count] = Item(-costs[i], ids[i] if ids else i)
+            count += 1
+            if count == 2 * wanted:
+                select_first(out, count, wanted)
+                count, floor = wanted, out[wanted - 1]
+    wanted = min(wanted, count)
+    if wanted:
+        select_first(out, count, wanted)
+    return wanted

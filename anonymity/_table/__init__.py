@@ -1,0 +1,1 @@
+"""Frames, columns, roles and each person's k."""

@@ -1,0 +1,148 @@
+"""A column as numbered values. Cells are compared as text, and missing is one more value."""
+
+import sys
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ...core.arrays import Ids, Ints
+from .errors import CellError
+
+Text = str | None
+
+_UNSIGNED = {1: pa.uint8(), 2: pa.uint16(), 4: pa.uint32(), 8: pa.uint64()}
+
+
+@dataclass(frozen=True)
+class Column:
+    """Row i holds `values[codes[i]]`, which reads `texts[codes[i]]`.
+
+    Values are numbered in the order of their texts, so that nothing that is published follows the
+    order of the rows. `typed` says that the table held numbers or dates, not text.
+    """
+
+    name: Hashable
+    codes: Ids
+    texts: list[Text]
+    values: list[Any]
+    typed: bool
+
+    def first_row(self, code: int) -> int:
+        return int(np.argmax(self.codes == code))
+
+    def error(self, code: int, problem: str) -> CellError:
+        """The error about the first cell that holds the value `code`."""
+        return CellError(self.first_row(code), self.name, problem)
+
+
+def text_of(value: Any) -> Text:
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    if value is None or value is getattr(sys.modules.get("pandas"), "NA", None):
+        return None
+    unequal = value != value
+    if isinstance(unequal, bool | np.bool_) and unequal:
+        return None
+    if isinstance(value, float | np.floating) and value == 0:
+        return "0.0"
+    return str(value)
+
+
+def column_of(name: Hashable, codes: NDArray[Any], values: Sequence[Any]) -> Column:
+    """The column whose row i holds `values[codes[i]]`; values that read the same are merged."""
+    texts = [text_of(value) for value in values]
+    value_of = dict(zip(texts, values, strict=True))
+    ordered: list[Text] = [None] if None in value_of else []
+    ordered += sorted(text for text in value_of if text is not None)
+    number = {text: code for code, text in enumerate(ordered)}
+    renumbered = np.array([number[text] for text in texts], np.int32)[codes]
+    typed = not any(isinstance(value, str | bytes) for value in values)
+    return Column(name, renumbered, ordered, [value_of[text] for text in ordered], typed)
+
+
+def from_arrow(name: Hashable, array: Any) -> Column:
+    array = decoded(array)
+    if pa.types.is_nested(array.type) or isinstance(array.type, pa.BaseExtensionType):
+        return column_of(name, np.arange(len(array)), array.to_pylist())
+    if pa.types.is_floating(array.type):
+        return from_numpy(name, array.to_numpy(zero_copy_only=False))
+    distinct = pc.unique(array)
+    codes = pc.index_in(array, distinct, skip_nulls=False)
+    return column_of(name, np.asarray(codes), distinct.to_pylist())
+
+
+def from_numpy(name: Hashable, array: NDArray[Any]) -> Column:
+    array = np.ascontiguousarray(array)
+    if array.dtype.kind in "iub" and array.dtype.isnative:
+        return from_arrow(name, pa.array(array))
+    if array.dtype.kind in "US":
+        return _from_equal_bytes(name, array)
+    if array.dtype.kind not in "OT":
+        distinct, codes = np.unique(array, return_inverse=True)
+        # Python's own floats and dates would spell a float32 or a datetime64 differently.
+        plain = array.dtype == np.float64
+        return column_of(name, codes, distinct.tolist() if plain else list(distinct))
+    array = array.astype(object, copy=False)
+    try:
+        if isinstance(array[0], str):
+            return from_arrow(name, pa.array(array.tolist(), pa.large_string()))
+    except (pa.ArrowException, UnicodeError):
+        pass
+    # Cells that are one object need only be read once, and a release has few objects.
+    return _from_equal_bytes(name, array)
+
+
+def _from_equal_bytes(name: Hashable, array: NDArray[Any]) -> Column:
+    """Hash the cells by their bytes in the array, which for objects are their addresses."""
+    buffers = [None, pa.py_buffer(array.tobytes())]
+    # Arrow hashes whole numbers faster than bytes.
+    kind = _UNSIGNED.get(array.itemsize) or pa.binary(array.itemsize)
+    codes = np.asarray(
+        pc.dictionary_encode(pa.Array.from_buffers(kind, len(array), buffers)).indices
+    )
+    return column_of(name, codes, array[example_rows(codes)].tolist())
+
+
+def decoded(array: Any) -> Any:
+    """An Arrow array in a plain layout. A dictionary would give away the order of the rows."""
+    if pa.types.is_dictionary(array.type):
+        array = array.cast(array.type.value_type)
+    if pa.types.is_string_view(array.type):
+        return array.cast(pa.large_string())
+    return array.cast(pa.large_binary()) if pa.types.is_binary_view(array.type) else array
+
+
+def example_rows(ids: NDArray[Any]) -> Ints:
+    """The first row with each id from 0 to the largest."""
+    rows = np.zeros(int(ids.max(initial=-1)) + 1, np.int64)
+    rows[ids[::-1]] = np.arange(len(ids) - 1, -1, -1)
+    return rows
+
+
+def row_ids(columns: Iterable[NDArray[Any]], n: int) -> Ids:
+    """Number the distinct rows of columns of codes, in lexicographic order."""
+    key, span = np.zeros(n, np.int64), 1
+    for codes in columns:
+        count = int(codes.max(initial=0)) + 1
+        if span * count >= 2**63:
+            distinct, key = np.unique(key, return_inverse=True)
+            span = len(distinct)
+        key *= count
+        key += codes
+        span *= count
+    return np.unique(key, return_inverse=True)[1].astype(np.int32)
+
+
+def side_by_side(columns: Sequence[NDArray[Any]]) -> Ids:
+    """Columns of codes as one row-major matrix, copied in strips that stay in the cache."""
+    matrix = np.empty((len(columns[0]), len(columns)), np.int32)
+    for start in range(0, len(matrix), 4096):
+        matrix[start : start + 4096] = np.array([c[start : start + 4096] for c in columns]).T
+    return matrix

@@ -1,0 +1,151 @@
+"""NumPy, pandas and Arrow tables behind one interface, so that a release is of its input's kind."""
+
+import sys
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from ...core.arrays import Ids, Ints
+from ...core.io.columns import find_column
+from .column import Column, column_of, decoded, example_rows, from_arrow, from_numpy
+
+
+class Frame(ABC):
+    """A table whose columns are addressed by position."""
+
+    def __init__(self, table: Any, names: Sequence[Hashable], what: str):
+        self.table = table
+        self.names = list(names)
+        self.n_rows = len(table)
+        self.positions = {name: at for at, name in enumerate(self.names)}
+        for name, count in Counter(self.names).items():
+            if count > 1:
+                raise ValueError(f"{what} has {count} columns named {name!r}; rename them")
+
+    def find(self, name: Any) -> int:
+        """The position of a column, whatever the case of its name and the spaces around it."""
+        if not isinstance(name, Hashable) or isinstance(name, bool | np.bool_):
+            raise TypeError(f"a column is given by its name, not by {name!r}")
+        if name in self.positions:
+            return self.positions[name]
+        if not isinstance(name, str):
+            raise ValueError(f"there is no column {name!r}; give columns by name, not by position")
+        return find_column([str(known) for known in self.names], name)
+
+    @abstractmethod
+    def column(self, at: int) -> Column: ...
+
+    @abstractmethod
+    def take(self, at: int, rows: Ints) -> Any:
+        """Some rows of a column, with its type."""
+
+    @abstractmethod
+    def assemble(self, parts: dict[int, Any]) -> Any:
+        """A table of this kind that holds nothing but the given columns."""
+
+    def rewrite(self, at: int, column: Column, labels: list[str], cells: Ids) -> Any:
+        """A column whose cells number the values of `column` and, after those, `labels`."""
+        if not labels:
+            return self.take(at, example_rows(column.codes)[cells])
+        return self.mixed(at, column, labels, cells)
+
+    def mixed(self, at: int, column: Column, labels: list[str], cells: Ids) -> Any:
+        return np.fromiter([*column.values, *labels], object)[cells]
+
+
+class NumpyFrame(Frame):
+    def __init__(self, table: NDArray[Any], what: str):
+        if table.ndim != 2:
+            raise ValueError(f"{what} must have two dimensions, not the shape {table.shape}")
+        super().__init__(table, range(table.shape[1]), what)
+
+    def find(self, name: Any) -> int:
+        if isinstance(name, bool) or not isinstance(name, Integral):
+            raise TypeError(f"the columns of an array are given by position, not by {name!r}")
+        if not -len(self.names) <= int(name) < len(self.names):
+            raise ValueError(f"there is no column {name}: the array has {len(self.names)}")
+        return int(name) % len(self.names)
+
+    def column(self, at: int) -> Column:
+        return from_numpy(at, self.table[:, at])
+
+    def take(self, at: int, rows: Ints) -> Any:
+        return self.table[:, at][rows]
+
+    def assemble(self, parts: dict[int, Any]) -> Any:
+        released = np.empty((self.n_rows, len(parts)), object, order="F")
+        for at, part in enumerate(parts.values()):
+            # NumPy's own conversion to objects would respell short floats and dates.
+            plain = part.dtype.kind not in "fcMm" or part.dtype == np.float64
+            released[:, at] = part if plain else np.fromiter(part, object)
+        return released.astype(str) if self.table.dtype.kind == "U" else released
+
+
+class PandasFrame(Frame):
+    def column(self, at: int) -> Column:
+        series = self.table.iloc[:, at]
+        if isinstance(series.dtype, np.dtype) and series.dtype.kind not in "Mm":
+            return from_numpy(self.names[at], series.to_numpy())
+        try:
+            codes, distinct = series.array.factorize(use_na_sentinel=False)
+        except (TypeError, NotImplementedError):
+            return from_numpy(self.names[at], series.to_numpy(object))
+        return column_of(self.names[at], codes, list(distinct))
+
+    def take(self, at: int, rows: Ints) -> Any:
+        return self.table.iloc[:, at].take(rows).reset_index(drop=True)
+
+    def mixed(self, at: int, column: Column, labels: list[str], cells: Ids) -> Any:
+        pandas = sys.modules["pandas"]
+        dtype = self.table.dtypes.iloc[at]
+        dtype = dtype if isinstance(dtype, pandas.StringDtype) else object
+        values = pandas.Series(np.fromiter([*column.values, *labels], object), dtype=dtype)
+        return values.take(cells).reset_index(drop=True)
+
+    def assemble(self, parts: dict[int, Any]) -> Any:
+        released = sys.modules["pandas"].concat(parts.values(), axis=1)
+        released.columns = self.table.columns[list(parts)]
+        released.attrs = {}
+        return released
+
+
+class ArrowFrame(Frame):
+    def column(self, at: int) -> Column:
+        return from_arrow(self.names[at], self.table.column(at))
+
+    def take(self, at: int, rows: Ints) -> Any:
+        return decoded(self.table.column(at)).take(rows)
+
+    def mixed(self, at: int, column: Column, labels: list[str], cells: Ids) -> Any:
+        texts = [*column.texts, *labels]
+        large = max(len(text or "") for text in texts) * 4 * len(cells) >= 2**31
+        large = large or pa.types.is_large_string(self.table.column(at).type)
+        return pa.array(texts, pa.large_string() if large else pa.string()).take(cells)
+
+    def assemble(self, parts: dict[int, Any]) -> Any:
+        return pa.table({self.names[at]: part for at, part in parts.items()})
+
+
+def frame_of(table: Any, what: str = "table") -> Frame:
+    pandas = sys.modules.get("pandas")
+    if pandas is not None and isinstance(table, pandas.DataFrame):
+        return PandasFrame(table, table.columns, what)
+    if isinstance(table, np.ma.MaskedArray):
+        return NumpyFrame(np.array(table.tolist(), object), what)
+    if isinstance(table, np.ndarray):
+        return NumpyFrame(np.asarray(table), what)
+    if isinstance(table, list | tuple):
+        return NumpyFrame(np.array(table, object), what)
+    if hasattr(table, "__arrow_c_stream__"):
+        table = table if isinstance(table, pa.Table) else pa.table(table)
+        return ArrowFrame(table, table.column_names, what)
+    raise TypeError(
+        f"{what} must be a 2-D NumPy array, a pandas DataFrame or an Arrow table, "
+        f"not {type(table).__name__}"
+    )

@@ -1,0 +1,1 @@
+modules += files('__init__.py', 'column.py', 'errors.py', 'frames.py', 'roles.py')
