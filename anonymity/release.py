@@ -1,14 +1,15 @@
-"""Anonymise a table: solve for a cover, check it, and publish it."""
+"""Anonymise a table: solve, check the answer, draw who goes where, and publish."""
 
+import warnings
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import Floats, Ids, Ints, frozen
+from ..core.arrays import Floats, Ints, frozen
 from ..core.io.atomic import StrPath
 from ..core.limits import require_memory
 from ..core.mpi import Comm, guarded
@@ -16,29 +17,26 @@ from ..core.progress import Progress
 from ..core.result import describe_quality, relative_gap
 from ..core.threads import map_on_threads, resolve_threads
 from ..core.validation import check_choice
-from ._forms.cells import Attribute, Cells, attribute_of
-from ._models._neighbours import Neighbours
-from ._models.assignment import assign_people, count_linkable, linkage_risks
-from ._models.cover import Cover
-from ._models.guarantee import check_cover, check_mask, state_guarantee
+from ._forms.attribute import Attribute
+from ._forms.cells import Published, publish
+from ._forms.choice import Form, attribute_of, check_notation, read_forms
+from ._models.choice import CANDIDATES, PROBABILISTIC, RiskWarning, demanded_model
+from ._models.model import Draw, Model, require
 from ._models.secret import Secret
+from ._solve.boxes.points import points_of
+from ._solve.driver import METHODS, solve
 from ._solve.fingerprint import column_contents, fingerprint
-from ._solve.masks.solve import METHODS, suppress
+from ._solve.masks.variational import cover_options
+from ._solve.problem import Problem
 from ._solve.run import ALONE, start_run
-from ._table.column import row_ids, side_by_side
+from ._solve.workers import Team, Tick
+from ._table.column import row_ids
 from ._table.frames import frame_of
-from ._table.roles import (
-    Form,
-    assign_roles,
-    check_feasible,
-    check_marker_is_free,
-    check_notation,
-    read_demands,
-    read_forms,
-    read_weights,
-)
+from ._table.roles import assign_roles, check_feasible, read_demands, read_weights
+from ._table.roster import Block, joined
 
 BYTES_PER_CELL = 48
+RISK_TOLERANCE = 1.01  # estimated risks are only about this exact
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,23 +48,30 @@ class Release:
     table
         The quasi-identifiers and kept columns, with shuffled rows, of the input's kind.
     mask : bool array of shape (rows, len(quasi))
-        Which cells were masked or generalised, in the input's order. It is private.
+        Which cells were masked or generalised, in the input's order. It is private, since it
+        tells which row is whose.
     value : float
         The loss: over all cells, the column's weight times the cell's normalised certainty
         penalty. Without weights and generalisation, this is the number of masked cells.
     bound : float
-        No cover of the same model loses less.
+        No release of the table that meets the same model, with the same forms, loses less.
     utility : float
         1 minus the loss as a share of the loss of masking everything.
     guarantee : str
         What the release guarantees, in one sentence.
     linkable : int
-        An estimate of how many people could be linked to their row with a probability above 1/k
-        by someone who knows everyone's quasi-identifiers and the method. 0 in a strict release.
+        How many people have a `risk` more than 1% above their 1/k. It is 0 unless the model is
+        "candidates".
     quasi, kept, dropped : tuple
         The names of the columns in each role. The column that holds k is in none.
     column_loss : dict
         The mean penalty of each quasi-identifier, from 0 to 1, without its weight.
+    model : str
+        "probabilistic", "strict" or "candidates".
+    risk : float array of shape (rows,)
+        For each person, the chance that the best guess at their row is right, for someone who
+        knows everyone's quasi-identifiers and the solver's answer. It is exact, but an estimate
+        for "candidates". It is in the input's order, and private.
     """
 
     table: Any
@@ -80,6 +85,8 @@ class Release:
     kept: tuple[Hashable, ...]
     dropped: tuple[Hashable, ...]
     column_loss: dict[Hashable, float]
+    model: str = CANDIDATES.name
+    risk: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def gap(self) -> float:
@@ -112,11 +119,13 @@ def anonymize(
     comm: Comm | None = None,
     checkpoint: StrPath | None = None,
     progress: Progress | None = None,
+    model: str | None = None,
 ) -> Release:
     """Mask or generalise as little as possible so that person i hides among k[i] rows.
 
-    Person i gets at least k[i] released rows that are theirs in some complete assignment of people
-    to rows. Kept columns follow a secret random assignment of that kind, and rows are shuffled.
+    By default, person i is on any one released row with a chance of at most 1 / k[i], even for
+    someone who knows everyone's quasi-identifiers and this code, but nobody's row and nothing about
+    the kept values. Kept columns follow a secret random assignment, and rows are shuffled.
 
     Parameters
     ----------
@@ -128,9 +137,10 @@ def anonymize(
         The quasi-identifiers, and the columns to publish unchanged. Without `quasi`, every column
         that is not kept is one. With it, columns in neither list are dropped.
     strict : bool
-        Make each person's row identical to at least k[i] - 1 others, as in classic k-anonymity.
+        The same as `model="strict"`.
     method : {"auto", "variational"}
-        "variational" is the iterated b-edge cover as published, for masking only.
+        "variational" is the iterated b-edge cover as published, for masking only. It implies
+        `model="candidates"`.
     weights : dict
         How much a cell of each quasi-identifier counts in the loss; 1 for those left out.
     generalize : dict
@@ -140,7 +150,7 @@ def anonymize(
     decimal : {".", ","}, optional
         The decimal mark in text columns with ranges, where their values leave it open.
     cover_method, epsilon, budget, max_iter : optional
-        Settings of the b-edge cover iterations, for masking only.
+        Settings of the b-edge cover iterations, for masking only. They imply `model="candidates"`.
     random_state : int or numpy.random.Generator, optional
         Makes the release repeatable, on any number of threads. Whoever knows it can undo the
         shuffle, so leave it out of a real release: the operating system's entropy is then used.
@@ -154,6 +164,20 @@ def anonymize(
         number of ranks. It can undo the shuffle, so it is as secret as the table.
     progress : callable, optional
         Called as `progress(stage, done, total)`.
+    model : {"probabilistic", "strict", "candidates"}, optional
+        "probabilistic" is the default above. "strict" makes each person's row identical to at
+        least k[i] - 1 others, as in classic k-anonymity. "candidates" only gives each person k[i]
+        possible rows, of which one may be nearly certain.
+
+    Returns
+    -------
+    Release
+        The table to publish, with its loss, a lower bound on that, and each person's risk.
+
+    Warns
+    -----
+    RiskWarning
+        With the estimated risk, whenever the model is "candidates".
 
     Raises
     ------
@@ -177,11 +201,13 @@ def anonymize(
         forms = read_forms(frame, generalize, roles.quasi)
         check_notation(marker, decimal, forms)
         check_choice("method", method, METHODS)
-        settings: dict[str, Any] = dict(
-            cover_method=cover_method, epsilon=epsilon, budget=budget, max_iter=max_iter
-        )
-        if any(forms):
-            _refuse_masking_settings(method, settings)
+        options = cover_options(cover_method, epsilon, budget, max_iter)
+        setting = next(iter(options), None if method == "auto" else f"method={method!r}")
+        if setting is not None and any(forms):
+            raise ValueError(
+                f"{setting} applies to masking only; leave out either it or generalize"
+            )
+        guarantee = demanded_model(model, strict, setting) or PROBABILISTIC
         n_threads = resolve_threads(n_threads)
         secret = Secret(random_state)
         require_memory(
@@ -191,105 +217,100 @@ def anonymize(
         )
 
         def read(place: int) -> Attribute:
-            column = frame.column(roles.quasi[place])
-            check_marker_is_free(column, marker)
-            return attribute_of(column, forms[place], marker, decimal)
+            return attribute_of(frame.column(roles.quasi[place]), forms[place], marker, decimal)
 
-        attributes = map_on_threads(read, range(len(forms)), n_threads)
-        ranks = side_by_side([each.ranks[each.column.codes] for each in attributes])
+        problem = Problem(map_on_threads(read, range(len(forms)), n_threads), demands, importance)
         run = ALONE
         if comm is not None or checkpoint is not None:
-            options = (
-                version("bmatch"),
-                bool(strict),
-                method,
-                settings,
-                marker,
-                decimal,
-                frame.names,
-            )
-            problem: list[Any] = [options, tuple(roles), demands, importance, ranks]
-            problem += _attribute_contents(attributes, any(forms))
-            problem += column_contents(frame, roles.kept)
+            asked = version("bmatch"), guarantee.name, method, options, marker, decimal, frame.names
+            contents = [
+                asked,
+                tuple(roles),
+                *_contents(problem),
+                *column_contents(frame, roles.kept),
+            ]
             run, secret.key = start_run(
-                comm, checkpoint, fingerprint(problem), secret.key, random_state is not None
+                comm, checkpoint, fingerprint(contents), secret.key, random_state is not None
             )
-        common: dict[str, Any] = dict(
-            run=run,
-            weights=importance,
-            strict=bool(strict),
-            seed=secret.seed(),
-            n_threads=n_threads,
-            progress=progress,
-        )
-        if any(forms):
-            from ._solve.boxes.solve import generalise
+        team = Team(n_threads, progress, run)
+        blocks, bound = solve(problem, guarantee, method, options, secret.seed(), team)
 
-            claimed = None
-            cover, bound = generalise(attributes, demands, **common)
-        else:
-            claimed, cover, bound = suppress(ranks, demands, method=method, **settings, **common)
-
-        neighbours = check_cover(cover, demands, bool(strict), n_threads)
-        cells, mask = _publish(attributes, ranks, cover, neighbours)
-        if claimed is not None:
-            check_mask(claimed, mask)
+        _check(blocks, demands, guarantee)
+        whole = joined(blocks)
+        published = publish(problem.attributes, whole, n_threads)
+        patterns, holders = _draw(blocks, guarantee, secret, team)
         order = secret.permutation(frame.n_rows)
-        shuffled_groups = cover.groups[order]
-        parts = {
-            at: frame.rewrite(at, attribute.column, column.labels, column.ids[shuffled_groups])
-            for at, attribute, column in zip(roles.quasi, attributes, cells, strict=True)
-        }
-        if roles.kept:
-            holders = assign_people(cover, neighbours, secret, progress)[order]
-            parts |= {at: frame.take(at, holders) for at in roles.kept}
+        parts = {at: frame.take(at, holders[order]) for at in roles.kept}
+        for at, each, cells in zip(roles.quasi, problem.attributes, published.columns, strict=True):
+            parts[at] = frame.rewrite(at, each.column, cells.labels, cells.ids[patterns[order]])
 
-        sizes = cover.sizes()
-        losses = np.array([(column.loss * sizes).sum() for column in cells])
-        value = float((losses * importance).sum())
-        classes = row_ids((column.ids for column in cells), len(sizes))
+        value, risk = published.value(importance), _risks(blocks, whole, published, guarantee)
         quasi_names, kept, dropped = (tuple(frame.names[at] for at in role) for role in roles)
-        return Release(
+        shares = (published.losses / frame.n_rows).tolist()
+        release = Release(
             table=frame.assemble(dict(sorted(parts.items()))),
-            mask=frozen(mask),
+            mask=frozen(published.wide[patterns]),
             value=value,
-            bound=_settle_bound(float(bound), value),
+            bound=_settle_bound(bound, value),
             utility=_utility(value, importance, demands),
-            guarantee=state_guarantee(demands, bool(strict)),
-            linkable=count_linkable(linkage_risks(cover, neighbours, classes), demands),
+            guarantee=guarantee.sentence(demands),
+            linkable=int(np.count_nonzero(risk * demands > RISK_TOLERANCE)),
             quasi=quasi_names,
             kept=kept,
             dropped=dropped,
-            column_loss=dict(zip(quasi_names, (losses / frame.n_rows).tolist(), strict=True)),
+            column_loss=dict(zip(quasi_names, shares, strict=True)),
+            model=guarantee.name,
+            risk=frozen(risk),
         )
+    if guarantee is CANDIDATES:
+        warnings.warn(CANDIDATES.warning(risk, release.linkable), RiskWarning, stacklevel=2)
+    return release
 
 
-def _attribute_contents(attributes: list[Attribute], generalised: bool) -> Iterator[Any]:
-    """What the ranks of the cells leave unsaid: their texts, and what it costs to widen them."""
-    yield [(type(each).__name__, each.column.texts) for each in attributes]
-    if generalised:
-        from ._solve.boxes.points import points_of
-
-        yield from points_of(attributes, np.ones(len(attributes)))
-
-
-def _refuse_masking_settings(method: str, settings: dict[str, Any]) -> None:
-    given = [name for name, value in settings.items() if value is not None]
-    if method != "auto" or given:
-        what = given[0] if given else f"method={method!r}"
-        raise ValueError(f"{what} applies to masking only; leave out either it or generalize")
+def _contents(problem: Problem) -> Iterator[Any]:
+    """Parts for `fingerprint`: the cells, their texts, and what it costs to widen them."""
+    yield from (problem.k, problem.weights, problem.codes)
+    yield [(type(each).__name__, each.column.texts) for each in problem.attributes]
+    if problem.is_generalised:
+        yield from points_of(problem.attributes, np.ones(len(problem.attributes)))
 
 
-def _publish(
-    attributes: list[Attribute], ranks: Ids, cover: Cover, neighbours: Neighbours
-) -> tuple[list[Cells], NDArray[np.bool_]]:
-    """The cells of each column, and which cells of the input they widen."""
-    low, high = neighbours.extremes(ranks, cover.groups)
-    mask = (low < high)[cover.groups]
-    return [
-        attribute.cells(low[:, at].copy(), high[:, at].copy(), cover.groups, neighbours)
-        for at, attribute in enumerate(attributes)
-    ], mask
+def _check(blocks: list[Block], k: Ints, model: Model) -> None:
+    places = np.bincount(np.concatenate([block.rows for block in blocks]), minlength=len(k))
+    require((places == 1).all(), "someone is not in exactly one block")
+    for block in blocks:
+        model.check(block.roster, k[block.rows])
+
+
+def _first_patterns(blocks: list[Block]) -> Ints:
+    return np.cumsum([0, *(len(block.roster.counts) for block in blocks)])
+
+
+def _draw(blocks: list[Block], model: Model, secret: Secret, team: Team) -> Draw:
+    """The draws of all blocks, each from a stream of its own, in the input's order."""
+
+    def draw(number: int, tick: Tick) -> Draw:
+        return model.draw(blocks[number].roster, secret.branch(number), tick)
+
+    sizes, firsts = [len(block.rows) for block in blocks], _first_patterns(blocks)
+    whole = Draw(*np.empty((2, sum(sizes)), np.int64))
+    for number, part in enumerate(team.run_jobs(draw, sizes, "Assigning rows")):
+        rows = blocks[number].rows
+        whole.patterns[rows], whole.holders[rows] = (
+            firsts[number] + part.patterns,
+            rows[part.holders],
+        )
+    return whole
+
+
+def _risks(blocks: list[Block], whole: Block, published: Published, model: Model) -> Floats:
+    counts, firsts = whole.roster.counts, _first_patterns(blocks)
+    classes = row_ids((column.ids for column in published.columns), len(counts))
+    copies = np.bincount(classes, counts).astype(np.int64)[classes]
+    risks = np.empty(len(whole.rows))
+    for block, first, end in zip(blocks, firsts[:-1], firsts[1:], strict=True):
+        risks[block.rows] = model.risks(block.roster, classes[first:end], copies[first:end])
+    return risks
 
 
 def _settle_bound(bound: float, value: float) -> float:

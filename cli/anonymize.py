@@ -70,7 +70,7 @@ def _reports(
         plan.file.table,
         release.table,
         plan.k,
-        **plan.model(),
+        **plan.arguments() | {"model": release.model},
         n_threads=n_threads,
         progress=progress,
     )
@@ -109,9 +109,11 @@ def _write(
 
 
 def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
-    from ..anonymity.steward.report import describe_linkage
+    from ..anonymity.steward.report import describe_risk
+    from ..core.io.columns import printable
 
     lowest, highest, cells = summary["k_min"], summary["k_max"], summary["cells"]
+    by_column = summary["column_loss"].items()
     lines = {
         "rows": summary["rows"],
         "k": lowest if lowest == highest else f"{lowest} to {highest}",
@@ -127,9 +129,13 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
         "lower_bound": round(summary["bound"], 3),
         "gap": summary["gap"],
         "utility": f"{summary['utility']:.1%}",
+        "column_loss": listed([f"{name} {loss:.1%}" for name, loss in by_column]),
+        "model": summary["model"],
         "guarantee": summary["guarantee"],
-        "linkage": describe_linkage(summary),
+        "risk": describe_risk(summary),
     }
+    if summary["advice"]:
+        lines["advice"] = printable(summary["advice"])
     if summary["formula_cells"]:
         fate = "were written as they are" if summary["formulas"] == "keep" else "got an apostrophe"
         lines["formulas"] = f"{summary['formula_cells']} cells that a spreadsheet would run {fate}"
@@ -205,6 +211,9 @@ def command(
 ) -> None:
     """Write a version of the table IN in which each person hides among k rows.
 
+    By default nobody's row can be guessed with a chance above 1/k, even by someone who knows
+    everyone's quasi-identifiers.
+
     IN is CSV, TSV or Parquet, plain or gzipped; - is stdin. With --quasi, columns that are in
     neither --quasi nor --keep are dropped. `bmatch inspect` helps to choose. Under `mpiexec`, the
     ranks share the work.
@@ -238,7 +247,7 @@ def command(
                     comm=comm,
                     checkpoint=checkpoint,
                     progress=progress,
-                    **plan.model(),
+                    **plan.arguments(),
                     **{**plan.policy.solver, **settings},
                 )
     except click.ClickException as error:

@@ -41,7 +41,8 @@ class _Commands(click.Group):
             return _with_flags(str(message), self.get_command(ctx, ctx.invoked_subcommand or ""))
 
         try:
-            with warnings.catch_warnings():
+            # The library's warnings are a command's notes, whatever Python was told to hide.
+            with warnings.catch_warnings(action="default", category=UserWarning):
                 warnings.showwarning = lambda text, *_, **__: _complain(f"Note: {spelled(text)}")
                 return super().invoke(ctx)
         except (click.ClickException, click.exceptions.Exit, BrokenPipeError):

@@ -25,7 +25,11 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--quasi": {**_LIST, "help": "Columns an outsider could know [default: all not kept]."},
     "--keep": {**_LIST, "help": "Columns that are published unchanged."},
     "--drop": {**_LIST, "help": "Columns that are not published."},
-    "--strict/--no-strict": {"default": None, "help": "Identical rows, as in classic k-anonymity."},
+    "--model": {
+        "type": click.Choice(["probabilistic", "strict", "candidates"]),
+        "help": "A chance of at most 1/k on any row; k identical rows; or just k possible rows.",
+    },
+    "--strict/--no-strict": {"default": None, "help": "The same as --model strict."},
     "--generalize": {
         "metavar": "COLUMN=FORM",
         "multiple": True,
@@ -111,7 +115,7 @@ def policy_options(function: Callable[..., Any]) -> Callable[..., Any]:
 
         given = {
             key: value
-            for key in ("k", "k_column", "strict", "marker", "formulas")
+            for key in ("k", "k_column", "strict", "model", "marker", "formulas")
             if (value := options.pop(key)) is not None
         }
         flags = tuple(_column_flags(options))

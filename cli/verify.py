@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ..anonymity.steward.plan import Plan
 
 CHECK_FAILED = 1
+CAVEAT = "The two tables show that such a secret draw of rows exists, not that it was made."
 
 
 def _hint_at_kept_columns(plan: "Plan", released: "pa.Table") -> None:
@@ -47,11 +48,12 @@ def command(
 ) -> None:
     """Check from the two tables alone that OUT hides each person of IN among k rows.
 
-    Give the flags or the policy that `bmatch anonymize` had; the reading flags describe IN. The
-    exit status is 0 if the guarantee holds, 1 if it does not, and 2 for bad input.
+    Give the flags or the policy that `bmatch anonymize` had; the reading flags describe IN. It
+    names the strongest model that holds, and --model demands one. The exit status is 0 if the
+    guarantee holds, 1 if it does not, and 2 for bad input.
     """
     from ..anonymity import verify
-    from ..anonymity._models.guarantee import state_guarantee
+    from ..anonymity._models.choice import MODELS
     from ..anonymity.steward.audit import by_line, column_fault, narrow_to_release, read_release
     from ..core.io.columns import printable
     from ..core.mpi import is_spare_rank
@@ -63,17 +65,18 @@ def command(
     plan = request.plan(source, reading, n_threads)
     released = read_release(release, plan)
     plan = narrow_to_release(plan, released)
-    reason, fewest = column_fault(plan, released), None
+    reason, fewest, model = column_fault(plan, released), None, None
     if reason is None:
         with plan.errors_by_line(), progress_bar() as progress:
             verdict = verify(
                 plan.file.table,
                 released,
                 plan.k,
-                **plan.model(),
+                **plan.arguments(),
                 n_threads=n_threads,
                 progress=progress,
             )
+        model = verdict.model
         if verdict.ok:
             fewest = int(verdict.candidates.min())
         else:
@@ -83,7 +86,9 @@ def command(
     summary = {
         "ok": reason is None,
         "reason": reason,
-        "guarantee": None if reason else state_guarantee(plan.k, plan.policy.strict),
+        "model": model,
+        "guarantee": None if reason or model is None else MODELS[model].sentence(plan.k),
+        "caveat": None if reason else CAVEAT,
         "rows": len(plan.k),
         "quasi": plan.quasi,
         "kept": [name for name in released.column_names if name not in quasi],

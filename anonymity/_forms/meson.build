@@ -1,1 +1,13 @@
-modules += files('__init__.py', 'cells.py', 'hierarchy.py', 'notation.py', 'scale.py')
+modules += files(
+  '__init__.py',
+  '_gather.pyi',
+  'attribute.py',
+  'cells.py',
+  'choice.py',
+  'hierarchy.py',
+  'levels.py',
+  'ranges.py',
+  'scale.py',
+  'sets.py',
+)
+kernels += files('_gather.pyx')

@@ -1,9 +1,12 @@
 modules += files(
   '__init__.py',
   '_neighbours.pyi',
-  'assignment.py',
-  'cover.py',
-  'guarantee.py',
+  '_rounding.pyi',
+  'candidates.py',
+  'choice.py',
+  'model.py',
+  'probabilistic.py',
   'secret.py',
+  'strict.py',
 )
-kernels += files('_neighbours.pyx')
+kernels += files('_neighbours.pyx', '_rounding.pyx')

@@ -33,6 +33,13 @@ class Secret:
         stream = hashlib.shake_128(self._draws.to_bytes(8, "little") + self.key)
         return np.frombuffer(stream.digest(8 * count), "<u8")
 
+    def branch(self, number: int) -> "Secret":
+        """A stream of its own for each number, whatever has been drawn from this one."""
+        other = Secret(0)
+        # No draw has the counter 0, so this key is not part of any output.
+        other.key = hashlib.shake_128(bytes(8) + b"%d:" % number + self.key).digest(32)
+        return other
+
     def seed(self) -> int:
         return int(self.words(1)[0]) >> 33
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...core.io.atomic import StrPath, atomic_write
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HEADER = "run"
 
 Arrays = dict[str, NDArray[Any]]

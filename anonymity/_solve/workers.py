@@ -1,13 +1,14 @@
-"""Independent jobs on several threads and ranks, with progress reports and Ctrl-C."""
+"""Independent jobs on several threads and ranks, with progress reports, Ctrl-C and checkpoints."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from threading import Event
 from typing import TypeVar
 
 from ...core.mpi import allgather_objects
 from ...core.progress import Progress
-from .masks.plan import Plan
+from .checkpoint import Arrays
 from .run import ALONE, Run
 
 T = TypeVar("T")
@@ -18,80 +19,78 @@ Tick = Callable[[], None]
 POLL_SECONDS = 0.1
 
 
-def solve_blocks(
-    solve: Callable[[int, Tick], Plan],
-    sizes: Sequence[int],
-    n_threads: int,
-    progress: Progress | None,
-    stage: str,
-    run: Run,
-) -> list[Plan]:
-    """The plan of each block: from the checkpoint, or solved by some rank and saved at once."""
-    steps = [f"{stage.lower().replace(' ', '-')}-{number}" for number in range(len(sizes))]
-    saved = run.has(steps)
+@dataclass(frozen=True)
+class Team:
+    """Who does the work. No result depends on it."""
 
-    def job(number: int, tick: Tick) -> Plan:
-        if run.checkpoint is None:
-            return solve(number, tick)
-        if saved[number] and (arrays := run.checkpoint.load(steps[number])):
-            return Plan(**arrays)
-        plan = solve(number, tick)
-        run.checkpoint.save(steps[number], kinds=plan.kinds, links=plan.links)
-        return plan
+    n_threads: int = 1
+    progress: Progress | None = None
+    run: Run = ALONE
 
-    left = [1 if done else size for size, done in zip(sizes, saved, strict=True)]
-    return run_jobs(job, left, n_threads, progress, stage, run)
+    def spare_threads(self, n_jobs: int) -> int:
+        """How many threads each of so many jobs may use inside."""
+        return max(1, self.n_threads // -(-n_jobs // self.run.size))
 
+    def saved_jobs(
+        self, job: Callable[[int, Tick], Arrays], sizes: Sequence[int], stage: str
+    ) -> list[Arrays]:
+        """As `run_jobs`, but a result comes from the checkpoint or else is saved there at once.
 
-def run_jobs(
-    job: Callable[[int, Tick], T],
-    sizes: Sequence[int],
-    n_threads: int,
-    progress: Progress | None,
-    stage: str,
-    run: Run = ALONE,
-) -> list[T]:
-    """`job(i, tick)` for each i, the largest of `sizes` first. Jobs should release the GIL.
+        No two calls of one run may have the same `stage`.
+        """
+        checkpoint = self.run.checkpoint
+        if checkpoint is None:
+            return self.run_jobs(job, sizes, stage)
+        steps = [f"{stage.lower().replace(' ', '-')}-{number}" for number in range(len(sizes))]
+        saved = self.run.has(steps)
 
-    Each job goes to the rank with the least work so far, and every rank gets all the results.
-    """
-    loads, mine = [0] * run.size, {}
-    for i in sorted(range(len(sizes)), key=lambda i: -sizes[i]):
-        rank = loads.index(min(loads))
-        loads[rank] += sizes[i]
-        if rank == run.rank:
-            mine[i] = sizes[i]
-    parts = allgather_objects(run.comm, _on_threads(job, mine, n_threads, progress, stage))
-    results = {i: result for part in parts for i, result in part.items()}
-    return [results[i] for i in range(len(sizes))]
+        def saving(number: int, tick: Tick) -> Arrays:
+            if saved[number] and (arrays := checkpoint.load(steps[number])):
+                return arrays
+            arrays = job(number, tick)
+            checkpoint.save(steps[number], **arrays)
+            return arrays
 
+        left = [1 if done else size for size, done in zip(sizes, saved, strict=True)]
+        return self.run_jobs(saving, left, stage)
 
-def _on_threads(
-    job: Callable[[int, Tick], T],
-    sizes: dict[int, int],
-    n_threads: int,
-    progress: Progress | None,
-    stage: str,
-) -> dict[int, T]:
-    cancelled = Event()
+    def run_jobs(self, job: Callable[[int, Tick], T], sizes: Sequence[int], stage: str) -> list[T]:
+        """`job(i, tick)` for each i, the largest of `sizes` first. Jobs should release the GIL.
 
-    def tick() -> None:
-        if cancelled.is_set():
-            raise CancelledError
+        Each job goes to the rank with the least work so far, and every rank gets all the results.
+        """
+        loads, mine = [0] * self.run.size, {}
+        for i in sorted(range(len(sizes)), key=lambda i: -sizes[i]):
+            rank = loads.index(min(loads))
+            loads[rank] += sizes[i]
+            if rank == self.run.rank:
+                mine[i] = sizes[i]
+        parts = allgather_objects(self.run.comm, self._on_threads(job, mine, stage))
+        results = {i: result for part in parts for i, result in part.items()}
+        return [results[i] for i in range(len(sizes))]
 
-    pool = ThreadPoolExecutor(n_threads)
-    try:
-        numbers = {pool.submit(job, i, tick): i for i in sizes}
-        results: dict[int, T] = {}
-        pending, done = set(numbers), 0
-        while pending:
-            finished, pending = wait(pending, POLL_SECONDS, FIRST_EXCEPTION)
-            for future in finished:
-                results[numbers[future]] = future.result()
-                done += sizes[numbers[future]]
-            if progress is not None:
-                progress(stage, done, sum(sizes.values()))
-        return results
-    finally:
-        cancelled.set()
-        pool.shutdown(cancel_futures=True)
+    def _on_threads(
+        self, job: Callable[[int, Tick], T], sizes: dict[int, int], stage: str
+    ) -> dict[int, T]:
+        cancelled = Event()
+
+        def tick() -> None:
+            if cancelled.is_set():
+                raise CancelledError
+
+        pool = ThreadPoolExecutor(self.n_threads)
+        try:
+            numbers = {pool.submit(job, i, tick): i for i in sizes}
+            results: dict[int, T] = {}
+            pending, done = set(numbers), 0
+            while pending:
+                finished, pending = wait(pending, POLL_SECONDS, FIRST_EXCEPTION)
+                for future in finished:
+                    results[numbers[future]] = future.result()
+                    done += sizes[numbers[future]]
+                if self.progress is not None:
+                    self.progress(stage, done, sum(sizes.values()))
+            return results
+        finally:
+            cancelled.set()
+            pool.shutdown(cancel_futures=True)

@@ -137,7 +137,7 @@ def row_ids(columns: Iterable[NDArray[Any]], n: int) -> Ids:
         key *= count
         key += codes
         span *= count
-    return np.unique(key, return_inverse=True)[1].astype(np.int32)
+    return renumbered(key)
 
 
 def side_by_side(columns: Sequence[NDArray[Any]]) -> Ids:
@@ -146,3 +146,8 @@ def side_by_side(columns: Sequence[NDArray[Any]]) -> Ids:
     for start in range(0, len(matrix), 4096):
         matrix[start : start + 4096] = np.array([c[start : start + 4096] for c in columns]).T
     return matrix
+
+
+def renumbered(labels: NDArray[Any]) -> Ids:
+    """Number the distinct labels from 0, in rising order."""
+    return np.unique(labels, return_inverse=True)[1].astype(np.int32)

@@ -7,14 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.validation import check_choice, check_counts, check_real
-from .._forms.hierarchy import Hierarchy
-from .._forms.notation import looks_like_range, looks_like_set
-from .column import Column
+from ...core.validation import check_counts, check_real
 from .errors import CellError
 from .frames import Frame
-
-Form = str | Hierarchy
 
 _WHOLE_NUMBER = re.compile(r"\s*\+?([0-9]{1,18})(?:[.,]0{0,2})?\s*")
 
@@ -77,7 +72,7 @@ def check_feasible(frame: Frame, demands: Ints, k_column: int | None) -> None:
     raise ValueError(f"k {problem}" if np.ptp(demands) == 0 else f"k[{row}] {problem}")
 
 
-def _by_column(frame: Frame, argument: str, given: Any, quasi: list[int]) -> dict[int, Any]:
+def by_column(frame: Frame, argument: str, given: Any, quasi: list[int]) -> dict[int, Any]:
     if given is None:
         return {}
     if not isinstance(given, Mapping):
@@ -94,36 +89,7 @@ def _by_column(frame: Frame, argument: str, given: Any, quasi: list[int]) -> dic
 
 
 def read_weights(frame: Frame, weights: Any, quasi: list[int]) -> Floats:
-    given = _by_column(frame, "weights", weights, quasi)
+    given = by_column(frame, "weights", weights, quasi)
     return np.array(
         [check_real(f"weights[{frame.names[at]!r}]", given.get(at, 1), 0, 1e12) for at in quasi]
     )
-
-
-def read_forms(frame: Frame, generalize: Any, quasi: list[int]) -> list[Form | None]:
-    """The form of each quasi-identifier; None for one that is only masked."""
-    given = _by_column(frame, "generalize", generalize, quasi)
-    for at, form in given.items():
-        if not isinstance(form, Hierarchy):
-            name = f"generalize[{frame.names[at]!r}], unless it is a Hierarchy,"
-            check_choice(name, form, ("range", "set"))
-    return [given.get(at) for at in quasi]
-
-
-def check_notation(marker: Any, decimal: Any, forms: list[Form | None]) -> None:
-    if not isinstance(marker, str):
-        raise TypeError(f"marker must be a string, not {marker!r}")
-    if decimal is not None:
-        check_choice("decimal", decimal, (".", ","))
-    for form, looks_like in (("range", looks_like_range), ("set", looks_like_set)):
-        if form in forms and looks_like(marker):
-            raise ValueError(f"the marker {marker!r} would read as a {form}; choose another")
-
-
-def check_marker_is_free(column: Column, marker: str) -> None:
-    if marker in column.texts:
-        raise column.error(
-            column.texts.index(marker),
-            f"the value {marker!r} is also the marker of masked cells; "
-            "choose another with marker= (--marker)",
-        )

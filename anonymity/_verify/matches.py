@@ -97,11 +97,47 @@ def _distinct(columns: list[Ids]) -> tuple[Ids, Ints, Ids]:
     return ids, examples, side_by_side(columns[1:])[examples]
 
 
-class Seating:
-    """A largest assignment of people to rows that meet every condition.
+class Index(NamedTuple):
+    """Which distinct rows admit which distinct people, and the number of each row and person."""
 
-    `keys` holds a number for each person and then for each row; a row takes only its own key.
-    """
+    matches: Matches
+    row_ids: Ids
+    person_ids: Ids
+
+
+def index_of(
+    conditions: list[Condition], keys: Ids | None, n_threads: int, progress: Progress | None
+) -> Index:
+    """`keys` holds a number for each person and then for each row; a row admits only its own."""
+    n = len(conditions[0].people)
+    person_keys, row_keys = np.split(np.zeros(2 * n, np.int32) if keys is None else keys, 2)
+    # People are sorted first by the columns that rule out most, so that whole blocks fail.
+    widths = map_on_threads(_mean_width, conditions, n_threads)
+    conditions = [conditions[at] for at in np.argsort(widths, kind="stable")]
+    sides = [
+        [person_keys, *(each.people for each in conditions)],
+        [row_keys, *(each.rows for each in conditions)],
+    ]
+    (person_ids, people, values), (numbers, rows, cells) = map_on_threads(
+        _distinct, sides, n_threads
+    )
+    first_cell = _offsets([len(each.first_span) - 1 for each in conditions])
+    cells += first_cell[:-1].astype(np.int32)
+    windows = np.searchsorted(person_keys[people], row_keys[rows, None] + np.arange(2))
+    matches = Matches(
+        lay_out(conditions, n_threads),
+        values,
+        cells,
+        windows.astype(np.int32),
+        min(STORED_PAIRS_PER_ROW * n, available_memory() // 16),
+        n_threads,
+        progress,
+    )
+    return Index(matches, numbers, person_ids)
+
+
+class Seating:
+    """A largest assignment of people to rows that meet every condition and have their key."""
 
     def __init__(
         self,
@@ -110,29 +146,8 @@ class Seating:
         n_threads: int,
         progress: Progress | None,
     ):
-        n = len(conditions[0].people)
-        person_keys, row_keys = np.split(np.zeros(2 * n, np.int32) if keys is None else keys, 2)
-        # People are sorted first by the columns that rule out most, so that whole blocks fail.
-        widths = map_on_threads(_mean_width, conditions, n_threads)
-        conditions = [conditions[at] for at in np.argsort(widths, kind="stable")]
-        sides = [
-            [person_keys, *(each.people for each in conditions)],
-            [row_keys, *(each.rows for each in conditions)],
-        ]
-        (self._person_ids, people, values), (self.row_ids, rows, cells) = map_on_threads(
-            _distinct, sides, n_threads
-        )
-        first_cell = _offsets([len(each.first_span) - 1 for each in conditions])
-        cells += first_cell[:-1].astype(np.int32)
-        windows = np.searchsorted(person_keys[people], row_keys[rows, None] + np.arange(2))
-        self._matches = Matches(
-            lay_out(conditions, n_threads),
-            values,
-            cells,
-            windows.astype(np.int32),
-            min(STORED_PAIRS_PER_ROW * n, available_memory() // 16),
-            n_threads,
-            progress,
+        self._matches, self.row_ids, self._person_ids = index_of(
+            conditions, keys, n_threads, progress
         )
         self._assignment = Assignment(
             self._matches, np.bincount(self.row_ids), np.bincount(self._person_ids), progress

@@ -1,5 +1,6 @@
 """Decide whether a release gives every person their k."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,21 +11,20 @@ from ...core.arrays import Ids, Ints, frozen
 from ...core.limits import require_memory
 from ...core.progress import Progress
 from ...core.threads import map_on_threads, resolve_threads
+from .._forms.choice import Form, check_notation, read_forms
+from .._models.choice import CANDIDATES, MODELS, PROBABILISTIC, STRICT, RiskWarning, demanded_model
 from .._table.column import row_ids
 from .._table.frames import Frame, NumpyFrame, frame_of
-from .._table.roles import (
-    Form,
-    assign_roles,
-    check_marker_is_free,
-    check_notation,
-    find_columns,
-    read_demands,
-    read_forms,
-)
+from .._table.roles import assign_roles, find_columns, read_demands
+from .chances import chance_fault
 from .matches import Seating
 from .reading import Condition, Rejected, read_condition, read_kept
 
 BYTES_PER_CELL = 32
+ONLY_CANDIDATES = (
+    "only the candidates model holds: everyone has k possible rows, but someone's row can be "
+    "guessed with a chance above 1/k. Use model='probabilistic' to refuse such a release"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,17 +39,21 @@ class Verdict:
     candidates : int64 array
         For each person, the exact number of released rows that are theirs in some complete
         assignment of people to rows by quasi-identifiers. All 0 if there is no such assignment.
+    model : str or None
+        The strongest model that the two tables support: "strict", "probabilistic" or
+        "candidates". None if they support none.
     """
 
     ok: bool
     reason: str
     candidates: Ints
+    model: str | None = None
 
     def __bool__(self) -> bool:
         return self.ok
 
     def __repr__(self) -> str:
-        return f"Verdict(ok={self.ok}, reason={self.reason!r})"
+        return f"Verdict(ok={self.ok}, model={self.model!r}, reason={self.reason!r})"
 
 
 def verify(
@@ -65,20 +69,49 @@ def verify(
     decimal: str | None = None,
     n_threads: int | None = None,
     progress: Progress | None = None,
+    model: str | None = None,
 ) -> Verdict:
     """Check a release against its original, with nothing from the solver.
 
-    It passes if the people can be assigned one to one to released rows that admit their
-    quasi-identifiers and repeat their kept cells, and if person i has at least k[i] rows that are
-    theirs in some complete assignment by quasi-identifiers. With `strict`, there must be an
-    assignment in which the row of person i has the same quasi-identifiers as k[i] - 1 others.
+    The people must fit one to one on released rows that admit their quasi-identifiers and repeat
+    their kept cells. Then, from the weakest model to the strongest:
 
-    The arguments are those of `anonymize`. Released columns outside `quasi` are checked as kept;
-    without `quasi`, every released column outside `keep` is a quasi-identifier. Ranges and sets
-    are recognised by their notation, so `generalize` is needed only for hierarchies.
+    - "candidates" holds if person i has k[i] rows that are theirs in some complete assignment by
+      quasi-identifiers;
+    - "probabilistic" holds if some random assignment puts person i on no row with a chance above
+      1 / k[i], plus at most 1e-9. That shows that a safe draw exists, not that it was made;
+    - "strict" holds if some assignment gives person i a row with k[i] identical copies.
 
-    Memory is linear in the tables. Time grows with the number of pairs of a distinct person and a
-    distinct row that admits them.
+    Time grows with the number of pairs of a distinct person and a distinct row that admits them.
+    Memory is linear in the tables and in the pairs that get a chance, about k a person at most.
+
+    Parameters
+    ----------
+    table, released : 2-D NumPy array, pandas DataFrame or Arrow table
+        The original and the release.
+    k : int, one int a row, or the name of a column
+    quasi, keep : columns, by name (by position in an array)
+        Released columns outside `quasi` are checked as kept; without `quasi`, every released
+        column outside `keep` is a quasi-identifier.
+    strict : bool
+        The same as `model="strict"`.
+    generalize : dict
+        Needed only for hierarchies, since ranges and sets are recognised by their notation.
+    marker, decimal : str
+        As for `anonymize`.
+    n_threads : int, optional
+    progress : callable, optional
+    model : {"probabilistic", "strict", "candidates"}, optional
+        The weakest model that passes. Without it, any of them does.
+
+    Returns
+    -------
+    Verdict
+
+    Warns
+    -----
+    RiskWarning
+        If no model was named and only "candidates" holds.
 
     Examples
     --------
@@ -91,6 +124,7 @@ def verify(
     >>> verdict.ok, verdict.candidates.tolist()
     (False, [2, 2, 1, 2, 2])
     """
+    demanded = demanded_model(model, strict)
     original, public = frame_of(table), frame_of(released, "released")
     demands, k_column = read_demands(original, k)
     roles = assign_roles(original, quasi, keep, k_column)
@@ -105,7 +139,6 @@ def verify(
         column = original.column(source)
         if source not in form_of:
             return read_kept(column, public.column(at))
-        check_marker_is_free(column, marker)
         return read_condition(column, public.column(at), form_of[source], marker, decimal)
 
     candidates = np.zeros(n, np.int64)
@@ -124,14 +157,25 @@ def verify(
         if keys is not None:
             seating = Seating(conditions, keys, n_threads, progress)
             _check_complete(seating, "quasi-identifiers and kept cells together")
-        if strict:
-            _check_strict(conditions, keys, classes, demands, n_threads, progress)
     except Rejected as rejection:
         return Verdict(False, str(rejection), frozen(candidates))
-    reason = f"Every person has their k candidate rows or more; the fewest is {candidates.min()}."
-    if strict:
-        reason = "Every person's row is one of their k or more with identical quasi-identifiers."
-    return Verdict(True, reason, frozen(candidates))
+    faults = {STRICT: _strict_fault(conditions, keys, classes, demands, n_threads, progress)}
+    faults[PROBABILISTIC] = faults[STRICT] and chance_fault(
+        conditions, demands, n_threads, progress
+    )
+    strongest = next(each for each in MODELS.values() if not faults.get(each))
+    if demanded is not None and (fault := faults.get(demanded)):
+        return Verdict(False, fault, frozen(candidates), strongest.name)
+    if demanded is None and strongest is CANDIDATES:
+        warnings.warn(ONLY_CANDIDATES, RiskWarning, stacklevel=2)
+    reason = {
+        STRICT: "Every person's row is one of their k or more with identical quasi-identifiers.",
+        PROBABILISTIC: "A random assignment exists that puts nobody on a row with a chance above "
+        "1/k. The two tables cannot show that it was the one drawn.",
+        CANDIDATES: "Every person has their k candidate rows or more; the fewest is "
+        f"{candidates.min()}.",
+    }[strongest]
+    return Verdict(True, reason, frozen(candidates), strongest.name)
 
 
 def _sources(original: Frame, public: Frame, published: list[int]) -> list[int]:
@@ -197,23 +241,23 @@ def _check_counts(candidates: Ints, demands: Ints) -> None:
         )
 
 
-def _check_strict(
+def _strict_fault(
     conditions: list[Condition],
     keys: Ids | None,
     classes: Ids,
     demands: Ints,
     n_threads: int,
     progress: Progress | None,
-) -> None:
+) -> str | None:
     copies = np.bincount(classes)[classes]
     if copies.min() < demands.min():
-        raise Rejected(
+        return (
             f"The release is not strict: the quasi-identifiers of released row "
             f"{copies.argmin() + 1} occur in {copies.min()} of its rows, and everyone needs "
             f"{demands.min()} or more."
         )
     if copies.min() >= demands.max():
-        return
+        return None
     # k becomes one more column, in which a row admits every k up to its number of copies.
     levels, people = np.unique(demands, return_inverse=True)
     rows = np.searchsorted(levels, copies, side="right") - 1
@@ -223,7 +267,8 @@ def _check_strict(
     )
     seating = Seating([*conditions, enough], keys, n_threads, progress)
     if seating.unseated:
-        raise Rejected(
+        return (
             "The release is not strict: the people cannot all have a row with as many identical "
             f"copies as their k, since {seating.obstacle()}."
         )
+    return None

@@ -7,8 +7,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from .._forms.hierarchy import Hierarchy
-from .._forms.notation import read_range, read_set
+from .._forms.ranges import read_range
 from .._forms.scale import Scale, scale_of
+from .._forms.sets import read_set
 from .._table.column import Column, from_arrow
 from .._table.errors import CellError
 from .inspection import profile_column

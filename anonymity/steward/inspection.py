@@ -145,7 +145,7 @@ def starter_policy(inspection: Inspection, table: pa.Table, reading: Mapping[str
         "#   drop   never published",
         f"version: {POLICY_VERSION}",
         f"k: {max(1, min(inspection.k, inspection.rows))}",
-        "strict: false  # true: identical rows, as classic k-anonymity asks",
+        "strict: false  # a chance of at most 1/k; true: identical rows, as in classic k-anonymity",
     ]
     marker = "*"
     while any(pc.index(table[name], marker).as_py() >= 0 for name in inspection.quasi):

@@ -6,7 +6,7 @@ from importlib.resources import files
 from typing import Any
 
 from ...core.io.columns import printable
-from .report import describe_linkage
+from .report import describe_risk
 
 _MAX_LABEL = 80
 _CONTENT_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
@@ -52,6 +52,8 @@ def _overview(summary: dict[str, Any]) -> list[_Html]:
     figures = {
         "people": f"{summary['rows']:,}",
         "k": f"{lowest:,}" if lowest == highest else f"{lowest:,} to {highest:,}",
+        "highest risk": f"{summary['highest_risk']:.1%}",
+        "mean risk": f"{summary['mean_risk']:.1%}",
         "information kept": f"{summary['utility']:.1%}",
         "cells masked": f"{summary['masked_cells']:,}",
     }
@@ -63,9 +65,11 @@ def _overview(summary: dict[str, Any]) -> list[_Html]:
     tiles = (_tag("div", _tag("b", figure), name) for name, figure in figures.items())
     return [
         _tag("div", tiles, class_="figures"),
-        _tag("h2", "Guarantee"),
-        _tag("p", summary["guarantee"], " The verifier has confirmed this."),
-        _tag("p", describe_linkage(summary)),
+        _tag("h2", f"Guarantee: the {summary['model']} model"),
+        _tag(
+            "p", summary["guarantee"], " The verifier has confirmed that the release allows this."
+        ),
+        _tag("p", describe_risk(summary)),
         _tag(
             "p",
             "A release does not hide a kept value that all of a person's candidate rows share, and "
@@ -99,6 +103,7 @@ def _losses(summary: dict[str, Any], columns: list[dict[str, Any]]) -> list[_Htm
             f"The weighted total is {round(summary['value'], 1):,.12g}; the proven lower bound is "
             f"{round(summary['bound'], 1):,.12g}, a gap of {summary['gap']:.1%}.",
         ),
+        *([_tag("p", summary["advice"], class_="notice")] if summary["advice"] else []),
         _table(["Column", "", "Loss", "Masked", "Generalised", "Form", "Weight"], rows),
     ]
 

@@ -34,12 +34,13 @@ class Plan:
     weights: dict[str, float]
     generalize: dict[str, str | Hierarchy]
 
-    def model(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         """The keyword arguments that `anonymize` and `verify` share."""
         return {
             "quasi": self.quasi,
             "keep": self.kept,
             "strict": self.policy.strict,
+            "model": self.policy.model,
             "generalize": self.generalize or None,
             "marker": self.policy.marker,
             "decimal": self.file.dialect.decimal,

@@ -53,6 +53,7 @@ class Policy:
     k_column: str | None = None
     k_rules: tuple[Rule, ...] = ()
     strict: bool = False
+    model: str | None = None
     marker: str = "*"
     formulas: str = "escape"
     columns: tuple[ColumnPolicy, ...] = ()

@@ -8,11 +8,15 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ...core.io.columns import shown
 from ..release import Release
 from .distributions import MAX_BARS, distribution
 from .plan import Plan
 
 REPORT_VERSION = 1
+HEAVY_LOSS = 0.4  # of everything, from which a table counts as too wide
+MANY_RUINED = 5  # columns that lose over half; constant ones can hide these in the mean
+NAMED = 5  # columns in the advice
 NOTICE = (
     "This report is for the data steward, not for publication. It holds no rows, but its counts "
     "describe the table before it was anonymised."
@@ -34,7 +38,8 @@ def summarise(plan: Plan, release: Release) -> dict[str, Any]:
         "k_column": plan.k_column,
         "k_min": int(plan.k.min()),
         "k_max": int(plan.k.max()),
-        "strict": plan.policy.strict,
+        "strict": release.model == "strict",
+        "model": release.model,
         "cells": release.mask.size,
         "masked_cells": masked,
         "generalised_cells": sum(changed) - masked,
@@ -44,17 +49,37 @@ def summarise(plan: Plan, release: Release) -> dict[str, Any]:
         "utility": release.utility,
         "guarantee": release.guarantee,
         "linkable": release.linkable,
+        "highest_risk": float(release.risk.max()),
+        "mean_risk": float(release.risk.mean()),
+        "column_loss": release.column_loss,
+        "advice": _advice(plan, release),
     }
 
 
-def describe_linkage(summary: dict[str, Any]) -> str:
-    if summary["strict"]:
-        return "Quasi-identifiers link nobody to a row with a probability above 1/k."
-    people = "1 person" if summary["linkable"] == 1 else f"{summary['linkable']:,} people"
+def _advice(plan: Plan, release: Release) -> str | None:
+    """What to do about a table that is too wide to protect at a useful loss, if it is one."""
+    losses = {str(name): loss for name, loss in release.column_loss.items()}
+    n_ruined = sum(loss > 0.5 for loss in losses.values())
+    if len(losses) < 2 or (1 - release.utility < HEAVY_LOSS and n_ruined < MANY_RUINED):
+        return None
+    dearest = sorted(losses, key=lambda name: -losses[name] * plan.weights.get(name, 1))
+    named = [f"{shown(name)} ({losses[name]:.0%})" for name in dearest[:NAMED] if losses[name]]
     return (
-        f"An estimated {people} could be linked to a row with a probability above 1/k by someone "
-        "who knows everyone's quasi-identifiers and the method; --strict rules that out."
+        f"With {len(losses):,} quasi-identifiers, the table is too wide for its {len(plan.k):,} "
+        f"rows to be protected at a useful loss: {1 - release.utility:.0%} is lost. The columns "
+        f"that cost most are {', '.join(named)}. Drop or generalise some of them, or lower k."
     )
+
+
+def describe_risk(summary: dict[str, Any]) -> str:
+    chances = (
+        f"chance of a right guess at a person's row is {100 * summary['highest_risk']:.3g}% at the "
+        f"highest and {100 * summary['mean_risk']:.3g}% on average"
+    )
+    if summary["model"] != "candidates":
+        return f"The {chances}; nobody is above 1/k."
+    people = "1 person is" if summary["linkable"] == 1 else f"{summary['linkable']:,} people are"
+    return f"The estimated {chances}; {people} above 1/k, which the default model rules out."
 
 
 def _candidates(candidates: NDArray[np.int64], k: NDArray[np.int64]) -> dict[str, Any]:

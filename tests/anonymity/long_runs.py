@@ -4,13 +4,17 @@ import itertools
 
 import numpy as np
 
+from bmatch.anonymity._solve.boxes import kernel as boxes
 from bmatch.anonymity._solve.checkpoint import Checkpoint
+from bmatch.anonymity._solve.masks import blocks
 
 METHODS = {
     "variational": {"method": "variational", "max_iter": 3},
     "auto": {},
+    "candidates": {"model": "candidates"},
     "strict": {"strict": True},
     "generalised": {"generalize": {0: "range", 1: "set"}},
+    "generalised candidates": {"generalize": {0: "range", 1: "set"}, "model": "candidates"},
 }
 
 
@@ -18,14 +22,18 @@ class StopError(Exception):
     pass
 
 
-def table_for(method):
-    """A table and its k; generalisation needs more rows before it has several blocks."""
-    rng, n = np.random.default_rng(3), 600 if method == "generalised" else 150
-    return rng.integers(6, size=(n, 5)), rng.integers(2, 6, n)
+def table_and_k():
+    rng = np.random.default_rng(3)
+    return rng.integers(6, size=(150, 5)), rng.integers(2, 6, 150)
+
+
+def use_small_blocks(patch, rows=64):
+    patch.setattr(blocks, "BLOCK_ROWS", rows)
+    patch.setattr(boxes, "BLOCK_ROWS", rows)
 
 
 def same(a, b):
-    figures = [(each.value, each.bound, each.linkable) for each in (a, b)]
+    figures = [(each.value, each.bound, each.risk.tolist()) for each in (a, b)]
     return (a.table == b.table).all() and (a.mask == b.mask).all() and figures[0] == figures[1]
 
 

@@ -8,20 +8,28 @@ import pytest
 from mpi4py import MPI
 
 from bmatch.anonymity import anonymize, verify
-from bmatch.anonymity._solve.masks import blocks, variational
+from bmatch.anonymity._solve.masks import variational
 from bmatch.core import mpi
-from tests.anonymity.long_runs import METHODS, StopError, same, stop_after_saves, table_for
+from tests.anonymity.long_runs import (
+    METHODS,
+    StopError,
+    same,
+    stop_after_saves,
+    table_and_k,
+    use_small_blocks,
+)
 
 world = MPI.COMM_WORLD
 mpi.CHUNK_BYTES = 1000
-blocks.BLOCK_ROWS = 64
+use_small_blocks(pytest.MonkeyPatch())
 tiny = np.array([[0, 0, 0], [0, 1, 1], [1, 1, 2]])  # fewer rows than ranks
-cases = [(*table_for(name), options) for name, options in METHODS.items()]
+cases = [(*table_and_k(), options) for options in METHODS.values()]
 cases += [(tiny, 2, METHODS[name]) for name in ("variational", "auto", "generalised")]
 cases += [
-    (*table_for("variational"), {"method": "variational", "cover_method": cover, "max_iter": 1})
+    (*table_and_k(), {"method": "variational", "cover_method": cover, "max_iter": 1})
     for cover in ("auto", "nearest", "lazy_greedy")
 ]
+cases += [(table_and_k()[0], np.r_[120, np.full(149, 3)], {})]
 
 
 def release(case, **options):

@@ -6,19 +6,25 @@ import pytest
 
 from bmatch.anonymity import anonymize
 from bmatch.anonymity._solve import checkpoint
-from bmatch.anonymity._solve.masks import blocks
-from tests.anonymity.long_runs import METHODS, StopError, same, stop_after_saves, table_for
+from tests.anonymity.long_runs import (
+    METHODS,
+    StopError,
+    same,
+    stop_after_saves,
+    table_and_k,
+    use_small_blocks,
+)
 
 TABLE = np.random.default_rng(0).integers(4, size=(30, 4))
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_stopped_run_resumes_without_repeating_work(method, tmp_path, monkeypatch):
-    monkeypatch.setattr(blocks, "BLOCK_ROWS", 64)
+    use_small_blocks(monkeypatch)
     folder = tmp_path / "steps"
 
     def release(**options):
-        return anonymize(*table_for(method), keep=[4], random_state=1, **METHODS[method], **options)
+        return anonymize(*table_and_k(), keep=[4], random_state=1, **METHODS[method], **options)
 
     with monkeypatch.context() as patch:
         stop_after_saves(patch, 3)
@@ -44,6 +50,7 @@ def test_an_unseeded_run_keeps_its_key(tmp_path):
         {"table": TABLE[::-1]},
         {"table": TABLE + np.array([0, 0, 0, 1])},
         {"strict": True},
+        {"model": "candidates"},
         {"random_state": 0},
         {"max_iter": 2},
         {"weights": {0: 2}},
@@ -71,8 +78,8 @@ def test_unusable_checkpoints(tmp_path, monkeypatch):
     anonymize(TABLE, 3, checkpoint=tmp_path)
     header = tmp_path / "bmatch-run.npz"
     refused("is a file", header)
-    monkeypatch.setattr(checkpoint, "FORMAT_VERSION", 2)
-    refused("has format 1")
+    monkeypatch.setattr(checkpoint, "FORMAT_VERSION", 3)
+    refused("has format 2")
     header.write_bytes(header.read_bytes()[:100])
     refused("damaged")
     header.unlink()

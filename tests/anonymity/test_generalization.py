@@ -1,11 +1,14 @@
 import itertools
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from bmatch.anonymity import Hierarchy, anonymize, verify
-from bmatch.anonymity._solve.boxes import solve
+from bmatch.anonymity._solve.boxes import kernel
+from tests.anonymity.long_runs import use_small_blocks
+from tests.anonymity.oracles import best_safe, skewed_table
 
 DIGITS = Hierarchy([value, f"half {value // 2}", f"third {value // 6}"] for value in range(12))
 FORMS = {0: "range", 1: "set", 2: DIGITS}
@@ -14,7 +17,7 @@ FORMS = {0: "range", 1: "set", 2: DIGITS}
 @pytest.fixture
 def hurried(monkeypatch):
     """Less search, for tests that are about validity."""
-    monkeypatch.setattr(solve, "_boost", lambda n: 0.25)
+    monkeypatch.setattr(kernel, "boost_for", lambda n: 0.25)
 
 
 def mixed_table(rng, n):
@@ -63,13 +66,45 @@ def test_tiny_tables_are_near_the_optimum_and_the_bound_is_below_it():
         k = rng.integers(1, 5, 6) if case % 2 else np.full(6, rng.integers(2, 4))
         k[0] = 6 if case % 10 == 9 else k[0]
         best[case] = optima(table, k, weights)
-        for strict in (0, 1):
-            options = dict(generalize=FORMS, strict=strict, weights=dict(enumerate(weights)))
+        for strict, model in enumerate(["candidates", "strict"]):
+            options = dict(generalize=FORMS, model=model, weights=dict(enumerate(weights)))
             result = anonymize(table, k, random_state=case, **options)
             found[case, strict], bounds[case, strict] = result.value, result.bound
     assert (bounds <= best + 1e-9).all() and (best <= found + 1e-9).all()
     assert (found.sum(axis=0) <= 1.01 * best.sum(axis=0)).all()
-    assert bounds.sum() > 0.7 * best.sum()
+    assert bounds[:, 1].sum() > 0.7 * best[:, 1].sum()
+
+
+def test_tiny_safe_releases_lie_around_the_optimum():
+    rng, figures = np.random.default_rng(7), []
+    for case in range(30):
+        table, weights = mixed_table(rng, 5), rng.choice([0, 0.5, 1, 3], 4)
+        k = rng.integers(1, 5, 5) if case % 2 else np.full(5, rng.integers(2, 4))
+        best = best_safe(k, partial(penalty, table, weights=weights))
+        result = anonymize(table, k, generalize=FORMS, weights=dict(enumerate(weights)))
+        assert result.bound - 1e-9 <= best <= result.value + 1e-9
+        figures.append((result.bound, best, result.value))
+    bound, best, value = np.sum(figures, axis=0)
+    assert 0.75 * best < bound and value < 1.02 * best
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_form_loses_more_than_masking_nor_the_default_more_than_strict(monkeypatch, seed):
+    use_small_blocks(monkeypatch, 100)
+    rng = np.random.default_rng(seed)
+    table, k = skewed_table(rng, 240, 5, 12), rng.integers(2, 3 + 2 * seed, 240)
+    weights = dict(enumerate(rng.choice([0, 1, 1, 4], 5).tolist()))
+    losses = {}
+    for model in ("candidates", "probabilistic", "strict"):
+        options = dict(model=model, weights=weights, random_state=seed)
+        losses[model] = np.array(
+            [
+                anonymize(table, k, generalize=forms, **options).value
+                for forms in (None, {seed % 5: FORMS[seed % 3]})
+            ]
+        )
+        assert losses[model][1] <= losses[model][0] + 1e-9
+    assert (losses["probabilistic"] <= losses["strict"] + 1e-9).all()
 
 
 def test_the_bound_is_at_most_the_cheapest_box_of_each_row():
@@ -115,14 +150,14 @@ def test_releases_verify_and_report_the_loss_of_their_text(hurried, demands):
     rng = np.random.default_rng(2)
     table = np.c_[mixed_table(rng, 1100), np.arange(1100)]
     k = demands(rng, len(table))
-    for strict in (True, False):
-        result = anonymize(table, k, keep=[4], generalize=FORMS, strict=strict, random_state=0)
-        assert verify(table, result.table, k, keep=[4], generalize=FORMS, strict=strict).ok
+    losses = []
+    for model in ("strict", "probabilistic", "candidates"):
+        result = anonymize(table, k, keep=[4], generalize=FORMS, model=model, random_state=0)
+        assert verify(table, result.table, k, keep=[4], generalize=FORMS, model=model).ok
         assert result.value == pytest.approx(loss_of_text(table, result.table[:, :4]))
         assert 0 < result.bound <= result.value
-        if strict:
-            strict_loss = result.value
-    assert result.value <= strict_loss + 1e-6
+        losses.append(result.value)
+    assert losses[1] <= losses[0] and losses[2] <= 1.05 * losses[0]
 
 
 def test_one_person_with_k_equal_to_n_does_not_merge_everyone(hurried):
@@ -154,7 +189,7 @@ def test_the_answer_is_the_same_on_any_number_of_threads(hurried):
     assert (one.table == three.table).all() and (one.value, one.bound) == (three.value, three.bound)
 
 
-@pytest.mark.parametrize("stage", ["grouping rows", "linking rows", "bounding the loss"])
+@pytest.mark.parametrize("stage", ["Choosing generalisations", "Bounding", "Assigning rows"])
 def test_an_interrupt_stops_the_work(stage):
     def progress(name, done, total):
         assert 0 <= done <= total

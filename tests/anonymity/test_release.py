@@ -9,12 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from bmatch.anonymity import CellError, anonymize, release, verify
-from bmatch.anonymity._models._neighbours import Neighbours
-from bmatch.anonymity._models.assignment import assign_people, count_linkable, linkage_risks
-from bmatch.anonymity._models.cover import Cover
-from bmatch.anonymity._models.secret import Secret
-from bmatch.anonymity._solve.masks.solve import Suppression
+from bmatch.anonymity import CellError, anonymize, verify
 
 
 def people(n=60, seed=0):
@@ -30,14 +25,9 @@ def people(n=60, seed=0):
     )
 
 
-def cover_of(groups, links):
-    cover = Cover(np.array(groups, np.int32), np.array(links, np.int32).reshape(-1, 2))
-    return cover, Neighbours(cover.sizes(), cover.links, 1)
-
-
-@pytest.mark.parametrize("strict", [False, True])
+@pytest.mark.parametrize("model", ["probabilistic", "strict", "candidates"])
 @pytest.mark.parametrize("seed", range(12))
-def test_every_release_verifies(seed, strict):
+def test_every_release_verifies(seed, model):
     rng = np.random.default_rng(seed)
     n = int(rng.integers(1, 120))
     table = rng.integers(0, rng.integers(1, 6, 5), (n, 5))
@@ -45,14 +35,15 @@ def test_every_release_verifies(seed, strict):
     if seed % 3 == 0:
         k[rng.integers(n)] = n
     before = table.copy()
-    result = anonymize(table, k, keep=[4], strict=strict, random_state=seed)
-    verdict = verify(table, result.table, k, keep=[4], strict=strict)
+    result = anonymize(table, k, keep=[4], model=model, random_state=seed)
+    verdict = verify(table, result.table, k, keep=[4], model=model)
     assert verdict.ok and (verdict.candidates >= k).all()
     assert result.value == result.mask.sum() == (result.table == "*").sum()
     assert 0 <= result.bound <= result.value
     assert result.utility == pytest.approx(1 - result.mask.mean())
     assert list(result.column_loss.values()) == pytest.approx(result.mask.mean(axis=0))
     assert (table == before).all()
+    assert result.model == model and (model == "candidates" or (result.risk <= 1 / k).all())
 
 
 @pytest.mark.parametrize("generalize", [None, {"age": "range", "city": "set"}])
@@ -186,72 +177,18 @@ def test_without_a_seed_the_system_supplies_the_secret(monkeypatch):
 
 def test_kept_cells_do_not_stay_on_the_row_made_from_them():
     table = np.array([list("a0x"), list("a1y"), list("b1z")])
-    seen = set()
-    for seed in range(40):
-        seen |= set(map("".join, anonymize(table, 2, keep=[2], random_state=seed).table))
-    assert seen == {"a*x", "**x", "a*y", "**y", "*1y", "**z", "*1z"}
-
-
-def test_assignments_are_uniform_among_those_that_the_cover_allows():
-    groups, links = [2, 0, 1, 0, 3], [(0, 1), (1, 2), (2, 3), (1, 3)]
-    cover, neighbours = cover_of(groups, links)
-    allowed = {
-        order
-        for order in itertools.permutations(range(5))
-        if all(
-            groups[row] == groups[who] or tuple(sorted([groups[row], groups[who]])) in links
-            for row, who in enumerate(order)
+    for model, extra in (("probabilistic", set()), ("candidates", {"**y"})):
+        tables = (
+            anonymize(table, 2, keep=[2], model=model, random_state=s).table for s in range(40)
         )
-    }
-    secret = Secret(0)
-    counts = Counter(tuple(assign_people(cover, neighbours, secret, None)) for _ in range(2000))
-    expected = 2000 / len(allowed)
-    assert set(counts) == allowed
-    assert sum((count - expected) ** 2 / expected for count in counts.values()) < 2.5 * len(allowed)
-
-
-def test_the_risk_estimate_follows_the_real_assignments():
-    rng = np.random.default_rng(0)
-    links = {tuple(sorted((a, (a + b) % 40))) for a in range(40) for b in rng.integers(1, 6, 3)}
-    cover, neighbours = cover_of(range(40), sorted(links))
-    counts, secret = np.zeros((40, 40)), Secret(0)
-    for _ in range(1000):
-        counts[assign_people(cover, neighbours, secret, None), np.arange(40)] += 1
-    estimate = linkage_risks(cover, neighbours, cover.groups)
-    assert np.abs(estimate - counts.max(axis=1) / 1000).max() < 0.07
-
-
-def test_the_leaves_of_a_star_are_linkable_unless_their_rows_are_identical():
-    star, neighbours = cover_of(range(6), [(0, leaf) for leaf in range(1, 6)])
-    k = np.full(6, 2)
-    assert count_linkable(linkage_risks(star, neighbours, star.groups), k) == 5
-    assert count_linkable(linkage_risks(star, neighbours, np.sign(star.groups)), k) == 0
-    ring, neighbours = cover_of(range(6), [(i, i + 1) for i in range(5)] + [(0, 5)])
-    assert linkage_risks(ring, neighbours, ring.groups) == pytest.approx(1 / 3)
-
-
-@pytest.mark.parametrize(
-    "groups, links, masked, strict, fault",
-    [
-        ([0, 0, 1], [], True, False, "fewer than k"),
-        ([0, 1, 2], [(0, 1), (0, 1), (1, 2)], True, False, "twice"),
-        ([0, 0, 1], [(0, 1), (1, 1)], True, False, "twice"),
-        ([0, 0, 1], [(0, 1)], True, True, "has links"),
-        ([0, 0, 0], [], False, False, "left a cell open"),
-        ([0, 0, -1], [], True, False, "leaves a row out"),
-    ],
-)
-def test_a_faulty_cover_is_never_released(monkeypatch, groups, links, masked, strict, fault):
-    cover = Cover(np.array(groups, np.int32), np.array(links, np.int32).reshape(-1, 2))
-    answer = Suppression(np.full((3, 1), masked), cover, 0)
-    monkeypatch.setattr(release, "suppress", lambda *args, **options: answer)
-    with pytest.raises(RuntimeError, match=fault):
-        anonymize([["a"], ["b"], ["c"]], 2, strict=strict)
+        seen = {"".join(row) for rows in tables for row in rows}
+        assert seen == {"a*x", "**x", "a*y", "*1y", "**z", "*1z"} | extra
 
 
 def test_the_guarantee_names_the_model_and_the_k():
     table = people().drop(columns="id")
-    assert "any of at least 3 released rows." in anonymize(table, 3).guarantee
+    assert "a chance of at most 1 in 3 of guessing" in anonymize(table, 3).guarantee
+    assert "any of at least 3 released rows." in anonymize(table, 3, model="candidates").guarantee
     assert "from 1 to 4" in anonymize(table, "k").guarantee
     assert "identical" in anonymize(table, 3, strict=True).guarantee
     nothing = anonymize(table, 1)

@@ -1,4 +1,5 @@
 import itertools
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -6,8 +7,9 @@ import pytest
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 
-from bmatch.anonymity import CellError, Hierarchy, anonymize, verify
+from bmatch.anonymity import CellError, Hierarchy, RiskWarning, anonymize, verify
 from bmatch.anonymity._verify import matches
+from tests.anonymity.oracles import is_safe
 
 
 def cells(*rows):
@@ -147,6 +149,52 @@ def test_kept_cells_swapped_between_groups_are_rejected():
     people = cells("ax", "ax", "by", "by")
     verdict = verify(people, cells("ax", "ay", "bx", "by"), 2, keep=[1])
     assert not verdict.ok and "kept cells" in verdict.reason
+
+
+@pytest.mark.parametrize("stored", [0, 512])
+def test_the_probabilistic_model_agrees_with_highs(monkeypatch, stored):
+    monkeypatch.setattr(matches, "STORED_PAIRS_PER_ROW", stored)
+    rng, models = np.random.default_rng(4), []
+    for case in range(150):
+        n = rng.integers(3, 40)
+        people = rng.integers(0, 3, (n, 3)).astype(str)
+        rows = rng.permutation(np.where(rng.random((n, 3)) < rng.uniform(0.4, 0.9), "*", people))
+        k = rng.integers(1, 8, n if case % 2 else 1) * np.ones(n, int)
+        verdict = verify(people, rows, k, model="probabilistic")
+        assert verdict.ok == is_safe(admitted(people, rows), k)
+        assert verdict.ok == (verdict.model in ("probabilistic", "strict"))
+        assert verify(people, rows, k).ok == (verdict.model is not None)
+        models.append(verdict.model)
+    assert min(map(models.count, ["probabilistic", "candidates", None])) >= 5
+
+
+def test_exact_ties_pass_and_near_ones_fail():
+    # One row admits these people alone. The shares 1/2, 1/3, 1/7, 1/43 and 1/1806 just fill it,
+    # while 1/1807 in place of the last leaves it three ten-millionths short.
+    people = np.array([["a", str(i)] for i in range(5)] + [["b", "0"]] * 2000)
+    rows = np.array([["a", "*"]] + [["*", "*"]] * 2004)
+    for demands, holds in ([2, 3, 7, 43, 1806], True), ([2, 3, 7, 43, 1807], False):
+        k = np.r_[demands, np.arange(2000) % 97 + 1]
+        assert verify(people, rows, k).model == ("probabilistic" if holds else "candidates")
+
+
+def test_the_strongest_model_is_named_and_a_named_one_is_demanded():
+    star = np.eye(9, 8, -1, int).astype(str)
+    hub = np.r_[np.full((1, 8), "*"), np.where(star == "1", "*", star)[1:]]
+    releases = {
+        "candidates": hub,
+        "probabilistic": np.where(np.eye(9, 8) + np.eye(9, 8, -1), "*", star),
+        "strict": np.full((9, 8), "*"),
+    }
+    for strength, (name, rows) in enumerate(releases.items()):
+        for level, model in enumerate(releases):
+            verdict = verify(star, rows, 2, model=model)
+            assert (verdict.ok, verdict.model) == (level <= strength, name)
+    with pytest.warns(RiskWarning, match="only the candidates model holds"):
+        assert verify(star, hub, 2).ok
+    with warnings.catch_warnings(action="error"):
+        assert "cannot show that it was" in verify(star, releases["probabilistic"], 2).reason
+        assert verify(star, hub, 2, model="candidates").ok
 
 
 def test_a_default_release_is_not_taken_for_a_strict_one():

@@ -1,6 +1,8 @@
 import gzip
 import json
 import os
+import random
+import re
 import signal
 import subprocess
 import sys
@@ -49,9 +51,36 @@ def test_roles_and_counts_match_the_file(release):
 def test_the_summary_names_dropped_columns_and_the_guarantee(bmatch):
     text = bmatch("anonymize", "in.csv", "-o", "out.csv", "-k", 3, *QUASI).stdout
     assert "name, diagnosis, k" in text
-    assert "at least 3 released rows" in text
-    assert "above 1/k" in text
-    assert "--strict" in text
+    assert "a chance of at most 1 in 3" in text
+    assert "33.3% at the highest" in text and "nobody is above 1/k" in text
+    assert re.search(r"column loss +age [\d.]+%, sex [\d.]+%, zip [\d.]+%", text)
+    assert "too wide" not in text
+
+
+@pytest.mark.parametrize(
+    "choice", [("--model", "candidates"), ("--method", "variational"), ("--max-iter", 2)]
+)
+def test_the_weaker_model_gets_warnings_and_can_be_refused(bmatch, choice):
+    write_rows("in.csv", [{name: int(name == own) for name in "abcdefgh"} for own in "-abcdefgh"])
+    made = bmatch("anonymize", "in.csv", "-o", "out.csv", "-k", 2, "--json", *choice)
+    assert "estimated risk is 8" in made.stderr
+    assert json.loads(made.stdout)["model"] == "candidates"
+    check = ("verify", "in.csv", "out.csv", "-k", 2)
+    assert bmatch(*check).exit_code == 0 and "only the candidates" in bmatch(*check).stderr
+    assert bmatch(*check, "--model", "probabilistic").exit_code == 1
+    Path("p.yaml").write_text("version: 1\nk: 2\nstrict: false")
+    assert not bmatch("anonymize", "in.csv", "-o", "out.csv", "--config", "p.yaml").stderr
+    safe = bmatch(*check, "--model", "probabilistic")
+    assert (safe.exit_code, safe.stderr) == (0, "") and "not that it was made" in safe.stdout
+
+
+def test_a_table_that_is_too_wide_is_told_so(release):
+    rng = random.Random(0)
+    sizes = {"town": 40, "job": 30, "car": 20, "pet": 10, "sex": 2, "planet": 1}
+    write_rows("in.csv", [{c: rng.randrange(n) for c, n in sizes.items()} for _ in range(60)])
+    advice = release("-k", 5, solver=("--report", "r.html"))["advice"]
+    assert "too wide" in advice and "'town'" in advice and "planet" not in advice
+    assert "too wide" in Path("r.html").read_text("utf-8")
 
 
 def test_strict_rows_are_identical(release):

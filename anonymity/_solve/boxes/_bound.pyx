@@ -1,6 +1,7 @@
-"""A lower bound on the penalty of each row, whatever the cover.
+"""A lower bound on the penalty of each row, were it the only one to be hidden.
 
-A row's box holds k rows, so it costs at least as much as the row together with its k-th nearest.
+A row's box holds a mass of k, so it costs at least as much as the row together with the nearest
+by which that mass is reached.
 A best-first search of a tree finds that distance. When its budget runs out, the nodes that are
 left count as if all their rows were at their nearest corner, which keeps the bound true.
 
@@ -36,7 +37,7 @@ cdef struct Search:
 
 @cython.final
 cdef class Bounds:
-    """The rows are distinct and in the order of the tree, and row i stands for `copies[i]`."""
+    """The rows are distinct and in the order of the tree, and row i has the mass `copies[i]`."""
 
     cdef Space space
     cdef object points
@@ -157,7 +158,7 @@ cdef class Bounds:
         bounds = np.zeros(rows.shape[0])
         cdef double[::1] out = bounds
         cdef int64_t i
-        cdef Watch watch = Watch(progress, "bounding the loss", rows.shape[0])
+        cdef Watch watch = Watch(progress, "Bounding", rows.shape[0])
         for i in prange(
             rows.shape[0], nogil=True, num_threads=self.n_threads, schedule="dynamic", chunksize=64
         ):

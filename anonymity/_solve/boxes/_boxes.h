@@ -1,5 +1,5 @@
-/* The penalty of the smallest box around some rows, four lanes at a time. points.py says how
- * columns become lanes and words.
+/* The penalty of the smallest box around some rows, four lanes at a time. points.py says what
+ * lanes and words are.
  *
  * A point is   coordinates[lanes], weights[lanes], bits[words], 4 floats of padding.
  * A box is     low[lanes],         high[lanes],    bits[words], the penalty of its bits, padding.

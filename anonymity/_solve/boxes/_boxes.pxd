@@ -1,7 +1,5 @@
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy
-
-from ....core._platform cimport scramble
 
 
 cdef extern from "_boxes.h" nogil:
@@ -36,12 +34,3 @@ cdef inline void enclose(const Space* space, float* box, const float* point) noe
     clear(space, box)
     add(space, box, box, point)
     settle(space, box, point)
-
-
-cdef inline int64_t below(uint64_t* state, int64_t count) noexcept nogil:
-    state[0] += 1
-    return (scramble(state[0]) >> 32) * <uint64_t>count >> 32
-
-
-cdef inline double uniform(uint64_t* state) noexcept nogil:
-    return below(state, 1 << 30) / <double>(1 << 30)

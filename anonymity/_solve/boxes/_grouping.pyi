@@ -14,6 +14,4 @@ def group_blocks(
     seed: int,
     n_threads: int,
     watch: Watch,
-    first: int,
-    end: int,
 ) -> None: ...

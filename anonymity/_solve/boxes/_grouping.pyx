@@ -15,7 +15,8 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from ....core._order cimport Item, new_items, select_first, sort_items
 from ....core._platform cimport scramble, thread_id
 from ....core._watch cimport Watch
-from ._boxes cimport add, below, copy, enclose, penalty_with, settle, uniform
+from .._chance cimport below, uniform
+from ._boxes cimport add, copy, enclose, penalty_with, settle
 from ._partition cimport Group, Partition
 
 cdef enum:
@@ -292,10 +293,9 @@ cdef class Grouper(Partition):
 
 def group_blocks(points, const int64_t[::1] k, const int32_t[::1] order, const int64_t[::1] edges,
                  int32_t[::1] groups, double effort, double heat, int64_t crowded, uint64_t seed,
-                 int n_threads, Watch watch, int64_t first, int64_t end):
+                 int n_threads, Watch watch):
     """Group the rows of each block `order[edges[i]:edges[i + 1]]`, or improve their groups.
 
-    Only the blocks from `first` up to `end` are worked on.
     Either all of a block's rows have the group -1, or those of each group stand together.
     `effort` is the work for each row with a loss, and `heat` the largest threshold as a multiple
     of that loss.
@@ -305,12 +305,10 @@ def group_blocks(points, const int64_t[::1] k, const int32_t[::1] order, const i
     n_threads = min(n_threads, n_blocks)
     workers = [Grouper(points, np.diff(edges).max(), watch) for _ in range(n_threads)]
     cdef size_t[::1] addresses = np.array([<size_t><void*>each for each in workers], np.uintp)
-    for block in prange(first, end, nogil=True, num_threads=n_threads, schedule="dynamic"):
+    for block in prange(n_blocks, nogil=True, num_threads=n_threads, schedule="dynamic"):
         if not watch.stopped():
             (<Grouper><void*>addresses[thread_id()]).solve(
                 &records[0, 0], &k[0], &order[edges[block]], &groups[0],
                 edges[block + 1] - edges[block], scramble(seed) + block, effort, heat, crowded,
             )
-            watch.stopped(edges[block + 1] - edges[block])
-    if watch.stopped():
-        watch.finish()
+    watch.finish()

@@ -1,5 +1,5 @@
+from ....core._watch import Watch
 from ....core.arrays import Ids, Ints
-from ....core.progress import Progress
 from .points import Points
 
 def link_blocks(
@@ -12,7 +12,5 @@ def link_blocks(
     heat: float,
     seed: int,
     n_threads: int,
-    progress: Progress | None,
-    first: int,
-    end: int,
+    watch: Watch,
 ) -> Ids: ...

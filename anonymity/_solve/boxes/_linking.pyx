@@ -15,11 +15,10 @@ from libc.string cimport memcmp, memset
 from ....core._order cimport Item, new_items, select_first, sort_items
 from ....core._platform cimport scramble, thread_id
 from ....core._watch cimport Watch
-from ._boxes cimport (
-    Space, add, below, clear, copy, enclose, penalty_with, settle, space_of, uniform,
-)
+from .._chance cimport below, uniform
+from ._boxes cimport Space, add, clear, copy, enclose, penalty_with, settle, space_of
 
-from . import points as lane_kinds
+from ..._forms import attribute as lane_kinds
 
 
 cdef extern from * nogil:
@@ -281,21 +280,19 @@ cdef class Linker:
 
 def link_blocks(points, const int64_t[::1] k, const int32_t[::1] order, const int64_t[::1] edges,
                 int32_t[::1] groups, double effort, double heat, uint64_t seed, int n_threads,
-                progress, int64_t first, int64_t end):
+                Watch watch):
     """Loosen the groups of each block `order[edges[i]:edges[i + 1]]`, and return the links.
 
-    Only the blocks from `first` up to `end` are worked on.
     The rows of each group stand together. `groups` is rewritten, and names each group after one of
     its rows. `effort` and `heat` are as for `group_blocks`.
     """
     cdef const float[:, ::1] records = points.records
     cdef int64_t block, n_blocks = edges.shape[0] - 1, room = np.diff(edges).max()
-    cdef Watch watch = Watch(progress, "linking rows", edges[end] - edges[first])
     n_threads = min(n_threads, n_blocks)
     workers = [Linker(points, room, watch) for _ in range(n_threads)]
     cdef size_t[::1] addresses = np.array([<size_t><void*>each for each in workers], np.uintp)
     cdef uint64_t[:, ::1] linked = np.zeros((order.shape[0], (room + 63) // 64), np.uint64)
-    for block in prange(first, end, nogil=True, num_threads=n_threads, schedule="dynamic"):
+    for block in prange(n_blocks, nogil=True, num_threads=n_threads, schedule="dynamic"):
         if not watch.stopped():
             (<Linker><void*>addresses[thread_id()]).solve(
                 &records[0, 0], &k[0], &order[edges[block]], &groups[0],
@@ -304,7 +301,6 @@ def link_blocks(points, const int64_t[::1] k, const int32_t[::1] order, const in
             (<Linker><void*>addresses[thread_id()]).export(
                 &order[edges[block]], &groups[0], &linked[edges[block], 0]
             )
-            watch.stopped(edges[block + 1] - edges[block])
     watch.finish()
     return _pairs(linked, order, edges)
 

@@ -9,9 +9,9 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from ....core._order cimport Item, new_items, select_first, sort_items
 from ....core._platform cimport scramble
 from ....core._watch cimport Watch
-from ._boxes cimport below, uniform
+from .._chance cimport below, uniform
 
-from .points import MEMBERS
+from ..._forms.attribute import MEMBERS
 
 cdef enum:
     SAMPLE = 48  # pairs of units on which a cut is judged

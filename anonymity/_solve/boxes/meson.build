@@ -1,15 +1,18 @@
 modules += files(
   '__init__.py',
   '_bound.pyi',
+  '_geometry.pyi',
   '_grouping.pyi',
   '_hubs.pyi',
   '_linking.pyi',
   '_splitting.pyi',
+  'kernel.py',
   'points.py',
-  'solve.py',
+  'search.py',
 )
 kernels += files(
   '_bound.pyx',
+  '_geometry.pyx',
   '_grouping.pyx',
   '_hubs.pyx',
   '_linking.pyx',

@@ -87,4 +87,36 @@ static inline void bm_excess(int avx2, const uint64_t *rows, const uint64_t *set
     else bm_excess_body(rows, sets, count, query, set, low, width, bit_weights, unit, out);
 }
 
+/* For each listed row, `base` plus the weight of the columns outside `set` in which it differs from
+ * `query`. Weights are as for bm_excess. */
+BM_INLINE void bm_listed_body(const uint64_t *rows, const int32_t *list, int64_t count,
+                              const uint64_t *query, const uint64_t *set, const uint64_t *low,
+                              int64_t width, const double *bit_weights, double unit, double base,
+                              double *out) {
+    for (int64_t i = 0; i < count; i++) {
+        double extra;
+        bm_excess_body(rows + list[i] * width, NULL, 1, query, set, low, width, bit_weights, unit,
+                       &extra);
+        out[i] = base + extra;
+    }
+}
+
+BM_TARGET_AVX2 static void bm_listed_avx2(const uint64_t *rows, const int32_t *list, int64_t count,
+                                          const uint64_t *query, const uint64_t *set,
+                                          const uint64_t *low, int64_t width, double unit,
+                                          double base, double *out) {
+    if (width == 1) bm_listed_body(rows, list, count, query, set, low, 1, NULL, unit, base, out);
+    else if (width == 2) bm_listed_body(rows, list, count, query, set, low, 2, NULL, unit, base, out);
+    else bm_listed_body(rows, list, count, query, set, low, width, NULL, unit, base, out);
+}
+
+static inline void bm_listed(int avx2, const uint64_t *rows, const int32_t *list, int64_t count,
+                             const uint64_t *query, const uint64_t *set, const uint64_t *low,
+                             int64_t width, const double *bit_weights, double unit, double base,
+                             double *out) {
+    if (avx2 && !bit_weights)
+        bm_listed_avx2(rows, list, count, query, set, low, width, unit, base, out);
+    else bm_listed_body(rows, list, count, query, set, low, width, bit_weights, unit, base, out);
+}
+
 #endif

@@ -20,6 +20,11 @@ cdef extern from "_columns.h" nogil:
         const uint64_t* set, const uint64_t* low, int64_t width, const double* bit_weights,
         double unit, double* out,
     )
+    void bm_listed(
+        bint avx2, const uint64_t* rows, const int32_t* list, int64_t count, const uint64_t* query,
+        const uint64_t* set, const uint64_t* low, int64_t width, const double* bit_weights,
+        double unit, double base, double* out,
+    )
 
 
 cdef struct Table:

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ....core._order cimport Item, new_items
-from ._columns cimport (
-    Table, cheapest, code_at, difference, excess, has_column, set_weight, table_of,
-)
+from ._columns cimport Table, cheapest, code_at, difference, excess, set_weight, table_of
 
 
 def pack_rows(
@@ -34,19 +32,6 @@ def unpack_codes(packed):
             for j in range(table.d):
                 codes[i, j] = code_at(&table, i, j)
     return result
-
-
-def unpack_sets(packed, const uint64_t[:, ::1] sets):
-    """One row of booleans for each set of columns."""
-    cdef Table table = table_of(packed)
-    result = np.empty((sets.shape[0], table.d), np.uint8)
-    cdef uint8_t[:, ::1] flags = result
-    cdef int64_t i, j
-    with nogil:
-        for i in range(sets.shape[0]):
-            for j in range(table.d):
-                flags[i, j] = has_column(&table, &sets[i, 0], j)
-    return result.view(bool)
 
 
 def set_weights(packed, const uint64_t[:, ::1] sets):

@@ -130,14 +130,21 @@ cdef class Walk:
 
 @cython.final
 cdef class CheapestPatterns(Walk):
-    """Lowers `best[i]` to the cost of each pattern met that holds row i and k[i] rows in all."""
+    """Lowers `best[i]` to the cost of each pattern met that holds row i and a mass of needs[i]."""
 
+    cdef const int64_t[::1] masses, needs
     cdef double[::1] best
     cdef double cleared
 
-    def __init__(self, packed, k, best):
-        super().__init__(packed, k)
-        self.best = best
+    def __init__(self, packed, masses, needs, best):
+        super().__init__(packed, -(-needs // masses.max()))
+        self.masses, self.needs, self.best = masses, needs, best
+
+    cdef inline int64_t mass(self, const int32_t* rows, int64_t count) noexcept nogil:
+        cdef int64_t i, total = 0
+        for i in range(count):
+            total += self.masses[rows[i]]
+        return total
 
     def run(self, double radius, int64_t max_work, tick):
         self.cleared = self.next_radius
@@ -146,16 +153,16 @@ cdef class CheapestPatterns(Walk):
     cdef int64_t admit(self, int32_t* rows, int64_t count, double cost) noexcept nogil:
         # Earlier passes have met every pattern that is cheaper than `cleared`.
         cdef double least = max(cost, self.cleared)
-        cdef int64_t i
+        cdef int64_t i, mass = self.mass(rows, count)
         for i in range(count):
-            if self.best[rows[i]] > least and self.k[rows[i]] <= count:
+            if self.best[rows[i]] > least and self.needs[rows[i]] <= mass:
                 return count
         return 0
 
     cdef void meet(self, int32_t* rows, int64_t count, double cost, bint last) noexcept nogil:
-        cdef int64_t i
+        cdef int64_t i, mass = self.mass(rows, count)
         for i in range(count):
-            if self.k[rows[i]] <= count:
+            if self.needs[rows[i]] <= mass:
                 self.best[rows[i]] = min(self.best[rows[i]], cost)
 
 

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.arrays import Ints
+from ..nearest import smallest
 from . import _packing
-from .packing import PackedTable, smallest, sorted_rows
+from .packing import PackedTable, sorted_rows
 
 BLOCK_ROWS = 16_384
 SAMPLE_ROWS = 4_096

@@ -3,10 +3,11 @@
 import numpy as np
 
 from ....core.arrays import Ids, Ints
+from ..._table.column import renumbered
+from ..plan import Plan
 from ..workers import Tick
 from . import _growth, _patterns, _regroup
 from .packing import PackedTable
-from .plan import Plan, renumbered
 
 PATTERN_WORK = 600  # times that the walk may look at each row
 GROWTH_WORK = 2**24  # rows looked at between two ticks
@@ -46,10 +47,10 @@ def improved_groups(
 ) -> Ids:
     """The best groups met in a local search from `groups`, which ends by taking only gains."""
     n = len(k)
-    best, least = groups, table.cost(Plan(groups).masked(table))
+    best, least = groups, table.cost(table.masked(Plan(groups)))
     if least == 0:
         return groups
-    unit = least / np.bitwise_count(Plan(groups).masked(table)).sum()
+    unit = least / np.bitwise_count(table.masked(Plan(groups))).sum()
     owner = groups.copy()
     search = _regroup.Regrouping(table, k, owner, int(rng.integers(2**63)))
     sweeps = SWEEPS * int(np.clip(SMALL // n, 1, 10))
@@ -60,7 +61,7 @@ def improved_groups(
         for first in range(0, n, REGROUP_ROWS):
             work += search.sweep(first, min(first + REGROUP_ROWS, n), allowance)
             tick()
-        if (cost := table.cost(Plan(owner).masked(table))) < least:
+        if (cost := table.cost(table.masked(Plan(owner)))) < least:
             best, least = renumbered(owner), cost
         if work > REGROUP_WORK * n:
             break

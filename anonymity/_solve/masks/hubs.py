@@ -7,10 +7,11 @@ this beats any grouping, and a search that moves one row at a time does not find
 import numpy as np
 
 from ....core.arrays import Floats, Ints
+from ..nearest import smallest
+from ..plan import Plan
 from ..workers import Tick
 from . import _packing
-from .packing import PackedTable, Words, differences, smallest
-from .plan import Plan
+from .packing import PackedTable, Words, differences
 
 N_CANDIDATES = 64
 HORIZON = 8

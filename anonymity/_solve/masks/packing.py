@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.arrays import Floats, Ids, Ints
+from ..plan import Plan, no_links
 from . import _packing
 
 Words = NDArray[np.uint64]
@@ -49,6 +50,12 @@ class PackedTable:
             fields[top] = (2 << top % 64) - (1 << start % 64)
         return fields
 
+    def masked(self, plan: Plan) -> Words:
+        """For each row, the columns in which a row of its kind or a linked one differs from it."""
+        alone = np.arange(len(self), dtype=np.int32)
+        by_kind = _packing.masked_sets(self, plan.kinds, no_links())
+        return by_kind | _packing.masked_sets(self, alone, plan.links)
+
     def cost(self, sets: Words) -> float:
         """The total weight of the cells in `sets`."""
         return float(_packing.set_weights(self, sets).sum())
@@ -86,13 +93,12 @@ def sorted_rows(words: Words) -> Ints:
     return np.lexsort(words.T[::-1])
 
 
+def repacked(table: PackedTable, columns: Ints) -> PackedTable:
+    """The same rows with their columns in another order."""
+    return pack(_packing.unpack_codes(table), columns, table.weights)
+
+
 def differences(table: PackedTable, a: Words, b: Words) -> Words:
     """The sets of columns in which packed rows differ."""
     bits = a ^ b
     return (((bits & table.low) + table.low) | bits) & ~table.low
-
-
-def smallest(values: Floats, count: int) -> Ints:
-    """The places of the `count` smallest values, in rising order of value and then of place."""
-    places = np.flatnonzero(values <= np.partition(values, count - 1)[count - 1])
-    return places[np.argsort(values[places], kind="stable")[:count]]

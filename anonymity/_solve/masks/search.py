@@ -3,10 +3,10 @@
 import numpy as np
 
 from ....core.arrays import Ints
+from ..plan import Plan
 from ..workers import Tick
 from . import _admission, _search
 from .packing import PackedTable, Words
-from .plan import Plan
 
 SWEEPS = 36
 MIN_SWEEPS = 6

@@ -20,13 +20,15 @@ from numpy.typing import NDArray
 from ....core import Graph, b_edge_cover
 from ....core.adjacency import symmetric_rows
 from ....core.arrays import Floats, Ids, Ints
+from ....core.cover.solve import METHODS as COVER_METHODS
 from ....core.limits import require_memory
 from ....core.progress import Progress
+from ....core.validation import check_choice, check_integer, check_real
+from ..plan import Plan, no_links
 from ..run import ALONE, Run
 from . import _candidates, _packing
 from .candidates import N_ORDERS, Orders, candidate_counts, window_sizes
 from .packing import PackedTable, Words
-from .plan import Plan, no_links
 
 PATIENCE = 3  # iterations without a gain that end the run, as in the thesis
 BYTES_PER_CANDIDATE = 100
@@ -189,3 +191,19 @@ def variational_plan(
         state = solver.step(state, n_threads, progress)
         solver.save(state)
     return Plan(copies.kinds, solver.blocks.join(state.best_links))
+
+
+def cover_options(
+    cover_method: str | None, epsilon: float | None, budget: float | None, max_iter: int | None
+) -> dict[str, Any]:
+    """The settings that the caller gave, checked."""
+    options: dict[str, Any] = {}
+    if cover_method is not None:
+        options["cover_method"] = check_choice("cover_method", cover_method, COVER_METHODS)
+    if epsilon is not None:
+        options["epsilon"] = check_real("epsilon", epsilon, 0, above=True)
+    if budget is not None:
+        options["budget"] = check_real("budget", budget, 1)
+    if max_iter is not None:
+        options["max_iter"] = check_integer("max_iter", max_iter, 1)
+    return options

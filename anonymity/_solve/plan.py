@@ -1,16 +1,17 @@
-"""The form in which the solvers hand over a solution, and the cover that it stands for."""
+"""What a search for k candidates hands over, and the cover that it stands for."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ....core.arrays import Ids, Ints
-from ..._models.cover import Cover
-from . import _packing
-from .packing import PackedTable, Words, sorted_rows
+from ...core.arrays import Ids, Ints
+from .._table.column import renumbered
+from .cover import Cover
 
 
 def no_links() -> Ids:
@@ -25,13 +26,22 @@ class Plan:
     links: Ids = field(default_factory=no_links)
 
     @classmethod
-    def of_copies(cls, words: Words) -> Plan:
+    def of_copies(cls, words: NDArray[Any]) -> Plan:
         """The plan in which identical rows, which hide each other for nothing, are of one kind."""
-        order = sorted_rows(words)
+        order = np.lexsort(words.T[::-1])
         ordered = words[order]
         kinds = np.empty(len(words), np.int32)
         kinds[order] = np.cumsum(np.r_[False, (ordered[1:] != ordered[:-1]).any(axis=1)])
         return cls(kinds)
+
+    @classmethod
+    def of_cover(cls, cover: Cover) -> Plan:
+        """The plan that links every pair of rows in two linked groups."""
+        sizes, order = cover.sizes(), np.argsort(cover.groups, kind="stable").astype(np.int32)
+        firsts, pairs = np.cumsum(sizes) - sizes, sizes[cover.links].prod(axis=1)
+        a, b = np.repeat(cover.links, pairs, axis=0).T
+        places = np.divmod(np.arange(len(a)) - np.repeat(np.cumsum(pairs) - pairs, pairs), sizes[b])
+        return cls(cover.groups, order[np.c_[firsts[a] + places[0], firsts[b] + places[1]]])
 
     @classmethod
     def joined(cls, n: int, parts: Sequence[tuple[Ints, Plan]]) -> Plan:
@@ -56,14 +66,8 @@ class Plan:
         rank = np.arange(len(k)) - np.searchsorted(self.kinds[order], self.kinds[order])
         return np.sort(order[(rank >= k.max()) & (self.sizes()[order] >= 2 * k.max())])
 
-    def masked(self, table: PackedTable) -> Words:
-        """For each row, the columns in which a row of its kind or a linked one differs from it."""
-        alone = np.arange(len(table), dtype=np.int32)
-        by_kind = _packing.masked_sets(table, self.kinds, no_links())
-        return by_kind | _packing.masked_sets(table, alone, self.links)
-
     def cover(self, k: Ints) -> Cover:
-        """A cover that masks no more than the plan. A row with links becomes a group of its own."""
+        """A cover that loses no more than the plan. A row with links becomes a group of its own."""
         n = len(k)
         degrees = np.bincount(self.links[:, 0], minlength=n)
         degrees += np.bincount(self.links[:, 1], minlength=n)
@@ -95,7 +99,3 @@ def _links_within_kinds(kinds: Ids, sizes: Ints, missing: Ints) -> Ids:
     b = first[a] + step + (step >= place[a])
     once = (b < a) | (place[a] >= reach[b])
     return np.column_stack([a[once], b[once]]).astype(np.int32)
-
-
-def renumbered(labels: Ints | Ids) -> Ids:
-    return np.unique(labels, return_inverse=True)[1].astype(np.int32)

@@ -1,10 +1,12 @@
-"""The symmetric cover that every solver ends in: who hides among whom."""
+"""The symmetric cover that the searches for k candidates end in: who hides among whom."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.arrays import Ids, Ints
+from .._models._neighbours import neighbour_lists
+from .._table.roster import Roster
 
 
 @dataclass(frozen=True)
@@ -13,13 +15,12 @@ class Cover:
 
     Two different rows are neighbours if they are in one group or in two linked groups. The cover
     is valid when row i has at least k[i] - 1 neighbours and its released cells admit the values
-    of i and of all its neighbours. Any two neighbours can then swap released rows. A strict cover
-    has no links.
+    of i and of all its neighbours. Any two neighbours can then swap released rows.
 
     Attributes
     ----------
     groups : int32 array of shape (n,)
-        The group of each row, numbered from 0.
+        The group of each row, numbered from 0 without gaps.
     links : int32 array of shape (m, 2)
         Distinct pairs of groups, the smaller first.
     """
@@ -34,11 +35,10 @@ class Cover:
 
     def sizes(self) -> Ints:
         """How many rows each group has."""
-        return np.bincount(self.groups, minlength=int(self.links.max(initial=-1)) + 1)
+        return np.bincount(self.groups)
 
-    def crowds(self) -> Ints:
-        """For each row, the number of its neighbours plus one for itself."""
+    def roster(self) -> Roster:
+        """Each group keeps its rows, and they admit its neighbours."""
         sizes = self.sizes()
-        a, b = self.links.T
-        linked = np.bincount(a, sizes[b], len(sizes)) + np.bincount(b, sizes[a], len(sizes))
-        return (sizes + linked.astype(np.int64))[self.groups]
+        lists = neighbour_lists(len(sizes), np.ascontiguousarray(self.links))
+        return Roster(self.groups, sizes, *lists)

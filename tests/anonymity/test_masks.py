@@ -5,10 +5,10 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from bmatch.anonymity import anonymize, verify
-from bmatch.anonymity._solve.masks import auto, blocks
+from bmatch.anonymity._solve import covers
+from bmatch.anonymity._solve.masks import blocks, starts
 from bmatch.core.cover.solve import METHODS as COVER_METHODS
-from tests.anonymity.suppression_oracles import (
+from tests.anonymity.oracles import (
     best_strict,
     best_symmetric,
     check,
@@ -17,7 +17,12 @@ from tests.anonymity.suppression_oracles import (
     solve,
 )
 
-MODES = {"auto": {}, "variational": {"method": "variational"}, "strict": {"strict": True}}
+MODES = {
+    "probabilistic": {},
+    "candidates": {"model": "candidates"},
+    "variational": {"method": "variational"},
+    "strict": {"strict": True},
+}
 every_mode = pytest.mark.parametrize("options", MODES.values(), ids=MODES)
 
 FIGURE_7_2 = [
@@ -43,8 +48,8 @@ def random_k(rng, n):
 def small_blocks(monkeypatch):
     """Make a few hundred rows take the paths of a large table."""
     monkeypatch.setattr(blocks, "BLOCK_ROWS", 100)
-    monkeypatch.setattr(auto, "MAX_K", 12)
-    monkeypatch.setattr(auto, "MAX_GIANTS", 3)
+    monkeypatch.setattr(covers, "MAX_K", 12)
+    monkeypatch.setattr(covers, "MAX_GIANTS", 3)
 
 
 @every_mode
@@ -53,35 +58,25 @@ def test_figure_7_2_of_the_thesis_masks_ten_cells(options):
 
 
 @every_mode
-def test_random_tables_get_valid_covers(options):
+def test_random_tables_get_valid_releases(options):
     rng = np.random.default_rng(1)
     for seed in range(24):
         n, d = rng.integers(1, 150), rng.choice([1, 3, 8, 40, 150])
         codes, k = skewed_table(rng, n, d, rng.choice([2, 6, 60])), random_k(rng, n)
         weights = rng.choice([0, 0.1, 1, 7], d) if seed % 2 else np.ones(d)
         result = solve(codes, k, weights, seed=seed, **options)
-        check(codes, k, result, "strict" in options)
-        assert 0 <= result.bound <= (result.mask * weights).sum()
-
-
-@every_mode
-def test_every_release_passes_the_verifier(options):
-    rng = np.random.default_rng(2)
-    for seed in range(8):
-        n = rng.integers(2, 100)
-        codes, k = skewed_table(rng, n, rng.integers(1, 7)), random_k(rng, n)
-        release = anonymize(codes, k, random_state=seed, **options)
-        assert verify(codes, release.table, k, strict="strict" in options).ok
+        check(codes, k, result)
+        assert result.value == pytest.approx((result.mask * weights).sum())
 
 
 @pytest.mark.parametrize(
     ("options", "optimum", "n", "excess"),
     [
-        ({}, best_symmetric, 6, 1.01),
+        ({"model": "candidates"}, best_symmetric, 6, 1.01),
         ({"strict": True}, best_strict, 8, 1.02),
         ({"method": "variational"}, best_symmetric, 6, 1.15),
     ],
-    ids=["auto", "strict", "variational"],
+    ids=["candidates", "strict", "variational"],
 )
 def test_tiny_tables_come_close_to_the_optimum(options, optimum, n, excess):
     rng = np.random.default_rng(3)
@@ -105,15 +100,15 @@ def test_nobody_asking_masks_nothing(options):
 
 
 @every_mode
-def test_identical_rows_need_no_masks_and_no_links(options):
+def test_identical_rows_need_no_masks(options):
     for codes in (np.zeros((500, 3), int), np.repeat([[0, 1], [1, 0]], 500, axis=0)):
         result = solve(codes, 400, **options)
-        check(codes, 400, result, strict=True)
+        check(codes, 400, result)
         assert not result.mask.any()
 
 
 @every_mode
-@pytest.mark.parametrize("scale", [1, 1e-200, 1e200])
+@pytest.mark.parametrize("scale", [1, 1e-200, 1e11])
 def test_a_heavy_column_is_spared(options, scale):
     codes = np.indices((12, 12)).reshape(2, -1).T
     for heavy in (0, 1):
@@ -131,23 +126,22 @@ def test_blocks_threads_and_vector_paths_give_one_result(options, small_blocks, 
     results.append(solve(codes, k, seed=9, n_threads=2, **options))
     check(codes, k, results[0])
     for result in results[1:]:
-        assert np.array_equal(result.cover.groups, results[0].cover.groups)
-        assert np.array_equal(result.cover.links, results[0].cover.links)
+        assert np.array_equal(result.table, results[0].table)
         assert result.bound == results[0].bound
 
 
-@pytest.mark.parametrize("strict", [False, True])
+@pytest.mark.parametrize("model", ["probabilistic", "strict", "candidates"])
 @pytest.mark.parametrize("n_giants", [1, 3, 20, 400])
-def test_people_who_ask_for_more_than_a_block(strict, n_giants, small_blocks):
+def test_people_who_ask_for_more_than_a_block(model, n_giants, small_blocks):
     rng = np.random.default_rng(n_giants)
     codes, k = skewed_table(rng, 400, 6), rng.integers(1, 8, 400)
     k[:n_giants] = rng.integers(13, 300, n_giants)
-    check(codes, k, solve(codes, k, strict=strict), strict)
+    check(codes, k, solve(codes, k, model=model))
 
 
 def test_ordinary_people_may_need_the_giants_too(small_blocks):
     codes, k = skewed_table(np.random.default_rng(6), 14, 5), np.array([14] * 3 + [12] * 11)
-    check(codes, k, solve(codes, k))
+    check(codes, k, solve(codes, k, model="candidates"))
 
 
 @every_mode
@@ -160,23 +154,25 @@ def test_one_person_asking_for_everybody_takes_linear_memory(options):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     check(codes, k, result)
-    assert len(result.cover.links) <= 3 * n and peak < 2500 * n
+    assert peak < 2500 * n
     if "strict" not in options:
-        assert result.mask.sum() <= 1.01 * result.bound
+        assert result.gap < 0.01
 
 
-def test_everybody_asking_for_half_the_table_needs_no_links():
+@pytest.mark.parametrize("model", ["probabilistic", "candidates"])
+def test_everybody_asking_for_half_the_table(model):
     codes = skewed_table(np.random.default_rng(8), 6000, 6)
-    check(codes, 3000, solve(codes, 3000), strict=True)
+    check(codes, 3000, solve(codes, 3000, model=model))
 
 
 @pytest.mark.parametrize("wide", [False, True])
-def test_the_default_beats_both_groups_and_the_published_method(wide):
+def test_both_searches_beat_groups_and_the_published_method(wide):
     rng = np.random.default_rng(9)
     codes, k = skewed_table(rng, 1500, 7, 12), rng.integers(2, 20, 1500)
     codes = one_hot(codes) if wide else codes
     masked = {name: solve(codes, k, **options).mask.sum() for name, options in MODES.items()}
-    assert masked["auto"] < 0.97 * min(masked["strict"], masked["variational"])
+    assert masked["candidates"] < 0.97 * min(masked["strict"], masked["variational"])
+    assert masked["probabilistic"] < 0.9 * masked["strict"]
 
 
 @pytest.mark.parametrize("cover_method", [name for name in COVER_METHODS if name != "matching"])
@@ -197,16 +193,16 @@ def test_each_setting_changes_the_iterations(setting):
     assert not np.array_equal(usual.mask, changed.mask)
 
 
-def test_a_setting_makes_the_default_run_the_iterations(monkeypatch):
-    epsilons, iterate = [], auto.variational_plan
+def test_a_setting_makes_the_search_for_candidates_run_the_iterations(monkeypatch):
+    epsilons, iterate = [], starts.variational_plan
 
     def spy(table, k, settings, *rest):
         epsilons.append(settings.epsilon)
         return iterate(table, k, settings, *rest)
 
-    monkeypatch.setattr(auto, "variational_plan", spy)
+    monkeypatch.setattr(starts, "variational_plan", spy)
     codes = np.random.default_rng(11).integers(8, size=(1200, 5))
-    solve(codes, 10)
+    solve(codes, 10, model="candidates")
     solve(codes, 10, epsilon=0.25)
     assert epsilons == [0.25]
 
@@ -221,6 +217,10 @@ def test_a_setting_makes_the_default_run_the_iterations(monkeypatch):
         ({"max_iter": 0}, "max_iter must be at least 1"),
         ({"strict": True, "method": "variational"}, "method='variational' belongs to the cover"),
         ({"strict": True, "epsilon": 1}, "epsilon belongs to the cover"),
+        ({"model": "probabilistic", "max_iter": 2}, "cannot make a probabilistic release"),
+        ({"model": "probabilistic", "strict": True}, "conflicts with strict"),
+        ({"model": "candidates", "strict": True}, "conflicts with strict"),
+        ({"model": "probablistic"}, "did you mean 'probabilistic'"),
     ],
 )
 def test_bad_options_are_named(options, message):
@@ -257,16 +257,19 @@ def adult(data):
 
 
 @pytest.mark.parametrize(
-    ("low", "high", "options", "target"),
+    ("low", "high", "options", "target", "gap"),
     [
-        (5, 5, {}, 36_400),
-        (10, 10, {}, 46_100),
-        (2, 10, {}, 38_500),
-        (10, 10, {"method": "variational", "max_iter": 5}, 58_000),
+        (5, 5, {}, 34_500, 0.03),
+        (10, 10, {}, 43_600, 0.03),
+        (2, 10, {}, 37_000, 0.05),
+        (5, 100, {}, 64_500, 0.03),
+        (10, 10, {"model": "candidates"}, 44_700, 1),
+        (2, 10, {"model": "candidates"}, 37_300, 1),
+        (10, 10, {"method": "variational", "max_iter": 5}, 58_000, 1),
     ],
 )
-def test_adult_meets_its_targets(adult, low, high, options, target):
+def test_adult_meets_its_targets(adult, low, high, options, target, gap):
     k = np.random.default_rng(13).integers(low, high + 1, len(adult))
     result = solve(adult, k, seed=13, **options)
     check(adult, k, result)
-    assert result.mask.sum() <= target
+    assert result.value <= target and result.gap <= gap

@@ -1,0 +1,90 @@
+"""A quasi-identifier whose cells are exact or masked; the other forms add choices to that."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.arrays import Floats, Ids
+from .._table.column import Column
+from .._table.roster import Roster
+
+SAME_OR_NOT, INTERVAL, MEMBERS = range(3)
+
+Spans = list[tuple[int, int]]
+"""Half-open runs of ranks, in rising order."""
+
+
+class Cells(NamedTuple):
+    """One column of a release, pattern by pattern."""
+
+    ids: Ids  # a value's code, or the number of values plus the place of a label
+    labels: list[str]
+    loss: Floats  # the normalised certainty penalty, from 0 to 1
+
+
+class Lane(NamedTuple):
+    """One term of a cell's penalty: a weight times min(1, highest - lowest coordinate)."""
+
+    kind: int
+    coordinates: NDArray[np.number]  # of each value
+    weights: Floats  # of each value
+
+
+class Attribute:
+    """Writes, reads and prices the cells of one column.
+
+    `ranks` orders the values so that a cell follows from the lowest and highest rank that it must
+    admit; only sets need more.
+    """
+
+    wider = "the marker"  # what a cell may be besides a value, for messages
+
+    def __init__(self, column: Column, marker: str):
+        self.column = column
+        self.marker = marker
+        self.n_values = len(column.texts)
+        self.ranks = np.arange(self.n_values, dtype=np.int32)
+
+    def cells(self, roster: Roster, ranks: Ids, low: Ids, high: Ids) -> Cells:
+        """The narrowest cells for people with `ranks`; a pattern's lie from `low` to `high`."""
+        value_at = np.argsort(self.ranks).astype(np.int32)
+        wide = np.flatnonzero(low < high)
+        ids, loss = value_at[high], np.zeros(len(low))
+        if not len(wide):
+            return Cells(ids, [], loss)
+        places, labels, loss[wide] = self.widened(value_at[low[wide]], ids[wide])
+        ids[wide] = self.n_values + places
+        return Cells(ids, labels, loss)
+
+    def widened(self, low: Ids, high: Ids) -> tuple[Ids, list[str], Floats]:
+        """For each pair of different values the place of a label, the labels, and each loss."""
+        return np.zeros(len(low), np.int32), [self.marker], np.ones(len(low))
+
+    def read(self, text: str) -> Spans | None:
+        """The ranks that a generalised cell admits, or None if `text` is no such cell."""
+        return None
+
+    def is_bare(self, text: str | None) -> bool:
+        """Whether an unchanged value is published as its own text."""
+        return True
+
+    def lanes(self, weight: float) -> list[Lane]:
+        """The penalty as the search computes it, together with `bits`."""
+        return [Lane(SAME_OR_NOT, self.by_frequency(), np.full(self.n_values, weight))]
+
+    def bits(self) -> NDArray[np.intp] | None:
+        """A bit for each value, if a cell pays 1 / n_values for each bit beyond its first."""
+        return None
+
+    def by_frequency(self) -> NDArray[np.intp]:
+        """Ranks that keep rare values together when rows are split by a threshold."""
+        return np.argsort(np.argsort(-np.bincount(self.column.codes), kind="stable"))
+
+
+def runs(ranks: list[int]) -> Spans:
+    spans: Spans = []
+    for rank in sorted(set(ranks)):
+        start = spans.pop()[0] if spans and spans[-1][1] == rank else rank
+        spans.append((start, rank + 1))
+    return spans

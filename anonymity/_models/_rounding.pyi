@@ -1,0 +1,9 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.arrays import Ids, Ints
+
+class Rounding:
+    def __init__(self, groups: Ids, patterns: Ints, flows: Ints, unit: int, seed: int) -> None: ...
+    def run(self, words: NDArray[np.uint64]) -> bool: ...
+    def people(self) -> Ints: ...

@@ -1,0 +1,74 @@
+"""The published model: person i has k(i) possible rows, some of which may be far likelier.
+
+Its rosters come from symmetric covers, in which any two neighbours can swap rows.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...core.arrays import Floats, Ids, Ints
+from .._table.column import renumbered
+from .._table.roster import Roster
+from ._neighbours import CycleWalk, Neighbours
+from .model import Draw, Model, require, shuffled_by_group
+from .secret import Secret
+
+STEPS_PER_PERSON = 64
+FEWEST_STEPS = 4096
+WORDS_AT_A_TIME = 2**18
+SCALING_ROUNDS = 40
+
+
+class Candidates(Model):
+    name = "candidates"
+
+    def promise(self, k: str) -> str:
+        return (
+            "Even to someone who knows everyone's quasi-identifiers, each person could be any of "
+            f"at least {k} released rows"
+        )
+
+    def warning(self, risks: Floats, n_linkable: int) -> str:
+        people = "1 person is" if n_linkable == 1 else f"{n_linkable:,} people are"
+        return (
+            "the candidates model does not limit the chance of a right guess: the estimated risk "
+            f"is {risks.max():.1%} at most and {risks.mean():.1%} on average, and {people} above "
+            "1/k. The default model keeps everyone at 1/k or below"
+        )
+
+    def check(self, roster: Roster, k: Ints) -> None:
+        super().check(roster, k)
+        neighbours = Neighbours(roster)
+        require(not neighbours.repeats_a_link(), "the cover counts a link twice")
+        crowds = neighbours.sums(roster.counts.astype(np.float64))[roster.groups]
+        require((crowds >= k).all(), "someone has fewer than k rows")
+
+    def draw(self, roster: Roster, secret: Secret, tick: Callable[[], None]) -> Draw:
+        """Each person's row gets the kept cells of a random neighbour, or their own."""
+        groups, walk = roster.groups, CycleWalk(Neighbours(roster))
+        words = max(walk.n_movers * STEPS_PER_PERSON, FEWEST_STEPS) // 2 if walk.n_movers else 0
+        for done in range(0, words, WORDS_AT_A_TIME):
+            walk.run(secret.words(min(WORDS_AT_A_TIME, words - done)))
+            tick()
+        # The people of one group are interchangeable, so among them the draw is exactly uniform.
+        holders = np.empty(len(groups), np.int64)
+        holders[np.argsort(groups, kind="stable")] = shuffled_by_group(groups, secret)[walk.holders]
+        return Draw(groups.astype(np.int64), holders)
+
+    def risks(self, roster: Roster, classes: Ids, copies: Ints) -> Floats:
+        """An estimate, for a guesser who knows the cover but not the assignment.
+
+        Counting assignments is intractable, so their marginals are approximated by scaling the
+        cover's adjacency matrix until it is doubly stochastic, which is exact without links.
+        """
+        neighbours, sizes = Neighbours(roster), roster.counts.astype(np.float64)
+        scale = 1 / np.sqrt(neighbours.sums(sizes))
+        for _ in range(SCALING_ROUNDS):
+            totals = scale * neighbours.sums(sizes * scale)
+            if np.abs(totals - 1).max() < 1e-3:
+                break
+            scale /= np.sqrt(totals)
+        shares = sizes * scale
+        best = neighbours.largest_sums(shares / copies, renumbered(classes))
+        return (best / neighbours.sums(shares))[roster.groups]

@@ -1,0 +1,41 @@
+"""Which model a call asks for."""
+
+from typing import Any
+
+from ...core.validation import check_choice
+from .candidates import Candidates
+from .model import Model
+from .probabilistic import Probabilistic
+from .strict import Strict
+
+STRICT, PROBABILISTIC, CANDIDATES = Strict(), Probabilistic(), Candidates()
+
+MODELS: dict[str, Model] = {each.name: each for each in (STRICT, PROBABILISTIC, CANDIDATES)}
+"""From the strongest to the weakest. Each implies the ones after it."""
+
+
+class RiskWarning(UserWarning):
+    """A release protects its people less than its k suggests."""
+
+
+def demanded_model(model: Any, strict: Any, cover_setting: str | None = None) -> Model | None:
+    """The model that the arguments name or imply, if any.
+
+    `cover_setting` is one that the caller gave for the cover iterations.
+    """
+    named = None if model is None else MODELS[check_choice("model", model, tuple(MODELS))]
+    if strict and named not in (None, STRICT):
+        raise ValueError(
+            f"model={model!r} conflicts with strict; leave out one of the two "
+            "(--no-strict overrides a policy)"
+        )
+    named = STRICT if strict else named
+    if cover_setting is None:
+        return named
+    if named not in (None, CANDIDATES):
+        assert named is not None
+        raise ValueError(
+            f"{cover_setting} belongs to the cover iterations, which cannot make a {named.name} "
+            "release; leave out one of the two"
+        )
+    return CANDIDATES

@@ -1,0 +1,65 @@
+"""What every model provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats, Ids, Ints
+from .._table.roster import Roster
+from .secret import Secret
+
+
+class Draw(NamedTuple):
+    """One released row for each person of a block, before the shuffle."""
+
+    patterns: Ints  # whose cells it has; `Release.mask` reports these for the person
+    holders: Ints  # whose kept cells it has
+
+
+class Model(ABC):
+    """A guarantee. Its methods see one block at a time, since blocks are independent."""
+
+    name: str
+
+    def sentence(self, k: Ints) -> str:
+        """The guarantee in plain words."""
+        lowest, highest = int(k.min()), int(k.max())
+        if highest == 1:
+            return "Nobody is hidden, since k = 1 makes no demand."
+        if lowest == highest:
+            return f"{self.promise(str(lowest))}."
+        return f"{self.promise('k')}, where k is their own, from {lowest} to {highest}."
+
+    @abstractmethod
+    def promise(self, k: str) -> str: ...
+
+    def check(self, roster: Roster, k: Ints) -> None:
+        """Raise unless a solver's answer gives the guarantee."""
+        groups, members = roster.groups, roster.members
+        require(groups.shape == k.shape and groups.min() >= 0, "someone is left out")
+        require(roster.counts.min() > 0 and roster.counts.sum() == len(k), "rows are miscounted")
+        require(0 <= members.min() <= members.max() <= groups.max(), "a group does not exist")
+
+    @abstractmethod
+    def draw(self, roster: Roster, secret: Secret, tick: Callable[[], None]) -> Draw: ...
+
+    @abstractmethod
+    def risks(self, roster: Roster, classes: Ids, copies: Ints) -> Floats:
+        """For each person, the chance that the best guess at their row is right.
+
+        Patterns of one class publish identical rows, of which the whole release has `copies`; both
+        have an entry for each pattern. The shuffle hides which of those rows is which.
+        """
+
+
+def require(condition: bool | np.bool_, fault: str) -> None:
+    if not condition:
+        raise RuntimeError(f"nothing was released, because {fault}; this is a bug in bmatch")
+
+
+def shuffled_by_group(groups: Ids, secret: Secret) -> Ints:
+    """The people group by group, and in secret order within each."""
+    shuffled = secret.permutation(len(groups))
+    return shuffled[np.argsort(groups[shuffled], kind="stable")]

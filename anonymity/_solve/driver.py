@@ -1,0 +1,61 @@
+"""Solve a problem under a model, with whichever kernel serves its forms best."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._models.choice import CANDIDATES, STRICT
+from .._models.model import Model
+from .._models.probabilistic import Shares
+from .._table.roster import Block
+from .blocks import Solution, Solver
+from .bound import lower_bound
+from .boxes.kernel import Boxes
+from .covers import cover_solution, variational_solution
+from .masks.kernel import Masks
+from .masks.starts import BLOCK_SETTINGS
+from .masks.variational import Settings
+from .problem import Problem
+from .safe import probabilistic_solution, strict_solution
+from .workers import Team
+
+METHODS = ("auto", "variational")
+
+# The safe models hold against someone who knows the solver's whole answer. With one seed for all
+# runs, a table has one loss, and the comparisons between models and forms hold without a seed.
+PUBLIC_SEED = 0
+
+
+def solve(
+    problem: Problem, model: Model, method: str, options: dict[str, Any], seed: int, team: Team
+) -> tuple[list[Block], float]:
+    """Independent blocks that meet the model, and a lower bound on the loss of the whole table.
+
+    `options` are settings of the cover iterations, and `seed` steers the search for candidates.
+    """
+    if (np.bincount(problem.alike)[problem.alike] >= problem.k).all():
+        return [Block(np.arange(len(problem.k)), Shares.of_groups(problem.alike))], 0.0
+    if model is not CANDIDATES:
+        seed = PUBLIC_SEED
+        search = strict_solution if model is STRICT else probabilistic_solution
+    elif method == "variational":
+        search = partial(variational_solution, settings=Settings(**options))
+    else:
+        search = cover_solution
+
+    def with_masks() -> Solution:
+        settings = replace(BLOCK_SETTINGS, **options) if options else None
+        masks = replace(Masks.for_search(problem), settings=settings)
+        return search(Solver(problem, masks, seed, team))
+
+    if not problem.is_generalised:
+        best = with_masks()
+        return best.blocks, lower_bound(problem, Masks, model, best.prices, team)
+    best = search(Solver(problem, Boxes.for_search(problem), seed, team))
+    # The rows that masking would choose lose no more under other forms, so they compete, unless
+    # no masking can win. That test is the same for both safe models, so strict never gains on it.
+    if best.first_loss > lower_bound(problem, Masks, CANDIDATES, None, team):
+        best = min(best, with_masks(), key=lambda solution: solution.loss)
+    return best.blocks, lower_bound(problem, Boxes, model, None, team)

@@ -1,0 +1,18 @@
+from ....core.arrays import Ids, Ints
+from .._geometry import Geometry
+from ..workers import Tick
+
+class Flow:
+    def __init__(
+        self,
+        geometry: Geometry,
+        sizes: Ints,
+        k: Ints,
+        unit: int,
+        counts: Ints,
+        starts: Ints,
+        members: Ids,
+        seed: int,
+    ) -> None: ...
+    def complete(self, max_work: int, tick: Tick) -> bool: ...
+    def flows(self) -> tuple[Ints, Ids, Ids, Ints]: ...

@@ -1,0 +1,328 @@
+"""An exact flow of people to rows, in whole units, with rows widened until it is complete.
+
+The flow is found by push and relabel (Goldberg and Tarjan, "A New Approach to the Maximum-Flow
+Problem", 1988). Kinds are the first nodes and patterns follow. Arc 2a leads from a kind to a
+pattern and arc 2a + 1 back, so the room of the latter is the flow.
+
+If people are left over, they reach only some nodes, and only some other nodes reach a row that is
+not full. A repair widens one row among the second to admit a kind among the first. Where
+the two lie far apart, it widens a row between them, so that the people reach further.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint64_t
+from libc.string cimport memcpy
+
+from ....core._platform cimport scramble
+from .._chance cimport below
+from .._geometry cimport Geometry
+
+cdef enum:
+    NONE = -1
+    FAR = 0x3FFFFFFF  # the label of a node that reaches no vacancy
+    FEWEST_TRIED = 8  # kinds that a repair tries on each pattern
+    DETOUR = 8  # times cheaper that a row must be to be widened though it reaches no vacancy
+    SOURCES_PER_REPAIR = 8  # between two labellings; more repairs would vie for one vacancy
+    TRIALS = 1 << 16  # pairs of a kind and a pattern that a repair tries, if there are as many
+
+cdef double TINY = 1e-6  # boxes are priced in single precision
+
+
+cdef struct Arc:
+    int64_t room
+    int32_t head
+    int32_t next  # of the same tail
+
+
+cdef struct Widening:
+    double extra  # cost, for one row
+    int64_t node
+    int32_t kind
+
+
+cdef struct Node:
+    int64_t excess  # negative for a pattern that is not full
+    int64_t count  # of people or of rows
+    int32_t first
+    int32_t cursor
+    int32_t label  # at most the number of arcs to a vacancy
+    int32_t seen  # the last repair that reached it
+
+
+@cython.final
+cdef class Flow:
+    """A person is `unit`, and has at most `unit // k` on a row.
+
+    Kind i has `sizes[i]` people. Pattern r has `counts[r]` rows and admits the kinds
+    `members[starts[r]:starts[r + 1]]`. There are as many rows as people.
+    """
+
+    cdef Geometry geometry
+    cdef const int64_t[::1] k
+    cdef Arc[::1] arcs
+    cdef Node[::1] nodes
+    cdef int32_t[::1] queue, reached, tried
+    cdef uint64_t[:, ::1] boxes
+    cdef double[::1] costs, widened
+    cdef int64_t unit, n_kinds, n_nodes, n_arcs, n_vacant
+    cdef double small  # an extra cost that is not worth a look for detours
+    cdef int64_t stranded  # the excess that the last repair reached
+    cdef int32_t n_repairs
+    cdef uint64_t state
+    cdef int64_t work
+
+    def __init__(self, Geometry geometry, sizes, k, int64_t unit, const int64_t[::1] counts,
+                 const int64_t[::1] starts, const int32_t[::1] members, uint64_t seed):
+        cdef int64_t r, at, node
+        self.geometry, self.k, self.unit, self.state = geometry, k, unit, scramble(seed)
+        self.n_kinds, self.n_nodes = len(k), len(k) + counts.shape[0]
+        # Splitting never makes more patterns than there are rows.
+        most = len(k) + int(sizes.sum())
+        nodes = np.zeros(most, [("excess", "i8"), ("count", "i8")]
+                         + [(name, "i4") for name in ("first", "cursor", "label", "seen")])
+        nodes["count"][:self.n_nodes] = np.r_[sizes, counts]
+        nodes["excess"][:self.n_nodes] = np.r_[sizes, np.negative(counts)] * unit
+        nodes["first"] = NONE
+        self.nodes = nodes
+        self.arcs = np.empty(2 * members.shape[0], [("room", "i8"), ("head", "i4"), ("next", "i4")])
+        self.queue, self.reached, self.tried = np.empty((3, most), np.int32)
+        self.boxes = np.empty((most - len(k), geometry.box_words), np.uint64)
+        self.costs, self.widened = np.empty(most - len(k)), np.empty(len(k))
+        with nogil:
+            for r in range(counts.shape[0]):
+                node = self.n_kinds + r
+                self.costs[r] = self.geometry.enclose(
+                    &self.boxes[r, 0], &members[starts[r]], starts[r + 1] - starts[r]
+                )
+                for at in range(starts[r + 1] - 1, starts[r] - 1, -1):
+                    self.link(members[at], node)
+        self.small = np.mean(self.costs[:counts.shape[0]])
+
+    cdef inline int64_t capacity(self, int64_t kind, int64_t node) noexcept nogil:
+        cdef int64_t rows = self.nodes[node].count, k = self.k[kind]
+        return self.nodes[kind].count * (self.unit if rows >= k else rows * (self.unit // k))
+
+    cdef void link(self, int64_t kind, int64_t node) noexcept nogil:
+        self.arcs[self.n_arcs] = Arc(self.capacity(kind, node), node, self.nodes[kind].first)
+        self.arcs[self.n_arcs + 1] = Arc(0, kind, self.nodes[node].first)
+        self.nodes[kind].first, self.nodes[node].first = self.n_arcs, self.n_arcs + 1
+        self.n_arcs += 2
+
+    cdef inline void push(self, int64_t arc, int64_t amount) noexcept nogil:
+        self.arcs[arc].room -= amount
+        self.arcs[arc ^ 1].room += amount
+        self.nodes[self.arcs[arc].head].excess += amount
+        self.nodes[self.arcs[arc ^ 1].head].excess -= amount
+
+    cdef void label_all(self) noexcept nogil:
+        """Make the labels exact. The `n_vacant` nodes that reach a vacancy end up in `queue`."""
+        cdef int64_t node, arc, other, at = 0, end = 0
+        for node in range(self.n_nodes):
+            self.nodes[node].cursor, self.nodes[node].label = self.nodes[node].first, FAR
+            if self.nodes[node].excess < 0:
+                self.nodes[node].label, self.queue[end] = 0, node
+                end += 1
+        self.work += self.n_nodes // 4
+        while at < end:
+            node, at = self.queue[at], at + 1
+            arc = self.nodes[node].first
+            while arc != NONE:
+                other = self.arcs[arc].head
+                if self.arcs[arc ^ 1].room and self.nodes[other].label == FAR:
+                    self.nodes[other].label, self.queue[end] = self.nodes[node].label + 1, other
+                    end += 1
+                arc = self.arcs[arc].next
+                self.work += 1
+        self.n_vacant = end
+
+    cdef bint discharge_all(self) noexcept nogil:
+        """Push towards the vacancies for about as long as labelling takes; say if there was any."""
+        cdef int64_t i, arc, other, least, at = 0, waiting = 0, size = self.n_nodes
+        cdef int64_t limit = self.work + 4 * self.n_vacant + self.n_arcs
+        cdef int32_t* ring = &self.reached[0]  # holds each node with an excess at most once
+        cdef Node* node
+        for i in range(self.n_vacant - 1, -1, -1):
+            ring[waiting] = self.queue[i]
+            waiting += self.nodes[self.queue[i]].excess > 0
+        if waiting == 0:
+            return False
+        while waiting and self.work <= limit:
+            node = &self.nodes[ring[at]]
+            at, waiting = (at + 1) % size, waiting - 1
+            while node.excess > 0 and node.label < self.n_vacant:
+                arc = node.cursor
+                self.work += 1
+                if arc == NONE:
+                    least, arc = FAR - 1, node.first
+                    while arc != NONE:
+                        if self.arcs[arc].room:
+                            least = min(least, self.nodes[self.arcs[arc].head].label)
+                        arc = self.arcs[arc].next
+                    node.label, node.cursor = least + 1, node.first
+                    continue
+                other = self.arcs[arc].head
+                if self.arcs[arc].room == 0 or self.nodes[other].label != node.label - 1:
+                    node.cursor = self.arcs[arc].next
+                    continue
+                least = min(node.excess, self.arcs[arc].room)
+                if -least < self.nodes[other].excess <= 0:
+                    ring[(at + waiting) % size] = other
+                    waiting += 1
+                self.push(arc, least)
+        return True
+
+    cdef int64_t reach(self, int64_t source) noexcept nogil:
+        """Mark what `source` reaches, and list the kinds among that in `tried`, nearest first."""
+        cdef int64_t node, arc, other, at = 0, end = 1, count = 0
+        self.n_repairs, self.stranded = self.n_repairs + 1, 0
+        self.reached[0], self.nodes[source].seen = source, self.n_repairs
+        while at < end:
+            node, at = self.reached[at], at + 1
+            self.stranded += max(self.nodes[node].excess, 0)
+            self.tried[count] = node
+            count += node < self.n_kinds
+            arc = self.nodes[node].first
+            while arc != NONE:
+                other = self.arcs[arc].head
+                if self.arcs[arc].room and self.nodes[other].seen != self.n_repairs:
+                    self.nodes[other].seen, self.reached[end] = self.n_repairs, other
+                    end += 1
+                arc = self.arcs[arc].next
+                self.work += 1
+        return count
+
+    cdef bint is_linked(self, int64_t kind, int64_t node) noexcept nogil:
+        cdef int64_t arc = self.nodes[kind].first
+        while arc != NONE and self.arcs[arc].head != node:
+            arc = self.arcs[arc].next
+        return arc != NONE
+
+    cdef Widening cheapest_kind(self, int64_t node, const int32_t* kinds, int64_t count,
+                                Widening best) noexcept nogil:
+        """The one of `kinds` that widens a pattern least, if that beats `best`."""
+        cdef int64_t i, r = node - self.n_kinds
+        self.geometry.costs_with(&self.boxes[r, 0], kinds, count, &self.widened[0])
+        self.work += count
+        for i in range(count):
+            if self.widened[i] - self.costs[r] < best.extra and not self.is_linked(kinds[i], node):
+                best = Widening(self.widened[i] - self.costs[r], node, kinds[i])
+        return best
+
+    cdef Widening cheapest_row(self, const int32_t* kinds, int64_t count, bint vacant,
+                               Widening best) noexcept nogil:
+        """The same over the patterns that reach a vacancy or, without `vacant`, all unmarked."""
+        cdef int64_t node
+        for node in range(self.n_kinds, self.n_nodes):
+            if self.nodes[node].seen != self.n_repairs and best.extra > TINY:
+                if not vacant or self.nodes[node].label != FAR:
+                    best = self.cheapest_kind(node, kinds, count, best)
+        return best
+
+    cdef Widening cheapest(self, int64_t count, int64_t reached, bint vacant) noexcept nogil:
+        """Try `count` of the `reached` kinds on all rows, then improve kind and row in turn."""
+        cdef Widening best = self.cheapest_row(
+            &self.tried[0], count, vacant, Widening(INFINITY, NONE, NONE)
+        )
+        cdef int32_t kind = NONE
+        while count < reached and best.node != NONE:
+            best = self.cheapest_kind(best.node, &self.tried[0], reached, best)
+            if best.kind == kind:
+                break
+            kind = best.kind
+            best = self.cheapest_row(&kind, 1, vacant, best)
+        return best
+
+    cdef int64_t split(self, int64_t node) noexcept nogil:
+        """Make one row of a pattern a pattern of its own, with its part of every flow."""
+        cdef int64_t kind, flow, new = self.n_nodes, arc = self.nodes[node].first
+        cdef int64_t rows = self.nodes[node].count, r = node - self.n_kinds
+        self.n_nodes += 1
+        memcpy(&self.boxes[new - self.n_kinds, 0], &self.boxes[r, 0], 8 * self.boxes.shape[1])
+        self.costs[new - self.n_kinds] = self.costs[r]
+        self.nodes[node].count, self.nodes[new].count = rows - 1, 1
+        self.nodes[node].excess += self.unit
+        self.nodes[new].excess, self.nodes[new].label = -self.unit, self.nodes[node].label
+        while arc != NONE:
+            kind, flow = self.arcs[arc].head, self.arcs[arc].room
+            self.push(arc, flow)
+            self.arcs[arc ^ 1].room = self.capacity(kind, node)
+            self.push(arc ^ 1, min(flow - flow // rows, self.arcs[arc ^ 1].room))
+            self.link(kind, new)
+            self.push(self.n_arcs - 2, min(flow // rows, self.capacity(kind, new)))
+            arc = self.arcs[arc].next
+        return new
+
+    cdef bint repair(self, int64_t source) noexcept nogil:
+        """Let a row admit a kind that `source` reaches. It adds at most four arcs a kind."""
+        cdef int64_t i, other, node, r, kind, wanted, reached = self.reach(source)
+        cdef int64_t count = min(reached, max(FEWEST_TRIED, TRIALS // self.n_vacant))
+        for i in range(count // 2, count):
+            other = i + below(&self.state, reached - i)
+            self.tried[i], self.tried[other] = self.tried[other], self.tried[i]
+        cdef Widening detour, best = self.cheapest(count, reached, True)
+        if best.extra > self.small:
+            detour = self.cheapest(min(count, FEWEST_TRIED), reached, False)
+            best = detour if DETOUR * detour.extra < best.extra else best
+        if best.node == NONE:
+            return count < reached
+        node, kind = best.node, best.kind
+        if best.extra > TINY and self.nodes[node].count > 1:
+            node = self.split(node)
+        # Where k is high one kind brings little, so the row takes more in one go.
+        wanted, r = min(self.stranded // 4, self.unit // 8), node - self.n_kinds
+        while kind != NONE:
+            self.costs[r] = self.geometry.widen(&self.boxes[r, 0], kind)
+            self.link(kind, node)
+            wanted -= self.capacity(kind, node)
+            kind = NONE
+            if wanted > 0:
+                kind = self.cheapest_kind(
+                    node, &self.tried[0], reached, Widening(INFINITY, NONE, NONE)
+                ).kind
+        self.geometry.costs_with(&self.boxes[r, 0], &self.tried[0], count, &self.widened[0])
+        for i in range(count):
+            if self.widened[i] <= self.costs[r] + TINY and not self.is_linked(self.tried[i], node):
+                self.link(self.tried[i], node)
+        return True
+
+    cdef bint repair_some(self) noexcept nogil:
+        """Repair for several sources that do not reach each other, since labelling is dear."""
+        cdef int64_t node, sources = 0
+        cdef int32_t before = self.n_repairs
+        for node in range(self.n_nodes):
+            sources += self.nodes[node].excess > 0
+        for node in range(self.n_nodes):
+            if self.nodes[node].excess > 0 and self.nodes[node].seen <= before:
+                if self.nodes[node].label == FAR and not self.repair(node):
+                    return False
+                if self.n_repairs - before > sources // SOURCES_PER_REPAIR or self.is_cramped():
+                    break
+        return True
+
+    cdef inline bint is_cramped(self) noexcept nogil:
+        return self.n_arcs + 4 * self.n_kinds > self.arcs.shape[0]
+
+    def complete(self, int64_t max_work, tick):
+        """Send and repair until every row is full; give up past `max_work`, and say which."""
+        cdef bint going = True
+        while going and self.work <= max_work and self.n_arcs + 4 * self.n_kinds < INT32_MAX // 2:
+            tick()
+            if self.is_cramped():
+                self.arcs = np.resize(self.arcs, 3 * self.n_arcs // 2 + 4 * self.n_kinds)
+            with nogil:
+                self.label_all()
+                if self.n_vacant and not self.discharge_all():
+                    going = self.repair_some()
+            if self.n_vacant == 0:
+                return True
+        return False
+
+    def flows(self):
+        """The count of each pattern; and the pattern, the kind and the amount of each flow."""
+        arcs = np.asarray(self.arcs)[:self.n_arcs].reshape(-1, 2)
+        arcs = arcs[arcs["room"][:, 1] > 0]
+        counts = np.asarray(self.nodes)["count"][self.n_kinds:self.n_nodes].copy()
+        return counts, arcs["head"][:, 0] - self.n_kinds, arcs["head"][:, 1], arcs["room"][:, 1]

@@ -1,0 +1,21 @@
+from ....core.arrays import Floats, Ids, Ints
+from .._geometry import Geometry
+from ..workers import Tick
+from ._offers import Offers
+
+class Nearby:
+    def __init__(
+        self,
+        geometry: Geometry,
+        offers: Offers,
+        prices: Floats,
+        shares: Floats,
+        order: Ids,
+        window: int,
+        margin: float,
+        heat: float,
+        seed: int,
+    ) -> None: ...
+    def explore(
+        self, starts: Ints, members: Ids, seeds: Ints, steps: int, max_work: int, tick: Tick
+    ) -> None: ...

@@ -1,0 +1,63 @@
+"""Someone who holds a release and everyone's quasi-identifiers, and guesses each person's row.
+
+It reads cells from their text, with none of bmatch's code.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+SCALING_ROUNDS = 300
+SUREST = 0.05
+
+
+class Rates(NamedTuple):
+    overall: float
+    surest: float  # among the twentieth of the people of whom the guesser is surest
+
+
+def _admitted(cell: str, values: np.ndarray) -> np.ndarray:
+    if cell == "*":
+        return np.ones(len(values), bool)
+    if cell.startswith("[") and " to " in cell:
+        low, high = map(float, cell[1:-1].split(" to "))
+        return (low <= values.astype(float)) & (values.astype(float) <= high)
+    return np.isin(values, cell[1:-1].split("|") if cell.startswith("{") else [cell])
+
+
+def admitted_pairs(people: Any, rows: Any) -> sp.csr_array:
+    """Rows x people: whether the row's cells admit the person."""
+    columns = []
+    for own, shown in zip(np.asarray(people).T, np.asarray(rows).T, strict=True):
+        values, codes = np.unique(own.astype(str), return_inverse=True)
+        cells, ids = np.unique(shown.astype(str), return_inverse=True)
+        columns.append((np.array([_admitted(cell, values) for cell in cells]), ids, codes))
+    found = []
+    for row in range(len(rows)):
+        left = np.arange(len(people))
+        for admits, ids, codes in columns:
+            left = left[admits[ids[row]][codes[left]]]
+        found.append(left)
+    starts = np.cumsum([0, *map(len, found)])
+    shape = len(rows), len(people)
+    return sp.csr_array((np.ones(starts[-1]), np.concatenate(found), starts), shape)
+
+
+def guess(people: Any, rows: Any, holders: np.ndarray) -> Rates:
+    """How often the likeliest row is right, if row j is really that of the person `holders[j]`.
+
+    The matrix of admitted pairs is scaled until it is doubly stochastic. A guess among identical
+    rows counts with its chance of being right.
+    """
+    rows = np.asarray(rows).astype(str)
+    distinct, classes, copies = np.unique(rows, axis=0, return_inverse=True, return_counts=True)
+    pairs, person_scale = admitted_pairs(people, distinct), np.ones(len(people))
+    for _ in range(SCALING_ROUNDS):
+        row_scale = 1 / (pairs @ person_scale)
+        person_scale = 1 / (pairs.T @ (row_scale * copies))
+    chances = (pairs * row_scale[:, None] * person_scale).tocsc()
+    picks = np.ravel(chances.argmax(axis=0))
+    right = (picks == classes[np.argsort(holders)]) / copies[picks]
+    surest = np.argsort(-np.ravel(chances.max(axis=0).toarray()), kind="stable")
+    return Rates(right.mean(), right[surest[: max(1, int(SUREST * len(people)))]].mean())

@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+
+from bmatch.anonymity._solve.masks import floors
+from bmatch.anonymity._solve.workers import Team
+from tests.anonymity.long_runs import use_small_blocks
+from tests.anonymity.oracles import (
+    best_safe,
+    best_strict,
+    best_under_guarantee,
+    cheapest_masks,
+    safe_masks_by_highs,
+    skewed_table,
+    solve,
+)
+
+
+def tiny_cases(n, d, count):
+    rng = np.random.default_rng(n)
+    for case in range(count):
+        k = rng.integers(1, n + 1, n) if case % 2 else np.full(n, rng.integers(2, n))
+        weights = rng.choice([0, 0.3, 1, 2], d) if case % 3 == 0 else np.ones(d)
+        yield rng.integers(3, size=(n, d)).astype(np.int32), k, weights
+
+
+@pytest.mark.parametrize(("n", "d"), [(4, 3), (5, 2)])
+def test_no_release_that_meets_the_guarantee_beats_the_bound(n, d):
+    for codes, k, weights in tiny_cases(n, d, 40):
+        best = best_under_guarantee(codes, k, weights)
+        assert solve(codes, k, weights, model="candidates").bound <= best
+
+
+def test_no_partition_beats_the_strict_bound():
+    for codes, k, weights in tiny_cases(6, 4, 20):
+        assert solve(codes, k, weights, strict=True).bound <= best_strict(codes, k, weights) + 1e-9
+
+
+def test_tiny_safe_releases_lie_around_the_optimum():
+    figures = []
+    for codes, k, weights in tiny_cases(5, 4, 60):
+        best = best_safe(k, lambda rows, c=codes, w=weights: (np.ptp(c[rows], axis=0) > 0) @ w)
+        release = solve(codes, k, weights)
+        assert release.bound - 1e-9 <= best <= release.value + 1e-9
+        figures.append((release.bound, best, release.value))
+    bound, best, value = np.sum(figures, axis=0)
+    assert 0.97 * best < bound and value < 1.01 * best
+
+
+@pytest.mark.parametrize("block_rows", [16, 10_000])
+def test_small_safe_releases_lie_around_the_optimum_of_highs(monkeypatch, block_rows):
+    use_small_blocks(monkeypatch, block_rows)
+    rng, figures = np.random.default_rng(2), []
+    for case in range(12):
+        codes = rng.integers(4, size=(40, 3))
+        k = rng.integers(1, 5, 40) if case % 2 else np.full(40, 2 + case % 4 // 2)
+        weights = rng.choice([0.5, 1, 3], 3) if case % 3 == 0 else np.ones(3)
+        best, release = safe_masks_by_highs(codes, k, weights, True), solve(codes, k, weights)
+        assert release.bound - 1e-6 <= best <= release.value + 1e-6
+        figures.append((release.bound, best, release.value))
+    bound, best, value = np.sum(figures, axis=0)
+    if block_rows > 40:
+        assert 0.93 * best < bound and value < 1.04 * best
+    else:
+        assert value > 1.04 * best, "the cuts must cost something, or they test nothing"
+
+
+@pytest.mark.parametrize("high", [6, 12])
+def test_the_bound_is_close_to_the_linear_programme(high):
+    rng = np.random.default_rng(high)
+    codes, k = rng.integers([9, 5, 4, 3], size=(300, 4)), rng.integers(6, high + 1, 300)
+    relaxed, release = safe_masks_by_highs(codes, k, np.ones(4), False), solve(codes, k)
+    assert 0.96 * relaxed <= release.bound <= np.ceil(relaxed) <= release.value <= 1.04 * relaxed
+
+
+def test_narrow_tables_get_each_rows_exact_cheapest_mask():
+    rng = np.random.default_rng(1)
+    for _ in range(10):
+        codes, k = skewed_table(rng, 120, 5, 8), rng.integers(1, 4, 120)
+        weights = rng.integers(1, 5, 5).astype(float)
+        least = cheapest_masks(codes, k, weights)
+        floor = solve(codes, k, weights, strict=True).bound
+        assert least.sum() <= floor <= least.sum() + k.max() * weights.sum()
+
+
+@pytest.mark.parametrize("work", [1, 10, 40])
+@pytest.mark.parametrize("scans", [0, 50])
+def test_a_walk_that_is_cut_short_still_gives_a_bound(monkeypatch, work, scans):
+    monkeypatch.setattr(floors, "PATTERN_WORK", work)
+    monkeypatch.setattr(floors, "EXACT_WORDS", scans)
+    monkeypatch.setattr(floors, "SLICE", 3)
+    rng = np.random.default_rng(work)
+    codes, k = skewed_table(rng, 80, 8, 8), rng.integers(1, 6, 80)
+    weights = rng.choice([0.5, 1, 3], 8)
+    table = floors.pack(codes, np.arange(8), weights)
+    found = floors.row_floors(table, np.ones_like(k), k, k > 1, Team())
+    assert (found <= cheapest_masks(codes, k, weights)).all()
+    assert found.any() or (work, scans) == (1, 0)
