@@ -6,6 +6,7 @@ import pkgutil
 import re
 import subprocess
 import sys
+import warnings
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,8 @@ def _update_page(name: str, section: str) -> None:
 
 
 def _run(name: str, quick: bool, update: bool) -> None:
+    # Cases choose the candidates model on purpose.
+    warnings.filterwarnings("ignore", "the candidates model|only the candidates model")
     try:
         section = _section(name, list(CASES[name](quick)))
     except MissingData:

@@ -4,44 +4,23 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from bmatch.anonymity import anonymize, verify
-from bmatch.anonymity._solve.masks.bound import lower_bound
 
-from .generated_tables import drawn_k, one_hot, poker_hands, wide_poker_hands
-from .harness import Row, case, data_path, measured
+from . import real_tables
+from .generated_tables import drawn_k, poker_hands, wide_poker_hands
+from .harness import Row, case, measured, timed
+from .real_tables import ADULT_COLUMNS, adult, bank, forms_of
 
-ADULT_COLUMNS = {
-    0: "age",
-    1: "workclass",
-    3: "education",
-    5: "marital-status",
-    6: "occupation",
-    8: "race",
-    9: "sex",
-    13: "native-country",
-}
 METHODS: dict[str, dict[str, Any]] = {
-    "auto": {},
+    "probabilistic": {},
     "strict": {"strict": True},
+    "candidates": {"model": "candidates"},
     "variational": {"method": "variational"},
 }
 
 
-def _adult(quick: bool) -> Any:
-    import pandas as pd
-
-    path = data_path("tables/adult.data.gz")
-    frame = pd.read_csv(path, header=None, skipinitialspace=True, nrows=1000 if quick else None)
-    return frame.rename(columns={**ADULT_COLUMNS, 14: "income"})[
-        [*ADULT_COLUMNS.values(), "income"]
-    ]
-
-
-def _codes(frame: Any) -> np.ndarray:
-    columns = [frame[name].factorize(sort=True)[0] for name in frame]
-    return np.column_stack(columns).astype(np.int32)
+def _spelled(low: int, high: int) -> str:
+    return str(low) if low == high else f"{low}..{high}"
 
 
 @case
@@ -49,22 +28,49 @@ def adult_masked_cells(quick: bool) -> Iterator[Row]:
     """Masked cells on Adult.
 
     Eight columns of the 32,561 training rows; a range of k is drawn uniformly for each row. The
-    last bound holds for symmetric covers only, which is what all three methods produce.
+    bound and the gap are those of the default, the probabilistic model.
     """
-    codes = _codes(_adult(quick).drop(columns="income"))
-    targets = {(5, 5): 36_400, (10, 10): 46_100, (2, 10): 38_500, (5, 100): 71_000}
+    table = adult(1000 if quick else None)
+    targets = {
+        (5, 5): "34,500, 3%",
+        (10, 10): "43,600, 3%",
+        (2, 10): "37,000, 5%",
+        (5, 100): "64,500, 3%",
+    }
     for (low, high), target in list(targets.items())[: 2 if quick else None]:
-        k = drawn_k(low, high, len(codes))
-        row: Row = {"k": str(low) if low == high else f"{low}..{high}"}
-        releases = {
-            name: anonymize(codes, k, random_state=0, **options)
-            for name, options in METHODS.items()
+        k = drawn_k(low, high, len(table))
+        made = {name: anonymize(table, k, random_state=0, **each) for name, each in METHODS.items()}
+        yield {
+            "k": _spelled(low, high),
+            **{name: int(release.value) for name, release in made.items()},
+            "bound": int(made["probabilistic"].bound),
+            "gap": f"{made['probabilistic'].gap:.1%}",
+            "target and its gap": target,
         }
-        row |= {name: int(release.value) for name, release in releases.items()}
-        row["bound"] = int(releases["auto"].bound)
-        row["bound for covers"] = int(lower_bound(codes, k, np.ones(8), symmetric=True))
-        row["target"] = f"auto at most {target:,}" + "; variational 58,000" * (low == high == 10)
-        yield row
+
+
+@case
+def gain_over_strict(quick: bool) -> Iterator[Row]:
+    """The default's loss beside strict groups.
+
+    The diabetes table has 47 masked columns. Bank has ranges for age, balance, day, duration and
+    campaign, and ARX's Adult a range for age and seven sets. "Last" rows played no part in tuning.
+    """
+    numbers = ["age", "balance", "day", "duration", "campaign"]
+    for name, whole, n, is_masked, targets in [
+        ("diabetes", real_tables.diabetes(), 3000, True, (6, 9)),
+        ("bank", bank()[numbers], 2000, False, (2, 11)),
+        ("Adult", real_tables.arx_adult(), 2000, False, (2, 11)),
+    ]:
+        n = 200 if quick else n
+        for rows, table in (("first", whole[:n]), ("last", whole[-n:])):
+            work = partial(anonymize, table, generalize=None if is_masked else forms_of(table))
+            row: Row = {"table": name, "rows": f"{rows} {n:,}"}
+            for low, target in zip((10, 2), targets, strict=True):
+                safe, strict = (work(drawn_k(low, 10, n), strict=s).value for s in (False, True))
+                row[f"less at k = {_spelled(low, 10)}"] = f"{1 - safe / strict:.1%}"
+                row[f"target at {_spelled(low, 10)}"] = f"{target}%"
+            yield row
 
 
 @case
@@ -72,21 +78,18 @@ def adult_one_hot(quick: bool) -> Iterator[Row]:
     """Cells kept on Adult as 101 one-hot columns.
 
     The same eight columns, with age cut at 26, 34, 42 and 51, and k in 5..100. The thesis reports
-    90.4% on 101 columns without giving its encoding.
+    90.4% on 101 columns for k candidates, without giving its encoding.
     """
-    frame = _adult(quick).drop(columns="income")
-    codes = _codes(frame.assign(age=np.digitize(frame["age"], [26, 34, 42, 51])))
-    table, k = one_hot(codes, (codes.max(axis=0) + 1).tolist()), drawn_k(5, 100, len(codes))
+    table = real_tables.adult_one_hot(1000 if quick else None).to_numpy()
     for name, options in METHODS.items():
-        work = partial(anonymize, table, k, random_state=0, **options)
+        work = partial(anonymize, table, drawn_k(5, 100, len(table)), random_state=0, **options)
         seconds, peak, release = measured(work, 1)
         yield {
-            "method": name,
-            "columns": table.shape[1],
+            "model or method": name,
             "cells kept": f"{release.utility:.1%}",
+            "highest risk": f"{release.risk.max():.1%}",
             "seconds": seconds,
             "peak MB": peak,
-            "target": "at least 88%; aim past 90.4%" if name == "auto" else "",
         }
 
 
@@ -99,22 +102,22 @@ def against_mondrian(quick: bool) -> Iterator[Row]:
     """
     import anonypy
 
-    frame, quasi = _adult(quick), list(ADULT_COLUMNS.values())
+    frame, quasi = adult(1000 if quick else None, income=True), list(ADULT_COLUMNS.values())
     frame = frame.astype(dict.fromkeys(frame.columns.drop("age"), "category"))
-    ours, our_peak, _ = measured(
-        partial(anonymize, frame, 10, quasi=quasi, keep=["income"], random_state=0),
-        1 if quick else 5,
-    )
     peer = anonypy.Preserver(frame, quasi, "income").anonymize_k_anonymity
-    theirs, their_peak, _ = measured(partial(peer, 10), 1)
-    yield {"solver": "anonypy", "seconds": theirs, "peak MB": their_peak}
-    yield {
-        "solver": "bmatch",
-        "seconds": ours,
-        "peak MB": our_peak,
-        "times as fast": theirs / ours,
-        "target": "at least 10",
-    }
+    theirs, _ = timed(partial(peer, 10), 1)
+    yield {"solver": "anonypy", "seconds": theirs}
+    work = partial(anonymize, frame, 10, quasi=quasi, keep=["income"], random_state=0)
+    for model in ("probabilistic", "strict", "candidates"):
+        ours, peak, _ = measured(partial(work, model=model), 1 if quick else 5)
+        yield {
+            "solver": f"bmatch, {model}",
+            "seconds": ours,
+            "on one thread": timed(partial(work, model=model, n_threads=1), 1 if quick else 3)[0],
+            "peak MB": peak,
+            "times as fast": theirs / ours,
+            "target": "10, in at most 5 times the time of candidates" * (model == "probabilistic"),
+        }
 
 
 @case
@@ -142,13 +145,14 @@ def poker_scaling(quick: bool) -> Iterator[Row]:
 def poker_one_hot(quick: bool) -> Iterator[Row]:
     """A large wide table.
 
-    500,000 generated poker hands and their classes as 95 one-hot columns, k in 5..100, run once on
-    two threads. The thesis reports 81.3% kept in 46 minutes on 32 cores for a table of this shape,
-    without giving its encoding. In ours, a row that keeps 81% of its cells can fit at most 729 of
-    the 312 million possible hands.
+    500,000 generated poker hands and their classes as 95 one-hot columns, k in 5..100, under the
+    candidates model, run once on two threads. The thesis reports 81.3% kept in 46 minutes on 32
+    cores for a table of this shape, without giving its encoding. In ours, a row that keeps 81% of
+    its cells can fit at most 729 of the 312 million possible hands.
     """
     table = wide_poker_hands(600 if quick else 500_000)
-    work = partial(anonymize, table, drawn_k(5, 100, len(table)), random_state=0, n_threads=2)
+    k = drawn_k(5, 100, len(table))
+    work = partial(anonymize, table, k, model="candidates", random_state=0, n_threads=2)
     seconds, peak, release = measured(work, 1)
     yield {
         "rows": len(table),
@@ -160,27 +164,25 @@ def poker_one_hot(quick: bool) -> Iterator[Row]:
 
 
 @case
-def diabetes(quick: bool) -> Iterator[Row]:
-    """The diabetes table.
+def whole_tables(quick: bool) -> Iterator[Row]:
+    """Whole real tables, masked and verified.
 
-    All columns but the two identifiers and the outcome, k = 10, run once. The time is without
-    `verify`.
+    k = 10, on all columns but identifiers and the outcome, run once.
     """
-    import pandas as pd
-
-    path = data_path("tables/diabetic_data.csv.gz")
-    frame = pd.read_csv(path, dtype=str, keep_default_na=False, nrows=1200 if quick else None)
-    frame = frame.drop(columns=["encounter_id", "patient_nbr", "readmitted"])
-    for name, strict in (("auto", False), ("strict", True)):
-        work = partial(anonymize, frame, 10, strict=strict, random_state=0)
-        seconds, peak, release = measured(work, 1)
-        yield {
-            "method": name,
-            "rows": len(frame),
-            "columns": frame.shape[1],
-            "cells kept": f"{release.utility:.1%}",
-            "seconds": seconds,
-            "peak MB": peak,
-            "verified": verify(frame, release.table, 10, strict=strict).ok,
-            "target": "verified",
-        }
+    n = 1200 if quick else None
+    tables = {"bank": bank(n).drop(columns="y"), "diabetes": real_tables.diabetes(n)}
+    for name, table in tables.items():
+        for model in ("probabilistic", "strict", "candidates"):
+            work = partial(anonymize, table, 10, model=model, random_state=0)
+            seconds, peak, release = measured(work, 1)
+            checking, verdict = timed(partial(verify, table, release.table, 10, model=model), 1)
+            yield {
+                "table": f"{name}, {len(table):,} x {table.shape[1]}",
+                "model": model,
+                "cells kept": f"{release.utility:.1%}",
+                "gap": f"{release.gap:.0%}",
+                "seconds": seconds,
+                "peak MB": peak,
+                "verified": verdict.ok,
+                "verify, seconds": checking,
+            }

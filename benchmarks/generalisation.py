@@ -10,10 +10,7 @@ from bmatch.anonymity import Hierarchy, anonymize, verify
 
 from .generated_tables import census, drawn_k, one_hot
 from .harness import Row, case, data_path, measured
-
-
-def forms_of(table: Any) -> dict[str, str]:
-    return {name: "range" if table[name].dtype.kind == "i" else "set" for name in table}
+from .real_tables import arx_adult, forms_of
 
 
 def mondrian(table: Any, k: int) -> Any:
@@ -48,13 +45,6 @@ def penalty_of(table: Any, released: Any) -> float:
     return total / table.size
 
 
-def _adult(quick: bool) -> Any:
-    import pandas as pd
-
-    path = data_path("tables/arx/adult.csv.gz")
-    return pd.read_csv(path, sep=";", nrows=1000 if quick else None).drop(columns="salary-class")
-
-
 @case
 def against_mondrian(quick: bool) -> Iterator[Row]:
     """Ranges and sets against Mondrian.
@@ -64,7 +54,7 @@ def against_mondrian(quick: bool) -> Iterator[Row]:
     from each side's released text. anonypy's Mondrian runs once, and its time is that of the
     partition and its cells.
     """
-    table = _adult(quick)
+    table = arx_adult(1000 if quick else None)
     seconds, peak, released = measured(lambda: mondrian(table, 10), 1)
     theirs = penalty_of(table, released)
     yield {"method": "Mondrian", "loss, %": 100 * theirs, "seconds": seconds, "peak MB": peak}
@@ -88,7 +78,7 @@ def forms(quick: bool) -> Iterator[Row]:
 
     The same table. The hierarchies are ARX's, and k from 2 to 10 is drawn uniformly for each row.
     """
-    table = _adult(quick)
+    table = arx_adult(1000 if quick else None)
     hierarchies = {
         name: Hierarchy.read(data_path(f"tables/arx/adult_hierarchy_{name}.csv")) for name in table
     }

@@ -11,7 +11,7 @@ from unittest.mock import patch
 import numpy as np
 
 from bmatch.anonymity import anonymize
-from bmatch.anonymity._solve.masks import solve
+from bmatch.anonymity._solve import covers
 from bmatch.core import mpi
 
 from .generated_tables import drawn_k, wide_poker_hands
@@ -32,14 +32,14 @@ def _anonymizer(world: Any, n: int) -> Any:
 @contextmanager
 def _iterations_under(measure: Callable[[Any], tuple[Any, Any]]) -> Iterator[list[Any]]:
     """Collect the figure that `measure(work)` gives for each run of the variational iterations."""
-    figures, iterate = [], solve.variational_plan
+    figures, iterate = [], covers.variational_plan
 
     def watched(*args: Any) -> Any:
         figure, plan = measure(partial(iterate, *args))
         figures.append(figure)
         return plan
 
-    with patch.object(solve, "variational_plan", watched):
+    with patch.object(covers, "variational_plan", watched):
         yield figures
 
 

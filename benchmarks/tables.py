@@ -129,7 +129,7 @@ def adult_by_command(quick: bool) -> Iterator[Row]:
     yield {
         "rows": summary["rows"],
         "masked cells": summary["masked_cells"],
-        "target": "verified" if quick else "at most 58,000, verified",
+        "target": "verified" if quick else "at most 43,600, verified",
         "verified": "yes" if verdict["ok"] else "no",
         "anonymize (s)": anonymizing,
         "verify (s)": verifying,

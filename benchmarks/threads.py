@@ -18,10 +18,10 @@ from bmatch.core.threads import map_on_threads
 from bmatch.graphlearn import GraphLabelPropagation, b_edge_cover_graph
 
 from .datasets import hide_labels
-from .generalisation import forms_of
 from .generated_tables import census, poker_hands
 from .graphs import rmat
 from .harness import Row, case, timed
+from .real_tables import forms_of
 
 Call = Callable[..., Any]
 
@@ -41,7 +41,7 @@ def _calls(quick: bool) -> Iterator[tuple[str, str, Call]]:
 
     hands, name = poker_hands(500 if quick else 60_000), "60,000 poker hands, k = 10"
     mask = partial(anonymize, hands, 10, random_state=0)
-    yield "masking, `auto`", name, mask
+    yield "masking", name, mask
     yield "masking, `variational`", name, partial(mask, method="variational", max_iter=3)
     yield "`verify`", name, partial(verify, hands, mask(strict=True).table, 10)
     people = census(500 if quick else 30_000)

@@ -35,7 +35,7 @@ def main() -> None:
         release = anonymize(table, "k", **roles, **model)
         print(f"{title}: {release}")
         print(f"  {release.guarantee}")
-        print(f"  About {release.linkable} people can be linked with a probability above 1/k.")
+        print(f"  Risk: {release.risk.max():.1%} at most, {release.risk.mean():.1%} on average.")
         print(f"  {verify(table, release.table, 'k', **roles, **model)}")
         for row in release.table.slice(0, 4).to_pylist():
             print("   ", *(f"{cell!s:16}" for cell in row.values()))

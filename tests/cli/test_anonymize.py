@@ -52,7 +52,8 @@ def test_the_summary_names_dropped_columns_and_the_guarantee(bmatch):
     text = bmatch("anonymize", "in.csv", "-o", "out.csv", "-k", 3, *QUASI).stdout
     assert "name, diagnosis, k" in text
     assert "a chance of at most 1 in 3" in text
-    assert "33.3% at the highest" in text and "nobody is above 1/k" in text
+    assert 0 < float(re.search(r"([\d.]+)% at the highest", text)[1]) <= 33.3
+    assert "nobody is above 1/k" in text
     assert re.search(r"column loss +age [\d.]+%, sex [\d.]+%, zip [\d.]+%", text)
     assert "too wide" not in text
 

@@ -14,7 +14,7 @@ def released(data, monkeypatch):
 
 def keys(value, path=""):
     if isinstance(value, list):
-        return set().union(*(keys(item, path) for item in value))
+        return {path}.union(*(keys(item, path) for item in value))
     if isinstance(value, dict):
         return {path}.union(*(keys(item, f"{path}/{key}") for key, item in value.items()))
     return {path}

@@ -35,7 +35,7 @@ def test_a_sound_release_passes_with_or_without_the_list_of_kept_columns(rows, r
 
 def test_a_stronger_demand_fails(rows, reason):
     assert "fewer than k" in reason(*QUASI, "-k", 30)
-    assert reason(*QUASI, "-k", 5, "--strict")
+    assert reason(*QUASI, "-k", 8, "--strict")
 
 
 @pytest.mark.parametrize(

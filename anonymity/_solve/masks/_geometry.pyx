@@ -62,14 +62,15 @@ cdef class MaskGeometry(Geometry):
 
     cdef int64_t narrow(self, int32_t* rows, int64_t count, uint64_t* state) noexcept nogil:
         # Of two columns in which the rows vary, the one that keeps more is unmasked.
-        cdef int32_t anchor = rows[below(state, count)]
+        cdef int32_t code, anchor = rows[below(state, count)]
         cdef int64_t i, column, kept, best = -1, most = 0
         for _ in range(2):
             column, kept = self.varying_column(rows, count, state), 0
             if column < 0:
                 return count
+            code = code_at(&self.table, anchor, column)
             for i in range(count):
-                kept += code_at(&self.table, rows[i], column) == code_at(&self.table, anchor, column)
+                kept += code_at(&self.table, rows[i], column) == code
             if kept > most:
                 best, most = column, kept
         kept = 0

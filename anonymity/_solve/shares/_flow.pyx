@@ -62,6 +62,7 @@ cdef class Flow:
 
     cdef Geometry geometry
     cdef const int64_t[::1] k
+    cdef object arc_array, node_array  # NumPy is slow to wrap a view of structs
     cdef Arc[::1] arcs
     cdef Node[::1] nodes
     cdef int32_t[::1] queue, reached, tried
@@ -86,8 +87,9 @@ cdef class Flow:
         nodes["count"][:self.n_nodes] = np.r_[sizes, counts]
         nodes["excess"][:self.n_nodes] = np.r_[sizes, np.negative(counts)] * unit
         nodes["first"] = NONE
-        self.nodes = nodes
-        self.arcs = np.empty(2 * members.shape[0], [("room", "i8"), ("head", "i4"), ("next", "i4")])
+        self.nodes = self.node_array = nodes
+        fields = [("room", "i8"), ("head", "i4"), ("next", "i4")]
+        self.arcs = self.arc_array = np.empty(2 * members.shape[0], fields)
         self.queue, self.reached, self.tried = np.empty((3, most), np.int32)
         self.boxes = np.empty((most - len(k), geometry.box_words), np.uint64)
         self.costs, self.widened = np.empty(most - len(k)), np.empty(len(k))
@@ -311,7 +313,8 @@ cdef class Flow:
         while going and self.work <= max_work and self.n_arcs + 4 * self.n_kinds < INT32_MAX // 2:
             tick()
             if self.is_cramped():
-                self.arcs = np.resize(self.arcs, 3 * self.n_arcs // 2 + 4 * self.n_kinds)
+                self.arc_array = np.resize(self.arc_array, 3 * self.n_arcs // 2 + 4 * self.n_kinds)
+                self.arcs = self.arc_array
             with nogil:
                 self.label_all()
                 if self.n_vacant and not self.discharge_all():
@@ -322,7 +325,7 @@ cdef class Flow:
 
     def flows(self):
         """The count of each pattern; and the pattern, the kind and the amount of each flow."""
-        arcs = np.asarray(self.arcs)[:self.n_arcs].reshape(-1, 2)
+        arcs = self.arc_array[:self.n_arcs].reshape(-1, 2)
         arcs = arcs[arcs["room"][:, 1] > 0]
-        counts = np.asarray(self.nodes)["count"][self.n_kinds:self.n_nodes].copy()
+        counts = self.node_array["count"][self.n_kinds:self.n_nodes].copy()
         return counts, arcs["head"][:, 0] - self.n_kinds, arcs["head"][:, 1], arcs["room"][:, 1]

@@ -112,6 +112,7 @@ cdef class Market:
     Group g has the kinds `members[starts[g]:starts[g + 1]]`, with `flows` people of each.
     """
 
+    cdef object kind_array, pattern_array  # NumPy is slow to wrap a view of structs
     cdef Kind[::1] kinds, gathered
     cdef Pattern[::1] patterns
     cdef int32_t[::1] members, order
@@ -120,11 +121,11 @@ cdef class Market:
     cdef uint64_t state
 
     def __init__(self, Geometry geometry, shares, prices, starts, members, flows, uint64_t seed):
-        kinds = np.zeros(len(shares), KIND)
+        kinds = self.kind_array = np.zeros(len(shares), KIND)
         kinds["bid"], kinds["share"] = prices, shares
         kinds["elasticity"] = kinds["stiffness"] = 1
         self.kinds, self.gathered, self.prices = kinds, np.empty_like(kinds), prices.copy()
-        patterns = np.zeros(len(starts) - 1, PATTERN)
+        patterns = self.pattern_array = np.zeros(len(starts) - 1, PATTERN)
         patterns["start"], patterns["size"] = starts[:len(patterns)], np.diff(starts)
         patterns["count"] = np.add.reduceat(flows, patterns["start"])
         self.patterns, self.n_patterns = patterns, len(patterns)
@@ -140,11 +141,11 @@ cdef class Market:
 
     def quotes(self):
         """The price of each kind, and how far its bid is above that."""
-        return np.array(self.prices), np.asarray(self.kinds)["bid"] - self.prices
+        return np.array(self.prices), self.kind_array["bid"] - self.prices
 
     def open_patterns(self):
         """The counts of the patterns that have rows, and their lists of members."""
-        patterns = np.asarray(self.patterns)[:self.n_patterns]
+        patterns = self.pattern_array[:self.n_patterns]
         is_open, sizes = patterns["count"] > 0, patterns["size"]
         members = np.asarray(self.members)[:sizes.sum()][np.repeat(is_open, sizes)]
         return patterns["count"][is_open], np.r_[0, np.cumsum(sizes[is_open])], members
@@ -206,9 +207,10 @@ cdef class Market:
     def restock(self, Offers offers, double margin):
         """Add the offers, and drop the patterns and members that are `margin` short of paying."""
         cdef int64_t i, at, offer, kind, n_new = 0, end = 0
-        cdef int64_t room = np.asarray(self.patterns)["size"][:self.n_patterns].sum()
+        cdef int64_t room = self.pattern_array["size"][:self.n_patterns].sum()
         room += offers.starts[offers.count]
-        cdef Pattern[::1] patterns = np.empty(self.n_patterns + offers.count, PATTERN)
+        self.pattern_array = np.empty(self.n_patterns + offers.count, PATTERN)
+        cdef Pattern[::1] patterns = self.pattern_array
         cdef int32_t[::1] members = np.empty(room, np.int32)
         cdef double[::1] flows = np.zeros(room)
         cdef int64_t[::1] listed_in = np.full(self.kinds.shape[0], -1)
@@ -243,7 +245,8 @@ cdef class Market:
                         members[end], flows[end] = self.members[at], self.flows[at]
                         listed_in[self.members[at]] = i
                         end += 1
-                if offer >= 0:
+                # Two first groups may have the same cells, and `room` counts an offer once.
+                if offer >= 0 and not merged[offer]:
                     merged[offer] = True
                     for at in range(offers.starts[offer], offers.starts[offer + 1]):
                         if listed_in[offers.members[at]] != i:

@@ -138,7 +138,7 @@ cdef class Nearby:
             self.marks[self.current[i]] = self.mark
         cost = self.geometry.enclose(&self.box[0], &self.current[0], kept)
         self.work += 4 * self.n_current
-        for i in range(MOST_WIDENINGS + 1):
+        for _ in range(MOST_WIDENINGS + 1):
             filled = self.admit(cost)
             if filled < enough():
                 kind = self.best_outsider(cost, 1 - filled, 0, 0)

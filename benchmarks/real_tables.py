@@ -1,0 +1,63 @@
+"""Public tables from the folder in BMATCH_DATA, as DataFrames. `n` keeps their first rows."""
+
+from typing import Any
+
+import numpy as np
+
+from .generated_tables import one_hot
+from .harness import data_path
+
+ADULT_COLUMNS = {
+    0: "age",
+    1: "workclass",
+    3: "education",
+    5: "marital-status",
+    6: "occupation",
+    8: "race",
+    9: "sex",
+    13: "native-country",
+}
+
+
+def _read(name: str, n: int | None, **options: Any) -> Any:
+    import pandas as pd
+
+    return pd.read_csv(data_path(f"tables/{name}"), nrows=n, **options)
+
+
+def adult(n: int | None = None, *, income: bool = False) -> Any:
+    """Eight columns of the 32,561 training rows of Adult (Becker and Kohavi, UCI)."""
+    names = ADULT_COLUMNS | ({14: "income"} if income else {})
+    frame = _read("adult.data.gz", n, header=None, skipinitialspace=True)
+    return frame.rename(columns=names)[list(names.values())]
+
+
+def adult_one_hot(n: int | None = None) -> Any:
+    """The same as a column for each value, with age cut at 26, 34, 42 and 51."""
+    import pandas as pd
+
+    frame = adult(n)
+    frame["age"] = np.digitize(frame["age"], [26, 34, 42, 51])
+    codes = np.column_stack([frame[name].factorize(sort=True)[0] for name in frame])
+    return pd.DataFrame(one_hot(codes, (codes.max(axis=0) + 1).tolist()))
+
+
+def arx_adult(n: int | None = None) -> Any:
+    """The 30,162 complete rows of Adult that come with ARX, without the salary class."""
+    return _read("arx/adult.csv.gz", n, sep=";").drop(columns="salary-class")
+
+
+def bank(n: int | None = None) -> Any:
+    """The 45,211 clients of Bank Marketing (Moro, Rita and Cortez, UCI)."""
+    return _read("bank-full.csv.gz", n, sep=";")
+
+
+def diabetes(n: int | None = None) -> Any:
+    """101,766 hospital stays (Clore, Cios, DeShazo and Strack, UCI), without ids and outcome."""
+    frame = _read("diabetic_data.csv.gz", n, dtype=str, keep_default_na=False)
+    return frame.drop(columns=["encounter_id", "patient_nbr", "readmitted"])
+
+
+def forms_of(table: Any) -> dict[str, str]:
+    """Ranges for whole numbers, and sets for everything else."""
+    return {name: "range" if table[name].dtype.kind == "i" else "set" for name in table}

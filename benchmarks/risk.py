@@ -1,0 +1,83 @@
+"""What someone who holds a release can guess."""
+
+from collections.abc import Iterator
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+from bmatch.anonymity import anonymize, release
+from bmatch.anonymity._models.choice import PROBABILISTIC
+from bmatch.anonymity._models.secret import Secret
+
+from .guesser import SUREST, guess
+from .harness import Row, case
+from .real_tables import adult, adult_one_hot, diabetes, forms_of
+
+KNOWN_PEOPLE = 25
+
+
+@case
+def guesser(quick: bool) -> Iterator[Row]:
+    """How often a guess at a person's row is right.
+
+    The guesser holds the release and everyone's quasi-identifiers. It scales the matrix of admitted
+    pairs until it is doubly stochastic, and picks each person's likeliest row. The tables have
+    their first 3,000 rows, and the surest are the 150 people with the likeliest rows. Each figure
+    is the mean of five releases, and the error is one standard error among the surest.
+    """
+    n, seeds = (300, range(1)) if quick else (3000, range(5))
+    tables = {"Adult": adult(n), "diabetes": diabetes(n), "one-hot Adult": adult_one_hot(n)}
+    cases = [(name, cells, 10) for name in tables for cells in ("masks", "ranges and sets")]
+    for name, cells, k in [*cases, ("one-hot Adult", "masks", 50)]:
+        table = tables[name]
+        forms = None if cells == "masks" else forms_of(table)
+        row: Row = {"table": name, "cells": cells, "allowed, %": 100 / k}
+        for model in ("probabilistic", "candidates"):
+            options: dict[str, Any] = {"keep": ["id"], "generalize": forms, "model": model}
+            rates = []
+            for seed in seeds:
+                made = anonymize(table.assign(id=range(n)), k, random_state=seed, **options).table
+                rates.append(guess(table, made.drop(columns="id"), made["id"].to_numpy()))
+            overall, surest = (100 * np.mean(rates, axis=0)).tolist()
+            row |= {f"{model}: all, %": overall, f"{model}: surest, %": surest}
+        yield row | {"error, %": 100 * ((k - 1) / k**2 / (SUREST * n * len(seeds))) ** 0.5}
+
+
+def _rates_given_one_row(drawn: np.ndarray, counts: np.ndarray, known: int) -> np.ndarray:
+    """For everyone else, how often the best guess is right. Half the draws choose it."""
+    pattern = drawn[0, known]
+    rows = np.maximum(counts - (np.arange(len(counts)) == pattern), 1)
+    learn, test = np.array_split(np.delete(drawn[drawn[:, known] == pattern], known, axis=1), 2)
+    picks = np.array([(np.bincount(own, minlength=len(rows)) / rows).argmax() for own in learn.T])
+    return (test == picks).mean(axis=0) / rows[picks]
+
+
+@case
+def one_known_row(quick: bool) -> Iterator[Row]:
+    """What one known row reveals about the others.
+
+    The first 500 rows of Adult are solved once and drawn 40,000 times. The guesser knows the
+    solver's answer and the row of one person, and so looks only at the draws that agree with that.
+    Figures are over 25 known people in turn. In a strict group of k, one known row raises the
+    chance of the others to 1 / (k - 1).
+    """
+    table, draws = adult(100 if quick else 500), 400 if quick else 40_000
+    for k in (2, 5, 10):
+        with patch.object(release, "joined", wraps=release.joined) as seen:
+            before = anonymize(table, k).risk
+        ((block,),) = seen.call_args.args
+        shares, secret = block.roster, Secret(0)
+        drawn = np.array(
+            [PROBABILISTIC.draw(shares, secret, lambda: None)[0] for _ in range(draws)]
+        )
+        known = np.random.default_rng(0).choice(len(table), KNOWN_PEOPLE, replace=False)
+        rates = np.array([_rates_given_one_row(drawn, shares.counts, one) for one in known])
+        yield {
+            "k": k,
+            "mean chance before, %": 100 * float(before.mean()),
+            "mean after, %": 100 * float(rates.mean()),
+            "highest after, %": 100 * float(rates.max()),
+            "others above 1.25 / k, mean": float((rates > 1.25 / k).sum(axis=1).mean()),
+            "at most": int((rates > 1.25 / k).sum(axis=1).max()),
+        }
