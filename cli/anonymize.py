@@ -66,13 +66,9 @@ def _reports(
     from ..anonymity.steward.page import render_page
     from ..anonymity.steward.report import build_report
 
+    arguments: dict[str, Any] = plan.arguments() | {"model": release.model}
     verdict = verify(
-        plan.file.table,
-        release.table,
-        plan.k,
-        **plan.arguments() | {"model": release.model},
-        n_threads=n_threads,
-        progress=progress,
+        plan.file.table, release.table, plan.k, **arguments, n_threads=n_threads, progress=progress
     )
     if not verdict.ok:
         raise RuntimeError(f"nothing was written, since the release fails: {verdict.reason}")

@@ -13,6 +13,7 @@ from ...core.progress import Progress
 from ...core.threads import map_on_threads, resolve_threads
 from .._forms.choice import Form, check_notation, read_forms
 from .._models.choice import CANDIDATES, MODELS, PROBABILISTIC, STRICT, RiskWarning, demanded_model
+from .._models.model import Model
 from .._table.column import row_ids
 from .._table.frames import Frame, NumpyFrame, frame_of
 from .._table.roles import assign_roles, find_columns, read_demands
@@ -159,7 +160,8 @@ def verify(
             _check_complete(seating, "quasi-identifiers and kept cells together")
     except Rejected as rejection:
         return Verdict(False, str(rejection), frozen(candidates))
-    faults = {STRICT: _strict_fault(conditions, keys, classes, demands, n_threads, progress)}
+    faults: dict[Model, str | None] = {}
+    faults[STRICT] = _strict_fault(conditions, keys, classes, demands, n_threads, progress)
     faults[PROBABILISTIC] = faults[STRICT] and chance_fault(
         conditions, demands, n_threads, progress
     )

@@ -1,5 +1,5 @@
 from ....core.arrays import Floats, Ids, Ints
-from ..._models.cover import Cover
+from ..cover import Cover
 from .points import Points
 
 class CoverBoxes:
