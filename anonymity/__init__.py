@@ -5,5 +5,25 @@ from ._models.choice import RiskWarning
 from ._table.errors import CellError
 from ._verify.verdict import Verdict, verify
 from .release import Release, anonymize
+from .steward.audit import FileVerdict, verify_file
+from .steward.inspection import Inspection, inspect_table
+from .steward.pipeline import FileRelease, anonymize_file
+from .steward.policy import Policy, read_policy
 
-__all__ = ["CellError", "Hierarchy", "Release", "RiskWarning", "Verdict", "anonymize", "verify"]
+__all__ = [
+    "CellError",
+    "FileRelease",
+    "FileVerdict",
+    "Hierarchy",
+    "Inspection",
+    "Policy",
+    "Release",
+    "RiskWarning",
+    "Verdict",
+    "anonymize",
+    "anonymize_file",
+    "inspect_table",
+    "read_policy",
+    "verify",
+    "verify_file",
+]

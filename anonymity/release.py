@@ -12,31 +12,35 @@ from numpy.typing import NDArray
 from ..core.arrays import Floats, Ints, frozen
 from ..core.io.atomic import StrPath
 from ..core.limits import require_memory
-from ..core.mpi import Comm, guarded
+from ..core.mpi import Comm, broadcast_object, guarded
 from ..core.progress import Progress
 from ..core.result import describe_quality, relative_gap
 from ..core.threads import map_on_threads, resolve_threads
 from ..core.validation import check_choice
 from ._forms.attribute import Attribute
-from ._forms.cells import Published, publish
+from ._forms.cells import publish
 from ._forms.choice import Form, attribute_of, check_notation, read_forms
+from ._forms.pseudonyms import checked_key, pseudonyms
+from ._identifiers.cautions import cautions
 from ._models.choice import CANDIDATES, PROBABILISTIC, RiskWarning, demanded_model
+from ._models.exposure import assess
+from ._models.mixed import check_reachable, sentence, whole_table
 from ._models.model import Draw, Model, require
 from ._models.secret import Secret
 from ._solve.boxes.points import points_of
 from ._solve.driver import METHODS, solve
-from ._solve.fingerprint import column_contents, fingerprint
+from ._solve.fingerprint import fingerprint
 from ._solve.masks.variational import cover_options
 from ._solve.problem import Problem
 from ._solve.run import ALONE, start_run
 from ._solve.workers import Team, Tick
-from ._table.column import row_ids
+from ._table.column import Column
 from ._table.frames import frame_of
+from ._table.mix import read_mix
 from ._table.roles import assign_roles, check_feasible, read_demands, read_weights
 from ._table.roster import Block, joined
 
 BYTES_PER_CELL = 48
-RISK_TOLERANCE = 1.01  # estimated risks are only about this exact
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,8 +64,8 @@ class Release:
     guarantee : str
         What the release guarantees, in one sentence.
     linkable : int
-        How many people have a `risk` more than 1% above their 1/k. It is 0 unless the model is
-        "candidates".
+        How many people have a `risk` above their 1/k; for "candidates", by more than 1%. It is 0
+        under the other models, unless a person has several rows.
     quasi, kept, dropped : tuple
         The names of the columns in each role. The column that holds k is in none.
     column_loss : dict
@@ -71,7 +75,20 @@ class Release:
     risk : float array of shape (rows,)
         For each person, the chance that the best guess at their row is right, for someone who
         knows everyone's quasi-identifiers and the solver's answer. It is exact, but an estimate
-        for "candidates". It is in the input's order, and private.
+        for "candidates". With `person`, it is that person's share of the rows of this row's group.
+        With pseudonyms that repeat, it is at least 1 over the people with the same combination of
+        rows. It is in the input's order, and private.
+    disclosed : int
+        The people whose value in some sensitive column is shared by all the rows that the draw
+        could give them, or one of their rows.
+    disclosed_by_column : dict
+        The same for each sensitive column.
+    people : int
+        How many the table has.
+    pseudonyms : tuple
+        The names of the columns that hold pseudonyms.
+    singled_out : dict
+        For each of those that repeats, how many codes have a combination of rows that no other has.
     """
 
     table: Any
@@ -87,6 +104,11 @@ class Release:
     column_loss: dict[Hashable, float]
     model: str = CANDIDATES.name
     risk: Floats = field(default_factory=lambda: np.empty(0))
+    disclosed: int = 0
+    disclosed_by_column: dict[Hashable, int] = field(default_factory=dict)
+    people: int = 0
+    pseudonyms: tuple[Hashable, ...] = ()
+    singled_out: dict[Hashable, int] = field(default_factory=dict)
 
     @property
     def gap(self) -> float:
@@ -120,6 +142,12 @@ def anonymize(
     checkpoint: StrPath | None = None,
     progress: Progress | None = None,
     model: str | None = None,
+    person: Any = None,
+    sensitive: Any = (),
+    l_diversity: int | None = None,
+    t_closeness: float | None = None,
+    pseudonym: Any = (),
+    pseudonym_key: bytes | None = None,
 ) -> Release:
     """Mask or generalise as little as possible so that person i hides among k[i] rows.
 
@@ -130,7 +158,8 @@ def anonymize(
     Parameters
     ----------
     table : 2-D NumPy array, pandas DataFrame or Arrow table
-        One row a person. Cells are compared as text, and missing is a value like any other.
+        One row a person, unless `person` is given.
+        Cells are compared as text, and missing is a value like any other.
     k : int, one int a row, or the name of a column
         1 is no demand. A column that holds k is never published.
     quasi, keep : columns, by name (by position in an array)
@@ -168,6 +197,24 @@ def anonymize(
         "probabilistic" is the default above. "strict" makes each person's row identical to at
         least k[i] - 1 others, as in classic k-anonymity. "candidates" only gives each person k[i]
         possible rows, of which one may be nearly certain.
+    person : column, optional
+        It says whose row each is. k then counts different people, and a person's k is the largest
+        on their rows. The column is dropped unless it is in `pseudonym`. It implies "strict".
+    sensitive : columns
+        They are kept, and their values must not be given away. If none is named, every kept column
+        counts as one.
+    l_diversity : int, optional
+        Each group of identical rows has so many different values, from different people, of each
+        sensitive column. It implies "strict".
+    t_closeness : float, optional
+        From 0 to 1: how far each group's distribution of a sensitive column may be from the whole
+        table's. Numbers and dates have the ordered distance, and categories the equal one. It
+        implies "strict".
+    pseudonym : columns
+        Identifiers that are published as keyed codes.
+    pseudonym_key : bytes, optional
+        At least 32 random bytes, which give the same codes in every table. Whoever has them can
+        test any id. By default the key is fresh, whatever `random_state` is, and forgotten.
 
     Returns
     -------
@@ -177,7 +224,9 @@ def anonymize(
     Warns
     -----
     RiskWarning
-        With the estimated risk, whenever the model is "candidates".
+        If the model is "candidates"; a likely identifier is published; a column looks like a
+        repeating id and `person` is not given; a kept column gives away a masked one; or
+        pseudonyms repeat.
 
     Raises
     ------
@@ -195,8 +244,7 @@ def anonymize(
     with guarded(comm) as comm:
         frame = frame_of(table)
         demands, k_column = read_demands(frame, k)
-        roles = assign_roles(frame, quasi, keep, k_column)
-        check_feasible(frame, demands, k_column)
+        roles = assign_roles(frame, quasi, keep, k_column, sensitive, pseudonym, person)
         importance = read_weights(frame, weights, roles.quasi)
         forms = read_forms(frame, generalize, roles.quasi)
         check_notation(marker, decimal, forms)
@@ -207,83 +255,104 @@ def anonymize(
             raise ValueError(
                 f"{setting} applies to masking only; leave out either it or generalize"
             )
-        guarantee = demanded_model(model, strict, setting) or PROBABILISTIC
         n_threads = resolve_threads(n_threads)
-        secret = Secret(random_state)
+        secret, key = Secret(random_state), checked_key(pseudonym_key)
         require_memory(
             BYTES_PER_CELL * frame.n_rows * len(roles.quasi),
             "anonymising this table",
             "name fewer columns in quasi",
         )
+        kept, coded = ([*map(frame.any_column, role)] for role in (roles.kept, roles.pseudonyms))
+        mix = read_mix(frame, roles, kept, l_diversity, t_closeness, decimal)
+        guarantee = demanded_model(model, strict, mix.argument, setting) or PROBABILISTIC
+        if mix.persons is None:
+            check_feasible(frame, demands, k_column)
+        demands = mix.personal(demands)
+        check_reachable(mix, demands)
 
         def read(place: int) -> Attribute:
             return attribute_of(frame.column(roles.quasi[place]), forms[place], marker, decimal)
 
-        problem = Problem(map_on_threads(read, range(len(forms)), n_threads), demands, importance)
-        run = ALONE
+        attributes = map_on_threads(read, range(len(forms)), n_threads)
+        problem, run = Problem(attributes, demands, importance, mix), ALONE
         if comm is not None or checkpoint is not None:
             asked = version("bmatch"), guarantee.name, method, options, marker, decimal, frame.names
-            contents = [
-                asked,
-                tuple(roles),
-                *_contents(problem),
-                *column_contents(frame, roles.kept),
-            ]
+            digest = fingerprint([asked, tuple(roles), *_contents(problem, kept + coded)])
             run, secret.key = start_run(
-                comm, checkpoint, fingerprint(contents), secret.key, random_state is not None
+                comm, checkpoint, digest, secret.key, random_state is not None
             )
+            key = broadcast_object(comm, key)
         team = Team(n_threads, progress, run)
         blocks, bound = solve(problem, guarantee, method, options, secret.seed(), team)
 
-        _check(blocks, demands, guarantee)
-        whole = joined(blocks)
-        published = publish(problem.attributes, whole, n_threads)
-        patterns, holders = _draw(blocks, guarantee, secret, team)
+        whole = _checked(blocks, problem, guarantee)
+        published = publish(attributes, whole, n_threads)
+        draw = _draw(blocks, guarantee, secret, team)
         order = secret.permutation(frame.n_rows)
-        parts = {at: frame.take(at, holders[order]) for at in roles.kept}
-        for at, each, cells in zip(roles.quasi, problem.attributes, published.columns, strict=True):
-            parts[at] = frame.rewrite(at, each.column, cells.labels, cells.ids[patterns[order]])
+        holders, patterns = draw.holders[order], draw.patterns[order]
+        parts = {at: frame.take(at, holders) for at in roles.kept}
+        for at, column in zip(roles.pseudonyms, coded, strict=True):
+            labels, ids = pseudonyms(column, key)
+            parts[at] = frame.rewrite(at, column, labels, ids[holders])
+        for at, each, cells in zip(roles.quasi, attributes, published.columns, strict=True):
+            parts[at] = frame.rewrite(at, each.column, cells.labels, cells.ids[patterns])
 
-        value, risk = published.value(importance), _risks(blocks, whole, published, guarantee)
-        quasi_names, kept, dropped = (tuple(frame.names[at] for at in role) for role in roles)
-        shares = (published.losses / frame.n_rows).tolist()
+        cell_ids = [cells.ids for cells in published.columns]
+        exposure = assess(blocks, whole, cell_ids, draw, guarantee, mix, demands, coded)
+        value, mask = published.value(importance), published.wide[draw.patterns]
+        quasi_names, shares = frame.named(roles.quasi), published.losses / frame.n_rows
         release = Release(
             table=frame.assemble(dict(sorted(parts.items()))),
-            mask=frozen(published.wide[patterns]),
+            mask=frozen(mask),
             value=value,
             bound=_settle_bound(bound, value),
             utility=_utility(value, importance, demands),
-            guarantee=guarantee.sentence(demands),
-            linkable=int(np.count_nonzero(risk * demands > RISK_TOLERANCE)),
+            guarantee=sentence(guarantee, mix, demands, bool(exposure.joined)),
+            linkable=exposure.linkable,
             quasi=quasi_names,
-            kept=kept,
-            dropped=dropped,
-            column_loss=dict(zip(quasi_names, shares, strict=True)),
+            kept=frame.named(roles.kept),
+            dropped=frame.named(roles.dropped),
+            column_loss=dict(zip(quasi_names, shares.tolist(), strict=True)),
             model=guarantee.name,
-            risk=frozen(risk),
+            risk=frozen(exposure.risks),
+            disclosed=exposure.disclosed,
+            disclosed_by_column=exposure.disclosed_by_column,
+            people=len(mix.highest(demands)),
+            pseudonyms=frame.named(roles.pseudonyms),
+            singled_out={each.name: each.n_unique for each in exposure.joined},
         )
+        columns = [each.column for each in attributes]
+        notes = [*cautions(frame, roles, columns, kept, mask.sum(axis=0).tolist(), decimal)]
+    notes += [each.warning() for each in exposure.joined]
     if guarantee is CANDIDATES:
-        warnings.warn(CANDIDATES.warning(risk, release.linkable), RiskWarning, stacklevel=2)
+        notes.append(CANDIDATES.warning(release.risk, release.linkable))
+    for note in notes:
+        warnings.warn(note, RiskWarning, stacklevel=2)
     return release
 
 
-def _contents(problem: Problem) -> Iterator[Any]:
-    """Parts for `fingerprint`: the cells, their texts, and what it costs to widen them."""
-    yield from (problem.k, problem.weights, problem.codes)
-    yield [(type(each).__name__, each.column.texts) for each in problem.attributes]
+def _contents(problem: Problem, others: list[Column]) -> Iterator[Any]:
+    """Parts for `fingerprint`: the demands, the cells, and what it costs to widen them."""
+    mix = problem.mix
+    yield from (problem.k, problem.weights, mix.persons, mix.l_diversity, mix.t_closeness)
+    yield [type(each).__name__ for each in problem.attributes]
+    for column in (*(each.column for each in problem.attributes), *others):
+        yield from (column.codes, column.texts)
     if problem.is_generalised:
         yield from points_of(problem.attributes, np.ones(len(problem.attributes)))
 
 
-def _check(blocks: list[Block], k: Ints, model: Model) -> None:
-    places = np.bincount(np.concatenate([block.rows for block in blocks]), minlength=len(k))
+def _checked(blocks: list[Block], problem: Problem, model: Model) -> Block:
+    """The blocks as one, if they give the guarantee."""
+    k, whole = problem.k, joined(blocks)
+    places = np.bincount(whole.rows, minlength=len(k))
     require((places == 1).all(), "someone is not in exactly one block")
     for block in blocks:
         model.check(block.roster, k[block.rows])
-
-
-def _first_patterns(blocks: list[Block]) -> Ints:
-    return np.cumsum([0, *(len(block.roster.counts) for block in blocks)])
+    if problem.mix.argument:
+        fault = whole_table(problem.mix, whole.roster.groups[np.argsort(whole.rows)]).fault(k)
+        require(fault is None, str(fault))
+    return whole
 
 
 def _draw(blocks: list[Block], model: Model, secret: Secret, team: Team) -> Draw:
@@ -292,25 +361,13 @@ def _draw(blocks: list[Block], model: Model, secret: Secret, team: Team) -> Draw
     def draw(number: int, tick: Tick) -> Draw:
         return model.draw(blocks[number].roster, secret.branch(number), tick)
 
-    sizes, firsts = [len(block.rows) for block in blocks], _first_patterns(blocks)
+    sizes, first = [len(block.rows) for block in blocks], 0
     whole = Draw(*np.empty((2, sum(sizes)), np.int64))
-    for number, part in enumerate(team.run_jobs(draw, sizes, "Assigning rows")):
-        rows = blocks[number].rows
-        whole.patterns[rows], whole.holders[rows] = (
-            firsts[number] + part.patterns,
-            rows[part.holders],
-        )
+    for block, part in zip(blocks, team.run_jobs(draw, sizes, "Assigning rows"), strict=True):
+        whole.patterns[block.rows] = first + part.patterns
+        whole.holders[block.rows] = block.rows[part.holders]
+        first += len(block.roster.counts)
     return whole
-
-
-def _risks(blocks: list[Block], whole: Block, published: Published, model: Model) -> Floats:
-    counts, firsts = whole.roster.counts, _first_patterns(blocks)
-    classes = row_ids((column.ids for column in published.columns), len(counts))
-    copies = np.bincount(classes, counts).astype(np.int64)[classes]
-    risks = np.empty(len(whole.rows))
-    for block, first, end in zip(blocks, firsts[:-1], firsts[1:], strict=True):
-        risks[block.rows] = model.risks(block.roster, classes[first:end], copies[first:end])
-    return risks
 
 
 def _settle_bound(bound: float, value: float) -> float:

@@ -13,14 +13,28 @@ from .harness import Row, case, data_path, measured
 from .real_tables import arx_adult, forms_of
 
 
-def mondrian(table: Any, k: int) -> Any:
-    """The partition of anonypy's Mondrian, with the narrowest range or set for each part."""
+def mondrian(table: Any, k: int, sensitive: Any = None, l_diversity: int = 0, t: float = 0) -> Any:
+    """The partition of anonypy's Mondrian, with the narrowest range or set for each part.
+
+    `sensitive` is a Series. anonypy's own test of t ignores t, so it gets a correct one, in NumPy.
+    """
     from anonypy.mondrian import Mondrian
 
     forms = forms_of(table)
     typed = table.astype({name: "category" for name in table if forms[name] == "set"})
+    values = np.zeros(len(table), int) if sensitive is None else sensitive.factorize()[0]
+    shares = np.bincount(values) / len(values)
+
+    class Corrected(Mondrian):
+        def is_valid(self, rows: Any, *_: Any) -> bool:
+            if len(rows) < k or sensitive is None:
+                return len(rows) >= k
+            counts = np.bincount(values[rows], minlength=len(shares))
+            is_close = not t or np.abs(counts / len(rows) - shares).sum() / 2 <= t
+            return bool(is_close and np.count_nonzero(counts) >= l_diversity)
+
     part = np.empty(len(table), int)
-    for number, rows in enumerate(Mondrian(typed, list(table)).partition(k)):
+    for number, rows in enumerate(Corrected(typed, list(table)).partition(k)):
         part[rows] = number
     spell = {
         "range": lambda values: f"[{values.min()} to {values.max()}]",

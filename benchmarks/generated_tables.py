@@ -47,3 +47,11 @@ def census(n: int) -> Any:
         values = [f"{name} {code}" for code in range(count)]
         columns[name] = rng.choice(values, n, p=shares / shares.sum())
     return pd.DataFrame(columns)
+
+
+def visits(n: int) -> Any:
+    """`n` rows of a third as many people of `census`, whose job may change between visits."""
+    rng, people = np.random.default_rng(1), census(n // 3)
+    ids = np.sort(rng.integers(len(people), size=n))
+    table = people.iloc[ids].reset_index(drop=True).assign(patient_id=ids)
+    return table.assign(job=table["job"].where(rng.random(n) < 0.7, rng.permutation(table["job"])))

@@ -48,14 +48,17 @@ def arx_adult(n: int | None = None) -> Any:
 
 
 def bank(n: int | None = None) -> Any:
-    """The 45,211 clients of Bank Marketing (Moro, Rita and Cortez, UCI)."""
+    """The 45,211 clients of Bank Marketing (Moro, Cortez, Rita and Laureano, UCI)."""
     return _read("bank-full.csv.gz", n, sep=";")
 
 
-def diabetes(n: int | None = None) -> Any:
-    """101,766 hospital stays (Clore, Cios, DeShazo and Strack, UCI), without ids and outcome."""
+def diabetes(n: int | None = None, *, whole: bool = False) -> Any:
+    """101,766 hospital stays (Strack, DeShazo, Cios, Clore and others, UCI).
+
+    The ids and the outcome are left out unless it is `whole`.
+    """
     frame = _read("diabetic_data.csv.gz", n, dtype=str, keep_default_na=False)
-    return frame.drop(columns=["encounter_id", "patient_nbr", "readmitted"])
+    return frame if whole else frame.drop(columns=["encounter_id", "patient_nbr", "readmitted"])
 
 
 def forms_of(table: Any) -> dict[str, str]:

@@ -1,24 +1,20 @@
 """bmatch anonymize"""
 
-import json
 import math
+import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, nullcontext
+from contextlib import nullcontext
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from .output import json_option, print_summary, progress_bar, threads_option
-from .policy_options import Request, assignments, policy_options
-from .table_options import listed, note, table_options
+from .policy_options import assignments, policy_options
+from .table_options import listed, note
 
 if TYPE_CHECKING:
-    from ..anonymity.release import Release
-    from ..anonymity.steward.plan import Plan
-    from ..anonymity.steward.policy import ColumnPolicy
-    from ..core.progress import Progress
+    from ..anonymity.steward.policy import ColumnPolicy, Policy
 
 _POSITIVE = click.FloatRange(min=0, min_open=True)
 
@@ -36,85 +32,19 @@ def _weight_flags(given: tuple[str, ...]) -> Iterator["ColumnPolicy"]:
         yield ColumnPolicy(name, weight=weight, place="--weight")
 
 
-def _check_outputs(source: str, output: str, reports: tuple[str, ...], request: Request) -> None:
-    from ..core.io.atomic import check_output
-
-    if Path(output).suffix.lower() in (".xlsx", ".xls", ".ods", ".zip"):
-        raise ValueError(f"{output} would not be what its name says; write .csv or .parquet")
-    for report in reports:
-        if Path(report).suffix.lower() not in (".json", ".html", ".htm"):
-            raise ValueError(f"the name of the report {report} must end in .html or .json")
-    # A shell's `< people.csv` is an input too.
-    taken = ["/dev/stdin" if source == "-" else source, *request.files()]
-    taken = [path for path in taken if path and Path(path).is_file()]
-    for path in reports if output == "-" else (output, *reports):
-        check_output(path, taken)
-        taken.append(path)
-
-
-def _reports(
-    paths: tuple[str, ...],
-    plan: "Plan",
-    release: "Release",
-    n_threads: int | None,
-    progress: "Progress | None",
-) -> dict[str, str]:
-    """The text of each report. Its candidates per person are the verifier's count."""
-    if not paths:
-        return {}
-    from ..anonymity import verify
-    from ..anonymity.steward.page import render_page
-    from ..anonymity.steward.report import build_report
-
-    arguments: dict[str, Any] = plan.arguments() | {"model": release.model}
-    verdict = verify(
-        plan.file.table, release.table, plan.k, **arguments, n_threads=n_threads, progress=progress
-    )
-    if not verdict.ok:
-        raise RuntimeError(f"nothing was written, since the release fails: {verdict.reason}")
-    report = build_report(plan, release, verdict.candidates)
-    as_json = json.dumps(report, indent=2, allow_nan=False) + "\n"
-    return {
-        path: as_json if path.lower().endswith(".json") else render_page(report) for path in paths
-    }
-
-
-def _write(
-    output: str,
-    plan: "Plan",
-    release: "Release",
-    reports: dict[str, str],
-    progress: "Progress | None",
-) -> None:
-    from ..core.io.atomic import atomic_write
-    from ..core.io.tables import write_table
-
-    # The reports take their names only once the release has, so a failure leaves neither.
-    with ExitStack() as pending:
-        for path, text in reports.items():
-            stream = pending.enter_context(atomic_write(path, private=True))
-            stream.write(text.encode())
-            stream.flush()
-        write_table(
-            output,
-            release.table,
-            replace(plan.file.dialect, header=True),
-            escape_formulas=plan.policy.formulas == "escape",
-            progress=progress,
-        )
-
-
 def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
-    from ..anonymity.steward.report import describe_risk
+    from ..anonymity.steward.report import describe_disclosure, describe_risk
     from ..core.io.columns import printable
 
     lowest, highest, cells = summary["k_min"], summary["k_max"], summary["cells"]
     by_column = summary["column_loss"].items()
     lines = {
         "rows": summary["rows"],
+        **({} if summary["person"] is None else {"people": summary["people"]}),
         "k": lowest if lowest == highest else f"{lowest} to {highest}",
         "quasi": listed(summary["quasi"]),
         "kept": listed(summary["kept"]),
+        **({"pseudonyms": listed(summary["pseudonyms"])} if summary["pseudonyms"] else {}),
         "dropped": listed(summary["dropped"]),
         "masked_cells": f"{summary['masked_cells']} of {cells}",
     }
@@ -130,38 +60,14 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
         "guarantee": summary["guarantee"],
         "risk": describe_risk(summary),
     }
+    if summary["sensitive"]:
+        lines["disclosed"] = describe_disclosure(summary)
     if summary["advice"]:
         lines["advice"] = printable(summary["advice"])
     if summary["formula_cells"]:
         fate = "were written as they are" if summary["formulas"] == "keep" else "got an apostrophe"
         lines["formulas"] = f"{summary['formula_cells']} cells that a spreadsheet would run {fate}"
     return lines
-
-
-def _publish(
-    output: str,
-    reports: tuple[str, ...],
-    plan: "Plan",
-    release: "Release",
-    n_threads: int | None,
-    as_json: bool,
-) -> None:
-    from ..anonymity.steward.report import summarise
-    from ..core.io.formulas import count_formulas
-    from ..core.io.tables import is_parquet_name
-
-    with plan.errors_by_line(), progress_bar() as progress:
-        texts = _reports(reports, plan, release, n_threads, progress)
-    is_text = not is_parquet_name(output, plan.file.dialect)
-    summary = summarise(plan, release) | {
-        "formulas": plan.policy.formulas,
-        "formula_cells": count_formulas(release.table) if is_text else 0,
-    }
-    on_stdout = output in ("-", "/dev/stdout")
-    # On a terminal, a bar would draw over the rows.
-    with nullcontext() if on_stdout else progress_bar() as progress:
-        _write(output, plan, release, texts, progress)
-    print_summary(summary if as_json else _for_people(summary), as_json, err=on_stdout)
 
 
 @click.command("anonymize")
@@ -173,6 +79,11 @@ def _publish(
 )
 @click.option(
     "--report", "reports", metavar="FILE", multiple=True, help="A report, as .html or .json."
+)
+@click.option(
+    "--key-file",
+    metavar="FILE",
+    help="Keeps the key of the pseudonyms, for the same codes in other files; made if absent.",
 )
 @click.option(
     "--seed",
@@ -191,18 +102,17 @@ def _publish(
 )
 @threads_option
 @json_option
-@table_options
 def command(
     source: str,
     output: str,
-    request: Request,
+    policy: "Policy",
     weight: tuple[str, ...],
     reports: tuple[str, ...],
+    key_file: str | None,
     seed: int | None,
     checkpoint: str | None,
     n_threads: int | None,
     as_json: bool,
-    reading: dict[str, Any],
     **solver: Any,
 ) -> None:
     """Write a version of the table IN in which each person hides among k rows.
@@ -218,41 +128,36 @@ def command(
     bmatch anonymize people.csv -o public.csv -k 5 --quasi age,zip --keep diagnosis
     bmatch anonymize people.csv -o public.csv --config policy.yaml --report report.html
     """
-    from ..anonymity import anonymize
-    from ..core.mpi import broadcast_object, guarded, launched_world
+    from ..anonymity import anonymize_file
+    from ..core.mpi import launched_world
 
-    settings = {key: value for key, value in solver.items() if value is not None}
+    policy = replace(
+        policy,
+        solver={
+            **policy.solver,
+            **{key: value for key, value in solver.items() if value is not None},
+        },
+        overrides=(*policy.overrides, *_weight_flags(weight)),
+    )
     world = launched_world()
-    is_first = world is None or world.rank == 0
-    try:
-        with guarded(world) as comm:
-            # Only the first rank has the launcher's stdin, and only it need see the files.
-            read = None
-            if is_first:
-                request = replace(request, flags=(*request.flags, *_weight_flags(weight)))
-                _check_outputs(source, output, reports, request)
-                read = request.plan(source, reading, n_threads)
-            plan = broadcast_object(comm, read)
-            with plan.errors_by_line(), progress_bar() if is_first else nullcontext() as progress:
-                release = anonymize(
-                    plan.file.table,
-                    plan.k,
-                    weights=plan.weights or None,
-                    random_state=seed,
-                    n_threads=n_threads,
-                    comm=comm,
-                    checkpoint=checkpoint,
-                    progress=progress,
-                    **plan.arguments(),
-                    **{**plan.policy.solver, **settings},
-                )
-    except click.ClickException as error:
-        if is_first:
-            raise
-        raise click.exceptions.Exit(error.exit_code) from error
-    # The other ranks have succeeded by now, so a failure of theirs cannot cut the writing short.
+    is_first, on_stdout = world is None or world.rank == 0, output in ("-", "/dev/stdout")
+    # On a terminal, a bar would draw over the rows.
+    is_quiet = not is_first or (on_stdout and sys.stdout.isatty())
+    with nullcontext() if is_quiet else progress_bar() as progress:
+        summary = anonymize_file(
+            source,
+            output,
+            policy,
+            reports,
+            key_file=key_file,
+            random_state=seed,
+            n_threads=n_threads,
+            comm=world,
+            checkpoint=checkpoint,
+            progress=progress,
+        ).summary
     if is_first:
-        _publish(output, reports, plan, release, n_threads, as_json)
+        print_summary(summary if as_json else _for_people(summary), as_json, err=on_stdout)
         if seed is not None:
             note("whoever knows or guesses --seed can undo the shuffle; publish without it")
         if checkpoint is not None:

@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .output import json_option, print_summary
-from .table_options import listed, read_input, split_names, table_options
+from .output import json_option, print_summary, progress_bar
+from .table_options import listed, note, split_names, table_options
 
 if TYPE_CHECKING:
     from ..anonymity.steward.inspection import Inspection
-    from ..core.io.tables import Dialect
 
 
 def _print_columns(inspection: "Inspection") -> None:
@@ -30,11 +29,13 @@ def _print_columns(inspection: "Inspection") -> None:
         click.echo(f"{padded}  {kind:<6}  {distinct:>8}  {missing:>8}  {identifier}".rstrip())
 
 
-def _describe_format(dialect: "Dialect") -> str:
-    if dialect.schema is not None:
-        return "Parquet"
-    separator = f"separator {dialect.separator!r}" if dialect.separator else "one column"
-    return f"{dialect.encoding}, {separator}, {'with a' if dialect.header else 'no'} header"
+def _for_programs(inspection: "Inspection") -> dict[str, Any]:
+    from ..anonymity.steward.inspection import INSPECTION_VERSION
+
+    found = {key: value for key, value in asdict(inspection).items() if key != "policy"}
+    keys = "name", "kind", "distinct", "missing", "identifier"
+    columns = [{key: column[key] for key in keys} for column in found["columns"]]
+    return {"version": INSPECTION_VERSION, **found, "columns": columns}
 
 
 @click.command("inspect")
@@ -57,6 +58,9 @@ def _describe_format(dialect: "Dialect") -> str:
     multiple=True,
     help="Compare rows on these [default: all but likely identifiers].",
 )
+@click.option(
+    "--person", metavar="NAME", help="Says whose row it is [default: an id that repeats]."
+)
 @json_option
 @table_options
 def command(
@@ -65,13 +69,13 @@ def command(
     force: bool,
     k: int,
     quasi: tuple[str, ...],
+    person: str | None,
     as_json: bool,
     reading: dict[str, Any],
 ) -> None:
     """Show what the columns of the table IN hold, and how many rows are unique."""
-    from ..anonymity.steward.inspection import INSPECTION_VERSION, inspect_table, starter_policy
+    from ..anonymity import inspect_table
     from ..core.io.atomic import atomic_write, check_output
-    from ..core.io.columns import find_columns
     from ..core.mpi import is_spare_rank
 
     if is_spare_rank():
@@ -81,27 +85,32 @@ def command(
         if Path(output).is_file() and not force:
             raise ValueError(f"{output} exists and may hold your edits; pass --force to replace it")
     wanted = [name for text in quasi for name in split_names(text) if name]
-    file = read_input(source, reading, expected=wanted)
-    names = file.table.column_names
-    chosen = [names[position] for position in sorted(set(find_columns(names, wanted)))]
-    inspection = inspect_table(file.table, chosen or None, k)
+    with progress_bar() as progress:
+        inspection = inspect_table(
+            source, wanted or None, k, person=person, reading=reading, progress=progress
+        )
+    if person is None and inspection.person is not None:
+        note(
+            f"column {inspection.person!r} looks like an id that repeats: {inspection.rows} rows "
+            f"are those of {inspection.people} people. Use --person, as a starter policy does"
+        )
     if output is not None:
-        settings = reading if file.dialect.header else {"header": False, **reading}
-        policy = starter_policy(inspection, file.table, settings).encode()
+        policy = inspection.policy.encode()
         if output == "-":
             click.echo(policy, nl=False)
             return
         with atomic_write(output) as stream:
             stream.write(policy)
     if as_json:
-        print_summary({"version": INSPECTION_VERSION, **asdict(inspection)}, as_json)
+        print_summary(_for_programs(inspection), as_json)
         return
     _print_columns(inspection)
     click.echo()
     rows = max(1, inspection.rows)
     summary = {
-        "read_as": _describe_format(file.dialect),
+        "read_as": inspection.read_as,
         "rows": inspection.rows,
+        **({} if inspection.person is None else {"people": inspection.people}),
         "compared_on": listed(inspection.quasi),
         "unique_rows": f"{inspection.unique_rows} ({inspection.unique_rows / rows:.1%})",
         f"in_groups_below_{k}": f"{inspection.rows_below_k} ({inspection.rows_below_k / rows:.1%})",

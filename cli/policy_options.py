@@ -1,18 +1,17 @@
 """The flags that `anonymize` and `verify` share, and how they combine with a policy file."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from .table_options import note, read_input, split_names
+from .table_options import split_names, table_options
 
 if TYPE_CHECKING:
-    from ..anonymity.steward.plan import Plan
-    from ..anonymity.steward.policy import ColumnPolicy, Policy
+    from ..anonymity.steward.policy import ColumnPolicy
 
 _LIST = {"metavar": "A,B", "multiple": True}
 _FLAGS: dict[str, dict[str, Any]] = {
@@ -25,6 +24,19 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--quasi": {**_LIST, "help": "Columns an outsider could know [default: all not kept]."},
     "--keep": {**_LIST, "help": "Columns that are published unchanged."},
     "--drop": {**_LIST, "help": "Columns that are not published."},
+    "--person": {"metavar": "NAME", "help": "Says whose row it is; k then counts people."},
+    "--pseudonym": {**_LIST, "help": "Identifiers that are published as keyed codes."},
+    "--sensitive": {**_LIST, "help": "Kept columns to protect [default: all that are kept]."},
+    "--l-diversity": {
+        "type": click.IntRange(min=1),
+        "metavar": "L",
+        "help": "Different values of each sensitive column in every group.",
+    },
+    "--t-closeness": {
+        "type": click.FloatRange(0, 1),
+        "metavar": "T",
+        "help": "The most that a group's distribution of it may differ from the table's.",
+    },
     "--model": {
         "type": click.Choice(["probabilistic", "strict", "candidates"]),
         "help": "A chance of at most 1/k on any row; k identical rows; or just k possible rows.",
@@ -42,36 +54,8 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
     "--config": {"metavar": "POLICY", "help": "A policy file, which flags override."},
 }
-
-
-@dataclass(frozen=True)
-class Request:
-    """A policy, and what the flags say about single columns."""
-
-    policy: "Policy"
-    flags: tuple["ColumnPolicy", ...]
-    config: str | None
-
-    def files(self) -> list[str | Path | None]:
-        """What is read besides the table, and so must not be overwritten."""
-        forms = [column.generalize for column in (*self.policy.columns, *self.flags)]
-        return [self.config, *(form for form in forms if isinstance(form, Path))]
-
-    def plan(self, source: str, reading: Mapping[str, Any], n_threads: int | None) -> "Plan":
-        from ..anonymity.steward.plan import make_plan
-
-        policy = self.policy
-        mentioned = [column.name for column in (*policy.columns, *self.flags)]
-        mentioned += filter(None, [policy.k_column])
-        file = read_input(source, reading, **policy.input, expected=mentioned, n_threads=n_threads)
-        if not file.dialect.header and {**policy.input, **reading}.keys().isdisjoint(
-            ["header", "names"]
-        ):
-            note(
-                f"{file.name}: the first row looks like data, so the columns are called column1, "
-                "column2, ... (--names names them; --header overrides)"
-            )
-        return make_plan(file, policy, self.flags, note)
+# The keys of a policy that the flags of the same names override.
+_KEYS = "k k_column person l_diversity t_closeness strict model marker formulas"
 
 
 def assignments(flag: str, given: tuple[str, ...]) -> Iterator[tuple[str, str]]:
@@ -107,24 +91,21 @@ def _column_flags(options: dict[str, Any]) -> Iterator["ColumnPolicy"]:
 
 
 def policy_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the flags to a command, which gets them as one `request`."""
+    """Add the flags to a command, which gets them, and its `reading` flags, as one `policy`."""
 
     @functools.wraps(function)
-    def command(config: str | None, **options: Any) -> Any:
+    def command(config: str | None, reading: dict[str, Any], **options: Any) -> Any:
         from ..anonymity.steward.policy import Policy, read_policy
 
-        given = {
-            key: value
-            for key in ("k", "k_column", "strict", "model", "marker", "formulas")
-            if (value := options.pop(key)) is not None
-        }
-        flags = tuple(_column_flags(options))
-        policy = replace(Policy() if config is None else read_policy(config), **given)
+        given = {key: value for key in _KEYS.split() if (value := options.pop(key)) is not None}
+        given["overrides"] = tuple(_column_flags(options))
+        policy = Policy() if config is None else read_policy(config)
+        policy = replace(policy, input={**policy.input, **reading}, **given)
         if policy.k is None and policy.k_column is None and not policy.k_rules:
             raise click.UsageError("Give -k N, --k-column NAME, or a --config that sets k.")
-        return function(request=Request(policy, flags, config), **options)
+        return function(policy=policy, **options)
 
-    decorated: Callable[..., Any] = command
+    decorated: Callable[..., Any] = table_options(command)
     for flag, settings in reversed(_FLAGS.items()):
         decorated = click.option(flag, **settings)(decorated)
     return decorated

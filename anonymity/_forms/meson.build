@@ -6,8 +6,8 @@ modules += files(
   'choice.py',
   'hierarchy.py',
   'levels.py',
+  'pseudonyms.py',
   'ranges.py',
-  'scale.py',
   'sets.py',
 )
 kernels += files('_gather.pyx')

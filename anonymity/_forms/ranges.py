@@ -11,8 +11,8 @@ import numpy as np
 
 from ...core.arrays import Floats, Ids
 from .._table.column import Column
+from .._table.scale import scale_of
 from .attribute import INTERVAL, Attribute, Lane, Spans
-from .scale import scale_of
 
 _RANGE = re.compile(r"\[(.+?) to (.+)\]", re.DOTALL)
 

@@ -18,10 +18,12 @@ class RiskWarning(UserWarning):
     """A release protects its people less than its k suggests."""
 
 
-def demanded_model(model: Any, strict: Any, cover_setting: str | None = None) -> Model | None:
+def demanded_model(
+    model: Any, strict: Any, mix_argument: str | None, cover_setting: str | None = None
+) -> Model | None:
     """The model that the arguments name or imply, if any.
 
-    `cover_setting` is one that the caller gave for the cover iterations.
+    `mix_argument` is one that needs strict groups, and `cover_setting` one of the cover iterations.
     """
     named = None if model is None else MODELS[check_choice("model", model, tuple(MODELS))]
     if strict and named not in (None, STRICT):
@@ -29,7 +31,12 @@ def demanded_model(model: Any, strict: Any, cover_setting: str | None = None) ->
             f"model={model!r} conflicts with strict; leave out one of the two "
             "(--no-strict overrides a policy)"
         )
-    named = STRICT if strict else named
+    if mix_argument and named not in (None, STRICT):
+        raise ValueError(
+            f"model={model!r} conflicts with {mix_argument}, which needs groups of identical rows; "
+            "leave out one of the two"
+        )
+    named = STRICT if strict or mix_argument else named
     if cover_setting is None:
         return named
     if named not in (None, CANDIDATES):

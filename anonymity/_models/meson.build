@@ -4,6 +4,8 @@ modules += files(
   '_rounding.pyi',
   'candidates.py',
   'choice.py',
+  'exposure.py',
+  'mixed.py',
   'model.py',
   'probabilistic.py',
   'secret.py',

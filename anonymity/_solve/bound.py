@@ -7,9 +7,11 @@ import numpy as np
 
 from ...core.arrays import Floats
 from .._models.choice import CANDIDATES, STRICT
+from .._models.mixed import fewest_people
 from .._models.model import Model
 from .._table.column import example_rows
 from .kernel import Kernel
+from .mixes.units import unit_ids
 from .problem import Problem
 from .shares.kinds import Kinds
 from .workers import Team
@@ -42,6 +44,12 @@ def lower_bound(
 def _floors(problem: Problem, kernel: Kernel, model: Model, team: Team) -> Floats:
     """For each person, at most the cost of their row in some complete assignment."""
     k, alike = problem.k, problem.alike
+    if problem.mix.argument:
+        # A row admits as many people as a group needs, and each person's copies count once.
+        units = unit_ids(problem.mix, alike, np.arange(len(k)))
+        firsts = example_rows(units)
+        needs = np.maximum(k[firsts], fewest_people(problem.mix))
+        return kernel.take(firsts).floors(alike[firsts], np.ones_like(needs), needs, team)[units]
     if model is not CANDIDATES:
         if model is STRICT or np.ptp(k) == 0:
             return kernel.floors(alike, np.ones_like(k), k, team)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._models.choice import CANDIDATES, STRICT
+from .._models.mixed import whole_table
 from .._models.model import Model
 from .._models.probabilistic import Shares
 from .._table.roster import Block
@@ -17,6 +18,7 @@ from .covers import cover_solution, variational_solution
 from .masks.kernel import Masks
 from .masks.starts import BLOCK_SETTINGS
 from .masks.variational import Settings
+from .mixes.solve import mixed_solution
 from .problem import Problem
 from .safe import probabilistic_solution, strict_solution
 from .workers import Team
@@ -35,10 +37,12 @@ def solve(
 
     `options` are settings of the cover iterations, and `seed` steers the search for candidates.
     """
-    if (np.bincount(problem.alike)[problem.alike] >= problem.k).all():
+    if whole_table(problem.mix, problem.alike).fault(problem.k) is None:
         return [Block(np.arange(len(problem.k)), Shares.of_groups(problem.alike))], 0.0
-    if model is not CANDIDATES:
-        seed = PUBLIC_SEED
+    seed = seed if model is CANDIDATES else PUBLIC_SEED
+    if problem.mix.argument:
+        search = mixed_solution
+    elif model is not CANDIDATES:
         search = strict_solution if model is STRICT else probabilistic_solution
     elif method == "variational":
         search = partial(variational_solution, settings=Settings(**options))

@@ -1,13 +1,10 @@
 """A digest of a problem, by which ranks and checkpoints know that it is the same one."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-
-from .._table.frames import Frame
 
 
 def fingerprint(parts: Iterable[Any]) -> str:
@@ -20,15 +17,3 @@ def fingerprint(parts: Iterable[Any]) -> str:
         else:
             digest.update(ascii(part).encode() + b"\0")
     return digest.hexdigest()
-
-
-def column_contents(frame: Frame, positions: Iterable[int]) -> Iterator[Any]:
-    """Parts for `fingerprint` that stand for these columns."""
-    for at in positions:
-        try:
-            column = frame.column(at)
-        except (TypeError, ValueError, pa.ArrowException):
-            # A kept column may hold lists and the like, which have no codes.
-            yield [str(cell) for cell in frame.take(at, np.arange(frame.n_rows))]
-        else:
-            yield from (column.codes, column.texts)

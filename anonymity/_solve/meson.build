@@ -22,4 +22,5 @@ declarations += files('_chance.pxd', '_geometry.pxd')
 
 subdir('boxes')
 subdir('masks')
+subdir('mixes')
 subdir('shares')

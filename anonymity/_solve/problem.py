@@ -8,6 +8,7 @@ from ...core.arrays import Floats, Ids, Ints
 from .._forms.attribute import Attribute
 from .._forms.cells import publish
 from .._table.column import row_ids, side_by_side
+from .._table.mix import Mix
 from .._table.roster import Block
 
 
@@ -16,6 +17,7 @@ class Problem:
     attributes: Sequence[Attribute]
     k: Ints
     weights: Floats
+    mix: Mix
 
     @property
     def is_generalised(self) -> bool:

@@ -32,6 +32,14 @@ class Column:
     values: list[Any]
     typed: bool
 
+    def take(self, rows: Ints) -> "Column":
+        """Some rows, with only the values that they hold."""
+        held, codes = np.unique(self.codes[rows], return_inverse=True)
+        texts, values = (
+            [each[code] for code in held.tolist()] for each in (self.texts, self.values)
+        )
+        return Column(self.name, codes.astype(np.int32), texts, values, self.typed)
+
     def first_row(self, code: int) -> int:
         return int(np.argmax(self.codes == code))
 
@@ -151,3 +159,15 @@ def side_by_side(columns: Sequence[NDArray[Any]]) -> Ids:
 def renumbered(labels: NDArray[Any]) -> Ids:
     """Number the distinct labels from 0, in rising order."""
     return np.unique(labels, return_inverse=True)[1].astype(np.int32)
+
+
+def combinations(owners: Ids, codes: Ids) -> Ids:
+    """A number for each owner, shared by those whose rows have the same codes, as often each.
+
+    Each code stands for 128 random bits, so two sums collide with a chance of about 2^-100.
+    """
+    numbers = np.random.default_rng(0).integers(2**64, size=(2, codes.max() + 1), dtype=np.uint64)
+    sums = np.zeros((2, owners.max() + 1), np.uint64)
+    for half, own in zip(sums, numbers, strict=True):
+        np.add.at(half, owners, own[codes])
+    return row_ids(map(renumbered, sums), sums.shape[1])

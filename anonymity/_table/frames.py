@@ -41,6 +41,20 @@ class Frame(ABC):
     @abstractmethod
     def column(self, at: int) -> Column: ...
 
+    def any_column(self, at: int) -> Column:
+        """`column`, also for a type that has no place among the quasi-identifiers."""
+        try:
+            return self.column(at)
+        except (TypeError, ValueError, OverflowError, pa.ArrowException):
+            rows = np.arange(self.n_rows)
+            return column_of(self.names[at], rows, [str(cell) for cell in self.take(at, rows)])
+
+    def named(self, positions: Sequence[int]) -> tuple[Hashable, ...]:
+        return tuple(self.names[at] for at in positions)
+
+    def head(self, n_rows: int) -> "Frame":
+        return frame_of(getattr(self.table, "iloc", self.table)[:n_rows])
+
     @abstractmethod
     def take(self, at: int, rows: Ints) -> Any:
         """Some rows of a column, with its type."""

@@ -1,1 +1,10 @@
-modules += files('__init__.py', 'column.py', 'errors.py', 'frames.py', 'roles.py', 'roster.py')
+modules += files(
+  '__init__.py',
+  'column.py',
+  'errors.py',
+  'frames.py',
+  'mix.py',
+  'roles.py',
+  'roster.py',
+  'scale.py',
+)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,9 @@ class Roles(NamedTuple):
     quasi: list[int]
     kept: list[int]
     dropped: list[int]
+    sensitive: list[int]  # those of `kept` that were named so
+    pseudonyms: list[int]
+    person: int | None  # among `dropped` or `pseudonyms`
 
 
 def find_columns(frame: Frame, names: Any) -> list[int]:
@@ -28,20 +32,41 @@ def find_columns(frame: Frame, names: Any) -> list[int]:
     return sorted({frame.find(name) for name in names})
 
 
-def assign_roles(frame: Frame, quasi: Any, keep: Any, k_column: int | None) -> Roles:
-    kept = [] if keep is None else find_columns(frame, keep)
-    others = [at for at in range(len(frame.names)) if at not in kept and at != k_column]
-    chosen = others if quasi is None else find_columns(frame, quasi)
-    for at in set(chosen) & set(kept):
-        raise ValueError(f"column {frame.names[at]!r} is in both quasi and keep; choose one")
-    if k_column is not None and k_column in chosen + kept:
-        raise ValueError(
-            f"column {frame.names[k_column]!r} holds k and is never published; "
-            "take it out of quasi and keep"
-        )
+def assign_roles(
+    frame: Frame,
+    quasi: Any,
+    keep: Any,
+    k_column: int | None,
+    sensitive: Any,
+    pseudonym: Any,
+    person: Any,
+) -> Roles:
+    given = {"quasi": quasi, "keep": keep, "sensitive": sensitive, "pseudonym": pseudonym}
+    named = {
+        role: [] if names is None else find_columns(frame, names) for role, names in given.items()
+    }
+    for (one, first), (other, second) in combinations(named.items(), 2):
+        for at in set(first) & set(second) if (one, other) != ("keep", "sensitive") else ():
+            raise ValueError(f"column {frame.names[at]!r} is in both {one} and {other}; choose one")
+    whose = None if person is None else frame.find(person)
+    for role, positions in named.items():
+        if k_column in positions:
+            raise ValueError(
+                f"column {frame.names[k_column]!r} holds k and is never published; "
+                f"take it out of {role}"
+            )
+        if whose in positions and role != "pseudonym":
+            raise ValueError(
+                f"column {frame.names[whose]!r} says whose row it is, and is published only as a "
+                f"pseudonym; take it out of {role}"
+            )
+    kept = sorted({*named["keep"], *named["sensitive"]})
+    others = set(range(len(frame.names))) - {*kept, *named["pseudonym"], k_column}
+    chosen = sorted(others - {whose}) if quasi is None else named["quasi"]
     if not chosen:
         raise ValueError("there is no quasi-identifier column; name at least one in quasi")
-    return Roles(chosen, kept, sorted(set(others) - set(chosen)))
+    dropped = sorted(others - set(chosen))
+    return Roles(chosen, kept, dropped, named["sensitive"], named["pseudonym"], whose)
 
 
 def read_demands(frame: Frame, k: Any) -> tuple[Ints, int | None]:

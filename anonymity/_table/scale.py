@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ids
-from .._table.column import Column
-from .._table.errors import CellError
+from .column import Column
+from .errors import CellError
 
 MISSING = frozenset(
     {"", "?", ".", "-", "--", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "nat", "null", "none"}
@@ -52,6 +52,10 @@ class Scale(NamedTuple):
     ranks: Ids  # the point of each value, or -1 for a missing one
     positions: Floats  # of each point, from 0 to 1
     spellings: list[str]  # of each point
+
+
+def is_missing(text: str | None) -> bool:
+    return text is None or text.strip().lower() in MISSING
 
 
 def _read_number(text: str, mark: str) -> Point | None:
@@ -167,11 +171,7 @@ def _odd_one_out(
 
 
 def scale_of(column: Column, decimal: str | None) -> Scale:
-    codes = [
-        code
-        for code, text in enumerate(column.texts)
-        if text is not None and text.strip().lower() not in MISSING
-    ]
+    codes = [code for code, text in enumerate(column.texts) if not is_missing(text)]
     magnitudes = _read_points(column, codes, decimal)
     spelling: dict[Decimal, str] = {}
     for code, magnitude in zip(codes, magnitudes, strict=True):

@@ -1,4 +1,7 @@
-from ...core.arrays import Ints
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.arrays import Ids, Ints
 from ...core.progress import Progress
 from ._matches import Matches
 
@@ -8,4 +11,8 @@ class Assignment:
     ): ...
     @property
     def vacant(self) -> Ints: ...
-    def count_candidates(self, progress: Progress | None) -> Ints: ...
+    @property
+    def seats(self) -> Ids: ...
+    def candidates(
+        self, labels: Ids, listing: bool, progress: Progress | None
+    ) -> tuple[Ints, NDArray[np.bool_], Ids]: ...

@@ -183,17 +183,27 @@ cdef class Assignment:
                     return seated
         return seated
 
-    def count_candidates(self, progress):
-        """For each person, how many rows are theirs in some complete assignment.
+    @property
+    def seats(self):
+        """The row of each seat; those of one person stand together."""
+        return np.asarray(self.row_of_seat)
 
-        This assignment must be complete.
+    def candidates(self, const int32_t[:, ::1] labels, bint listing, progress):
+        """Go through the pairs that occur in a complete assignment, as this one must be.
+
+        For each person, this gives how many rows are theirs in one, and whether all these rows have
+        the same label, other than -1, in some column. With `listing` it also gives the pairs.
         """
         cdef Components components = Components(self, progress)
-        counts = np.zeros(self.matches.n_people, np.int64)
+        n, room = self.matches.n_people, np.sum(self.matches.row_degrees, dtype=np.int64) * listing
+        counts, listed = np.zeros(n, np.int64), np.empty((2, room), np.int32)
+        common, left = np.empty((n, labels.shape[1]), np.int32), np.zeros(n, np.int32)
         cdef int64_t[::1] candidates = counts
+        cdef int32_t[:, ::1] pairs = listed, shared = common
+        cdef int32_t[::1] n_shared = left
         cdef const int32_t* found
         cdef const int32_t* of_person = &components.label[self.matches.n_rows]
-        cdef int64_t i, row, count
+        cdef int64_t i, j, row, person, count, n_pairs = 0
         cdef Watch watch = Watch(progress, "counting candidates", self.matches.n_rows)
         with nogil:
             self.matches.want_all()
@@ -201,13 +211,26 @@ cdef class Assignment:
                 count = self.matches.fetch(row, 0, &found)
                 while count:
                     for i in range(count):
-                        if of_person[found[i]] == components.label[row]:
-                            candidates[found[i]] += self.copies[row]
+                        person = found[i]
+                        if of_person[person] != components.label[row]:
+                            continue
+                        if n_shared[person] or not candidates[person]:
+                            n_shared[person] = 0
+                            for j in range(labels.shape[1]):
+                                if not candidates[person]:
+                                    shared[person, j] = labels[row, j]
+                                elif shared[person, j] != labels[row, j]:
+                                    shared[person, j] = -1
+                                n_shared[person] += shared[person, j] >= 0
+                        candidates[person] += self.copies[row]
+                        if listing:
+                            pairs[0, n_pairs], pairs[1, n_pairs] = row, person
+                            n_pairs += 1
                     count = self.matches.fetch(row, found[count - 1] + 1, &found)
                 if watch.stopped(1):
                     break
         watch.finish()
-        return counts
+        return counts, left > 0, listed[:, :n_pairs]
 
 
 @cython.final

@@ -8,9 +8,9 @@ from ...core.arrays import Ids, Ints
 from .._forms.attribute import Spans
 from .._forms.choice import Form, attribute_of
 from .._forms.ranges import looks_like_range
-from .._forms.scale import UnreadableValue, scale_of
 from .._forms.sets import looks_like_set
-from .._table.column import Column, Text
+from .._table.column import Column, Text, combinations
+from .._table.scale import UnreadableValue, is_missing, scale_of
 
 
 class Rejected(Exception):
@@ -28,6 +28,10 @@ class Condition(NamedTuple):
     rows: Ids
     first_span: Ints
     spans: Ids
+
+    def widths(self) -> Ints:
+        """How many values each released row admits."""
+        return np.add.reduceat(np.diff(self.spans).ravel(), self.first_span[:-1])[self.rows]
 
 
 def _evident_form(
@@ -87,3 +91,18 @@ def read_kept(original: Column, released: Column) -> Ids:
     if codes.min() < 0:
         raise foreign_cell(released, int(codes.argmin()), "kept, and has no such value")
     return np.concatenate([original.codes, codes[released.codes]])
+
+
+def read_pseudonyms(original: Column, released: Column, kept: Ids) -> Ids:
+    """A key for the people and then for the released rows, from the rows that share an id or code.
+
+    An id and its code have equally many rows, with the same `kept` keys. A missing id has no code.
+    """
+    known = set(original.texts)
+    for code, text in enumerate(released.texts):
+        if text in known and not is_missing(text):
+            raise foreign_cell(released, code, "one of the ids that its pseudonyms should replace")
+    n_ids = len(original.texts)
+    owners = np.concatenate([original.codes, released.codes + n_ids])
+    missing = np.array([is_missing(text) for text in (*original.texts, *released.texts)])
+    return np.where(missing, 0, 1 + combinations(owners, kept)).astype(np.int32)[owners]

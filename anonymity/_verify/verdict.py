@@ -12,14 +12,21 @@ from ...core.limits import require_memory
 from ...core.progress import Progress
 from ...core.threads import map_on_threads, resolve_threads
 from .._forms.choice import Form, check_notation, read_forms
+from .._identifiers.cautions import cautions
 from .._models.choice import CANDIDATES, MODELS, PROBABILISTIC, STRICT, RiskWarning, demanded_model
+from .._models.exposure import Joined
+from .._models.mixed import sentence
 from .._models.model import Model
-from .._table.column import row_ids
-from .._table.frames import Frame, NumpyFrame, frame_of
+from .._table.column import Column, example_rows, row_ids
+from .._table.frames import frame_of
+from .._table.mix import group_argument, persons_of, read_mix
 from .._table.roles import assign_roles, find_columns, read_demands
 from .chances import chance_fault
+from .columns import match_columns
+from .crowds import people_fault
+from .groups import distinct_counts, value_fault
 from .matches import Seating
-from .reading import Condition, Rejected, read_condition, read_kept
+from .reading import Condition, Rejected, read_condition, read_kept, read_pseudonyms
 
 BYTES_PER_CELL = 32
 ONLY_CANDIDATES = (
@@ -43,12 +50,19 @@ class Verdict:
     model : str or None
         The strongest model that the two tables support: "strict", "probabilistic" or
         "candidates". None if they support none.
+    disclosed : int
+        The people whose candidate rows all share a value of some sensitive column. Someone who
+        reruns the search may rule out more rows, so `Release.disclosed` can be higher.
+    guarantee : str or None
+        What a release that passes supports, in plain words.
     """
 
     ok: bool
     reason: str
     candidates: Ints
     model: str | None = None
+    disclosed: int = 0
+    guarantee: str | None = None
 
     def __bool__(self) -> bool:
         return self.ok
@@ -71,6 +85,11 @@ def verify(
     n_threads: int | None = None,
     progress: Progress | None = None,
     model: str | None = None,
+    person: Any = None,
+    sensitive: Any = (),
+    l_diversity: int | None = None,
+    t_closeness: float | None = None,
+    pseudonym: Any = (),
 ) -> Verdict:
     """Check a release against its original, with nothing from the solver.
 
@@ -104,6 +123,16 @@ def verify(
     progress : callable, optional
     model : {"probabilistic", "strict", "candidates"}, optional
         The weakest model that passes. Without it, any of them does.
+    person : column, optional
+        Every group of identical rows must have k different people in one assignment. A
+        release that passes has one. If the search gives up, the reason says "was found".
+    sensitive : columns
+    l_diversity : int, optional
+    t_closeness : float, optional
+        As for `anonymize`. A distance may be above t by at most 1e-10.
+    pseudonym : columns
+        Without the key: no id may be published, and ids and codes must have the same numbers of
+        rows with the same kept cells.
 
     Returns
     -------
@@ -112,7 +141,7 @@ def verify(
     Warns
     -----
     RiskWarning
-        If no model was named and only "candidates" holds.
+        If no model was named and only "candidates" holds, and about columns as `anonymize` does.
 
     Examples
     --------
@@ -125,51 +154,78 @@ def verify(
     >>> verdict.ok, verdict.candidates.tolist()
     (False, [2, 2, 1, 2, 2])
     """
-    demanded = demanded_model(model, strict)
     original, public = frame_of(table), frame_of(released, "released")
     demands, k_column = read_demands(original, k)
-    roles = assign_roles(original, quasi, keep, k_column)
+    roles = assign_roles(original, quasi, keep, k_column, sensitive, pseudonym, person)
     form_of = dict(zip(roles.quasi, read_forms(original, generalize, roles.quasi), strict=True))
     check_notation(marker, decimal, list(form_of.values()))
+    demanded = demanded_model(model, strict, group_argument(person, l_diversity, t_closeness))
     n_threads = resolve_threads(n_threads)
     n = original.n_rows
     require_memory(BYTES_PER_CELL * n * len(public.names), "verifying", "check fewer columns")
 
-    def read(places: tuple[int, int]) -> Condition | Ids:
-        at, source = places
-        column = original.column(source)
-        if source not in form_of:
-            return read_kept(column, public.column(at))
-        return read_condition(column, public.column(at), form_of[source], marker, decimal)
+    def read(at: int) -> tuple[Column, Condition]:
+        column = original.column(at)
+        return column, read_condition(
+            column, public.column(places[at]), form_of[at], marker, decimal
+        )
 
     candidates = np.zeros(n, np.int64)
     try:
-        sources = _sources(original, public, sorted(roles.quasi + roles.kept))
-        named = roles.kept + ([] if quasi is None else find_columns(original, quasi))
-        _check_shape(original, public, sources, named, k_column)
-        columns = map_on_threads(read, enumerate(sources), n_threads)
-        conditions = [column for column in columns if isinstance(column, Condition)]
-        kept = [column for column in columns if not isinstance(column, Condition)]
-        if not conditions:
-            raise Rejected("The release has no quasi-identifier column.")
-        candidates, classes = _count_candidates(conditions, n_threads, progress)
+        named = [] if quasi is None else find_columns(original, quasi)
+        roles, places = match_columns(original, public, roles, named, k_column)
+        kept = map_on_threads(original.any_column, roles.kept, n_threads)
+        mix = read_mix(original, roles, kept, l_diversity, t_closeness, decimal)
+        demands = mix.personal(demands)
+        pairs = map_on_threads(read, roles.quasi, n_threads)
+        columns, conditions = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+        shown = map_on_threads(public.any_column, [places[at] for at in roles.kept], n_threads)
+        cells = {own.name: read_kept(own, other) for own, other in zip(kept, shown, strict=True)}
+        keys = row_ids(cells.values(), 2 * n)
+        codes = {at: public.any_column(places[at]) for at in roles.pseudonyms}
+        links = [read_pseudonyms(original.any_column(at), codes[at], keys) for at in codes]
+        keys = row_ids([keys, *links], 2 * n)
+        examples = [example_rows(each.column.codes)[cells[each.name][n:]] for each in mix.sensitive]
+
+        seating = _complete(Seating(conditions, None, n_threads, progress), "quasi-identifiers")
+        values = [each.values[rows] for each, rows in zip(mix.sensitive, examples, strict=True)]
+        classes, (candidates, are_disclosed) = seating.row_ids, seating.candidates(values, progress)
         _check_counts(candidates, demands)
-        keys = row_ids(kept, 2 * n) if kept else None
-        if keys is not None:
+        if keys.any():
             seating = Seating(conditions, keys, n_threads, progress)
-            _check_complete(seating, "quasi-identifiers and kept cells together")
+            _complete(seating, "quasi-identifiers and kept cells together")
+
+        crowds = np.bincount(classes)
+        if roles.person in codes:
+            crowds = distinct_counts(classes, persons_of(codes[roles.person]))
+            if crowds.min() < demands.min():
+                raise Rejected(
+                    f"The group of released row {crowds[classes].argmin() + 1} has the pseudonyms "
+                    f"of only {crowds.min()} of the {demands.min()} or more people that it needs."
+                )
+        strict_fault, seating = _seat_strictly(
+            seating, conditions, keys, crowds[classes], demands, n_threads, progress
+        )
+        if mix.persons is not None:
+            fault = strict_fault or value_fault(mix, classes, examples)
+            if fault := fault or people_fault(mix, demands, seating, classes, values, progress):
+                raise Rejected(fault)
     except Rejected as rejection:
         return Verdict(False, str(rejection), frozen(candidates))
-    faults: dict[Model, str | None] = {}
-    faults[STRICT] = _strict_fault(conditions, keys, classes, demands, n_threads, progress)
-    faults[PROBABILISTIC] = faults[STRICT] and chance_fault(
-        conditions, demands, n_threads, progress
-    )
+    del seating
+    faults: dict[Model, str | None] = {STRICT: strict_fault}
+    faults[PROBABILISTIC] = strict_fault and chance_fault(conditions, demands, n_threads, progress)
     strongest = next(each for each in MODELS.values() if not faults.get(each))
-    if demanded is not None and (fault := faults.get(demanded)):
-        return Verdict(False, fault, frozen(candidates), strongest.name)
-    if demanded is None and strongest is CANDIDATES:
-        warnings.warn(ONLY_CANDIDATES, RiskWarning, stacklevel=2)
+    found = frozen(candidates), strongest.name, int(mix.highest(are_disclosed).sum())
+    if fault := (demanded and faults.get(demanded)) or value_fault(mix, classes, examples):
+        return Verdict(False, fault, *found)
+
+    joined = list(Joined.among(list(codes.values()), classes))
+    n_widened = [int(np.count_nonzero(each.widths() > 1)) for each in conditions]
+    notes = [*cautions(original, roles, columns, kept, n_widened, decimal)]
+    notes += [each.warning() for each in joined]
+    for note in notes + [ONLY_CANDIDATES] * (demanded is None and strongest is CANDIDATES):
+        warnings.warn(note, RiskWarning, stacklevel=2)
     reason = {
         STRICT: "Every person's row is one of their k or more with identical quasi-identifiers.",
         PROBABILISTIC: "A random assignment exists that puts nobody on a row with a chance above "
@@ -177,60 +233,16 @@ def verify(
         CANDIDATES: "Every person has their k candidate rows or more; the fewest is "
         f"{candidates.min()}.",
     }[strongest]
-    return Verdict(True, reason, frozen(candidates), strongest.name)
+    return Verdict(True, reason, *found, sentence(strongest, mix, demands, bool(joined)))
 
 
-def _sources(original: Frame, public: Frame, published: list[int]) -> list[int]:
-    """The column of the original that each released column comes from."""
-    width = len(public.names)
-    if isinstance(original, NumpyFrame) or isinstance(public, NumpyFrame):
-        if width not in (len(published), len(original.names)):
-            raise Rejected(
-                f"The release has {width} columns, but quasi and keep name {len(published)}; "
-                "the columns of an array have no names, so give both as they were for anonymize."
-            )
-        return published if width == len(published) else list(range(width))
-    sources: list[int] = []
-    for name in public.names:
-        try:
-            source = original.find(name)
-        except ValueError:
-            source = None
-        if source is None or source in sources:
-            raise Rejected(f"The release has a column {name!r} that the original does not have.")
-        sources.append(source)
-    return sources
-
-
-def _check_shape(
-    original: Frame, public: Frame, sources: list[int], named: list[int], k_column: int | None
-) -> None:
-    if public.n_rows != original.n_rows:
-        raise Rejected(
-            f"The release has {public.n_rows} rows, but the original has {original.n_rows}."
-        )
-    if k_column is not None and k_column in sources:
-        raise Rejected(f"The release contains {original.names[k_column]!r}, the column of k.")
-    for at in named:
-        if at not in sources:
-            raise Rejected(f"The release lacks the column {original.names[at]!r}.")
-
-
-def _check_complete(seating: Seating, by: str) -> None:
+def _complete(seating: Seating, by: str) -> Seating:
     if seating.unseated:
         raise Rejected(
             f"The people cannot be assigned to the released rows by their {by}: "
             f"{seating.obstacle()}."
         )
-
-
-def _count_candidates(
-    conditions: list[Condition], n_threads: int, progress: Progress | None
-) -> tuple[Ints, Ids]:
-    """The candidates of each person, and a number for each class of identical rows."""
-    seating = Seating(conditions, None, n_threads, progress)
-    _check_complete(seating, "quasi-identifiers")
-    return seating.candidates(progress), seating.row_ids
+    return seating
 
 
 def _check_counts(candidates: Ints, demands: Ints) -> None:
@@ -243,23 +255,24 @@ def _check_counts(candidates: Ints, demands: Ints) -> None:
         )
 
 
-def _strict_fault(
+def _seat_strictly(
+    seating: Seating,
     conditions: list[Condition],
-    keys: Ids | None,
-    classes: Ids,
+    keys: Ids,
+    copies: Ints,
     demands: Ints,
     n_threads: int,
     progress: Progress | None,
-) -> str | None:
-    copies = np.bincount(classes)[classes]
+) -> tuple[str | None, Seating]:
+    """Why nobody can seat everyone on a row with k `copies`, or else a seating that does."""
     if copies.min() < demands.min():
         return (
             f"The release is not strict: the quasi-identifiers of released row "
             f"{copies.argmin() + 1} occur in {copies.min()} of its rows, and everyone needs "
             f"{demands.min()} or more."
-        )
+        ), seating
     if copies.min() >= demands.max():
-        return None
+        return None, seating
     # k becomes one more column, in which a row admits every k up to its number of copies.
     levels, people = np.unique(demands, return_inverse=True)
     rows = np.searchsorted(levels, copies, side="right") - 1
@@ -272,5 +285,5 @@ def _strict_fault(
         return (
             "The release is not strict: the people cannot all have a row with as many identical "
             f"copies as their k, since {seating.obstacle()}."
-        )
-    return None
+        ), seating
+    return None, seating

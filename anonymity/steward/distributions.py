@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from .._forms.hierarchy import Hierarchy
 from .._forms.ranges import read_range
-from .._forms.scale import Scale, scale_of
 from .._forms.sets import read_set
-from .._table.column import Column, from_arrow
+from .._identifiers.profile import profile_column
+from .._table.column import Column, example_rows, from_arrow
 from .._table.errors import CellError
-from .inspection import profile_column
+from .._table.scale import Scale, scale_of
 from .plan import Plan
 
 MAX_BARS = 12
@@ -21,14 +21,14 @@ Counts = NDArray[np.float64]
 Bar = tuple[str, str | None, NDArray[np.intp]]  # kind, label, and the values that it covers
 
 
-def distribution(plan: Plan, name: str, released: pa.ChunkedArray) -> dict[str, Any]:
+def distribution(plan: Plan, column: Column, released: pa.ChunkedArray) -> dict[str, Any]:
     """The bars of a quasi-identifier, and how many of its cells are masked and generalised.
 
-    Each bar counts people `before`, cells that still show such a value (`after`), and a share of
+    Each bar counts rows `before`, cells that still show such a value (`after`), and a share of
     the `generalised` cells, each of which is spread evenly over the values that it stands for.
     Values that fewer people hold than the smallest k, or than two, have no bar of their own.
     """
-    column = from_arrow(name, plan.file.table[name])
+    name = str(column.name)
     form = plan.generalize.get(name)
     scale = _scale(plan, column, form == "range")
     before = np.bincount(column.codes)
@@ -44,6 +44,9 @@ def distribution(plan: Plan, name: str, released: pa.ChunkedArray) -> dict[str, 
     else:
         spread = _spread_sets(wider, column)
     least = max(2, int(plan.k.min()))
+    # Each person counts for one value only, so that no bar can be one person's many rows.
+    firsts = example_rows(plan.people.owners(len(plan.k)))
+    people = np.bincount(column.codes[firsts], minlength=len(before))
     return {
         "masked_cells": masked,
         "generalised_cells": sum(wider.values()),
@@ -55,14 +58,13 @@ def distribution(plan: Plan, name: str, released: pa.ChunkedArray) -> dict[str, 
                 "after": int(exact[values].sum()),
                 "generalised": round(float(spread[values].sum()), 2),
             }
-            for kind, label, values in _bars(column, scale, before, least)
+            for kind, label, values in _bars(column, scale, people, least)
         ],
     }
 
 
 def _scale(plan: Plan, column: Column, has_ranges: bool) -> Scale | None:
-    name = str(column.name)
-    if not has_ranges and profile_column(name, plan.file.table[name]).kind == "text":
+    if not has_ranges and profile_column(column).kind == "text":
         return None
     try:
         return scale_of(column, plan.file.dialect.decimal)

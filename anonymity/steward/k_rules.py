@@ -47,7 +47,9 @@ def personal_k(file: TableFile, policy: Policy, warn: Callable[[str], None]) -> 
     if policy.k is None:
         cause = "the k cell is empty" if policy.k_column else "no rule gives this person a k"
         raise ValueError(f"{file.place(int(np.argmin(k)))}: {cause}; give a default with -k N")
-    _check_reachable(policy.k, file, "")
+    # With persons the limit is lower, and `anonymize` says what it is.
+    if policy.person is None:
+        _check_reachable(policy.k, file, "")
     return np.where(k > 0, k, policy.k)
 
 

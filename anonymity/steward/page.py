@@ -6,7 +6,7 @@ from importlib.resources import files
 from typing import Any
 
 from ...core.io.columns import printable
-from .report import describe_risk
+from .report import describe_disclosure, describe_risk
 
 _MAX_LABEL = 80
 _CONTENT_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
@@ -50,16 +50,18 @@ def _table(headings: list[str], rows: Iterable[_Html]) -> _Html:
 def _overview(summary: dict[str, Any]) -> list[_Html]:
     lowest, highest = summary["k_min"], summary["k_max"]
     figures = {
-        "people": f"{summary['rows']:,}",
+        "people": f"{summary['people']:,}",
+        **({} if summary["person"] is None else {"rows": f"{summary['rows']:,}"}),
         "k": f"{lowest:,}" if lowest == highest else f"{lowest:,} to {highest:,}",
         "highest risk": f"{summary['highest_risk']:.1%}",
-        "mean risk": f"{summary['mean_risk']:.1%}",
+        "people disclosed": f"{summary['disclosed']:,}",
         "information kept": f"{summary['utility']:.1%}",
         "cells masked": f"{summary['masked_cells']:,}",
     }
     if summary["generalised_cells"]:
         figures["cells generalised"] = f"{summary['generalised_cells']:,}"
-    roles = {"Kept unchanged": summary["kept"], "Dropped": summary["dropped"]}
+    roles = {"Quasi-identifiers": summary["quasi"], "Kept unchanged": summary["kept"]}
+    roles |= {"Replaced with pseudonyms": summary["pseudonyms"], "Dropped": summary["dropped"]}
     if summary["k_column"] is not None:
         roles["Holds k, not published"] = [summary["k_column"]]
     tiles = (_tag("div", _tag("b", figure), name) for name, figure in figures.items())
@@ -69,17 +71,116 @@ def _overview(summary: dict[str, Any]) -> list[_Html]:
         _tag(
             "p", summary["guarantee"], " The verifier has confirmed that the release allows this."
         ),
-        _tag("p", describe_risk(summary)),
         _tag(
             "p",
-            "A release does not hide a kept value that all of a person's candidate rows share, and "
-            "two releases of the same people can be combined to narrow the candidates down.",
+            "It holds against someone who knows everyone's quasi-identifiers, but nobody's row and "
+            "nothing about the kept values. Two releases of the same people can be combined to "
+            "undo it.",
         ),
         *(
             _tag("p", _tag("b", f"{role}: "), ", ".join(map(_short, names)) or "none")
             for role, names in roles.items()
         ),
     ]
+
+
+def _risks(report: dict[str, Any]) -> list[_Html]:
+    people, risk = report["summary"]["people"], report["risk"]
+    figures = (
+        _row(
+            when.capitalize(),
+            [_bar(1, **{when: own["mean"]})],
+            f"{own['mean']:.1%}",
+            f"{own['highest']:.1%}",
+            f"{own['expected_reidentifications']:,.1f}",
+        )
+        for when, own in risk.items()
+    )
+    combinations = [
+        _row(
+            " + ".join(map(_short, each["columns"])),
+            [_bar(people, before=each["people"])],
+            f"{each['people']:,}",
+            f"{each['people'] / people:.1%}",
+        )
+        for each in report["combinations"]
+    ]
+    return [
+        _tag("h2", "Risk before and after"),
+        _tag("p", describe_risk(report["summary"])),
+        _table(["", "", "Mean", "Highest", "Expected re-identifications"], figures),
+        _tag(
+            "p",
+            "Before is the risk if the quasi-identifiers were published as they are. Expected "
+            "re-identifications are the right guesses of someone who guesses once for everyone.",
+            class_="aside",
+        ),
+        _tag("h2", "What singled people out"),
+        _tag("p", "People with values that nobody else had, before the table was anonymised:"),
+        _table(["Columns", "", "People", "Share"], combinations)
+        if combinations
+        else _tag("p", "None, on any three columns that were tried."),
+    ]
+
+
+def _disclosure(summary: dict[str, Any]) -> list[_Html]:
+    people = summary["people"]
+    rows = [
+        _row(_short(name), [_bar(people, masked=count)], f"{count:,}", f"{count / people:.1%}")
+        for name, count in summary["disclosed_by_column"].items()
+    ]
+    if not rows:
+        return [_tag("h2", "Disclosed values"), _tag("p", "No column is kept, so there are none.")]
+    parts = [
+        _tag("h2", "Disclosed values"),
+        _tag("p", describe_disclosure(summary)),
+        _table(["Sensitive column", "", "People", "Share"], rows),
+    ]
+    if summary["l_diversity"] is not None or summary["t_closeness"] is not None:
+        caveat = (
+            "l and t describe the published groups. Someone who reruns the search may learn more."
+        )
+        parts.append(_tag("p", caveat, class_="aside"))
+    return parts
+
+
+def _rule(rule: dict[str, Any]) -> str:
+    def condition(said: dict[str, Any]) -> str:
+        limits = [f"{key} {said[key]:g}" for key in ("min", "max") if key in said]
+        return f"{said['column']} ({', '.join(said.get('values', limits)) or 'values withheld'})"
+
+    return f"k = {rule['k']} for {' and '.join(map(condition, rule['when']))}"
+
+
+def _record(run: dict[str, Any]) -> list[_Html]:
+    settings = run["settings"]
+    key = "from a key file" if run["key_file"] else "fresh, and forgotten"
+    entries = {
+        "Release": run["release"],
+        "SHA-256": _tag("code", run["sha256"]),
+        "bmatch": run["bmatch"],
+        "Model": settings["model"],
+        "k": settings["k"],
+        "k column": settings["k_column"],
+        "k by rule": "; ".join(map(_rule, settings["k_rules"])) or None,
+        "Person column": settings["person"],
+        "l-diversity": settings["l_diversity"],
+        "t-closeness": settings["t_closeness"],
+        "Marker": settings["marker"],
+        **{
+            f"{part.capitalize()}: {key}": value
+            for part in ("solver", "input")
+            for key, value in settings[part].items()
+        },
+        "Key of the pseudonyms": key if "pseudonym" in settings["roles"].values() else None,
+        "Seed": "used: whoever knows it can undo the shuffle" if run["seeded"] else "none",
+    }
+    items = (
+        _tag("div", _tag("dt", name), _tag("dd", value if isinstance(value, str) else str(value)))
+        for name, value in entries.items()
+        if value is not None
+    )
+    return [_tag("h2", "Record of the run"), _tag("dl", items)]
 
 
 def _losses(summary: dict[str, Any], columns: list[dict[str, Any]]) -> list[_Html]:
@@ -119,14 +220,14 @@ def _candidates(candidates: dict[str, Any]) -> list[_Html]:
         for bar in candidates["histogram"]
     )
     return [
-        _tag("h2", "Candidates per person"),
+        _tag("h2", "Candidates"),
         _tag(
             "p",
-            f"The released rows that could be a person's own: at least {candidates['min']:,}, at "
-            f"most {candidates['max']:,}, with a median of {candidates['median']:,.10g}. People "
+            f"The released rows that could be each row's own: at least {candidates['min']:,}, at "
+            f"most {candidates['max']:,}, with a median of {candidates['median']:,.10g}. Rows "
             f"with exactly their k: {candidates['exactly_k']:,}.",
         ),
-        _table(["Candidates", "", "People"], rows),
+        _table(["Candidates", "", "Rows"], rows),
     ]
 
 
@@ -185,9 +286,12 @@ def render_page(report: dict[str, Any]) -> str:
         _tag("h1", title),
         _tag("p", report["notice"], class_="notice"),
         _overview(report["summary"]),
+        _risks(report),
+        _disclosure(report["summary"]),
         _losses(report["summary"], report["columns"]),
         _candidates(report["candidates"]),
         _distributions(report["columns"]),
+        _record(report["run"]),
         _tag("footer", f"bmatch {report['bmatch']}, report format {report['version']}"),
     )
     return f"<!doctype html>\n{_tag('html', head, body, lang='en')}\n"

@@ -1,21 +1,28 @@
 """A policy applied to one file, with errors that point into that file."""
 
 import re
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.io.atomic import StrPath
 from ...core.io.columns import find_columns, shown
 from ...core.io.tables import TableFile
+from ...core.progress import Progress
 from .._forms.hierarchy import Hierarchy
+from .._table.column import Column, from_arrow
 from .._table.errors import CellError
+from .._table.mix import Mix, persons_of
 from .k_rules import locate, personal_k
-from .policy import ColumnPolicy, Policy
+from .policy import ROLES, ColumnPolicy, Policy
+from .source import read_source
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +40,18 @@ class Plan:
     """The columns that were given no role, and so are among `quasi` or `dropped`."""
     weights: dict[str, float]
     generalize: dict[str, str | Hierarchy]
+    sensitive: list[str]
+    """Those of `kept` that were named so."""
+    pseudonyms: list[str]
+    person: str | None
+
+    def column(self, name: str) -> Column:
+        return from_arrow(name, self.file.table[name])
+
+    @cached_property
+    def people(self) -> Mix:
+        """Whose row each is."""
+        return Mix(None if self.person is None else persons_of(self.column(self.person)))
 
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments that `anonymize` and `verify` share."""
@@ -41,6 +60,11 @@ class Plan:
             "keep": self.kept,
             "strict": self.policy.strict,
             "model": self.policy.model,
+            "person": self.person,
+            "sensitive": self.sensitive,
+            "l_diversity": self.policy.l_diversity,
+            "t_closeness": self.policy.t_closeness,
+            "pseudonym": self.pseudonyms,
             "generalize": self.generalize or None,
             "marker": self.policy.marker,
             "decimal": self.file.dialect.decimal,
@@ -72,6 +96,8 @@ def _by_name(file: TableFile, columns: tuple[ColumnPolicy, ...]) -> dict[str, Co
     for position, column in zip(positions, columns, strict=True):
         name = names[position]
         earlier = merged.get(name, column)
+        if {earlier.role, column.role} == {"keep", "sensitive"}:
+            earlier, column = (replace(each, role="sensitive") for each in (earlier, column))
         for setting in ("role", "weight", "generalize"):
             if len({getattr(earlier, setting), getattr(column, setting)} - {None}) > 1:
                 raise ValueError(
@@ -95,8 +121,8 @@ def _settle_columns(
     others = "drop" if listed else "quasi"
     for name, flag in flags.items():
         earlier = columns.get(name, ColumnPolicy(name, others))
-        settled = flag if flag.role in ("keep", "drop") else _overridden(earlier, flag)
-        if settled.role in ("keep", "drop") and (settled.weight or settled.generalize):
+        settled = flag if flag.role not in (None, "quasi") else _overridden(earlier, flag)
+        if settled.role not in (None, "quasi") and (settled.weight or settled.generalize):
             raise ValueError(
                 f"column {shown(name)} has a weight or a form but is not a quasi-identifier; "
                 "add it to --quasi"
@@ -105,29 +131,47 @@ def _settle_columns(
     return columns, others
 
 
-def make_plan(
-    file: TableFile,
-    policy: Policy,
-    flags: tuple[ColumnPolicy, ...] = (),
-    warn: Callable[[str], None] = lambda message: None,
+def plan_for(
+    source: StrPath, policy: Policy, n_threads: int | None, progress: Progress | None
 ) -> Plan:
-    """Resolve `policy` against `file`. What `flags` say of a column overrides the policy.
+    """Read a table and apply a policy to it. What the steward should know becomes a warning."""
+    if policy.k is None and policy.k_column is None and not policy.k_rules:
+        raise ValueError("the policy must have k, k_column or k_rules")
+    mentioned = [column.name for column in (*policy.columns, *policy.overrides)]
+    mentioned += filter(None, [policy.k_column, policy.person])
+    file = read_source(source, policy.input, mentioned, progress, n_threads)
+    return make_plan(file, policy, warnings.warn)
+
+
+def make_plan(
+    file: TableFile, policy: Policy, warn: Callable[[str], None] = lambda message: None
+) -> Plan:
+    """Resolve `policy` against `file`.
 
     A column with no role is dropped if any has the role quasi, and is one itself otherwise.
     """
     names = file.table.column_names
     if not len(file.table):
         raise ValueError(f"{file.name} has a header but no rows")
-    columns, others = _settle_columns(_by_name(file, policy.columns), _by_name(file, flags))
-    k_column = None
+    said = _by_name(file, policy.columns), _by_name(file, policy.overrides)
+    columns, others = _settle_columns(*said)
+    k_column = person = None
+    if policy.person is not None:
+        person = names[locate(file, policy.person, "the person column")]
+        own = columns.setdefault(person, ColumnPolicy(person, "drop"))
+        if own.role not in ("drop", "pseudonym"):
+            raise ValueError(
+                f"{own.place}: column {shown(person)} says whose row it is; give it the role drop "
+                "or pseudonym"
+            )
     if policy.k_column is not None:
         k_column = names[locate(file, policy.k_column, "the k column")]
-        if (said := columns.pop(k_column, None)) and said.role != "drop":
+        if (given := columns.pop(k_column, None)) and given.role != "drop":
             raise ValueError(
-                f"{said.place}: column {shown(k_column)} holds k and is never published; "
+                f"{given.place}: column {shown(k_column)} holds k and is never published; "
                 "give it no role"
             )
-    roles: dict[str, list[str]] = {"quasi": [], "keep": [], "drop": []}
+    roles: dict[str, list[str]] = {role: [] for role in ROLES}
     unlisted = []
     for name in names:
         if name in columns:
@@ -137,13 +181,14 @@ def make_plan(
             unlisted.append(name)
     if not roles["quasi"]:
         raise ValueError("no column is left as a quasi-identifier; name at least one in --quasi")
-    return Plan(
+    kept = {*roles["keep"], *roles["sensitive"]}
+    plan = Plan(
         file=file,
         policy=policy,
         k=personal_k(file, policy, warn),
         k_column=k_column,
         quasi=roles["quasi"],
-        kept=roles["keep"],
+        kept=[name for name in names if name in kept],
         dropped=roles["drop"],
         unlisted=unlisted,
         weights={name: column.weight for name, column in columns.items() if column.weight},
@@ -152,4 +197,8 @@ def make_plan(
             for name, column in columns.items()
             if (form := column.generalize) is not None and form != "mask"
         },
+        sensitive=roles["sensitive"],
+        pseudonyms=roles["pseudonym"],
+        person=person,
     )
+    return replace(plan, k=plan.people.personal(plan.k))

@@ -1,17 +1,22 @@
 """The policy file: what is published, and how well each person is hidden."""
 
+import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
+
+import yaml
 
 from ...core.io.atomic import StrPath
 from ...core.io.columns import shown
 from ...core.io.text import read_text, source_name
+from .._models.choice import MODELS
 from .settings import Setting, load_settings
 
-POLICY_VERSION = 1
-ROLES = ("quasi", "keep", "drop")
+POLICY_VERSION = 2
+ROLES = ("quasi", "keep", "drop", "sensitive", "pseudonym")
 FORMS = ("mask", "range", "set")
 
 _MAX_POLICY_BYTES = 2**24
@@ -49,6 +54,8 @@ class Rule:
 
 @dataclass(frozen=True)
 class Policy:
+    """What a policy file says, as `read_policy` gives it. The fields have the names of its keys."""
+
     k: int | None = None
     k_column: str | None = None
     k_rules: tuple[Rule, ...] = ()
@@ -61,6 +68,17 @@ class Policy:
     """Keyword arguments for `anonymize`."""
     input: Mapping[str, Any] = field(default_factory=dict)
     """Keyword arguments for `read_table`."""
+    person: str | None = None
+    l_diversity: int | None = None
+    t_closeness: float | None = None
+    overrides: tuple[ColumnPolicy, ...] = ()
+    """What a command's flags say about columns, which overrides `columns`."""
+    path: StrPath | None = None
+
+    def files(self) -> list[StrPath | None]:
+        """What it is read from, and so must not be overwritten."""
+        forms = [column.generalize for column in (*self.columns, *self.overrides)]
+        return [self.path, *(form for form in forms if isinstance(form, Path))]
 
 
 def _decimal(setting: Setting) -> str:
@@ -117,7 +135,7 @@ def _column(name: str, setting: Setting, folder: Path) -> ColumnPolicy:
         "generalize": lambda form: _form(form, folder),
     }
     column = ColumnPolicy(name, **_section(setting, readers), place=setting.place)
-    if column.role in ("keep", "drop") and (column.weight or column.generalize):
+    if column.role not in (None, "quasi") and (column.weight or column.generalize):
         setting.refuse(f"has the role {column.role}, but only quasi takes weight or generalize")
     return column
 
@@ -145,24 +163,61 @@ def _rule(setting: Setting) -> Rule:
     )
 
 
+def _share(setting: Setting) -> float:
+    if not 0 <= (value := setting.number()) <= 1:
+        setting.refuse(f"must be from 0 to 1, not {shown(setting.text())}")
+    return value
+
+
 def read_policy(path: StrPath) -> Policy:
-    """Read a policy file. Its hierarchy files are named relative to its own folder."""
-    source, folder, data = source_name(path), Path(path).parent, read_text(path).data
+    """Read a policy file of any version.
+
+    Parameters
+    ----------
+    path : path
+        Its hierarchy files are named relative to its own folder.
+
+    Returns
+    -------
+    Policy
+        For `anonymize_file` and `verify_file`; `dataclasses.replace` changes it.
+    """
+    source, data = source_name(path), read_text(path).data
     if len(data) > _MAX_POLICY_BYTES:
         raise ValueError(f"{source} is too large to be a policy")
-    root = load_settings(data.decode(), source, "the policy")
+    return replace(_parse(data.decode(), source, Path(path).parent), path=path)
+
+
+def as_policy(policy: Policy | StrPath | Mapping[str, Any]) -> Policy:
+    """A policy from its file, or from a dict with that file's keys."""
+    if isinstance(policy, Policy):
+        return policy
+    if isinstance(policy, str | PathLike):
+        return read_policy(policy)
+    if not isinstance(policy, Mapping):
+        raise TypeError(f"policy must be a Policy, a path or a dict, not {type(policy).__name__}")
+    plain = json.loads(json.dumps({"version": POLICY_VERSION, **policy}, default=str))
+    return _parse(yaml.safe_dump(plain, sort_keys=False), "the policy as YAML", Path())
+
+
+def _parse(text: str, source: str, folder: Path) -> Policy:
+    root = load_settings(text, source, "the policy")
     # The version comes first: a later format would otherwise be refused for its new keys.
     version = root.entries().get("version")
     if version is None:
         root.refuse(f"needs the line `version: {POLICY_VERSION}`")
-    if version.integer(1) != POLICY_VERSION:
-        version.refuse(f"is {version.text()}, but this bmatch reads version {POLICY_VERSION}")
+    if version.integer(1) > POLICY_VERSION:
+        version.refuse(f"is {version.text()}, but this bmatch reads up to version {POLICY_VERSION}")
     readers: _Readers = {
         "version": Setting.text,
         "k": lambda k: k.integer(1),
         "k_column": Setting.text,
         "k_rules": lambda rules: tuple(map(_rule, rules.items())),
         "strict": Setting.switch,
+        "model": lambda model: model.choice(*MODELS),
+        "person": Setting.text,
+        "l_diversity": lambda l_diversity: l_diversity.integer(1),
+        "t_closeness": _share,
         "marker": Setting.text,
         "formulas": lambda formulas: formulas.choice("escape", "keep"),
         "columns": lambda columns: tuple(

@@ -8,18 +8,22 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ...core.io.atomic import StrPath
 from ...core.io.columns import shown
 from ..release import Release
 from .distributions import MAX_BARS, distribution
+from .k_rules import locate
 from .plan import Plan
+from .policy import Condition
+from .uniqueness import risk_before, risk_figures, telling_combinations
 
-REPORT_VERSION = 1
+REPORT_VERSION = 1  # keys may be added to a version, but none changes its meaning
 HEAVY_LOSS = 0.4  # of everything, from which a table counts as too wide
 MANY_RUINED = 5  # columns that lose over half; constant ones can hide these in the mean
 NAMED = 5  # columns in the advice
 NOTICE = (
-    "This report is for the data steward, not for publication. It holds no rows, but its counts "
-    "describe the table before it was anonymised."
+    "This report is for the data steward and the release's reviewers, not for publication. "
+    "It holds no rows, but its counts describe the table before it was anonymised."
 )
 
 
@@ -50,9 +54,18 @@ def summarise(plan: Plan, release: Release) -> dict[str, Any]:
         "guarantee": release.guarantee,
         "linkable": release.linkable,
         "highest_risk": float(release.risk.max()),
-        "mean_risk": float(release.risk.mean()),
+        "mean_risk": float(plan.people.highest(release.risk).mean()),
         "column_loss": release.column_loss,
         "advice": _advice(plan, release),
+        "people": release.people,
+        "person": plan.person,
+        "pseudonyms": plan.pseudonyms,
+        "singled_out": release.singled_out,
+        "sensitive": plan.sensitive or plan.kept,
+        "l_diversity": plan.policy.l_diversity,
+        "t_closeness": plan.policy.t_closeness,
+        "disclosed": release.disclosed,
+        "disclosed_by_column": release.disclosed_by_column,
     }
 
 
@@ -76,10 +89,35 @@ def describe_risk(summary: dict[str, Any]) -> str:
         f"chance of a right guess at a person's row is {100 * summary['highest_risk']:.3g}% at the "
         f"highest and {100 * summary['mean_risk']:.3g}% on average"
     )
-    if summary["model"] != "candidates":
+    above = _people(summary["linkable"], "is", "are")
+    if summary["model"] == "candidates":
+        return f"The estimated {chances}; {above} above 1/k, which the default model rules out."
+    if not summary["linkable"]:
         return f"The {chances}; nobody is above 1/k."
-    people = "1 person is" if summary["linkable"] == 1 else f"{summary['linkable']:,} people are"
-    return f"The estimated {chances}; {people} above 1/k, which the default model rules out."
+    if not summary["singled_out"]:
+        return (
+            f"The {chances}; {above} above 1/k, by owning more than that share of a group's rows."
+        )
+    unique = _people(max(summary["singled_out"].values()), "is", "are")
+    return (
+        f"The {chances}; {above} above 1/k, and {unique} unique, once pseudonyms put their rows "
+        "together."
+    )
+
+
+def _people(count: int, singular: str, plural: str) -> str:
+    return f"1 person {singular}" if count == 1 else f"{count:,} people {plural}"
+
+
+def describe_disclosure(summary: dict[str, Any]) -> str:
+    if not summary["disclosed"]:
+        return "0 people have a sensitive value that all their possible rows share."
+    counts = summary["disclosed_by_column"].items()
+    columns = ", ".join(f"{shown(name)}: {count:,}" for name, count in counts if count)
+    return (
+        f"{_people(summary['disclosed'], 'has', 'have')} a sensitive value disclosed, since all "
+        f"their possible rows share it ({columns}). An l-diversity of 2 or more rules that out."
+    )
 
 
 def _candidates(candidates: NDArray[np.int64], k: NDArray[np.int64]) -> dict[str, Any]:
@@ -98,15 +136,68 @@ def _candidates(candidates: NDArray[np.int64], k: NDArray[np.int64]) -> dict[str
     }
 
 
-def build_report(plan: Plan, release: Release, candidates: NDArray[np.int64]) -> dict[str, Any]:
-    """The report; `candidates` are the verifier's count of rows for each person."""
+def _condition(plan: Plan, condition: Condition) -> dict[str, Any]:
+    """The values of a column that is not published could name someone, and are left out."""
+    name = plan.file.table.column_names[locate(plan.file, condition.column, "a rule")]
+    if name not in plan.quasi + plan.kept:
+        return {"column": name}
+    limits = {"min": condition.low, "max": condition.high}
+    said: dict[str, Any] = {key: value for key, value in limits.items() if np.isfinite(value)}
+    return {"column": name} | (said or {"values": list(condition.values)})
+
+
+def record_of_run(
+    plan: Plan, release: Release, target: StrPath, checksum: str, seeded: bool, keyed: bool
+) -> dict[str, Any]:
+    """How the release was made. Nothing in it is a digest of the input, a seed or a key."""
+    policy = plan.policy
+    roles = dict.fromkeys(plan.quasi, "quasi") | dict.fromkeys(plan.kept, "keep")
+    roles |= dict.fromkeys(plan.sensitive, "sensitive") | dict.fromkeys(plan.dropped, "drop")
+    return {
+        "bmatch": version("bmatch"),
+        "release": PurePath(target).name,
+        "sha256": checksum,
+        "seeded": seeded,
+        "key_file": keyed,
+        "settings": {
+            "model": release.model,
+            "k": policy.k,
+            "k_column": plan.k_column,
+            "k_rules": [
+                {"when": [_condition(plan, each) for each in rule.conditions], "k": rule.k}
+                for rule in policy.k_rules
+            ],
+            "person": plan.person,
+            "l_diversity": policy.l_diversity,
+            "t_closeness": policy.t_closeness,
+            "marker": policy.marker,
+            "formulas": policy.formulas,
+            "solver": dict(policy.solver),
+            "input": dict(policy.input),
+            "roles": roles | dict.fromkeys(plan.pseudonyms, "pseudonym"),
+        },
+    }
+
+
+def build_report(
+    plan: Plan, release: Release, summary: dict[str, Any], candidates: NDArray[np.int64]
+) -> dict[str, Any]:
+    """All but the record of the run. `candidates` are the verifier's count for each row."""
+    quasi = dict(zip(plan.quasi, map(plan.column, plan.quasi), strict=True))
     return {
         "format": "bmatch-report",
         "version": REPORT_VERSION,
         "notice": NOTICE,
         "bmatch": version("bmatch"),
         "input": PurePath(plan.file.name).name,
-        "summary": summarise(plan, release),
+        "summary": summary,
+        "risk": {
+            "before": risk_before(
+                list(quasi.values()), plan.people, [*map(plan.column, plan.pseudonyms)]
+            ),
+            "after": risk_figures(release.risk, plan.people),
+        },
+        "combinations": telling_combinations(list(quasi.values()), plan.people),
         "candidates": _candidates(candidates, plan.k),
         "columns": [
             {
@@ -114,7 +205,7 @@ def build_report(plan: Plan, release: Release, candidates: NDArray[np.int64]) ->
                 "form": plan.form_of(name),
                 "weight": plan.weights.get(name, 1.0),
                 "loss": release.column_loss[name],
-                **distribution(plan, name, release.table[name]),
+                **distribution(plan, quasi[name], release.table[name]),
             }
             for name in plan.quasi
         ],

@@ -29,6 +29,12 @@ class Dialect:
     schema: pa.Schema | None = field(default=None, repr=False)
     """The column types of a Parquet file; None for text."""
 
+    def describe(self) -> str:
+        if self.schema is not None:
+            return "Parquet"
+        separator = f"separator {self.separator!r}" if self.separator else "one column"
+        return f"{self.encoding}, {separator}, {'with a' if self.header else 'no'} header"
+
 
 @dataclass(frozen=True, eq=False)
 class TableFile:

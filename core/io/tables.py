@@ -3,7 +3,8 @@
 import gzip
 import os
 import sys
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any, BinaryIO
 
 import pyarrow as pa
@@ -79,19 +80,37 @@ def write_table(
     A name that ends in .parquet gives Parquet, and one that ends in .gz is gzipped. In text, a
     cell that a spreadsheet would run as a formula gets an apostrophe in front.
     """
-    dialect, name = dialect or Dialect(), os.fspath(path)
-    with nullcontext(sys.stdout.buffer) if name == "-" else atomic_write(path) as stream:
-        if is_parquet_name(path, dialect):
-            from .parquet import write_parquet
+    with open_output(path) as stream:
+        write_to(stream, path, table, dialect or Dialect(), escape_formulas, progress)
 
-            write_parquet(stream, table, dialect.schema)
-            return
-        cells = [pc.fill_null(column.cast(pa.string()), "") for column in table.columns]
-        text = pa.table(cells, table.column_names)
-        with _packing(stream) if name.lower().endswith(".gz") else nullcontext(stream) as sink:
-            for chunk in delimited_chunks(text, dialect, escape_formulas, progress):
-                sink.write(chunk)
+
+@contextmanager
+def open_output(path: StrPath) -> Iterator[BinaryIO]:
+    """`atomic_write`, or standard output for "-"."""
+    with nullcontext(sys.stdout.buffer) if os.fspath(path) == "-" else atomic_write(path) as stream:
+        yield stream
         stream.flush()
+
+
+def write_to(
+    stream: Any,
+    path: StrPath,
+    table: pa.Table,
+    dialect: Dialect,
+    escape_formulas: bool,
+    progress: Progress | None,
+) -> None:
+    """Write to an open stream what `write_table` would write to `path`."""
+    if is_parquet_name(path, dialect):
+        from .parquet import write_parquet
+
+        write_parquet(stream, table, dialect.schema)
+        return
+    cells = [pc.fill_null(column.cast(pa.string()), "") for column in table.columns]
+    text, is_packed = pa.table(cells, table.column_names), os.fspath(path).lower().endswith(".gz")
+    with _packing(stream) if is_packed else nullcontext(stream) as sink:
+        for chunk in delimited_chunks(text, dialect, escape_formulas, progress):
+            sink.write(chunk)
 
 
 def _packing(stream: BinaryIO) -> gzip.GzipFile:

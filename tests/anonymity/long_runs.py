@@ -7,6 +7,7 @@ import numpy as np
 from bmatch.anonymity._solve.boxes import kernel as boxes
 from bmatch.anonymity._solve.checkpoint import Checkpoint
 from bmatch.anonymity._solve.masks import blocks
+from bmatch.anonymity._solve.mixes import cut
 
 METHODS = {
     "variational": {"method": "variational", "max_iter": 3},
@@ -15,6 +16,7 @@ METHODS = {
     "strict": {"strict": True},
     "generalised": {"generalize": {0: "range", 1: "set"}},
     "generalised candidates": {"generalize": {0: "range", 1: "set"}, "model": "candidates"},
+    "mixed": {"sensitive": -1, "l_diversity": 2, "t_closeness": 0.6},
 }
 
 
@@ -30,6 +32,8 @@ def table_and_k():
 def use_small_blocks(patch, rows=64):
     patch.setattr(blocks, "BLOCK_ROWS", rows)
     patch.setattr(boxes, "BLOCK_ROWS", rows)
+    patch.setattr(cut, "BLOCK_UNITS", rows)
+    patch.setattr(cut, "SPARE_DISTANCE", 0.5)
 
 
 def same(a, b):

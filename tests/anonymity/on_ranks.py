@@ -49,6 +49,9 @@ unseeded = release(cases[1], comm=world, random_state=None)
 assert same(unseeded, world.bcast(unseeded))
 assert verify(cases[1][0], unseeded.table, cases[1][1], keep=[-1]).ok
 
+coded = anonymize(np.c_[tiny, [7, 8, 9]], 2, pseudonym=[-1], comm=world).table
+assert (coded == world.bcast(coded)).all()
+
 # What four ranks began, three finish.
 for i, name in enumerate(METHODS):
     folder = Path(sys.argv[1], name)

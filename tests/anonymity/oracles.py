@@ -6,12 +6,24 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import LinearConstraint, linprog, milp
 
-from bmatch.anonymity import anonymize, verify
+from bmatch.anonymity import anonymize, release, verify
 
 
 def solve(codes, k, weights=None, seed=0, **options):
     weights = None if weights is None else dict(enumerate(map(float, weights)))
     return anonymize(np.asarray(codes), k, weights=weights, random_state=seed, **options)
+
+
+def solve_once(monkeypatch):
+    """Let every later call reuse the first answer, which no seed changes, and return its list."""
+    answers, solve = [], release.solve
+
+    def remembered(*arguments):
+        answers.append(answers[0] if answers else solve(*arguments))
+        return answers[0]
+
+    monkeypatch.setattr(release, "solve", remembered)
+    return answers
 
 
 def skewed_table(rng, n, d, most_values=6):
@@ -25,11 +37,11 @@ def one_hot(codes):
     return np.hstack([np.eye(column.max() + 1, dtype=np.int32)[column] for column in codes.T])
 
 
-def check(codes, k, release):
+def check(codes, k, made):
     """The release meets its model, and masks what it says."""
-    assert verify(codes, release.table, k, model=release.model).ok
-    assert (release.mask.sum(axis=0) == (release.table == "*").sum(axis=0)).all()
-    assert 0 <= release.bound <= release.value
+    assert verify(codes, made.table, k, model=made.model).ok
+    assert (made.mask.sum(axis=0) == (made.table == "*").sum(axis=0)).all()
+    assert 0 <= made.bound <= made.value
 
 
 def _all_masks(codes, weights):

@@ -10,7 +10,7 @@ from bmatch.core.io.tables import parse_table
 def bars(before, after, form=None, k=2):
     file = parse_table("\n".join(["x", *before]).encode(), "f", header=True)
     plan = make_plan(file, Policy(k=k, columns=(ColumnPolicy("x", generalize=form),)))
-    found = distribution(plan, "x", pa.chunked_array([after]))
+    found = distribution(plan, plan.column("x"), pa.chunked_array([after]))
     rows = found["distribution"]
     shown = sum(bar["after"] + bar["generalised"] for bar in rows)
     assert shown + found["masked_cells"] == pytest.approx(len(before), abs=0.1)

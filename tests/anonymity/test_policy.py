@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from bmatch.anonymity.steward.plan import make_plan
@@ -20,8 +22,8 @@ def plan(tmp_path):
     def make(text, *flags, table=PEOPLE, version="version: 1\n"):
         (tmp_path / "policy.yaml").write_text(version + text)
         make.warnings = []
-        policy = read_policy(tmp_path / "policy.yaml")
-        return make_plan(parse_table(table.encode(), "in.csv"), policy, flags, make.warnings.append)
+        policy = replace(read_policy(tmp_path / "policy.yaml"), overrides=flags)
+        return make_plan(parse_table(table.encode(), "in.csv"), policy, make.warnings.append)
 
     return make
 
@@ -128,10 +130,10 @@ def test_a_faulty_policy_is_refused_with_its_place(plan, text, message):
 
 
 def test_the_version_is_required_and_checked_first(plan):
-    with pytest.raises(ValueError, match="needs the line `version: 1`"):
+    with pytest.raises(ValueError, match="needs the line `version: 2`"):
         plan("k: 2", version="")
-    with pytest.raises(ValueError, match="is 2, but this bmatch reads version 1"):
-        plan("new_key: 2", version="version: 2\n")
+    with pytest.raises(ValueError, match="is 3, but this bmatch reads up to version 2"):
+        plan("new_key: 2", version="version: 3\n")
 
 
 @pytest.mark.parametrize("cell", ["0", "-2", "2.5", "two", "nan", "9", "1e30"])

@@ -13,7 +13,7 @@ from bmatch.anonymity._models.secret import Secret
 from bmatch.anonymity._solve.shares import exact
 from bmatch.anonymity._table.roster import Block
 from tests.anonymity.long_runs import use_small_blocks
-from tests.anonymity.oracles import one_hot, skewed_table
+from tests.anonymity.oracles import one_hot, skewed_table, solve_once
 
 STAR = np.eye(9, 8, -1, int)
 RNG = np.random.default_rng(0)
@@ -27,18 +27,6 @@ SMALL = {
 
 def with_ids(table):
     return np.c_[table, np.arange(len(table))]
-
-
-def solve_once(monkeypatch):
-    """Let every later call reuse the first answer, which no seed changes, and return its list."""
-    answers, solve = [], release.solve
-
-    def remembered(*arguments):
-        answers.append(answers[0] if answers else solve(*arguments))
-        return answers[0]
-
-    monkeypatch.setattr(release, "solve", remembered)
-    return answers
 
 
 @pytest.mark.parametrize("name", SMALL)

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from bmatch.anonymity.steward import pipeline
 from tests.cli.people import QUASI, read_rows, write_people, write_rows
 from tests.io.forms import FORMS, NAMES
 
@@ -107,15 +108,13 @@ def test_a_weight_spares_its_column(release):
 
 
 def test_solver_settings_come_from_the_policy_and_then_the_flags(release, monkeypatch):
-    import bmatch.anonymity
-
-    seen, anonymize = {}, bmatch.anonymity.anonymize
+    seen, anonymize = {}, pipeline.anonymize
 
     def spy(*arguments, **options):
         seen.update(options)
         return anonymize(*arguments, **options)
 
-    monkeypatch.setattr(bmatch.anonymity, "anonymize", spy)
+    monkeypatch.setattr(pipeline, "anonymize", spy)
     Path("p.yaml").write_text(
         "version: 1\nk: 9\nstrict: yes\nsolver: {method: variational, epsilon: 2, max_iter: 2}"
     )

@@ -2,10 +2,8 @@ import json
 from collections import Counter
 from pathlib import Path
 
-import pyarrow as pa
 import pytest
 
-from bmatch.anonymity.steward.inspection import profile_column
 from tests.cli.people import QUASI, read_rows, write_people, write_rows
 
 
@@ -26,28 +24,6 @@ def test_counts_agree_with_plain_python(bmatch):
         name="zip", kind="text", distinct=4, missing=missing, identifier=None
     )
     assert [column["name"] for column in found["columns"] if column["identifier"]] == ["name"]
-
-
-@pytest.mark.parametrize(
-    ("name", "cell", "likely"),
-    [
-        ("contact", lambda i: f"user{i % 9}@example.org", True),
-        ("contact", lambda i: f"+47 22 00 00 {i % 9:02d}", True),
-        ("x", lambda i: f"123-45-{i % 9:04d}", True),
-        ("x", lambda i: f"192.0.2.{i % 9}", True),
-        ("LastName", lambda i: "abcde"[i % 5], True),
-        ("patient_nbr", lambda i: str(i % 70), True),
-        ("x", lambda i: f"A{i}", True),
-        ("admission_type_id", lambda i: str(i % 8), False),
-        ("drug_name", lambda i: "abcde"[i % 5], False),
-        ("has_phone", lambda i: "yn"[i % 2], False),
-        ("income", lambda i: f"{i}.25", False),
-        ("born", lambda i: f"{1900 + i}-01-02", False),
-    ],
-)
-def test_likely_identifiers(name, cell, likely):
-    profile = profile_column(name, pa.chunked_array([[cell(i) for i in range(100)]]))
-    assert bool(profile.identifier) == likely
 
 
 def test_the_starter_policy_runs_as_it_is(bmatch):

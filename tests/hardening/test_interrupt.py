@@ -59,6 +59,11 @@ def generalisation():
     return lambda: anonymity.anonymize(table, 20, generalize=dict.fromkeys(range(10), "range"))
 
 
+def closeness():
+    table = rng.integers(0, 30, (200_000, 10))
+    return lambda: anonymity.anonymize(table, 5, sensitive=0, t_closeness=0.01)
+
+
 def fock_costs():
     bounds = rng.random((2000, 2000))
     bounds += bounds.T
@@ -93,6 +98,7 @@ JOBS = [
     propagation,
     masking,
     generalisation,
+    closeness,
     fock_costs,
     moves_under_caps,
 ]

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from ....core.arrays import Floats, Ints
+from ....core.arrays import Flags, Floats, Ints
 from ..workers import Team, Tick
 from . import _packing, _patterns
 from .grouping import RADIUS_GROWTH
-from .packing import Flags, PackedTable, pack
+from .packing import PackedTable, pack
 
 PATTERN_WORK = 400  # times that a walk may look at each row
 SLICE = 8  # columns, few enough for a walk to get far

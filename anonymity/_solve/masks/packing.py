@@ -13,7 +13,6 @@ from ..plan import Plan, no_links
 from . import _packing
 
 Words = NDArray[np.uint64]
-Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)

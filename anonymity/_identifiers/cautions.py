@@ -1,0 +1,48 @@
+"""The warnings that `anonymize` and `verify` give about the columns of a release."""
+
+from collections.abc import Iterator, Sequence
+
+from .._table.column import Column
+from .._table.frames import Frame
+from .._table.roles import Roles
+from .profile import likely_person, profile_column
+from .telltales import telltales
+
+GLANCE = 300  # rows that show whether a column that is not published could be an id
+
+
+def cautions(
+    frame: Frame,
+    roles: Roles,
+    quasi: Sequence[Column],
+    kept: Sequence[Column],
+    n_widened: Sequence[int],
+    decimal: str | None,
+) -> Iterator[str]:
+    """`n_widened` counts the masked or generalised cells of each of the `quasi` columns."""
+    profiles = dict(
+        zip(roles.quasi + roles.kept, map(profile_column, [*quasi, *kept]), strict=True)
+    )
+    unnamed, head = roles.person is None, frame.head(GLANCE)
+    for at in roles.dropped + roles.pseudonyms if unnamed else ():
+        if profile_column(head.any_column(at)).person_rank:
+            profiles[at] = profile_column(frame.any_column(at))
+    shown = [at for at, count in zip(roles.quasi, n_widened, strict=True) if count < frame.n_rows]
+    for at in sorted(roles.kept + shown):
+        reason = profiles[at].identifier
+        # A quasi-identifier may well differ from row to row: such values are the ones masked.
+        if reason and (at in roles.kept or "differ" not in reason):
+            yield (
+                f"column {frame.names[at]!r} is published, but is likely to identify people "
+                f"({reason}); drop it, or replace it with a pseudonym"
+            )
+    if unnamed and (person := likely_person(list(profiles.values()), frame.n_rows)):
+        yield (
+            f"column {person.name!r} looks like an id that repeats, so one person's rows may count "
+            f"as a crowd; to count people, pass person={person.name!r}"
+        )
+    for column, secret in telltales(quasi, [count > 0 for count in n_widened], kept, decimal):
+        yield (
+            f"the kept column {column.name!r} gives away {secret.name!r}, also where that is "
+            "masked or generalised; make it a quasi-identifier too, or drop it"
+        )

@@ -1,0 +1,8 @@
+modules += files(
+  '__init__.py',
+  'cautions.py',
+  'headers.py',
+  'names.py',
+  'profile.py',
+  'telltales.py',
+)

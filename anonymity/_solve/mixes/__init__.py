@@ -1,0 +1,1 @@
+"""The search for strict groups of different people and varied values, on either kernel."""

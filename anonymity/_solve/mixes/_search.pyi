@@ -1,0 +1,10 @@
+from ....core.arrays import Ids, Ints
+from .._geometry import Geometry
+from ..workers import Tick
+from ._groups import Groups
+from .units import Units
+
+class Search(Groups):
+    def __init__(self, geometry: Geometry, units: Units, seed: int, tick: Tick) -> None: ...
+    def complete(self, order: Ids, n_free: int, labels: Ids) -> None: ...
+    def improve(self, order: Ids, edges: Ints, labels: Ids, effort: float, heat: float) -> None: ...

@@ -1,0 +1,30 @@
+from libc.stdint cimport int32_t, int64_t
+
+
+cdef class Tally:
+    cdef const int64_t[::1] starts, firsts
+    cdef const int32_t[::1] k, persons, kinds
+    cdef const int32_t[:, ::1] codes
+    cdef const double[::1] shares, areas
+    cdef int64_t l_diversity
+    cdef double limit
+    cdef bint shares_persons
+
+    cdef int32_t[::1] stack, needs, earlier, latest, counts, present, n_present, matched
+    cdef int64_t[::1] visited, claimed
+    cdef int64_t size, weight, people, stamp, work
+    cdef double slack  # after `lack`, how much every distance may still grow
+
+    cdef void push(self, int32_t unit) noexcept nogil
+    cdef void pop(self) noexcept nogil
+    cdef void clear(self) noexcept nogil
+    cdef double lack(self) noexcept nogil
+    cdef double distance(self, int64_t check) noexcept nogil
+    cdef int64_t diversity(self, int64_t check) noexcept nogil
+    cdef bint claim(self, int32_t person, int64_t check, int64_t since) noexcept nogil
+
+    cdef inline int64_t weight_of(self, int32_t unit) noexcept nogil:
+        return self.starts[unit + 1] - self.starts[unit]
+
+    cdef inline bint has_person_of(self, int32_t unit) noexcept nogil:
+        return self.latest[self.persons[unit]] >= 0

@@ -1,0 +1,4 @@
+from .units import Units
+
+class Tally:
+    def __init__(self, units: Units) -> None: ...

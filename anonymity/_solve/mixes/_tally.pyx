@@ -1,0 +1,156 @@
+"""A stack of units, and how far they are from being a valid group.
+
+Only the values that the stack holds are ever looked at, so no step depends on how many the table
+has. Those of check c stand in rising order in `present`, from `firsts[c]` on.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
+
+from . import units as kinds_of_check
+
+cdef int DIVERSE = kinds_of_check.DIVERSE, EQUAL_DISTANCE = kinds_of_check.EQUAL_DISTANCE
+
+
+cdef class Tally:
+    def __init__(self, units):
+        checks, n = units.checks, len(units.k)
+        self.starts, self.k, self.persons = units.starts, units.k, units.persons
+        self.kinds, self.firsts, self.codes = checks.kinds, checks.firsts, checks.codes
+        self.shares, self.areas = checks.shares, checks.areas
+        self.shares_persons = units.shares_persons
+        self.l_diversity, self.limit = checks.l_diversity, checks.limit
+        # `latest` is each person's topmost place on the stack, and `earlier` their next below.
+        self.stack, self.earlier, self.latest = np.full((3, n), -1, np.int32)
+        self.needs = np.ones(n + 1, np.int32)  # the largest k below each height
+        self.counts, self.present, self.matched = np.zeros((3, len(checks.shares)), np.int32)
+        self.visited, self.claimed = np.zeros((2, len(checks.shares)), np.int64)
+        self.n_present = np.zeros(len(checks.kinds), np.int32)
+
+    cdef void push(self, int32_t unit) noexcept nogil:
+        cdef int64_t row, check, at
+        cdef int32_t value, person = self.persons[unit]
+        self.people += self.latest[person] < 0
+        self.stack[self.size], self.earlier[self.size] = unit, self.latest[person]
+        self.latest[person] = <int32_t>self.size
+        self.needs[self.size + 1] = max(self.needs[self.size], self.k[unit])
+        self.size, self.weight = self.size + 1, self.weight + self.weight_of(unit)
+        self.work += 2 * self.weight_of(unit)
+        for row in range(self.starts[unit], self.starts[unit + 1]):
+            for check in range(self.kinds.shape[0]):
+                value = self.codes[row, check]
+                self.counts[value] += 1
+                if self.counts[value] == 1:
+                    at = self.firsts[check] + self.n_present[check]
+                    while at > self.firsts[check] and self.present[at - 1] > value:
+                        self.present[at], at = self.present[at - 1], at - 1
+                    self.present[at] = value
+                    self.n_present[check] += 1
+                    self.work += self.n_present[check] // 32
+
+    cdef void pop(self) noexcept nogil:
+        cdef int64_t row, check, at
+        cdef int32_t value, carried, unit = self.stack[self.size - 1]
+        self.size, self.weight = self.size - 1, self.weight - self.weight_of(unit)
+        self.latest[self.persons[unit]] = self.earlier[self.size]
+        self.people -= self.earlier[self.size] < 0
+        for row in range(self.starts[unit], self.starts[unit + 1]):
+            for check in range(self.kinds.shape[0]):
+                value = self.codes[row, check]
+                self.counts[value] -= 1
+                if self.counts[value] == 0:
+                    self.n_present[check] -= 1
+                    at = self.firsts[check] + self.n_present[check]
+                    carried = self.present[at]
+                    while carried != value:
+                        at -= 1
+                        carried, self.present[at] = self.present[at], carried
+
+    cdef void clear(self) noexcept nogil:
+        cdef int64_t check, at
+        for at in range(self.size):
+            self.latest[self.persons[self.stack[at]]] = -1
+        for check in range(self.kinds.shape[0]):
+            for at in range(self.firsts[check], self.firsts[check] + self.n_present[check]):
+                self.counts[self.present[at]] = 0
+            self.n_present[check] = 0
+        self.size = self.weight = self.people = 0
+
+    cdef double lack(self) noexcept nogil:
+        """0 for a valid group, and otherwise the sum of what it lacks of each demand, up to 1."""
+        cdef int64_t check, need = self.needs[self.size]
+        cdef double room, lack = max(need - self.people, 0) / <double>need
+        self.slack = INFINITY
+        if self.size == 0:
+            return 0
+        for check in range(self.kinds.shape[0]):
+            if self.kinds[check] == DIVERSE:
+                lack += 1 - self.diversity(check) / <double>self.l_diversity
+            else:
+                room = self.limit - self.distance(check)
+                lack, self.slack = lack + max(-room, 0), min(self.slack, room)
+        return lack
+
+    cdef double distance(self, int64_t check) noexcept nogil:
+        cdef int64_t at, value, end, low, high, middle, below = 0, first = self.firsts[check]
+        cdef int64_t stop = first + self.n_present[check], last = self.firsts[check + 1] - 1
+        cdef double level, before, total = 0, scale = 1 / <double>self.weight
+        self.work += self.n_present[check] // 2
+        if self.kinds[check] == EQUAL_DISTANCE:
+            for at in range(first, stop):
+                value = self.present[at]
+                total += max(self.counts[value] * scale - self.shares[value], 0)
+            return total
+        # The stack's distribution function is at `level` from each of its values to the next. The
+        # table's is below that up to `low`, and not below it from there on.
+        self.work += 4 * self.n_present[check]
+        for at in range(first, stop):
+            value, end = self.present[at], self.present[at + 1] if at + 1 < stop else last + 1
+            below += self.counts[value]
+            level, low, high = below * scale, value, end
+            while low < high:
+                middle = (low + high) >> 1
+                if self.shares[middle] < level:
+                    low = middle + 1
+                else:
+                    high = middle
+            before = self.areas[value - 1] if value > first else 0
+            total += level * (2 * low - value - end) + before * (1 + (at == first))
+            total += self.areas[end - 1] - 2 * (self.areas[low - 1] if low > first else 0)
+        return total / max(last - first, 1)
+
+    cdef int64_t diversity(self, int64_t check) noexcept nogil:
+        """l, if so many values can be matched with different people; or else something less."""
+        cdef int64_t at, since, count = min(self.n_present[check], self.people)
+        if count < self.l_diversity or not self.shares_persons:
+            return min(count, self.l_diversity)
+        count, since = 0, self.stamp + 1
+        for at in range(self.size):
+            if self.earlier[at] < 0:
+                self.stamp += 1
+                count += self.claim(self.persons[self.stack[at]], check, since)
+                if count == self.l_diversity:
+                    break
+        return count
+
+    cdef bint claim(self, int32_t person, int64_t check, int64_t since) noexcept nogil:
+        """Match a person along an augmenting path. Claims from before `since` have lapsed."""
+        cdef int64_t at, row, value, pushing
+        for pushing in range(2):
+            at = self.latest[person]
+            while at >= 0:
+                for row in range(self.starts[self.stack[at]], self.starts[self.stack[at] + 1]):
+                    value = self.codes[row, check]
+                    self.work += 1
+                    if self.claimed[value] >= since:
+                        if not pushing or self.visited[value] == self.stamp:
+                            continue
+                        self.visited[value] = self.stamp
+                        if not self.claim(self.matched[value], check, since):
+                            continue
+                    self.matched[value], self.claimed[value] = person, self.stamp
+                    return True
+                at = self.earlier[at]
+        return False

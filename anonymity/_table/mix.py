@@ -1,0 +1,131 @@
+"""What a group of identical rows must hold besides k rows: different people, and varied values."""
+
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Floats, Ids, Ints
+from ...core.io.columns import name_key
+from ...core.validation import check_integer, check_real
+from .column import Column, renumbered
+from .errors import CellError
+from .frames import Frame
+from .roles import Roles
+from .scale import is_missing, scale_of
+
+_CODE = re.compile(r"0\d+")  # a postcode or the like, whose order means nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitive:
+    """A kept column whose values must not be given away."""
+
+    column: Column
+    decimal: str | None
+
+    @property
+    def name(self) -> Hashable:
+        return self.column.name
+
+    @cached_property
+    def _ranks(self) -> Ids | None:
+        """For numbers and dates the place of each value in their order, with missing ones first."""
+        if any(_CODE.fullmatch(text or "") for text in self.column.texts):
+            return None
+        try:
+            return renumbered(scale_of(self.column, self.decimal).ranks)
+        except CellError:
+            return None
+
+    @property
+    def is_ordered(self) -> bool:
+        return self._ranks is not None
+
+    @cached_property
+    def points(self) -> Ids:
+        """What each row counts as in the distribution that t compares."""
+        return self.column.codes if self._ranks is None else self._ranks[self.column.codes]
+
+    @cached_property
+    def values(self) -> Ids:
+        """What a reader learns from each row: HIV and hiv are one value, as are NA and null."""
+        numbers: dict[str, int] = {}
+        keys = ("" if is_missing(text) else name_key(text or "") for text in self.column.texts)
+        folded = [numbers.setdefault(key, len(numbers)) for key in keys]
+        return np.array(folded, np.int32)[self.column.codes]
+
+    @cached_property
+    def shares(self) -> Floats:
+        """Of each point in the whole table."""
+        return np.bincount(self.points) / len(self.points)
+
+
+@dataclass(frozen=True, eq=False)
+class Mix:
+    """Each group has k people, `l_diversity` values and a distance of at most `t_closeness`."""
+
+    persons: Ids | None = None  # of each row, if rows can share one
+    sensitive: tuple[Sensitive, ...] = ()
+    l_diversity: int | None = None
+    t_closeness: float | None = None
+
+    @property
+    def argument(self) -> str | None:
+        return group_argument(self.persons, self.l_diversity, self.t_closeness)
+
+    def owners(self, n: int) -> Ids:
+        """The person of each of the table's `n` rows."""
+        return np.arange(n, dtype=np.int32) if self.persons is None else self.persons
+
+    def highest(self, values: Any) -> Any:
+        """For each person, the highest of their rows' `values`, which are not negative."""
+        if self.persons is None:
+            return values
+        highest = np.zeros(self.persons.max() + 1, values.dtype)
+        np.maximum.at(highest, self.persons, values)
+        return highest
+
+    def personal(self, k: Ints) -> Ints:
+        """For each row, the largest k on its person's rows."""
+        return self.highest(k)[self.owners(len(k))]
+
+
+def group_argument(*given: Any) -> str | None:
+    """The first of these three that is given, and so asks for strict groups."""
+    names = zip(("person", "l_diversity", "t_closeness"), given, strict=True)
+    return next((name for name, value in names if value is not None), None)
+
+
+def persons_of(column: Column) -> Ids:
+    """Rows without an id may all be one person's, so they count as that."""
+    missing = np.array([is_missing(text) for text in column.texts])
+    return renumbered(np.where(missing, -1, np.arange(len(missing))))[column.codes]
+
+
+def read_mix(
+    frame: Frame,
+    roles: Roles,
+    kept: Sequence[Column],
+    l_diversity: Any,
+    t_closeness: Any,
+    decimal: str | None,
+) -> Mix:
+    """Every one of the `kept` columns is sensitive, unless some are named."""
+    columns = dict(zip(roles.kept, kept, strict=True))
+    mix = Mix(
+        persons=None if roles.person is None else persons_of(frame.any_column(roles.person)),
+        sensitive=tuple(Sensitive(columns[at], decimal) for at in roles.sensitive or columns),
+    )
+    if l_diversity is not None:
+        mix = replace(mix, l_diversity=check_integer("l_diversity", l_diversity, 1))
+    if t_closeness is not None:
+        mix = replace(mix, t_closeness=check_real("t_closeness", t_closeness, 0, 1))
+    if not mix.sensitive and (l_diversity is not None or t_closeness is not None):
+        raise ValueError(
+            "l-diversity and t-closeness need a sensitive column; name one with sensitive=NAME"
+        )
+    return mix

@@ -1,0 +1,202 @@
+"""Whether some assignment gives every class of identical rows k people, and l of their values.
+
+No quick method is sure to find one when k differs or cells are kept. A local search mends nearly
+every short class, and an integer programme the rest, on ever more of the classes around it.
+"""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...core.arrays import Flags, Ids, Ints
+from ...core.prices.highs import solve_programme
+from ...core.progress import Progress
+from .._table.column import example_rows, renumbered, row_ids
+from .._table.mix import Mix
+from ._crowds import Crowds
+from .matches import Seating
+
+MOST_PAIRS = 30_000  # of an input row and a distinct row, in one programme
+SECONDS = 30  # for one programme
+
+
+class Seats(NamedTuple):
+    """Slots and distinct rows stand class by class. See `Crowds`."""
+
+    first_option: Ints
+    options: Ids
+    kinds: Ids
+    persons: Ids
+    k: Ints
+    occupants: Ids
+    slot_rows: Ids
+    classes: Ids
+    values: Ids
+    l_diversity: int
+
+    @classmethod
+    def of(
+        cls,
+        mix: Mix,
+        k: Ints,
+        seating: Seating,
+        classes: Ids,
+        values: list[Ids],
+        progress: Progress | None,
+    ) -> "Seats":
+        assert mix.persons is not None
+        firsts = example_rows(seating.row_ids)
+        order = np.argsort(classes[firsts], kind="stable")
+        numbers, firsts = np.argsort(order).astype(np.int32), firsts[order]
+        rows, kinds = seating.possible_pairs(progress)
+        seats = numbers[seating.seats()]
+        occupants = np.argsort(seats, kind="stable").astype(np.int32)
+        table = np.array([renumbered(each[firsts]) for each in values], np.int32)
+        return cls(
+            np.r_[0, np.cumsum(np.bincount(kinds))],
+            numbers[rows[np.lexsort([numbers[rows], kinds])]],
+            seating.person_ids,
+            mix.persons,
+            k,
+            occupants,
+            seats[occupants],
+            classes[firsts],
+            np.ascontiguousarray(table.reshape(len(values), len(firsts)).T),
+            mix.l_diversity or 1,
+        )
+
+    def option_matrix(self) -> sp.csr_array:
+        """Kinds x distinct rows."""
+        return sp.csr_array((np.ones(len(self.options), bool), self.options, self.first_option))
+
+
+def people_fault(
+    mix: Mix, k: Ints, seating: Seating, classes: Ids, values: list[Ids], progress: Progress | None
+) -> str | None:
+    """`values` has each sensitive column of the release. This can err only by refusing."""
+    values = values if (mix.l_diversity or 1) > 1 else []
+    seats = Seats.of(mix, k, seating, classes, values, progress)
+    short, is_proven = _hopeless_class(seats), True
+    crowds = Crowds(seats)
+    while short < 0 <= (stuck := crowds.search(progress)):
+        # A later class that is short has its own turn.
+        wanted = (crowds.short_classes() == 0) | (np.arange(classes.max() + 1) <= stuck)
+        if (failure := _mend(seats, stuck, wanted)) is not None:
+            short, is_proven = stuck, failure
+    if short < 0:
+        return None
+    return (
+        f"No assignment of people to rows {'exists' if is_proven else 'was found'} that gives k "
+        f"different people{', and l values from different people,' * bool(values)} to the group of "
+        f"released row {np.argmax(classes == short) + 1} and to all others."
+    )
+
+
+def _hopeless_class(seats: Seats) -> int:
+    """One that admits fewer people than any of them needs, or than one who has no other; or -1."""
+    options, n_kinds = seats.option_matrix().tocoo(), len(seats.first_option) - 1
+    admits = _matrix(options.row, seats.classes[options.col]).astype(bool)
+    units = example_rows(row_ids([seats.kinds, seats.persons], len(seats.k)))
+    people = admits.T @ np.bincount(seats.kinds[units], minlength=n_kinds)
+    needs, slots = np.full(len(people), seats.k.min()), seats.classes[seats.slot_rows]
+    is_bound = (np.diff(admits.indptr) == 1)[seats.kinds[seats.occupants]]
+    np.maximum.at(needs, slots[is_bound], seats.k[seats.occupants[is_bound]])
+    return int(np.argmax(people < needs)) if (people < needs).any() else -1
+
+
+def _matrix(rows: np.ndarray, columns: np.ndarray, entries: np.ndarray | int = 1) -> sp.csr_array:
+    return sp.csr_array((np.broadcast_to(entries, len(rows)).astype(float), (rows, columns)))
+
+
+def _mend(seats: Seats, stuck: int, wanted: Flags) -> bool | None:
+    """Reseat the classes around one. Failing that, say whether it is proven to be impossible."""
+    options, slot_classes = seats.option_matrix(), seats.classes[seats.slot_rows]
+    moves = options[seats.kinds[seats.occupants]].tocoo()
+    links = _matrix(slot_classes[moves.row], seats.classes[moves.col])
+    inside, tried = np.arange(len(wanted)) == stuck, 0
+    while True:
+        wider = inside | ((links + links.T) @ inside > 0)
+        is_closed, inside = (wider == inside).all(), wider
+        is_pair = inside[slot_classes[moves.row]] & inside[seats.classes[moves.col]]
+        if (n_pairs := int(is_pair.sum())) > MOST_PAIRS:
+            return False
+        if n_pairs >= 2 * tried or is_closed:
+            tried, members = n_pairs, seats.occupants[moves.row[is_pair]]
+            chosen, bound = _reseat(seats, members, moves.col[is_pair], wanted)
+            if chosen is not None:
+                order = np.argsort(moves.col[is_pair][chosen], kind="stable")
+                seats.occupants[inside[slot_classes]] = members[chosen][order]
+                return None
+            if is_closed:
+                return bound > 0.5
+
+
+def _reseat(seats: Seats, members: Ids, rows: Ids, wanted: Flags) -> tuple[Flags | None, float]:
+    """Which pairs of an input row and a distinct row leave no `wanted` class short, if any do.
+
+    It also gives a lower bound on the shortage.
+    """
+    n, classes = len(members), seats.classes[rows]
+    pairs, programme = np.arange(n), _Programme()
+    seated = programme.columns(n)
+    programme.equal([(renumbered(members), seated, 1)], 1)
+    copies = np.bincount(seats.slot_rows)[np.unique(rows)]
+    programme.equal([(renumbered(rows), seated, 1)], copies)
+
+    def present(*codes: np.ndarray) -> tuple[Ints, Ints]:
+        """Columns that may be 1 if a pair of some class and codes is seated, and such pairs."""
+        numbers = row_ids([classes, *codes], n)
+        flags = programme.columns(numbers.max() + 1)
+        programme.at_most([(np.arange(len(flags)), flags, 1), (numbers, seated, -1)], 0)
+        return flags, example_rows(numbers)
+
+    homes, persons = renumbered(classes), seats.persons[members]
+    numbers = np.arange(homes.max() + 1)
+    short = programme.columns(len(numbers), len(seats.k), wanted[np.unique(classes)])
+    need = programme.columns(len(numbers), seats.k.max())
+    programme.at_most([(pairs, seated, seats.k[members]), (pairs, need[homes], -1)], 0)
+    counted, examples = present(persons)
+    programme.at_most([(numbers, need, 1), (numbers, short, -1), (homes[examples], counted, -1)], 0)
+    for values in seats.values[rows].T:
+        matched, examples = present(persons, values)
+        for codes in (persons, values):
+            ends = row_ids([homes[examples], codes[examples]], len(examples))
+            programme.at_most([(ends, matched, 1)], 1)
+        terms: list[Term] = [(numbers, short, -1), (homes[examples], matched, -1)]
+        programme.at_most(terms, -seats.l_diversity)
+    x, bound = programme.solve()
+    return (None if x is None else x[seated] > 0.5), bound
+
+
+Term = tuple[np.ndarray, Ints, np.ndarray | int]  # rows, columns and coefficients
+
+
+class _Programme:
+    """Whole columns from 0 to a limit, under equations."""
+
+    def __init__(self) -> None:
+        self.upper, self.costs, self.totals = np.empty((3, 0))
+        self.terms: list[Term] = []
+
+    def columns(self, count: int, upper: int = 1, costs: np.ndarray | int = 0) -> Ints:
+        self.upper = np.r_[self.upper, np.full(count, upper)]
+        self.costs = np.r_[self.costs, np.broadcast_to(costs, count)]
+        return np.arange(len(self.upper) - count, len(self.upper))
+
+    def equal(self, terms: list[Term], totals: np.ndarray | int) -> None:
+        first, count = len(self.totals), terms[0][0].max() + 1
+        self.terms += [(first + rows, at, np.broadcast_to(x, len(at))) for rows, at, x in terms]
+        self.totals = np.r_[self.totals, np.broadcast_to(totals, count)]
+
+    def at_most(self, terms: list[Term], totals: int) -> None:
+        slack = self.columns(terms[0][0].max() + 1, 2**30)
+        self.equal([*terms, (np.arange(len(slack)), slack, 1)], totals)
+
+    def solve(self) -> tuple[np.ndarray | None, float]:
+        """A solution that costs nothing, if one is found, and a lower bound on the cost."""
+        matrix = _matrix(*map(np.concatenate, zip(*self.terms, strict=True)))
+        deadline = time.monotonic() + SECONDS
+        x, bound, _ = solve_programme(self.costs, matrix, self.totals, self.upper, deadline)
+        return (None if x is None or self.costs @ x > 0.5 else x), bound

@@ -1,0 +1,188 @@
+"""From a file to a release and its reports."""
+
+import hashlib
+import io
+import json
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from ...core.io.atomic import StrPath, atomic_write, check_output
+from ...core.io.formulas import count_formulas
+from ...core.io.tables import is_parquet_name, open_output, write_to
+from ...core.mpi import Comm, broadcast_object, guarded
+from ...core.progress import Progress
+from .._verify.verdict import verify
+from ..release import Release, anonymize
+from .key_file import load_key
+from .page import render_page
+from .plan import Plan, plan_for
+from .policy import Policy, as_policy
+from .report import build_report, record_of_run, summarise
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FileRelease(Release):
+    """A `Release` that was written to a file.
+
+    Attributes
+    ----------
+    summary : dict
+        What `bmatch anonymize --json` prints. It is empty on MPI ranks other than 0.
+    """
+
+    summary: dict[str, Any] = field(default_factory=dict)
+
+
+def anonymize_file(
+    source: StrPath,
+    target: StrPath,
+    policy: Policy | StrPath | Mapping[str, Any],
+    report: StrPath | Iterable[StrPath] | None = None,
+    *,
+    key_file: StrPath | None = None,
+    random_state: Any = None,
+    n_threads: int | None = None,
+    comm: Comm | None = None,
+    checkpoint: StrPath | None = None,
+    progress: Progress | None = None,
+) -> FileRelease:
+    """Do what `bmatch anonymize` does. Its notes become warnings.
+
+    Parameters
+    ----------
+    source, target : path
+        The table and the release; "-" is standard input or output. The release and the reports
+        appear whole or not at all.
+    policy : Policy, path or dict
+        A policy, its file, or the same keys as a dict.
+    report : path or several, optional
+        Each ends in .html or .json.
+    key_file : path, optional
+        Holds the key of the pseudonyms, and is made if it does not exist. Without it the key is
+        fresh, and forgotten.
+    random_state, n_threads, checkpoint, progress : optional
+        As for `anonymize`.
+    comm : mpi4py communicator, optional
+        Its ranks share the work. Rank 0 alone reads and writes.
+
+    Returns
+    -------
+    FileRelease
+    """
+    reports = [report] if isinstance(report, str | PathLike) else list(report or ())
+    with guarded(comm) as comm:
+        is_first, read = comm is None or comm.rank == 0, None
+        if is_first:
+            policy = as_policy(policy)
+            _check_outputs([source, key_file, *policy.files()], target, reports)
+            plan = plan_for(source, policy, n_threads, progress)
+            if key_file is not None and not plan.pseudonyms:
+                raise ValueError("a key file is given, but no column has the role pseudonym")
+            read = plan, None if key_file is None else load_key(key_file)
+        plan, key = broadcast_object(comm, read)
+        with plan.errors_by_line():
+            release = anonymize(
+                plan.file.table,
+                plan.k,
+                weights=plan.weights or None,
+                pseudonym_key=key,
+                random_state=random_state,
+                n_threads=n_threads,
+                comm=comm,
+                checkpoint=checkpoint,
+                progress=progress,
+                **plan.arguments(),
+                **plan.policy.solver,
+            )
+    # The other ranks have succeeded by now, so a failure of theirs cannot cut the writing short.
+    if not is_first:
+        return FileRelease(**vars(release))
+    summary = summarise(plan, release)
+    contents = _confirmed_report(plan, release, summary, n_threads, progress) if reports else {}
+    with ExitStack() as pending:
+        # Files take their names in the reverse order, and only once all are written.
+        streams = [pending.enter_context(atomic_write(path, private=True)) for path in reports]
+        output = _Digesting(pending.enter_context(open_output(target)))
+        dialect, escaping = (
+            replace(plan.file.dialect, header=True),
+            plan.policy.formulas == "escape",
+        )
+        write_to(output, target, release.table, dialect, escaping, progress)
+        contents["run"] = record_of_run(
+            plan,
+            release,
+            target,
+            output.digest.hexdigest(),
+            random_state is not None,
+            key is not None,
+        )
+        for path, stream in zip(reports, streams, strict=True):
+            as_json = Path(path).suffix.lower() == ".json"
+            text = json.dumps(contents, indent=2) + "\n" if as_json else render_page(contents)
+            stream.write(text.encode())
+            stream.flush()
+    n_formulas = 0 if is_parquet_name(target, dialect) else count_formulas(release.table)
+    formulas = {"formulas": plan.policy.formulas, "formula_cells": n_formulas}
+    return FileRelease(**vars(release), summary=summary | formulas)
+
+
+class _Digesting(io.RawIOBase):
+    """Passes bytes on to a stream, and takes their checksum."""
+
+    def __init__(self, stream: BinaryIO):
+        self.stream, self.digest, self.size = stream, hashlib.sha256(), 0
+
+    def write(self, data: Any) -> int:
+        self.stream.write(data)
+        self.digest.update(data)
+        self.size += (size := memoryview(data).nbytes)
+        return size
+
+    def writable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self.size
+
+
+def _check_outputs(inputs: list[StrPath | None], target: StrPath, reports: list[StrPath]) -> None:
+    if Path(target).suffix.lower() in (".xlsx", ".xls", ".ods", ".zip"):
+        raise ValueError(f"{target} would not be what its name says; write .csv or .parquet")
+    for report in reports:
+        if Path(report).suffix.lower() not in (".json", ".html", ".htm"):
+            raise ValueError(f"the name of the report {report} must end in .html or .json")
+    # A shell's `< people.csv` is an input too.
+    paths = (Path("/dev/stdin" if path == "-" else path) for path in inputs if path)
+    taken: list[StrPath] = [path for path in paths if path.is_file() or not path.exists()]
+    for path in reports if fspath(target) == "-" else (target, *reports):
+        check_output(path, taken)
+        taken.append(path)
+
+
+def _confirmed_report(
+    plan: Plan,
+    release: Release,
+    summary: dict[str, Any],
+    n_threads: int | None,
+    progress: Progress | None,
+) -> dict[str, Any]:
+    """The report, whose candidates per person are the verifier's count."""
+    arguments: dict[str, Any] = plan.arguments() | {"model": release.model}
+    # The verifier would repeat the warnings of the run.
+    with plan.errors_by_line(), warnings.catch_warnings(action="ignore"):
+        verdict = verify(
+            plan.file.table,
+            release.table,
+            plan.k,
+            **arguments,
+            n_threads=n_threads,
+            progress=progress,
+        )
+    if not verdict.ok:
+        raise RuntimeError(f"nothing was written, since the release fails: {verdict.reason}")
+    return build_report(plan, release, summary, verdict.candidates)

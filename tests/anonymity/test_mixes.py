@@ -1,0 +1,308 @@
+"""Persons, l-diversity and t-closeness, against slow references and pycanon."""
+
+from collections import defaultdict
+from fractions import Fraction
+from itertools import permutations
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from pycanon import anonymity as canon
+
+from benchmarks.generated_tables import visits
+from bmatch.anonymity import Hierarchy, anonymize, release, verify
+from bmatch.anonymity._models.probabilistic import Shares
+from bmatch.anonymity._solve.mixes import cut
+from bmatch.anonymity._table.roster import Block
+from bmatch.anonymity._verify import crowds
+from tests.anonymity.oracles import skewed_table, solve_once
+
+FORMS = {0: "range", 1: "set", 2: Hierarchy([[value, f"g{value // 3}"] for value in range(9)])}
+
+
+def distance(values, everyone):
+    """The earth mover's distance of Li, Li and Venkatasubramanian, in fractions."""
+    values, everyone, points = list(values), list(everyone), sorted(set(everyone))
+    gaps = [
+        Fraction(values.count(x), len(values)) - Fraction(everyone.count(x), len(everyone))
+        for x in points
+    ]
+    if isinstance(points[0], str):
+        return sum(map(abs, gaps)) / 2
+    return sum(map(abs, np.cumsum(gaps))) / max(len(points) - 1, 1)
+
+
+def diversity(persons, values):
+    graph = nx.Graph(zip((("p", x) for x in persons), (("v", x) for x in values), strict=True))
+    return len(nx.max_weight_matching(graph))
+
+
+def is_valid(group, table, l_diversity=None, t_closeness=None):
+    k = table.groupby("who")["k"].max()[group["who"]].max()
+    return (
+        group["who"].nunique() >= k
+        and (l_diversity is None or diversity(group["who"], group["s"]) >= l_diversity)
+        and (t_closeness is None or distance(group["s"], table["s"]) <= t_closeness + 1e-12)
+    )
+
+
+def random_case(rng, n, d=3, with_persons=True):
+    who = np.unique(rng.integers(n // 2 + 1, size=n), return_inverse=True)[1]
+    who = who if with_persons else np.arange(n)
+    codes = skewed_table(rng, n, d, 9)
+    table = pd.DataFrame(np.where(rng.random((n, 1)) < 0.7, codes[who], codes))
+    values = rng.choice(rng.integers(100, size=rng.choice([2, 5, 40])), n)
+    most = min(who.max() + 1, 6)
+    table = table.assign(
+        who=who,
+        s=values if rng.integers(2) else [f"v{value}" for value in values],
+        k=rng.integers(1, most + 1, n if rng.integers(2) else None),
+    )
+    demands = {}
+    if rng.integers(2):
+        demands["l_diversity"] = int(rng.integers(1, min(diversity(who, values), 4) + 1))
+    if rng.integers(2) or not (demands or with_persons):
+        demands["t_closeness"] = float(rng.choice([0, 0.05, 0.2, 0.5]))
+    roles = {"quasi": range(d), "sensitive": "s", "person": "who" if with_persons else None}
+    return table, roles, demands
+
+
+@pytest.mark.parametrize("with_persons", [False, True])
+@pytest.mark.parametrize("forms", [None, FORMS])
+def test_every_group_meets_the_demands(monkeypatch, with_persons, forms):
+    monkeypatch.setattr(cut, "BLOCK_UNITS", 40)
+    rng = np.random.default_rng(0)
+    for _ in range(15):
+        table, roles, demands = random_case(rng, rng.integers(2, 160), 3, with_persons)
+        options = {"generalize": forms, **roles, **demands}
+        made = anonymize(table.assign(row=table.index), "k", keep="row", **options)
+        assert made.model == "strict" and 0 <= made.bound <= made.value
+        shares, disclosed = np.zeros(len(table)), set()
+        for _, rows in made.table.astype({0: str, 1: str, 2: str}).groupby([0, 1, 2])["row"]:
+            group = table.loc[rows]
+            assert is_valid(group, table, **demands)
+            shares[rows] = group.groupby("who")["who"].transform("size") / len(group)
+            disclosed |= set(group["who"]) if group["s"].nunique() == 1 else set()
+        k = table.groupby("who")["k"].transform("max")
+        assert made.risk == pytest.approx(shares)
+        assert made.linkable == table["who"][shares * k > 1 + 1e-9].nunique()
+        assert (made.disclosed, made.people) == (len(disclosed), table["who"].nunique())
+        verdict = verify(table, made.table.drop(columns="row"), "k", **options)
+        assert verdict.ok, verdict.reason
+
+
+def partitions(items):
+    if not items:
+        yield []
+        return
+    for rest in partitions(items[1:]):
+        yield [items[:1], *rest]
+        yield from ([*rest[:i], items[:1] + part, *rest[i + 1 :]] for i, part in enumerate(rest))
+
+
+def test_tiny_tables_lie_around_the_optimum():
+    rng, found, best = np.random.default_rng(1), [], []
+    for case in range(24):
+        table, roles, demands = random_case(rng, 6, 3, case % 3 == 0)
+        costs = {}
+        for rows in {tuple(part) for parts in partitions(list(range(6))) for part in parts}:
+            group = table.loc[list(rows)]
+            cost = len(rows) * (group[[0, 1, 2]].nunique() > 1).sum()
+            costs[rows] = cost if is_valid(group, table, **demands) else np.inf
+        least = min(sum(costs[tuple(part)] for part in each) for each in partitions(list(range(6))))
+        made = anonymize(table, "k", **roles, **demands)
+        assert made.bound <= least <= made.value
+        found.append(made.value)
+        best.append(least)
+    assert sum(found) <= 1.08 * sum(best)
+
+
+class NoLocalSearch:
+    """Finds the short classes, and leaves mending them to the integer programme."""
+
+    def __init__(self, seats):
+        self.seats = seats
+
+    def short_classes(self):
+        seats, lacks = self.seats, []
+        for number in range(seats.classes.max() + 1):
+            slots = seats.classes[seats.slot_rows] == number
+            who = seats.persons[seats.occupants[slots]]
+            counts = [diversity(who, values) for values in seats.values[seats.slot_rows[slots]].T]
+            is_few = len(set(who)) < seats.k[seats.occupants[slots]].max()
+            lacks.append(is_few or min(counts, default=99) < seats.l_diversity)
+        return np.array(lacks)
+
+    def search(self, progress):
+        return next(iter(np.flatnonzero(self.short_classes())), -1)
+
+
+@pytest.mark.parametrize("local_search", [True, False])
+def test_the_verifier_agrees_with_trying_every_assignment(monkeypatch, local_search):
+    if not local_search:
+        monkeypatch.setattr(crowds, "Crowds", NoLocalSearch)
+    rng, outcomes = np.random.default_rng(2), []
+    for _ in range(120):
+        codes, who, s = (
+            rng.integers(2, size=(6, 2)),
+            rng.integers(4, size=6),
+            rng.integers(2, size=6),
+        )
+        k, l_diversity = rng.choice([1, 2, 2, 3], 4)[who], int(rng.integers(1, 3))
+        rows = codes.astype(str)
+        for group in np.split(rng.permutation(6), [rng.integers(2, 5)]):
+            rows[np.ix_(group, (np.ptp(codes[group], axis=0) > 0) | (rng.random(2) < 0.3))] = "*"
+        fits = ((rows == codes.astype(str)[:, None]) | (rows == "*")).all(axis=2) & (
+            s == s[:, None]
+        )
+        classes = np.unique(rows, axis=0, return_inverse=True)[1]
+        seatings = {
+            tuple(classes[list(seats)])
+            for seats in permutations(range(6))
+            if fits[range(6), seats].all()
+        }
+        expected = any(
+            all(
+                len(set(who[own])) >= k[own].max() and diversity(who[own], s[own]) >= l_diversity
+                for own in (np.array(seating) == number for number in set(seating))
+            )
+            for seating in seatings
+        )
+        options = {"person": 3, "sensitive": 2, "l_diversity": l_diversity}
+        verdict = verify(np.c_[codes, s, who], np.c_[rows, s], k, **options)
+        assert verdict.ok == expected, verdict.reason
+        assert "was found" not in verdict.reason
+        outcomes.append(expected)
+    assert 25 < sum(outcomes) < 95
+
+
+@pytest.mark.parametrize("is_text", [False, True])
+def test_the_verifier_measures_distances_exactly(is_text):
+    rng = np.random.default_rng(3)
+    for _ in range(30):
+        table = pd.DataFrame({"q": rng.integers(4, size=40), "s": rng.geometric(0.2, 40) ** 2})
+        table["s"] = "v" + table["s"].astype(str) if is_text else table["s"]
+        t = float(max(distance(group, table["s"]) for _, group in table.groupby("q")["s"]))
+        assert verify(table, table, 1, sensitive="s", t_closeness=t).ok
+        verdict = verify(table, table, 1, sensitive="s", t_closeness=t - 1e-8)
+        assert not verdict.ok and f"distance of {t:.4g}" in verdict.reason
+
+
+@pytest.mark.parametrize("demands", [{"l_diversity": 3}, {"t_closeness": 0.2}])
+@pytest.mark.parametrize("sensitive", ["occupation", "age"])
+def test_pycanon_confirms_adult(data, demands, sensitive):
+    table = pd.read_csv(data / "tables/arx/adult.csv.gz", sep=";", nrows=1200).iloc[:, :8]
+    quasi = [name for name in table if name != sensitive]
+    made = anonymize(
+        table, 5, sensitive=sensitive, generalize=dict.fromkeys(quasi, "set"), **demands
+    )
+    assert canon.k_anonymity(made.table, quasi) >= 5 and made.utility > 0.6
+    assert canon.l_diversity(made.table, quasi, [sensitive]) >= demands.get("l_diversity", 1)
+    assert canon.t_closeness(made.table, quasi, [sensitive]) <= demands.get("t_closeness", 1)
+
+
+def test_every_sensitive_column_is_protected_and_all_kept_ones_by_default():
+    table = pd.DataFrame(skewed_table(np.random.default_rng(4), 300, 3))
+    table = table.assign(a=table[0] % 2, b=np.arange(300) // 100)
+    made = anonymize(table, 2, keep=["a", "b"], l_diversity=2)
+    assert (made.table.astype(str).groupby([0, 1, 2]).nunique() >= 2).all(axis=None)
+    only = anonymize(table, 2, keep="a", sensitive="b", l_diversity=2)
+    assert only.kept == ("a", "b") and list(only.disclosed_by_column) == ["b"]
+    assert not verify(table, only.table, 2, keep=["a", "b"], l_diversity=2).ok
+
+
+def test_spellings_of_one_value_are_not_diverse():
+    table = pd.DataFrame({"q": [1, 1, 2, 2], "s": ["HIV", "hiv ", "NA", ""]})
+    assert anonymize(table, 2, keep="s").disclosed == 4
+    assert anonymize(table, 2, keep="s", l_diversity=2).value == 4
+
+
+def test_values_count_only_from_different_people():
+    table = pd.DataFrame({"who": list("aaabc"), "q": 1, "s": ["x", "y", "z", "x", "x"]})
+    with pytest.raises(ValueError, match="highest l that can be met is 2"):
+        anonymize(table, 2, person="who", sensitive="s", l_diversity=3)
+    assert not verify(table, table[["q", "s"]], 2, person="who", sensitive="s", l_diversity=3).ok
+
+
+def test_rows_without_an_id_count_as_one_person():
+    table = pd.DataFrame({"who": ["a", None, "", "NA"], "q": 1})
+    with pytest.raises(ValueError, match="highest k that can be met is 2"):
+        anonymize(table, 3, person="who")
+
+
+def test_a_persons_copies_are_published_alike():
+    table = visits(900)
+    made = anonymize(table, 4, person="patient_id", keep="job")
+    assert (pd.DataFrame(made.mask).groupby(table["patient_id"]).nunique() == 1).all(axis=None)
+    assert "patient_id" in made.dropped and "4 different people" in made.guarantee
+
+
+def test_a_large_table_with_personal_k_and_no_kept_column_is_confirmed():
+    table = visits(6000).drop(columns="job")
+    k = np.random.default_rng(5).integers(2, 11, 2000)[table["patient_id"]]
+    assert verify(table, anonymize(table, k, person="patient_id").table, k, person="patient_id").ok
+    by_rows = anonymize(table, k, quasi=list(table)[:-1], strict=True).table
+    assert not verify(table, by_rows, k, person="patient_id").ok
+
+
+def test_blocks_can_meet_the_demands_although_values_follow_the_columns(monkeypatch):
+    monkeypatch.setattr(cut, "BLOCK_UNITS", 300)
+    found, real = [], cut.cut
+    monkeypatch.setattr(
+        "bmatch.anonymity._solve.mixes.solve.cut", lambda *a: found.extend(real(*a)) or found
+    )
+    table = pd.DataFrame(np.random.default_rng(6).integers(4, size=(2000, 4)))
+    table["s"] = np.where(table[0] < 2, "x", "y")
+    made = anonymize(table, 4, sensitive="s", t_closeness=0.1)
+    assert len(found) >= 7 and all(distance(table["s"][rows], table["s"]) < 0.1 for rows in found)
+    assert made.utility > 0.6 and verify(table, made.table, 4, sensitive="s", t_closeness=0.1).ok
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"person": "who", "model": "probabilistic"}, "conflicts with person"),
+        ({"sensitive": "s", "l_diversity": 2, "model": "candidates"}, "conflicts with l_diversity"),
+        ({"sensitive": "s", "t_closeness": 0.5, "method": "variational"}, "cannot make a strict"),
+        ({"l_diversity": 2}, "need a sensitive column"),
+        ({"sensitive": "s", "t_closeness": 1.5}, "at most 1"),
+        ({"sensitive": "s", "l_diversity": 0}, "at least 1"),
+        ({"sensitive": "s", "quasi": ["s", "q"]}, "both quasi and sensitive"),
+        ({"person": "who", "keep": "who"}, "only as a pseudonym"),
+    ],
+)
+def test_conflicts(options, message):
+    with pytest.raises(ValueError, match=message):
+        anonymize(pd.DataFrame({"who": list("abc"), "q": 1, "s": list("xyz")}), 2, **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "fault"),
+    [
+        ({"person": 2}, "k people"),
+        ({"l_diversity": 2}, "l values"),
+        ({"t_closeness": 0.4}, "than t"),
+    ],
+)
+def test_a_faulty_answer_is_never_released(monkeypatch, options, fault):
+    block = Block(np.arange(4), Shares.of_groups(np.array([0, 0, 1, 1], np.int32)))
+    monkeypatch.setattr(release, "solve", lambda *_: ([block], 0))
+    with pytest.raises(RuntimeError, match=fault):
+        anonymize([list("axp")] * 2 + [list("byq")] * 2, 2, quasi=0, keep=1, **options)
+
+
+@pytest.mark.parametrize("model", ["probabilistic", "candidates"])
+def test_disclosure_counts_the_rows_that_many_draws_give(monkeypatch, model):
+    rng = np.random.default_rng(7)
+    table = np.c_[rng.integers(3, size=(24, 4)), rng.random(24) < 0.3, np.arange(24)]
+    roles = {"sensitive": 4, "keep": 5, "model": model}
+    solve_once(monkeypatch)
+    reached = defaultdict(set)
+    for seed in range(150):
+        made = anonymize(table, 3, random_state=seed, **roles)
+        for *cells, _, person in made.table.tolist():
+            reached[person].add(tuple(cells))
+    values = [{row[4] for row in made.table if tuple(row[:4]) in own} for own in reached.values()]
+    assert 0 < made.disclosed == sum(len(own) == 1 for own in values) < 24
+    assert verify(table, made.table, 3, **roles).disclosed <= made.disclosed
