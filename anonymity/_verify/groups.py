@@ -19,7 +19,7 @@ def _equal_distances(classes: Ids, points: Ids) -> Floats:
     pairs, counts = np.unique(classes.astype(np.int64) << 32 | points, return_counts=True)
     own = counts / np.bincount(classes)[pairs >> 32]
     common = np.minimum(own, np.bincount(points)[pairs & 0xFFFFFFFF] / len(points))
-    return 1.0 - np.bincount(pairs >> 32, common)
+    return 1 - np.bincount(pairs >> 32, common).astype(np.float64)
 
 
 def _ordered_distances(classes: Ids, points: Ids) -> Floats:

@@ -173,7 +173,9 @@ def test_the_report_has_the_risks_and_the_record_and_no_secret(run_policy):
     for row in rows:
         owners[row["age"], row["sex"]].append(row["Rec_No"])
     risks = [own.count(one) / len(own) for own in owners.values() for one in set(own)]
-    assert report["risk"]["before"] == pytest.approx(
+    assert report["risk"]["before"]["mean"] > sum(risks) / 60, "pseudonyms join rows before too"
+    assert run_policy("--drop", "Rec_No", "--report", "plain.json", "-o", "o.csv").exit_code == 0
+    assert json.loads(Path("plain.json").read_text())["risk"]["before"] == pytest.approx(
         {"highest": 1, "mean": sum(risks) / 60, "expected_reidentifications": sum(risks)}
     )
     assert report["combinations"][-1] == {"columns": ["age", "sex"], "people": risks.count(1)}
