@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-PACKAGES := core balancer anonymity graphlearn cli
+PACKAGES := core io balancer anonymity graphlearn cli
 
 # The editable install calls meson, ninja and cython by name, as the tests call mpiexec.
 export PATH := $(BIN):$(PATH)

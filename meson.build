@@ -22,7 +22,7 @@ modules = []       # .py, .pyi and data files
 kernels = []       # .pyx
 declarations = []  # .pxd
 
-foreach folder : ['package', 'core', 'balancer', 'anonymity', 'graphlearn', 'cli']
+foreach folder : ['package', 'core', 'io', 'balancer', 'anonymity', 'graphlearn', 'cli']
   subdir(folder)
 endforeach
 

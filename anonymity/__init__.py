@@ -1,6 +1,7 @@
 """Publish a table with a privacy level per person."""
 
 from ._forms.hierarchy import Hierarchy
+from ._forms.rules import Bands, Calendar, Prefix
 from ._models.choice import RiskWarning
 from ._table.errors import CellError
 from ._verify.verdict import Verdict, verify
@@ -11,12 +12,15 @@ from .steward.pipeline import FileRelease, anonymize_file
 from .steward.policy import Policy, read_policy
 
 __all__ = [
+    "Bands",
+    "Calendar",
     "CellError",
     "FileRelease",
     "FileVerdict",
     "Hierarchy",
     "Inspection",
     "Policy",
+    "Prefix",
     "Release",
     "RiskWarning",
     "Verdict",

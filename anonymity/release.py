@@ -10,16 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import Floats, Ints, frozen
-from ..core.io.atomic import StrPath
 from ..core.limits import require_memory
 from ..core.mpi import Comm, broadcast_object, guarded
 from ..core.progress import Progress
 from ..core.result import describe_quality, relative_gap
 from ..core.threads import map_on_threads, resolve_threads
 from ..core.validation import check_choice
+from ..io.atomic import StrPath
+from ..io.values import Notation
 from ._forms.attribute import Attribute
 from ._forms.cells import publish
-from ._forms.choice import Form, attribute_of, check_notation, read_forms
+from ._forms.choice import Form, attribute_of, check_marker, read_forms
 from ._forms.pseudonyms import checked_key, pseudonyms
 from ._identifiers.cautions import cautions
 from ._models.choice import CANDIDATES, PROBABILISTIC, RiskWarning, demanded_model
@@ -148,6 +149,9 @@ def anonymize(
     t_closeness: float | None = None,
     pseudonym: Any = (),
     pseudonym_key: bytes | None = None,
+    missing: Mapping[Any, Any] | None = None,
+    day_first: bool | None = None,
+    first_year: int | None = None,
 ) -> Release:
     """Mask or generalise as little as possible so that person i hides among k[i] rows.
 
@@ -173,7 +177,8 @@ def anonymize(
     weights : dict
         How much a cell of each quasi-identifier counts in the loss; 1 for those left out.
     generalize : dict
-        For each column, "range", "set" or a `Hierarchy`, to publish in place of the marker.
+        For each column, what to publish in place of the marker: "range", "set", a `Hierarchy`, or
+        `Bands`, `Prefix` or `Calendar`, which never show anything finer than they are given.
     marker : str
         The text of a masked cell. No quasi-identifier may contain it.
     decimal : {".", ","}, optional
@@ -215,6 +220,13 @@ def anonymize(
     pseudonym_key : bytes, optional
         At least 32 random bytes, which give the same codes in every table. Whoever has them can
         test any id. By default the key is fresh, whatever `random_state` is, and forgotten.
+    missing : dict
+        For each column, a code such as -99, or several, that stand for a missing value. They lie
+        in no range or band.
+    day_first : bool, optional
+        Whether 01/02/2020 is in February, where the column's dates leave that open.
+    first_year : int, optional
+        The earliest year that one of two digits can mean, where its century matters.
 
     Returns
     -------
@@ -243,11 +255,12 @@ def anonymize(
     """
     with guarded(comm) as comm:
         frame = frame_of(table)
+        frame.declare(Notation(decimal, day_first, first_year), missing)
         demands, k_column = read_demands(frame, k)
         roles = assign_roles(frame, quasi, keep, k_column, sensitive, pseudonym, person)
         importance = read_weights(frame, weights, roles.quasi)
         forms = read_forms(frame, generalize, roles.quasi)
-        check_notation(marker, decimal, forms)
+        check_marker(marker, forms)
         check_choice("method", method, METHODS)
         options = cover_options(cover_method, epsilon, budget, max_iter)
         setting = next(iter(options), None if method == "auto" else f"method={method!r}")
@@ -263,7 +276,7 @@ def anonymize(
             "name fewer columns in quasi",
         )
         kept, coded = ([*map(frame.any_column, role)] for role in (roles.kept, roles.pseudonyms))
-        mix = read_mix(frame, roles, kept, l_diversity, t_closeness, decimal)
+        mix = read_mix(frame, roles, kept, l_diversity, t_closeness)
         guarantee = demanded_model(model, strict, mix.argument, setting) or PROBABILISTIC
         if mix.persons is None:
             check_feasible(frame, demands, k_column)
@@ -271,12 +284,12 @@ def anonymize(
         check_reachable(mix, demands)
 
         def read(place: int) -> Attribute:
-            return attribute_of(frame.column(roles.quasi[place]), forms[place], marker, decimal)
+            return attribute_of(frame.column(roles.quasi[place]), forms[place], marker)
 
         attributes = map_on_threads(read, range(len(forms)), n_threads)
         problem, run = Problem(attributes, demands, importance, mix), ALONE
         if comm is not None or checkpoint is not None:
-            asked = version("bmatch"), guarantee.name, method, options, marker, decimal, frame.names
+            asked = version("bmatch"), guarantee.name, method, options, marker, frame.names
             digest = fingerprint([asked, tuple(roles), *_contents(problem, kept + coded)])
             run, secret.key = start_run(
                 comm, checkpoint, digest, secret.key, random_state is not None
@@ -295,7 +308,7 @@ def anonymize(
             labels, ids = pseudonyms(column, key)
             parts[at] = frame.rewrite(at, column, labels, ids[holders])
         for at, each, cells in zip(roles.quasi, attributes, published.columns, strict=True):
-            parts[at] = frame.rewrite(at, each.column, cells.labels, cells.ids[patterns])
+            parts[at] = frame.rewrite(at, each.source, cells.labels, cells.ids[patterns])
 
         cell_ids = [cells.ids for cells in published.columns]
         exposure = assess(blocks, whole, cell_ids, draw, guarantee, mix, demands, coded)
@@ -321,8 +334,8 @@ def anonymize(
             pseudonyms=frame.named(roles.pseudonyms),
             singled_out={each.name: each.n_unique for each in exposure.joined},
         )
-        columns = [each.column for each in attributes]
-        notes = [*cautions(frame, roles, columns, kept, mask.sum(axis=0).tolist(), decimal)]
+        columns = [each.source for each in attributes]
+        notes = [*cautions(frame, roles, columns, kept, mask.sum(axis=0).tolist())]
     notes += [each.warning() for each in exposure.joined]
     if guarantee is CANDIDATES:
         notes.append(CANDIDATES.warning(release.risk, release.linkable))
@@ -337,7 +350,7 @@ def _contents(problem: Problem, others: list[Column]) -> Iterator[Any]:
     yield from (problem.k, problem.weights, mix.persons, mix.l_diversity, mix.t_closeness)
     yield [type(each).__name__ for each in problem.attributes]
     for column in (*(each.column for each in problem.attributes), *others):
-        yield from (column.codes, column.texts)
+        yield from (column.codes, column.texts, column.notation)
     if problem.is_generalised:
         yield from points_of(problem.attributes, np.ones(len(problem.attributes)))
 

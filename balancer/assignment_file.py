@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..core.arrays import Ints
-from ..core.io.atomic import StrPath
-from ..core.io.columns import shown
-from ..core.io.text import read_text
+from ..io.atomic import StrPath
+from ..io.columns import shown
+from ..io.text import read_text
 from .assignment import Assignment
 from .splitting import Pieces
 

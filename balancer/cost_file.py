@@ -7,11 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from ..core.arrays import Floats
-from ..core.io.atomic import StrPath
-from ..core.io.columns import default_name, find_column, name_key, shown
-from ..core.io.layout import is_number
-from ..core.io.numbers import parse_matrix
-from ..core.io.tables import TableFile
+from ..io.atomic import StrPath
+from ..io.columns import default_name, find_column, name_key, shown
+from ..io.numbers import is_number, parse_matrix
+from ..io.tables import TableFile
 
 COST_HEADERS = ("cost", "costs", "time", "seconds", "duration", "weight", "load", "work")
 NAME_HEADERS = ("name", "task", "task name", "task_name", "task id", "task_id", "id", "job")

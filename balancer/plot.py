@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.io.atomic import StrPath
+from ..io.atomic import StrPath
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -34,7 +34,7 @@ def _weight_flags(given: tuple[str, ...]) -> Iterator["ColumnPolicy"]:
 
 def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
     from ..anonymity.steward.report import describe_disclosure, describe_risk
-    from ..core.io.columns import printable
+    from ..io.columns import printable
 
     lowest, highest, cells = summary["k_min"], summary["k_max"], summary["cells"]
     by_column = summary["column_loss"].items()
@@ -120,9 +120,9 @@ def command(
     By default nobody's row can be guessed with a chance above 1/k, even by someone who knows
     everyone's quasi-identifiers.
 
-    IN is CSV, TSV or Parquet, plain or gzipped; - is stdin. With --quasi, columns that are in
-    neither --quasi nor --keep are dropped. `bmatch inspect` helps to choose. Under `mpiexec`, the
-    ranks share the work.
+    IN is CSV, Parquet, a workbook, or an SPSS, Stata or SAS file; - is stdin. The name of OUT gives
+    its format. With --quasi, columns that are in neither --quasi nor --keep are dropped.
+    `bmatch inspect` helps to choose. Under `mpiexec`, the ranks share the work.
 
     \b
     bmatch anonymize people.csv -o public.csv -k 5 --quasi age,zip --keep diagnosis

@@ -153,8 +153,8 @@ def command(
     from ..balancer import assign, baseline_loads, split_tasks
     from ..balancer.assignment_file import dump_assignment, previous_owners, read_assignment
     from ..balancer.plot import plot_format, plot_loads
-    from ..core.io.atomic import atomic_write, check_output
-    from ..core.io.columns import shown
+    from ..io.atomic import atomic_write, check_output
+    from ..io.columns import shown
 
     lists = [text for text in (max_tasks, speeds, initial_loads) if text and os.path.exists(text)]
     inputs = [costs_path, previous, *lists]

@@ -60,10 +60,10 @@ def solve_file(
     **options: Any,
 ) -> None:
     """Read the graph, call `solver` with the other options, write its edges and sum them up."""
-    from ..core import read_graph
-    from ..core.graph_files.b_file import read_b
-    from ..core.graph_files.write import write_edges
-    from ..core.io.atomic import check_output
+    from ..io import read_graph
+    from ..io.atomic import check_output
+    from ..io.graphs.b_file import read_b
+    from ..io.graphs.write import write_edges
 
     if b is None and b_file is None:
         raise click.UsageError("give the degree limit with -b N or --b-file FILE")

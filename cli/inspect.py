@@ -1,6 +1,7 @@
 """bmatch inspect"""
 
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 def _print_columns(inspection: "Inspection") -> None:
     from rich.cells import cell_len
 
-    from ..core.io.columns import printable
+    from ..io.columns import printable
 
     rows = [("column", "kind", "distinct", "missing", "likely identifier")]
     rows += [
@@ -62,7 +63,7 @@ def _for_programs(inspection: "Inspection") -> dict[str, Any]:
     "--person", metavar="NAME", help="Says whose row it is [default: an id that repeats]."
 )
 @json_option
-@table_options
+@partial(table_options, with_dates=True)
 def command(
     source: str,
     output: str | None,
@@ -75,8 +76,8 @@ def command(
 ) -> None:
     """Show what the columns of the table IN hold, and how many rows are unique."""
     from ..anonymity import inspect_table
-    from ..core.io.atomic import atomic_write, check_output
     from ..core.mpi import is_spare_rank
+    from ..io.atomic import atomic_write, check_output
 
     if is_spare_rank():
         return
@@ -107,10 +108,12 @@ def command(
     _print_columns(inspection)
     click.echo()
     rows = max(1, inspection.rows)
+    codes = [f"{name}={code}" for name, own in inspection.suspected_missing.items() for code in own]
     summary = {
         "read_as": inspection.read_as,
         "rows": inspection.rows,
         **({} if inspection.person is None else {"people": inspection.people}),
+        **({"suspected_missing": listed(codes)} if codes else {}),
         "compared_on": listed(inspection.quasi),
         "unique_rows": f"{inspection.unique_rows} ({inspection.unique_rows / rows:.1%})",
         f"in_groups_below_{k}": f"{inspection.rows_below_k} ({inspection.rows_below_k / rows:.1%})",

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -45,7 +44,12 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--generalize": {
         "metavar": "COLUMN=FORM",
         "multiple": True,
-        "help": "In place of the marker: range, set, or a hierarchy file.",
+        "help": "range, set, bands:5, prefix:3, calendar:year, or a hierarchy file.",
+    },
+    "--missing": {
+        "metavar": "COLUMN=CODE",
+        "multiple": True,
+        "help": "A code such as -99 that means missing, and lies in no band or range.",
     },
     "--marker": {"metavar": "TEXT", "help": "The text of a masked cell [default: *]."},
     "--formulas": {
@@ -72,7 +76,8 @@ def assignments(flag: str, given: tuple[str, ...]) -> Iterator[tuple[str, str]]:
 
 
 def _column_flags(options: dict[str, Any]) -> Iterator["ColumnPolicy"]:
-    from ..anonymity.steward.policy import FORMS, ROLES, ColumnPolicy
+    from ..anonymity.steward.forms import parse_form
+    from ..anonymity.steward.policy import ROLES, ColumnPolicy
 
     for role in ROLES:
         given = options.pop(role)
@@ -81,13 +86,12 @@ def _column_flags(options: dict[str, Any]) -> Iterator["ColumnPolicy"]:
             raise click.BadParameter("name at least one column", param_hint="--quasi")
         yield from (ColumnPolicy(name, role, place=f"--{role}") for name in names)
     for name, form in assignments("--generalize", options.pop("generalize")):
-        if form.lower() not in FORMS and not Path(form).exists():
-            raise click.BadParameter(
-                f"{form!r} is not {', '.join(FORMS)} or an existing hierarchy file",
-                param_hint="--generalize",
-            )
-        chosen = form.lower() if form.lower() in FORMS else Path(form)
-        yield ColumnPolicy(name, generalize=chosen, place="--generalize")
+        try:
+            yield ColumnPolicy(name, generalize=parse_form(form), place="--generalize")
+        except ValueError as error:
+            raise click.BadParameter(str(error), param_hint="--generalize") from None
+    for name, code in assignments("--missing", options.pop("missing")):
+        yield ColumnPolicy(name, missing=(code,), place="--missing")
 
 
 def policy_options(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -105,7 +109,7 @@ def policy_options(function: Callable[..., Any]) -> Callable[..., Any]:
             raise click.UsageError("Give -k N, --k-column NAME, or a --config that sets k.")
         return function(policy=policy, **options)
 
-    decorated: Callable[..., Any] = table_options(command)
+    decorated: Callable[..., Any] = table_options(command, with_dates=True)
     for flag, settings in reversed(_FLAGS.items()):
         decorated = click.option(flag, **settings)(decorated)
     return decorated

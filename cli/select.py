@@ -93,8 +93,8 @@ def command(k: int | None, output: str | None, as_json: bool, **options: Any) ->
     {rank} in its name gives each its own file.
     """
     from ..core import maximize
-    from ..core.io.atomic import check_output
     from ..core.mpi import launched_world, shared_errors
+    from ..io.atomic import check_output
     from .select_input import Source, read_problem
 
     if k is None and options["quota"] is None and options["budget"] is None:
@@ -132,7 +132,7 @@ def _report(
     output: str | None,
     as_json: bool,
 ) -> None:
-    from ..core.io.columns import printable
+    from ..io.columns import printable
 
     columns = {"index": result.indices.tolist(), **names, "gain": result.gains.tolist()}
     fields = ["value", "bound", "gap", "n_queries", "n_rounds"]
@@ -152,7 +152,7 @@ def _report(
 def _write(path: str, columns: Mapping[str, list[Any]]) -> None:
     import pyarrow as pa
 
-    from ..core.io.tables import Dialect, write_table
+    from ..io.tables import Dialect, write_table
 
     tabs = path.lower().removesuffix(".gz").endswith(".tsv")
     write_table(path, pa.table(dict(columns)), Dialect(separator="\t" if tabs else ","))

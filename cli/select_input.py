@@ -15,24 +15,24 @@ from ..core import (
     Influence,
     Objective,
     Quotas,
-    read_graph,
-    read_transactions,
 )
 from ..core.arrays import Ints
-from ..core.io.columns import find_column, find_columns, shown
-from ..core.io.numbers import parse_matrix, parse_numbers
-from ..core.io.tables import TableFile
-from ..core.io.text import read_text, source_name
 from ..core.mpi import Comm, allgather, shared_errors
 from ..core.selection.features import FEATURE_OBJECTIVES, feature_objective
 from ..core.validation import check_choice
+from ..io import read_graph, read_transactions
+from ..io.columns import find_column, find_columns, shown
+from ..io.numbers import parse_matrix, parse_numbers
+from ..io.tables import TableFile
+from ..io.text import read_text, source_name
 from .table_options import read_input, split_names
 
 _GRAPH_OBJECTIVES = ("dominating_set", "influence")
 _DEFAULT_OBJECTIVES = {"transactions": "coverage", "table": "exemplars", "graph": "dominating_set"}
 _ENDINGS = {
     **dict.fromkeys(["dat", "fimi"], "transactions"),
-    **dict.fromkeys(["csv", "tsv", "parquet", "pq"], "table"),
+    **dict.fromkeys(["csv", "tsv", "parquet", "pq", "xlsx", "xls", "ods"], "table"),
+    **dict.fromkeys(["sav", "dta", "sas7bdat", "xpt"], "table"),
     **dict.fromkeys(["mtx", "graph", "metis", "gr", "dimacs", "edges", "edgelist"], "graph"),
 }
 _READING_FLAGS = {

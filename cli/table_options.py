@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from ..core.io.tables import TableFile
+    from ..io.tables import TableFile
 
 
 def split_names(text: str) -> list[str]:
@@ -28,7 +28,16 @@ def _decimal(ctx: click.Context, param: click.Parameter, text: str | None) -> st
 
 
 _COUNT = {"type": click.IntRange(min=0), "metavar": "N"}
+_DATE_FLAGS: dict[str, dict[str, Any]] = {
+    "--day-first/--month-first": {"help": "How to read 01/02/2020 [default: detected]."},
+    "--first-year": {
+        "type": click.IntRange(1, 9899),
+        "metavar": "YEAR",
+        "help": "The earliest year that one of two digits can mean.",
+    },
+}
 _FLAGS: dict[str, dict[str, Any]] = {
+    "--sheet": {"metavar": "NAME", "help": "Of a workbook [default: the first]."},
     "--header/--no-header": {"help": "Whether the first row holds names [default: detected]."},
     "--names": {"metavar": "A,B", "callback": _names, "help": "Names for all the columns."},
     "--separator": {
@@ -59,12 +68,13 @@ _FLAGS: dict[str, dict[str, Any]] = {
 }
 
 
-def table_options(function: Callable[..., Any]) -> Callable[..., Any]:
+def table_options(function: Callable[..., Any], with_dates: bool = False) -> Callable[..., Any]:
     """Add the reading flags to a command, which gets those that were given as `reading`.
 
     That is a dict of keyword arguments for `read_table`, or for `read_input` below.
     """
-    keys = [flag.partition("/")[0][2:].replace("-", "_") for flag in _FLAGS]
+    flags = _FLAGS | _DATE_FLAGS if with_dates else _FLAGS
+    keys = [flag.partition("/")[0][2:].replace("-", "_") for flag in flags]
 
     @functools.wraps(function)
     def command(**options: Any) -> Any:
@@ -72,14 +82,14 @@ def table_options(function: Callable[..., Any]) -> Callable[..., Any]:
         return function(reading=reading, **options)
 
     decorated: Callable[..., Any] = command
-    for flag, settings in reversed(_FLAGS.items()):
+    for flag, settings in reversed(flags.items()):
         decorated = click.option(flag, default=None, **settings)(decorated)
     return decorated
 
 
 def read_input(path: str, reading: Mapping[str, Any], **defaults: Any) -> "TableFile":
     """Read a table, and say on stderr what the reader guessed or skipped."""
-    from ..core.io.tables import read_table
+    from ..io.tables import read_table
     from .output import progress_bar
 
     with progress_bar() as progress:
@@ -95,6 +105,6 @@ def note(message: str) -> None:
 
 def listed(names: Sequence[str]) -> str:
     """Column names for a terminal, which must not obey any control character in them."""
-    from ..core.io.columns import printable
+    from ..io.columns import printable
 
     return printable(", ".join(names)) or "none"

@@ -30,8 +30,8 @@ def command(
     guarantee holds, 1 if it does not, and 2 for bad input.
     """
     from ..anonymity import verify_file
-    from ..core.io.columns import printable
     from ..core.mpi import is_spare_rank
+    from ..io.columns import printable
 
     if is_spare_rank():
         return

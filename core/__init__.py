@@ -1,8 +1,10 @@
 """Graphs, matchings, covers and subset selection."""
 
+from importlib import import_module
+from typing import Any
+
 from .cover.solve import b_edge_cover
 from .graph import Graph
-from .graph_files.read import read_graph
 from .matching.solve import b_matching
 from .matching.submodular.callback import PartialMatching
 from .matching.submodular.solve import submodular_b_matching
@@ -21,7 +23,6 @@ from .selection.objectives import (
 from .selection.randomness import random_partition
 from .selection.result import Selection
 from .selection.solve import maximize
-from .selection.transactions import read_transactions
 from .subgraph import Subgraph
 
 __all__ = [
@@ -49,3 +50,10 @@ __all__ = [
     "read_transactions",
     "submodular_b_matching",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # These two belong to `bmatch.io`, which imports this package.
+    if name in ("read_graph", "read_transactions"):
+        return getattr(import_module("..io", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -23,7 +23,6 @@ kernels += files('_arcs.pyx', '_cutoffs.pyx', '_runtime.pyx', '_watch.pyx')
 declarations += files('_csr.pxd', '_order.pxd', '_platform.pxd', '_ranking.pxd', '_sorting.pxd', '_watch.pxd')
 
 subdir('cover')
-subdir('graph_files')
 subdir('io')
 subdir('matching')
 subdir('prices')

@@ -1,13 +1,13 @@
 """Degree-constrained subgraphs and subset selection, with a proven bound on every answer.
 
 `bmatch.core` holds the solvers; `bmatch.balancer`, `bmatch.anonymity` and `bmatch.graphlearn`
-apply them. Each is imported when it is first used.
+apply them, and `bmatch.io` reads and writes files. Each is imported when it is first used.
 """
 
 from importlib import import_module
 from typing import Any
 
-__all__ = ["anonymity", "balancer", "core", "graphlearn"]
+__all__ = ["anonymity", "balancer", "core", "graphlearn", "io"]
 
 
 def __getattr__(name: str) -> Any:

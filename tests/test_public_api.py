@@ -14,7 +14,7 @@ import click
 from bmatch.cli.main import cli
 
 PINNED = Path(__file__).with_name("public_api.txt")
-PACKAGES = ["core", "balancer", "balancer.fock", "anonymity", "graphlearn"]
+PACKAGES = ["core", "balancer", "balancer.fock", "anonymity", "graphlearn", "io"]
 
 
 def signature(function):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Floats, Ids
+from ...core.arrays import Flags, Floats, Ids
 from .._table.column import Column
 from .._table.roster import Roster
 
@@ -18,7 +18,7 @@ Spans = list[tuple[int, int]]
 class Cells(NamedTuple):
     """One column of a release, pattern by pattern."""
 
-    ids: Ids  # a value's code, or the number of values plus the place of a label
+    ids: Ids  # a code of the source, or the number of those plus the place of a label
     labels: list[str]
     loss: Floats  # the normalised certainty penalty, from 0 to 1
 
@@ -41,7 +41,7 @@ class Attribute:
     wider = "the marker"  # what a cell may be besides a value, for messages
 
     def __init__(self, column: Column, marker: str):
-        self.column = column
+        self.column = self.source = column  # what the solver sees, and what the table has
         self.marker = marker
         self.n_values = len(column.texts)
         self.ranks = np.arange(self.n_values, dtype=np.int32)
@@ -57,6 +57,18 @@ class Attribute:
         ids[wide] = self.n_values + places
         return Cells(ids, labels, loss)
 
+    def are_changed(self, cells: Cells, wide: Flags) -> Flags:
+        """Which cells are not their people's values, where the `wide` ones admit several."""
+        return wide
+
+    def least_loss(self) -> float:
+        """What the column loses even if nobody is hidden."""
+        return 0.0
+
+    def source_ranks(self) -> Ids:
+        """The rank of each value of `source`."""
+        return self.ranks
+
     def widened(self, low: Ids, high: Ids) -> tuple[Ids, list[str], Floats]:
         """For each pair of different values the place of a label, the labels, and each loss."""
         return np.zeros(len(low), np.int32), [self.marker], np.ones(len(low))
@@ -69,8 +81,11 @@ class Attribute:
         """Whether an unchanged value is published as its own text."""
         return True
 
-    def lanes(self, weight: float) -> list[Lane]:
-        """The penalty as the search computes it, together with `bits`."""
+    def lanes(self, weight: float, beyond_least: bool = False) -> list[Lane]:
+        """The penalty as the search computes it, together with `bits`.
+
+        With `beyond_least` it is at most what a cell adds to the `least_loss`.
+        """
         return [Lane(SAME_OR_NOT, self.by_frequency(), np.full(self.n_values, weight))]
 
     def bits(self) -> NDArray[np.intp] | None:

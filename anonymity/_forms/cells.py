@@ -15,7 +15,7 @@ from .attribute import Attribute, Cells
 
 class Published(NamedTuple):
     columns: list[Cells]
-    wide: NDArray[np.bool_]  # for each pattern and column, whether it admits several values
+    wide: NDArray[np.bool_]  # for each pattern and column, whether it is masked or generalised
     losses: Floats  # of each column, summed over the rows
 
     def value(self, weights: Floats) -> float:
@@ -31,4 +31,7 @@ def publish(attributes: Sequence[Attribute], block: Block, n_threads: int = 1) -
         for at, attribute in enumerate(attributes)
     ]
     losses = np.array([(column.loss * roster.counts).sum() for column in columns])
-    return Published(columns, low < high, losses)
+    wide = low < high
+    for at, attribute in enumerate(attributes):
+        wide[:, at] = attribute.are_changed(columns[at], wide[:, at])
+    return Published(columns, wide, losses)

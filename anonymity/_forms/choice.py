@@ -7,43 +7,41 @@ from .._table.column import Column
 from .._table.frames import Frame
 from .._table.roles import by_column
 from .attribute import Attribute
-from .hierarchy import Hierarchy
+from .ladder import Ladder
 from .levels import Levels
 from .ranges import Ranges, looks_like_range
 from .sets import Sets, looks_like_set
 
-Form = str | Hierarchy
+Form = str | Ladder
 
 
 def read_forms(frame: Frame, generalize: Any, quasi: list[int]) -> list[Form | None]:
     """The form of each quasi-identifier; None for one that is only masked."""
     given = by_column(frame, "generalize", generalize, quasi)
     for at, form in given.items():
-        if not isinstance(form, Hierarchy):
-            name = f"generalize[{frame.names[at]!r}], unless it is a Hierarchy,"
+        if not isinstance(form, Ladder):
+            name = f"generalize[{frame.names[at]!r}], unless it is a hierarchy such as Bands(5),"
             check_choice(name, form, ("range", "set"))
     return [given.get(at) for at in quasi]
 
 
-def check_notation(marker: Any, decimal: Any, forms: list[Form | None]) -> None:
+def check_marker(marker: Any, forms: list[Form | None]) -> None:
     if not isinstance(marker, str):
         raise TypeError(f"marker must be a string, not {marker!r}")
-    if decimal is not None:
-        check_choice("decimal", decimal, (".", ","))
     for form, looks_like in (("range", looks_like_range), ("set", looks_like_set)):
         if form in forms and looks_like(marker):
             raise ValueError(f"the marker {marker!r} would read as a {form}; choose another")
 
 
-def attribute_of(column: Column, form: Form | None, marker: str, decimal: str | None) -> Attribute:
+def attribute_of(column: Column, form: Form | None, marker: str) -> Attribute:
     if marker in column.texts:
         raise column.error(
             column.texts.index(marker),
             f"the value {marker!r} is also the marker of masked cells; "
             "choose another with marker= (--marker)",
         )
-    if isinstance(form, Hierarchy):
+    if isinstance(form, Ladder):
         return Levels(column, marker, form)
     if form == "range":
-        return Ranges(column, marker, decimal)
+        return Ranges(column, marker)
     return Sets(column, marker) if form == "set" else Attribute(column, marker)

@@ -3,47 +3,32 @@
 import os
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
+from .._table.column import Column, example_rows, text_of
+from .ladder import Ladder, Path, Tree
+from .levels import Levels
 
-from ...core.arrays import Ids
-from .._table.column import Column, text_of
-
-
-class Tree(NamedTuple):
-    """A hierarchy cut down to the values of one column.
-
-    `ancestors[level, value]` is a node. Level 0 holds the values themselves, as the nodes of the
-    same numbers, and the last level holds the root alone. `labels[node]` is unique among the
-    column's values, the marker and the other nodes that have different values below them.
-    """
-
-    ancestors: Ids
-    labels: list[str]
-
-    def sizes(self) -> Ids:
-        """How many values each node has below it."""
-        sizes = np.zeros(len(self.labels), np.int32)
-        for nodes in self.ancestors:
-            sizes[nodes] = np.bincount(nodes)[nodes]
-        return sizes
+NAMED = 50  # of the values that a hierarchy lacks
 
 
-class Hierarchy:
+class Hierarchy(Ladder):
     """Ever wider labels for each value of a column.
 
     Parameters
     ----------
     rows
         One row for each value: the value, then its label at each level, from narrow to wide.
-        Spaces around a field are ignored. A last level of `*` may be left out.
+        Spaces around a field are ignored. A last level of `*` may be left out. Level 0
+        is the values themselves; see `at`.
 
     Examples
     --------
     >>> Hierarchy([["Oslo", "Norway", "*"], ["Bergen", "Norway", "*"], ["Lund", "Sweden", "*"]])
     Hierarchy(3 values, 3 levels)
     """
+
+    name = "hierarchy"
 
     def __init__(self, rows: Iterable[Iterable[Any]]):
         if isinstance(rows, str | os.PathLike):
@@ -78,9 +63,9 @@ class Hierarchy:
     def read(cls, path: str | os.PathLike[str], **options: Any) -> "Hierarchy":
         """Read a file in ARX's format: the rows of a hierarchy as CSV, without a header.
 
-        `options`, such as `encoding`, go to `bmatch.core.io.tables.read_table`.
+        `options`, such as `encoding`, go to `bmatch.io.tables.read_table`.
         """
-        from ...core.io.tables import read_table
+        from ...io.tables import read_table
 
         table = read_table(path, header=False, **options).table
         try:
@@ -89,39 +74,37 @@ class Hierarchy:
             raise ValueError(f"{os.fspath(path)}: {error}") from None
 
     def __repr__(self) -> str:
-        return f"Hierarchy({len(self._paths)} values, {self._depth} levels)"
+        return self._described(f"{len(self._paths)} values, {self._depth} levels")
 
-    def _path(self, column: Column, code: int) -> tuple[str, ...]:
-        text = (column.texts[code] or "").strip()
-        # A column of whole numbers becomes one of floats as soon as a value is missing.
-        path = self._paths.get(text) or self._paths.get(text.removesuffix(".0"))
-        if path is None and text:
-            raise column.error(code, f"{text!r} is not in the column's hierarchy; add a row for it")
-        return path or ("*",) * self._depth
+    @property
+    def shows_values(self) -> bool:
+        return self.level == 0
+
+    def reserved(self) -> set[str]:
+        return set(self._paths) if self.shows_values else set()
 
     def tree(self, column: Column, marker: str) -> Tree:
         """The part of the hierarchy above the values of `column`."""
-        paths = [self._path(column, code) for code in range(len(column.texts))]
-        labels = [text or "" for text in column.texts]
-        taken = {marker, *labels, *self._paths}
-        levels = [list(range(len(paths)))]
-        for level in range(self._depth):
-            members: dict[str, list[int]] = {}
-            for value, path in enumerate(paths):
-                members.setdefault(path[level], []).append(value)
-            nodes = levels[-1].copy()
-            for label, values in members.items():
-                if label in ("*", marker) or len({nodes[value] for value in values}) == 1:
-                    continue
-                while label in taken:
-                    label += f" (level {level})"
-                taken.add(label)
-                for value in values:
-                    nodes[value] = len(labels)
-                labels.append(label)
-            if nodes != levels[-1]:
-                levels.append(nodes)
-        if len(set(levels[-1])) > 1:
-            levels.append([len(labels)] * len(paths))
-            labels.append(marker)
-        return Tree(np.array(levels, np.int32), labels)
+        return Levels(column, marker, self).tree
+
+    def paths(self, column: Column) -> list[Path]:
+        texts = [(text or "").strip() for text in column.texts]
+        # A column of whole numbers becomes one of floats as soon as a value is missing.
+        paths = [self._paths.get(t) or self._paths.get(t.removesuffix(".0"), ()) for t in texts]
+        paths = [
+            () if declared else path
+            for path, declared in zip(paths, column.are_declared(), strict=True)
+        ]
+        lacking = [
+            code for code, path in enumerate(paths) if not (path or column.are_missing[code])
+        ]
+        if lacking:
+            lacking.sort(key=example_rows(column.codes).__getitem__)
+            names = ", ".join(repr(texts[code]) for code in lacking[:NAMED])
+            more = f" and {len(lacking) - NAMED} more" * (len(lacking) > NAMED)
+            verb, them = ("is", "it") if len(lacking) == 1 else ("are", "each")
+            raise column.error(
+                lacking[0],
+                f"{names}{more} {verb} not in the column's hierarchy; add a row for {them}",
+            )
+        return paths

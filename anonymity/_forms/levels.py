@@ -4,26 +4,70 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import Floats, Ids
-from .._table.column import Column
-from .attribute import SAME_OR_NOT, Attribute, Lane, Spans, runs
-from .hierarchy import Hierarchy
+from ...core.arrays import Flags, Ids
+from .._table.column import Column, column_of, example_rows
+from .._table.roster import Roster
+from .attribute import SAME_OR_NOT, Attribute, Cells, Lane, Spans, runs
+from .ladder import Ladder, Tree
 
 
 class Levels(Attribute):
+    """Where exact values are never shown, `column` has the finest labels in their place."""
+
     wider = "a label above its values"
 
-    def __init__(self, column: Column, marker: str, hierarchy: Hierarchy):
+    def __init__(self, source: Column, marker: str, ladder: Ladder):
+        paths = ladder.paths(source)
+        if 0 < max(map(len, paths)) <= ladder.level:
+            raise ValueError(
+                f"column {source.name!r} has no level {ladder.level} under {ladder!r}; "
+                f"its widest is {max(map(len, paths)) - 1}"
+            )
+        paths = [path[ladder.level :][: 1 if ladder.fixed else None] for path in paths]
+        # The finest label of each value of the source, unless that is published as it is.
+        self.finest: list[str | None] = [None] * len(paths)
+        column = source
+        if not ladder.shows_values:
+            self.finest = [
+                marker if path[:1] == ("*",) else next(iter(path), None) for path in paths
+            ]
+            shown = [own or text for own, text in zip(self.finest, source.texts, strict=True)]
+            column = column_of(source.name, source.codes, shown)
+            self.wider = f"a label of {ladder!r}"
         super().__init__(column, marker)
-        self.tree = hierarchy.tree(column, marker)
+        self.source = source
+        self.merged = column.codes[example_rows(source.codes)]
+        self.examples = example_rows(self.merged)
+        self.paths = [paths[code] for code in self.examples.tolist()]
+        labels = [text or "" for text in column.texts]
+        self.tree = Tree.of(labels, self.paths, marker, ladder.reserved())
         self.ranks[np.lexsort(self.tree.ancestors)] = self.ranks.copy()
+        sizes = self.tree.sizes(np.bincount(self.merged).astype(np.int32))
+        self.losses = np.where(sizes > 1, sizes, 0) / len(source.texts)  # of each node
+        self.losses[[label == marker for label in self.tree.labels]] = 1
 
-    def widened(self, low: Ids, high: Ids) -> tuple[Ids, list[str], Floats]:
-        ancestors = self.tree.ancestors
+    def cells(self, roster: Roster, ranks: Ids, low: Ids, high: Ids) -> Cells:
+        value_at, ancestors = np.argsort(self.ranks).astype(np.int32), self.tree.ancestors
+        low, high = value_at[low], value_at[high]
         common = ancestors[np.argmax(ancestors[:, low] == ancestors[:, high], axis=0), low]
         nodes, places = np.unique(common, return_inverse=True)
-        labels = [self.tree.labels[node] for node in nodes]
-        return places.astype(np.int32), labels, self.tree.sizes()[common] / self.n_values
+        ids, labels = [], list[str]()
+        for node in nodes.tolist():
+            if node < self.n_values and self.finest[self.examples[node]] is None:
+                ids.append(self.examples[node])
+            else:
+                ids.append(len(self.source.texts) + len(labels))
+                labels.append(self.tree.labels[node])
+        return Cells(np.array(ids, np.int32)[places], labels, self.losses[common])
+
+    def are_changed(self, cells: Cells, wide: Flags) -> Flags:
+        return cells.ids >= len(self.source.texts)
+
+    def least_loss(self) -> float:
+        return float(self.losses[self.column.codes].sum())
+
+    def source_ranks(self) -> Ids:
+        return self.ranks[self.merged]
 
     @cached_property
     def _below(self) -> dict[str, list[int]]:
@@ -32,19 +76,26 @@ class Levels(Attribute):
             for node, rank in zip(nodes, self.ranks.tolist(), strict=True):
                 if node >= self.n_values:
                     below.setdefault(self.tree.labels[node], []).append(rank)
-        return below
+        # Other tools also publish a label that has no more below it than a narrower one.
+        others: dict[str, list[int]] = {}
+        for path, rank in zip(self.paths, self.ranks.tolist(), strict=True):
+            for label in set(path[1:]):
+                others.setdefault(label, []).append(rank)
+        return others | below
 
     def read(self, text: str) -> Spans | None:
         return runs(self._below[text]) if text in self._below else None
 
-    def lanes(self, weight: float) -> list[Lane]:
+    def lanes(self, weight: float, beyond_least: bool = False) -> list[Lane]:
         # Rows that differ at a level pay for the values that the next level adds. Those are the
         # same for all of them, so a lane's weight may depend on the row.
         ancestors = self.tree.ancestors
-        sizes = self.tree.sizes()[ancestors]
-        steps = np.diff(np.where(sizes > 1, sizes, 0), axis=0) * weight / self.n_values
+        paid = self.losses[: self.n_values].max() * beyond_least
+        losses = np.where(
+            ancestors < self.n_values, 0, np.maximum(self.losses[ancestors] - paid, 0)
+        )
         lanes = []
-        for nodes, step in zip(ancestors[:-1], steps, strict=True):
+        for nodes, step in zip(ancestors[:-1], np.diff(losses, axis=0) * weight, strict=True):
             first_ranks = np.full(nodes.max() + 1, self.n_values)
             np.minimum.at(first_ranks, nodes, self.ranks)
             lanes.append(Lane(SAME_OR_NOT, first_ranks[nodes], step))

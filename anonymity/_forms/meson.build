@@ -5,9 +5,11 @@ modules += files(
   'cells.py',
   'choice.py',
   'hierarchy.py',
+  'ladder.py',
   'levels.py',
   'pseudonyms.py',
   'ranges.py',
+  'rules.py',
   'sets.py',
 )
 kernels += files('_gather.pyx')

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...core.arrays import Ids
 from .._table.column import Column
-from .._table.scale import is_missing
 
 KEY_BYTES = 32
 CODE_BYTES = 12  # a billion ids collide with a chance below 1e-11
@@ -37,7 +36,7 @@ def pseudonyms(column: Column, key: bytes) -> tuple[list[str], Ids]:
     labels: list[str] = []
     cells = np.arange(len(column.texts), dtype=np.int32)
     for code, text in enumerate(column.texts):
-        if text is not None and not is_missing(text):
+        if text is not None and not column.are_missing[code]:
             # A column of whole numbers becomes one of floats as soon as a value is missing.
             spelled = text.removesuffix(".0") if column.typed else text
             digest = hmac.digest(key, spelled.encode(errors="surrogatepass"), "sha256")

@@ -29,9 +29,9 @@ def looks_like_range(text: str) -> bool:
 class Ranges(Attribute):
     wider = "a range between its values"
 
-    def __init__(self, column: Column, marker: str, decimal: str | None):
+    def __init__(self, column: Column, marker: str):
         super().__init__(column, marker)
-        self.scale = scale_of(column, decimal)
+        self.scale = scale_of(column)
         self.ranks[np.argsort(self.scale.ranks, kind="stable")] = self.ranks.copy()
 
     def widened(self, low: Ids, high: Ids) -> tuple[Ids, list[str], Floats]:
@@ -65,7 +65,7 @@ class Ranges(Attribute):
         low, high = (self._ends.get(end) for end in read_range(text) or ("", ""))
         return [(low[0], high[1])] if low and high and low <= high else None
 
-    def lanes(self, weight: float) -> list[Lane]:
+    def lanes(self, weight: float, beyond_least: bool = False) -> list[Lane]:
         points, positions, _ = self.scale
         # Each missing value lies more than the lane's width from every other value.
         coordinates = -2.0 * np.cumsum(points < 0)

@@ -100,7 +100,7 @@ class Sets(Attribute):
     def is_bare(self, text: Text) -> bool:
         return not looks_like_set(text)
 
-    def lanes(self, weight: float) -> list[Lane]:
+    def lanes(self, weight: float, beyond_least: bool = False) -> list[Lane]:
         if self.n_values <= 2:
             return super().lanes(weight)
         # The bits spare a cell its first value, which this charges once there are two.

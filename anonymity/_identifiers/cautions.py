@@ -17,7 +17,6 @@ def cautions(
     quasi: Sequence[Column],
     kept: Sequence[Column],
     n_widened: Sequence[int],
-    decimal: str | None,
 ) -> Iterator[str]:
     """`n_widened` counts the masked or generalised cells of each of the `quasi` columns."""
     profiles = dict(
@@ -41,7 +40,7 @@ def cautions(
             f"column {person.name!r} looks like an id that repeats, so one person's rows may count "
             f"as a crowd; to count people, pass person={person.name!r}"
         )
-    for column, secret in telltales(quasi, [count > 0 for count in n_widened], kept, decimal):
+    for column, secret in telltales(quasi, [count > 0 for count in n_widened], kept):
         yield (
             f"the kept column {column.name!r} gives away {secret.name!r}, also where that is "
             "masked or generalised; make it a quasi-identifier too, or drop it"

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.io.layout import is_number
+from ...io.dates import is_date
+from ...io.numbers import is_number
 from .._table.column import Column
-from .._table.scale import is_missing
 from .headers import Topic, is_subject, topic_of
 from .names import are_names
 
@@ -21,7 +21,6 @@ SENTENCE, PROSE = 5, 9  # words: of free text that mostly differs, and of any
 # How well a column that repeats says whose row it is, the best first.
 BY_ID, BY_HOUSEHOLD, BY_CONTACT, BY_CODE, BY_NAME = range(1, 6)
 
-_DATE = re.compile(r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4})([ T]\d\d?:.*)?")
 _PACKED_DATE = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?"
 _DEGREES = r"[-+]?\d{1,3}[.,]\d{3,}"  # a thousandth of a degree is a block of houses
 _STREET = (
@@ -174,14 +173,14 @@ def _by_variety(values: Values) -> Finding | None:
 def _kind_of(sample: Sequence[str]) -> str:
     if not sample:
         return "empty"
-    if all(map(_DATE.fullmatch, sample)):
+    if all(map(is_date, sample)):
         return "date"
     return "number" if all(is_number(v) and not re.match(r"0\d", v) for v in sample) else "text"
 
 
 def profile_column(column: Column) -> ColumnProfile:
     name, counts = str(column.name), np.bincount(column.codes, minlength=len(column.texts))
-    known = [code for code, text in enumerate(column.texts) if not is_missing(text)]
+    known = [code for code, missing in enumerate(column.are_missing) if not missing]
     # A column of whole numbers becomes one of floats as soon as a value is missing.
     sample = [
         str(column.texts[code]).strip().removesuffix(".0" * column.typed)
@@ -191,7 +190,8 @@ def profile_column(column: Column) -> ColumnProfile:
     reason = rank = None
     if sample:
         named, held = _by_header(name, values), _by_values(name, values)
-        reason, rank = held or named or _by_variety(values) or (None, None)
+        varied = None if topic_of(name) is Topic.POSTCODE else _by_variety(values)
+        reason, rank = held or named or varied or (None, None)
         # A name that says whose id it is outranks what the values look like.
         rank = named[1] if named and topic_of(name) is not Topic.SOME_KEY else rank
     missing, repeats = len(column.codes) - values.cells, values.cells - values.distinct

@@ -29,10 +29,10 @@ class Sorted(NamedTuple):
     agreement: float  # the chance that two rows agree
 
     @classmethod
-    def of(cls, column: Column, rows: Ints, decimal: str | None) -> "Sorted":
+    def of(cls, column: Column, rows: Ints) -> "Sorted":
         part = column.take(rows)
         try:
-            ranks, is_ordered = scale_of(part, decimal).ranks[part.codes], True
+            ranks, is_ordered = scale_of(part).ranks[part.codes], True
         except CellError:
             ranks, is_ordered = part.codes, False
         order = np.argsort(ranks, kind="stable")
@@ -52,7 +52,7 @@ class Sorted(NamedTuple):
 
 
 def telltales(
-    quasi: Sequence[Column], masked: Sequence[bool], kept: Sequence[Column], decimal: str | None
+    quasi: Sequence[Column], masked: Sequence[bool], kept: Sequence[Column]
 ) -> Iterator[tuple[Column, Column]]:
     """Each kept column that tells on one of the `masked` quasi-identifiers, with the first such."""
     n = len(quasi[0].codes)
@@ -62,9 +62,9 @@ def telltales(
         rows = rows[np.sort(example_rows(row_ids((each.codes[rows] for each in quasi), len(rows))))]
     rows = rows[:SAMPLE]
     hidden = [each for each, is_masked in zip(quasi, masked, strict=True) if is_masked and kept]
-    samples = [Sorted.of(column, rows, decimal) for column in hidden]
+    samples = [Sorted.of(column, rows) for column in hidden]
     for column in kept if hidden else ():
-        shown = Sorted.of(column, rows, decimal)
+        shown = Sorted.of(column, rows)
         for secret, sample in zip(hidden, samples, strict=True):
             if sample.settles(shown) or shown.settles(sample):
                 yield column, secret

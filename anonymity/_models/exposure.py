@@ -9,7 +9,6 @@ from ...core.arrays import Flags, Floats, Ids, Ints
 from .._table.column import Column, combinations, example_rows, row_ids
 from .._table.mix import Mix
 from .._table.roster import Block
-from .._table.scale import is_missing
 from .choice import CANDIDATES
 from .mixed import whole_table
 from .model import Draw, Model
@@ -28,7 +27,7 @@ class Joined(NamedTuple):
     def among(cls, columns: Sequence[Column], classes: Ids) -> Iterator["Joined"]:
         """Those of `columns` that repeat, where the rows of one of the `classes` look alike."""
         for column in columns:
-            known = ~np.array([is_missing(text) for text in column.texts])
+            known = ~np.array(column.are_missing)
             if (np.bincount(column.codes)[known] > 1).any():
                 numbers = combinations(column.codes, classes)
                 alike = np.bincount(numbers, known)[numbers]

@@ -38,7 +38,9 @@ def solve(
     `options` are settings of the cover iterations, and `seed` steers the search for candidates.
     """
     if whole_table(problem.mix, problem.alike).fault(problem.k) is None:
-        return [Block(np.arange(len(problem.k)), Shares.of_groups(problem.alike))], 0.0
+        return [
+            Block(np.arange(len(problem.k)), Shares.of_groups(problem.alike))
+        ], problem.least_loss
     seed = seed if model is CANDIDATES else PUBLIC_SEED
     if problem.mix.argument:
         search = mixed_solution
@@ -62,4 +64,4 @@ def solve(
     # no masking can win. That test is the same for both safe models, so strict never gains on it.
     if best.first_loss > lower_bound(problem, Masks, CANDIDATES, None, team):
         best = min(best, with_masks(), key=lambda solution: solution.loss)
-    return best.blocks, lower_bound(problem, Boxes, model, None, team)
+    return best.blocks, problem.least_loss + lower_bound(problem, Boxes, model, None, team)

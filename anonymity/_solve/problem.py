@@ -33,6 +33,11 @@ class Problem:
         """A number for each row, which its copies share."""
         return row_ids((each.column.codes for each in self.attributes), len(self.k))
 
+    @property
+    def least_loss(self) -> float:
+        """What forms that never show an exact value lose in any case."""
+        return float(self.weights @ [each.least_loss() for each in self.attributes])
+
     def loss(self, block: Block) -> float:
         """What the release would report. The kernels' own costs only guide their searches."""
         return publish(self.attributes, block).value(self.weights)

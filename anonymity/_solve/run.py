@@ -10,7 +10,7 @@ import numpy as np
 from ...core import mpi
 from ...core.arrays import Ints
 from ...core.blocks import Blocks
-from ...core.io.atomic import StrPath
+from ...io.atomic import StrPath
 from .checkpoint import HEADER, Arrays, Checkpoint
 from .fingerprint import fingerprint
 

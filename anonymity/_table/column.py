@@ -1,9 +1,10 @@
 """A column as numbered values. Cells are compared as text, and missing is one more value."""
 
 import sys
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -11,9 +12,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ...core.arrays import Ids, Ints
-from .errors import CellError
+from ...io.missing import is_missing
+from ...io.values import Notation, UnclearValueError
+from .errors import CellError, UnreadableValue
 
 Text = str | None
+T = TypeVar("T")
+
+SMALL_BYTES = 2**30  # of text or bytes; twice as many overflow Arrow's usual offsets
 
 _UNSIGNED = {1: pa.uint8(), 2: pa.uint16(), 4: pa.uint32(), 8: pa.uint64()}
 
@@ -31,6 +37,37 @@ class Column:
     texts: list[Text]
     values: list[Any]
     typed: bool
+    notation: Notation = field(default_factory=Notation)
+
+    @cached_property
+    def are_missing(self) -> list[bool]:
+        """For each value, whether it is a usual spelling of a missing one, or a declared code."""
+        return self.notation.are_missing(self.texts)
+
+    def are_declared(self) -> list[bool]:
+        usual = map(is_missing, self.texts)
+        return [one and not other for one, other in zip(self.are_missing, usual, strict=True)]
+
+    def read(
+        self, reader: Callable[[list[str], Notation], list[T]], advice: str = ""
+    ) -> tuple[list[int], list[T]]:
+        """The codes of the values that are not missing, and what a reader makes of their texts."""
+        codes = [code for code, missing in enumerate(self.are_missing) if not missing]
+        notation = replace(self.notation, decimal=".") if self.typed else self.notation
+        try:
+            return codes, reader([str(self.texts[code]).strip() for code in codes], notation)
+        except UnclearValueError as error:
+            if error.is_ambiguous:
+                raise self.error(codes[error.at], str(error)) from None
+            advice = advice or "; correct it, or declare it as missing with missing= (--missing)"
+            raise UnreadableValue(
+                self.first_row(codes[error.at]), self.name, f"{error}{advice}"
+            ) from None
+
+    def by_code(self, codes: list[int], values: list[T], missing: T) -> list[T]:
+        """A list over all values, from one over those that `read` gives."""
+        known = dict(zip(codes, values, strict=True))
+        return [known.get(code, missing) for code in range(len(self.texts))]
 
     def take(self, rows: Ints) -> "Column":
         """Some rows, with only the values that they hold."""
@@ -38,7 +75,7 @@ class Column:
         texts, values = (
             [each[code] for code in held.tolist()] for each in (self.texts, self.values)
         )
-        return Column(self.name, codes.astype(np.int32), texts, values, self.typed)
+        return replace(self, codes=codes.astype(np.int32), texts=texts, values=values)
 
     def first_row(self, code: int) -> int:
         return int(np.argmax(self.codes == code))
@@ -119,12 +156,15 @@ def _from_equal_bytes(name: Hashable, array: NDArray[Any]) -> Column:
 
 
 def decoded(array: Any) -> Any:
-    """An Arrow array in a plain layout. A dictionary would give away the order of the rows."""
+    """An Arrow array in a layout that can be hashed and taken from, however large it is."""
     if pa.types.is_dictionary(array.type):
         array = array.cast(array.type.value_type)
-    if pa.types.is_string_view(array.type):
+    is_large = array.nbytes >= SMALL_BYTES
+    if array.type == pa.string_view() or (array.type == pa.string() and is_large):
         return array.cast(pa.large_string())
-    return array.cast(pa.large_binary()) if pa.types.is_binary_view(array.type) else array
+    if array.type == pa.binary_view() or (array.type == pa.binary() and is_large):
+        return array.cast(pa.large_binary())
+    return array
 
 
 def example_rows(ids: NDArray[Any]) -> Ints:

@@ -25,3 +25,7 @@ class CellError(ValueError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.row, self.column, self.problem)
+
+
+class UnreadableValue(CellError):
+    """A value is neither a number nor a date, as opposed to one that can be read in two ways."""

@@ -3,17 +3,29 @@
 import sys
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ...core.arrays import Ids, Ints
-from ...core.io.columns import find_column
-from .column import Column, column_of, decoded, example_rows, from_arrow, from_numpy
+from ...io.columns import find_column
+from ...io.values import Notation
+from .column import (
+    SMALL_BYTES,
+    Column,
+    column_of,
+    decoded,
+    example_rows,
+    from_arrow,
+    from_numpy,
+    text_of,
+)
 
 
 class Frame(ABC):
@@ -24,9 +36,26 @@ class Frame(ABC):
         self.names = list(names)
         self.n_rows = len(table)
         self.positions = {name: at for at, name in enumerate(self.names)}
-        for name, count in Counter(self.names).items():
-            if count > 1:
-                raise ValueError(f"{what} has {count} columns named {name!r}; rename them")
+        self.what, self.counts = what, Counter(self.names)
+        self.notation, self.missing = Notation(), dict[int, list[str]]()
+
+    def declare(self, notation: Notation, missing: Any) -> None:
+        """Say how the columns are written, and which codes mean "missing" in each."""
+        if missing is not None and not isinstance(missing, Mapping):
+            raise TypeError(
+                f"missing must be a dict such as {{'age': [-99, 999]}}, not {missing!r}"
+            )
+        self.notation = notation
+        for name, codes in (missing or {}).items():
+            many = isinstance(codes, Iterable) and not isinstance(codes, str | bytes)
+            texts = (text_of(code) or "" for code in (codes if many else [codes]))
+            self.missing.setdefault(self.find(name), []).extend(texts)
+
+    def check_unique(self, positions: Iterable[int]) -> None:
+        """Columns of one name are a fault only if one of them is used."""
+        for name in self.named(list(positions)):
+            if (count := self.counts[name]) > 1:
+                raise ValueError(f"{self.what} has {count} columns named {name!r}; rename them")
 
     def find(self, name: Any) -> int:
         """The position of a column, whatever the case of its name and the spaces around it."""
@@ -39,7 +68,11 @@ class Frame(ABC):
         return find_column([str(known) for known in self.names], name)
 
     @abstractmethod
-    def column(self, at: int) -> Column: ...
+    def _column(self, at: int) -> Column: ...
+
+    def column(self, at: int) -> Column:
+        notation = replace(self.notation, missing=self.missing.get(at, ()))
+        return replace(self._column(at), notation=notation)
 
     def any_column(self, at: int) -> Column:
         """`column`, also for a type that has no place among the quasi-identifiers."""
@@ -57,7 +90,10 @@ class Frame(ABC):
 
     @abstractmethod
     def take(self, at: int, rows: Ints) -> Any:
-        """Some rows of a column, with its type."""
+        """Some rows of a column, with its type.
+
+        Categories without an order are listed anew, since theirs would give away the input's.
+        """
 
     @abstractmethod
     def assemble(self, parts: dict[int, Any]) -> Any:
@@ -86,7 +122,7 @@ class NumpyFrame(Frame):
             raise ValueError(f"there is no column {name}: the array has {len(self.names)}")
         return int(name) % len(self.names)
 
-    def column(self, at: int) -> Column:
+    def _column(self, at: int) -> Column:
         return from_numpy(at, self.table[:, at])
 
     def take(self, at: int, rows: Ints) -> Any:
@@ -102,7 +138,7 @@ class NumpyFrame(Frame):
 
 
 class PandasFrame(Frame):
-    def column(self, at: int) -> Column:
+    def _column(self, at: int) -> Column:
         series = self.table.iloc[:, at]
         if isinstance(series.dtype, np.dtype) and series.dtype.kind not in "Mm":
             return from_numpy(self.names[at], series.to_numpy())
@@ -113,7 +149,17 @@ class PandasFrame(Frame):
         return column_of(self.names[at], codes, list(distinct))
 
     def take(self, at: int, rows: Ints) -> Any:
-        return self.table.iloc[:, at].take(rows).reset_index(drop=True)
+        series = self.table.iloc[:, at].take(rows).reset_index(drop=True)
+        if series.dtype == "category" and not series.cat.ordered:
+            used = series.cat.remove_unused_categories().cat.categories
+            try:
+                return series.cat.set_categories(used.sort_values())
+            except TypeError:
+                return series.cat.set_categories(sorted(used, key=repr))
+        if pa.types.is_dictionary(getattr(series.dtype, "pyarrow_dtype", pa.null())):
+            cells = _taken(pa.chunked_array([pa.array(series)]), np.arange(len(rows)))
+            return type(series)(cells, dtype=series.dtype, name=series.name)
+        return series
 
     def mixed(self, at: int, column: Column, labels: list[str], cells: Ids) -> Any:
         pandas = sys.modules["pandas"]
@@ -130,11 +176,11 @@ class PandasFrame(Frame):
 
 
 class ArrowFrame(Frame):
-    def column(self, at: int) -> Column:
+    def _column(self, at: int) -> Column:
         return from_arrow(self.names[at], self.table.column(at))
 
     def take(self, at: int, rows: Ints) -> Any:
-        return decoded(self.table.column(at)).take(rows)
+        return _taken(self.table.column(at), rows)
 
     def mixed(self, at: int, column: Column, labels: list[str], cells: Ids) -> Any:
         texts = [*column.texts, *labels]
@@ -144,6 +190,29 @@ class ArrowFrame(Frame):
 
     def assemble(self, parts: dict[int, Any]) -> Any:
         return pa.table({self.names[at]: part for at, part in parts.items()})
+
+
+def _taken(column: pa.ChunkedArray, rows: Ints) -> pa.ChunkedArray:
+    kind = column.type
+    if pa.types.is_dictionary(kind) and kind.ordered:
+        return column.unify_dictionaries().take(rows)
+    plain = decoded(column)
+    if pa.types.is_dictionary(kind):
+        cells = plain.take(rows).combine_chunks()
+        values = pc.unique(cells).drop_null().sort()
+        places = pc.index_in(cells, values).cast(kind.index_type)
+        return pa.chunked_array(
+            [pa.DictionaryArray.from_arrays(places, values.cast(kind.value_type))]
+        )
+    if plain.type == kind:
+        return plain.take(rows)
+    # Pieces that are small enough for the column's own type.
+    plain, ends = (
+        plain.combine_chunks(),
+        np.cumsum(np.asarray(pc.binary_length(plain).fill_null(0))[rows]),
+    )
+    pieces = np.split(rows, np.flatnonzero(np.diff(ends // (SMALL_BYTES // 2))) + 1)
+    return pa.chunked_array([plain.take(piece).cast(kind) for piece in pieces])
 
 
 def frame_of(table: Any, what: str = "table") -> Frame:

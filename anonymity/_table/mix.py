@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats, Ids, Ints
-from ...core.io.columns import name_key
 from ...core.validation import check_integer, check_real
+from ...io.columns import name_key
 from .column import Column, renumbered
 from .errors import CellError
 from .frames import Frame
 from .roles import Roles
-from .scale import is_missing, scale_of
+from .scale import scale_of
 
 _CODE = re.compile(r"0\d+")  # a postcode or the like, whose order means nothing
 
@@ -25,7 +25,6 @@ class Sensitive:
     """A kept column whose values must not be given away."""
 
     column: Column
-    decimal: str | None
 
     @property
     def name(self) -> Hashable:
@@ -37,7 +36,7 @@ class Sensitive:
         if any(_CODE.fullmatch(text or "") for text in self.column.texts):
             return None
         try:
-            return renumbered(scale_of(self.column, self.decimal).ranks)
+            return renumbered(scale_of(self.column).ranks)
         except CellError:
             return None
 
@@ -54,7 +53,10 @@ class Sensitive:
     def values(self) -> Ids:
         """What a reader learns from each row: HIV and hiv are one value, as are NA and null."""
         numbers: dict[str, int] = {}
-        keys = ("" if is_missing(text) else name_key(text or "") for text in self.column.texts)
+        keys = (
+            "" if missing else name_key(text or "")
+            for text, missing in zip(self.column.texts, self.column.are_missing, strict=True)
+        )
         folded = [numbers.setdefault(key, len(numbers)) for key in keys]
         return np.array(folded, np.int32)[self.column.codes]
 
@@ -102,7 +104,7 @@ def group_argument(*given: Any) -> str | None:
 
 def persons_of(column: Column) -> Ids:
     """Rows without an id may all be one person's, so they count as that."""
-    missing = np.array([is_missing(text) for text in column.texts])
+    missing = np.array(column.are_missing)
     return renumbered(np.where(missing, -1, np.arange(len(missing))))[column.codes]
 
 
@@ -112,13 +114,12 @@ def read_mix(
     kept: Sequence[Column],
     l_diversity: Any,
     t_closeness: Any,
-    decimal: str | None,
 ) -> Mix:
     """Every one of the `kept` columns is sensitive, unless some are named."""
     columns = dict(zip(roles.kept, kept, strict=True))
     mix = Mix(
         persons=None if roles.person is None else persons_of(frame.any_column(roles.person)),
-        sensitive=tuple(Sensitive(columns[at], decimal) for at in roles.sensitive or columns),
+        sensitive=tuple(Sensitive(columns[at]) for at in roles.sensitive or columns),
     )
     if l_diversity is not None:
         mix = replace(mix, l_diversity=check_integer("l_diversity", l_diversity, 1))

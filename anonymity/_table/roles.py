@@ -1,6 +1,5 @@
 """What the arguments say about each column and each person."""
 
-import re
 from collections.abc import Iterable, Mapping
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -9,10 +8,9 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.validation import check_counts, check_real
+from ...io.numbers import read_number
 from .errors import CellError
 from .frames import Frame
-
-_WHOLE_NUMBER = re.compile(r"\s*\+?([0-9]{1,18})(?:[.,]0{0,2})?\s*")
 
 
 class Roles(NamedTuple):
@@ -65,6 +63,8 @@ def assign_roles(
     chosen = sorted(others - {whose}) if quasi is None else named["quasi"]
     if not chosen:
         raise ValueError("there is no quasi-identifier column; name at least one in quasi")
+    used = [*chosen, *kept, *named["pseudonym"], whose, k_column]
+    frame.check_unique(at for at in used if at is not None)
     dropped = sorted(others - set(chosen))
     return Roles(chosen, kept, dropped, named["sensitive"], named["pseudonym"], whose)
 
@@ -79,11 +79,19 @@ def read_demands(frame: Frame, k: Any) -> tuple[Ints, int | None]:
     column = frame.column(at)
     demands = np.empty(len(column.texts), np.int64)
     for code, text in enumerate(column.texts):
-        match = _WHOLE_NUMBER.fullmatch(text or "")
-        if match is None or int(match[1]) < 1:
+        # 5.000 could be five thousand.
+        readings = {number for mark in ".," if (number := read_number(text or "", mark))}
+        value = readings.pop() if len(readings) == 1 else None
+        if (
+            value is None
+            or value.unit
+            or value.side
+            or not 1 <= value.value < 2**62
+            or value.value % 1
+        ):
             shown = repr(text) if text else "missing"
             raise column.error(code, f"k is {shown}, but must be a whole number of at least 1")
-        demands[code] = int(match[1])
+        demands[code] = int(value.value)
     return demands[column.codes], at
 
 

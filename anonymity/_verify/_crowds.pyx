@@ -36,6 +36,10 @@ cdef class Crowds:
     cdef const int64_t[::1] first_option, k
     cdef const int32_t[::1] options, kinds, persons, slot_rows, classes
     cdef const int32_t[:, ::1] values
+    cdef const int64_t[::1] first_kind, first_member
+    cdef const int32_t[::1] admitted, members  # the kinds of each distinct row, the rows of a kind
+    cdef int64_t[::1] closer_seen
+    cdef int32_t[::1] slots, closers
     cdef int64_t[::1] row_slots, class_slots, lacks, weights, aims, new_lacks
     cdef int64_t[::1] row_seen, class_seen, person_seen, value_seen, value_tried
     cdef int32_t[::1] occupants, queue, parents, short, touched, value_of
@@ -55,7 +59,13 @@ cdef class Crowds:
         self.weights = np.ones(n_classes, np.int64)
         self.row_seen, self.person_seen = np.zeros((2, n), np.int64)
         self.value_seen, self.value_tried = np.zeros((2, values.max(initial=0) + 1), np.int64)
-        self.queue, self.parents, self.short, self.touched, self.value_of = np.empty((5, n), "i4")
+        self.short, self.touched, self.value_of, self.slots, self.closers = np.empty((5, n), "i4")
+        self.queue, self.parents = np.empty((2, 2 * n), np.int32)
+        self.closer_seen, by_row = np.zeros(n, np.int64), seats.option_matrix().tocsc()
+        self.first_kind = by_row.indptr.astype(np.int64)
+        self.admitted = by_row.indices.astype(np.int32)
+        self.first_member = np.r_[0, np.cumsum(np.bincount(seats.kinds))]
+        self.members = np.argsort(seats.kinds, kind="stable").astype(np.int32)
 
     cdef inline int64_t below(self, int64_t count) noexcept nogil:
         self.state += 1
@@ -145,6 +155,8 @@ cdef class Crowds:
             self.occupants[slot], self.occupants[self.queue[at]] = (
                 self.occupants[self.queue[at]], self.occupants[slot]
             )
+            self.slots[self.occupants[slot]] = slot
+            self.slots[self.occupants[self.queue[at]]] = self.queue[at]
 
     cdef int64_t rise(self, int64_t at) noexcept nogil:
         """What the cycle, which has been turned, adds to the weighted lack."""
@@ -159,6 +171,17 @@ cdef class Crowds:
                 rise += self.weights[c] * (self.new_lacks[c] - self.lacks[c])
         return rise
 
+    cdef void mark_closers(self, int64_t home, int64_t count, int64_t mark) noexcept nogil:
+        """Note, for some distinct rows, a slot whose occupant could close a cycle at `home`."""
+        cdef int64_t kind, first, row, n_kinds = self.first_kind[home + 1] - self.first_kind[home]
+        cdef int32_t slot
+        for _ in range(min(count, 4 * n_kinds)):
+            kind = self.admitted[self.first_kind[home] + self.below(n_kinds)]
+            first = self.first_member[kind]
+            slot = self.slots[self.members[first + self.below(self.first_member[kind + 1] - first)]]
+            row = self.slot_rows[slot]
+            self.closers[row], self.closer_seen[row] = slot, mark
+
     cdef int64_t best_cycle(self, int64_t c) noexcept nogil:
         """Search breadth first from a random slot of a class; the end of a cycle, or NONE."""
         cdef int64_t i, row, slot, first, count, start, rise, at = 0, end = 1, best = NONE
@@ -172,6 +195,8 @@ cdef class Crowds:
         self.stamp += 1
         cdef int64_t mark = self.stamp
         self.row_seen[home] = mark
+        self.mark_closers(home, limit, mark)
+        cdef int64_t most = max((limit // 4) >> self.below(DOUBLINGS), 2)
         while at < end:
             occupant = self.occupants[self.queue[at]]
             if at and self.may_sit(occupant, home):
@@ -185,11 +210,16 @@ cdef class Crowds:
             first = self.first_option[self.kinds[occupant]]
             count = self.first_option[self.kinds[occupant] + 1] - first
             start = self.below(count)
-            for i in range(count if end < limit else 0):
+            for i in range(count):
                 row = self.options[first + (start + i) % count]
-                if self.row_seen[row] != mark and end < limit:
+                if self.row_seen[row] == mark:
+                    continue
+                if self.closer_seen[row] == mark and end < 2 * limit:
+                    self.queue[end], self.parents[end] = self.closers[row], <int32_t>at
+                    self.row_seen[row], end = mark, end + 1
+                if end < limit:
                     slot, self.row_seen[row] = self.row_slots[row], mark
-                    end = self.enqueue(slot, self.row_slots[row + 1] - slot, limit // 4, at, end)
+                    end = self.enqueue(slot, self.row_slots[row + 1] - slot, most, at, end)
             at += 1
         return best
 
@@ -246,6 +276,8 @@ cdef class Crowds:
         cdef int64_t c, steps, n_classes = self.lacks.shape[0], failed = NONE
         cdef Watch watch = Watch(progress, "counting people", n_classes)
         with nogil:
+            for c in range(self.slots.shape[0]):
+                self.slots[self.occupants[c]] = <int32_t>c
             for c in range(n_classes):
                 self.lacks[c], self.weights[c] = self.lack(c), 1
             for c in range(n_classes):

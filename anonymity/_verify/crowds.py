@@ -19,7 +19,8 @@ from ._crowds import Crowds
 from .matches import Seating
 
 MOST_PAIRS = 30_000  # of an input row and a distinct row, in one programme
-SECONDS = 30  # for one programme
+SECONDS = 10  # for one programme
+SEARCHES_FIRST, SEARCHES = 4, 40  # that get no further: before the programme, and in all
 
 
 class Seats(NamedTuple):
@@ -79,12 +80,15 @@ def people_fault(
     values = values if (mix.l_diversity or 1) > 1 else []
     seats = Seats.of(mix, k, seating, classes, values, progress)
     short, is_proven = _hopeless_class(seats), True
-    crowds = Crowds(seats)
+    crowds, furthest, tries = Crowds(seats), -1, 0
     while short < 0 <= (stuck := crowds.search(progress)):
-        # A later class that is short has its own turn.
-        wanted = (crowds.short_classes() == 0) | (np.arange(classes.max() + 1) <= stuck)
-        if (failure := _mend(seats, stuck, wanted)) is not None:
-            short, is_proven = stuck, failure
+        furthest, tries = max(furthest, stuck), 1 if stuck > furthest else tries + 1
+        if tries == SEARCHES:
+            short, is_proven = stuck, False
+        elif tries == SEARCHES_FIRST:
+            # A later class that is short has its own turn.
+            wanted = (crowds.short_classes() == 0) | (np.arange(classes.max() + 1) <= furthest)
+            short = stuck if _mend(seats, stuck, wanted) else -1
     if short < 0:
         return None
     return (
@@ -110,8 +114,8 @@ def _matrix(rows: np.ndarray, columns: np.ndarray, entries: np.ndarray | int = 1
     return sp.csr_array((np.broadcast_to(entries, len(rows)).astype(float), (rows, columns)))
 
 
-def _mend(seats: Seats, stuck: int, wanted: Flags) -> bool | None:
-    """Reseat the classes around one. Failing that, say whether it is proven to be impossible."""
+def _mend(seats: Seats, stuck: int, wanted: Flags) -> bool:
+    """Try to reseat the classes around one, and say whether that is proven to be impossible."""
     options, slot_classes = seats.option_matrix(), seats.classes[seats.slot_rows]
     moves = options[seats.kinds[seats.occupants]].tocoo()
     links = _matrix(slot_classes[moves.row], seats.classes[moves.col])
@@ -128,8 +132,8 @@ def _mend(seats: Seats, stuck: int, wanted: Flags) -> bool | None:
             if chosen is not None:
                 order = np.argsort(moves.col[is_pair][chosen], kind="stable")
                 seats.occupants[inside[slot_classes]] = members[chosen][order]
-                return None
-            if is_closed:
+                return False
+            if is_closed or bound < 0.5:
                 return bound > 0.5
 
 

@@ -8,6 +8,7 @@ modules += files(
   'columns.py',
   'crowds.py',
   'groups.py',
+  'labels.py',
   'matches.py',
   'reading.py',
   'verdict.py',

@@ -1,16 +1,18 @@
 """What each released cell admits, read from its text alone."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Ids, Ints
-from .._forms.attribute import Spans
+from .._forms.attribute import Attribute, Spans
 from .._forms.choice import Form, attribute_of
 from .._forms.ranges import looks_like_range
 from .._forms.sets import looks_like_set
 from .._table.column import Column, Text, combinations
-from .._table.scale import UnreadableValue, is_missing, scale_of
+from .._table.errors import UnreadableValue
+from .labels import evident_labels
 
 
 class Rejected(Exception):
@@ -34,20 +36,18 @@ class Condition(NamedTuple):
         return np.add.reduceat(np.diff(self.spans).ravel(), self.first_span[:-1])[self.rows]
 
 
-def _evident_form(
-    original: Column, released: Column, marker: str, decimal: str | None
-) -> str | None:
-    """Ranges and sets show in the cells that the original does not have."""
+def _evident_attribute(original: Column, released: Column, marker: str) -> Attribute:
+    """The form shows in the cells that the original does not have, unless it is a file's."""
     foreign = [text or "" for text in set(released.texts) - set(original.texts) - {marker}]
-    if foreign and all(map(looks_like_set, foreign)):
-        return "set"
-    if not foreign or not all(map(looks_like_range, foreign)):
-        return None
-    try:
-        scale_of(original, decimal)
-    except UnreadableValue:
-        return None
-    return "range"
+    masked = attribute_of(original, None, marker)
+    if not foreign:
+        return masked
+    if all(map(looks_like_set, foreign)):
+        return attribute_of(original, "set", marker)
+    if all(map(looks_like_range, foreign)):
+        with suppress(UnreadableValue):
+            return attribute_of(original, "range", marker)
+    return evident_labels(original, foreign, marker) or masked
 
 
 def foreign_cell(released: Column, code: int, problem: str) -> Rejected:
@@ -59,13 +59,14 @@ def foreign_cell(released: Column, code: int, problem: str) -> Rejected:
     )
 
 
-def read_condition(
-    original: Column, released: Column, form: Form | None, marker: str, decimal: str | None
-) -> Condition:
-    form = form or _evident_form(original, released, marker, decimal)
-    attribute = attribute_of(original, form, marker, decimal)
-    places = attribute.ranks
-    place_of: dict[Text, int] = dict(zip(original.texts, places.tolist(), strict=True))
+def read_condition(original: Column, released: Column, form: Form | None, marker: str) -> Condition:
+    attribute = (
+        attribute_of(original, form, marker)
+        if form
+        else _evident_attribute(original, released, marker)
+    )
+    column, places = attribute.column, attribute.ranks
+    place_of: dict[Text, int] = dict(zip(column.texts, places.tolist(), strict=True))
     spans: Spans = []
     first_span = [0]
     for code, text in enumerate(released.texts):
@@ -76,11 +77,10 @@ def read_condition(
         elif text is not None and (admitted := attribute.read(text)):
             spans += admitted
         else:
-            raise foreign_cell(
-                released, code, f"neither a value of that column nor {attribute.wider}"
-            )
+            problem = "neither a value of that column nor" if column is original else "not"
+            raise foreign_cell(released, code, f"{problem} {attribute.wider}")
         first_span.append(len(spans))
-    people = places[original.codes]
+    people = places[column.codes]
     return Condition(people, released.codes, np.array(first_span), np.array(spans, np.int32))
 
 
@@ -98,11 +98,11 @@ def read_pseudonyms(original: Column, released: Column, kept: Ids) -> Ids:
 
     An id and its code have equally many rows, with the same `kept` keys. A missing id has no code.
     """
-    known = set(original.texts)
+    known = set(original.read(lambda texts, _: texts)[1])
     for code, text in enumerate(released.texts):
-        if text in known and not is_missing(text):
+        if text in known:
             raise foreign_cell(released, code, "one of the ids that its pseudonyms should replace")
     n_ids = len(original.texts)
     owners = np.concatenate([original.codes, released.codes + n_ids])
-    missing = np.array([is_missing(text) for text in (*original.texts, *released.texts)])
+    missing = np.array(original.notation.are_missing([*original.texts, *released.texts]))
     return np.where(missing, 0, 1 + combinations(owners, kept)).astype(np.int32)[owners]

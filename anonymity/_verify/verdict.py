@@ -11,7 +11,8 @@ from ...core.arrays import Ids, Ints, frozen
 from ...core.limits import require_memory
 from ...core.progress import Progress
 from ...core.threads import map_on_threads, resolve_threads
-from .._forms.choice import Form, check_notation, read_forms
+from ...io.values import Notation
+from .._forms.choice import Form, check_marker, read_forms
 from .._identifiers.cautions import cautions
 from .._models.choice import CANDIDATES, MODELS, PROBABILISTIC, STRICT, RiskWarning, demanded_model
 from .._models.exposure import Joined
@@ -90,6 +91,9 @@ def verify(
     l_diversity: int | None = None,
     t_closeness: float | None = None,
     pseudonym: Any = (),
+    missing: Mapping[Any, Any] | None = None,
+    day_first: bool | None = None,
+    first_year: int | None = None,
 ) -> Verdict:
     """Check a release against its original, with nothing from the solver.
 
@@ -116,7 +120,8 @@ def verify(
     strict : bool
         The same as `model="strict"`.
     generalize : dict
-        Needed only for hierarchies, since ranges and sets are recognised by their notation.
+        Needed only for a `Hierarchy`, since other forms are recognised by their notation. A form
+        that is given is enforced: nothing finer than its level passes.
     marker, decimal : str
         As for `anonymize`.
     n_threads : int, optional
@@ -133,6 +138,8 @@ def verify(
     pseudonym : columns
         Without the key: no id may be published, and ids and codes must have the same numbers of
         rows with the same kept cells.
+    missing, day_first, first_year : optional
+        As for `anonymize`.
 
     Returns
     -------
@@ -155,10 +162,11 @@ def verify(
     (False, [2, 2, 1, 2, 2])
     """
     original, public = frame_of(table), frame_of(released, "released")
+    original.declare(Notation(decimal, day_first, first_year), missing)
     demands, k_column = read_demands(original, k)
     roles = assign_roles(original, quasi, keep, k_column, sensitive, pseudonym, person)
     form_of = dict(zip(roles.quasi, read_forms(original, generalize, roles.quasi), strict=True))
-    check_notation(marker, decimal, list(form_of.values()))
+    check_marker(marker, list(form_of.values()))
     demanded = demanded_model(model, strict, group_argument(person, l_diversity, t_closeness))
     n_threads = resolve_threads(n_threads)
     n = original.n_rows
@@ -166,16 +174,14 @@ def verify(
 
     def read(at: int) -> tuple[Column, Condition]:
         column = original.column(at)
-        return column, read_condition(
-            column, public.column(places[at]), form_of[at], marker, decimal
-        )
+        return column, read_condition(column, public.column(places[at]), form_of[at], marker)
 
     candidates = np.zeros(n, np.int64)
     try:
         named = [] if quasi is None else find_columns(original, quasi)
         roles, places = match_columns(original, public, roles, named, k_column)
         kept = map_on_threads(original.any_column, roles.kept, n_threads)
-        mix = read_mix(original, roles, kept, l_diversity, t_closeness, decimal)
+        mix = read_mix(original, roles, kept, l_diversity, t_closeness)
         demands = mix.personal(demands)
         pairs = map_on_threads(read, roles.quasi, n_threads)
         columns, conditions = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
@@ -221,8 +227,11 @@ def verify(
         return Verdict(False, fault, *found)
 
     joined = list(Joined.among(list(codes.values()), classes))
-    n_widened = [int(np.count_nonzero(each.widths() > 1)) for each in conditions]
-    notes = [*cautions(original, roles, columns, kept, n_widened, decimal)]
+    n_widened = [
+        int(np.count_nonzero(each.widths() > 1)) if each.people.max() + 1 == len(own.texts) else n
+        for each, own in zip(conditions, columns, strict=True)
+    ]
+    notes = [*cautions(original, roles, columns, kept, n_widened)]
     notes += [each.warning() for each in joined]
     for note in notes + [ONLY_CANDIDATES] * (demanded is None and strongest is CANDIDATES):
         warnings.warn(note, RiskWarning, stacklevel=2)

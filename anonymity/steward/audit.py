@@ -11,12 +11,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...core.io.atomic import StrPath
-from ...core.io.columns import name_key, printable, shown
-from ...core.io.formulas import unescape_table
-from ...core.io.tables import is_parquet, parse_table
-from ...core.io.text import read_bytes, source_name
 from ...core.progress import Progress
+from ...io.atomic import StrPath
+from ...io.columns import name_key, printable, shown
+from ...io.formats import TEXT, format_of
+from ...io.formulas import unescape_table
+from ...io.tables import parse_table
+from ...io.text import read_bytes, source_name
 from .._verify.verdict import Verdict, verify
 from .plan import Plan, plan_for
 from .policy import Policy, as_policy
@@ -64,7 +65,7 @@ def verify_file(
         raise ValueError("only one of IN and OUT can be standard input")
     plan = plan_for(source, as_policy(policy), n_threads, progress)
     released = _read_release(release, plan)
-    plan = _narrow_to_release(plan, released)
+    plan = _as_first_spelled(_narrow_to_release(plan, released), released)
     if fault := _column_fault(plan, released):
         verdict = Verdict(False, fault, np.zeros_like(plan.k))
     else:
@@ -118,14 +119,25 @@ def _read_release(path: StrPath, plan: Plan) -> pa.Table:
     spelling = {name_key(name): name for name in plan.file.table.column_names}
 
     def read(options: Mapping[str, Any]) -> pa.Table:
-        file = parse_table(raw, source_name(path), **options)
-        escaped = plan.policy.formulas == "escape" and file.dialect.schema is None
+        file = parse_table(raw, source_name(path), lenient=True, **options)
+        for fault in file.faults.values():
+            if not fault.can_be_kept:
+                raise ValueError(fault.message)
+        escaped = plan.policy.formulas == "escape" and file.dialect.format == TEXT
         table = unescape_table(file.table) if escaped else file.table
         return table.rename_columns([spelling.get(name_key(n), n) for n in table.column_names])
 
-    if is_parquet(raw):
+    if (kind := format_of(raw)) in ("SPSS", "Stata"):
+        from ...io.statistics import variable_names
+
+        published = {*plan.quasi, *plan.kept, *plan.pseudonyms}
+        for names in (list(spelling.values()), [n for n in spelling.values() if n in published]):
+            spelling |= dict(zip(map(name_key, variable_names(names, kind)), names, strict=True))
+    if kind not in (TEXT, "Excel"):
         return read({})
     whole = {"header": True, "skip_rows": 0, "skip_footer": 0, "keep_accents": True}
+    if kind == "Excel":
+        return read(whole | {"skip_lines": 0, "keep_spaces": True, "keep_blank_rows": True})
     as_written = {"encoding": dialect.encoding, "separator": dialect.separator, "skip_lines": 0}
     with suppress(ValueError):
         table = read(whole | as_written)
@@ -138,6 +150,22 @@ def _narrow_to_release(plan: Plan, released: pa.Table) -> Plan:
     """Leave out the columns that were quasi-identifiers only by default, and were not released."""
     absent = set(plan.unlisted) - set(released.column_names)
     return replace(plan, quasi=[name for name in plan.quasi if name not in absent] or plan.quasi)
+
+
+def _as_first_spelled(plan: Plan, released: pa.Table) -> Plan:
+    """Version 0.1 spelled Parquet's times with every digit, and large numbers with an exponent."""
+    table, typed = plan.file.table, plan.file.typed
+    for name in released.column_names if plan.file.dialect.format == "Parquet" else ():
+        if typed is None or name not in table.column_names or name in plan.file.faults:
+            continue
+        old = pc.fill_null(typed[name].cast(pa.string()), "")
+        if old.equals(table[name]):
+            continue
+        words = pc.split_pattern_regex(pc.utf8_trim(pc.unique(released[name]), "[]{}"), r" to |\|")
+        words = pc.list_flatten(words)
+        if pc.any(pc.and_not(pc.is_in(words, old), pc.is_in(words, table[name]))).as_py():
+            table = table.set_column(table.column_names.index(name), name, old)
+    return replace(plan, file=replace(plan.file, table=table))
 
 
 def _by_line(reason: str, plan: Plan) -> str:

@@ -6,9 +6,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from .._forms.hierarchy import Hierarchy
-from .._forms.ranges import read_range
-from .._forms.sets import read_set
+from .._forms.attribute import Attribute
+from .._forms.choice import attribute_of
 from .._identifiers.profile import profile_column
 from .._table.column import Column, example_rows, from_arrow
 from .._table.errors import CellError
@@ -29,20 +28,18 @@ def distribution(plan: Plan, column: Column, released: pa.ChunkedArray) -> dict[
     Values that fewer people hold than the smallest k, or than two, have no bar of their own.
     """
     name = str(column.name)
-    form = plan.generalize.get(name)
-    scale = _scale(plan, column, form == "range")
-    before = np.bincount(column.codes)
+    attribute = attribute_of(column, plan.generalize.get(name), plan.policy.marker)
+    scale, before = _scale(column), np.bincount(column.codes)
     after = from_arrow(name, released)
     cells = dict(zip(after.texts, np.bincount(after.codes).tolist(), strict=True))
     masked = cells.pop(plan.policy.marker, 0)
-    exact = np.array([cells.pop(text, 0) for text in column.texts])
+    is_exact = attribute.column is column
+    shown = [is_exact or missing for missing in column.are_missing]
+    exact = np.array(
+        [cells.pop(text, 0) if own else 0 for text, own in zip(column.texts, shown, strict=True)]
+    )
     wider = {str(text): count for text, count in cells.items()}
-    if isinstance(form, Hierarchy):
-        spread = _spread_labels(wider, column, form, plan.policy.marker)
-    elif form == "range" and scale:
-        spread = _spread_ranges(wider, scale)
-    else:
-        spread = _spread_sets(wider, column)
+    spread = _spread(wider, attribute)
     least = max(2, int(plan.k.min()))
     # Each person counts for one value only, so that no bar can be one person's many rows.
     firsts = example_rows(plan.people.owners(len(plan.k)))
@@ -63,45 +60,28 @@ def distribution(plan: Plan, column: Column, released: pa.ChunkedArray) -> dict[
     }
 
 
-def _scale(plan: Plan, column: Column, has_ranges: bool) -> Scale | None:
-    if not has_ranges and profile_column(column).kind == "text":
-        return None
+def _scale(column: Column) -> Scale | None:
     try:
-        return scale_of(column, plan.file.dialect.decimal)
+        return None if profile_column(column).kind == "text" else scale_of(column)
     except CellError:
         # Only a column with ranges has to be read as numbers; this one is drawn as categories.
         return None
 
 
-def _spread_ranges(cells: dict[str, int], scale: Scale) -> Counts:
-    rank = {spelling: at for at, spelling in enumerate(scale.spellings)}
-    known = scale.ranks >= 0
-    values_below = np.concatenate([[0], np.cumsum(np.bincount(scale.ranks[known]))])
+def _spread(cells: dict[str, int], attribute: Attribute) -> Counts:
+    """For each value of the source, its share of the generalised `cells`."""
+    ranks, own = attribute.source_ranks(), attribute.ranks.tolist()
+    finest = {
+        text: [(rank, rank + 1)] for text, rank in zip(attribute.column.texts, own, strict=True)
+    }
+    values_below = np.r_[0, np.cumsum(np.bincount(ranks))]
     steps = np.zeros(len(values_below))
     for text, count in cells.items():
-        if ends := read_range(text):
-            low, stop = rank[ends[0]], rank[ends[1]] + 1
-            share = count / (values_below[stop] - values_below[low])
-            steps[low] += share
-            steps[stop] -= share
-    return np.where(known, np.cumsum(steps).clip(0)[scale.ranks], 0)
-
-
-def _spread_sets(cells: dict[str, int], column: Column) -> Counts:
-    code = {text: at for at, text in enumerate(column.texts)}
-    spread = np.zeros(len(code))
-    for text, count in cells.items():
-        if members := read_set(text):
-            spread[[code[member] for member in members]] += count / len(members)
-    return spread
-
-
-def _spread_labels(cells: dict[str, int], column: Column, form: Hierarchy, marker: str) -> Counts:
-    tree = form.tree(column, marker)
-    shares = np.array([cells.get(label, 0) for label in tree.labels]) / tree.sizes()
-    # A node that stands alone on its level is repeated on the next, and counts once.
-    is_new = np.diff(tree.ancestors, axis=0) != 0
-    return (shares[tree.ancestors[1:]] * is_new).sum(axis=0)
+        starts, ends = np.transpose(finest.get(text) or attribute.read(text) or [])
+        share = count / (values_below[ends] - values_below[starts]).sum()
+        steps[starts] += share
+        steps[ends] -= share
+    return np.cumsum(steps).clip(0)[ranks]
 
 
 def _bars(column: Column, scale: Scale | None, counts: NDArray[np.intp], least: int) -> list[Bar]:

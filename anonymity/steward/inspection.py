@@ -9,17 +9,20 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Ids
-from ...core.io.columns import name_key
 from ...core.progress import Progress
 from ...core.validation import check_integer
+from ...io.columns import name_key
+from ...io.dialect import TableFile
+from ...io.values import Notation
 from .._identifiers.headers import Topic, topic_of
 from .._identifiers.profile import ColumnProfile, likely_person, profile_column
 from .._models.mixed import whole_table
-from .._table.column import Column, example_rows, row_ids
+from .._table.column import Column, column_of, example_rows, row_ids
 from .._table.frames import frame_of
 from .._table.mix import Mix, persons_of
 from .._table.roles import find_columns
-from .source import read_source
+from .proposals import proposed_form, suspected_codes
+from .source import declared_codes, notation_of, read_source
 from .starter import starter_policy
 
 INSPECTION_VERSION = 1
@@ -50,6 +53,10 @@ class Inspection:
         A starter policy as YAML, which runs as it is and drops the likely identifiers.
     read_as : str or None
         The format of the file.
+    suspected_missing : dict
+        For some columns, codes such as -99 that seem to stand for a missing value.
+    forms : dict
+        The forms that the policy proposes for ages, postcodes and dates.
     """
 
     rows: int
@@ -62,6 +69,8 @@ class Inspection:
     person: str | None
     policy: str = field(default="", repr=False)
     read_as: str | None = None
+    suspected_missing: dict[str, list[str]] = field(default_factory=dict)
+    forms: dict[str, str] = field(default_factory=dict)
 
 
 def inspect_table(
@@ -91,15 +100,16 @@ def inspect_table(
     -------
     Inspection
     """
-    table, reading, read_as = table_or_path, dict(reading or {}), None
-    k = check_integer("k", k, 1)
-    if isinstance(table, str | PathLike):
-        file = read_source(table, reading, [*(quasi or ()), *filter(None, [person])], progress)
-        table, read_as = file.table, file.dialect.describe()
+    k, reading, file = check_integer("k", k, 1), dict(reading or {}), None
+    if isinstance(table_or_path, str | PathLike):
+        named = [*(quasi or ()), *filter(None, [person])]
+        file = read_source(table_or_path, reading, named, progress)
         reading = reading if file.dialect.header else {"header": False, **reading}
-    frame = frame_of(table)
+    frame = frame_of(table_or_path if file is None else file.table)
+    if file is not None:
+        frame.declare(Notation(**notation_of(file, reading)), declared_codes(file))
     columns = [frame.any_column(at) for at in range(len(frame.names))]
-    profiles = list(map(profile_column, columns))
+    profiles = [_profile(column, file) for column in columns]
     if person is not None:
         whose: int | None = frame.find(person)
     else:
@@ -113,11 +123,26 @@ def inspect_table(
             ):
                 profiles[at] = replace(profile, identifier="each person has a value of their own")
     if quasi is None:
-        chosen = [at for at, one in enumerate(profiles) if not (one.identifier or _holds_k(one))]
+        unfit = {
+            *(file.faults if file else ()),
+            *(one.name for one in profiles if one.identifier or _holds_k(one)),
+        }
+        chosen = [at for at, one in enumerate(profiles) if one.name not in unfit]
     else:
         chosen = [at for at in find_columns(frame, quasi) if at != whose or person is not None]
     alike = row_ids((columns[at].codes for at in chosen), frame.n_rows)
     crowds = whole_table(mix, alike).people()[alike]
+    codes = {
+        one.name: suspected_codes(column, one)
+        for column, one in zip(columns, profiles, strict=True)
+        if not one.identifier
+    }
+    forms = {
+        profiles[at].name: proposed_form(
+            columns[at], profiles[at], codes.get(profiles[at].name, [])
+        )
+        for at in chosen
+    }
     inspection = Inspection(
         rows=frame.n_rows,
         columns=tuple(profiles),
@@ -127,13 +152,28 @@ def inspect_table(
         rows_below_k=int((crowds < k).sum()),
         people=len(mix.highest(crowds)),
         person=None if whose is None else profiles[whose].name,
-        read_as=read_as,
+        read_as=None if file is None else file.dialect.describe(),
+        suspected_missing={name: own for name, own in codes.items() if own},
+        forms={name: form for name, form in forms.items() if form},
     )
     k_column = next(
         (one.name for at, one in enumerate(profiles) if _holds_k(one) and at not in chosen), None
     )
     policy = starter_policy(inspection, [columns[at] for at in chosen], k_column, reading)
     return replace(inspection, policy=policy)
+
+
+def _profile(column: Column, file: TableFile | None) -> ColumnProfile:
+    """A column of codes is an identifier if its labels are."""
+    profile = profile_column(column)
+    variable = file and file.dialect.variables.get(profile.name)
+    if profile.identifier or not variable or not variable.value_labels:
+        return profile
+    labels = [variable.value_labels.get(text or "", text) for text in column.texts]
+    labelled = profile_column(column_of(column.name, column.codes, labels))
+    if "free text" in (labelled.identifier or "free text"):
+        return profile
+    return replace(profile, identifier=labelled.identifier, person_rank=labelled.person_rank)
 
 
 def _holds_k(column: ColumnProfile) -> bool:

@@ -1,20 +1,21 @@
 """Each person's k, from a policy's value, column and rules."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ...core.io.columns import find_column, name_key, shown, suggestion
-from ...core.io.layout import MISSING
-from ...core.io.numbers import parse_numbers
-from ...core.io.tables import TableFile
+from ...io.columns import find_column, name_key, shown, suggestion
+from ...io.numbers import parse_numbers, read_number
+from ...io.tables import TableFile
+from ...io.values import Notation
 from .policy import Condition, Policy
 
 _MAX_SUGGESTED = 10_000
+
+Codes = Mapping[str, tuple[str, ...]]  # that mean "missing" in each column
 
 
 def locate(file: TableFile, column: str, place: str) -> int:
@@ -25,7 +26,9 @@ def locate(file: TableFile, column: str, place: str) -> int:
         raise ValueError(f"{place}: {error}") from None
 
 
-def personal_k(file: TableFile, policy: Policy, warn: Callable[[str], None]) -> NDArray[np.int64]:
+def personal_k(
+    file: TableFile, policy: Policy, missing: Codes, warn: Callable[[str], None]
+) -> NDArray[np.int64]:
     """The largest of a person's own cell and the rules that they meet; failing both, `policy.k`."""
     n_rows = len(file.table)
     k = np.zeros(n_rows, np.int64)
@@ -33,7 +36,7 @@ def personal_k(file: TableFile, policy: Policy, warn: Callable[[str], None]) -> 
         k = _own_k(file, locate(file, policy.k_column, "the k column"))
     for rule in policy.k_rules:
         met = np.logical_and.reduce(
-            [_meets(file, one, rule.place, warn) for one in rule.conditions]
+            [_meets(file, one, rule.place, missing, warn) for one in rule.conditions]
         )
         if not met.any():
             warn(f"{rule.place}: this rule applies to nobody")
@@ -78,24 +81,33 @@ def _own_k(file: TableFile, position: int) -> NDArray[np.int64]:
 
 
 def _meets(
-    file: TableFile, condition: Condition, place: str, warn: Callable[[str], None]
+    file: TableFile, condition: Condition, place: str, missing: Codes, warn: Callable[[str], None]
 ) -> NDArray[np.bool_]:
     position = locate(file, condition.column, place)
     cells, name = file.table[position], file.table.column_names[position]
-    if not condition.values:
-        missing = pc.is_in(pc.utf8_lower(cells), pa.array(MISSING, pa.string()))
-        known = replace(
-            file, table=file.table.set_column(position, name, pc.if_else(missing, "", cells))
-        )
-        numbers = parse_numbers(known, position, empty=np.nan)
-        return (condition.low <= numbers) & (numbers <= condition.high)
-    # Case and spacing are ignored, so that "hiv" in one row does not slip past a rule for "HIV".
     distinct = pc.unique(cells)
-    keys = [name_key(value) for value in distinct.to_pylist()]
+    texts = distinct.to_pylist()
+    if not condition.values:
+        codes = np.asarray(pc.index_in(cells, distinct))
+        absent = np.array(
+            Notation(file.dialect.decimal, missing=missing.get(name, ())).are_missing(texts)
+        )
+        known = replace(
+            file, table=file.table.set_column(position, name, pc.if_else(absent[codes], "", cells))
+        )
+        numbers = parse_numbers(known, position, empty=np.nan, limits=True)
+        # Someone who is 90+ meets every bound that they might.
+        limits = (read_number(text, ".") or read_number(text, ",") for text in texts)
+        sides = np.array([number.side if number else 0 for number in limits])[codes]
+        return ((condition.low <= numbers) | (sides > 0)) & (
+            (numbers <= condition.high) | (sides < 0)
+        )
+    # Case and spacing are ignored, so that "hiv" in one row does not slip past a rule for "HIV".
+    keys = list(map(name_key, texts))
     wanted, present = set(map(name_key, condition.values)), set(keys)
     for value in condition.values:
         if name_key(value) not in present:
-            near = suggestion(value, distinct[:_MAX_SUGGESTED].to_pylist())
+            near = suggestion(value, texts[:_MAX_SUGGESTED])
             advice = f"; did you mean {shown(near)}?" if near else ""
             warn(f"{place}: no row has {shown(value)} in column {shown(name)}{advice}")
     return pc.is_in(cells, distinct.filter([key in wanted for key in keys])).to_numpy()

@@ -6,7 +6,7 @@ import secrets
 import stat
 import warnings
 
-from ...core.io.atomic import StrPath
+from ...io.atomic import StrPath
 from .._forms.pseudonyms import KEY_BYTES
 
 _LONGEST = 4096  # bytes

@@ -5,7 +5,7 @@ from html import escape
 from importlib.resources import files
 from typing import Any
 
-from ...core.io.columns import printable
+from ...io.columns import printable
 from .report import describe_disclosure, describe_risk
 
 _MAX_LABEL = 80
@@ -169,7 +169,7 @@ def _record(run: dict[str, Any]) -> list[_Html]:
         "Marker": settings["marker"],
         **{
             f"{part.capitalize()}: {key}": value
-            for part in ("solver", "input")
+            for part in ("forms", "missing", "solver", "input")
             for key, value in settings[part].items()
         },
         "Key of the pseudonyms": key if "pseudonym" in settings["roles"].values() else None,

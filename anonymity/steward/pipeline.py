@@ -11,14 +11,21 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ...core.io.atomic import StrPath, atomic_write, check_output
-from ...core.io.formulas import count_formulas
-from ...core.io.tables import is_parquet_name, open_output, write_to
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from ...core.mpi import Comm, broadcast_object, guarded
 from ...core.progress import Progress
+from ...io.atomic import StrPath, atomic_write, check_output
+from ...io.formats import TEXT, output_format
+from ...io.formulas import count_formulas
+from ...io.tables import open_output, write_to
+from ...io.typed import any_as_text
+from .._table.frames import frame_of
 from .._verify.verdict import verify
 from ..release import Release, anonymize
 from .key_file import load_key
+from .labels import published_variables
 from .page import render_page
 from .plan import Plan, plan_for
 from .policy import Policy, as_policy
@@ -81,13 +88,17 @@ def anonymize_file(
             policy = as_policy(policy)
             _check_outputs([source, key_file, *policy.files()], target, reports)
             plan = plan_for(source, policy, n_threads, progress)
+            if output_format(target) == "Excel":
+                from ...io.xlsx import check_fits
+
+                check_fits(len(plan.k), len(plan.quasi + plan.kept + plan.pseudonyms))
             if key_file is not None and not plan.pseudonyms:
                 raise ValueError("a key file is given, but no column has the role pseudonym")
             read = plan, None if key_file is None else load_key(key_file)
         plan, key = broadcast_object(comm, read)
         with plan.errors_by_line():
             release = anonymize(
-                plan.file.table,
+                _with_typed_kept(plan),
                 plan.k,
                 weights=plan.weights or None,
                 pseudonym_key=key,
@@ -108,11 +119,10 @@ def anonymize_file(
         # Files take their names in the reverse order, and only once all are written.
         streams = [pending.enter_context(atomic_write(path, private=True)) for path in reports]
         output = _Digesting(pending.enter_context(open_output(target)))
-        dialect, escaping = (
-            replace(plan.file.dialect, header=True),
-            plan.policy.formulas == "escape",
-        )
-        write_to(output, target, release.table, dialect, escaping, progress)
+        variables = published_variables(plan, release.table)
+        dialect = replace(plan.file.dialect, header=True, variables=variables)
+        table, escaping = _with_categories(plan, release.table), plan.policy.formulas == "escape"
+        write_to(output, target, table, dialect, escaping, progress)
         contents["run"] = record_of_run(
             plan,
             release,
@@ -126,9 +136,35 @@ def anonymize_file(
             text = json.dumps(contents, indent=2) + "\n" if as_json else render_page(contents)
             stream.write(text.encode())
             stream.flush()
-    n_formulas = 0 if is_parquet_name(target, dialect) else count_formulas(release.table)
+    n_formulas = count_formulas(_as_text(table)) if output_format(target, dialect) == TEXT else 0
     formulas = {"formulas": plan.policy.formulas, "formula_cells": n_formulas}
     return FileRelease(**vars(release), summary=summary | formulas)
+
+
+def _as_text(table: pa.Table) -> pa.Table:
+    return pa.table(list(map(any_as_text, table.columns)), table.column_names)
+
+
+def _with_typed_kept(plan: Plan) -> pa.Table:
+    """Kept cells pass through with their types; all others are compared as text."""
+    table, typed = plan.file.table, plan.file.typed
+    for name in plan.kept:
+        if typed is not None:
+            table = table.set_column(table.column_names.index(name), name, typed[name])
+    return table
+
+
+def _with_categories(plan: Plan, released: pa.Table) -> pa.Table:
+    """A quasi-identifier that was a dictionary, and has no other cells, is one again."""
+    typed = plan.file.typed
+    for name in plan.quasi:
+        if typed is None or not pa.types.is_dictionary(typed[name].type):
+            continue
+        rows = pc.index_in(released[name], plan.file.table[name].combine_chunks())
+        if not rows.null_count:
+            cells = frame_of(typed.select([name])).take(0, rows.to_numpy())
+            released = released.set_column(released.column_names.index(name), name, cells)
+    return released
 
 
 class _Digesting(io.RawIOBase):
@@ -151,8 +187,7 @@ class _Digesting(io.RawIOBase):
 
 
 def _check_outputs(inputs: list[StrPath | None], target: StrPath, reports: list[StrPath]) -> None:
-    if Path(target).suffix.lower() in (".xlsx", ".xls", ".ods", ".zip"):
-        raise ValueError(f"{target} would not be what its name says; write .csv or .parquet")
+    output_format(target)
     for report in reports:
         if Path(report).suffix.lower() not in (".json", ".html", ".htm"):
             raise ValueError(f"the name of the report {report} must end in .html or .json")
@@ -177,7 +212,7 @@ def _confirmed_report(
     with plan.errors_by_line(), warnings.catch_warnings(action="ignore"):
         verdict = verify(
             plan.file.table,
-            release.table,
+            _as_text(release.table),
             plan.k,
             **arguments,
             n_threads=n_threads,

@@ -6,23 +6,23 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.io.atomic import StrPath
-from ...core.io.columns import find_columns, shown
-from ...core.io.tables import TableFile
 from ...core.progress import Progress
-from .._forms.hierarchy import Hierarchy
+from ...io.atomic import StrPath
+from ...io.columns import find_columns, shown
+from ...io.tables import TableFile
+from ...io.values import Notation
+from .._forms.choice import Form
 from .._table.column import Column, from_arrow
 from .._table.errors import CellError
 from .._table.mix import Mix, persons_of
 from .k_rules import locate, personal_k
 from .policy import ROLES, ColumnPolicy, Policy
-from .source import read_source
+from .source import declared_codes, notation_of, read_source
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,14 +39,18 @@ class Plan:
     unlisted: list[str]
     """The columns that were given no role, and so are among `quasi` or `dropped`."""
     weights: dict[str, float]
-    generalize: dict[str, str | Hierarchy]
+    generalize: dict[str, Form]
     sensitive: list[str]
     """Those of `kept` that were named so."""
     pseudonyms: list[str]
     person: str | None
+    missing: dict[str, tuple[str, ...]]
 
     def column(self, name: str) -> Column:
-        return from_arrow(name, self.file.table[name])
+        notation = Notation(
+            **notation_of(self.file, self.policy.input), missing=self.missing.get(name, ())
+        )
+        return replace(from_arrow(name, self.file.table[name]), notation=notation)
 
     @cached_property
     def people(self) -> Mix:
@@ -67,12 +71,13 @@ class Plan:
             "pseudonym": self.pseudonyms,
             "generalize": self.generalize or None,
             "marker": self.policy.marker,
-            "decimal": self.file.dialect.decimal,
+            "missing": self.missing,
+            **notation_of(self.file, self.policy.input),
         }
 
     def form_of(self, name: str) -> str:
         form = self.generalize.get(name, "mask")
-        return form if isinstance(form, str) else "hierarchy"
+        return form if isinstance(form, str) else form.name
 
     @contextmanager
     def errors_by_line(self) -> Iterator[None]:
@@ -82,7 +87,7 @@ class Plan:
         except CellError as error:
             place = f"{self.file.place(error.row)}, column {shown(str(error.column))}"
             # The library gives an option both ways, as in "marker= (--marker)".
-            problem = re.sub(r"\w+= \((--[\w-]+)\)$", r"\1", error.problem)
+            problem = re.sub(r"\w+= \((--[\w -]+)\)$", r"\1", error.problem)
             raise ValueError(f"{place}: {problem}") from None
 
 
@@ -104,6 +109,8 @@ def _by_name(file: TableFile, columns: tuple[ColumnPolicy, ...]) -> dict[str, Co
                     f"column {shown(name)} is given one {setting} by {earlier.place} and another "
                     f"by {column.place}; choose one"
                 )
+        if earlier.missing and column.missing:
+            column = replace(column, missing=tuple(dict.fromkeys(earlier.missing + column.missing)))
         merged[name] = _overridden(earlier, column)
     return merged
 
@@ -121,7 +128,9 @@ def _settle_columns(
     others = "drop" if listed else "quasi"
     for name, flag in flags.items():
         earlier = columns.get(name, ColumnPolicy(name, others))
-        settled = flag if flag.role not in (None, "quasi") else _overridden(earlier, flag)
+        if flag.role not in (None, "quasi"):
+            earlier = replace(earlier, weight=None, generalize=None)
+        settled = _overridden(earlier, flag)
         if settled.role not in (None, "quasi") and (settled.weight or settled.generalize):
             raise ValueError(
                 f"column {shown(name)} has a weight or a form but is not a quasi-identifier; "
@@ -171,6 +180,10 @@ def make_plan(
                 f"{given.place}: column {shown(k_column)} holds k and is never published; "
                 "give it no role"
             )
+    for name, fault in file.faults.items():
+        # A name that is dropped is dropped twice.
+        if fault.twin in columns and columns[fault.twin].role == "drop":
+            columns.setdefault(name, ColumnPolicy(name, "drop"))
     roles: dict[str, list[str]] = {role: [] for role in ROLES}
     unlisted = []
     for name in names:
@@ -182,10 +195,20 @@ def make_plan(
     if not roles["quasi"]:
         raise ValueError("no column is left as a quasi-identifier; name at least one in --quasi")
     kept = {*roles["keep"], *roles["sensitive"]}
+    ruled = [
+        locate(file, each.column, rule.place) for rule in policy.k_rules for each in rule.conditions
+    ]
+    used = {*roles["quasi"], *roles["pseudonym"], person, k_column, *(names[at] for at in ruled)}
+    for name, fault in file.faults.items():
+        if name in used or (name in kept and not fault.can_be_kept):
+            raise ValueError(fault.message)
+    missing = declared_codes(file)
+    for name, column in columns.items():
+        missing |= {name: (*missing.get(name, ()), *column.missing)} if column.missing else {}
     plan = Plan(
         file=file,
         policy=policy,
-        k=personal_k(file, policy, warn),
+        k=personal_k(file, policy, missing, warn),
         k_column=k_column,
         quasi=roles["quasi"],
         kept=[name for name in names if name in kept],
@@ -193,12 +216,13 @@ def make_plan(
         unlisted=unlisted,
         weights={name: column.weight for name, column in columns.items() if column.weight},
         generalize={
-            name: Hierarchy.read(form) if isinstance(form, Path) else form
+            name: form
             for name, column in columns.items()
-            if (form := column.generalize) is not None and form != "mask"
+            if column.generalize and (form := column.generalize.build())
         },
         sensitive=roles["sensitive"],
         pseudonyms=roles["pseudonym"],
         person=person,
+        missing=missing,
     )
     return replace(plan, k=plan.people.personal(plan.k))

@@ -9,15 +9,15 @@ from typing import Any
 
 import yaml
 
-from ...core.io.atomic import StrPath
-from ...core.io.columns import shown
-from ...core.io.text import read_text, source_name
+from ...io.atomic import StrPath
+from ...io.columns import shown
+from ...io.text import read_text, source_name
 from .._models.choice import MODELS
+from .forms import RULES, FormChoice, parse_form
 from .settings import Setting, load_settings
 
 POLICY_VERSION = 2
 ROLES = ("quasi", "keep", "drop", "sensitive", "pseudonym")
-FORMS = ("mask", "range", "set")
 
 _MAX_POLICY_BYTES = 2**24
 
@@ -27,8 +27,8 @@ class ColumnPolicy:
     name: str
     role: str | None = None
     weight: float | None = None
-    generalize: str | Path | None = None
-    """One of FORMS, or a hierarchy file."""
+    generalize: FormChoice | None = None
+    missing: tuple[str, ...] | None = None
     place: str = ""
     """Where this was said, for messages."""
 
@@ -67,7 +67,7 @@ class Policy:
     solver: Mapping[str, Any] = field(default_factory=dict)
     """Keyword arguments for `anonymize`."""
     input: Mapping[str, Any] = field(default_factory=dict)
-    """Keyword arguments for `read_table`."""
+    """Keyword arguments for `read_table`, and `day_first` and `first_year`."""
     person: str | None = None
     l_diversity: int | None = None
     t_closeness: float | None = None
@@ -78,7 +78,7 @@ class Policy:
     def files(self) -> list[StrPath | None]:
         """What it is read from, and so must not be overwritten."""
         forms = [column.generalize for column in (*self.columns, *self.overrides)]
-        return [self.path, *(form for form in forms if isinstance(form, Path))]
+        return [self.path, *(form.argument for form in forms if form and form.kind == "hierarchy")]
 
 
 def _decimal(setting: Setting) -> str:
@@ -95,6 +95,9 @@ _SOLVER: _Readers = {
     "max_iter": lambda setting: setting.integer(1),
 }
 _INPUT: _Readers = {
+    "sheet": Setting.text,
+    "day_first": Setting.switch,
+    "first_year": lambda setting: setting.integer(1),
     "header": Setting.switch,
     "names": lambda setting: [name.text() for name in setting.items()],
     "separator": Setting.text,
@@ -116,14 +119,32 @@ def _section(setting: Setting, readers: _Readers) -> dict[str, Any]:
     return {key: readers[key](value) for key, value in setting.entries(readers).items()}
 
 
-def _form(setting: Setting, folder: Path) -> str | Path:
-    if not setting.is_mapping:
-        if (form := setting.text().lower()) not in FORMS:
-            setting.refuse(f"must be {', '.join(FORMS)} or {{hierarchy: FILE}}, not {shown(form)}")
-        return form
-    if not (entries := setting.entries(["hierarchy"])):
-        setting.refuse("needs `hierarchy: FILE`")
-    return folder / entries["hierarchy"].text()
+def _form(setting: Setting, folder: Path) -> FormChoice:
+    if setting.is_mapping:
+        readers: _Readers = {
+            **dict.fromkeys(["prefix", "calendar"], Setting.text),
+            **dict.fromkeys(["bottom", "top"], Setting.number),
+            "bands": lambda bands: (
+                "/".join(each.text() for each in bands.items()) + "/" * bands.is_list
+            ),
+            "hierarchy": lambda file: folder / file.text(),
+            "level": lambda level: level.integer(0),
+            "fixed": Setting.switch,
+        }
+        said = _section(setting, readers)
+        if len(kinds := said.keys() & {*RULES, "hierarchy"}) != 1:
+            setting.refuse(f"needs `hierarchy: FILE`, or else one of {', '.join(RULES)}")
+        choice = FormChoice(kind := kinds.pop(), said.pop(kind), **said)
+    else:
+        text = setting.text()
+    try:
+        if not setting.is_mapping:
+            return parse_form(text, folder)
+        if choice.kind in RULES:
+            choice.build()
+    except ValueError as error:
+        setting.refuse(f"is wrong: {error}")
+    return choice
 
 
 def _column(name: str, setting: Setting, folder: Path) -> ColumnPolicy:
@@ -133,6 +154,7 @@ def _column(name: str, setting: Setting, folder: Path) -> ColumnPolicy:
         "role": lambda role: role.choice(*ROLES),
         "weight": lambda weight: weight.number(positive=True),
         "generalize": lambda form: _form(form, folder),
+        "missing": lambda codes: tuple(code.text() for code in codes.items()),
     }
     column = ColumnPolicy(name, **_section(setting, readers), place=setting.place)
     if column.role not in (None, "quasi") and (column.weight or column.generalize):

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ...core.io.atomic import StrPath
-from ...core.io.columns import shown
+from ...io.atomic import StrPath
+from ...io.columns import shown
 from ..release import Release
 from .distributions import MAX_BARS, distribution
 from .k_rules import locate
@@ -172,6 +172,15 @@ def record_of_run(
             "t_closeness": policy.t_closeness,
             "marker": policy.marker,
             "formulas": policy.formulas,
+            "forms": {
+                name: form if isinstance(form, str) else repr(form)
+                for name, form in plan.generalize.items()
+            },
+            "missing": {
+                name: codes
+                for name, codes in plan.missing.items()
+                if name in plan.quasi + plan.kept
+            },
             "solver": dict(policy.solver),
             "input": dict(policy.input),
             "roles": roles | dict.fromkeys(plan.pseudonyms, "pseudonym"),

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 import yaml
 
-from ...core.io.columns import name_key, shown, suggestion
+from ...io.columns import name_key, shown, suggestion
 
 _PLAIN_TAGS = {
     f"tag:yaml.org,2002:{kind}"
@@ -40,6 +40,10 @@ class Setting:
     def is_mapping(self) -> bool:
         return isinstance(self.node, yaml.MappingNode)
 
+    @property
+    def is_list(self) -> bool:
+        return isinstance(self.node, yaml.SequenceNode)
+
     def refuse(self, complaint: str) -> NoReturn:
         raise ValueError(f"{self.place}: {self.key} {complaint}")
 
@@ -64,7 +68,7 @@ class Setting:
 
     def items(self) -> list["Setting"]:
         """A list; a single value counts as a list of one."""
-        if not isinstance(self.node, yaml.SequenceNode):
+        if not self.is_list:
             return [self]
         return [Setting(item, f"an item of {self.key}", self.source) for item in self.node.value]
 

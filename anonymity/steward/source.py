@@ -4,9 +4,11 @@ import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ...core.io.atomic import StrPath
-from ...core.io.tables import TableFile, read_table
 from ...core.progress import Progress
+from ...io.atomic import StrPath
+from ...io.tables import TableFile, read_table
+
+OF_DATES = ("day_first", "first_year")  # reading options that only forms need
 
 
 def read_source(
@@ -17,7 +19,10 @@ def read_source(
     n_threads: int | None = None,
 ) -> TableFile:
     """`expected` are names that the steward has used for its columns."""
-    file = read_table(path, **reading, expected=expected, n_threads=n_threads, progress=progress)
+    options = {key: value for key, value in reading.items() if key not in OF_DATES}
+    file = read_table(
+        path, **options, expected=expected, lenient=True, n_threads=n_threads, progress=progress
+    )
     notes = list(file.notes)
     if not file.dialect.header and reading.keys().isdisjoint(["header", "names"]):
         notes.append(
@@ -27,3 +32,13 @@ def read_source(
     for note in notes:
         warnings.warn(f"{file.name}: {note}", stacklevel=2)
     return file
+
+
+def notation_of(file: TableFile, reading: Mapping[str, Any]) -> dict[str, Any]:
+    """How the values of a file are written, as arguments of `anonymize` and of `Notation`."""
+    return {"decimal": file.dialect.decimal, **{key: reading.get(key) for key in OF_DATES}}
+
+
+def declared_codes(file: TableFile) -> dict[str, tuple[str, ...]]:
+    """The codes that an SPSS or Stata file itself declares as missing."""
+    return {name: own.missing for name, own in file.dialect.variables.items() if own.missing}

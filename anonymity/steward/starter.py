@@ -1,17 +1,20 @@
 """A policy that runs as it is and publishes nothing unprotected, for the steward to edit."""
 
+import json
 import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import yaml
 
+from .._identifiers.profile import ColumnProfile
 from .._table.column import Column
 from .policy import POLICY_VERSION
 
 if TYPE_CHECKING:
     from .inspection import Inspection
 
+MANY_VALUES = 10  # above which masking loses much more than ranges
 _LONGEST_PLAIN_KEY = 1000  # YAML wants a question mark before a longer one
 _PREAMBLE = """\
 # Check every role before you publish.
@@ -27,6 +30,19 @@ def _scalar(text: str) -> str:
     if re.fullmatch(r"[^\W\d][\w-]*( [\w-]+)*", text):
         return text
     return yaml.safe_dump(text, default_style='"', allow_unicode=True, width=2**30).strip()
+
+
+def _quasi(inspection: "Inspection", column: ColumnProfile) -> str:
+    said, remarks = ["role: quasi"], []
+    if form := inspection.forms.get(column.name):
+        said.append(f'generalize: "{form}"')
+    elif column.kind in ("number", "date") and column.distinct > MANY_VALUES:
+        remarks.append("or {role: quasi, generalize: range}")
+    if codes := inspection.suspected_missing.get(column.name):
+        said.append(f"missing: {json.dumps(codes)}")
+        remarks.append("check that these codes mean missing")
+    role = f"{{{', '.join(said)}}}" if said[1:] else "quasi"
+    return f"{role}  # {'; '.join(remarks)}" if remarks else role
 
 
 def starter_policy(
@@ -56,9 +72,7 @@ def starter_policy(
         if column.name == k_column:
             lines.append(f"k_column: {name}")
         elif column.name in inspection.quasi and column.name != inspection.person:
-            ordered = column.kind in ("number", "date") and column.distinct > 10
-            advice = "  # or {role: quasi, generalize: range}" * ordered
-            roles.append(f"  {key}: quasi{advice}")
+            roles.append(f"  {key}: {_quasi(inspection, column)}")
         else:
             reason = f"  # likely identifier: {column.identifier}" * bool(column.identifier)
             roles.append(f"  {key}: drop{reason}")

@@ -1,1 +1,1 @@
-"""Reading users' files and writing our own."""
+"""The paths under which version 0.1 had two modules of `bmatch.io`."""

@@ -27,7 +27,6 @@ modules += files(
   'shards.py',
   'solve.py',
   'threshold_seq.py',
-  'transactions.py',
   'workers.py',
 )
 kernels += files('_lazy_greedy.pyx', '_maxima.pyx', '_oracle.pyx', '_sums.pyx')

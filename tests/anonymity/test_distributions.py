@@ -2,14 +2,17 @@ import pyarrow as pa
 import pytest
 
 from bmatch.anonymity.steward.distributions import distribution
+from bmatch.anonymity.steward.forms import parse_form
 from bmatch.anonymity.steward.plan import make_plan
 from bmatch.anonymity.steward.policy import ColumnPolicy, Policy
-from bmatch.core.io.tables import parse_table
+from bmatch.io.tables import parse_table
 
 
 def bars(before, after, form=None, k=2):
     file = parse_table("\n".join(["x", *before]).encode(), "f", header=True)
-    plan = make_plan(file, Policy(k=k, columns=(ColumnPolicy("x", generalize=form),)))
+    plan = make_plan(
+        file, Policy(k=k, columns=(ColumnPolicy("x", generalize=form and parse_form(str(form))),))
+    )
     found = distribution(plan, plan.column("x"), pa.chunked_array([after]))
     rows = found["distribution"]
     shown = sum(bar["after"] + bar["generalised"] for bar in rows)

@@ -306,3 +306,12 @@ def test_disclosure_counts_the_rows_that_many_draws_give(monkeypatch, model):
     values = [{row[4] for row in made.table if tuple(row[:4]) in own} for own in reached.values()]
     assert 0 < made.disclosed == sum(len(own) == 1 for own in values) < 24
     assert verify(table, made.table, 3, **roles).disclosed <= made.disclosed
+
+
+def test_patients_under_t_closeness_are_confirmed(data):
+    """Wide groups give most rows many places, of which few lead back to a short group."""
+    table = pd.read_csv(data / "tables/diabetic_data.csv.gz", dtype=str, keep_default_na=False)
+    quasi = [*table.columns[2:7], *table.columns[8:12]]
+    options = {"quasi": quasi, "person": "patient_nbr", "sensitive": "readmitted"}
+    made = anonymize(table, 10, t_closeness=0.2, **options)
+    assert verify(table, made.table, 10, t_closeness=0.2, **options).ok

@@ -58,7 +58,7 @@ def test_missing_values_lie_in_no_range():
         (["$1", "$2", "3 \u20ac"], 2, "written like '\\$1'"),
         (["1,5", "2,5", "3.5"], 2, "written like '1,5'"),
         (["1", "inf"], 1, "not a number"),
-        (["01/02/20", "01/02/20"], 0, "not a number or a date, so"),
+        (["1/2", "1/2"], 0, "not a number or a date, so"),
         (["999", "1,234"], 1, "--decimal"),
         (["01/01/2020", "01/02/2020"], 1, "YYYY-MM-DD"),
     ],

@@ -95,7 +95,7 @@ def test_nothing_but_cells_reaches_the_release():
     arrow = arrow.set_column(3, "sex", arrow["sex"].dictionary_encode())
     released = anonymize(arrow, 3, quasi=["Age", "city"], keep=["sex"]).table
     assert released.column_names == ["Age", "city", "sex"] and not released.schema.metadata
-    assert not pa.types.is_dictionary(released["sex"].type)
+    assert released["sex"].chunk(0).dictionary.to_pylist() == ["f", "m"]
 
 
 TYPED = {

@@ -153,7 +153,7 @@ def test_ranges_with_decimal_commas(release):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_file_gives_the_same_release(release, form):
-    from bmatch.core.io.tables import read_table
+    from bmatch.io.tables import read_table
 
     def released(raw):
         Path("in.csv").write_bytes(raw)
@@ -251,7 +251,7 @@ def test_a_clash_with_the_marker_names_the_line_and_the_flag(release, bmatch):
         ("-k 2 --report none/r.html", "does not exist"),
         ("-k 2 -o r.json --report r.json", "would overwrite"),
         ("-k 2 -o ./in.csv", "would overwrite"),
-        ("-k 2 -o out.xlsx", "write .csv or .parquet"),
+        ("-k 2 -o out.ods", "write .csv or .parquet"),
     ],
 )
 def test_bad_requests_leave_nothing_behind(bmatch, flags, message):
@@ -285,7 +285,7 @@ def test_a_failure_while_writing_keeps_the_old_release(bmatch, monkeypatch, faul
         yield b"age,sex,zip\n"
         raise fault
 
-    monkeypatch.setattr("bmatch.core.io.tables.delimited_chunks", chunks)
+    monkeypatch.setattr("bmatch.io.tables.delimited_chunks", chunks)
     Path("out.csv").write_text("old")
     result = bmatch("anonymize", "in.csv", "-o", "out.csv", "-k", 2, *QUASI, "--report", "r.html")
     assert (result.exit_code, Path("out.csv").read_text()) == (status, "old")

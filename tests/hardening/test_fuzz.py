@@ -14,8 +14,8 @@ from bmatch.anonymity.steward.policy import read_policy
 from bmatch.balancer.assignment_file import read_assignment
 from bmatch.balancer.cost_file import read_numpy, tasks_in
 from bmatch.core import read_transactions
-from bmatch.core.io.numbers import parse_matrix
-from bmatch.core.io.tables import read_table
+from bmatch.io.numbers import parse_matrix
+from bmatch.io.tables import read_table
 
 PIECES = [
     *(bytes([byte]) for byte in b"\0\t\n\r \"'#%&*,-.019:;=?@[\\]e{|}~\x1a\x80\xff"),

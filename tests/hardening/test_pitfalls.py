@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from bmatch.cli.output import progress_bar
 from bmatch.core import Coverage, b_matching, maximize
-from bmatch.core.io.tables import parse_table
+from bmatch.io.tables import parse_table
 
 WITHOUT_MPI = """
 from bmatch import anonymity, balancer, core, graphlearn

@@ -1,8 +1,9 @@
 import numpy as np
+import pyarrow as pa
 import pytest
 
-from bmatch.core.io.numbers import parse_matrix, parse_numbers
-from bmatch.core.io.tables import parse_table
+from bmatch.io.numbers import parse_matrix, parse_numbers, read_column, read_number
+from bmatch.io.tables import parse_table
 
 
 def numbers(cells, separator="\t", decimal=None, **options):
@@ -24,6 +25,8 @@ def numbers(cells, separator="\t", decimal=None, **options):
         (["1.234.567", "1.250"], [1234567, 1250]),
         (["1\xa0234,5", "12 050", "\u22123"], [1234.5, 12050, -3]),
         (["1'234.5"], [1234.5]),
+        (["$2000", "-$5", "$-5", "($1,200.50)"], [2000, -5, -5, -1200.5]),
+        (["1.5D+02", "7-"], [150, -7]),
     ],
 )
 def test_the_cells_decide_the_convention(cells, expected):
@@ -47,6 +50,8 @@ def test_an_ambiguous_cell_needs_the_decimal_mark(cells, separator):
         (["1,5", "1,2,3"], "line 3.* is not a number"),
         (["1", "0x10"], "line 3.* is not a number"),
         (["1", ""], "line 3.* is empty"),
+        (["$1", "2 \u20ac"], "line 3.* has another unit"),
+        (["1", "90+"], "line 3.* is not a number"),
         (["1", "NaN"], "line 3.* is not a finite number"),
         (["1,5", "1e999"], "line 3.* is not a finite number"),
         (["1.5", "2,5"], "line 3.* has a decimal comma, but f, line 2.* has a decimal point"),
@@ -77,3 +82,25 @@ def test_a_matrix_shares_its_convention_and_names_the_column():
 def test_values_are_exact():
     values = np.random.default_rng(0).lognormal(0, 20, 500).tolist()
     assert numbers([repr(value).replace(".", ",") for value in values]) == values
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_single_cells_and_whole_columns_are_read_alike(mark):
+    rng = np.random.default_rng(0)
+    pieces = [*"0123456789" * 2, "000", *".,-+()$%eD< '\u2212"]
+    cells = ["".join(rng.choice(pieces, rng.integers(1, 7))).strip() for _ in range(20_000)]
+    numbers = [read_number(cell, mark) for cell in cells]
+    expected = [
+        number and {"value": float(number.value), "unit": number.unit} for number in numbers
+    ]
+    found = read_column(pa.array(cells), mark, limits=True).to_pylist()
+    assert [None if row["value"] is None else row for row in found] == expected
+    assert 0.2 < np.mean([number is None for number in numbers]) < 0.8
+
+
+def test_the_first_versions_paths_lead_here():
+    from bmatch import core, io
+    from bmatch.core.io import numbers, tables
+
+    assert (numbers.parse_numbers, tables.read_table) == (io.parse_numbers, io.read_table)
+    assert (core.read_graph, core.read_transactions) == (io.read_graph, io.read_transactions)

@@ -6,10 +6,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from bmatch.core.io import delimited
-from bmatch.core.io.columns import find_column
-from bmatch.core.io.dialect import MAX_CELL_BYTES, MAX_COLUMNS
-from bmatch.core.io.tables import parse_table, read_table
+from bmatch.io import delimited
+from bmatch.io.columns import find_column
+from bmatch.io.limits import MAX_CELL_BYTES, MAX_COLUMNS
+from bmatch.io.tables import parse_table, read_table
 from tests.io.forms import COLUMNS, FORMS
 
 

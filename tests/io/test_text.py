@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from bmatch.core import limits
-from bmatch.core.io.text import decode, read_text
+from bmatch.io.text import decode, read_text
 
 WESTERN = "name;city\nJosé Müller;Köln\nFrançois;Besançon\n"
 

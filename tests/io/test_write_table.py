@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from bmatch.core.io import formulas, writing
-from bmatch.core.io.tables import Dialect, parse_table, read_table, write_table
+from bmatch.io import formulas, writing
+from bmatch.io.tables import Dialect, parse_table, read_table, write_table
 from tests.io.forms import FORMS
 
 

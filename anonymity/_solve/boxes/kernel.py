@@ -42,7 +42,11 @@ class Boxes(Kernel):
     @classmethod
     def _of(cls, problem: Problem, lightest: float) -> Self:
         scale = float(problem.weights.max()) or 1.0
-        points = points_of(problem.attributes, np.maximum(problem.weights / scale, lightest))
+        points = points_of(
+            problem.attributes,
+            np.maximum(problem.weights / scale, lightest),
+            beyond_least=not lightest,
+        )
         return cls(points, scale, boost_for(len(problem.k)))
 
     @classmethod

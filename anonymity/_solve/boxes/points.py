@@ -34,10 +34,12 @@ def _words(bits: NDArray[np.intp]) -> list[NDArray[np.uint32]]:
     ]
 
 
-def points_of(attributes: Sequence[Attribute], weights: Floats) -> Points:
+def points_of(
+    attributes: Sequence[Attribute], weights: Floats, beyond_least: bool = False
+) -> Points:
     lanes, words, word_weights, first_bits = [], [], [], 0.0
     for attribute, weight in zip(attributes, weights.tolist(), strict=True):
-        lanes += [(attribute.column.codes, lane) for lane in attribute.lanes(weight)]
+        lanes += [(attribute.column.codes, lane) for lane in attribute.lanes(weight, beyond_least)]
         if (numbers := attribute.bits()) is not None:
             first_bits += weight / attribute.n_values
             for bits in _words(numbers):

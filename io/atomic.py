@@ -1,0 +1,92 @@
+"""Output files that appear whole or not at all."""
+
+import os
+import re
+import secrets
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+StrPath = str | os.PathLike[str]
+
+
+def check_output(path: StrPath, inputs: Iterable[StrPath | None] = ()) -> None:
+    """Refuse, before any work is done, an output that cannot be written or is also an input."""
+    target = Path(path)
+    if target.is_dir():
+        raise ValueError(f"the output {path} is a folder; name a file")
+    if not target.resolve().parent.is_dir():
+        raise ValueError(f"the folder of the output {path} does not exist; create it first")
+    for other in map(Path, filter(None, inputs)):
+        if other.resolve() == target.resolve() or (
+            other.exists() and target.exists() and other.samefile(target)
+        ):
+            raise ValueError(f"the output {path} would overwrite {other}; choose another name")
+    if _descriptor(path) is None and (target.is_file() or not target.exists()):
+        # Only trying shows what permissions, quotas and read-only mounts allow.
+        probe = _temporary_name(target.resolve())
+        try:
+            probe.touch(0o600, exist_ok=False)
+        except OSError as error:
+            raise ValueError(
+                f"the folder of the output {path} cannot be written ({error.strerror}); "
+                "choose another"
+            ) from None
+        probe.unlink()
+
+
+def _temporary_name(target: Path) -> Path:
+    return target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
+
+
+def _descriptor(path: StrPath) -> int | None:
+    """The open file that a name such as /dev/stdout stands for."""
+    name = os.path.abspath(path)
+    match = re.fullmatch(r"/(?:dev|proc/self)/fd/(\d+)", name)
+    return int(match[1]) if match else {"/dev/stdout": 1, "/dev/stderr": 2}.get(name)
+
+
+def _pass_on_access(old: os.stat_result, descriptor: int) -> None:
+    """A group that cannot be kept must not hand its rights to another."""
+    mode = stat.S_IMODE(old.st_mode)
+    with suppress(OSError):
+        os.fchown(descriptor, -1, old.st_gid)
+        os.fchown(descriptor, old.st_uid, -1)
+    is_same_group = os.fstat(descriptor).st_gid == old.st_gid
+    os.fchmod(descriptor, mode if is_same_group else mode & ~stat.S_IRWXG)
+
+
+@contextmanager
+def atomic_write(path: StrPath, *, private: bool = False) -> Iterator[BinaryIO]:
+    """A binary file that takes the name `path` only once the block has finished without error.
+
+    A file that is replaced passes on its permissions, group and owner, as far as the system
+    allows; with `private`, only the owner can read. A device or a pipe is written directly, and
+    /dev/stdout where the shell left it, so that >> appends.
+    """
+    inherited = _descriptor(path)
+    if inherited is not None or (Path(path).exists() and not Path(path).is_file()):
+        with open(path if inherited is None else os.dup(inherited), "wb") as stream:
+            yield stream
+        return
+    target = Path(path).resolve()
+    temporary = _temporary_name(target)
+    try:
+        descriptor = os.open(
+            temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600 if private else 0o666
+        )
+        with open(descriptor, "wb") as stream:
+            if target.exists() and not private:
+                _pass_on_access(target.stat(), descriptor)
+            yield stream
+            stream.flush()
+            os.fsync(descriptor)
+        os.replace(temporary, target)
+    except OSError as error:
+        if error.errno and error.filename in (None, temporary, str(temporary)):
+            raise OSError(error.errno, error.strerror, os.fspath(path)) from error
+        raise
+    finally:
+        temporary.unlink(missing_ok=True)

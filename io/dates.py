@@ -1,0 +1,64 @@
+"""The one grammar of dates."""
+
+import re
+from datetime import datetime
+from typing import NamedTuple
+
+_CLOCK = r"(?:[ T,:]+([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:\.[0-9]+)?)?\s?([AaPp][Mm])?)?"
+_FIELD = r"([0-9]{1,4}|[A-Za-z]{3,9})"
+_DATE = re.compile(rf"{_FIELD}([-/., ]+){_FIELD}(?:[-/., ]+([0-9]{{1,4}}))?{_CLOCK}")
+_JOINED = re.compile(r"^([0-9]{1,2})([A-Za-z]{3})(?=[0-9]{2})")  # as SAS and Stata write them
+_MONTHS = (  # noqa: SIM905
+    "january february march april may june july august september october november december"
+).split()
+
+
+class Date(NamedTuple):
+    moment: datetime
+    is_short: bool  # whether its year had two digits
+
+
+def read_date(text: str, day_first: bool, first_year: int = 2000) -> Date | None:
+    """A year of two digits is the first from `first_year` on that ends in them.
+
+    >>> read_date("15JAN80", False, 1930)
+    Date(moment=datetime.datetime(1980, 1, 15, 0, 0), is_short=True)
+    """
+    try:
+        return Date(datetime.fromisoformat(text), False)
+    except ValueError:
+        match = _DATE.fullmatch(_JOINED.sub(r"\1-\2-", text))
+    try:
+        return _local_date(match, day_first, first_year) if match else None
+    except ValueError:
+        return None
+
+
+def _month(field: str) -> int:
+    if field.isdigit():
+        return int(field)
+    return [month.startswith(field.lower()) for month in _MONTHS].index(True) + 1
+
+
+def _local_date(match: re.Match[str], day_first: bool, first_year: int) -> Date | None:
+    first, separator, second, third, hour, minute, seconds, half = match.groups("")
+    if len(first) == 4 and first.isdigit():
+        year, month, day = first, second, third or "1"
+    elif not third:
+        year, month, day = second, first, "1"
+    elif first.isdigit() and (day_first or separator[0] == "." or not second.isdigit()):
+        year, month, day = third, second, first
+    else:
+        year, month, day = third, first, second
+    # 3.2020 is a number, 10-14 a band, and Jan 15 a day.
+    is_short = len(year) == 2 and bool(third)
+    if not (len(year) == 4 or is_short) or (not third and separator == "." and month.isdigit()):
+        return None
+    full = first_year + (int(year) - first_year) % 100 if is_short else int(year)
+    hours = int(hour) % 12 + 12 * (half[0] in "Pp") if half else int(hour or 0)
+    clock = hours, int(minute or 0), int(seconds or 0)
+    return Date(datetime(full, _month(month), int(day), *clock), is_short)
+
+
+def is_date(text: str) -> bool:
+    return not text.isdigit() and any(read_date(text, day_first) for day_first in (True, False))
