@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from bmatch.anonymity import Hierarchy, anonymize, verify
+from bmatch.anonymity import Bands, Hierarchy, anonymize, verify
 
 from .generated_tables import census, drawn_k, one_hot
 from .harness import Row, case, data_path, measured
-from .real_tables import arx_adult, forms_of
+from .real_tables import arx_adult, bank, forms_of
 
 
 def mondrian(table: Any, k: int, sensitive: Any = None, l_diversity: int = 0, t: float = 0) -> Any:
@@ -107,6 +107,26 @@ def forms(quick: bool) -> Iterator[Row]:
             release = anonymize(table, k, generalize=generalize, strict=strict, random_state=0)
             row[f"{model} loss, %"] = 100 * (1 - release.utility)
         yield row | {"lower bound, %": 100 * release.bound / table.size}
+
+
+@case
+def bands(quick: bool) -> Iterator[Row]:
+    """Ages that can be tabulated.
+
+    Bank with k = 5, and age, job, marital status and education as quasi-identifiers. The target for
+    five-year bands is under 10% of ages masked, and at most 30 labels.
+    """
+    table = bank(2000 if quick else None)[["age", "job", "marital", "education"]]
+    for form in ("range", Bands(5), Bands(5, fixed=True)):
+        seconds, release = timed(partial(anonymize, table, 5, generalize={"age": form}), 1)
+        ages = release.table["age"].astype(str)
+        yield {
+            "age as": f"`{form!r}`",
+            "labels": ages.nunique(),
+            "ages masked": f"{(ages == '*').mean():.2%}",
+            "other cells masked": int(release.mask[:, 1:].sum()),
+            "seconds": seconds,
+        }
 
 
 @case

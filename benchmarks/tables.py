@@ -106,6 +106,59 @@ def read_and_write(quick: bool) -> Iterator[Row]:
 
 
 @case
+def workbook(quick: bool) -> Iterator[Row]:
+    """Reading and writing a workbook.
+
+    100,000 rows of 20 columns: whole numbers, fractions, dates and short texts. python-calamine
+    gives lists of cells, and XlsxWriter, in its constant-memory mode, is told each column's type.
+    bmatch also finds the header, makes text of every cell, and types it again. Times are medians
+    of three runs.
+    """
+    import xlsxwriter
+    from python_calamine import CalamineWorkbook
+
+    from bmatch.io import read_table, write_table
+
+    rng, n, repeats = np.random.default_rng(0), 1000 if quick else 100_000, 1 if quick else 3
+    columns = [rng.integers(10**4, size=n).tolist() for _ in range(7)]
+    columns += [rng.normal(0, 100, n).round(2).tolist() for _ in range(4)]
+    columns += [(np.datetime64("1940-01-01") + rng.integers(25_000, size=n)).tolist()]
+    columns += [rng.choice(CITIES, n).tolist() for _ in range(8)]
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "in.xlsx"), Path(folder, "out.xlsx")
+
+        def write_bare() -> None:
+            options = {"constant_memory": True, "default_date_format": "yyyy-mm-dd"}
+            with xlsxwriter.Workbook(source, options) as book:
+                sheet = book.add_worksheet()
+                sheet.write_row(0, 0, [f"column {at}" for at in range(len(columns))])
+                writers = (
+                    [sheet.write_number] * 11 + [sheet.write_datetime] + [sheet.write_string] * 8
+                )
+                for row, cells in enumerate(zip(*columns, strict=True), 1):
+                    for at, cell in enumerate(cells):
+                        writers[at](row, at, cell)
+
+        def read_bare() -> object:
+            return CalamineWorkbook.from_path(source).get_sheet_by_index(0).to_python()
+
+        theirs = {"write": timed(write_bare, repeats)[0], "read": timed(read_bare, repeats)[0]}
+        reading, file = timed(partial(read_table, source), repeats)
+        ours = {"read": reading}
+        ours["write"] = timed(partial(write_table, target, file.table, file.dialect), repeats)[0]
+    for times in (ours, theirs):
+        times["both"] = times["read"] + times["write"]
+    for step, seconds in ours.items():
+        yield {
+            "step": step,
+            "bmatch (s)": seconds,
+            "bare libraries (s)": theirs[step],
+            "ratio": seconds / theirs[step],
+            "target": "at most 2" * (step == "both"),
+        }
+
+
+@case
 def adult_by_command(quick: bool) -> Iterator[Row]:
     """Adult through the command line
 

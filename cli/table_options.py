@@ -37,7 +37,7 @@ _DATE_FLAGS: dict[str, dict[str, Any]] = {
     },
 }
 _FLAGS: dict[str, dict[str, Any]] = {
-    "--sheet": {"metavar": "NAME", "help": "Of a workbook [default: the first]."},
+    "--sheet": {"metavar": "NAME", "help": "Of a workbook [default: the first with a table]."},
     "--header/--no-header": {"help": "Whether the first row holds names [default: detected]."},
     "--names": {"metavar": "A,B", "callback": _names, "help": "Names for all the columns."},
     "--separator": {

@@ -25,6 +25,8 @@ _TYPES = {
     datetime.datetime: pa.timestamp("us"),
     datetime.time: pa.time64("us"),
 }
+_TOP_ROWS = 50  # in which a header may stand
+_BEST = 4  # merit of a sheet
 
 
 class RefusalError(Exception):
@@ -42,7 +44,15 @@ def _by_type(cells: np.ndarray) -> list[tuple[np.ndarray, pa.Array]]:
     return parts
 
 
-def sheet(raw: bytes, wanted: str | None, most_cells: int) -> dict[str, Any]:
+def _merit(found: Any, expected: set[str]) -> int:
+    """A cover sheet often comes first. A table has the names that are asked for, or some size."""
+    if not found.height:
+        return 0
+    top = {str(cell).strip().casefold() for row in found.to_python(nrows=_TOP_ROWS) for cell in row}
+    return 1 + (min(found.height, found.width) > 1) + 2 * (not expected or bool(expected & top))
+
+
+def sheet(raw: bytes, wanted: str | None, expected: set[str], most_cells: int) -> dict[str, Any]:
     import python_calamine as calamine
 
     try:
@@ -61,11 +71,16 @@ def sheet(raw: bytes, wanted: str | None, most_cells: int) -> dict[str, Any]:
                 f"has no sheet {wanted!r}; it has {', '.join(map(repr, names[:20]))}"
             )
         candidates = [known[key]]
-    found = next((each for each in map(book.get_sheet_by_name, candidates) if each.height), None)
+    found, most = None, 0
+    for each in map(book.get_sheet_by_name, candidates):
+        if each.height * each.width > most_cells:
+            raise MemoryError
+        if (merit := _merit(each, expected)) > most:
+            found, most = each, merit
+        if most == _BEST:
+            break
     if found is None:
         raise RefusalError("is empty" if wanted is None else f"has nothing on the sheet {wanted!r}")
-    if found.height * found.width > most_cells:
-        raise MemoryError
     cells = np.empty((found.height, found.width), object, order="F")
     cells[:] = found.to_python()
     return {

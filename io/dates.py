@@ -1,12 +1,15 @@
 """The one grammar of dates."""
 
 import re
+from contextlib import suppress
 from datetime import datetime
 from typing import NamedTuple
 
 _CLOCK = r"(?:[ T,:]+([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:\.[0-9]+)?)?\s?([AaPp][Mm])?)?"
 _FIELD = r"([0-9]{1,4}|[A-Za-z]{3,9})"
 _DATE = re.compile(rf"{_FIELD}([-/., ]+){_FIELD}(?:[-/., ]+([0-9]{{1,4}}))?{_CLOCK}")
+# Python takes any character before the time, and so the national number 19000101-1000 for a date.
+_ISO = re.compile(r"[0-9]{4}(-[-W0-9]{3,6}|[W0-9]{3,4})([Tt _].+)?")
 _JOINED = re.compile(r"^([0-9]{1,2})([A-Za-z]{3})(?=[0-9]{2})")  # as SAS and Stata write them
 _MONTHS = (  # noqa: SIM905
     "january february march april may june july august september october november december"
@@ -24,10 +27,10 @@ def read_date(text: str, day_first: bool, first_year: int = 2000) -> Date | None
     >>> read_date("15JAN80", False, 1930)
     Date(moment=datetime.datetime(1980, 1, 15, 0, 0), is_short=True)
     """
-    try:
-        return Date(datetime.fromisoformat(text), False)
-    except ValueError:
-        match = _DATE.fullmatch(_JOINED.sub(r"\1-\2-", text))
+    if _ISO.fullmatch(text):
+        with suppress(ValueError):
+            return Date(datetime.fromisoformat(text), False)
+    match = _DATE.fullmatch(_JOINED.sub(r"\1-\2-", text))
     try:
         return _local_date(match, day_first, first_year) if match else None
     except ValueError:

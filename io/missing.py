@@ -2,10 +2,12 @@
 
 MISSING = frozenset(
     {"", "?", ".", "-", "--", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "nat", "null", "none"}
-    | {"\\n", "missing", "unknown"}
+    | {"\\n", "missing", "unknown", "#null!", "#div/0!", "#value!", "#ref!", "#num!", "#name?"}
 )
 """In lower case."""
 
+_LONGEST = 1 + max(map(len, MISSING))  # so that a long text need not be put in lower case
+
 
 def is_missing(text: str | None) -> bool:
-    return text is None or text.strip().lower() in MISSING
+    return text is None or text.strip()[:_LONGEST].lower() in MISSING

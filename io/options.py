@@ -35,7 +35,7 @@ class Options:
     keep_accents : whether accents that are stored apart from their letters stay apart.
     keep_blank_rows : whether a row of bare separators is a row of empty cells.
     keep_trailing_separators : whether a separator at the end of a row opens one more cell.
-    sheet : of a workbook, by name or counted from 1. By default the first that is shown and filled.
+    sheet : of a workbook, by name or counted from 1. By default the first that shows a table.
     lenient : whether a column that cannot be used goes to `TableFile.faults`, not into an error.
     """
 

@@ -29,7 +29,10 @@ _DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeEr
 
 def read_workbook(raw: bytes, name: str, options: Options, threaded: bool) -> TableFile:
     archive, size = _archive(raw, name)
-    sheet = parse_apart("sheet", name, "Excel", size, raw, options.sheet, MAX_WORKBOOK_CELLS)
+    expected = {column.strip().casefold() for column in options.expected}
+    sheet = parse_apart(
+        "sheet", name, "Excel", size, raw, options.sheet, expected, MAX_WORKBOOK_CELLS
+    )
     top, left = sheet["start"]
     columns = [joined_text(parts) for parts in sheet["columns"]]
     for column, rows, width in _padded_cells(archive, sheet["name"]) if archive else ():

@@ -109,7 +109,11 @@ Finding = tuple[str, int | None]  # a reason, and a rank as the column of person
 
 def _by_header(name: str, values: Values) -> Finding | None:
     topic, is_text = topic_of(name), values.kind == "text"
-    if topic is None or values.are_answers or values.kind == "date":
+    if (
+        topic is None
+        or values.are_answers
+        or (values.kind == "date" and topic is not Topic.PERSON_ID)
+    ):
         return None
     has_digits = values.mostly(r"(?s).*\d.*")
     fits, rank = {

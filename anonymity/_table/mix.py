@@ -18,6 +18,11 @@ from .roles import Roles
 from .scale import scale_of
 
 _CODE = re.compile(r"0\d+")  # a postcode or the like, whose order means nothing
+_LONGEST_FOLDED = 1000  # characters; folding prose is slow, and finds no other spelling of it
+
+
+def _folded(text: str) -> str:
+    return name_key(text) if len(text) <= _LONGEST_FOLDED else text
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +59,7 @@ class Sensitive:
         """What a reader learns from each row: HIV and hiv are one value, as are NA and null."""
         numbers: dict[str, int] = {}
         keys = (
-            "" if missing else name_key(text or "")
+            "" if missing else _folded(text or "")
             for text, missing in zip(self.column.texts, self.column.are_missing, strict=True)
         )
         folded = [numbers.setdefault(key, len(numbers)) for key in keys]

@@ -20,7 +20,7 @@ def column(cell, n=100):
         ("x", lambda i: f"+47 22 00 00 {i % 9:02d}"),
         ("x", lambda i: f"(555) 010-{i % 9:04d} x12"),
         ("x", lambda i: f"123-45-{i % 9:04d}"),
-        ("x", lambda i: f"1900010{i % 9}-1000"),
+        ("x", lambda i: f"1900011{i % 9}-1000"),
         ("x", lambda i: f"192.0.2.{i % 9}"),
         ("x", lambda i: f"A{i}"),
         ("x", lambda i: f"MRN-{i % 25:06d}"),

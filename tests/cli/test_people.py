@@ -104,7 +104,7 @@ def test_the_starter_policy_drops_names_and_numbers_and_counts_people(bmatch):
 
 def test_every_id_of_an_export_is_flagged(bmatch):
     header = "PATID,patient_id,nhs_number,personnummer,subject_id,Patient,LNAME,notes,age\n"
-    row = "80{0},Q0{0},888000000{0},1901020{0}-200{0},2{0},A{0} B{0},B{0},fine,5{0}\n"
+    row = "80{0},Q0{0},888000000{0},1901021{0}-200{0},2{0},A{0} B{0},B{0},fine,5{0}\n"
     Path("in.csv").write_text(header + "".join(row.format(at // 3) for at in range(27)))
     assert json.loads(bmatch("inspect", "in.csv", "--json").stdout)["quasi"] == ["age"]
 

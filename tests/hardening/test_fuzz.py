@@ -59,6 +59,12 @@ READERS = {
     "numbers": (numbers, b"a\tb\n1,250.5\t-3e2\n12\t.5\n"),
     "decimal commas": (numbers, b"a;b\n1.250,5;-3\n1 000;0,5\n"),
     "policy": (read_policy, POLICY),
+    "newer policy": (
+        read_policy,
+        b"version: 2\nperson: p\nt_closeness: 0.2\ncolumns:\n  a: {generalize: 'bands:5:<9:90+'}\n"
+        b"  b: {generalize: {bands: [1, 5], fixed: yes, level: 1}, missing: [-9]}\n",
+    ),
+    "survey": (read_table, b"Id,Pets,,Sex\n,Cat,Dog,Response\n1,Cat,,F\n2,,Dog,M\n"),
     "hierarchy": (Hierarchy.read, b"Oslo;Norway;*\nBergen;Norway;*\nLund;Sweden;*\n"),
     "transactions": (read_transactions, b"# baskets\n1 2 3\n\n2,40\n7\n"),
     "named items": (lambda path: read_transactions(path, separator=","), b'tea,"milk"\nrye\n'),

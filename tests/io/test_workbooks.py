@@ -85,7 +85,7 @@ def test_zeros_that_only_a_format_shows_are_kept():
 def test_sheets():
     def more(book):
         book.active.title = "People"
-        book.create_sheet("Empty", 0)
+        book.create_sheet("Cover", 0).append(["Exported on Monday"])
         book.create_sheet("Secret", 0).append(["key"])
         book["Secret"].sheet_state = "hidden"
         book.create_sheet("Codes").append(["code"])
@@ -96,6 +96,7 @@ def test_sheets():
     assert [parse_table(raw, "f", sheet=s).table.column_names for s in ("codes", 4)] == [
         ["code"]
     ] * 2
+    assert parse_table(raw, "f", expected=["Code"]).table.column_names == ["code"]
     with pytest.raises(ValueError, match=r"no sheet 'x'; it has .*'People'"):
         parse_table(raw, "f", sheet="x")
     with pytest.raises(ValueError, match="--sheet applies to workbooks"):
