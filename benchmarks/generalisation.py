@@ -9,7 +9,7 @@ import numpy as np
 from bmatch.anonymity import Bands, Hierarchy, anonymize, verify
 
 from .generated_tables import census, drawn_k, one_hot
-from .harness import Row, case, data_path, measured
+from .harness import Row, case, data_path, measured, timed
 from .real_tables import arx_adult, bank, forms_of
 
 
