@@ -4,7 +4,9 @@ from importlib import import_module
 from typing import Any
 
 from .cover.solve import b_edge_cover
+from .exact.infeasible import InfeasibleError
 from .graph import Graph
+from .matching.bipartite import BipartiteMatching, bipartite_matching, linear_sum_assignment
 from .matching.solve import b_matching
 from .matching.submodular.callback import PartialMatching
 from .matching.submodular.solve import submodular_b_matching
@@ -26,6 +28,7 @@ from .selection.solve import maximize
 from .subgraph import Subgraph
 
 __all__ = [
+    "BipartiteMatching",
     "Budget",
     "ConcaveSum",
     "Coverage",
@@ -33,6 +36,7 @@ __all__ = [
     "Exemplars",
     "FacilityLocation",
     "Graph",
+    "InfeasibleError",
     "Influence",
     "Objective",
     "PartialMatching",
@@ -43,6 +47,8 @@ __all__ = [
     "TradeoffPoint",
     "b_edge_cover",
     "b_matching",
+    "bipartite_matching",
+    "linear_sum_assignment",
     "matching_tradeoff",
     "maximize",
     "random_partition",

@@ -17,7 +17,7 @@ def run_apart(name: str, program: list[str], question: Any, timeout: float | Non
         input=pickle.dumps(question),
         capture_output=True,
         timeout=timeout,
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
     )
     if finished.returncode:
         reason = finished.stderr.decode(errors="replace").strip().rpartition("\n")[2]

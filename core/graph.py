@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -21,7 +21,7 @@ from .validation import check_integer, check_integers
 class Graph:
     """An undirected weighted graph without self loops, in compressed sparse rows.
 
-    Build one with a `from_` method, which validates and copies its input; solvers then trust it.
+    The `from_` methods and the constructor validate and copy their input; solvers then trust it.
     Everywhere, self loops are ignored, duplicate entries add up and an edge given in one direction
     counts. Two directions with different weights are an error unless `symmetrize` says how to
     combine them: "max", "min", "mean" or "sum".
@@ -46,8 +46,22 @@ class Graph:
     spread: Blocks | None = None
 
     def __post_init__(self) -> None:
-        for array in (self.indptr, self.indices, self.weights):
-            frozen(array)
+        indptr, heads = (
+            check_integers("indptr", self.indptr),
+            check_integers("indices", self.indices),
+        )
+        weights, n = real_values("weights", np.asarray(self.weights)), indptr.size - 1
+        if indptr.ndim != 1 or n < 0 or indptr[0] != 0 or (np.diff(indptr) < 0).any():
+            raise ValueError("indptr must start at 0 and never fall, as in a CSR matrix")
+        if not heads.shape == weights.shape == (indptr[-1],) or heads.max(initial=-1) >= n:
+            raise ValueError(
+                f"indices and weights must have the {indptr[-1]} entries that indptr counts, and "
+                f"indices must be below {n}"
+            )
+        if self.labels is not None and np.shape(self.labels) != (n,):
+            raise ValueError(f"labels has shape {np.shape(self.labels)}; give {n}, one per vertex")
+        rows = symmetric_rows(arc_tails(indptr), heads, weights, n, None, self.labels, self.spread)
+        vars(self).update(vars(trusted_graph(*rows, self.labels, self.n_left, self.spread)))
 
     @classmethod
     def from_scipy(cls, A: Any, *, symmetrize: str | None = None) -> Graph:
@@ -62,7 +76,7 @@ class Graph:
                 f"an adjacency matrix must be square, not of shape {entries.shape}; use "
                 "Graph.from_bipartite to join rows to columns, or Graph.from_edges for an edge list"
             )
-        return cls(
+        return trusted_graph(
             *symmetric_rows(entries.row, entries.col, entries.data, entries.shape[0], symmetrize)
         )
 
@@ -97,7 +111,9 @@ class Graph:
             raise ValueError(f"vertex {largest} needs n of at least {largest + 1}, but n is {n}")
         if names is not None and names.shape != (n,):
             raise ValueError(f"labels has shape {names.shape}; give {n} of them, one per vertex")
-        return cls(*symmetric_rows(tails, heads, weights, int(n), symmetrize, names), labels=names)
+        return trusted_graph(
+            *symmetric_rows(tails, heads, weights, int(n), symmetrize, names), labels=names
+        )
 
     @classmethod
     def from_bipartite(cls, B: Any) -> Graph:
@@ -105,7 +121,9 @@ class Graph:
         entries = matrix_entries("B", B)
         p, q = entries.shape
         heads = entries.col + np.int64(p)
-        return cls(*symmetric_rows(entries.row, heads, entries.data, p + q, None), n_left=p)
+        return trusted_graph(
+            *symmetric_rows(entries.row, heads, entries.data, p + q, None), n_left=p
+        )
 
     @classmethod
     def from_networkx(
@@ -140,7 +158,7 @@ class Graph:
         blocks = Blocks(comm, np.cumsum([0, *heights]))
         tails = entries.row + np.int64(blocks.own.start)
         own = symmetric_rows(tails, entries.col, entries.data, widths[0], symmetrize, spread=blocks)
-        graph = cls(*own, spread=blocks)
+        graph = trusted_graph(*own, spread=blocks)
         # Counting the degrees takes all ranks, so it must not wait until one prints the graph.
         _ = graph.degrees
         return graph
@@ -171,6 +189,28 @@ class Graph:
         return f"Graph({self.n_vertices} vertices, {self.n_edges} edges)"
 
 
+def trusted_graph(
+    indptr: Ints,
+    indices: Ids,
+    weights: Floats,
+    labels: NDArray[Any] | None = None,
+    n_left: int | None = None,
+    spread: Blocks | None = None,
+) -> Graph:
+    """A Graph of our own arrays, which are valid already. It freezes them, and copies nothing."""
+    graph = object.__new__(Graph)
+    arrays = {"indptr": frozen(indptr), "indices": frozen(indices), "weights": frozen(weights)}
+    vars(graph).update(arrays, labels=labels, n_left=n_left, spread=spread)
+    return graph
+
+
+def changed(graph: Graph, **changes: Any) -> Graph:
+    """`dataclasses.replace` for changes that are valid already."""
+    return trusted_graph(
+        **{field.name: getattr(graph, field.name) for field in fields(graph)} | changes
+    )
+
+
 def as_graph(graph: Any, comm: mpi.Comm | None = None) -> Graph:
     """A Graph from a Graph, a square matrix, a NetworkX graph or a tuple (u, v) or (u, v, w).
 
@@ -195,7 +235,7 @@ def as_graph(graph: Any, comm: mpi.Comm | None = None) -> Graph:
 def keep_edges(graph: Graph, mask: Mask, n_threads: int) -> Graph:
     """The graph of the marked edges, on the same vertices."""
     indptr, indices, weights = _arcs.marked_rows(graph, mask, n_threads)
-    return replace(graph, indptr=indptr, indices=indices, weights=weights)
+    return changed(graph, indptr=indptr, indices=indices, weights=weights)
 
 
 def arc_name(graph: Graph, arc: int) -> str:

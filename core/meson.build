@@ -23,6 +23,7 @@ kernels += files('_arcs.pyx', '_cutoffs.pyx', '_runtime.pyx', '_watch.pyx')
 declarations += files('_csr.pxd', '_order.pxd', '_platform.pxd', '_ranking.pxd', '_sorting.pxd', '_watch.pxd')
 
 subdir('cover')
+subdir('exact')
 subdir('io')
 subdir('matching')
 subdir('prices')

@@ -1,9 +1,10 @@
 """The options that matchings and covers share."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from .arrays import Ints
 from .graph import Graph
@@ -42,14 +43,37 @@ def check_spread(
         )
 
 
-def check_b(b: ArrayLike, graph: Graph) -> Ints:
+def by_name(name: str, given: Any, labels: NDArray[Any] | None, n: int) -> Any:
+    """A dict or a pandas Series in the order of `labels`, or else of 0 to n - 1; the rest as it is.
+
+    A Series that only counts its rows goes by position, unless the labels are those same numbers.
+    """
+    is_series = hasattr(given, "index") and hasattr(given, "to_numpy") and np.ndim(given) == 1
+    if not (is_series or isinstance(given, Mapping)):
+        return given
+    wanted = list(range(n)) if labels is None else labels.tolist()
+    values = dict(given.items())
+    missing = [label for label in wanted if label not in values]
+    if is_series and (list(given.index) == wanted or (missing and list(values) == list(range(n)))):
+        return given.to_numpy()
+    if len(values) < len(given) or len(set(wanted)) < n:
+        raise ValueError(f"{name} goes by name, but a name occurs twice; give an array instead")
+    if is_series and labels is None and missing and len(given) == n:
+        return given.to_numpy()
+    if missing:
+        more = f" and {len(missing) - 1:,} more" * (len(missing) > 1)
+        raise ValueError(f"{name} goes by name, but has no value for {missing[0]!r}{more}")
+    return [values[label] for label in wanted]
+
+
+def check_b(b: Any, graph: Graph, name: str = "b") -> Ints:
     """One b for each vertex. On several ranks, each gives those of its own rows, or of all."""
     blocks, n = graph.blocks, graph.n_vertices
     if blocks.comm is None:
-        return check_counts("b", b, n, "vertex")
+        return check_counts(name, by_name(name, b, graph.labels, n), n, "vertex")
     with shared_errors(blocks.comm):
-        if np.shape(b) == (n,):
-            own = check_counts("b", b, n, "vertex")[blocks.own]
+        if isinstance(b, Mapping) or np.shape(b) == (n,):
+            own = check_counts(name, by_name(name, b, None, n), n, "vertex")[blocks.own]
         else:
-            own = check_counts("b", b, blocks.own.stop - blocks.own.start, "row of this rank")
+            own = check_counts(name, b, blocks.own.stop - blocks.own.start, "row of this rank")
     return blocks.join(own)

@@ -14,7 +14,7 @@ from . import _arcs
 from .arrays import Floats, Ints, Mask, frozen
 from .graph import Graph
 from .passes import marked_degrees
-from .result import describe_quality, relative_gap
+from .result import Optimum, describe_quality, relative_gap
 
 
 class Choice(NamedTuple):
@@ -60,8 +60,7 @@ class Subgraph:
             # Dropping the function releases the input graph.
             object.__setattr__(self, "_bound", self._bound(self))
         assert not callable(self._bound)
-        # Where the two meet, they still differ by the rounding of their sums.
-        return self.value if relative_gap(self.value, self._bound) < 1e-12 else float(self._bound)
+        return float(self._bound)
 
     @property
     def gap(self) -> float:
@@ -84,21 +83,25 @@ class Subgraph:
 def make_subgraph(
     choice: Choice,
     method: str,
-    bound: float | Callable[[Subgraph], float],
+    bound: float | Optimum | Callable[[Subgraph], float],
     n_threads: int,
     lam: float = 0.0,
+    sign: int = 1,
 ) -> Subgraph:
-    """The result for `choice`, whose value is its weight and `lam` for each edge."""
+    """The result for `choice`, whose value is its weight and `lam` for each edge.
+
+    An `Optimum` puts the bound above the value if `sign` is 1, and below if it is -1.
+    """
     graph, mask = choice
     edges, weights, sums = _arcs.marked_edges(graph, mask, n_threads)
     # Vertex by vertex, so that the rounding is the same on any number of ranks.
-    total = float(graph.blocks.share(sums).sum())
+    total = float(graph.blocks.share(sums).sum()) + lam * sum(graph.blocks.each(len(edges)))
     return Subgraph(
         frozen(edges),
         frozen(weights),
         frozen(marked_degrees(graph, mask, n_threads)),
-        total + lam * sum(graph.blocks.each(len(edges))),
+        total,
         method,
         graph.labels,
-        _bound=bound,
+        _bound=bound.bound(total, sign) if isinstance(bound, Optimum) else bound,
     )

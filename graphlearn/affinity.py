@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.graph import Graph
+from ..core.graph import Graph, trusted_graph
 from . import _rows
 from .rows import Rows
 
@@ -52,4 +52,4 @@ class LocalGaussian:
     def within(self, distances: Graph, n_threads: int) -> Graph:
         """The affinities of a graph on the fitted points."""
         weights = self.between(Rows.from_graph(distances), self.scales, n_threads).weights
-        return Graph(distances.indptr, distances.indices, weights)
+        return trusted_graph(distances.indptr, distances.indices, weights)

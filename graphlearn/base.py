@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..core.arrays import Floats, Ints
-from ..core.graph import Graph
+from ..core.graph import Graph, trusted_graph
 from ..core.progress import Progress
 from ..core.subgraph import Subgraph
 from ..core.threads import resolve_threads
@@ -275,7 +275,7 @@ class DegreeConstrainedGraph(
     def _weighted_graph(self) -> Graph:
         """The fitted graph with similarities on its edges."""
         rows = self._weigh(Rows.from_graph(self.graph_), self._gaussian.scales, self._weight_mode())
-        return Graph(rows.indptr, rows.indices, rows.weights)
+        return trusted_graph(rows.indptr, rows.indices, rows.weights)
 
     def _votes(self, X: Any) -> Any:
         """The weights with which the fitted samples speak for new points; a copy has one voice."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core._arcs import transfer_mask
 from ..core.arrays import Ints
-from ..core.graph import Graph, keep_edges
+from ..core.graph import Graph, changed, keep_edges
 from ..core.progress import Progress
 from ._augment import augment
 from .affinity import LocalGaussian
@@ -56,4 +56,4 @@ def fill_matching(
 def _costs(candidates: Graph, gaussian: LocalGaussian, n_threads: int) -> Graph:
     """So steep in the scaled length that many short edges cost less than one long one."""
     affinities = replace(gaussian, sharpness=1.0).within(candidates, n_threads)
-    return replace(affinities, weights=affinities.weights**-4.0)
+    return changed(affinities, weights=affinities.weights**-4.0)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import breadth_first_order
 
 from ..core.arrays import Floats, Ints
-from ..core.graph import Graph
+from ..core.graph import Graph, trusted_graph
 from . import _rows
 from .block_cg import BlockCG
 from .components import label_components
@@ -44,7 +44,7 @@ class Propagator:
         self.n_classes, self.n_threads = n_classes, n_threads
         self.n_components, self.components = label_components(graph)
         if graph.n_edges:
-            graph = Graph(graph.indptr, graph.indices, graph.weights / graph.weights.max())
+            graph = trusted_graph(graph.indptr, graph.indices, graph.weights / graph.weights.max())
         strengths = self._product(graph, np.ones((graph.n_vertices, 1)))[:, 0]
         self.strengths = np.where(strengths > 0, strengths, 1.0)
         self.roots = np.sqrt(self.strengths)
@@ -135,7 +135,7 @@ class Propagator:
 
     def _scaled(self, graph: Graph, factor: float, divisors: Floats) -> Graph:
         arrays = graph.indptr, graph.indices, graph.weights
-        return Graph(*arrays[:2], _rows.scaled(*arrays, factor, divisors, self.n_threads))
+        return trusted_graph(*arrays[:2], _rows.scaled(*arrays, factor, divisors, self.n_threads))
 
     def _product(self, graph: Graph, dense: Floats) -> Floats:
         dense = np.ascontiguousarray(dense)

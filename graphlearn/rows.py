@@ -12,7 +12,7 @@ from sklearn import get_config
 
 from ..core import _arcs
 from ..core.arrays import Floats, Ids, Ints
-from ..core.graph import Graph
+from ..core.graph import Graph, trusted_graph
 from . import _rows
 
 
@@ -124,4 +124,4 @@ def _merge(a: Rows, b: Rows) -> Graph:
     merged = _arcs.merge_directions(
         a.indptr, a.indices, a.weights, b.indptr, b.indices, b.weights, "min"
     )
-    return Graph(*merged[:3])
+    return trusted_graph(*merged[:3])

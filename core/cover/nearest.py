@@ -1,20 +1,18 @@
 """What follows from each vertex's b lightest edges: a cover, a pruning and a reduction."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._arcs import negated_weights
 from .._cutoffs import heaviest_cutoffs, mark_admitted
 from ..arrays import Floats, Ints, Mask
-from ..graph import Graph, keep_edges
+from ..graph import Graph, changed, keep_edges
 from ..matching.suitor import suitor
 from ..passes import marked_degrees
 from ..prices._sweep import reduced_weights
 
 
 def _negated(graph: Graph, n_threads: int) -> Graph:
-    return replace(graph, weights=negated_weights(graph, n_threads))
+    return changed(graph, weights=negated_weights(graph, n_threads))
 
 
 def nearest(graph: Graph, b: Ints, n_threads: int) -> Mask:
@@ -39,6 +37,6 @@ def prune(graph: Graph, b: Ints, n_threads: int) -> Graph:
 
 def via_matching(graph: Graph, b: Ints, n_threads: int) -> Mask:
     """For b <= 1: a greedy matching by savings, and the lightest edge of each vertex it misses."""
-    savings = replace(graph, weights=_savings(graph, b, n_threads))
+    savings = changed(graph, weights=_savings(graph, b, n_threads))
     matched = suitor(savings, b, n_threads)
     return matched | nearest(graph, b - marked_degrees(graph, matched, n_threads), n_threads)

@@ -1,6 +1,7 @@
 """The public entry to the cover solvers."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,20 @@ from numpy.typing import ArrayLike
 from .._arcs import transfer_mask
 from ..adjacency import vertex_name
 from ..arrays import Ints, Mask, complement
-from ..graph import Graph, as_graph, keep_edges
+from ..exact.clock import Clock
+from ..exact.infeasible import InfeasibleError
+from ..exact.route import solve_whole
+from ..exact.solve import heaviest
+from ..graph import Graph, as_graph, changed, keep_edges
 from ..limits import require_memory
 from ..mpi import Comm, shared_errors
 from ..options import check_b, check_spread, check_stopping
 from ..passes import marked_degrees, marked_weight
-from ..prices.auto import solve_with_prices
-from ..prices.exact import solve_exactly
+from ..prices.best import solve_best
 from ..prices.problem import Problem
 from ..prices.rounds import deferred_bound
 from ..progress import Progress
+from ..result import Optimum
 from ..subgraph import Choice, Subgraph, make_subgraph
 from ..threads import resolve_threads
 from ..validation import check_choice
@@ -69,13 +74,13 @@ def b_edge_cover(
     graph
         A `Graph`, a square matrix, a NetworkX graph or a tuple (u, v, w).
     b
-        One integer, or one per vertex.
+        One integer, one per vertex, or a dict or pandas Series by vertex name.
     method
         "auto": vertex prices guide the greedy and short augmentations, in near-linear time; never
-        worse than "mce". "exact": the optimum, through HiGHS. Within 3/2 of the optimum: "greedy",
-        "lazy_greedy", "constrained_greedy", "lse" and "primal_dual", which pick the same edges,
-        and "matching" (for b <= 1). Within 2: "mce", "nearest" and "static_lse". Within a factor
-        of the largest degree: "dual_feasible".
+        worse than "mce", and exact where that is as cheap. "exact": the optimum. Within 3/2 of the
+        optimum: "greedy", "lazy_greedy", "constrained_greedy", "lse" and "primal_dual", which pick
+        the same edges, and "matching" (for b <= 1). Within 2: "mce", "nearest" and "static_lse".
+        Within a factor of the largest degree: "dual_feasible".
     clip
         Lower b(v) to the degree of v where it is larger, which is otherwise an error.
     comm
@@ -125,28 +130,29 @@ def b_edge_cover(
         graph = keep_edges(graph, complement(negative), threads)
     problem = Problem(graph, demands, -1, threads, paid)
 
-    if method in _ON_PRUNED:
-        part = nearest.prune(graph, demands, threads) if prune else graph
-        choice = Choice(part, _ON_PRUNED[method](part, demands, threads))
-    elif method == "nearest":
-        choice = Choice(graph, nearest.nearest(graph, demands, threads))
+    def exactly(whole: Graph) -> Optimum:
+        negated = changed(whole, weights=-whole.weights)
+        return heaviest(negated, demands, whole.degrees, Clock(time_limit, progress), threads)
+
+    bound: float | Optimum | Callable[[Subgraph], float]
+    if method in ("auto", "exact"):
+        solvers = partial(solve_whole, graph, exactly), partial(mce, graph, demands, threads)
+        choice, bound = solve_best(problem, method, *solvers, tol, progress)
     else:
-        choice = mce(graph, demands, threads)
-    bound: float | Callable[[Subgraph], float]
-    if method == "auto":
-        choice, _, proven, _ = solve_with_prices(problem, choice, tol, progress)
-        bound = paid + proven
-    elif method == "exact":
-        choice, proven = solve_exactly(problem, choice, time_limit, progress)
-        bound = paid + proven
-    else:
+        if method in _ON_PRUNED:
+            part = nearest.prune(graph, demands, threads) if prune else graph
+            choice = Choice(part, _ON_PRUNED[method](part, demands, threads))
+        elif method == "nearest":
+            choice = Choice(graph, nearest.nearest(graph, demands, threads))
+        else:
+            choice = mce(graph, demands, threads)
         ratio = int(graph.degrees.max(initial=1)) if method == "dual_feasible" else 2
         bound = deferred_bound(problem, ratio, n_threads)
     if remove_redundant:
         choice = drop_redundant(keep_edges(*choice, threads), demands, threads)
     if negative is not None:
         choice = Choice(whole, negative | transfer_mask(*choice, whole, threads))
-    return make_subgraph(choice, method, bound, threads)
+    return make_subgraph(choice, method, bound, threads, sign=-1)
 
 
 def _demands(graph: Graph, b: ArrayLike, clip: bool) -> Ints:
@@ -155,9 +161,11 @@ def _demands(graph: Graph, b: ArrayLike, clip: bool) -> Ints:
     if len(short) and not clip:
         v = short[0]
         others = f" ({len(short) - 1} more vertices are short too)" if len(short) > 1 else ""
-        raise ValueError(
+        raise InfeasibleError(
             f"no cover exists: b is {demands[v]} at vertex {vertex_name(graph.labels, v)}, whose "
-            f"degree is {graph.degrees[v]}{others}; lower b, or cap it at the degree with clip=True"
+            f"degree is {graph.degrees[v]}{others}; lower b, or cap it at the degree with "
+            "clip=True",
+            short.astype(np.int32),
         )
     return np.minimum(demands, graph.degrees)
 

@@ -2,6 +2,7 @@ modules += files(
   '__init__.py',
   '_greedy.pyi',
   '_suitor.pyi',
+  'bipartite.py',
   'solve.py',
   'suitor.py',
   'tradeoff.py',

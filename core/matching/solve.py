@@ -1,23 +1,27 @@
 """The public entry to the matching solvers."""
 
+import warnings
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._arcs import transfer_mask
-from ..adjacency import MAX_WEIGHT
-from ..arrays import Ints
-from ..graph import Graph, as_graph
+from ..adjacency import MAX_WEIGHT, vertex_name
+from ..arrays import Ints, frozen
+from ..exact.clock import Clock
+from ..exact.route import solve_whole
+from ..exact.solve import heaviest
+from ..graph import Graph, as_graph, changed
 from ..limits import require_memory
 from ..mpi import Comm, shared_errors
 from ..options import check_b, check_spread, check_stopping
-from ..prices.auto import solve_with_prices
-from ..prices.exact import solve_exactly
+from ..prices.best import solve_best
 from ..prices.problem import Problem
 from ..prices.rounds import deferred_bound
 from ..progress import Progress
+from ..result import Optimum
 from ..subgraph import Choice, Subgraph, make_subgraph
 from ..threads import resolve_threads
 from ..validation import check_choice, check_real
@@ -29,7 +33,7 @@ METHODS = ("auto", "suitor", "greedy", "exact")
 
 def b_matching(
     graph: Any,
-    b: ArrayLike,
+    b: Any,
     *,
     method: str = "auto",
     lam: float = 0.0,
@@ -39,37 +43,54 @@ def b_matching(
     tol: float | None = None,
     time_limit: float | None = None,
     progress: Progress | None = None,
+    at_least: Any = 0,
+    minimize: bool = False,
 ) -> Subgraph:
     """Choose edges of the largest total weight, at most b(v) of them at each vertex v.
 
     Every method reaches at least half of the optimum, and the result's `bound` says how much more
-    it did. No edge of negative weight is chosen. The answer does not depend on the threads.
+    it did. An edge of negative weight is chosen only for `at_least` or `max_cardinality`. The
+    answer does not depend on the threads.
 
     Parameters
     ----------
-    graph
-        A `Graph`, a square matrix, a NetworkX graph or a tuple (u, v, w).
-    b
-        One integer, or one per vertex.
-    method
+    graph : Graph, square matrix, NetworkX graph or tuple (u, v, w)
+    b : int, array, dict or Series
+        The most edges at each vertex. A dict or a pandas Series gives them by name.
+    method : str
         "auto": vertex prices guide the greedy and short augmentations, in near-linear time; never
-        worse than "suitor". "greedy": the heaviest edge that fits, again and again, with equal
-        weights going to the smaller pair of vertices. "suitor": the same edges, in parallel and
-        without sorting. "exact": the optimum, through HiGHS.
-    lam
-        A reward for each edge, added to its weight in `value` and `bound` (but not in `weights`).
-        Larger rewards trade weight for more edges; see `matching_tradeoff`.
-    comm
-        An mpi4py communicator. Every rank calls with its own rows of the matrix (see
-        `Graph.from_rows`) and their b, and gets its share of the edges that one process would
-        choose. For "auto" and "suitor".
-    max_cardinality
-        Find the heaviest of the matchings with the most edges. This sets `lam` high enough, and
-        takes an exact solve, so "auto" then means "exact".
-    tol
+        worse than "suitor", and exact where that is as cheap. "greedy": the heaviest edge that
+        fits, again and again, with equal weights going to the smaller pair of vertices. "suitor":
+        the same edges, in parallel and without sorting. "exact": the optimum.
+    lam : float
+        A reward for each edge, which `value` and `bound` include (but not `weights`). Larger
+        rewards trade weight for more edges; see `matching_tradeoff`.
+    n_threads : int, optional
+    comm : mpi4py communicator, optional
+        Every rank calls with its own rows of the matrix (see `Graph.from_rows`) and their b, and
+        gets its share of the edges that one process would choose. For "auto" and "suitor".
+    max_cardinality : bool
+        Find the best of the matchings with the most edges. "auto" then means "exact".
+    tol : float, optional
         "auto" stops once `gap` is at most this (default 0.002), or no longer shrinks.
-    time_limit
+    time_limit : float, optional
         After about this many seconds, "exact" returns its best answer with the true gap.
+    progress : callable, optional
+        Called as `progress(stage, done, total)`.
+    at_least : int, array, dict or Series
+        The fewest edges at each vertex; `at_least=b` asks for exactly b. "auto" then means "exact".
+    minimize : bool
+        Take the weights as costs, from which `lam` is subtracted. With positive costs and neither
+        `at_least` nor `max_cardinality`, the cheapest matching is empty, which is warned of.
+
+    Returns
+    -------
+    Subgraph
+
+    Raises
+    ------
+    InfeasibleError
+        A ValueError that names vertices which cannot all have `at_least` edges.
 
     Examples
     --------
@@ -80,58 +101,71 @@ def b_matching(
     Subgraph(1 edges, value=3, bound=4, gap=25%)
     >>> b_matching(path, 1).edges.tolist()
     [[0, 1], [2, 3]]
+    >>> b_matching(path, 2, at_least=[0, 1, 1, 0], minimize=True).edges.tolist()
+    [[1, 2]]
     """
     with shared_errors(comm):
         check_choice("method", method, METHODS)
         lam = check_real("lam", lam, 0, MAX_WEIGHT)
-        if max_cardinality:
-            if lam or method not in ("auto", "exact"):
-                raise ValueError(
-                    "max_cardinality sets lam itself and needs method='exact'; for a fast answer "
-                    "with many edges, pass a large lam alone"
-                )
-            method = "exact"
-        tol, time_limit = check_stopping(method, tol, time_limit)
+        if max_cardinality and (lam or method not in ("auto", "exact")):
+            raise ValueError(
+                "max_cardinality takes no lam and needs method='exact'; for a fast answer with "
+                "many edges, pass a large lam alone"
+            )
         threads = resolve_threads(n_threads)
-    check_spread(comm, method, ("auto", "suitor"), (lam, tol))
+    check_spread(comm, method, ("auto", "suitor"), (lam, tol, max_cardinality, minimize))
     graph = as_graph(graph, comm)
-    limits = np.minimum(check_b(b, graph), graph.degrees)
+    most, least = check_b(b, graph), check_b(at_least, graph, "at_least")
+    for v in np.flatnonzero(least > most)[:1]:
+        name = vertex_name(graph.labels, v)
+        raise ValueError(f"at_least is {least[v]} at vertex {name}, where b is only {most[v]}")
+    if least.any() and method not in ("auto", "exact"):
+        raise ValueError(f"at_least needs method='exact' or 'auto', not {method!r}")
+    limits, is_limited = np.minimum(most, graph.degrees), max_cardinality or least.any()
+    method = "exact" if is_limited else method
     with shared_errors(comm):
+        tol, time_limit = check_stopping(method, tol, time_limit)
         _check_memory(graph, limits, method)
-    if max_cardinality:
-        lam = cardinality_reward(graph, limits)
-    rewarded = replace(graph, weights=graph.weights + lam) if lam else graph
+    if minimize:
+        graph = changed(graph, weights=0.0 - graph.weights)
+
+    def exactly(whole: Graph) -> Optimum:
+        clock = Clock(time_limit, progress)
+        return heaviest(whole, least, most, clock, threads, lam, bool(max_cardinality))
+
+    rewarded = changed(graph, weights=graph.weights + lam) if lam else graph
     problem = Problem(rewarded, limits, 1, threads)
 
-    if method == "greedy":
-        plain = Choice(graph, greedy(graph, limits, -lam))
-    else:
+    def plainly() -> Choice:
         plain = suitor_choice(graph, limits, threads, -lam)
-    if method in ("greedy", "suitor"):
-        return make_subgraph(plain, method, deferred_bound(problem, 2, n_threads), threads, lam)
-    if lam:
-        plain = Choice(rewarded, transfer_mask(*plain, graph, threads))
-    if method == "auto":
-        choice, _, bound, _ = solve_with_prices(problem, plain, tol, progress)
+        return Choice(rewarded, transfer_mask(*plain, graph, threads)) if lam else plain
+
+    if is_limited:
+        found = solve_whole(graph, exactly)
+        result = make_subgraph(Choice(graph, found.mask), method, found, threads, lam)
+    elif method in ("auto", "exact"):
+        solvers = partial(solve_whole, graph, exactly), plainly
+        choice, bound = solve_best(problem, method, *solvers, tol, progress)
+        if lam:
+            choice = Choice(graph, transfer_mask(*choice, graph, threads))
+        result = make_subgraph(choice, method, bound, threads, lam)
     else:
-        choice, bound = solve_exactly(problem, plain, time_limit, progress)
-    if lam:
-        choice = Choice(graph, transfer_mask(*choice, graph, threads))
-    return make_subgraph(choice, method, bound, threads, lam)
+        if method == "greedy":
+            choice = Choice(graph, greedy(graph, limits, -lam))
+        else:
+            choice = suitor_choice(graph, limits, threads, -lam)
+        result = make_subgraph(choice, method, deferred_bound(problem, 2, n_threads), threads, lam)
+    if minimize and graph.n_edges and limits.any() and not result.degrees.any():
+        warnings.warn(
+            "the cheapest matching is empty; ask for edges with at_least or max_cardinality=True",
+            stacklevel=2,
+        )
+    return _negated(result) if minimize else result
 
 
-def cardinality_reward(graph: Graph, b: Ints) -> float:
-    """A `lam` at which one more edge is worth any loss of weight.
-
-    An augmenting path drops k edges and adds k + 1, where k can be all but one of the edges of a
-    largest matching. That loses at most k (heaviest - lightest) - lightest.
-    """
-    if graph.n_edges == 0:
-        return 0.0
-    lightest, heaviest = float(graph.weights.min()), float(graph.weights.max())
-    most_edges = int(b.sum()) // 2
-    margin = (heaviest - lightest) or abs(lightest) or 1.0
-    return max(0.0, max(most_edges - 1, 0) * (heaviest - lightest) - lightest + margin)
+def _negated(result: Subgraph) -> Subgraph:
+    weights, value = frozen(0.0 - result.weights), 0.0 - result.value
+    return replace(result, weights=weights, value=value, _bound=lambda _: 0.0 - result.bound)
 
 
 def _check_memory(graph: Graph, b: Ints, method: str) -> None:

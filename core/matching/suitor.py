@@ -1,14 +1,13 @@
 """The greedy b-matching, found in parallel."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from .._arcs import open_edges, transfer_mask
 from ..arrays import Floats, Ids, Ints, Mask
-from ..graph import Graph, keep_edges
+from ..graph import Graph, changed, keep_edges
 from ..passes import marked_degrees
 from ..subgraph import Choice
 from ._suitor import Suitor
@@ -25,7 +24,7 @@ def suitor(graph: Graph, b: Ints, n_threads: int, least: float = 0.0) -> Mask:
 def suitor_choice(graph: Graph, b: Ints, n_threads: int, least: float = 0.0) -> Choice:
     """The same edges as a graph of their own, which spares passes over a mask of all arcs."""
     indptr, indices, weights = _settled(graph, b, n_threads, least).rows()
-    matching = replace(graph, indptr=indptr, indices=indices, weights=weights)
+    matching = changed(graph, indptr=indptr, indices=indices, weights=weights)
     return Choice(matching, np.ones(len(indices), np.uint8))
 
 

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..graph import as_graph
+from ..arrays import Ints
+from ..graph import Graph, as_graph
+from ..options import check_b
 from ..subgraph import Subgraph
-from ..validation import check_choice, check_counts, check_integer
-from .solve import b_matching, cardinality_reward
+from ..validation import check_choice, check_integer
+from .solve import b_matching
 
 
 class TradeoffPoint(NamedTuple):
@@ -42,7 +44,7 @@ def matching_tradeoff(
     check_choice("method", method, ("auto", "exact"))
     check_integer("max_solves", max_solves, 2)
     graph = as_graph(graph)
-    limits = np.minimum(check_counts("b", b, graph.n_vertices, "vertex"), graph.degrees)
+    limits = np.minimum(check_b(b, graph), graph.degrees)
     points: list[TradeoffPoint] = []
 
     def solve(lam: float) -> TradeoffPoint:
@@ -52,7 +54,7 @@ def matching_tradeoff(
         points.append(TradeoffPoint(lam, len(found.edges), float(found.weights.sum()), found))
         return points[-1]
 
-    stretches = deque([(solve(0.0), solve(cardinality_reward(graph, limits)))])
+    stretches = deque([(solve(0.0), solve(_cardinality_reward(graph, limits)))])
     while stretches and len(points) < max_solves:
         low, high = stretches.popleft()
         if high.cardinality - low.cardinality > 1 and low.weight > high.weight:
@@ -65,3 +67,17 @@ def matching_tradeoff(
         if not curve or point.cardinality > curve[-1].cardinality:
             curve.append(point)
     return curve
+
+
+def _cardinality_reward(graph: Graph, b: Ints) -> float:
+    """A `lam` at which one more edge is worth any loss of weight.
+
+    An augmenting path drops k edges and adds k + 1, where k can be all but one of the edges of a
+    largest matching. That loses at most k (heaviest - lightest) - lightest.
+    """
+    if graph.n_edges == 0:
+        return 0.0
+    lightest, heaviest = float(graph.weights.min()), float(graph.weights.max())
+    most_edges = int(b.sum()) // 2
+    margin = (heaviest - lightest) or abs(lightest) or 1.0
+    return max(0.0, max(most_edges - 1, 0) * (heaviest - lightest) - lightest + margin)

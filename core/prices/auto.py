@@ -1,19 +1,18 @@
 """The default solver: price sweeps, the greedy on reduced weights, then short augmentations."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arcs import transfer_mask
 from ..arrays import Floats, Mask
-from ..graph import Graph, keep_edges
+from ..graph import Graph, changed, keep_edges
 from ..matching.suitor import make_maximal, suitor
 from ..mpi import shared_errors
 from ..progress import Progress
 from ..subgraph import Choice
 from .augment import augment
-from .problem import Problem
+from .problem import ROUNDING, Problem
 from .rounds import MIN_ROUNDS, N_ROUNDS, Round, price_rounds
 
 DEFAULT_TOL = 0.002
@@ -52,7 +51,7 @@ def solve_with_prices(
             if sign * (candidate_value := problem.value(candidate)) > sign * value:
                 choice, value = candidate, candidate_value
         stalled = number + 1 >= MIN_ROUNDS and abs(bound - value) >= (1 - _STALL) * distance
-        done = stalled or problem.gap(value, proven) <= max(tol, 1e-12)
+        done = stalled or problem.gap(value, proven) <= max(tol, 10 * ROUNDING)
         with shared_errors(problem.graph.blocks.comm):
             if progress is not None:
                 progress("rounds of prices", N_ROUNDS if done else number + 1, N_ROUNDS)
@@ -61,7 +60,7 @@ def solve_with_prices(
     # The plain method is within a factor 2, which can say more than prices that are stuck.
     proven = problem.tighter(bound, plain_value * 2.0**sign)
     if choice is not plain:
-        choice = _complete(problem, choice)
+        choice = complete(problem, choice)
     return Certified(choice, problem.value(choice), proven, prices)
 
 
@@ -69,7 +68,7 @@ def _greedy(problem: Problem, found: Round) -> tuple[Graph, Mask]:
     part = found.shortlist
     order = np.where(part.weights < 0, -np.inf, found.order)
     least = -np.finfo(np.float64).max
-    return part, suitor(replace(part, weights=order), problem.room(part), problem.n_threads, least)
+    return part, suitor(changed(part, weights=order), problem.room(part), problem.n_threads, least)
 
 
 def _extend(problem: Problem, found: Round, choice: Choice) -> tuple[Graph, Mask]:
@@ -81,7 +80,7 @@ def _extend(problem: Problem, found: Round, choice: Choice) -> tuple[Graph, Mask
     return part, problem.flip(transfer_mask(*choice, part, threads))
 
 
-def _complete(problem: Problem, choice: Choice) -> Choice:
+def complete(problem: Problem, choice: Choice) -> Choice:
     """Leave no edge that a matching could add, or a cover spare."""
     part, mask = choice
     if problem.sign > 0:

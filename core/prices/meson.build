@@ -4,7 +4,7 @@ modules += files(
   '_sweep.pyi',
   'augment.py',
   'auto.py',
-  'exact.py',
+  'best.py',
   'highs.py',
   'problem.py',
   'rounds.py',

@@ -13,6 +13,9 @@ from ..result import relative_gap
 from ..subgraph import Choice
 from ._sweep import excess
 
+# The share of a sum's terms by which a bound is rounded outward: 4,500 roundings of each.
+ROUNDING = 1e-12
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -44,16 +47,21 @@ class Problem:
         return marked_weight(*choice, self.n_threads)
 
     def bound(self, prices: Floats) -> float:
-        """The bound that `prices` prove, before any rounding."""
-        beyond = excess(self.graph, prices, self.sign, self.n_threads)
-        return float((self.b * prices + self.sign / 2 * beyond).sum())
+        """The bound that `prices` prove. In a cover's, large terms cancel."""
+        paid = float((self.b * prices).sum())
+        beyond = float(excess(self.graph, prices, self.sign, self.n_threads).sum()) / 2
+        return paid + self.sign * (beyond + ROUNDING * beyond)
 
     def tighter(self, *bounds: float) -> float:
-        """The best of some bounds, rounded if every solution has a whole value."""
+        """The best of some bounds, rounded outward, and back if every solution has a whole value.
+
+        So it meets a value only if that is the optimum, however large one of the weights is.
+        """
         best = min(self.sign * bound for bound in bounds)
+        best += ROUNDING * (abs(best) + abs(self.offset))
         if self._whole_weights and math.isfinite(best):
-            best = min(best, math.floor(best + 1e-6 + 1e-12 * abs(best)))
-        return float(self.sign * best)
+            best = math.floor(best)
+        return float(self.sign * best) + 0.0
 
     @cached_property
     def _whole_weights(self) -> bool:

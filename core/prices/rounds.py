@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..graph import Graph, keep_edges
+from ..graph import Graph, changed, keep_edges
 from ..subgraph import Subgraph
 from ..threads import resolve_threads
 from ._sweep import first_prices, jittered_weights, reduced_weights, shortlist, sweep
@@ -50,7 +50,7 @@ def price_rounds(problem: Problem) -> Iterator[Round]:
         order = None
         if number == _ANNEALED_ROUND:
             for amount, count in _ANNEALING:
-                jittered = replace(part, weights=jittered_weights(part, amount, threads))
+                jittered = changed(part, weights=jittered_weights(part, amount, threads))
                 improve(jittered, prices, count)
             order = reduced_weights(jittered, prices, threads)
         improve(part, prices, n_sweeps)
@@ -60,7 +60,7 @@ def price_rounds(problem: Problem) -> Iterator[Round]:
         if order is None:
             # Ties that go by index pile the edges on a few vertices, so later rounds scatter them.
             scattered = jittered_weights(part, 1e-9, threads) if number else part.weights
-            order = reduced_weights(replace(part, weights=scattered), prices, threads)
+            order = reduced_weights(changed(part, weights=scattered), prices, threads)
         yield Round(prices, bound, part, order)
         if number != _ANNEALED_ROUND or problem.sign * bound < problem.sign * best[1]:
             best = prices, bound
@@ -91,7 +91,7 @@ def deferred_bound(
         if by_prices is None:
             # The process may have forked since the solve.
             by_prices = price_bound(replace(problem, n_threads=resolve_threads(n_threads)))
-        by_ratio = (result.value - offset) * float(ratio) ** problem.sign
+        by_ratio = problem.tighter((result.value - offset) * float(ratio) ** problem.sign)
         return offset + (min if problem.sign > 0 else max)(by_prices, by_ratio)
 
     return bound

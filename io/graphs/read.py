@@ -2,10 +2,9 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 from ...core.adjacency import SYMMETRIZE_RULES
-from ...core.graph import Graph
+from ...core.graph import Graph, changed
 from ...core.validation import check_choice
 from ..atomic import StrPath
 from ..text import read_text, source_name
@@ -62,7 +61,7 @@ def read_graph(
         graph = Graph.from_edges(*entries[:3], symmetrize=symmetrize, labels=entries.labels)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
-    return replace(graph, n_left=entries.n_left)
+    return changed(graph, n_left=entries.n_left)
 
 
 def _detect(data: bytes, name: str) -> str:

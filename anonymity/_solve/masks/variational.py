@@ -21,6 +21,7 @@ from ....core import Graph, b_edge_cover
 from ....core.adjacency import symmetric_rows
 from ....core.arrays import Floats, Ids, Ints
 from ....core.cover.solve import METHODS as COVER_METHODS
+from ....core.graph import trusted_graph
 from ....core.limits import require_memory
 from ....core.progress import Progress
 from ....core.validation import check_choice, check_integer, check_real
@@ -130,7 +131,7 @@ class Variational:
         n, blocks = len(self.table), self.blocks
         if self.is_spread:
             rows = symmetric_rows(tails, heads, weights, n, None, spread=blocks)
-            return Graph(*rows, spread=blocks)
+            return trusted_graph(*rows, spread=blocks)
         return Graph.from_edges(blocks.join(tails), blocks.join(heads), blocks.join(weights), n)
 
     def step(self, state: State, n_threads: int, progress: Progress | None) -> State:

@@ -1,11 +1,9 @@
 """Upper bounds on a submodular objective, from linear b-matchings that lie above it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...graph import Graph, arc_tails
+from ...graph import Graph, arc_tails, changed
 from ...prices.problem import Problem
 from ...prices.rounds import price_bound
 from ...subgraph import Subgraph
@@ -41,7 +39,7 @@ def concave_bound(
             for end in (tails, heads)
         )
         bounds.append(
-            offset + _matching_bound(replace(graph, weights=np.array(linear)), b, n_threads)
+            offset + _matching_bound(changed(graph, weights=np.array(linear)), b, n_threads)
         )
     return float(min(bounds))
 

@@ -10,6 +10,7 @@ from ..._watch import Watch
 from ...arrays import Ints
 from ...graph import Graph, arc_name, as_graph
 from ...limits import require_memory
+from ...options import by_name, check_b
 from ...subgraph import Choice, Subgraph, make_subgraph
 from ...threads import resolve_threads
 from ...validation import check_choice, check_counts, check_real
@@ -122,10 +123,12 @@ def submodular_b_matching(
 
 def _limits(graph: Graph, b: ArrayLike, side: str) -> Ints:
     if check_choice("side", side, ("both", "left", "right")) == "both":
-        return np.minimum(check_counts("b", b, graph.n_vertices, "vertex"), graph.degrees)
+        return np.minimum(check_b(b, graph), graph.degrees)
     if graph.n_left is None:
         raise ValueError(f"side={side!r} needs a graph made by Graph.from_bipartite")
     limits = graph.degrees.copy()
-    limited = limits[: graph.n_left] if side == "left" else limits[graph.n_left :]
-    np.minimum(limited, check_counts("b", b, len(limited), f"{side} vertex"), out=limited)
+    half = slice(graph.n_left) if side == "left" else slice(graph.n_left, None)
+    limited = limits[half]
+    given = by_name("b", b, None if graph.labels is None else graph.labels[half], len(limited))
+    np.minimum(limited, check_counts("b", given, len(limited), f"{side} vertex"), out=limited)
     return limits

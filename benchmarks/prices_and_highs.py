@@ -1,4 +1,4 @@
-"""The optimum: prices decide most edges, and HiGHS the rest."""
+"""A peer for general b, the method of version 0.1: prices decide most edges, HiGHS the rest."""
 
 import math
 import time
@@ -6,16 +6,16 @@ import time
 import numpy as np
 import scipy.sparse as sp
 
-from .._arcs import transfer_mask
-from ..graph import Graph, arc_tails
-from ..limits import require_memory
-from ..passes import marked_degrees
-from ..progress import Progress
-from ..subgraph import Choice
-from ._sweep import reduced_weights
-from .auto import solve_with_prices
-from .highs import solve_programme
-from .problem import Problem
+from bmatch.core._arcs import transfer_mask
+from bmatch.core.graph import Graph, arc_tails
+from bmatch.core.limits import require_memory
+from bmatch.core.passes import marked_degrees
+from bmatch.core.prices._sweep import reduced_weights
+from bmatch.core.prices.auto import solve_with_prices
+from bmatch.core.prices.highs import solve_programme
+from bmatch.core.prices.problem import Problem
+from bmatch.core.progress import Progress
+from bmatch.core.subgraph import Choice
 
 # What the gap is scaled to, which makes HiGHS's absolute tolerance of 1e-6 a relative 1e-9.
 _SCALED_GAP = 1000.0
@@ -35,7 +35,7 @@ def solve_exactly(
     choice, value, bound, prices = solve_with_prices(problem, plain, 0.0, progress)
     ideal = problem.bound(prices)
     rounding = 1e-13 * (abs(ideal) + float((problem.b * prices).sum()))
-    if sign * (bound - value) <= rounding:
+    if sign * (bound - value) <= 30 * rounding:
         return choice, value
     gap = sign * (ideal - value) + rounding
 

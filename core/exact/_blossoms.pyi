@@ -1,0 +1,1 @@
+BYTES_PER_VERTEX: int
