@@ -8,11 +8,11 @@ import scipy.sparse as sp
 
 from bmatch.core._arcs import transfer_mask
 from bmatch.core.graph import Graph, arc_tails
+from bmatch.core.highs import solve_programme
 from bmatch.core.limits import require_memory
 from bmatch.core.passes import marked_degrees
 from bmatch.core.prices._sweep import reduced_weights
 from bmatch.core.prices.auto import solve_with_prices
-from bmatch.core.prices.highs import solve_programme
 from bmatch.core.prices.problem import Problem
 from bmatch.core.progress import Progress
 from bmatch.core.subgraph import Choice

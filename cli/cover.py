@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from .graph_options import graph_options, solve_file
+from .graph_options import GraphJob, graph_options
 
 
 @click.command("cover")
@@ -17,11 +17,12 @@ from .graph_options import graph_options, solve_file
 @click.option("--clip", is_flag=True, help="Lower b to a vertex's degree where it is larger.")
 @click.option("--remove-redundant", is_flag=True, help="Drop edges that both ends can spare.")
 @graph_options
-def command(**options: Any) -> None:
+def command(*, b: int | None, **options: Any) -> None:
     """Choose light edges of GRAPH, at least b at each vertex.
 
     GRAPH is an edge list, or a Matrix Market, METIS or DIMACS file, plain or gzipped.
     """
     from ..core import b_edge_cover
 
-    solve_file(b_edge_cover, **options)
+    job = GraphJob(options, has_limit=b is not None)
+    job.solve(b_edge_cover, job.limits(-1 if b is None else b), **options)

@@ -70,6 +70,8 @@ def _with_flags(message: str, command: click.Command | None) -> str:
     for option in command.params if command else []:
         if isinstance(option, click.Option):
             flag = max(option.opts, key=len)
+            for other in option.secondary_opts:
+                message = message.replace(f" {option.name}=False", f" {other}")
             value = "True" if option.is_flag else ""
             spelled = flag if option.is_flag else f"{flag} "
             message = re.sub(rf"(?<![\w'\"/-]){option.name}={value}", spelled, message)

@@ -1,5 +1,6 @@
 """From the entries that a caller gives to the validated, symmetric rows of a graph."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,15 @@ from .limits import require_memory
 from .validation import check_choice
 
 MAX_VERTICES = 2**31 - 2
+WHOLE = 2**53  # doubles hold every whole number up to this
 SYMMETRIZE_RULES = ("max", "min", "mean", "sum")
 
 # Solvers add weights, prices and multiples of both; below this none of those sums overflows.
 MAX_WEIGHT = 1e280
+
+
+class DirectionsDiffer(ValueError):
+    """The two directions of an edge have different weights."""
 
 
 def vertex_name(labels: NDArray[Any] | None, v: int) -> str:
@@ -25,6 +31,9 @@ def vertex_name(labels: NDArray[Any] | None, v: int) -> str:
 
 
 def real_values(name: str, values: NDArray[Any]) -> Floats:
+    is_wide = values.dtype.kind in "iu" and values.itemsize == 8 and values.size
+    if is_wide and max(int(values.max()), -int(values.min())) > WHOLE:
+        warnings.warn(f"{name} is rounded to doubles, which are whole up to 2^53", stacklevel=2)
     if values.dtype.kind in "biufO":
         try:
             return values.astype(np.float64, copy=False)
@@ -35,7 +44,7 @@ def real_values(name: str, values: NDArray[Any]) -> Floats:
 
 def matrix_entries(name: str, matrix: Any) -> sp.coo_array:
     if not sp.issparse(matrix):
-        dense = np.asarray(matrix)
+        dense = np.asarray(matrix.filled(0) if np.ma.isMaskedArray(matrix) else matrix)
         if dense.ndim == 0:
             raise TypeError(
                 f"{name} must be a matrix, not a {type(matrix).__name__}; read_graph reads files"
@@ -67,7 +76,7 @@ def symmetric_rows(
         )
         if conflict is not None:
             a, b = (vertex_name(labels, end) for end in conflict[:2])
-            raise ValueError(
+            raise DirectionsDiffer(
                 f"edge ({a}, {b}) weighs {conflict[2]} but ({b}, {a}) weighs {conflict[3]}; "
                 "say how to combine the directions with symmetrize='max', 'min', 'mean' or 'sum'"
             )

@@ -9,6 +9,7 @@ modules += files(
   'arrays.py',
   'blocks.py',
   'graph.py',
+  'highs.py',
   'limits.py',
   'mpi.py',
   'options.py',

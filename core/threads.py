@@ -34,6 +34,11 @@ def _is_forked(pid: int) -> bool:
     return bool(int(flags) & _FORKED_WITHOUT_EXEC)
 
 
+def is_forked() -> bool:
+    """Whether this process is a forked child, in which the parent's thread pools would hang."""
+    return _is_forked(os.getpid())
+
+
 @functools.cache
 def _node_cpus() -> int:
     cpus = os.cpu_count() or 1
@@ -59,7 +64,7 @@ def resolve_threads(n_threads: int | None = None) -> int:
     """
     if n_threads is not None:
         n_threads = min(check_integer("n_threads", n_threads, 1), MAX_THREADS)
-    if not _runtime.has_openmp() or _is_forked(os.getpid()):
+    if not _runtime.has_openmp() or is_forked():
         return 1
     if n_threads is not None:
         return n_threads

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...core.arrays import Flags, Ids, Ints
-from ...core.prices.highs import solve_programme
+from ...core.highs import solve_programme
 from ...core.progress import Progress
 from .._table.column import example_rows, renumbered, row_ids
 from .._table.mix import Mix

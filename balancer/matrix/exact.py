@@ -5,7 +5,7 @@ import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ...core.arrays import Floats, Ids, Ints
-from ...core.prices.highs import solve_programme
+from ...core.highs import solve_programme
 from ..costs import CostMatrix
 
 _NODES = 200

@@ -136,7 +136,10 @@ def b_edge_cover(
 
     bound: float | Optimum | Callable[[Subgraph], float]
     if method in ("auto", "exact"):
-        solvers = partial(solve_whole, graph, exactly), partial(mce, graph, demands, threads)
+        solvers = (
+            partial(solve_whole, graph, exactly, progress),
+            partial(mce, graph, demands, threads),
+        )
         choice, bound = solve_best(problem, method, *solvers, tol, progress)
     else:
         if method in _ON_PRUNED:

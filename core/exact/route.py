@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Ints
 from ..graph import Graph, trusted_graph
 from ..mpi import shared_errors
+from ..progress import Progress
 from ..result import Optimum
 from .solve import sides_of
 
@@ -29,11 +30,15 @@ def is_cheap(graph: Graph, b: Ints) -> bool:
     return any(graph.blocks.each(whole is not None and sides_of(whole) is not None))
 
 
-def solve_whole(graph: Graph, solve: Callable[[Graph], Optimum]) -> Optimum:
+def solve_whole(
+    graph: Graph, solve: Callable[[Graph], Optimum], progress: Progress | None
+) -> Optimum:
     """On several ranks the first one solves, and each gets the marks of its own arcs."""
     whole, blocks = _on_first_rank(graph), graph.blocks
     with shared_errors(blocks.comm):
         found = Optimum(np.zeros(0, np.uint8), 0.0) if whole is None else solve(whole)
+        if whole is None and progress is not None:
+            progress("waiting for rank 0", 1, 1)
     if blocks.comm is None:
         return found
     cuts = np.cumsum(blocks.each(len(graph.indices)))[:-1]
@@ -49,6 +54,5 @@ def _on_first_rank(graph: Graph) -> Graph | None:
         np.concatenate(blocks.exchange([own] + [own[:0]] * (blocks.comm.size - 1)))
         for own in (graph.indices, graph.weights)
     )
-    if blocks.comm.rank > 0:
-        return None
-    return trusted_graph(np.r_[0, np.cumsum(graph.degrees)], indices, weights)
+    indptr = np.r_[0, np.cumsum(graph.degrees)]  # which takes all ranks too
+    return trusted_graph(indptr, indices, weights) if blocks.comm.rank == 0 else None

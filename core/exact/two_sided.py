@@ -32,7 +32,8 @@ class TwoSided:
     def __init__(self, graph: Graph, least: Ints, most: Ints, sides: Mask) -> None:
         self.graph, self.least, self.most = graph, least, most
         # Searches start on the side with less room, where each ends soonest.
-        is_tighter = most[sides == 0].sum() <= most[sides == 1].sum()
+        room = np.minimum(most, graph.degrees)
+        is_tighter = room[sides == 0].sum() <= room[sides == 1].sum()
         self.sides = sides if is_tighter else sides ^ np.uint8(1)
 
     def start(

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._watch import Watch
-from ..adjacency import MAX_WEIGHT, real_values
+from ..adjacency import MAX_WEIGHT, WHOLE, real_values
 from ..arrays import Floats, Ints, frozen
 from ..exact._dense import assign
 from ..exact.clock import Clock, OutOfTime
@@ -23,7 +23,6 @@ from ..threads import resolve_threads
 from ..validation import check_counts, check_real
 
 THREADED = 2**18  # costs, below which finding the number of threads takes longer than they save
-WHOLE = 2**53  # doubles hold every whole number up to this
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -242,7 +241,7 @@ def linear_sum_assignment(cost_matrix: Any, maximize: bool = False) -> tuple[Int
     Parameters
     ----------
     cost_matrix : 2-D array
-        inf forbids a pair, or -inf with `maximize`.
+        inf forbids a pair, or -inf with `maximize`. So does a masked cell, which SciPy ignores.
     maximize : bool
 
     Returns
@@ -262,6 +261,8 @@ def linear_sum_assignment(cost_matrix: Any, maximize: bool = False) -> tuple[Int
         matrix = np.asarray(cost_matrix, np.float64)
     if matrix.ndim != 2:
         raise ValueError(f"expected a matrix (2-D array), got a {matrix.ndim} array")
+    if np.ma.isMaskedArray(cost_matrix):
+        matrix = np.where(np.ma.getmask(cost_matrix), -np.inf if maximize else np.inf, matrix)
     if matrix.size == 0:
         return np.empty(0, np.intp), np.empty(0, np.intp)
     is_tall = matrix.shape[0] > matrix.shape[1]

@@ -141,10 +141,10 @@ def b_matching(
         return Choice(rewarded, transfer_mask(*plain, graph, threads)) if lam else plain
 
     if is_limited:
-        found = solve_whole(graph, exactly)
+        found = solve_whole(graph, exactly, progress)
         result = make_subgraph(Choice(graph, found.mask), method, found, threads, lam)
     elif method in ("auto", "exact"):
-        solvers = partial(solve_whole, graph, exactly), plainly
+        solvers = partial(solve_whole, graph, exactly, progress), plainly
         choice, bound = solve_best(problem, method, *solvers, tol, progress)
         if lam:
             choice = Choice(graph, transfer_mask(*choice, graph, threads))

@@ -5,7 +5,6 @@ modules += files(
   'augment.py',
   'auto.py',
   'best.py',
-  'highs.py',
   'problem.py',
   'rounds.py',
 )

@@ -15,10 +15,10 @@ _B_NAMES = ("b", "limit", "capacity", "demand", "degree")
 _VERTEX_NAMES = ("vertex", "node", "id", "name")
 
 
-def read_b(path: StrPath, graph: Graph, default: int | None = None) -> Ints:
+def read_b(path: StrPath, graph: Graph, defaults: Ints) -> Ints:
     """Read lines "vertex b", or one b a line in the order of `graph.labels`, from `read_graph`.
 
-    `default` stands for the vertices that the file leaves out.
+    `defaults` stand for the vertices that the file leaves out; -1 is none.
     """
     assert graph.labels is not None
     name, n = source_name(path), graph.n_vertices
@@ -49,21 +49,21 @@ def read_b(path: StrPath, graph: Graph, default: int | None = None) -> Ints:
                 "of their ids, or put the vertex before each value"
             )
         return values
-    if graph.n_left is not None:
-        raise ValueError(
-            f"{name} names vertices, but the rows and columns of a matrix share their numbers; "
-            "give one value a line, first for the rows and then for the columns"
-        )
 
     cells = file.table.column(1 - of_b if len(row) == 2 else of_vertex)
     ids, places = number_vertices(cells)
-    listed = ids[places] if ids.dtype == graph.labels.dtype else cells.to_numpy()
-    labels = graph.labels if ids.dtype == graph.labels.dtype else graph.labels.astype(str)
+    listed = ids[places] if ids.dtype == graph.labels.dtype != object else cells.to_numpy()
+    labels = graph.labels if listed.dtype != object else graph.labels.astype(str)
     number_of = dict(zip(labels.tolist(), range(n), strict=True))
+    if len(number_of) < n:
+        raise ValueError(
+            f"{name} names vertices, but the two sides share their ids; give one value a line, "
+            "first for the rows and then for the columns"
+        )
     vertices = np.array([number_of.get(label, -1) for label in listed.tolist()], dtype=np.int64)
     for at in np.flatnonzero(vertices < 0)[:1]:
         raise ValueError(f"{file.place(at)}: the graph has no vertex {cells[at].as_py()!r}")
-    limits = np.full(n, -1 if default is None else min(default, 2**62), dtype=np.int64)
+    limits = defaults.copy()
     limits[vertices] = values
     for at in np.flatnonzero(limits[vertices] != values)[:1]:
         raise ValueError(

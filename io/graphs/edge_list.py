@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -10,18 +11,19 @@ import pyarrow.compute as pc
 
 from ..columns import default_name, find_columns, name_key
 from ..dialect import TableFile
+from ..missing import is_missing
 from ..numbers import is_number, parse_numbers
 from ..text import Text
-from .entries import Entries
+from .entries import Entries, both_sides
 from .listing import INTEGER, all_match, first_row, number_vertices, read_listing, without_first_row
+from .matrix import is_labelled_matrix, read_matrix
+from .roles import ROLES, UNNAMED, positions_of
 
-_ID = r"[ _]?(node|vertex)?[ _]?(id)?"
-_NUMBERED = r"(node|vertex|id|user)[ _]?"
-_ROLES = (
-    re.compile(rf"#? ?((source|src|from|start|origin|u){_ID}|{_NUMBERED}[1a])"),
-    re.compile(rf"(target|dst|dest|destination|to|end|v){_ID}|{_NUMBERED}[2b]"),
-    re.compile(r"(edge[ _])?(weights?|w|cost|distance|length|value|score|similarity)"),
-)
+_HEAD = 2000  # bytes in which a file says what kind it is
+_KONECT = re.compile(rb"\s*% (bip|a?sym) \w+")
+_COUNTS = re.compile(rb"(?:\s*+[#%].*+)*+\s*+((\d{1,10})[ \t]+(\d{1,12}))[ \t]*[\r\n]")
+_ATTRIBUTES = re.compile(rb"(?m)^[^\s{]+ [^\s{]+ \{('|\})")
+_WEIGHT = re.compile(rb"(?m) \{(?:.*'weight': (?:np\.\w+\()?([^,)}]+))?.*\}(?=\r?$)")
 
 
 def read_edge_list(
@@ -30,32 +32,84 @@ def read_edge_list(
     header: bool | None,
     columns: Sequence[str | int] | None,
     decimal: str | None,
+    bipartite: bool,
 ) -> Entries:
     if columns is not None and len(columns) not in (2, 3):
         raise ValueError("columns must name two vertex columns, and may add one of weights")
-    file = read_listing(text, name, decimal)
+    text, konect = _without_attributes(text, name), _KONECT.match(text.data[:_HEAD])
+    file = _after_counts(text, name, decimal) if header is None and not konect else None
+    file = file or read_listing(text, name, decimal)
     if file is None:
         raise ValueError(f"{name} lists no edges")
     row = first_row(file)
     if len(row) < 2:
         raise ValueError(f"{file.place(0)}: an edge needs two vertices, but the line has one word")
     wanted = None if columns is None else [str(column) for column in columns]
+    if header is not False and wanted is None and is_labelled_matrix(file):
+        return read_matrix(file, True)
+    if konect and wanted is None:
+        wanted = ["1", "2", "3"][: len(row)]
     guessed = header is None
     if header is None:
         header = _has_header(file, wanted or [])
     names = row if header else [default_name(position) for position in range(len(row))]
-    positions = _positions(file, names) if wanted is None else find_columns(names, wanted)
+    positions = positions_of(file, names) if wanted is None else find_columns(names, wanted)
     if header:
         file = without_first_row(file)
 
     tails, heads = (file.table.column(position) for position in positions[:2])
     if (empty := pc.index(pc.or_(pc.equal(tails, ""), pc.equal(heads, "")), True).as_py()) >= 0:
         raise ValueError(f"{file.place(empty)}: a vertex is missing")
-    labels, numbers = number_vertices(pa.chunked_array(tails.chunks + heads.chunks, pa.string()))
-    u, v = numbers.reshape(2, -1)
-    if labels.dtype == object and len(labels):
-        _check_names(file, labels, u, v, guessed and not header and len(positions) == 2)
-    return Entries(u, v, parse_numbers(file, positions[2]) if positions[2:] else None, labels)
+    used = tuple(names[position] for position in positions)
+    w = parse_numbers(file, positions[2]) if positions[2:] else None
+    if bipartite or (konect and konect[1] == b"bip"):
+        (left, u), (right, v) = number_vertices(tails), number_vertices(heads)
+        labels, v, n_left = both_sides(left, right), v + len(left), len(left)
+        for side in (left, right):
+            _check_case(file, side)
+    else:
+        labels, numbers = number_vertices(
+            pa.chunked_array(tails.chunks + heads.chunks, pa.string())
+        )
+        (u, v), n_left = numbers.reshape(2, -1), None
+        if labels.dtype == object and len(labels):
+            _check_names(file, labels, u, v, guessed and not header and len(positions) == 2)
+    return Entries(u, v, w, labels, n_left, used, used if header else ())
+
+
+def _without_attributes(text: Text, name: str) -> Text:
+    """NetworkX ends each line with a dict, of which only the weight counts."""
+    if not _ATTRIBUTES.search(text.data[:_HEAD]):
+        return text
+    if b"'weight'" not in text.data and b"{'" in text.data:
+        warnings.warn(
+            f"{name}: no attribute is called 'weight', so every edge weighs 1", stacklevel=2
+        )
+    return replace(text, data=_WEIGHT.sub(lambda found: b" " + (found[1] or b"1"), text.data))
+
+
+def _after_counts(text: Text, name: str, decimal: str | None) -> TableFile | None:
+    """The list below a first line that counts its vertices and edges, if the file is like that."""
+    counts = _COUNTS.match(text.data[:_HEAD])
+    if counts is None:
+        return None
+    n, m, rest = int(counts[2]), int(counts[3]), text.data[counts.end(1) :]
+    if not 0 < m <= max(rest.count(b"\n"), rest.count(b"\r")) <= m + _HEAD:
+        return None
+    file = read_listing(replace(text, data=text.data[: counts.start(1)] + rest), name, decimal)
+    if file is None or len(file.table) != m or len(file.table.columns) < 2:
+        return None
+    ends = file.table.columns[:2]
+    if not all(all_match(cells, INTEGER) for cells in ends):
+        return None
+    if max(pc.max(cells.cast(pa.int64())).as_py() for cells in ends) > n:
+        return None
+    warnings.warn(
+        f"{name}: the first line is read as {n} vertices and {m} edges; if it is an edge itself, "
+        "pass header=False",
+        stacklevel=2,
+    )
+    return file
 
 
 def _has_header(file: TableFile, wanted: list[str]) -> bool:
@@ -68,7 +122,12 @@ def _has_header(file: TableFile, wanted: list[str]) -> bool:
     below = file.table.slice(1).columns
     if any(pc.index(column, cell).as_py() >= 0 for column in below[:2] for cell in row[:2] if cell):
         return False
-    if sum(any(map(role.fullmatch, keys)) for role in _ROLES) >= 2:
+    if sum(any(map(role.fullmatch, keys)) for role in ROLES) >= 2 or (
+        len(row) > 2 and UNNAMED.fullmatch(keys[0])
+    ):
+        return True
+    # An edge of three cells has a number among them.
+    if len(row) > 2 and not any(is_number(cell) or is_missing(cell) for cell in row[1:]):
         return True
     if len(file.table) == 1:
         return False
@@ -77,30 +136,6 @@ def _has_header(file: TableFile, wanted: list[str]) -> bool:
     return any(
         not is_number(cell) and cell.lower() not in ("", "nan") and is_number(column[0].as_py())
         for cell, column in zip(row[2:], below[2:], strict=True)
-    )
-
-
-def _positions(file: TableFile, names: list[str]) -> list[int]:
-    """The columns of the two vertices and, if there is one, of the weight."""
-    keys = [name_key(name) for name in names]
-    tail, head, weight = (
-        [at for at, key in enumerate(keys) if role.fullmatch(key)] for role in _ROLES
-    )
-    if len(tail) == len(head) == 1:
-        ends = tail + head
-    elif len(names) - len(weight) >= 2 and len(names) <= 3:
-        ends = [at for at in range(len(names)) if at not in weight][:2]
-    else:
-        ends = []
-    others = [at for at in range(len(names)) if at not in ends]
-    if ends and len(others) <= 1:
-        return ends + others
-    if ends and len(weight) == 1:
-        return ends + weight
-    raise ValueError(
-        f"{file.place(0)}: it is not clear which of the {len(names)} columns hold the edge; "
-        "name the two vertices and the weight with columns=1,2,3, or another format with "
-        "format=metis"
     )
 
 
@@ -116,11 +151,7 @@ def _check_names(
             "which appear nowhere else; if it is a header, pass header=True",
             stacklevel=2,
         )
-    folded = pc.utf8_lower(labels).to_numpy(zero_copy_only=False)
-    order = np.argsort(folded, kind="stable")
-    for at in np.flatnonzero(folded[order][1:] == folded[order][:-1])[:1]:
-        first, second = labels[order[at : at + 2]]
-        warnings.warn(f"{file.name}: {first!r} and {second!r} are two vertices", stacklevel=2)
+    _check_case(file, labels)
     named = ~pc.match_substring_regex(labels, r"^-?\d+$").to_numpy(zero_copy_only=False)
     odd = np.flatnonzero(named[u] | named[v])
     if (
@@ -134,3 +165,13 @@ def _check_names(
             f"{file.place(odd[0])}: {stray!r} is not a vertex number, as the other ids are; mend "
             "the line, or give every vertex a name"
         )
+
+
+def _check_case(file: TableFile, labels: np.ndarray) -> None:
+    if labels.dtype != object or len(labels) == 0:
+        return
+    folded = pc.utf8_lower(labels).to_numpy(zero_copy_only=False)
+    order = np.argsort(folded, kind="stable")
+    for at in np.flatnonzero(folded[order][1:] == folded[order][:-1])[:1]:
+        first, second = labels[order[at : at + 2]]
+        warnings.warn(f"{file.name}: {first!r} and {second!r} are two vertices", stacklevel=2)

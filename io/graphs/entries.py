@@ -16,7 +16,20 @@ class Entries(NamedTuple):
     w: Floats | None
     labels: NDArray[Any]
     n_left: int | None = None
+    columns: tuple[str, ...] | None = None  # of an edge list: its vertices' and its weights'
+    names: tuple[str, ...] = ()  # what the file calls those, if it does
 
 
 def from_one(n: int) -> Ints:
     return np.arange(1, n + 1)
+
+
+def both_sides(left: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
+    """The ids of a bipartite graph. Numbers on one side stay numbers beside names on the other."""
+    return np.concatenate([left, right], dtype=left.dtype if left.dtype == right.dtype else object)
+
+
+def two_sided(entries: Entries) -> Entries:
+    """The arcs of a square matrix, from its rows to its columns."""
+    n = len(entries.labels)
+    return entries._replace(v=entries.v + n, labels=np.tile(entries.labels, 2), n_left=n)

@@ -1,5 +1,7 @@
 """Matrix Market files, sparse and dense. SciPy's reader would trust the sizes in the header."""
 
+import re
+
 import numpy as np
 
 from .entries import Entries, from_one
@@ -8,8 +10,8 @@ from .words import Words
 _BANNER = "'%%MatrixMarket matrix coordinate|array real|integer|pattern general|symmetric'"
 
 
-def read_matrix_market(data: bytes, name: str) -> Entries:
-    """A square matrix is an adjacency matrix; any other joins its rows to its columns."""
+def read_matrix_market(data: bytes, name: str, bipartite: bool, zeros: bool) -> Entries:
+    """A square matrix is an adjacency matrix unless `bipartite`; others join rows to columns."""
     banner = data[:1000].decode(errors="replace").lower().lstrip().splitlines() or [""]
     mark, kind, layout, field, symmetry, *_ = *banner[0].split(), *[""] * 5
     if (
@@ -19,8 +21,7 @@ def read_matrix_market(data: bytes, name: str) -> Entries:
         or symmetry not in ("general", "symmetric", "skew-symmetric")
     ):
         raise ValueError(f"{name}, line 1: expected {_BANNER}, found {banner[0][:80]!r}")
-    lines = Words.split(data, name, "%")
-    lines = lines[lines.counts > 0]
+    lines = _lines(data, name)
     body = lines[1:]
     if layout == "coordinate":
         p, q, count = lines.header(0, range(3, 4), "'rows columns entries'")
@@ -42,9 +43,22 @@ def read_matrix_market(data: bytes, name: str) -> Entries:
         # Column by column, and in a dense matrix a zero is no edge.
         whole = symmetry == "general"
         v, u = np.divmod(np.arange(count), max(p, 1)) if whole else np.triu_indices(p, skipped)
-        u, v, w = u[w != 0], v[w != 0], w[w != 0]
+        u, v, w = (each[(w != 0) | zeros] for each in (u, v, w))
     if symmetry == "skew-symmetric":
         u, v, w = np.r_[u, v], np.r_[v, u], np.r_[w, -w]
-    if p == q:
+    if symmetry == "symmetric" and bipartite:
+        u, v, w = np.r_[u, v[u != v]], np.r_[v, u[u != v]], np.r_[w, w[u != v]]
+    if p == q and not bipartite:
         return Entries(u, v, w, from_one(p))
     return Entries(u, v + p, w, np.r_[from_one(p), from_one(q)], p)
+
+
+def _lines(data: bytes, name: str) -> Words:
+    """Those with words. Network Repository puts the sizes behind the last comment's mark."""
+    lines = Words.split(data, name, "%")
+    lines = lines[lines.counts > 0]
+    sizes = re.search(rb"(?m)^%+([ \t]*\d+[ \t]+\d+[ \t]+(\d{1,18}))\s*^\s*\d", data[:10_000])
+    if sizes is None or int(sizes[2]) != len(lines):
+        return lines
+    lines = Words.split(data[: sizes.start()] + data[sizes.start(1) :], name, "%")
+    return lines[lines.counts > 0]

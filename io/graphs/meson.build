@@ -5,9 +5,11 @@ modules += files(
   'edge_list.py',
   'entries.py',
   'listing.py',
+  'matrix.py',
   'matrix_market.py',
   'metis.py',
   'read.py',
+  'roles.py',
   'words.py',
   'write.py',
 )

@@ -8,12 +8,21 @@ import pyarrow as pa
 from ...core.subgraph import Subgraph
 from ..atomic import StrPath
 from ..tables import Dialect, write_table
+from .entries import Entries
+
+_NAMES = ("source", "target", "weight")
 
 
-def write_edges(path: StrPath, result: Subgraph) -> None:
-    """Write source, target and weight by the graph's own ids, in the format that the name says."""
-    ids = pa.array(np.arange(len(result.degrees)) if result.labels is None else result.labels)
-    u, v = result.edges.T
-    table = pa.table({"source": ids.take(u), "target": ids.take(v), "weight": result.weights})
+def write_edges(path: StrPath, result: Subgraph, entries: Entries) -> None:
+    """Write by the input's own ids, sides and column names, in the format that `path` says."""
+    (u, v), n = result.edges.T, len(entries.labels)
+    if entries.columns and entries.n_left is None:
+        is_turned = ~np.isin(u * n + v, entries.u * n + entries.v)
+        u, v = np.where(is_turned, v, u), np.where(is_turned, u, v)
+    names = [*entries.names, *_NAMES[len(entries.names) :]]
+    ends = (
+        pa.array(entries.labels[end].tolist(), None if len(u) else pa.string()) for end in (u, v)
+    )
+    table = pa.table([*ends, result.weights], names if len(set(names) - {""}) == 3 else _NAMES)
     tabs = os.fspath(path).lower().removesuffix(".gz").endswith((".tsv", ".txt", ".edges"))
     write_table(path, table, Dialect(separator="\t" if tabs else ","))

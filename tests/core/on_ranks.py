@@ -5,7 +5,8 @@ import pytest
 import scipy.sparse as sp
 from mpi4py import MPI
 
-from bmatch.core import Graph, b_edge_cover, b_matching, mpi, submodular_b_matching
+from bmatch.core import Graph, InfeasibleError, b_edge_cover, b_matching, mpi, submodular_b_matching
+from bmatch.core.exact import route
 from bmatch.core.matching import suitor
 from tests.core import reference as ref
 
@@ -71,6 +72,12 @@ def check_errors():
 
 rng = np.random.default_rng(0)
 check_errors()
+EXACT = [*CALLS, (b_matching, {"max_cardinality": True, "minimize": True})]
+check_same(ref.random_graph(rng, 60, 300, "signed"), rng.integers(0, 5, 60), EXACT, 1)
+check_same(Graph.from_bipartite(rng.random((400, 350))), np.full(750, 2), CALLS[1::3], 2)
+with pytest.raises(InfeasibleError, match="odd parts"):
+    b_matching(sp.csr_array(np.ones((9, 9)))[own_rows(9)], 1, at_least=1, comm=comm)
+route.ANY_GRAPH = route.EASY_GRAPH = route.DENSE_MATRIX = -1
 suitor.WAVE_PROPOSALS = 200
 check_same(Graph.from_edges([], [], n=0), np.zeros(0, int), CALLS[::2], 1)
 check_same(ref.hub_graph(rng, 1500, 5000), rng.integers(0, 5, 1500), CALLS, 2)

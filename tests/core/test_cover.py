@@ -5,6 +5,8 @@ from bmatch.core import Graph, b_edge_cover
 from bmatch.core.cover.solve import METHODS
 from tests.core import reference as ref
 
+pytestmark = pytest.mark.usefixtures("prices_only")
+
 GREEDY = ["greedy", "lazy_greedy", "constrained_greedy", "lse", "primal_dual"]
 RATIOS = {
     **dict.fromkeys([*GREEDY, "matching"], 1.5),

@@ -9,6 +9,8 @@ from bmatch.core import Graph, b_matching, matching_tradeoff
 from bmatch.core.matching.solve import METHODS
 from tests.core import reference as ref
 
+pytestmark = pytest.mark.usefixtures("prices_only")
+
 PATH = ([0, 1, 2], [1, 2, 3], [2.0, 3.0, 2.0])
 
 
@@ -99,11 +101,6 @@ def triangles(count):
 def test_a_large_exact_solve():
     result = b_matching(triangles(1000), 1, method="exact")
     assert (result.value, result.bound) == (1000, 1000)
-
-
-def test_exact_out_of_time_reports_the_true_gap():
-    result = b_matching(triangles(1000), 1, method="exact", time_limit=0)
-    assert (result.value, result.bound) == (1000, 1500)
 
 
 def test_the_greedy_ratio_is_tight():

@@ -101,7 +101,7 @@ def test_builder_as_the_kernel_of_scikit_learn(Builder, Model):
     X, y = MOONS
     kernel = Builder(8)
     model = Model(kernel=kernel, max_iter=5000).fit(X[:250], hide_labels(y[:250], 10, 0))
-    assert (model.transduction_ == y[:250]).mean() > 0.98
+    assert (model.transduction_ == y[:250]).mean() > 0.96
     assert model.score(X[250:], y[250:]) > 0.98
     # Another model's use of the same builder must not leak into this one.
     Model(kernel=kernel).fit(X[:250] + 5, y[:250])

@@ -3,6 +3,7 @@
 import os
 import signal
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from bmatch import anonymity, balancer, core, graphlearn
 from bmatch.balancer.costs import CostMatrix
 from bmatch.balancer.matrix import complete
 from bmatch.balancer.matrix.exact import fewest_moves
+from bmatch.core import highs
 
 rng = np.random.default_rng(0)
 
@@ -26,9 +28,14 @@ def submodular_greedy():
 
 
 def exact_matching():
-    first = 3 * np.arange(100_000)
-    triangles = np.r_[first, first, first + 1], np.r_[first + 1, first + 2, first + 2]
-    return lambda: core.b_matching(triangles, 1, method="exact")
+    graph = core.Graph.from_edges(*rng.integers(0, 200_000, (2, 1_500_000)), symmetrize="max")
+    graph = core.Graph.from_scipy(sp.triu(graph.to_scipy()) * rng.random(200_000))
+    return lambda: core.b_matching(graph, 5, method="exact")
+
+
+def dense_assignment():
+    costs = np.outer(rng.random(4000), rng.random(4400))
+    return lambda: core.linear_sum_assignment(costs)
 
 
 def selection():
@@ -93,6 +100,7 @@ def interrupt(work, after=1.0):
 JOBS = [
     submodular_greedy,
     exact_matching,
+    dense_assignment,
     selection,
     neighbour_search,
     propagation,
@@ -109,12 +117,11 @@ def test_ctrl_c_stops(prepare):
     interrupt(prepare())
 
 
-def test_an_exact_solve_that_overruns_is_abandoned(monkeypatch):
-    monkeypatch.setattr("bmatch.core.prices.highs._GRACE_SECONDS", 0)
-    first = 3 * np.arange(5000)
-    triangles = np.r_[first, first, first + 1], np.r_[first + 1, first + 2, first + 2]
-    result = core.b_matching(triangles, 1, method="exact", time_limit=0.2)
-    assert result.value == 5000 <= result.bound <= 7500
+def test_a_programme_that_overruns_is_abandoned(monkeypatch):
+    monkeypatch.setattr(highs, "_GRACE_SECONDS", 0)
+    rows = rng.integers(0, 100, (6, 6000)).astype(float)
+    programme = np.zeros(6000), rows, rows.sum(axis=1) // 2, np.ones(6000)
+    assert highs.solve_programme(*programme, time.monotonic() + 0.05) == (None, -np.inf, False)
 
 
 def test_a_large_flow_runs_where_ctrl_c_can_end_it(monkeypatch):

@@ -1,7 +1,8 @@
 """Integer programmes through SciPy's HiGHS, in a way that Ctrl-C and a deadline can stop.
 
 HiGHS heeds no signal and can overrun its time limit, so a solve that is not over quickly moves to
-a process of its own. That process runs this file, whose top therefore imports no bmatch.
+a process of its own, as does any in a forked child, where its threads would hang. That process
+runs this file, whose top therefore imports no bmatch.
 """
 
 import math
@@ -32,15 +33,16 @@ def solve_programme(
     Returns the best x found by the `time.monotonic()` deadline, a lower bound on the cost, and
     whether x is optimal.
     """
+    from .apart import run_apart
+    from .threads import is_forked
+
     programme = costs, matrix, totals, upper
     outcome: Outcome = None, -math.inf, False
-    if len(costs) <= _QUICK_COLUMNS:
+    if len(costs) <= _QUICK_COLUMNS and not is_forked():
         outcome = _run(programme, min(deadline, time.monotonic() + _QUICK_SECONDS))
     seconds = deadline - time.monotonic()
     if outcome[2] or seconds <= 0:
         return outcome
-    from ..apart import run_apart
-
     timeout = seconds + _GRACE_SECONDS if seconds < 1e6 else None
     try:
         longer: Outcome = run_apart("HiGHS", [__file__], (programme, deadline), timeout)
