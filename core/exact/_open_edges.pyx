@@ -45,7 +45,7 @@ cdef class OpenEdges:
         """Marks on the `chosen` edges and on each vertex's best others. Ties are scattered."""
         result = np.array(chosen)
         cdef uint8_t[::1] marks = result
-        cdef int64_t u, i, at, arc, size
+        cdef int64_t u, at, arc, size
         cdef int64_t arcs[SPARE]
         cdef wide best[SPARE]
         with nogil:
@@ -54,7 +54,7 @@ cdef class OpenEdges:
                 arc = self.g.indptr[u] + <int64_t>(scramble(u) % <uint64_t>max(size, 1))
                 for at in range(SPARE):
                     best[at] = -NEVER
-                for i in range(size):
+                for _ in range(size):
                     arc, at = arc + 1 - size * (arc + 1 == self.g.indptr[u + 1]), SPARE - 1
                     if self.reduced(u, arc) > best[at] and not chosen[arc]:
                         while at and self.reduced(u, arc) > best[at - 1]:
