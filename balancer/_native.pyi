@@ -10,9 +10,13 @@ class Result(TypedDict):
     mean_load: float
     moves: int
     oversized_task: int
-    detail: int
+    off_rank_traffic: float
+    moved: float
 
 def assign(
     costs: Floats, request: Request, progress: Progress | None
-) -> tuple[Ids, Floats, Result]: ...
+) -> tuple[Ids, Floats, Floats, Result]: ...
 def lower_bound(costs: Floats, request: Request) -> tuple[Ints, Result]: ...
+def plan_schedule(
+    costs: Floats, request: Request, dynamic: float, progress: Progress | None
+) -> tuple[Ids, Ids, Ints, float, float]: ...

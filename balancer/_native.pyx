@@ -1,21 +1,25 @@
 """The C library, called with Ctrl-C and progress reports."""
 
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uintptr_t
+from libc.string cimport memcpy
 
 import numpy as np
 
 from ..core._watch cimport Watch
 
+from .limits import LimitError
+
 
 cdef extern from "bmatch.h" nogil:
     enum:
         BMATCH_OK
-        BMATCH_CAPS_TOO_SMALL
-        BMATCH_TOO_FEW_MOVES
         BMATCH_OVERFLOW
         BMATCH_NO_MEMORY
+        BMATCH_INFEASIBLE
+        BMATCH_NOT_FOUND
         BMATCH_SUBMODULAR
         BMATCH_UNLIMITED
+        BMATCH_EVEN
 
     ctypedef struct bmatch_options:
         int64_t max_tasks
@@ -28,6 +32,20 @@ cdef extern from "bmatch.h" nogil:
         int (*should_stop)(void*) noexcept nogil
         void* context
         int32_t method
+        const double* sizes
+        const double* capacity
+        const int32_t* block
+        const double* block_sizes
+        int64_t n_blocks
+        const uint8_t* pinned
+        const int32_t* apart
+        const int32_t* sources
+        const int32_t* targets
+        const double* bytes
+        int64_t n_messages
+        const double* move_costs
+        double max_moved
+        double* memory
 
     ctypedef struct bmatch_result:
         double makespan
@@ -35,90 +53,124 @@ cdef extern from "bmatch.h" nogil:
         double mean_load
         int64_t moves
         int64_t oversized_task
-        int64_t detail
+        double off_rank_traffic
+        double moved
+        double shortfall
+        int32_t limit
+        char explanation[252]
+
+    ctypedef struct bmatch_schedule:
+        int64_t n_bundles
+        int32_t* owner
+        int32_t* tasks
+        int64_t* starts
+        double makespan
+        double bound
 
     bmatch_options bmatch_default_options()
     int bmatch_assign(int64_t, const double*, int32_t, const bmatch_options*, int32_t*, double*,
                       bmatch_result*)
     int bmatch_lower_bound(int64_t, const double*, int32_t, const bmatch_options*, int64_t*,
                            bmatch_result*)
+    int bmatch_plan_schedule(int64_t, const double*, int32_t, double, const bmatch_options*,
+                             bmatch_schedule*, bmatch_result*)
+    void bmatch_free_schedule(bmatch_schedule*)
     const char* bmatch_status_message(int)
+
+# By enum bmatch_limit: the argument, and what to do about it.
+LIMITS = (
+    None,
+    ("max_tasks", "raise max_tasks, or add ranks"),
+    ("capacity", "raise the capacity, or add ranks"),
+    ("apart", "split the group, or add ranks"),
+    ("max_moves", "raise max_moves, or the limit that forces the moves"),
+)
 
 
 cdef int should_stop(void* watch) noexcept nogil:
     return (<Watch>watch).stopped()
 
 
-cdef const double* first(const double[::1] costs) noexcept nogil:
-    return &costs[0] if costs.shape[0] else NULL
+cdef void* address(array) except? NULL:
+    # Of a contiguous array; NumPy gives one even to an empty array, so only None is null.
+    return NULL if array is None else <void*><uintptr_t>array.ctypes.data
+
+
+cdef void set_limits(bmatch_options* options, limits) except *:
+    options.sizes = <double*>address(limits.sizes)
+    options.capacity = <double*>address(limits.capacity)
+    options.block = <int32_t*>address(limits.block)
+    options.block_sizes = <double*>address(limits.block_sizes)
+    options.n_blocks = 0 if limits.block is None else len(limits.block_sizes)
+    options.pinned = <uint8_t*>address(limits.pinned)
+    options.apart = <int32_t*>address(limits.apart)
+    options.sources = <int32_t*>address(limits.sources)
+    options.targets = <int32_t*>address(limits.targets)
+    options.bytes = <double*>address(limits.bytes)
+    options.n_messages = 0 if limits.bytes is None else len(limits.bytes)
+    options.move_costs = <double*>address(limits.move_costs)
 
 
 cdef bmatch_options options_of(request, Watch watch) except *:
     # The options point into the request's arrays, which must outlive them.
-    cdef const int64_t[::1] caps
-    cdef const double[::1] per_rank
-    cdef const int32_t[::1] previous
     cdef bmatch_options options = bmatch_default_options()
     if request.max_tasks is None:
         options.max_tasks = BMATCH_UNLIMITED
     elif not isinstance(request.max_tasks, str):
-        caps = request.max_tasks
-        options.rank_caps = &caps[0]
-    per_rank = request.speeds
-    options.speeds = &per_rank[0]
-    per_rank = request.initial_loads
-    options.initial_loads = &per_rank[0]
-    if request.previous is not None and len(request.previous):
-        previous = request.previous
-        options.previous = &previous[0]
-        if request.max_moves is not None:
-            options.max_moves = request.max_moves
+        options.rank_caps = <int64_t*>address(request.max_tasks)
+    elif request.max_tasks == "even":
+        options.max_tasks = BMATCH_EVEN
+    options.speeds = <double*>address(request.speeds)
+    options.initial_loads = <double*>address(request.initial_loads)
+    options.previous = <int32_t*>address(request.previous)
+    if isinstance(request.max_moves, int):
+        options.max_moves = request.max_moves
+    elif request.max_moves is not None:
+        options.max_moved, options.max_moves = request.max_moves, 0
     if request.tolerance is not None:
         options.tolerance = request.tolerance
     if request.method == "submodular":
         options.method = BMATCH_SUBMODULAR
+    if request.limits is not None:
+        set_limits(&options, request.limits)
     options.should_stop = should_stop
     options.context = <void*>watch
     return options
 
 
-cdef check(int status, int64_t detail, int64_t n_tasks, request):
-    if status == BMATCH_CAPS_TOO_SMALL:
-        raise ValueError(
-            f"max_tasks leaves room for {detail} of the {n_tasks} tasks; "
-            "raise it, or add ranks"
-        )
-    if status == BMATCH_TOO_FEW_MOVES:
-        raise ValueError(
-            f"bringing the previous assignment under the cap on tasks takes {detail} moves, "
-            f"but max_moves is {request.max_moves}; raise max_moves or max_tasks"
-        )
+cdef check(int status, const bmatch_result* result):
+    if status == BMATCH_OK:
+        return
+    message = bmatch_status_message(status).decode()
+    if result.limit:
+        limit, remedy = LIMITS[result.limit]
+        lead = {BMATCH_INFEASIBLE: f"{message}, which is proven: ", BMATCH_NOT_FOUND: f"{message}: "}
+        message = f"{lead.get(status, '')}{(<bytes>result.explanation).decode()}; {remedy}"
+        raise LimitError(message, limit, result.shortfall, status != BMATCH_NOT_FOUND)
     if status == BMATCH_OVERFLOW:
-        raise ValueError("the loads are too large for double precision; scale the costs down")
-    if status != BMATCH_OK:
-        error = MemoryError if status == BMATCH_NO_MEMORY else ValueError
-        raise error(bmatch_status_message(status).decode())
+        raise ValueError(f"{message}; scale the costs or sizes down")
+    raise (MemoryError if status == BMATCH_NO_MEMORY else ValueError)(message)
 
 
 def assign(const double[::1] costs, request, progress):
-    """The owners, the loads and the C result as a dict."""
+    """The owners, the loads, the ranks' memory and the C result as a dict."""
     cdef Watch watch = Watch(progress, "assigning tasks")
     cdef bmatch_options options = options_of(request, watch)
     cdef bmatch_result result
     cdef int32_t n_ranks = request.n_ranks
     cdef int64_t n_tasks = costs.shape[0]
     cdef int status
-    owner, loads = np.empty(n_tasks, dtype=np.int32), np.empty(n_ranks)
-    cdef int32_t[::1] owner_view = owner
-    cdef double[::1] loads_view = loads
+    owner, loads, memory = np.empty(n_tasks, dtype=np.int32), np.empty(n_ranks), np.empty(n_ranks)
+    cdef int32_t* owners = <int32_t*>address(owner)
+    cdef double* finish = <double*>address(loads)
+    options.memory = <double*>address(memory)
     with nogil:
         status = bmatch_assign(
-            n_tasks, first(costs), n_ranks, &options, &owner_view[0] if n_tasks else NULL,
-            &loads_view[0], &result,
+            n_tasks, &costs[0] if n_tasks else NULL, n_ranks, &options, owners, finish, &result
         )
     watch.finish()
-    check(status, result.detail, n_tasks, request)
-    return owner, loads, result
+    check(status, &result)
+    return owner, loads, memory, result
 
 
 def lower_bound(const double[::1] costs, request):
@@ -130,11 +182,44 @@ def lower_bound(const double[::1] costs, request):
     cdef int64_t n_tasks = costs.shape[0]
     cdef int status
     caps = np.empty(n_ranks, dtype=np.int64)
-    cdef int64_t[::1] caps_view = caps
+    cdef int64_t* most = <int64_t*>address(caps)
     with nogil:
         status = bmatch_lower_bound(
-            n_tasks, first(costs), n_ranks, &options, &caps_view[0], &result
+            n_tasks, &costs[0] if n_tasks else NULL, n_ranks, &options, most, &result
         )
     watch.finish()
-    check(status, result.detail, n_tasks, request)
+    check(status, &result)
     return caps, result
+
+
+cdef copied(const void* data, int64_t count, dtype):
+    array = np.empty(count, dtype)
+    memcpy(address(array), data, array.nbytes)
+    return array
+
+
+def plan_schedule(const double[::1] costs, request, double dynamic, progress):
+    """The fields of a C schedule: owner, tasks, starts, makespan and bound."""
+    cdef Watch watch = Watch(progress, "planning a schedule")
+    cdef bmatch_options options = options_of(request, watch)
+    cdef bmatch_result result
+    cdef bmatch_schedule schedule
+    cdef int32_t n_ranks = request.n_ranks
+    cdef int64_t n_tasks = costs.shape[0]
+    cdef int status
+    with nogil:
+        status = bmatch_plan_schedule(
+            n_tasks, &costs[0] if n_tasks else NULL, n_ranks, dynamic, &options, &schedule, &result
+        )
+    try:
+        watch.finish()
+        check(status, &result)
+        return (
+            copied(schedule.owner, n_tasks, np.int32),
+            copied(schedule.tasks, n_tasks, np.int32),
+            copied(schedule.starts, n_ranks + schedule.n_bundles + 1, np.int64),
+            schedule.makespan,
+            schedule.bound,
+        )
+    finally:
+        bmatch_free_schedule(&schedule)

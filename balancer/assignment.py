@@ -26,13 +26,21 @@ class Assignment:
     loads
         When each rank finishes: its initial load, plus its tasks' costs divided by its speed.
     bound
-        No assignment under the same caps and limit on moves has a smaller makespan.
+        No assignment within the same hard limits has a smaller makespan.
     mean_load
         The mean of `loads`, weighted by speed: what every rank would have in perfect balance.
     moves
         How many tasks left their previous rank.
     oversized_task
         The largest task, if it alone takes longer than the mean load; else None.
+    memory
+        Each rank's: its tasks' `sizes`, and once each of their blocks. None without either.
+    off_rank_traffic
+        The bytes of `traffic` between tasks on different ranks. None without `traffic`.
+    moved
+        The sum of `move_costs` over the tasks that moved; without them, their number.
+    uncapped_value
+        If the default cap on counts costs more than 1%, the makespan without it; else None.
     """
 
     owner: Ids
@@ -42,6 +50,10 @@ class Assignment:
     moves: int
     oversized_task: int | None
     method: str
+    memory: Floats | None = None
+    off_rank_traffic: float | None = None
+    moved: float | None = None
+    uncapped_value: float | None = None
     counts: Ints = field(init=False)
     """How many tasks each rank has."""
 
@@ -51,6 +63,10 @@ class Assignment:
         np.add.at(counts, frozen(self.owner), 1)
         object.__setattr__(self, "counts", frozen(counts))
         frozen(self.loads)
+        if self.moved is None:
+            object.__setattr__(self, "moved", float(self.moves))
+        if self.memory is not None:
+            frozen(self.memory)
 
     @property
     def n_ranks(self) -> int:
@@ -73,13 +89,17 @@ class Assignment:
 
     @property
     def advice(self) -> str | None:
-        """What to do about a task that alone keeps the ranks from balancing, if there is one."""
-        if self.oversized_task is None:
-            return None
-        return (
-            f"task {self.oversized_task} alone takes longer than the mean load, so no assignment "
-            "can balance the ranks; if tasks are divisible, cut them up with split_tasks"
-        )
+        """What to do if the default cap, or a task alone, keeps the ranks from balancing."""
+        remarks = []
+        if self.uncapped_value is not None:
+            remarks.append(f"{cost_of_cap(self)}; pass max_tasks=None if counts do not matter")
+        if self.oversized_task is not None:
+            remarks.append(
+                f"task {self.oversized_task} alone takes longer than the mean load, so no "
+                "assignment can balance the ranks; if tasks are divisible, cut them up with "
+                "split_tasks"
+            )
+        return ". Also, ".join(remarks) or None
 
     @cached_property
     def _by_rank(self) -> tuple[Ints, Ints]:
@@ -98,3 +118,12 @@ class Assignment:
             f"Assignment({len(self.owner)} tasks on {self.n_ranks} ranks, "
             f"{describe_quality(self.value, self.bound)}{note})"
         )
+
+
+def cost_of_cap(result: Assignment) -> str:
+    """What the default cap has cost a result that has an `uncapped_value`."""
+    assert result.uncapped_value is not None
+    return (
+        "the default cap, which keeps the numbers of tasks even, makes the makespan "
+        f"{result.value:.6g}, and without it {result.uncapped_value:.6g} is reached"
+    )

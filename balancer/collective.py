@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 from ..core import mpi
 from ..core.arrays import Floats, Ids, Ints, frozen
 from ..core.result import describe_quality
-from . import _native
 from .assignment import Assignment
 from .costs import CostMatrix, check_any_costs, count_tasks
-from .request import REBALANCING_TOLERANCE, Request, make_request
-from .solve import solve
+from .limits import PER_TASK, LimitError
+from .request import REBALANCING_TOLERANCE, TRAFFIC_TOLERANCE, Request, make_request
+from .solve import solve, solve_once
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,7 +121,7 @@ def _gather_costs(comm: mpi.Comm, mine: Floats | CostMatrix, matrix: bool) -> Fl
 
 def _fingerprint(request: Request) -> bytes:
     digest = hashlib.sha256()
-    for value in vars(request).values():
+    for value in [*{**vars(request), "limits": None}.values(), *(request.limits or ())]:
         digest.update(value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode())
     return digest.digest()
 
@@ -131,26 +131,57 @@ def _solve_from(held: Ids, costs: Floats | CostMatrix, request: Request) -> Assi
     result = solve(costs, request, None)
     if request.previous is not None:
         return result
-    if request.method == "auto" and _is_legal(held, costs, request):
-        paid = costs.costs_at(held) if isinstance(costs, CostMatrix) else costs
-        loads = request.loads(held, paid)
-        tolerance = REBALANCING_TOLERANCE if request.tolerance is None else request.tolerance
-        if loads.max() <= result.value * (1 + tolerance):
-            return dataclasses.replace(
-                result,
-                owner=held,
-                loads=loads,
-                bound=min(result.bound, float(loads.max())),
-                mean_load=float(np.average(loads, weights=request.speeds)),
-            )
-    return dataclasses.replace(result, moves=int(np.count_nonzero(result.owner != held)))
+    if request.method == "auto" and (unmoved := _as_placed(held, costs, request)) is not None:
+        default = REBALANCING_TOLERANCE if result.off_rank_traffic is None else TRAFFIC_TOLERANCE
+        tolerance = default if request.tolerance is None else request.tolerance
+        if result.off_rank_traffic is None:
+            is_good = unmoved.value <= result.value * (1 + tolerance)
+        else:
+            is_good = unmoved.value <= max(result.value, result.bound * (1 + tolerance))
+            is_good &= (unmoved.off_rank_traffic or 0) <= result.off_rank_traffic
+        if is_good:
+            uncapped = result.uncapped_value
+            bound = min(result.bound, unmoved.value)
+            return dataclasses.replace(unmoved, bound=bound, uncapped_value=uncapped)
+    return dataclasses.replace(
+        result, moves=int(np.count_nonzero(result.owner != held)), moved=None
+    )
 
 
-def _is_legal(owner: Ids, costs: Floats | CostMatrix, request: Request) -> bool:
-    if isinstance(costs, CostMatrix) and len(costs.costs_at(owner)) < len(owner):
-        return False
-    caps = _native.lower_bound(np.zeros(len(owner)), request)[0]
-    return bool((np.bincount(owner, minlength=request.n_ranks) <= caps).all())
+def _as_placed(held: Ids, costs: Floats | CostMatrix, request: Request) -> Assignment | None:
+    """The assignment in which nothing moves, if that is legal."""
+    paid = costs.costs_at(held) if isinstance(costs, CostMatrix) else costs
+    if len(paid) < len(held):
+        return None
+    try:
+        return solve_once(paid, dataclasses.replace(request, previous=held, max_moves=0), None)
+    except LimitError:
+        return None
+
+
+def _with_all_tasks(
+    comm: mpi.Comm, options: dict[str, Any], counts: Sequence[int]
+) -> dict[str, Any]:
+    """The options, where those that each rank gave for its own tasks are joined."""
+    with mpi.shared_errors(comm):
+        rows = {
+            name: np.shape(options[name])[:1]
+            for name in (*PER_TASK, "traffic")
+            if options.get(name) is not None
+        }
+    everyones = comm.allgather(rows)
+    joined = dict(options)
+    for name in rows:
+        if [theirs.get(name) for theirs in everyones] != [(count,) for count in counts]:
+            continue
+        parts = mpi.allgather_objects(comm, options[name])
+        if name == "traffic":
+            import scipy.sparse as sp
+
+            joined[name] = sp.vstack([sp.coo_array(part) for part in parts])
+        else:
+            joined[name] = np.concatenate([part for part in parts if len(part)] or parts)
+    return joined
 
 
 def _grouped(keys: NDArray[Any], values: Ints, skipped: int) -> dict[int, Ints]:
@@ -171,12 +202,20 @@ def assign_collective(
 
     Parameters
     ----------
-    local_costs
+    local_costs : array of shape (local tasks,) or (local tasks, ranks)
         One number for each task that this rank holds, or a row of costs on every rank.
-    rebalance
-        Start from where the tasks are and move few of them; `max_moves` implies it.
-    options
-        Those of `assign`. Values per rank are for all ranks, and `previous` is for all tasks.
+    comm : mpi4py communicator
+    rebalance : bool
+        Start from where the tasks are and move few of them. `max_moves`, `move_costs` and `pinned`
+        imply it.
+    **options
+        Those of `assign`. Values per rank or block are for all of them, and `previous` is for all
+        tasks. `sizes`, `block`, `pinned`, `apart` and `move_costs` are for this rank's tasks or for
+        all, and so are the rows of `traffic`; its columns are the global numbers.
+
+    Returns
+    -------
+    LocalAssignment
     """
     with mpi.shared_errors(comm):
         mine = check_any_costs(local_costs, comm.size)
@@ -185,9 +224,13 @@ def assign_collective(
     if any(forms) and any(count and not form for count, form in zip(counts, forms, strict=True)):
         raise ValueError("some ranks passed a cost matrix and others one cost per task")
     offsets = np.append(0, np.cumsum(counts))
+    options = _with_all_tasks(comm, options, counts)
     with mpi.shared_errors(comm):
         held = np.repeat(np.arange(comm.size, dtype=np.int32), counts)
-        if (rebalance or options.get("max_moves") is not None) and options.get("previous") is None:
+        implied = any(
+            options.get(name) is not None for name in ("max_moves", "move_costs", "pinned")
+        )
+        if (rebalance or implied) and options.get("previous") is None:
             options["previous"] = held
         request = make_request(len(held), comm.size, **options)
     if len(set(comm.allgather(_fingerprint(request)))) > 1:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,8 @@ from numpy.typing import NDArray
 from ..core.arrays import Floats, Ids, Ints
 from ..core.limits import require_memory
 from ..core.validation import check_integer
-from .request import as_numbers, check_costs
+from .amounts import as_numbers, check_costs
+from .limits import is_sparse
 
 # Most of it is the graph for the submodular matching.
 _BYTES_PER_PAIR = 130
@@ -48,12 +48,6 @@ class CostMatrix(NamedTuple):
 
 def count_tasks(costs: Floats | CostMatrix) -> int:
     return costs.n_tasks if isinstance(costs, CostMatrix) else len(costs)
-
-
-def is_sparse(costs: Any) -> bool:
-    # Whoever has a sparse matrix has imported SciPy; the others need not wait for it.
-    sparse = sys.modules.get("scipy.sparse")
-    return sparse is not None and sparse.issparse(costs)
 
 
 def check_any_costs(costs: Any, n_ranks: int) -> Floats | CostMatrix:

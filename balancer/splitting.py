@@ -9,7 +9,8 @@ from ..core.arrays import Floats, Ints, frozen
 from ..core.limits import require_memory
 from ..core.validation import check_counts, check_real
 from . import _native
-from .request import check_costs, make_request
+from .amounts import check_costs
+from .request import make_request
 
 
 @dataclass(frozen=True, eq=False, repr=False)

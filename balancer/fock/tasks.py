@@ -10,7 +10,7 @@ from ...core.arrays import Floats, Ids, Ints, frozen
 from ...core.limits import require_memory
 from ...core.progress import Progress
 from ...core.validation import check_choice, check_counts, check_real
-from ..request import as_numbers
+from ..amounts import as_numbers
 from . import molecule
 from ._quartets import owned_costs
 

@@ -1,14 +1,9 @@
-/* The public functions: they run the stages in order. */
-#include "problem.h"
-
-/* Above this many tasks, differencing would take several times as long as all the rest. */
-#define DIFFERENCING_LIMIT (1 << 20)
-#define WIDE_GAP 1e-3
-#define REBALANCING_TOLERANCE 1e-3
+/* The public functions that assign: they choose between the plain solver and the one for limits. */
+#include "limited.h"
 
 bmatch_options bmatch_default_options(void) {
     return (bmatch_options){
-        .max_tasks = BMATCH_EVEN,
+        .max_tasks = BMATCH_AUTO_CAP,
         .max_moves = BMATCH_UNLIMITED,
         .tolerance = -1,
         .method = BMATCH_AUTO,
@@ -30,156 +25,34 @@ const char *bmatch_status_message(int status) {
     case BMATCH_OVERFLOW: return "the loads are too large for double precision";
     case BMATCH_NO_MEMORY: return "there is not enough memory";
     case BMATCH_INTERRUPTED: return "should_stop ended the call";
+    case BMATCH_BAD_SIZE: return "a size is negative, NaN or infinite";
+    case BMATCH_BAD_CAPACITY: return "a capacity is negative or NaN";
+    case BMATCH_BAD_BLOCK: return "an entry of block is neither a block nor -1";
+    case BMATCH_BAD_BLOCK_SIZE: return "a block's size is negative, NaN or infinite";
+    case BMATCH_BAD_PIN: return "a pinned task has no previous rank";
+    case BMATCH_BAD_GROUP: return "an entry of apart is below -1";
+    case BMATCH_BAD_MESSAGE:
+        return "an end of a message is no task, or its bytes are negative, NaN or infinite";
+    case BMATCH_BAD_MOVE_COST: return "a move cost is negative, NaN or infinite";
+    case BMATCH_INFEASIBLE: return "no assignment meets the limits";
+    case BMATCH_NOT_FOUND: return "no assignment within the limits was found, but one may exist";
+    case BMATCH_MPI_ERROR: return "a call to MPI failed";
     default: return "unknown status";
     }
 }
 
-/* Small problems are worth solving to the last digits; in large ones those cost the most. */
-static double tolerance_of(const bm_problem *problem) {
-    if (problem->options->tolerance >= 0) return problem->options->tolerance;
-    return problem->previous ? REBALANCING_TOLERANCE : bm_min(1e-13 * problem->n_tasks, 1e-6);
-}
-
-static int64_t find_oversized(const bm_problem *problem) {
-    if (problem->n_tasks == 0) return -1;
-    for (int32_t r = 0; r < problem->n_ranks; r++) {
-        const bm_rank *rank = &problem->ranks[r];
-        double alone = problem->tasks[0].cost / rank->speed;
-        if (rank->cap > 0 && alone <= problem->mean_load * (1 + BM_ROUNDING)) return -1;
-    }
-    return problem->tasks[0].id;
-}
-
-static int prepare(bm_problem *problem, int64_t n_tasks, const double *costs, int32_t n_ranks,
-                   bmatch_result *result) {
-    *result = (bmatch_result){.oversized_task = -1, .detail = -1};
-    int status = bm_set_up(problem, n_tasks, costs, n_ranks, &result->detail);
-    if (!status) status = bm_find_bound(problem);
-    if (status) return status;
-    problem->goal = problem->bound * (1 + bm_max(tolerance_of(problem), BM_ROUNDING));
-    result->bound = problem->bound;
-    result->mean_load = problem->mean_load;
-    result->oversized_task = find_oversized(problem);
-    return BMATCH_OK;
-}
-
-static bool any_rank_is_full(const bm_problem *problem) {
-    for (int32_t r = 0; r < problem->n_ranks; r++)
-        if (problem->ranks[r].count == problem->ranks[r].cap) return true;
-    return false;
-}
-
-static int32_t even_cap(const bm_problem *problem) {
-    return (problem->n_tasks - 1) / problem->n_ranks + 1;
-}
-
-/* Whether equal ranks with slack in their caps are more than `gap` above the bound. */
-static bool has_slack_and_gap(const bm_problem *problem, double gap) {
-    return problem->alike && problem->ranks[0].cap > even_cap(problem) &&
-           bm_makespan(problem) > problem->bound * (1 + gap);
-}
-
-/* With very few tasks a rank, even counts can be a shape that free search does not find. */
-static int solve_with_even_counts(bm_problem *problem) {
-    int32_t cap = problem->ranks[0].cap;
-    for (int32_t r = 0; r < problem->n_ranks; r++) problem->ranks[r].cap = even_cap(problem);
-    int status = bm_greedy(problem);
-    if (!status) status = bm_refine(problem);
-    for (int32_t r = 0; r < problem->n_ranks; r++) problem->ranks[r].cap = cap;
-    return status ? status : bm_refine(problem);
-}
-
-/* Gives the tasks the ranks in `owner`, which is by id, or none. */
-static void set_ranks(bm_problem *problem, const int32_t *owner) {
-    for (int32_t at = 0; at < problem->n_tasks; at++)
-        problem->tasks[at].rank = owner ? owner[problem->tasks[at].id] : -1;
-    bm_tally(problem);
-}
-
-static void get_ranks(const bm_problem *problem, int32_t *owner) {
-    for (int32_t at = 0; at < problem->n_tasks; at++)
-        owner[problem->tasks[at].id] = problem->tasks[at].rank;
-}
-
-/* Goes back to the assignment in `owner`, unless the present one beats it by the tolerance. */
-static void prefer(bm_problem *problem, const int32_t *owner, double makespan) {
-    double margin = bm_max(tolerance_of(problem), BM_ROUNDING);
-    if (bm_makespan(problem) * (1 + margin) >= makespan) set_ranks(problem, owner);
-}
-
-/* Lets `solve` start from nothing, and keeps its answer only if that is better. */
-static int challenge(bm_problem *problem, int (*solve)(bm_problem *)) {
-    if (bm_makespan(problem) <= problem->goal) return BMATCH_OK;
-    int32_t *present = bm_allocate(problem->n_tasks, sizeof(int32_t));
-    if (!present) return BMATCH_NO_MEMORY;
-    double makespan = bm_makespan(problem);
-    get_ranks(problem, present);
-    set_ranks(problem, NULL);
-    bm_problem fresh = *problem;
-    fresh.previous = NULL;
-    int status = solve(&fresh);
-    if (!status) prefer(problem, present, makespan);
-    free(present);
+/* The plain checks give only a count, in `detail`. */
+static int explained(int status, int64_t n_tasks, const bmatch_options *options,
+                     bmatch_result *result) {
+    double count = (double)result->detail, n = (double)n_tasks, most = (double)options->max_moves;
+    if (status == BMATCH_CAPS_TOO_SMALL)
+        bm_fall_short(result, BMATCH_LIMIT_TASKS, n - count,
+                      "max_tasks leaves room for %.0f of the %.0f tasks", count, n);
+    if (status == BMATCH_TOO_FEW_MOVES)
+        bm_fall_short(result, BMATCH_LIMIT_MOVES, count - most,
+                      "bringing the previous assignment under the cap on tasks takes %.0f moves, "
+                      "but max_moves is %.0f", count, most);
     return status;
-}
-
-static int solve_afresh(bm_problem *problem) {
-    int status = bm_greedy(problem);
-    if (status || problem->options->method == BMATCH_SUBMODULAR) return status;
-    if (!problem->alike && any_rank_is_full(problem))
-        status = challenge(problem, bm_greedy_by_room);
-    /* Differencing knows no caps, so it needs the slack. */
-    if (!status && problem->n_tasks <= DIFFERENCING_LIMIT &&
-        has_slack_and_gap(problem, BM_ROUNDING))
-        status = bm_try_differencing(problem);
-    if (!status) status = bm_refine(problem);
-    if (!status && has_slack_and_gap(problem, WIDE_GAP))
-        status = challenge(problem, solve_with_even_counts);
-    return status;
-}
-
-/* Infinite if the previous assignment leaves a task out or breaks a cap. */
-static double previous_makespan(const bm_problem *problem) {
-    int64_t placed = 0;
-    for (int32_t r = 0; r < problem->n_ranks; r++) {
-        if (problem->ranks[r].count > problem->ranks[r].cap) return INFINITY;
-        placed += problem->ranks[r].count;
-    }
-    return placed < problem->n_tasks ? INFINITY : bm_makespan(problem);
-}
-
-static int rebalance(bm_problem *problem) {
-    set_ranks(problem, problem->previous);
-    double before = previous_makespan(problem);
-    if (before <= problem->goal) return BMATCH_OK;
-    int status = bm_start_from_previous(problem);
-    if (!status) status = bm_refine(problem);
-    /* With no limit on moves, a rebalancing must not end worse than a fresh assignment. */
-    if (!status && problem->max_moves == problem->n_tasks)
-        status = challenge(problem, solve_afresh);
-    if (!status) prefer(problem, problem->previous, before);
-    return status;
-}
-
-/* Loads are summed again in the caller's order, free of the drift of many small updates. */
-static void report(bm_problem *problem, const double *costs, int32_t *owner, double *loads,
-                   bmatch_result *result) {
-    bm_rank *ranks = problem->ranks;
-    for (int32_t at = 0; problem->previous && at < problem->n_tasks; at++) {
-        int32_t home = problem->previous[problem->tasks[at].id];
-        result->moves += home >= 0 && home != problem->tasks[at].rank;
-    }
-    get_ranks(problem, owner);
-    for (int32_t r = 0; r < problem->n_ranks; r++) ranks[r].load = 0;
-    for (int32_t t = 0; t < problem->n_tasks; t++) ranks[owner[t]].load += costs[t];
-    for (int32_t r = 0; r < problem->n_ranks; r++) {
-        ranks[r].load = ranks[r].initial + ranks[r].load / ranks[r].speed;
-        if (loads) loads[r] = ranks[r].load;
-    }
-    result->makespan = bm_makespan(problem);
-    /* The two are summed in different orders, and so may cross in the last digits. */
-    if (result->bound <= result->makespan * (1 + 1e-9))
-        result->bound = bm_min(result->bound, result->makespan);
 }
 
 int bmatch_assign(int64_t n_tasks, const double *costs, int32_t n_ranks,
@@ -187,25 +60,36 @@ int bmatch_assign(int64_t n_tasks, const double *costs, int32_t n_ranks,
                   bmatch_result *result) {
     bmatch_options defaults = bmatch_default_options();
     bmatch_result unwanted;
-    bm_problem problem = {.options = options ? options : &defaults};
+    if (!options) options = &defaults;
     if (!result) result = &unwanted;
-    int status = prepare(&problem, n_tasks, costs, n_ranks, result);
-    if (!status && n_tasks > 0 && !owner) status = BMATCH_BAD_ARGUMENT;
-    if (!status) status = problem.previous ? rebalance(&problem) : solve_afresh(&problem);
-    if (!status) report(&problem, costs, owner, loads, result);
-    free(problem.tasks);
-    free(problem.ranks);
-    return status;
+    int status;
+    if (bm_has_limits(options)) {
+        bm_job job;
+        bm_open_job(&job, n_tasks, costs, n_ranks, options, result);
+        if (!job.status && n_tasks > 0 && !owner) job.status = BMATCH_BAD_ARGUMENT;
+        if (!job.status) bm_assign_limited(&job, owner, loads);
+        status = bm_close_job(&job);
+    } else {
+        status = bm_assign_plain(n_tasks, costs, n_ranks, options, owner, loads, result);
+        for (int32_t r = 0; !status && options->memory && r < n_ranks; r++) options->memory[r] = 0;
+    }
+    return explained(status, n_tasks, options, result);
 }
 
 int bmatch_lower_bound(int64_t n_tasks, const double *costs, int32_t n_ranks,
                        const bmatch_options *options, int64_t *caps, bmatch_result *result) {
-    if (!result) return BMATCH_BAD_ARGUMENT;
     bmatch_options defaults = bmatch_default_options();
-    bm_problem problem = {.options = options ? options : &defaults};
-    int status = prepare(&problem, n_tasks, costs, n_ranks, result);
-    for (int32_t r = 0; !status && caps && r < n_ranks; r++) caps[r] = problem.ranks[r].cap;
-    free(problem.tasks);
-    free(problem.ranks);
-    return status;
+    if (!options) options = &defaults;
+    if (!result) return BMATCH_BAD_ARGUMENT;
+    int status;
+    if (bm_has_limits(options)) {
+        bm_job job;
+        bm_open_job(&job, n_tasks, costs, n_ranks, options, result);
+        for (int32_t r = 0; !job.status && caps && r < n_ranks; r++)
+            caps[r] = job.pins.accounts[r].cap;
+        status = bm_close_job(&job);
+    } else {
+        status = bm_bound_plain(n_tasks, costs, n_ranks, options, caps, result);
+    }
+    return explained(status, n_tasks, options, result);
 }

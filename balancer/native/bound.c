@@ -216,6 +216,7 @@ static void round_up_to_unit(bm_problem *problem) {
     if (unit == 0) return;
     double units = ceil(problem->bound * speed / (double)unit * (1 - 100 * BM_ROUNDING));
     problem->bound = bm_max(problem->bound, units * (double)unit / speed);
+    problem->unit = (double)unit;
 }
 
 int bm_find_bound(bm_problem *problem) {

@@ -1,5 +1,5 @@
 /* The search for tasks that two ranks can trade so that both end below the heavier one's load. */
-#include "schedule.h"
+#include "layout.h"
 
 /* A quick search looks at about this many of the heavier rank's tasks. */
 #define SAMPLE 32
@@ -8,7 +8,7 @@
 
 /* Amounts are net work that passes from the heavy rank to the light one. */
 typedef struct {
-    bm_schedule *schedule;
+    bm_layout *layout;
     const bm_task *tasks;
     int32_t rank[2], count[2], slots[2];
     const int32_t *positions[2];
@@ -19,19 +19,19 @@ typedef struct {
     double enough;     /* with this gain the search can stop */
 } pair;
 
-static bool set_up(pair *two, bm_schedule *schedule, int32_t heavy, int32_t light) {
-    const bm_problem *problem = schedule->problem;
+static bool set_up(pair *two, bm_layout *layout, int32_t heavy, int32_t light) {
+    const bm_problem *problem = layout->problem;
     const bm_rank *giver = &problem->ranks[heavy], *taker = &problem->ranks[light];
     double difference = giver->load - taker->load, least = 4 * BM_ROUNDING * giver->load;
-    schedule->work += 4;
+    layout->work += 4;
     if (difference <= 2 * least || giver->count == 0 || taker->cap == 0) return false;
     *two = (pair){
-        .schedule = schedule,
+        .layout = layout,
         .tasks = problem->tasks,
         .rank = {heavy, light},
         .count = {giver->count, taker->count},
         .slots = {giver->cap - giver->count, taker->cap - taker->count},
-        .positions = {schedule->lists[heavy].positions, schedule->lists[light].positions},
+        .positions = {layout->lists[heavy].positions, layout->lists[light].positions},
         .aim = difference / (giver->pace + taker->pace),
         .limit = difference * taker->speed,
         .rise = giver->pace,
@@ -61,7 +61,7 @@ static inline double cost_at(const pair *two, int side, int32_t index) {
 
 /* When rebalancing, the score is the gain for each move that is spent. */
 static void consider(const pair *two, bm_exchange *exchange, double gain, bm_exchange *best) {
-    const bm_problem *problem = two->schedule->problem;
+    const bm_problem *problem = two->layout->problem;
     int extra_moves = 0;
     for (int side = 0; side < 2; side++) {
         exchange->rank[side] = two->rank[side];
@@ -89,7 +89,7 @@ static inline int32_t first_within(const pair *two, int side, int32_t low, doubl
     for (int64_t step = 1; high < count && cost_at(two, side, (int32_t)high) > cost; step *= 2) {
         low = (int32_t)high + 1;
         high += step;
-        two->schedule->work += 2;
+        two->layout->work += 2;
     }
     for (high = high < count ? high : count; low < high;) {
         int32_t middle = (int32_t)((low + high) / 2);
@@ -111,13 +111,13 @@ static void scan_swaps(const pair *two, int32_t stride, bm_exchange *best) {
         j = first_within(two, 1, j, cost_at(two, 0, (int32_t)i) - two->aim);
         if (j < two->count[1]) try_swap(two, (int32_t)i, j, best);
         if (j > 0) try_swap(two, (int32_t)i, j - 1, best);
-        two->schedule->work += 2;
+        two->layout->work += 2;
     }
 }
 
-void bm_search_swaps(bm_schedule *schedule, int32_t heavy, int32_t light, bm_exchange *best) {
+void bm_search_swaps(bm_layout *layout, int32_t heavy, int32_t light, bm_exchange *best) {
     pair two;
-    if (set_up(&two, schedule, heavy, light)) scan_swaps(&two, two.count[0] / SAMPLE + 1, best);
+    if (set_up(&two, layout, heavy, light)) scan_swaps(&two, two.count[0] / SAMPLE + 1, best);
 }
 
 typedef struct {
@@ -139,7 +139,7 @@ static void list_groups(const pair *two, int side, group_list *list) {
     list->count = 1;
     for (int k = 0; k < n_picked; k++) {
         int64_t first = k * count / n_picked, width = (k + 1) * count / n_picked - first;
-        list->picked[k] = two->positions[side][first + bm_draw(two->schedule, (int32_t)width)];
+        list->picked[k] = two->positions[side][first + bm_draw(&two->layout->random, (int32_t)width)];
         double cost = two->tasks[list->picked[k]].cost;
         /* Merges the groups without this task and those with it, in place from the top. */
         int without = list->count - 1, with = without;
@@ -155,7 +155,7 @@ static void list_groups(const pair *two, int side, group_list *list) {
             }
         }
     }
-    two->schedule->work += 2 * list->count;
+    two->layout->work += 2 * list->count;
 }
 
 /* Returns whether groups further from the aim are still worth a look. */
@@ -163,7 +163,7 @@ static inline bool try_groups(const pair *two, const group_list *lists, int i, i
                               bm_exchange *best) {
     const group *chosen[2] = {&lists[0].groups[i], &lists[1].groups[j]};
     double gain = gain_of(two, chosen[0]->sum - chosen[1]->sum);
-    two->schedule->work++;
+    two->layout->work++;
     if (gain <= bm_max(best->score, two->least)) return false;
     int passed = chosen[0]->size - chosen[1]->size;
     if (passed > two->slots[1] || -passed > two->slots[0]) return true;
@@ -172,14 +172,14 @@ static inline bool try_groups(const pair *two, const group_list *lists, int i, i
         for (int k = 0; k < BM_GROUP; k++)
             if (chosen[side]->members >> k & 1)
                 exchange.positions[side][exchange.size[side]++] = lists[side].picked[k];
-    two->schedule->work += BM_GROUP;
+    two->layout->work += BM_GROUP;
     consider(two, &exchange, gain, best);
     return true;
 }
 
-void bm_search_groups(bm_schedule *schedule, int32_t heavy, int32_t light, bm_exchange *best) {
+void bm_search_groups(bm_layout *layout, int32_t heavy, int32_t light, bm_exchange *best) {
     pair two;
-    if (!set_up(&two, schedule, heavy, light)) return;
+    if (!set_up(&two, layout, heavy, light)) return;
     if (two.count[0] >= SAMPLE) scan_swaps(&two, 1, best);
     group_list lists[2];
     list_groups(&two, 0, &lists[0]);

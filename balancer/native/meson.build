@@ -7,16 +7,31 @@ native_install = py.get_install_dir() / native_folder
 libbmatch = static_library(
   'bmatch',
   files(
+    'anneal.c',
     'assign.c',
     'bound.c',
     'differencing.c',
     'exchange.c',
+    'exhaust.c',
     'greedy.c',
+    'job.c',
+    'layout.c',
+    'ledger.c',
+    'level.c',
+    'limited.c',
+    'move_prices.c',
+    'multifit.c',
+    'packing_bound.c',
+    'placement.c',
+    'plain.c',
+    'plan.c',
     'problem.c',
     'rebalance.c',
     'refine.c',
-    'schedule.c',
+    'shortage.c',
     'sort.c',
+    'starts.c',
+    'version_1.c',
   ),
   override_options: ['c_std=c99'],
   pic: true,
@@ -24,6 +39,15 @@ libbmatch = static_library(
   install_dir: native_install,
 )
 
-foreach name : ['bmatch.h', 'bmatch.f90', 'bmatchConfig.cmake']
+foreach name : [
+  'bmatch.f90',
+  'bmatch.h',
+  'bmatchConfig.cmake',
+  'bmatchParts.cmake',
+  'bmatch_mpi.f90',
+  'bmatch_mpi.h',
+  'mpi_assign.c',
+  'mpi_schedule.c',
+]
   configure_file(input: name, output: name, copy: true, install_dir: native_install)
 endforeach

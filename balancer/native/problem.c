@@ -1,8 +1,6 @@
 /* Checks the caller's arguments and turns them into a bm_problem. */
 #include "problem.h"
 
-static bool is_amount(double value) { return value >= 0 && value < INFINITY; }
-
 static bool options_make_sense(const bmatch_options *options) {
     if (options->method != BMATCH_AUTO && options->method != BMATCH_SUBMODULAR) return false;
     if (options->max_moves < BMATCH_UNLIMITED || !isfinite(options->tolerance)) return false;
@@ -18,8 +16,8 @@ static int read_ranks(bm_problem *problem, int64_t *detail) {
         rank->speed = options->speeds ? options->speeds[r] : 1;
         /* Adding zero turns -0.0, whose bits would sort last, into 0.0. */
         rank->initial = options->initial_loads ? options->initial_loads[r] + 0.0 : 0;
-        bool good_speed = is_amount(rank->speed) && rank->speed > 0;
-        if (!good_speed || !is_amount(rank->initial)) {
+        bool good_speed = bm_is_amount(rank->speed) && rank->speed > 0;
+        if (!good_speed || !bm_is_amount(rank->initial)) {
             *detail = r;
             return good_speed ? BMATCH_BAD_INITIAL_LOAD : BMATCH_BAD_SPEED;
         }
@@ -36,7 +34,7 @@ static int read_costs(bm_problem *problem, const double *costs, double total_spe
                       int64_t *detail) {
     bm_sum work = {0, 0};
     for (int32_t t = 0; t < problem->n_tasks; t++) {
-        if (!is_amount(costs[t])) {
+        if (!bm_is_amount(costs[t])) {
             *detail = t;
             return BMATCH_BAD_COST;
         }
@@ -61,7 +59,7 @@ static int read_caps(bm_problem *problem, double total_speed, int64_t *detail) {
             cap = options->rank_caps[r];
         } else if (cap == BMATCH_UNLIMITED) {
             cap = n;
-        } else if (cap == BMATCH_EVEN) {
+        } else if (cap == BMATCH_EVEN || cap == BMATCH_AUTO_CAP) {
             /* A share that is whole but for rounding must not gain a slot. */
             double share = n * (problem->ranks[r].speed / total_speed);
             cap = (int64_t)ceil(share * (1 - BM_ROUNDING));

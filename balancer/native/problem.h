@@ -34,14 +34,28 @@ typedef struct {
     const int32_t *previous; /* by id; null when there is none */
     int64_t moves, max_moves;
     double mean_load, bound;
+    double unit; /* with equal speeds, a whole number that divides every cost; or 0 */
     double goal; /* a makespan that is close enough to the bound */
     const bmatch_options *options;
 } bm_problem;
 
+/* bmatch_assign and bmatch_lower_bound for tasks that have a cost and nothing else. Neither options
+ * nor result may be null. */
+int bm_assign_plain(int64_t n_tasks, const double *costs, int32_t n_ranks,
+                    const bmatch_options *options, int32_t *owner, double *loads,
+                    bmatch_result *result);
+int bm_bound_plain(int64_t n_tasks, const double *costs, int32_t n_ranks,
+                   const bmatch_options *options, int64_t *caps, bmatch_result *result);
+
+/* Checks the arguments, sorts the tasks and finds the bound. Free tasks and ranks in any case. */
+int bm_prepare(bm_problem *problem, int64_t n_tasks, const double *costs, int32_t n_ranks,
+               bmatch_result *result);
 int bm_set_up(bm_problem *problem, int64_t n_tasks, const double *costs, int32_t n_ranks,
               int64_t *detail);
 int bm_sort_tasks(const bm_problem *problem, const double *costs, int32_t n, bm_task *sorted);
 int bm_find_bound(bm_problem *problem);
+int bm_raise_for_packing(bm_problem *problem, double makespan);
+int bm_multifit(bm_problem *problem);
 int bm_greedy(bm_problem *problem);
 int bm_greedy_by_room(bm_problem *problem);
 int bm_try_differencing(bm_problem *problem);
@@ -76,6 +90,14 @@ static inline uint64_t bm_bits(double value) {
     memcpy(&bits, &value, sizeof bits);
     return bits;
 }
+
+/* A fixed sequence of numbers below `limit` (a linear congruential generator). */
+static inline int32_t bm_draw(uint64_t *state, int32_t limit) {
+    *state = *state * 6364136223846793005u + 1442695040888963407u;
+    return (int32_t)((*state >> 32) * (uint64_t)limit >> 32);
+}
+
+static inline bool bm_is_amount(double value) { return value >= 0 && value < INFINITY; }
 
 /* A sum of terms that are not negative, whose error does not grow with their number. */
 typedef struct {

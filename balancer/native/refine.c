@@ -1,7 +1,7 @@
 /* Local search: the heaviest rank trades tasks with lighter ones for as long as it can. When it
  * cannot, a swap is forced on another rank, the others are evened out, or a few tasks are rotated;
  * then the search resumes, and keeps the result only if it is no worse. */
-#include "schedule.h"
+#include "layout.h"
 
 #define POLL_WORK 200000
 #define LEAST_PATIENCE 50000
@@ -11,7 +11,7 @@
 #define RUNNERS_UP 7
 #define SMOOTHING_PARTNERS 16
 
-typedef void (*search)(bm_schedule *, int32_t, int32_t, bm_exchange *);
+typedef void (*search)(bm_layout *, int32_t, int32_t, bm_exchange *);
 
 /* Partners are tried in heap order, which is roughly lightest first; cheap searches go first. */
 static const struct {
@@ -27,72 +27,72 @@ static const struct {
 /* The search has stalled when `patience` steps of work have not cut the gap by a tenth. Once the
  * gap is below SMALL_GAP, a fraction of that work must halve it. */
 typedef struct {
-    bm_schedule schedule;
+    bm_layout layout;
     double best, milestone;
     int64_t patience, deadline, next_poll;
     int32_t spared; /* a rank that is no partner for now, or -1 */
 } refiner;
 
-static double makespan(const refiner *state) { return -state->schedule.heaviest.entries[0].key; }
+static double makespan(const refiner *state) { return -state->layout.heaviest.entries[0].key; }
 
 static bool is_over(refiner *state) {
-    bm_schedule *schedule = &state->schedule;
-    if (schedule->work >= state->next_poll && !schedule->status) {
-        state->next_poll = schedule->work + POLL_WORK;
-        if (bm_interrupted(schedule->problem)) schedule->status = BMATCH_INTERRUPTED;
+    bm_layout *layout = &state->layout;
+    if (layout->work >= state->next_poll && !layout->status) {
+        state->next_poll = layout->work + POLL_WORK;
+        if (bm_interrupted(layout->problem)) layout->status = BMATCH_INTERRUPTED;
     }
-    return schedule->status || state->best <= schedule->problem->goal ||
-           schedule->work > state->deadline;
+    return layout->status || state->best <= layout->problem->goal ||
+           layout->work > state->deadline;
 }
 
 static void set_milestone(refiner *state) {
-    double bound = state->schedule.problem->bound, gap = state->best - bound;
+    double bound = state->layout.problem->bound, gap = state->best - bound;
     bool small = gap < SMALL_GAP * bound;
     state->milestone = bound + (small ? 0.5 : 0.9) * gap;
-    state->deadline = state->schedule.work + LEAST_PATIENCE + state->patience / (small ? 4 : 1);
+    state->deadline = state->layout.work + LEAST_PATIENCE + state->patience / (small ? 4 : 1);
 }
 
 /* A fresh assignment may drift among equal makespans, but a rebalancing must not move a task
  * for nothing. */
 static void keep_if_good(refiner *state) {
-    bm_schedule *schedule = &state->schedule;
+    bm_layout *layout = &state->layout;
     double now = makespan(state);
-    double margin = schedule->problem->previous ? -2 * BM_ROUNDING : BM_ROUNDING;
+    double margin = layout->problem->previous ? -2 * BM_ROUNDING : BM_ROUNDING;
     if (now > state->best * (1 + margin)) return;
-    bm_keep(schedule);
+    bm_keep(layout);
     state->spared = -1;
     state->best = bm_min(state->best, now);
     if (now <= state->milestone) set_milestone(state);
 }
 
 static bool relieve_heaviest(refiner *state) {
-    bm_schedule *schedule = &state->schedule;
-    const bm_problem *problem = schedule->problem;
-    int32_t heavy = schedule->heaviest.entries[0].rank;
-    int64_t started = schedule->work;
+    bm_layout *layout = &state->layout;
+    const bm_problem *problem = layout->problem;
+    int32_t heavy = layout->heaviest.entries[0].rank;
+    int64_t started = layout->work;
     int offers = problem->previous ? OFFERS : 1;
     bm_exchange best = {.score = 0};
     for (size_t s = 0; s < sizeof STAGES / sizeof *STAGES && best.score == 0; s++) {
         int32_t end = STAGES[s].end < problem->n_ranks ? STAGES[s].end : problem->n_ranks;
         for (int32_t i = STAGES[s].first; i < end && offers > 0; i++) {
-            int32_t light = schedule->lightest.entries[i].rank;
+            int32_t light = layout->lightest.entries[i].rank;
             if (light == state->spared) continue;
-            STAGES[s].find(schedule, heavy, light, &best);
+            STAGES[s].find(layout, heavy, light, &best);
             offers -= best.score > 0;
         }
     }
     /* The runners-up come last in heap order, yet often hold what the heaviest rank needs. */
     for (int32_t i = 1; i < RUNNERS_UP && i < problem->n_ranks && best.score == 0; i++) {
-        int32_t rival = schedule->heaviest.entries[i].rank;
-        if (rival != state->spared) bm_search_groups(schedule, heavy, rival, &best);
+        int32_t rival = layout->heaviest.entries[i].rank;
+        if (rival != state->spared) bm_search_groups(layout, heavy, rival, &best);
     }
     if (best.score == 0) return false;
     /* Where the loads differ by many tasks, the way is long but the search is not stalling. */
     const bm_rank *giver = &problem->ranks[heavy];
-    double largest = problem->tasks[schedule->lists[heavy].positions[0]].cost * giver->pace;
+    double largest = problem->tasks[layout->lists[heavy].positions[0]].cost * giver->pace;
     bool far_apart = giver->load - problem->ranks[best.rank[1]].load > 4 * largest;
-    bm_apply(schedule, &best);
-    if (far_apart && best.score > largest / 16) state->deadline += schedule->work - started;
+    bm_apply(layout, &best);
+    if (far_apart && best.score > largest / 16) state->deadline += layout->work - started;
     return true;
 }
 
@@ -102,15 +102,15 @@ static void descend(refiner *state) {
 
 /* Evens out random pairs of ranks, and returns whether any of them traded. */
 static bool smooth(refiner *state) {
-    bm_schedule *schedule = &state->schedule;
-    const bm_problem *problem = schedule->problem;
+    bm_layout *layout = &state->layout;
+    const bm_problem *problem = layout->problem;
     bool traded = false;
     for (int32_t r = 0; r < problem->n_ranks && !is_over(state); r++) {
         bm_exchange best = {.score = 0};
         for (int i = 0; i < SMOOTHING_PARTNERS && i < problem->n_ranks; i++)
-            bm_search_swaps(schedule, r, bm_draw(schedule, problem->n_ranks), &best);
+            bm_search_swaps(layout, r, bm_draw(&layout->random, problem->n_ranks), &best);
         if (best.score == 0) continue;
-        bm_apply(schedule, &best);
+        bm_apply(layout, &best);
         keep_if_good(state);
         traded = true;
     }
@@ -120,24 +120,24 @@ static bool smooth(refiner *state) {
 /* The tasks that the heaviest rank needs may all be on ranks that have no room. This swaps for
  * one of them anyway, and returns whether the search could pass the excess on to other ranks. */
 static bool force_swap(refiner *state) {
-    bm_schedule *schedule = &state->schedule;
-    const bm_problem *problem = schedule->problem;
+    bm_layout *layout = &state->layout;
+    const bm_problem *problem = layout->problem;
     const bm_task *tasks = problem->tasks;
-    int32_t heavy = schedule->heaviest.entries[0].rank;
+    int32_t heavy = layout->heaviest.entries[0].rank;
     const bm_rank *rank = &problem->ranks[heavy];
     double excess = (rank->load - problem->bound) * rank->speed, before = state->best;
     /* The wanted task is lighter by about the excess, or among the lightest there are. */
     int32_t given = -1, taken = -1;
     double relief = 0;
     for (int tries = 0; tries < BM_GROUP && rank->count > 0 && relief < excess; tries++) {
-        int32_t own = schedule->lists[heavy].positions[bm_draw(schedule, rank->count)];
+        int32_t own = layout->lists[heavy].positions[bm_draw(&layout->random, rank->count)];
         int32_t low = own, high = problem->n_tasks - 1;
         while (low < high) {
             int32_t middle = low + (high - low) / 2;
             if (tasks[own].cost - tasks[middle].cost < excess) low = middle + 1;
             else high = middle;
         }
-        low -= bm_draw(schedule, 1 << bm_draw(schedule, 6));
+        low -= bm_draw(&layout->random, 1 << bm_draw(&layout->random, 6));
         while (low > own && tasks[low].rank == heavy) low--;
         if (low <= own) continue;
         if (tasks[own].cost - tasks[low].cost <= relief) continue;
@@ -145,56 +145,56 @@ static bool force_swap(refiner *state) {
         given = own;
         taken = low;
     }
-    schedule->work += 20 * BM_GROUP;
+    layout->work += 20 * BM_GROUP;
     if (given < 0) return false;
-    bm_move(schedule, given, tasks[taken].rank);
-    bm_move(schedule, taken, heavy);
+    bm_move(layout, given, tasks[taken].rank);
+    bm_move(layout, taken, heavy);
     if (problem->moves <= problem->max_moves) {
         /* Or the first exchange would be to swap back. */
         state->spared = heavy;
         descend(state);
         state->spared = -1;
     }
-    bm_roll_back(schedule);
+    bm_roll_back(layout);
     return state->best < before;
 }
 
 /* Passes one task each around a ring of ranks that starts at the heaviest; no single exchange
  * undoes that. A rank in the ring that has no task only receives one. */
-static void rotate(bm_schedule *schedule) {
-    const bm_problem *problem = schedule->problem;
-    int32_t ring[4] = {schedule->heaviest.entries[0].rank}, passed[4], size = 1;
-    for (int tries = 2 + bm_draw(schedule, 2); tries > 0; tries--) {
-        int32_t r = bm_draw(schedule, problem->n_ranks);
+static void rotate(bm_layout *layout) {
+    const bm_problem *problem = layout->problem;
+    int32_t ring[4] = {layout->heaviest.entries[0].rank}, passed[4], size = 1;
+    for (int tries = 2 + bm_draw(&layout->random, 2); tries > 0; tries--) {
+        int32_t r = bm_draw(&layout->random, problem->n_ranks);
         bool known = false;
         for (int i = 0; i < size; i++) known |= ring[i] == r;
         if (!known && problem->ranks[r].cap > 0) ring[size++] = r;
     }
-    schedule->work += 16;
+    layout->work += 16;
     for (int i = 0; i < size; i++) {
         int32_t count = problem->ranks[ring[i]].count;
-        passed[i] = count ? schedule->lists[ring[i]].positions[bm_draw(schedule, count)] : -1;
+        passed[i] = count ? layout->lists[ring[i]].positions[bm_draw(&layout->random, count)] : -1;
     }
     for (int i = 0; i < size && size > 1; i++)
-        if (passed[i] >= 0) bm_move(schedule, passed[i], ring[(i + 1) % size]);
-    if (problem->moves > problem->max_moves) bm_roll_back(schedule);
+        if (passed[i] >= 0) bm_move(layout, passed[i], ring[(i + 1) % size]);
+    if (problem->moves > problem->max_moves) bm_roll_back(layout);
 }
 
 int bm_refine(bm_problem *problem) {
     if (bm_makespan(problem) <= problem->goal) return BMATCH_OK;
     int64_t n = problem->n_tasks, p = problem->n_ranks;
     refiner state = {.patience = 600 * (n < 15000 ? n : 15000) + n + 400 * p, .spared = -1};
-    bm_schedule *schedule = &state.schedule;
-    bm_schedule_open(schedule, problem);
-    if (!schedule->status) state.best = makespan(&state);
+    bm_layout *layout = &state.layout;
+    bm_layout_open(layout, problem);
+    if (!layout->status) state.best = makespan(&state);
     set_milestone(&state);
     while (!is_over(&state)) {
         descend(&state);
-        bm_roll_back(schedule);
+        bm_roll_back(layout);
         while (!is_over(&state) && force_swap(&state)) {}
-        if (problem->previous || !smooth(&state)) rotate(schedule);
+        if (problem->previous || !smooth(&state)) rotate(layout);
     }
-    bm_roll_back(schedule);
-    bm_schedule_close(schedule);
-    return schedule->status;
+    bm_roll_back(layout);
+    bm_layout_close(layout);
+    return layout->status;
 }

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+LIMITS = {"sizes", "block", "pinned", "apart", "traffic", "move_costs"}
+
 
 def random_problem(seed, matrix):
     """Costs, a number of ranks, and a random mix of options; some problems have no solution."""
@@ -22,11 +24,58 @@ def random_problem(seed, matrix):
     return costs, p, options
 
 
+def limited_problem(seed):
+    """A random problem with one cost per task, and a random mix of at least one limit."""
+    costs, p, options = random_problem(seed, matrix=False)
+    rng, n = np.random.default_rng([seed, 1]), len(costs)
+    if rng.random() < 0.6:
+        del options["max_tasks"]
+    while not LIMITS & set(options):
+        if rng.random() < 0.5:
+            options["sizes"] = rng.integers(0, 9, n) / 4
+        if rng.random() < 0.4:
+            options |= {"block": rng.integers(-1, 3, n), "block_sizes": rng.integers(0, 4, 3)}
+        if rng.random() < 0.3:
+            options["apart"] = rng.integers(-1, 4, n)
+        if rng.random() < 0.2:
+            options["traffic"] = rng.integers(0, 9, (n, n)) * (rng.random((n, n)) < 0.4)
+        if "previous" in options and rng.random() < 0.4:
+            options["pinned"] = (rng.random(n) < 0.3) & (options["previous"] >= 0)
+        if "previous" in options and rng.random() < 0.5:
+            options["move_costs"] = rng.integers(0, 6, n) / 2
+            options["max_moves"] = rng.choice([None, 0, 1.5, 4])
+    if {"sizes", "block"} & set(options) and rng.random() < 0.9:
+        least = memory_of(np.zeros((1, n), int), 1, options).item() / p
+        capacity = np.ceil(4 * least * rng.uniform(1, 2, rng.choice([1, p]))) / 4
+        options["capacity"] = np.where(rng.random(p) < 0.05, np.inf, capacity)
+    return costs, p, options
+
+
+def memory_of(owners, p, options):
+    """Each rank's, for each row of `owners`."""
+    held = owners[:, None, :] == np.arange(p)[:, None]
+    memory = (held * options.get("sizes", 0.0)).sum(axis=2)
+    for block, size in enumerate(options.get("block_sizes", ())):
+        memory += size * held[:, :, options["block"] == block].any(axis=2)
+    return memory
+
+
+def traffic_of(owners, traffic):
+    sources, targets = traffic.nonzero()
+    amounts = np.asarray(traffic[sources, targets]).ravel() if len(sources) else np.zeros(0)
+    return (owners[:, sources] != owners[:, targets]) @ amounts
+
+
+def moved_by(owners, options):
+    moved = (owners != options["previous"]) & (options["previous"] >= 0)
+    return (moved * options.get("move_costs", 1)).sum(axis=-1)
+
+
 def evaluate(owners, costs, p, options):
     """The loads of each row of `owners`, and whether it is legal."""
     n = len(costs)
     speeds = np.asarray(options.get("speeds", np.ones(p)))
-    caps = options.get("max_tasks", "even")
+    caps = options.get("max_tasks", None if LIMITS & set(options) else "even")
     if isinstance(caps, str):
         caps = np.ceil(n * speeds / speeds.sum() - 1e-9)
     paid = costs[np.arange(n), owners] if costs.ndim == 2 else costs
@@ -34,7 +83,13 @@ def evaluate(owners, costs, p, options):
     counts = np.stack([(owners == r).sum(axis=1) for r in range(p)], axis=1)
     legal = np.isfinite(work).all(axis=1) & (counts <= (n if caps is None else caps)).all(axis=1)
     if options.get("max_moves") is not None:
-        legal &= count_moves(owners, options["previous"]) <= options["max_moves"]
+        legal &= moved_by(owners, options) <= options["max_moves"]
+    if "capacity" in options:
+        legal &= (memory_of(owners, p, options) <= options["capacity"]).all(axis=1)
+    if "pinned" in options:
+        legal &= (owners == options["previous"])[:, options["pinned"]].all(axis=1)
+    for group in set(options.get("apart", ())) - {-1}:
+        legal &= np.diff(np.sort(owners[:, options["apart"] == group])).all(axis=1)
     return options.get("initial_loads", 0) + work / speeds, legal
 
 
@@ -42,9 +97,13 @@ def count_moves(owners, previous):
     return ((owners != previous) & (previous >= 0)).sum(axis=-1)
 
 
+def all_owners(n, p):
+    return np.indices([p] * n).reshape(n, -1).T
+
+
 def optimum(costs, p, options):
     """Infinite if there is no legal assignment."""
-    owners = np.indices([p] * len(costs)).reshape(len(costs), -1).T
+    owners = all_owners(len(costs), p)
     loads, legal = evaluate(owners, costs, p, options)
     return loads[legal].max(axis=1).min(initial=np.inf)
 
@@ -59,3 +118,10 @@ def check(result, costs, p, options):
     assert result.bound <= result.value == result.loads.max()
     if "previous" in options:
         assert result.moves == count_moves(result.owner, options["previous"])
+        assert np.isclose(result.moved, moved_by(result.owner, options))
+    if {"sizes", "block"} & set(options):
+        np.testing.assert_allclose(result.memory, memory_of(result.owner[None], p, options)[0])
+    if "traffic" in options:
+        assert np.isclose(
+            result.off_rank_traffic, traffic_of(result.owner[None], options["traffic"])
+        )

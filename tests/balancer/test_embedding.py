@@ -2,36 +2,22 @@
 
 import os
 import shlex
-import shutil
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from bmatch.balancer import assign
+from bmatch.balancer import assign, plan_schedule
+from tests.balancer.programs import COSTS, EXAMPLES, as_input, assert_same, require, run
 
 HERE = Path(__file__).parent
-EXAMPLES = HERE.parent.parent / "examples/balancer"
-COSTS = np.random.default_rng(0).lognormal(size=500)
 STRICT = {"cc": "-std=c99", "gfortran": "-std=f2008"}
-
-
-def run(*command, **options):
-    done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
-
-
-def require(*tools):
-    for tool in tools:
-        if not shutil.which(tool):
-            pytest.skip(f"{tool} is not installed")
 
 
 @pytest.fixture
 def build(bmatch, tmp_path):
-    def compile_program(source):
+    def compile_program(source, *ours):
         compiler = "cc" if source.suffix == ".c" else "gfortran"
         require(compiler)
         if compiler == "cc":
@@ -40,18 +26,10 @@ def build(bmatch, tmp_path):
             before = [bmatch("info", "--fortran-module").stdout.strip()]
         libs = shlex.split(bmatch("info", "--libs").stdout + os.environ.get("LDFLAGS", ""))
         strict = [STRICT[compiler], "-pedantic", "-Wall", "-Werror"]
-        run(compiler, *strict, *before, source, *libs, "-o", "program", cwd=tmp_path)
+        run(compiler, *strict, *(ours or before), source, *libs, "-o", "program", cwd=tmp_path)
         return tmp_path / "program"
 
     return compile_program
-
-
-def as_input(n_ranks, costs, speeds=()):
-    return f"{len(costs)} {n_ranks}\n" + "".join(f"{x:.17g}\n" for x in [*costs, *speeds])
-
-
-def assert_same(output, expected):
-    assert list(map(float, output.split())) == [expected.value, expected.bound, *expected.owner]
 
 
 @pytest.mark.parametrize("source", ["balance.c", "balance.f90"])
@@ -63,20 +41,49 @@ def test_the_example_gives_pythons_answer_and_reports_bad_costs(build, source):
     assert "a cost is negative" in done.stderr
 
 
-def test_cmake_builds_the_cpp_example_and_the_fortran_one(bmatch, tmp_path):
-    require("cmake", "c++")
-    folder = bmatch("info", "--cmake-dir").stdout.strip()
-    run("cmake", "-S", EXAMPLES, "-B", tmp_path, f"-Dbmatch_DIR={folder}")
-    run("cmake", "--build", tmp_path)
-    speeds = np.linspace(1, 3, 30)
-    output = run(tmp_path / "balance_cpp", input=as_input(30, COSTS, speeds))
-    assert_same(output, assign(COSTS, 30, speeds=speeds, max_tasks=None))
-    if shutil.which("gfortran"):
-        assert_same(run(tmp_path / "balance_fortran", input=as_input(9, COSTS)), assign(COSTS, 9))
+@pytest.mark.parametrize("source", ["statuses.c", "limits.c"])
+def test_c_gets_a_status_for_every_fault(build, source):
+    run(build(HERE / source))
 
 
-def test_c_gets_a_status_for_every_fault(build):
-    run(build(HERE / "statuses.c"))
+def test_a_copy_of_the_released_header_or_module_still_works(build):
+    run(build(HERE / "statuses.c", f"-I{HERE / 'released'}"))
+    old = run(build(HERE / "options.f90", HERE / "released/bmatch.f90"))
+    assert old == run(build(HERE / "options.f90"))
+
+
+def test_fortran_passes_every_limit(build):
+    costs, sizes = [9, 7, 5, 4, 3, 1], [1, 2, 3, 1, 2, 3]
+    traffic = np.zeros((6, 6))
+    traffic[[0, 5, 3], [5, 2, 4]] = 10, 20, 40
+    result = assign(
+        costs,
+        3,
+        sizes=sizes,
+        capacity=[9, 9, 8],
+        block=[0, 0, 1, -1, 1, 0],
+        block_sizes=[2, 3],
+        previous=[0, 0, 0, 1, 1, -1],
+        pinned=np.arange(6) == 1,
+        apart=[-1, -1, 5, -1, 5, -1],
+        traffic=traffic,
+        move_costs=sizes,
+        max_moves=6.5,
+    )
+    plan = plan_schedule(costs, 2, dynamic=0.5, speeds=[1, 2])
+    expected = [0, *result.owner, *result.memory, result.off_rank_traffic, result.moved]
+    expected += [
+        1,
+        2,
+        1,
+        2,
+        1,
+        0,
+        *plan.owner,
+        *np.concatenate(plan.bundles) + 1,
+        len(plan.bundles),
+    ]
+    assert list(map(float, run(build(HERE / "limits.f90")).split())) == expected
 
 
 def test_fortran_passes_every_option(build):

@@ -1,6 +1,6 @@
 /* An assignment that local search can change and change back. */
-#ifndef BMATCH_SCHEDULE_H
-#define BMATCH_SCHEDULE_H
+#ifndef BMATCH_LAYOUT_H
+#define BMATCH_LAYOUT_H
 
 #include "rank_heap.h"
 
@@ -25,7 +25,7 @@ typedef struct {
     int64_t work; /* steps so far: a clock that reads the same on every machine */
     uint64_t random;
     int status;
-} bm_schedule;
+} bm_layout;
 
 /* Tasks that two ranks trade: side 0 is the heavier rank. */
 typedef struct {
@@ -33,25 +33,19 @@ typedef struct {
     double score; /* 0 while there is no exchange */
 } bm_exchange;
 
-/* Close the schedule even if this fails. */
-void bm_schedule_open(bm_schedule *schedule, bm_problem *problem);
-void bm_schedule_close(bm_schedule *schedule);
-void bm_move(bm_schedule *schedule, int32_t position, int32_t to);
-void bm_apply(bm_schedule *schedule, const bm_exchange *exchange);
-void bm_roll_back(bm_schedule *schedule);
+/* Close the layout even if this fails. */
+void bm_layout_open(bm_layout *layout, bm_problem *problem);
+void bm_layout_close(bm_layout *layout);
+void bm_move(bm_layout *layout, int32_t position, int32_t to);
+void bm_apply(bm_layout *layout, const bm_exchange *exchange);
+void bm_roll_back(bm_layout *layout);
 
-static inline void bm_keep(bm_schedule *schedule) { schedule->n_undo = 0; }
+static inline void bm_keep(bm_layout *layout) { layout->n_undo = 0; }
 
 /* Each replaces `best` if it finds a better way to make `heavy` lighter with the help of `light`:
  * among single moves and swaps, or among trades of whole groups of tasks as well. */
-void bm_search_swaps(bm_schedule *schedule, int32_t heavy, int32_t light, bm_exchange *best);
-void bm_search_groups(bm_schedule *schedule, int32_t heavy, int32_t light, bm_exchange *best);
-
-/* A fixed sequence of numbers below `limit` (a linear congruential generator). */
-static inline int32_t bm_draw(bm_schedule *schedule, int32_t limit) {
-    schedule->random = schedule->random * 6364136223846793005u + 1442695040888963407u;
-    return (int32_t)((schedule->random >> 32) * (uint64_t)limit >> 32);
-}
+void bm_search_swaps(bm_layout *layout, int32_t heavy, int32_t light, bm_exchange *best);
+void bm_search_groups(bm_layout *layout, int32_t heavy, int32_t light, bm_exchange *best);
 
 /* By how much the number of moved tasks would change if this one went to rank `to`. */
 static inline int bm_extra_moves(const bm_problem *problem, int32_t position, int32_t to) {

@@ -1,0 +1,202 @@
+/* Tasks that have a cost and nothing else: the stages, in order. */
+#include "problem.h"
+
+/* Above this many tasks, differencing would take several times as long as all the rest. */
+#define DIFFERENCING_LIMIT (1 << 20)
+#define WIDE_GAP 1e-3
+/* With more tasks than these, bin packing finds nothing that local search does not. */
+#define FEW_TASKS 1024
+#define FEW_A_RANK 16
+
+/* Small problems are worth solving to the last digits; in large ones those cost the most. */
+static double tolerance_of(const bm_problem *problem) {
+    if (problem->options->tolerance >= 0) return problem->options->tolerance;
+    if (problem->previous) return BMATCH_REBALANCING_TOLERANCE;
+    return bm_min(1e-13 * problem->n_tasks, 1e-6);
+}
+
+static int64_t find_oversized(const bm_problem *problem) {
+    if (problem->n_tasks == 0) return -1;
+    for (int32_t r = 0; r < problem->n_ranks; r++) {
+        const bm_rank *rank = &problem->ranks[r];
+        double alone = problem->tasks[0].cost / rank->speed;
+        if (rank->cap > 0 && alone <= problem->mean_load * (1 + BM_ROUNDING)) return -1;
+    }
+    return problem->tasks[0].id;
+}
+
+int bm_prepare(bm_problem *problem, int64_t n_tasks, const double *costs, int32_t n_ranks,
+               bmatch_result *result) {
+    *result = (bmatch_result){.oversized_task = -1, .detail = -1};
+    int status = bm_set_up(problem, n_tasks, costs, n_ranks, &result->detail);
+    if (!status) status = bm_find_bound(problem);
+    if (status) return status;
+    problem->goal = problem->bound * (1 + bm_max(tolerance_of(problem), BM_ROUNDING));
+    result->bound = problem->bound;
+    result->mean_load = problem->mean_load;
+    result->oversized_task = find_oversized(problem);
+    return BMATCH_OK;
+}
+
+static bool any_rank_is_full(const bm_problem *problem) {
+    for (int32_t r = 0; r < problem->n_ranks; r++)
+        if (problem->ranks[r].count == problem->ranks[r].cap) return true;
+    return false;
+}
+
+static int32_t even_cap(const bm_problem *problem) {
+    return (problem->n_tasks - 1) / problem->n_ranks + 1;
+}
+
+/* Whether equal ranks with slack in their caps are more than `gap` above the bound. */
+static bool has_slack_and_gap(const bm_problem *problem, double gap) {
+    return problem->alike && problem->ranks[0].cap > even_cap(problem) &&
+           bm_makespan(problem) > problem->bound * (1 + gap);
+}
+
+/* With very few tasks a rank, even counts can be a shape that free search does not find. */
+static int solve_with_even_counts(bm_problem *problem) {
+    int32_t cap = problem->ranks[0].cap;
+    for (int32_t r = 0; r < problem->n_ranks; r++) problem->ranks[r].cap = even_cap(problem);
+    int status = bm_greedy(problem);
+    if (!status) status = bm_refine(problem);
+    for (int32_t r = 0; r < problem->n_ranks; r++) problem->ranks[r].cap = cap;
+    return status ? status : bm_refine(problem);
+}
+
+/* Gives the tasks the ranks in `owner`, which is by id, or none. */
+static void set_ranks(bm_problem *problem, const int32_t *owner) {
+    for (int32_t at = 0; at < problem->n_tasks; at++)
+        problem->tasks[at].rank = owner ? owner[problem->tasks[at].id] : -1;
+    bm_tally(problem);
+}
+
+static void get_ranks(const bm_problem *problem, int32_t *owner) {
+    for (int32_t at = 0; at < problem->n_tasks; at++)
+        owner[problem->tasks[at].id] = problem->tasks[at].rank;
+}
+
+/* Goes back to the assignment in `owner`, unless the present one beats it by the tolerance. */
+static void prefer(bm_problem *problem, const int32_t *owner, double makespan) {
+    double margin = bm_max(tolerance_of(problem), BM_ROUNDING);
+    if (bm_makespan(problem) * (1 + margin) >= makespan) set_ranks(problem, owner);
+}
+
+/* Lets `solve` start from nothing, and keeps its answer only if that is better. */
+static int challenge(bm_problem *problem, int (*solve)(bm_problem *)) {
+    if (bm_makespan(problem) <= problem->goal) return BMATCH_OK;
+    int32_t *present = bm_allocate(problem->n_tasks, sizeof(int32_t));
+    if (!present) return BMATCH_NO_MEMORY;
+    double makespan = bm_makespan(problem);
+    get_ranks(problem, present);
+    set_ranks(problem, NULL);
+    bm_problem fresh = *problem;
+    fresh.previous = NULL;
+    int status = solve(&fresh);
+    if (!status) prefer(problem, present, makespan);
+    free(present);
+    return status;
+}
+
+static bool has_few_a_rank(const bm_problem *problem) {
+    return problem->n_tasks <= FEW_TASKS + FEW_A_RANK * (int64_t)problem->n_ranks;
+}
+
+static int solve_by_packing(bm_problem *problem) {
+    int status = bm_multifit(problem);
+    return status ? status : bm_refine(problem);
+}
+
+static int solve_afresh(bm_problem *problem) {
+    int status = bm_greedy(problem);
+    if (status || problem->options->method == BMATCH_SUBMODULAR) return status;
+    if (!problem->alike && any_rank_is_full(problem))
+        status = challenge(problem, bm_greedy_by_room);
+    /* Differencing knows no caps, so it needs the slack. */
+    if (!status && problem->n_tasks <= DIFFERENCING_LIMIT &&
+        has_slack_and_gap(problem, BM_ROUNDING))
+        status = bm_try_differencing(problem);
+    if (!status) status = bm_refine(problem);
+    if (!status && has_slack_and_gap(problem, WIDE_GAP))
+        status = challenge(problem, solve_with_even_counts);
+    if (!status && has_few_a_rank(problem)) status = challenge(problem, solve_by_packing);
+    return status;
+}
+
+/* Infinite if the previous assignment leaves a task out or breaks a cap. */
+static double previous_makespan(const bm_problem *problem) {
+    int64_t placed = 0;
+    for (int32_t r = 0; r < problem->n_ranks; r++) {
+        if (problem->ranks[r].count > problem->ranks[r].cap) return INFINITY;
+        placed += problem->ranks[r].count;
+    }
+    return placed < problem->n_tasks ? INFINITY : bm_makespan(problem);
+}
+
+static int rebalance(bm_problem *problem) {
+    set_ranks(problem, problem->previous);
+    double before = previous_makespan(problem);
+    if (before <= problem->goal) return BMATCH_OK;
+    int status = bm_start_from_previous(problem);
+    if (!status) status = bm_refine(problem);
+    /* With no limit on moves, a rebalancing must not end worse than a fresh assignment. */
+    if (!status && problem->max_moves == problem->n_tasks)
+        status = challenge(problem, solve_afresh);
+    if (!status) prefer(problem, problem->previous, before);
+    return status;
+}
+
+static bool wants_better_bound(const bm_problem *problem) {
+    double makespan = bm_makespan(problem);
+    return problem->alike && problem->options->method == BMATCH_AUTO && has_few_a_rank(problem) &&
+           problem->max_moves == problem->n_tasks &&
+           makespan > bm_max(problem->goal, problem->bound * (1 + WIDE_GAP));
+}
+
+/* Loads are summed again in the caller's order, free of the drift of many small updates. */
+static void report(bm_problem *problem, const double *costs, int32_t *owner, double *loads,
+                   bmatch_result *result) {
+    bm_rank *ranks = problem->ranks;
+    for (int32_t at = 0; problem->previous && at < problem->n_tasks; at++) {
+        int32_t home = problem->previous[problem->tasks[at].id];
+        result->moves += home >= 0 && home != problem->tasks[at].rank;
+    }
+    get_ranks(problem, owner);
+    for (int32_t r = 0; r < problem->n_ranks; r++) ranks[r].load = 0;
+    for (int32_t t = 0; t < problem->n_tasks; t++) ranks[owner[t]].load += costs[t];
+    for (int32_t r = 0; r < problem->n_ranks; r++) {
+        ranks[r].load = ranks[r].initial + ranks[r].load / ranks[r].speed;
+        if (loads) loads[r] = ranks[r].load;
+    }
+    result->moved = (double)result->moves;
+    result->makespan = bm_makespan(problem);
+    result->bound = problem->bound;
+    /* The two are summed in different orders, and so may cross in the last digits. */
+    if (result->bound <= result->makespan * (1 + 1e-9))
+        result->bound = bm_min(result->bound, result->makespan);
+}
+
+int bm_assign_plain(int64_t n_tasks, const double *costs, int32_t n_ranks,
+                    const bmatch_options *options, int32_t *owner, double *loads,
+                    bmatch_result *result) {
+    bm_problem problem = {.options = options};
+    int status = bm_prepare(&problem, n_tasks, costs, n_ranks, result);
+    if (!status && n_tasks > 0 && !owner) status = BMATCH_BAD_ARGUMENT;
+    if (!status) status = problem.previous ? rebalance(&problem) : solve_afresh(&problem);
+    if (!status && wants_better_bound(&problem))
+        status = bm_raise_for_packing(&problem, bm_makespan(&problem));
+    if (!status) report(&problem, costs, owner, loads, result);
+    free(problem.tasks);
+    free(problem.ranks);
+    return status;
+}
+
+int bm_bound_plain(int64_t n_tasks, const double *costs, int32_t n_ranks,
+                   const bmatch_options *options, int64_t *caps, bmatch_result *result) {
+    bm_problem problem = {.options = options};
+    int status = bm_prepare(&problem, n_tasks, costs, n_ranks, result);
+    for (int32_t r = 0; !status && caps && r < n_ranks; r++) caps[r] = problem.ranks[r].cap;
+    free(problem.tasks);
+    free(problem.ranks);
+    return status;
+}

@@ -1,0 +1,150 @@
+/* Schedules for costs that are only estimates. The largest tasks are fixed. The rest are drawn in
+ * bundles, each a constant share of the work that is still to be drawn, as in guided
+ * self-scheduling: the first are large, so draws are few, and the last even out what errors remain. */
+#include "limited.h"
+#include "rank_heap.h"
+
+/* A bundle takes this share of a rank's part of the remaining work, so it can run over its
+ * estimate by 40% and still end in time. */
+#define BUNDLE_SHARE 0.7
+/* With its last draw, which finds nothing, a rank then draws at most nine times on average. */
+#define MOST_BUNDLES_A_RANK 8
+
+typedef struct {
+    const bm_task *sorted;
+    int32_t n, n_fixed;
+    double drawn_work;
+} division;
+
+static division divide(const bm_task *sorted, int32_t n, double dynamic) {
+    division tasks = {sorted, n, n, 0};
+    double work = 0;
+    for (int32_t at = n - 1; at >= 0; at--) work += sorted[at].cost;
+    while (tasks.n_fixed > 0 && dynamic > 0 &&
+           tasks.drawn_work + sorted[tasks.n_fixed - 1].cost <= dynamic * work)
+        tasks.drawn_work += sorted[--tasks.n_fixed].cost;
+    return tasks;
+}
+
+/* Returns the number of bundles, and writes their ends if asked to. Only the last is smaller than
+ * `least`. */
+static int64_t cut_bundles(const division *tasks, int32_t n_ranks, double least, int64_t *ends) {
+    double left = tasks->drawn_work;
+    int64_t n_bundles = 0;
+    for (int32_t at = tasks->n_fixed; at < tasks->n; n_bundles++) {
+        double wanted = left * BUNDLE_SHARE / n_ranks, work = 0;
+        do work += tasks->sorted[at++].cost;
+        while (at < tasks->n && (work < least || work + tasks->sorted[at].cost <= wanted ||
+                                 tasks->sorted[at].cost == 0));
+        left -= work;
+        if (ends) ends[n_bundles] = at;
+    }
+    return n_bundles;
+}
+
+/* The smallest least size that keeps the bundles few enough, to within a factor of 1.1. */
+static double least_bundle(const division *tasks, int32_t n_ranks) {
+    int64_t most = (int64_t)MOST_BUNDLES_A_RANK * n_ranks;
+    if (tasks->n - tasks->n_fixed <= most) return 0;
+    double high = 2 * tasks->drawn_work / (double)most, low = high / 1024;
+    while (high > 1.1 * low) {
+        double middle = sqrt(low) * sqrt(high);
+        if (cut_bundles(tasks, n_ranks, middle, NULL) <= most) high = middle;
+        else low = middle;
+    }
+    return high;
+}
+
+static int fix_largest(const division *tasks, const bmatch_options *options,
+                       bmatch_schedule *schedule, double *loads) {
+    int32_t n = tasks->n_fixed, p = schedule->n_ranks;
+    double *costs = bm_allocate(n, sizeof(double));
+    int32_t *owner = bm_allocate(n, sizeof(int32_t));
+    bmatch_result result;
+    int status = costs && owner ? BMATCH_OK : BMATCH_NO_MEMORY;
+    for (int32_t at = 0; at < n && !status; at++) costs[at] = tasks->sorted[at].cost;
+    if (!status) status = bm_assign_plain(n, costs, p, options, owner, loads, &result);
+    int64_t *starts = schedule->starts;
+    for (int32_t at = 0; at < n && !status; at++) starts[owner[at]]++;
+    for (int32_t r = 0; r < p; r++) starts[r + 1] += starts[r];
+    for (int32_t at = tasks->n - 1; at >= 0 && !status; at--) {
+        int32_t id = tasks->sorted[at].id;
+        schedule->owner[id] = at < n ? owner[at] : BMATCH_DRAWN;
+        schedule->tasks[at < n ? --starts[owner[at]] : at] = id;
+    }
+    free(costs);
+    free(owner);
+    return status;
+}
+
+static int simulate(const double *costs, const double *speeds, const double *loads,
+                    bmatch_schedule *schedule) {
+    bm_heap free_at;
+    int32_t p = schedule->n_ranks;
+    bool opened = bm_heap_open(&free_at, p);
+    for (int32_t r = 0; r < p && opened; r++) bm_heap_set(&free_at, r, loads[r]);
+    for (int64_t part = p; part < p + schedule->n_bundles && opened; part++) {
+        bm_entry first = free_at.entries[0];
+        double work = 0;
+        for (int64_t at = schedule->starts[part]; at < schedule->starts[part + 1]; at++)
+            work += costs[schedule->tasks[at]];
+        bm_heap_set(&free_at, first.rank, first.key + work / (speeds ? speeds[first.rank] : 1));
+    }
+    for (int32_t r = 0; r < p && opened; r++)
+        schedule->makespan = bm_max(schedule->makespan, free_at.entries[r].key);
+    bm_heap_close(&free_at);
+    return opened ? BMATCH_OK : BMATCH_NO_MEMORY;
+}
+
+static int lay_out(const bm_problem *problem, const double *costs, double dynamic,
+                   bmatch_schedule *schedule) {
+    int32_t n = problem->n_tasks, p = problem->n_ranks;
+    division tasks = divide(problem->tasks, n, dynamic);
+    double least = least_bundle(&tasks, p), *loads = bm_allocate(p, sizeof(double));
+    *schedule = (bmatch_schedule){n, cut_bundles(&tasks, p, least, NULL), p,
+                                  .owner = bm_allocate(n, sizeof(int32_t)),
+                                  .tasks = bm_allocate(n, sizeof(int32_t))};
+    schedule->starts = bm_allocate(p + schedule->n_bundles + 1, sizeof(int64_t));
+    bool allocated = loads && schedule->owner && schedule->tasks && schedule->starts;
+    int status = allocated ? fix_largest(&tasks, problem->options, schedule, loads)
+                           : BMATCH_NO_MEMORY;
+    if (!status) cut_bundles(&tasks, p, least, schedule->starts + p + 1);
+    if (!status) status = simulate(costs, problem->options->speeds, loads, schedule);
+    free(loads);
+    return status;
+}
+
+static bool suit_a_schedule(const bmatch_options *options) {
+    bool capped = options->max_tasks != BMATCH_AUTO_CAP && options->max_tasks != BMATCH_UNLIMITED;
+    return !capped && !options->rank_caps && !options->previous && !bm_has_limits(options);
+}
+
+int bmatch_plan_schedule(int64_t n_tasks, const double *costs, int32_t n_ranks, double dynamic,
+                         const bmatch_options *options, bmatch_schedule *schedule,
+                         bmatch_result *result) {
+    bmatch_options uncapped = options ? *options : bmatch_default_options();
+    bmatch_result unwanted;
+    if (!result) result = &unwanted;
+    *result = (bmatch_result){.oversized_task = -1, .detail = -1};
+    if (schedule) *schedule = (bmatch_schedule){0};
+    if (!schedule || !(dynamic >= 0 && dynamic <= 1) || !suit_a_schedule(&uncapped))
+        return BMATCH_BAD_ARGUMENT;
+    uncapped.max_tasks = BMATCH_UNLIMITED;
+    bm_problem problem = {.options = &uncapped};
+    int status = bm_prepare(&problem, n_tasks, costs, n_ranks, result);
+    if (!status) status = lay_out(&problem, costs, dynamic, schedule);
+    result->makespan = schedule->makespan;
+    result->bound = schedule->bound = bm_min(result->bound, schedule->makespan);
+    if (status) bmatch_free_schedule(schedule);
+    free(problem.tasks);
+    free(problem.ranks);
+    return status;
+}
+
+void bmatch_free_schedule(bmatch_schedule *schedule) {
+    if (!schedule) return;
+    free(schedule->owner);
+    free(schedule->tasks);
+    free(schedule->starts);
+    *schedule = (bmatch_schedule){0};
+}
