@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -82,7 +82,7 @@ class Schedule:
             raise ValueError(f"rank is {rank}, but the ranks are 0 to {self.n_ranks - 1}")
         return self.order[self.starts[rank] : self.starts[rank + 1]]
 
-    def tasks(self, comm: mpi.Comm, *, times: Floats | None = None) -> Iterator[int]:
+    def tasks(self, comm: mpi.Comm, *, times: Floats | None = None) -> Generator[int, None, None]:
         """This rank's tasks: its fixed ones, then those of each bundle that it draws.
 
         Every rank loops over this, with the same schedule, and together they get each task once.

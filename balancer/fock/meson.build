@@ -6,6 +6,7 @@ modules += files(
   'molecule.py',
   'scf.py',
   'tasks.py',
+  'team.py',
 )
 kernels += files('_digest.pyx', '_quartets.pyx')
 declarations += files('_screen.pxd')

@@ -1,7 +1,8 @@
 import numpy as np
+import scipy.sparse as sp
 from mpi4py import MPI
 
-from bmatch.balancer import assign, assign_collective
+from bmatch.balancer import LimitError, assign, assign_collective
 from bmatch.core import mpi
 
 comm = MPI.COMM_WORLD
@@ -51,6 +52,32 @@ if p == 3:
     check(local)
     assert local.assignment.counts[1] == 0
     assert local.gap < 0.01
+
+n, mine = len(everything), slice(offset, offset + len(held[me]))
+where = np.repeat(np.arange(p), [len(costs) for costs in held])
+traffic = sp.random_array((n, n), density=0.03, random_state=0).tocsr()
+per_task = {"sizes": everything % 2, "block": np.arange(n) % 7, "traffic": traffic}
+shared = {"block_sizes": 3, "capacity": 1.2 * (everything % 2).sum() / p + 21}
+for extra in ({}, {"pinned": np.arange(n) % 9 == 0, "move_costs": everything}):
+    given = per_task | extra
+    expected = assign(everything, p, previous=where if extra else None, **given, **shared)
+    for options in (given, {name: values[mine] for name, values in given.items()}):
+        within = assign_collective(held[me], comm, **options, **shared)
+        check(within)
+        assert within.assignment.owner.tolist() == expected.owner.tolist()
+        assert within.assignment.memory.tolist() == expected.memory.tolist()
+
+# Tasks that are balanced where they are stay there, unless that breaks a limit.
+assert assign_collective([1, 1], comm, sizes=[1, 1], capacity=2).assignment.moves == 0
+if p == 2:
+    assert assign_collective([1, 1], comm, apart=[me, me]).assignment.moves == 2
+    assert refused("different options", [1], sizes=[1], capacity=5 + me)
+try:
+    assign_collective([1], comm, sizes=[2], capacity=1.5)
+    raise AssertionError("a limit was ignored")
+except LimitError as error:
+    found = error.limit, error.shortfall, error.proven
+assert found == ("capacity", 0.5, True)
 
 assert len(assign_collective([], comm).tasks) == 0
 assert refused("costs[0] is nan", [np.nan] if me == p - 1 else [1.0])

@@ -32,6 +32,7 @@ assert abs(mf.kernel() - reference(mol)) < 1e-8
 assert mf.converged
 assert mf.plan is plan
 assert mf._eri is None
+assert comm.size == 1 or mf.schedule.bundles
 shares = comm.allgather(plan.mine.tolist())
 assert all(shares)
 assert sorted(task for share in shares for task in share) == list(range(len(plan.tasks)))

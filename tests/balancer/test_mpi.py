@@ -7,10 +7,10 @@ import pytest
 HERE = Path(__file__).parent
 
 
-def run(mpiexec, n_ranks, script):
+def run(mpiexec, n_ranks, script, *arguments):
     pytest.importorskip("mpi4py")
     # Through mpi4py, a failed assertion aborts the other ranks.
-    done = mpiexec(n_ranks, "-m", "mpi4py", HERE / script)
+    done = mpiexec(n_ranks, "-m", "mpi4py", HERE / script, *arguments)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("finished") == n_ranks
 
@@ -25,3 +25,19 @@ def test_parallel_scf(mpiexec, n_ranks, monkeypatch):
     pytest.importorskip("pyscf")
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     run(mpiexec, n_ranks, "ranks_scf.py")
+
+
+def test_rank_0_leads_excited_states_stability_hessians_and_newton(mpiexec, monkeypatch):
+    pytest.importorskip("pyscf")
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    run(mpiexec, 2, "ranks_response.py")
+
+
+@pytest.mark.parametrize(
+    ("n_ranks", "one_node", "threads"),
+    [(1, True, "multiple"), (3, True, "multiple"), (3, False, "multiple"), (2, False, "single")],
+)
+def test_ranks_draw_each_task_once(mpiexec, n_ranks, one_node, threads, monkeypatch, tmp_path):
+    # MPICH then treats each rank as a node of its own.
+    monkeypatch.setenv("MPIR_CVAR_NOLOCAL", str(int(not one_node)))
+    run(mpiexec, n_ranks, "ranks_schedule.py", tmp_path, threads)
