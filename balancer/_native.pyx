@@ -144,8 +144,9 @@ cdef check(int status, const bmatch_result* result):
     message = bmatch_status_message(status).decode()
     if result.limit:
         limit, remedy = LIMITS[result.limit]
-        lead = {BMATCH_INFEASIBLE: f"{message}, which is proven: ", BMATCH_NOT_FOUND: f"{message}: "}
-        message = f"{lead.get(status, '')}{(<bytes>result.explanation).decode()}; {remedy}"
+        joint = {BMATCH_INFEASIBLE: ", which is proven: ", BMATCH_NOT_FOUND: ": "}.get(status)
+        lead = message + joint if joint else ""
+        message = f"{lead}{(<bytes>result.explanation).decode()}; {remedy}"
         raise LimitError(message, limit, result.shortfall, status != BMATCH_NOT_FOUND)
     if status == BMATCH_OVERFLOW:
         raise ValueError(f"{message}; scale the costs or sizes down")

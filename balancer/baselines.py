@@ -10,6 +10,8 @@ from ._counter import draw_tasks
 from .costs import CostMatrix, check_any_costs, count_tasks
 from .request import make_request
 
+COUNTER = "shared counter (simulated)"
+
 
 def baseline_loads(
     costs: Any,
@@ -20,8 +22,19 @@ def baseline_loads(
 ) -> dict[str, Floats]:
     """The ranks' loads under round robin, contiguous blocks and a simulated shared counter.
 
-    With the counter, the rank that is free first takes the next task, and taking it costs
-    nothing. None of the three knows of caps or of forbidden pairs.
+    The counter has its best form: the rank that is free first takes the largest task that is left,
+    and taking it costs nothing. That is one draw for each task, and one more for each rank. None of
+    the three knows of caps, limits or forbidden pairs.
+
+    Parameters
+    ----------
+    costs, n_ranks, speeds, initial_loads
+        As in `assign`.
+
+    Returns
+    -------
+    dict of float arrays of shape (ranks,)
+        By the name of the schedule.
 
     Examples
     --------
@@ -43,11 +56,15 @@ def baseline_loads(
             "round robin, blocks and a shared counter may put any task on any rank, "
             "so they cannot be compared on costs with forbidden pairs"
         )
-    tasks = np.arange(n)
+    tasks, drawn_by = np.arange(n), np.empty(n, np.int32)
+    largest_first = np.argsort(-table.mean(axis=1), kind="stable")
+    drawn_by[largest_first] = draw_tasks(
+        table[largest_first], request.speeds, request.initial_loads
+    )
     owners: dict[str, NDArray[Any]] = {
         "round robin": tasks % n_ranks,
         "blocks": tasks * n_ranks // max(n, 1),
-        "shared counter (simulated)": draw_tasks(table, request.speeds, request.initial_loads),
+        COUNTER: drawn_by,
     }
     return {
         name: request.loads(owner, table[tasks, owner if table.shape[1] > 1 else 0])

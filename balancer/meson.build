@@ -10,6 +10,7 @@ modules += files(
   'cost_file.py',
   'costs.py',
   'library.py',
+  'limit_file.py',
   'limits.py',
   'plot.py',
   'request.py',

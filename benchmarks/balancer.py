@@ -7,7 +7,7 @@ import numpy as np
 
 from bmatch.balancer import assign, baseline_loads, split_tasks
 
-from .harness import DOCS, Row, case, data_path, measured, timed
+from .harness import Row, case, data_path, measured, timed
 
 UBIQUITIN = "tasks/ubiquitin-6-31g.txt.gz"
 
@@ -141,13 +141,11 @@ def ubiquitin_scaling(quick: bool) -> Iterator[Row]:
     """Simulated scaling of the Fock build of ubiquitin.
 
     Simulated: a rank's time is the sum of its tasks' integral counts, and messages, the counter
-    and splitting cost nothing. Figures are the excess of the makespan over the mean load.
-
-    ![Simulated speed-up](images/ubiquitin-scaling.png)
+    and splitting cost nothing. Figures are the excess of the makespan over the mean load. The
+    counter hands out the largest task first.
     """
     costs = np.loadtxt(data_path(UBIQUITIN))
-    ranks = [1000, 14_000] if quick else list(range(1000, 14_001, 1000))
-    speedups: dict[str, list[float]] = {}
+    ranks = [1000, 14_000] if quick else [1000, 2500, 4000, 7000, 10_000, 14_000]
     for n_ranks in ranks:
         pieces = split_tasks(costs, n_ranks)
         loads = {
@@ -155,35 +153,13 @@ def ubiquitin_scaling(quick: bool) -> Iterator[Row]:
             "bmatch": assign(costs, n_ranks).loads,
             **baseline_loads(costs, n_ranks),
         }
-        for name, values in loads.items():
-            speedups.setdefault(name, []).append(costs.sum() / values.max())
         yield {
             "ranks": n_ranks,
             **{name: percent(values.max() / values.mean() - 1) for name, values in loads.items()},
+            "its draws a rank": len(costs) / n_ranks + 1,
             "pieces": len(pieces.costs),
             "target with splitting": "0.1%",
         }
-    figure = _scaling_figure(ranks, speedups)
-    if not quick:
-        (DOCS / "images").mkdir(exist_ok=True)
-        figure.savefig(DOCS / "images/ubiquitin-scaling.png")
-
-
-def _scaling_figure(ranks: list[int], speedups: dict[str, list[float]]):
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(7, 4.5), dpi=110, layout="constrained")
-    axes = figure.add_subplot()
-    for name, values in speedups.items():
-        axes.plot(ranks, values, marker="o", markersize=4, label=name)
-    axes.plot(ranks, ranks, color="black", linestyle=":", label="perfect balance")
-    axes.set(
-        title="Ubiquitin, 6-31G: simulated from task costs, not run",
-        xlabel="ranks",
-        ylabel="simulated speed-up (total work / makespan)",
-    )
-    axes.legend(frameon=False)
-    return figure
 
 
 @case

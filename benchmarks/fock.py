@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from bmatch.balancer import assign, baseline_loads, fock
+from bmatch.balancer import assign, baseline_loads, fock, plan_schedule
+from bmatch.balancer.shared_counter import shared_counter
 
 from .balancer import percent
 from .harness import Row, case, data_path, timed
 from .ranks import on_ranks
+from .schedules import counter_loads
 
 
 def _molecule(name: str, n_atoms: int, basis: str) -> Any:
@@ -106,38 +108,31 @@ def task_times(quick: bool) -> Iterator[Row]:
             "build, s": float(seconds.sum()),
             **imbalances(partial(_replay, tasks.costs, seconds)),
         }
-    for rival in ("round robin", "shared counter (simulated)"):
-        yield {
-            "schedule": rival,
-            **imbalances(lambda p, rival=rival: baseline_loads(seconds, p)[rival]),
-        }
+    draws = " and ".join(f"{len(seconds) / p + 1:.0f}" for p in sizes)
+    yield {
+        "schedule": "plan_schedule, time and density: at most 9 draws a rank",
+        **imbalances(lambda p: plan_schedule(tasks.costs, p).replay(seconds)),
+    }
+    yield {
+        "schedule": f"counter, largest predicted first: {draws} draws",
+        **imbalances(partial(counter_loads, tasks.costs, seconds)),
+    }
+    yield {
+        "schedule": "round robin",
+        **imbalances(lambda p: baseline_loads(seconds, p)["round robin"]),
+    }
 
 
 def _replay(costs: np.ndarray, seconds: np.ndarray, n_ranks: int) -> np.ndarray:
     return np.bincount(assign(costs, n_ranks, max_tasks=None).owner, seconds, n_ranks)
 
 
-def _shared_counter(comm: Any, n_tasks: int) -> tuple[Iterator[int], Any]:
-    """Task numbers from an atomic counter in rank 0's memory, and the window that holds it."""
-    from mpi4py import MPI
-
-    window = MPI.Win.Allocate_shared(8, 8, comm=comm)
-    one, drawn = np.ones(1, np.int64), np.zeros(1, np.int64)
-    window.Lock_all()
-    if comm.rank == 0:
-        window.Put(drawn, 0)
-        window.Flush(0)
-    comm.Barrier()
-
-    def draw() -> Iterator[int]:
-        while True:
-            window.Fetch_and_op(one, drawn, 0)
-            window.Flush(0)
-            if drawn[0] >= n_tasks:
-                return
-            yield int(drawn[0])
-
-    return draw(), window
+def _from_counter(comm: Any, costs: np.ndarray) -> Iterator[int]:
+    """The largest task that is left, one for each draw."""
+    largest_first = np.argsort(-costs, kind="stable")
+    with shared_counter(comm) as counter:
+        while (drawn := counter.draw()) < len(costs):
+            yield largest_first[drawn]
 
 
 def _schedules_job(comm: Any, *molecule: Any) -> Any:
@@ -145,25 +140,24 @@ def _schedules_job(comm: Any, *molecule: Any) -> Any:
     density = _density(mol)
     tasks = fock.task_costs(mol, density, model="time")
     plan = assign(tasks.costs, comm.size, max_tasks=None)
-    counter, window = _shared_counter(comm, len(tasks))
+    schedule = plan_schedule(tasks.costs, comm.size)
 
     def build(mine: Iterable[int]) -> Any:
         builder = fock.JKBuilder(mol, tasks, density)
         comm.Barrier()
-        start = time.perf_counter()
+        start = end = time.perf_counter()
         for task in mine:
             builder.add(task)
-        return comm.allgather((time.perf_counter() - start, builder.n_quartets))
+            end = time.perf_counter()
+        return comm.allgather((end - start, builder.n_quartets))
 
     turns = [(comm.rank + turn) % comm.size for turn in range(comm.size)]
-    measured = {
-        "bmatch": [build(plan.tasks_of(share)) for share in turns],
-        "round robin": [build(range(share, len(tasks), comm.size)) for share in turns],
-        "MPI shared counter": [build(counter)],
+    return {
+        ("plan_schedule", len(schedule.bundles) / comm.size + 1): [build(schedule.tasks(comm))],
+        ("assign", 0): [build(plan.tasks_of(share)) for share in turns],
+        ("round robin", 0): [build(range(share, len(tasks), comm.size)) for share in turns],
+        ("counter", len(tasks) / comm.size + 1): [build(_from_counter(comm, tasks.costs))],
     }
-    window.Unlock_all()
-    window.Free()
-    return measured
 
 
 @case
@@ -173,20 +167,21 @@ def real_imbalance(quick: bool) -> Iterator[Row]:
     Builds of the pentapeptide DGRTL in STO-3G, with a rank on each core. The imbalance is the
     slowest rank's wall time over the mean. Cores differ in speed, so a fixed schedule runs until
     each core has had each share; the figures are means of those builds, and the last column
-    compares the shares' mean times. The counter runs once. It is `MPI_Fetch_and_op` in shared
-    memory, which is its best case.
+    compares the shares' mean times. The schedules that draw run once. The counter has its best
+    form: `MPI_Fetch_and_op` in shared memory, and the largest predicted task first.
     """
     from bmatch.core.threads import resolve_threads
 
     molecule = _measured_molecule(quick)
     data_path(f"molecules/{molecule[0]}.xyz")
     n_ranks = max(2, resolve_threads())
-    for name, builds in on_ranks(n_ranks, _schedules_job, *molecule)[0].items():
+    for (name, draws), builds in on_ranks(n_ranks, _schedules_job, *molecule)[0].items():
         seconds, quartets = np.moveaxis(builds, 2, 0)
         shares = np.mean([np.roll(times, turn) for turn, times in enumerate(seconds)], axis=0)
         yield {
             "schedule": name,
             "ranks": n_ranks,
+            "draws a rank": round(draws),
             "quartets": int(quartets[0].sum()),
             "slowest rank, s": float(seconds.max(axis=1).mean()),
             "imbalance": percent((seconds.max(axis=1) / seconds.mean(axis=1)).mean() - 1),

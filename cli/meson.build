@@ -2,6 +2,7 @@ modules += files(
   '__init__.py',
   'anonymize.py',
   'assign.py',
+  'assign_input.py',
   'cover.py',
   'graph_options.py',
   'info.py',

@@ -27,6 +27,9 @@ from .separators import detect_separator
 from .surveys import several_header_rows
 from .text import Text
 
+_COMMENTED = re.compile(
+    rb"(?P<comments>(?:#[^\r\n]*(?:\r\n|\n|\r))+)(?P<row>[ \t]*[-+.\d][^\r\n]*)"
+)
 _SAMPLE_ROWS = 300
 _SAMPLE_CELLS = 300_000
 _BATCH_ROWS = 2**18
@@ -67,6 +70,8 @@ class Reader:
             head = self.data[self.start : self.start + 2**18]
             separator = detect_separator(self._scanner, head, self.notes.append)
         self.separator = separator
+        if separator == " " and options.skip_lines is None:
+            self._skip_comments()
         self.scanner = self._scanner(self.separator)
         self.records = self._scan()
         self.unit, self.merged_lines = "line", set[int]()
@@ -124,6 +129,21 @@ class Reader:
                 raise ValueError(f"{self.name} has nothing after its first {count} lines")
             self.start, self.first_line = ending.end(), self.first_line + 1
         return declaration[1].decode() if declaration and self.start else None
+
+    def _skip_comments(self) -> None:
+        """numpy.savetxt puts # before its header, whose last line may name the columns."""
+        if not (found := _COMMENTED.match(self.data, self.start)):
+            return
+        comments, width = found["comments"].splitlines(keepends=True), len(found["row"].split())
+        if max(len(line.split()) for line in comments) <= width:
+            return
+        words = comments[-1].lstrip(b"#").split()
+        has_names = len(words) == width and self.options.header is not False
+        skipped = comments[:-1] if has_names else comments
+        self.start += sum(map(len, skipped)) + (comments[-1].index(words[0]) if has_names else 0)
+        self.first_line += len(skipped)
+        if skipped:
+            self.notes.append("the comments at the top are skipped (--skip-lines overrides)")
 
     def _scanner(self, separator: str) -> Scanner:
         return Scanner(

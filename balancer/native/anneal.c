@@ -48,7 +48,9 @@ typedef struct {
     double best, cut;   /* the saved makespan or cut, and the present cut */
 } annealer;
 
-static inline int32_t draw(annealer *state, int32_t limit) { return bm_draw(&state->random, limit); }
+static inline int32_t draw(annealer *state, int32_t limit) {
+    return bm_draw(&state->random, limit);
+}
 
 /* About exponential with mean 1: the bits of a double are a broken line along its logarithm. */
 static inline double tolerated_rise(annealer *state) {

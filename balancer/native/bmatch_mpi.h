@@ -17,8 +17,8 @@ extern "C" {
  * In the options, arrays with one entry per task are for the calling rank's tasks, and each rank
  * lists any of the messages, by global numbers. Everything else is taken from rank 0, but each rank
  * may ask for `memory`. `previous` must be null: with `rebalance`, a limit on moves, pins or move
- * costs, the search starts from where the tasks are. Otherwise the answer is bmatch_assign's, unless
- * the tasks are placed as well already.
+ * costs, the search starts from where the tasks are. Otherwise the answer is bmatch_assign's,
+ * unless the tasks are placed as well already.
  *
  * destination[n_local] receives the new ranks of this rank's tasks, and owner, unless null, those
  * of all tasks. options, loads and result may be null too. */
@@ -36,7 +36,7 @@ int bmatch_assign_collective(int64_t n_local, const double *local_costs,
  *
  * Every rank starts and finishes, with the same schedule, which must outlive the cursor. Together
  * they get each task once. On one node, a draw never waits for rank 0. Across nodes it may: with
- * MPI_THREAD_MULTIPLE for about a millisecond, and otherwise until rank 0 asks for its next task. */
+ * MPI_THREAD_MULTIPLE for about a millisecond, and otherwise until rank 0 takes its next task. */
 typedef struct bmatch_cursor bmatch_cursor;
 
 int bmatch_start_schedule(const bmatch_schedule *schedule, MPI_Comm comm, bmatch_cursor **cursor);

@@ -139,7 +139,8 @@ static void list_groups(const pair *two, int side, group_list *list) {
     list->count = 1;
     for (int k = 0; k < n_picked; k++) {
         int64_t first = k * count / n_picked, width = (k + 1) * count / n_picked - first;
-        list->picked[k] = two->positions[side][first + bm_draw(&two->layout->random, (int32_t)width)];
+        int32_t offset = bm_draw(&two->layout->random, (int32_t)width);
+        list->picked[k] = two->positions[side][first + offset];
         double cost = two->tasks[list->picked[k]].cost;
         /* Merges the groups without this task and those with it, in place from the top. */
         int without = list->count - 1, with = without;

@@ -184,7 +184,8 @@ static void merge(bm_item *into, const bm_item *item) {
 
 bool bm_coarsen(bm_job *job, const bm_level *fine, const int32_t *within, bool by_traffic,
                 double heaviest, bm_level *coarse, int32_t *parent) {
-    pairing pairs = {job, fine, within, {.cost = heaviest}, bm_claim(job, fine->n, sizeof(int32_t))};
+    pairing pairs = {job, fine, within, {.cost = heaviest},
+                     bm_claim(job, fine->n, sizeof(int32_t))};
     *coarse = (bm_level){0};
     if (job->status) return false;
     for (int32_t r = 0; r < job->n_ranks; r++) {

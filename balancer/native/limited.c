@@ -209,7 +209,8 @@ static void balance(solver *state) {
     if (!complete) balance_best(state);
     if (!complete && job->stay_home && !job->few_moves && !is_settled(state))
         challenge_afresh(state);
-    for (int effort = 1; effort <= LAST_EFFORT && state->score.excess > 0 && !complete; effort *= 2) {
+    for (int effort = 1; effort <= LAST_EFFORT && !complete; effort *= 2) {
+        if (state->score.excess == 0) break;
         copy(job, state->trial, state->best);
         repair(job, &job->tasks, effort, state->trial);
         if (offer(state).excess == 0) balance_best(state);
@@ -232,117 +233,23 @@ static void cut_traffic(solver *state) {
         double ceiling = bm_max(job->goal * (1 - 100 * BM_ROUNDING),
                                 state->score.makespan * (1 + BM_ROUNDING));
         bm_round round = {BM_TRAFFIC, steps_for(&job->tasks, 2), TRAFFIC_HEAT, ceiling,
-                          cycle % 2 ? 1 : LOW_RENT};
+                          cycle % 2 ? LOW_RENT / 4.0 : LOW_RENT};
         bool afresh = cycle < cycles / 2 - 1 && !job->few_moves;
         copy(job, state->trial, state->best);
-        if (job->tasks.n <= FEW_ITEMS && cycle % 2) bm_anneal(job, &job->tasks, round, state->trial);
+        bool flat = job->tasks.n <= FEW_ITEMS && cycle % 2;
+        if (flat) bm_anneal(job, &job->tasks, round, state->trial);
         else solve_by_levels(job, &job->tasks, round, afresh, state->trial);
         offer(state);
     }
 }
 
-static double cut_after(const bm_level *level, const int32_t *owner, int32_t i, int32_t r) {
-    double cut = 0;
-    if (!level->starts) return 0;
-    for (int64_t link = level->starts[i]; link < level->starts[i + 1]; link++)
-        cut += level->bytes[link] * (owner[level->ends[link]] != r);
-    return cut;
-}
-
-/* Takes back each move that buys nothing. */
-static void send_home(solver *state) {
-    bm_job *job = state->job;
-    const bm_level *level = &job->tasks;
-    bm_ledger *ledger = &job->ledger;
-    int32_t *owner = state->best;
-    double makespan = bm_judge(job, level, owner).makespan;
-    for (bool any = true; any && !bm_stopped(job);) {
-        any = false;
-        for (int32_t i = 0; i < level->n; i++) {
-            const bm_item *item = &level->items[i];
-            int32_t home = item->home;
-            if (home < 0 || home == owner[i]) continue;
-            const bm_account *account = &ledger->accounts[home];
-            if (account->load + item->cost * account->pace > makespan ||
-                !bm_fits(ledger, item, home) ||
-                cut_after(level, owner, i, home) > cut_after(level, owner, i, owner[i]))
-                continue;
-            bm_book(ledger, item, owner[i], -1);
-            bm_book(ledger, item, owner[i] = home, 1);
-            any = true;
-        }
-    }
-}
-
-/* In the caller's own numbers, also where there is no capacity and the ledger ignores them. */
-static void report_memory(bm_job *job, const int32_t *owner) {
-    const bmatch_options *options = job->options;
-    bm_ledger seen;
-    bm_sum *sums = bm_claim(job, job->n_ranks, sizeof(bm_sum));
-    if (!bm_ledger_open(&seen, job->n_ranks, options->block ? job->n_tasks : 0))
-        job->status = BMATCH_NO_MEMORY;
-    seen.block_sizes = job->block_sizes;
-    for (int32_t t = 0; t < job->n_tasks && !job->status; t++) {
-        if (options->sizes) bm_add(&sums[owner[t]], options->sizes[t]);
-        int32_t block = options->block ? options->block[t] : BMATCH_NONE;
-        if (block < 0 || bm_block_held(&seen, owner[t], block)) continue;
-        bm_book(&seen, &(bm_item){.count = 1, .block = block, .group = BMATCH_NONE}, owner[t], 1);
-        bm_add(&sums[owner[t]], options->block_sizes[block]);
-    }
-    for (int32_t r = 0; r < job->n_ranks && !job->status; r++) {
-        double memory = bm_total(sums[r]), capacity = options->capacity ? options->capacity[r] : 0;
-        bool rounding = memory > capacity && memory <= capacity * (1 + BM_MARGIN);
-        options->memory[r] = rounding ? capacity : memory;
-    }
-    bm_ledger_close(&seen);
-    free(sums);
-}
-
-static void report(bm_job *job, const int32_t *owner, double *loads) {
-    const bmatch_options *options = job->options;
-    bmatch_result *result = job->result;
-    bm_account *accounts = job->ledger.accounts;
-    for (int32_t r = 0; r < job->n_ranks; r++) accounts[r].load = 0;
-    for (int32_t t = 0; t < job->n_tasks; t++) {
-        accounts[owner[t]].load += job->costs[t];
-        if (!options->previous || options->previous[t] < 0 || options->previous[t] == owner[t])
-            continue;
-        result->moves++;
-        result->moved += options->move_costs ? options->move_costs[t] : 1;
-    }
-    if (result->moved <= job->budget * (1 + BM_MARGIN))
-        result->moved = bm_min(result->moved, job->budget);
-    for (int64_t m = 0; m < options->n_messages; m++)
-        if (owner[options->sources[m]] != owner[options->targets[m]])
-            result->off_rank_traffic += options->bytes[m];
-    for (int32_t r = 0; r < job->n_ranks; r++) {
-        double initial = options->initial_loads ? options->initial_loads[r] : 0;
-        double load = initial + accounts[r].load / accounts[r].speed;
-        if (loads) loads[r] = load;
-        result->makespan = bm_max(result->makespan, load);
-    }
-    /* The two are summed in different orders, and so may cross in the last digits. */
-    if (result->bound <= result->makespan * (1 + BM_MARGIN))
-        result->bound = bm_min(result->bound, result->makespan);
-}
-
 void bm_assign_limited(bm_job *job, int32_t *owner, double *loads) {
-    const bmatch_options *options = job->options;
     bm_link_tasks(job);
     solver state = {job, bm_new_owner(job, &job->tasks), bm_new_owner(job, &job->tasks),
                     {.excess = INFINITY}};
-    /* The caller's array may be `previous`, and is written only on success. */
-    int32_t *answer = bm_claim(job, job->n_tasks, sizeof(int32_t));
     if (!job->status) balance(&state);
     cut_traffic(&state);
-    if (!job->status && options->previous) send_home(&state);
-    for (int32_t t = 0; !job->status && options->pinned && t < job->n_tasks; t++)
-        answer[t] = options->previous[t];
-    for (int32_t i = 0; !job->status && i < job->tasks.n; i++) answer[job->ids[i]] = state.best[i];
-    if (!job->status && options->memory) report_memory(job, answer);
-    if (!job->status) report(job, answer, loads);
-    if (!job->status && job->n_tasks) memcpy(owner, answer, (size_t)job->n_tasks * sizeof(int32_t));
+    bm_finish(job, state.best, owner, loads);
     free(state.best);
     free(state.trial);
-    free(answer);
 }

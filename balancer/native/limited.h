@@ -104,6 +104,9 @@ void bm_anneal(bm_job *job, const bm_level *level, bm_round round, int32_t *owne
  * `owner` by the best. Returns whether it has ruled out all others. */
 bool bm_exhaust(bm_job *job, double *makespan, int32_t *owner);
 
+/* finish.c */
+void bm_finish(bm_job *job, int32_t *best, int32_t *owner, double *loads);
+
 /* limited.c */
 void bm_assign_limited(bm_job *job, int32_t *owner, double *loads);
 

@@ -13,6 +13,7 @@ libbmatch = static_library(
     'differencing.c',
     'exchange.c',
     'exhaust.c',
+    'finish.c',
     'greedy.c',
     'job.c',
     'layout.c',

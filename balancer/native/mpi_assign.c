@@ -103,7 +103,8 @@ static bool is_as_good(const bmatch_options *options, bmatch_result held, bmatch
            (held.makespan <= fresh.makespan || held.makespan <= fresh.bound * (1 + tolerance));
 }
 
-static void solve_on_root(team *ranks, int n, bmatch_options options, bool rebalance, answer *found) {
+static void solve_on_root(team *ranks, int n, bmatch_options options, bool rebalance,
+                          answer *found) {
     answer held = {claim(ranks, n, sizeof(int32_t)),
                    claim(ranks, 2 * (int64_t)ranks->size, sizeof(double)), found->result};
     for (int r = 0; r < ranks->size && !ranks->status; r++)

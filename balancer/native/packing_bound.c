@@ -62,8 +62,8 @@ static int most_copies(const programme *lp, int k, int cells) {
 static void list_lots(programme *lp, int cells) {
     lp->n_lots = 0;
     for (int k = 0; k < lp->n_classes; k++)
-        for (int left = most_copies(lp, k, cells), copies = 1; left > 0; left -= copies, copies *= 2)
-            lp->lots[lp->n_lots++] = (lot){k, copies < left ? copies : left};
+        for (int left = most_copies(lp, k, cells), n = 1; left > 0; left -= n, n *= 2)
+            lp->lots[lp->n_lots++] = (lot){k, n < left ? n : left};
 }
 
 static void add_lot(const int16_t *restrict without, int16_t *restrict with, int cells, int size,

@@ -1,6 +1,6 @@
 /* Schedules for costs that are only estimates. The largest tasks are fixed. The rest are drawn in
  * bundles, each a constant share of the work that is still to be drawn, as in guided
- * self-scheduling: the first are large, so draws are few, and the last even out what errors remain. */
+ * self-scheduling: the first are large, so draws are few, and the last even out the errors. */
 #include "limited.h"
 #include "rank_heap.h"
 

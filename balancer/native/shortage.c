@@ -20,15 +20,20 @@ static void check_each_task(bm_job *job) {
     const bmatch_options *options = job->options;
     double largest = 0;
     for (int32_t r = 0; r < job->n_ranks; r++) largest = bm_max(largest, options->capacity[r]);
-    for (int32_t t = 0; t < job->n_tasks && !job->status; t++) {
+    double most = 0;
+    int32_t worst = 0;
+    for (int32_t t = 0; t < job->n_tasks; t++) {
         int32_t block = options->block ? options->block[t] : BMATCH_NONE;
         double need = (options->sizes ? options->sizes[t] : 0) +
                       (block < 0 ? 0 : options->block_sizes[block]);
-        if (need > largest * (1 + BM_MARGIN))
-            BM_DISPROVE(job, BMATCH_LIMIT_CAPACITY, need - largest,
-                        "task %d%s needs %.10g of memory, but the largest capacity is %.10g", t,
-                        block < 0 ? "" : " with its block", need, largest);
+        if (need > most) worst = t;
+        most = bm_max(most, need);
     }
+    if (most > largest * (1 + BM_MARGIN))
+        BM_DISPROVE(job, BMATCH_LIMIT_CAPACITY, most - largest,
+                    "task %d%s needs %.10g of memory, but the largest capacity is %.10g", worst,
+                    options->block && options->block[worst] >= 0 ? " with its block" : "", most,
+                    largest);
 }
 
 static void check_pins(bm_job *job) {
@@ -37,15 +42,15 @@ static void check_pins(bm_job *job) {
         double memory = in_size(job, (double)account->memory);
         if (account->count > account->cap)
             BM_DISPROVE(job, BMATCH_LIMIT_TASKS, account->count - account->cap,
-                        "%d tasks are pinned to rank %d, but max_tasks allows it %d", account->count,
-                        r, account->cap);
+                        "%d tasks are pinned to rank %d, but max_tasks allows it %d",
+                        account->count, r, account->cap);
         else if (account->clashes)
             BM_DISPROVE(job, BMATCH_LIMIT_APART, account->clashes,
                         "tasks of one group in apart are pinned together on rank %d", r);
         else if (account->memory > account->capacity)
             BM_DISPROVE(job, BMATCH_LIMIT_CAPACITY, memory - job->options->capacity[r],
-                        "the tasks that are pinned to rank %d need at least %.10g of memory, but its "
-                        "capacity is %.10g", r, memory, job->options->capacity[r]);
+                        "the tasks that are pinned to rank %d need at least %.10g of memory, but "
+                        "its capacity is %.10g", r, memory, job->options->capacity[r]);
     }
 }
 
@@ -123,8 +128,8 @@ static void check_places(bm_job *job, const things *all, const char *name) {
     }
     double shortfall = in_size(job, (double)high);
     BM_DISPROVE(job, BMATCH_LIMIT_CAPACITY, shortfall,
-                "the %s cannot be packed unless the capacity of a rank grows by at least %.10g", name,
-                shortfall);
+                "the %s cannot be packed unless the capacity of a rank grows by at least %.10g",
+                name, shortfall);
 }
 
 /* Also lowers the job's slots to what the capacities leave. */
@@ -145,7 +150,7 @@ static void check_memory(bm_job *job) {
     for (int32_t r = 0; r < job->n_ranks; r++) bm_add(&capacity, options->capacity[r]);
     if (!job->status && bm_total(need) > bm_total(capacity) * (1 + BM_MARGIN))
         BM_DISPROVE(job, BMATCH_LIMIT_CAPACITY, bm_total(need) - bm_total(capacity),
-                    "the tasks%s need %.10g of memory in all, but the capacity of all ranks is %.10g",
+                    "the tasks%s need %.10g of memory in all, but the ranks' capacity is %.10g",
                     blocks.n ? " and their blocks" : "", bm_total(need), bm_total(capacity));
     if (!job->status) {
         for (; tasks.n < job->tasks.n; tasks.n++)

@@ -120,8 +120,9 @@ void bm_settle(bm_job *job, const bm_level *level, int32_t *owner) {
         double earliest = INFINITY;
         /* The item before it may have brought its block to a rank. */
         if (item->block >= 0 && bm_block_held(ledger, last, item->block)) r = last;
-        for (int32_t seen = 0, fitting = 0; seen < job->n_ranks && fitting < CANDIDATES && looks > 0;
-             seen++, looks--, r = (r + 1) % job->n_ranks) {
+        for (int32_t seen = 0, fitting = 0; seen < job->n_ranks && fitting < CANDIDATES;
+             seen++, r = (r + 1) % job->n_ranks) {
+            if (--looks < 0) break;
             if (!bm_fits(ledger, item, r)) continue;
             const bm_account *account = &ledger->accounts[r];
             double finish = account->load + item->cost * account->pace;

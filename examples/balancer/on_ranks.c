@@ -41,7 +41,8 @@ int main(int argc, char **argv) {
     /* The same costs give every rank the same schedule. */
     bmatch_schedule schedule;
     bmatch_cursor *cursor;
-    check(bmatch_plan_schedule(n_tasks, costs, n_ranks, BMATCH_DYNAMIC, NULL, &schedule, NULL), NULL);
+    check(bmatch_plan_schedule(n_tasks, costs, n_ranks, BMATCH_DYNAMIC, NULL, &schedule, &result),
+          &result);
     check(bmatch_start_schedule(&schedule, MPI_COMM_WORLD, &cursor), NULL);
     for (int32_t task; bmatch_next_task(cursor, &task);) printf("ran %d %d\n", task, rank);
     check(bmatch_finish_schedule(cursor), NULL);

@@ -186,11 +186,11 @@ def test_splitting_honours_what_can_be_cut_and_what_that_costs():
         split_tasks([1, 2], 2, divisible=[0, 1])
 
 
-def test_the_shared_counter_serves_the_rank_that_is_free_first():
+def test_the_shared_counter_gives_the_largest_task_to_the_rank_that_is_free_first():
     rng = np.random.default_rng(0)
     costs, speeds, free_at = rng.random((60, 7)), rng.uniform(1, 3, 7), rng.random(7)
     loads = baseline_loads(costs, 7, speeds=speeds, initial_loads=free_at)
-    for row in costs:
+    for row in sorted(costs, key=sum, reverse=True):
         rank = np.argmin(free_at)
         free_at[rank] += row[rank] / speeds[rank]
     np.testing.assert_allclose(loads["shared counter (simulated)"], free_at)

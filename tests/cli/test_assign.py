@@ -89,6 +89,7 @@ def test_compare_and_plot(bmatch, summary, folder):
     pytest.importorskip("matplotlib")
     found = summary("costs.txt", "-p", 2, "--compare", "--plot", "loads.svg")["compare"]
     assert [row["makespan"] for row in found.values()] == [350, 400, 500, 350]
+    assert [row["draws"] for row in found.values()] == [0, 0, 0, 3]
     assert "round robin: 400" in (folder / "loads.svg").read_text()
     assert (
         "shared counter (simulated)" in bmatch("assign", "costs.txt", "-p", 2, "--compare").stdout
