@@ -148,7 +148,7 @@ def solve(costs: Floats | CostMatrix, request: Request, progress: Progress | Non
         costs_at_best = costs.least(costs.costs)
     else:
         costs_at_best = costs
-        if max(result.mean_load, costs.max(initial=0) / request.speeds.max()) >= worthwhile:
+        if result.mean_load >= worthwhile or costs.max() / request.speeds.max() >= worthwhile:
             return result
     if _native.lower_bound(costs_at_best, uncapped)[1]["bound"] >= worthwhile:
         return result

@@ -119,7 +119,10 @@ static int solve_afresh(bm_problem *problem) {
     if (!status) status = bm_refine(problem);
     if (!status && has_slack_and_gap(problem, WIDE_GAP))
         status = challenge(problem, solve_with_even_counts);
-    if (!status && has_few_a_rank(problem)) status = challenge(problem, solve_by_packing);
+    if (!status && has_few_a_rank(problem)) {
+        bool wide = bm_makespan(problem) > problem->bound * (1 + WIDE_GAP);
+        status = challenge(problem, wide ? solve_by_packing : bm_multifit);
+    }
     return status;
 }
 

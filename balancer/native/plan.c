@@ -1,6 +1,8 @@
 /* Schedules for costs that are only estimates. The largest tasks are fixed. The rest are drawn in
  * bundles, each a constant share of the work that is still to be drawn, as in guided
  * self-scheduling: the first are large, so draws are few, and the last even out the errors. */
+#include <float.h>
+
 #include "limited.h"
 #include "rank_heap.h"
 
@@ -9,20 +11,26 @@
 #define BUNDLE_SHARE 0.7
 /* With its last draw, which finds nothing, a rank then draws at most nine times on average. */
 #define MOST_BUNDLES_A_RANK 8
+/* The errors of many small tasks cancel, but not that of one large task, so its rank gets less
+ * fixed work. With more caution, the other ranks' fixed work alone could exceed the mean load. */
+#define CAUTION 3
 
 typedef struct {
     const bm_task *sorted;
     int32_t n, n_fixed;
     double drawn_work;
+    double risk; /* a fixed task of cost c is placed as if it cost c (1 + risk c) */
 } division;
 
-static division divide(const bm_task *sorted, int32_t n, double dynamic) {
-    division tasks = {sorted, n, n, 0};
+static division divide(const bm_task *sorted, int32_t n, int32_t n_ranks, double dynamic) {
+    division tasks = {sorted, n, n, 0, 0};
     double work = 0;
     for (int32_t at = n - 1; at >= 0; at--) work += sorted[at].cost;
     while (tasks.n_fixed > 0 && dynamic > 0 &&
            tasks.drawn_work + sorted[tasks.n_fixed - 1].cost <= dynamic * work)
         tasks.drawn_work += sorted[--tasks.n_fixed].cost;
+    if (work > DBL_MIN * n_ranks * CAUTION && work < DBL_MAX / CAUTION / n_ranks)
+        tasks.risk = CAUTION * dynamic * n_ranks / work;
     return tasks;
 }
 
@@ -62,8 +70,14 @@ static int fix_largest(const division *tasks, const bmatch_options *options,
     int32_t *owner = bm_allocate(n, sizeof(int32_t));
     bmatch_result result;
     int status = costs && owner ? BMATCH_OK : BMATCH_NO_MEMORY;
-    for (int32_t at = 0; at < n && !status; at++) costs[at] = tasks->sorted[at].cost;
-    if (!status) status = bm_assign_plain(n, costs, p, options, owner, loads, &result);
+    for (int32_t at = 0; at < n && !status; at++)
+        costs[at] = tasks->sorted[at].cost * (1 + tasks->risk * tasks->sorted[at].cost);
+    if (!status) status = bm_assign_plain(n, costs, p, options, owner, NULL, &result);
+    for (int32_t at = 0; at < n && !status; at++) loads[owner[at]] += tasks->sorted[at].cost;
+    for (int32_t r = 0; r < p; r++) {
+        if (options->speeds) loads[r] /= options->speeds[r];
+        if (options->initial_loads) loads[r] += options->initial_loads[r];
+    }
     int64_t *starts = schedule->starts;
     for (int32_t at = 0; at < n && !status; at++) starts[owner[at]]++;
     for (int32_t r = 0; r < p; r++) starts[r + 1] += starts[r];
@@ -99,7 +113,7 @@ static int simulate(const double *costs, const double *speeds, const double *loa
 static int lay_out(const bm_problem *problem, const double *costs, double dynamic,
                    bmatch_schedule *schedule) {
     int32_t n = problem->n_tasks, p = problem->n_ranks;
-    division tasks = divide(problem->tasks, n, dynamic);
+    division tasks = divide(problem->tasks, n, p, dynamic);
     double least = least_bundle(&tasks, p), *loads = bm_allocate(p, sizeof(double));
     *schedule = (bmatch_schedule){n, cut_bundles(&tasks, p, least, NULL), p,
                                   .owner = bm_allocate(n, sizeof(int32_t)),
