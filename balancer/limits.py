@@ -115,7 +115,7 @@ def _pins(pinned: ArrayLike, previous: Ids) -> NDArray[np.uint8]:
 
 
 def _messages(traffic: Any, n_tasks: int) -> tuple[Ids, Ids, Floats]:
-    matrix = traffic if is_sparse(traffic) else as_numbers("traffic", traffic)
+    matrix: Any = traffic if is_sparse(traffic) else as_numbers("traffic", traffic)
     if matrix.shape != (n_tasks, n_tasks):
         raise ValueError(
             f"traffic has shape {matrix.shape}; give a matrix with a row and a column for each "
@@ -161,16 +161,17 @@ def check_limits(
         raise ValueError("pinned tasks stay on their previous rank; give the ranks as previous=")
     if previous is None and move_costs is not None:
         raise ValueError("move_costs are paid for leaving an assignment; give it as previous=")
-    no_blocks, no_messages = (None, None), (None, None, None)
     limits = Limits(
-        _amounts("sizes", sizes, n_tasks),
-        None if capacity is None else _capacity(capacity, n_ranks),
-        *no_blocks
-        if block is None or block_sizes is None
-        else _blocks(block, block_sizes, n_tasks),
-        None if pinned is None or previous is None else _pins(pinned, previous),
-        None if apart is None else _groups(apart, n_tasks),
-        *no_messages if traffic is None else _messages(traffic, n_tasks),
-        _amounts("move_costs", move_costs, n_tasks),
+        sizes=_amounts("sizes", sizes, n_tasks),
+        capacity=None if capacity is None else _capacity(capacity, n_ranks),
+        pinned=None if pinned is None or previous is None else _pins(pinned, previous),
+        apart=None if apart is None else _groups(apart, n_tasks),
+        move_costs=_amounts("move_costs", move_costs, n_tasks),
     )
+    if block is not None and block_sizes is not None:
+        labels, amounts = _blocks(block, block_sizes, n_tasks)
+        limits = limits._replace(block=labels, block_sizes=amounts)
+    if traffic is not None:
+        sources, targets, amounts = _messages(traffic, n_tasks)
+        limits = limits._replace(sources=sources, targets=targets, bytes=amounts)
     return limits if any(array is not None for array in limits) else None

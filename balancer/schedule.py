@@ -217,7 +217,6 @@ def plan_schedule(
         tolerance=tolerance,
     )
     share = check_real("dynamic", dynamic, 0, 1)
-    *arrays, value, bound = _native.plan_schedule(checked, request, share, progress)
-    owner, order, starts = map(frozen, arrays)
+    owner, order, starts, value, bound = _native.plan_schedule(checked, request, share, progress)
     machine = frozen(request.speeds.copy()), frozen(request.initial_loads.copy())
-    return Schedule(owner, order, starts, *machine, value, bound)
+    return Schedule(frozen(owner), frozen(order), frozen(starts), *machine, value, bound)

@@ -152,12 +152,12 @@ def _schedules_job(comm: Any, *molecule: Any) -> Any:
         return comm.allgather((end - start, builder.n_quartets))
 
     turns = [(comm.rank + turn) % comm.size for turn in range(comm.size)]
-    return {
-        ("plan_schedule", len(schedule.bundles) / comm.size + 1): [build(schedule.tasks(comm))],
-        ("assign", 0): [build(plan.tasks_of(share)) for share in turns],
-        ("round robin", 0): [build(range(share, len(tasks), comm.size)) for share in turns],
-        ("counter", len(tasks) / comm.size + 1): [build(_from_counter(comm, tasks.costs))],
-    }
+    return [
+        ("plan_schedule", len(schedule.bundles) / comm.size + 1, [build(schedule.tasks(comm))]),
+        ("assign", 0, [build(plan.tasks_of(share)) for share in turns]),
+        ("round robin", 0, [build(range(share, len(tasks), comm.size)) for share in turns]),
+        ("counter", len(tasks) / comm.size + 1, [build(_from_counter(comm, tasks.costs))]),
+    ]
 
 
 @case
@@ -175,7 +175,7 @@ def real_imbalance(quick: bool) -> Iterator[Row]:
     molecule = _measured_molecule(quick)
     data_path(f"molecules/{molecule[0]}.xyz")
     n_ranks = max(2, resolve_threads())
-    for (name, draws), builds in on_ranks(n_ranks, _schedules_job, *molecule)[0].items():
+    for name, draws, builds in on_ranks(n_ranks, _schedules_job, *molecule)[0]:
         seconds, quartets = np.moveaxis(builds, 2, 0)
         shares = np.mean([np.roll(times, turn) for turn, times in enumerate(seconds)], axis=0)
         yield {

@@ -78,10 +78,10 @@ def scaling(quick: bool) -> Iterator[Row]:
     """Simulated scaling under wrong costs.
 
     Ubiquitin as in the last table, with one seed. Beyond some thousands of ranks the largest tasks
-    set the makespan of every schedule, unless `split_tasks` cuts them up; the parts of a task share
-    its error. With few tasks a rank, the counter draws about as rarely and does as well or better.
+    set the makespan of every schedule, unless `split_tasks` cuts them up, here to a tenth of a
+    load; the parts of a task share its error. The counter always balances best, for more draws.
 
-    ![Imbalance and draws of five schedules](images/ubiquitin-scaling.png)
+    ![Imbalance and draws of six schedules](images/ubiquitin-scaling.png)
     """
     costs = np.loadtxt(data_path(UBIQUITIN))
     times, runs = _noisy(costs, 0), {}
@@ -89,7 +89,8 @@ def scaling(quick: bool) -> Iterator[Row]:
         pieces = split_tasks(costs, p, share=0.1)
         spent = times[pieces.task] / pieces.n_parts
         runs[p] = _runs(costs, times, p) | {
-            "plan_schedule, split at a tenth of a load": _planned(pieces.costs, spent, p),
+            "plan_schedule, split": _planned(pieces.costs, spent, p),
+            "counter, split": (counter_loads(pieces.costs, spent, p), len(spent) / p + 1),
             "round robin": (baseline_loads(times, p)["round robin"], 0),
         }
         yield {key: cell for key, cell in _row("", p, [runs[p]]).items() if cell}

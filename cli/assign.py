@@ -205,7 +205,7 @@ def command(
     if traffic is not None:
         arguments["traffic"] = read_traffic(traffic, tasks)
     _check_together(arguments, max_moves, split)
-    machine = {key: arguments.get(key) for key in ("speeds", "initial_loads")}
+    machine: dict[str, Any] = {key: arguments.get(key) for key in ("speeds", "initial_loads")}
     baselines = baseline_loads(costs, ranks, **machine) if compare else {}
     pieces = split_tasks(costs, ranks, **machine) if split else None
     with progress_bar() as progress:

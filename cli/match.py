@@ -39,7 +39,7 @@ def command(*, b: int | None, at_least: int | None, alpha: float | None, **optio
     job = GraphJob(options, has_limit=b is not None or has_default, zeros=options["minimize"])
 
     least = job.by_side(fewest, at_least or 0)
-    default = b
+    default: Any = b
     if b is None and has_default and job.b_file is None:
         default = np.maximum(least, 1)
     limits = job.limits(job.by_side(most, -1 if default is None else default))

@@ -178,7 +178,7 @@ class _Solver:
     def rebalance(self, previous: Ids) -> Ids:
         """Each candidate moves more tasks than the last, and must pay for it by the tolerance."""
         n = len(previous)
-        max_moves = n if self.request.max_moves is None else self.request.max_moves
+        max_moves = n if self.request.max_moves is None else int(self.request.max_moves)
         best = start = self.legal_start(previous, max_moves)
         candidates = [lambda: self.refine(start, previous, max_moves)]
         if max_moves < n:

@@ -24,9 +24,11 @@ def whole_edges(
     """
     halves = np.add(*np.split(cover.chosen, 2))
     support = (halves > 0).view(np.uint8)
-    if _passes.round_halves(graph, halves) == 0:
-        return halves >> 1
-    chosen, edges = halves >> 1, OpenEdges(graph, weights, cover.prices)
+    n_odd = _passes.round_halves(graph, halves)
+    chosen = np.right_shift(halves, 1, dtype=np.uint8)
+    if n_odd == 0:
+        return chosen
+    edges = OpenEdges(graph, weights, cover.prices)
     is_unlimited = most > graph.degrees
 
     def solve(marks: Mask | None) -> Mask:

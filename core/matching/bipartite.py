@@ -131,8 +131,8 @@ def bipartite_matching(
         raise ValueError(f"costs must have two dimensions, not the shape {given.shape}")
     p, q = given.shape
     names = None if labels is None else [np.fromiter(axis, object, len(axis)) for axis in labels]
-    rows = _degrees("row_degree", row_degree, p, names and names[0])
-    columns = _degrees("column_degree", column_degree, q, names and names[1])
+    rows = _degrees("row_degree", row_degree, p, None if names is None else names[0])
+    columns = _degrees("column_degree", column_degree, q, None if names is None else names[1])
     least, most = (np.concatenate(ends) for ends in zip(rows, columns, strict=True))
     sign = -1 if maximize else 1
     if sp.issparse(given):
