@@ -6,7 +6,7 @@ PACKAGES := core io balancer anonymity graphlearn cli
 # The editable install calls meson, ninja and cython by name, as the tests call mpiexec.
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test sanitize oldest lint bench dist-check clean
+.PHONY: demo test sanitize oldest lint bench dist-check cluster-check clean
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/demo.py
@@ -55,6 +55,9 @@ bench: $(VENV)/.installed $(VENV)/.test $(VENV)/.bench
 
 dist-check:
 	PYTHON=$(PYTHON) .ci/check-dist $(ARGS)
+
+cluster-check: $(VENV)/.installed $(VENV)/.test
+	.ci/check-cluster
 
 clean:
 	rm -rf build dist $(VENV) $(SANITIZED) $(OLDEST)

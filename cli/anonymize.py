@@ -11,6 +11,7 @@ import click
 
 from .output import json_option, print_summary, progress_bar, threads_option
 from .policy_options import assignments, policy_options
+from .ranks import on_ranks
 from .table_options import listed, note
 
 if TYPE_CHECKING:
@@ -102,6 +103,7 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
 )
 @threads_option
 @json_option
+@on_ranks
 def command(
     source: str,
     output: str,
@@ -113,6 +115,7 @@ def command(
     checkpoint: str | None,
     n_threads: int | None,
     as_json: bool,
+    comm: Any,
     **solver: Any,
 ) -> None:
     """Write a version of the table IN in which each person hides among k rows.
@@ -129,7 +132,6 @@ def command(
     bmatch anonymize people.csv -o public.csv --config policy.yaml --report report.html
     """
     from ..anonymity import anonymize_file
-    from ..core.mpi import launched_world
 
     policy = replace(
         policy,
@@ -139,8 +141,7 @@ def command(
         },
         overrides=(*policy.overrides, *_weight_flags(weight)),
     )
-    world = launched_world()
-    is_first, on_stdout = world is None or world.rank == 0, output in ("-", "/dev/stdout")
+    is_first, on_stdout = comm is None or comm.rank == 0, output in ("-", "/dev/stdout")
     # On a terminal, a bar would draw over the rows.
     is_quiet = not is_first or (on_stdout and sys.stdout.isatty())
     with nullcontext() if is_quiet else progress_bar() as progress:
@@ -152,7 +153,7 @@ def command(
             key_file=key_file,
             random_state=seed,
             n_threads=n_threads,
-            comm=world,
+            comm=comm,
             checkpoint=checkpoint,
             progress=progress,
         ).summary

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .output import json_option, print_summary, progress_bar
+from .ranks import on_first_rank
 from .table_options import listed, note, split_names, table_options
 
 if TYPE_CHECKING:
@@ -64,6 +65,7 @@ def _for_programs(inspection: "Inspection") -> dict[str, Any]:
 )
 @json_option
 @partial(table_options, with_dates=True)
+@on_first_rank
 def command(
     source: str,
     output: str | None,
@@ -76,11 +78,8 @@ def command(
 ) -> None:
     """Show what the columns of the table IN hold, and how many rows are unique."""
     from ..anonymity import inspect_table
-    from ..core.mpi import is_spare_rank
     from ..io.atomic import atomic_write, check_output
 
-    if is_spare_rank():
-        return
     if output is not None and output != "-":
         check_output(output, [source])
         if Path(output).is_file() and not force:

@@ -11,6 +11,7 @@ modules += files(
   'match.py',
   'output.py',
   'policy_options.py',
+  'ranks.py',
   'select.py',
   'select_input.py',
   'table_options.py',

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .output import json_option, print_summary, progress_bar, threads_option
+from .ranks import on_ranks
 from .table_options import split_names, table_options
 
 if TYPE_CHECKING:
@@ -85,7 +86,8 @@ def _quota(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
 @table_options
 @threads_option
 @json_option
-def command(k: int | None, output: str | None, as_json: bool, **options: Any) -> None:
+@on_ranks
+def command(k: int | None, output: str | None, as_json: bool, comm: Any, **options: Any) -> None:
     """Choose the k lines, rows or vertices of DATA that cover or represent it best.
 
     DATA is a transaction file (item numbers, one set a line), a graph or a table of features,
@@ -93,14 +95,13 @@ def command(k: int | None, output: str | None, as_json: bool, **options: Any) ->
     {rank} in its name gives each its own file.
     """
     from ..core import maximize
-    from ..core.mpi import launched_world, shared_errors
+    from ..core.mpi import shared_errors
     from ..io.atomic import check_output
     from .select_input import Source, read_problem
 
     if k is None and options["quota"] is None and options["budget"] is None:
         raise click.UsageError("give the number of elements with -k N")
     solving = {name: options.pop(name) for name in _SOLVER_OPTIONS}
-    comm = launched_world()
     is_first = comm is None or comm.rank == 0
     with shared_errors(comm):
         source = Source(comm=comm, **options)

@@ -6,6 +6,7 @@ import click
 
 from .output import json_option, print_summary, progress_bar, threads_option
 from .policy_options import policy_options
+from .ranks import on_first_rank
 from .table_options import listed
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ CHECK_FAILED = 1
 @policy_options
 @threads_option
 @json_option
+@on_first_rank
 def command(
     source: str, release: str, policy: "Policy", n_threads: int | None, as_json: bool
 ) -> None:
@@ -30,11 +32,8 @@ def command(
     guarantee holds, 1 if it does not, and 2 for bad input.
     """
     from ..anonymity import verify_file
-    from ..core.mpi import is_spare_rank
     from ..io.columns import printable
 
-    if is_spare_rank():
-        return
     with progress_bar() as progress:
         verdict = verify_file(source, release, policy, n_threads=n_threads, progress=progress)
     summary = verdict.summary

@@ -41,6 +41,20 @@ def cpu_quota() -> float | None:
     return min(quotas, default=None)
 
 
+def _held_by_group(folder: Path) -> int | None:
+    """What all processes of a group use, less the cached files that the kernel can reclaim."""
+    usage = _words(folder / "memory.current") + _words(folder / "memory.usage_in_bytes")
+    if not usage or not usage[0].isdigit():
+        return None
+    words = _words(folder / "memory.stat")
+    counts = {name: int(count) for name, count in zip(words[::2], words[1::2], strict=False)}
+    # Version 1 has the subgroups' share only in its totals.
+    prefix = "total_" * ("total_inactive_file" in counts)
+    lists = [counts.get(f"{prefix}{state}_file") for state in ("active", "inactive")]
+    cached = counts.get("file", 0) - counts.get("shmem", 0)
+    return max(0, int(usage[0]) - (cached if None in lists else sum(filter(None, lists))))
+
+
 def available_memory() -> int:
     """The bytes that this process can still take, under every limit that applies to it."""
     page = os.sysconf("SC_PAGE_SIZE")
@@ -49,12 +63,13 @@ def available_memory() -> int:
         room = [1024 * int(meminfo[meminfo.index("MemAvailable:") + 1])]
     else:
         room = [page * os.sysconf("SC_PHYS_PAGES")]
-    statm = _words(Path("/proc/self/statm")) or ["0", "0"]
-    mapped, resident = page * int(statm[0]), page * int(statm[1])
+    statm = _words(Path("/proc/self/statm")) or ["0"] * 3
+    mapped, resident, of_files = (page * int(count) for count in statm[:3])
     for folder in _cgroup_folders("memory"):
         for limit in _words(folder / "memory.max") + _words(folder / "memory.limit_in_bytes"):
             if limit.isdigit():
-                room.append(int(limit) - resident)
+                held = _held_by_group(folder)
+                room.append(int(limit) - (resident - of_files if held is None else held))
     address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
     if address_space != resource.RLIM_INFINITY:
         room.append(address_space - mapped)

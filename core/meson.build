@@ -10,6 +10,7 @@ modules += files(
   'blocks.py',
   'graph.py',
   'highs.py',
+  'launch.py',
   'limits.py',
   'mpi.py',
   'options.py',

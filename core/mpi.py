@@ -3,7 +3,6 @@
 Arrays travel as raw bytes in pieces of at most `CHUNK_BYTES`, since MPI counts are 32-bit.
 """
 
-import os
 import pickle
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,40 +15,6 @@ Comm = Any
 """An `mpi4py.MPI.Intracomm`; mpi4py is optional, so its own type cannot be named."""
 
 CHUNK_BYTES = 2**30
-
-_WORLD_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
-
-
-def launcher_size() -> int:
-    """How many copies of this process an MPI launcher started, by its environment variables."""
-    sizes = (os.environ.get(name, "") for name in _WORLD_SIZES)
-    return next((int(size) for size in sizes if size.isdigit()), 1)
-
-
-def launched_world() -> Comm | None:
-    """COMM_WORLD if a launcher started several copies of this process, else None."""
-    size = launcher_size()
-    if size <= 1:
-        return None
-    try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        raise ValueError(
-            f"{size} copies of this command were launched, but mpi4py cannot be used "
-            f"({str(error).splitlines()[0]}); install the 'mpi' extra and an MPI library"
-        ) from error
-    if MPI.COMM_WORLD.size != size:
-        raise ValueError(
-            f"{size} copies of this command were launched, but MPI counts {MPI.COMM_WORLD.size}: "
-            "the launcher belongs to another MPI library than the one mpi4py loaded"
-        )
-    return MPI.COMM_WORLD
-
-
-def is_spare_rank() -> bool:
-    """Whether a launcher started this copy of a command that only the first rank should run."""
-    world = launched_world()
-    return world is not None and world.rank > 0
 
 
 def _portable(error: BaseException) -> BaseException:

@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -70,13 +71,27 @@ def resolve_threads(n_threads: int | None = None) -> int:
         return n_threads
     allowed = [_runtime.openmp_threads(), _node_cpus() // _ranks_on_node()]
     if hasattr(os, "sched_getaffinity"):
-        allowed.append(len(os.sched_getaffinity(0)))
+        allowed.append(len(_runtime.bound_cpus() or os.sched_getaffinity(0)))
     return max(1, min(allowed))
+
+
+def _unbind() -> None:
+    if (cpus := _runtime.bound_cpus()) and hasattr(os, "sched_setaffinity"):
+        with suppress(OSError):
+            os.sched_setaffinity(0, cpus)
+
+
+def thread_pool(n_threads: int) -> ThreadPoolExecutor:
+    """Its threads may run on every CPU of the job.
+
+    With `OMP_PROC_BIND`, OpenMP holds the main thread to one place, and new threads inherit that.
+    """
+    return ThreadPoolExecutor(n_threads, initializer=_unbind)
 
 
 def map_on_threads(function: Callable[[T], R], items: Iterable[T], n_threads: int) -> list[R]:
     """For short jobs that release the GIL. The first error in the order of `items` is raised."""
     if n_threads == 1:
         return list(map(function, items))
-    with ThreadPoolExecutor(n_threads) as pool:
+    with thread_pool(n_threads) as pool:
         return list(pool.map(function, items))

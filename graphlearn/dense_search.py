@@ -6,7 +6,6 @@ tile of inner products serves its rows and its columns, which halves the costly 
 
 import functools
 import threading
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from ..core.arrays import Floats, Ids
 from ..core.progress import Progress
+from ..core.threads import thread_pool
 from ._dense_search import Nearest
 
 TILE = 512
@@ -62,7 +62,7 @@ def all_nearest(
                 nearest.offer_to_columns(tile, top, left)
 
     done, total = 0, len(starts) * (len(starts) + 1) // 2
-    with _thread_pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(n_threads) as pool:
+    with _thread_pools().limit(limits=1, user_api="blas"), thread_pool(n_threads) as pool:
         # The tiles of one diagonal are in different rows, so threads rarely wait for a lock.
         for offset in range(len(starts)):
             for _ in (pool.map if n_threads > 1 else map)(visit, starts, starts[offset:]):

@@ -1,6 +1,8 @@
 """Neighbour searches behind one interface: exact, precomputed, or an estimator of the user's."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,12 @@ from sklearn import config_context, get_config
 from sklearn.base import clone
 from sklearn.metrics import pairwise_distances_argmin_min
 from sklearn.neighbors import NearestNeighbors
+from threadpoolctl import threadpool_limits
 
 from ..core.arrays import Floats, Ints
 from ..core.graph import arc_tails
 from ..core.progress import Progress
+from ..core.threads import is_forked
 from . import dense_search
 from .rows import Rows
 
@@ -21,8 +25,12 @@ from .rows import Rows
 CHUNK_MIB = 64
 
 
-def _small_chunks() -> Any:
-    return config_context(working_memory=min(get_config()["working_memory"], CHUNK_MIB))
+@contextmanager
+def _within_means() -> Iterator[None]:
+    """Keep scikit-learn to small chunks, and off the OpenMP threads that a fork has lost."""
+    threads = threadpool_limits(1, "openmp") if is_forked() else nullcontext()
+    with config_context(working_memory=min(get_config()["working_memory"], CHUNK_MIB)), threads:
+        yield
 
 
 def same_rows(A: Any, B: Any) -> NDArray[np.bool_]:
@@ -87,7 +95,7 @@ class Search(ABC):
 
     def closest(self, sources: Ints, targets: Ints) -> tuple[Ints, Floats]:
         """For each of the samples `sources`, the nearest of `targets` and the distance to it."""
-        with _small_chunks():
+        with _within_means():
             places, distances = pairwise_distances_argmin_min(
                 self.X[sources],
                 self.X[targets],
@@ -107,7 +115,7 @@ class ExactSearch(Search):
     def _query(self, queries: Any, k: int, n_threads: int) -> Rows:
         if sp.issparse(queries) and not sp.issparse(self.X):
             queries = queries.toarray()  # the trees take nothing else
-        with _small_chunks():
+        with _within_means():
             try:
                 distances, indices = self.index.set_params(n_jobs=n_threads).kneighbors(queries, k)
             except (RuntimeError, AttributeError) as error:
@@ -185,7 +193,7 @@ class PluggedSearch(Search):
 
     def _query(self, queries: Any, k: int, n_threads: int) -> Rows:
         if hasattr(self.estimator, "kneighbors"):
-            with _small_chunks():
+            with _within_means():
                 distances, indices = self.estimator.kneighbors(queries, k)
             return Rows.from_table(indices, distances)
         # Transformers may return one more than n_neighbors, and there are only so many.

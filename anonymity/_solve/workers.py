@@ -1,13 +1,14 @@
 """Independent jobs on several threads and ranks, with progress reports, Ctrl-C and checkpoints."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, wait
 from dataclasses import dataclass
 from threading import Event
 from typing import TypeVar
 
 from ...core.mpi import allgather_objects
 from ...core.progress import Progress
+from ...core.threads import thread_pool
 from .checkpoint import Arrays
 from .run import ALONE, Run
 
@@ -78,7 +79,7 @@ class Team:
             if cancelled.is_set():
                 raise CancelledError
 
-        pool = ThreadPoolExecutor(self.n_threads)
+        pool = thread_pool(self.n_threads)
         try:
             numbers = {pool.submit(job, i, tick): i for i in sizes}
             results: dict[int, T] = {}

@@ -1,14 +1,10 @@
-import sys
-
 import pytest
-
-from bmatch.core import mpi
 
 COLLECTIVES = """
 import numpy as np
 from bmatch.core import mpi
+from mpi4py.MPI import COMM_WORLD as comm
 
-comm = mpi.launched_world()
 mpi.CHUNK_BYTES = 24
 part = lambda rank: np.arange(20.0 * rank).reshape(-1, 2)[:, ::-1]
 for rank, array in enumerate(mpi.allgather(comm, part(comm.rank))):
@@ -31,14 +27,6 @@ except ValueError as error:
 def test_chunked_collectives_and_shared_errors(mpiexec):
     finished = mpiexec(3, "-c", COLLECTIVES)
     assert (finished.returncode, finished.stdout) == (0, "True\n"), finished.stderr
-
-
-def test_a_launcher_without_mpi4py(monkeypatch):
-    monkeypatch.setitem(sys.modules, "mpi4py", None)
-    assert mpi.launched_world() is None
-    monkeypatch.setenv("PMI_SIZE", "4")
-    with pytest.raises(ValueError, match=r"4 copies .* mpi4py cannot be used"):
-        mpi.launched_world()
 
 
 @pytest.mark.parametrize("n_ranks", [1, 2, 3, 4])

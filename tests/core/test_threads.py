@@ -101,3 +101,70 @@ def test_the_first_error_in_order_wins_over_the_first_in_time():
 
     with pytest.raises(ValueError, match="job 0"):
         map_on_threads(job, range(2), 2)
+
+
+@pytest.mark.skipif(len(getattr(os, "sched_getaffinity", lambda _: ())(0)) < 2, reason="one CPU")
+def test_bound_openmp_threads_leave_the_workers_every_cpu():
+    script = """
+import os
+everything = os.sched_getaffinity(0)
+import numpy as np
+from bmatch.core import b_matching
+from bmatch.core.threads import map_on_threads, resolve_threads
+
+def work(_):
+    b_matching((np.arange(9), np.arange(1, 10), np.ones(9)), 1, method="suitor", n_threads=1)
+    return os.sched_getaffinity(0)
+
+assert resolve_threads() == 2 and len(os.sched_getaffinity(0)) == 1
+assert map_on_threads(work, range(4), 2) == [everything] * 4
+"""
+    binding = {"OMP_PROC_BIND": "spread", "OMP_PLACES": "threads", "OMP_NUM_THREADS": "2"}
+    subprocess.run(
+        [sys.executable, "-c", script], env=os.environ | binding, timeout=120, check=True
+    )
+
+
+def test_predict_fork_predict_again():
+    script = """
+import os, signal, sys
+import numpy as np
+from bmatch.graphlearn import GraphLabelPropagation
+
+X = np.random.default_rng(0).random((1500, 30))
+model = GraphLabelPropagation().fit(X, np.where(np.arange(1500) < 20, np.arange(1500) % 2, -1))
+first = model.predict(X[:600] + 0.01)
+if os.fork() == 0:
+    signal.alarm(60)
+    os._exit(int((model.predict(X[:600] + 0.01) != first).any()))
+sys.exit(os.waitstatus_to_exitcode(os.wait()[1]))
+"""
+    environment = os.environ | {"OMP_NUM_THREADS": "2"}
+    subprocess.run([sys.executable, "-c", script], env=environment, timeout=120, check=True)
+
+
+@pytest.mark.parametrize(
+    ("membership", "folder", "limit", "usage", "stat", "room"),
+    [
+        ("0::/job", "job", "memory.max", "memory.current", "anon 950\nfile 0", 50),
+        ("0::/job/step", "job", "memory.max", "memory.current", "file 700\nshmem 100", 650),
+        (
+            "4:memory:/job",
+            "memory/job",
+            "memory.limit_in_bytes",
+            "memory.usage_in_bytes",
+            "active_file 1\ninactive_file 1\ntotal_active_file 100\ntotal_inactive_file 200",
+            350,
+        ),
+    ],
+)
+def test_a_groups_memory_counts_other_processes_but_not_cached_files(
+    monkeypatch, tmp_path, membership, folder, limit, usage, stat, room
+):
+    (tmp_path / folder).mkdir(parents=True)
+    for name, content in {limit: "1000", usage: "950", "memory.stat": stat}.items():
+        (tmp_path / folder / name).write_text(content)
+    (tmp_path / "membership").write_text(membership)
+    monkeypatch.setattr(limits, "CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(limits, "CGROUP_MEMBERSHIP", tmp_path / "membership")
+    assert limits.available_memory() == room
