@@ -1,8 +1,9 @@
-modules += files('__init__.py', 'release.py')
+modules += files('__init__.py', '_release.py', '_request.py', 'release.py')
 
 subdir('_forms')
 subdir('_identifiers')
 subdir('_models')
+subdir('_shards')
 subdir('_solve')
 subdir('_table')
 subdir('_verify')

@@ -1,124 +1,47 @@
 """Anonymise a table: solve, check the answer, draw who goes where, and publish."""
 
 import warnings
-from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass, field
-from importlib.metadata import version
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..core.arrays import Floats, Ints, frozen
+from ..core.arrays import Ints, frozen
 from ..core.limits import require_memory
-from ..core.mpi import Comm, broadcast_object, guarded
+from ..core.mpi import Comm, allgather_objects, broadcast_object, guarded
 from ..core.progress import Progress
-from ..core.result import describe_quality, relative_gap
 from ..core.threads import map_on_threads, resolve_threads
-from ..core.validation import check_choice
 from ..io.atomic import StrPath
-from ..io.values import Notation
 from ._forms.attribute import Attribute
-from ._forms.cells import publish
-from ._forms.choice import Form, attribute_of, check_marker, read_forms
+from ._forms.choice import Form, attribute_of
 from ._forms.pseudonyms import checked_key, pseudonyms
 from ._identifiers.cautions import cautions
-from ._models.choice import CANDIDATES, PROBABILISTIC, RiskWarning, demanded_model
-from ._models.exposure import assess
-from ._models.mixed import check_reachable, sentence, whole_table
-from ._models.model import Draw, Model, require
+from ._models.choice import CANDIDATES, RiskWarning
+from ._models.mixed import check_reachable, sentence
 from ._models.secret import Secret
+from ._release import Release, release_of
+from ._request import Request, read_request
+from ._shards import in_memory
+from ._shards.mail import Storage
+from ._shards.run import Means, is_large
 from ._solve.boxes.points import points_of
-from ._solve.driver import METHODS, solve
+from ._solve.driver import solve
 from ._solve.fingerprint import fingerprint
-from ._solve.masks.variational import cover_options
+from ._solve.outcome import carry_out
 from ._solve.problem import Problem
-from ._solve.run import ALONE, start_run
-from ._solve.workers import Team, Tick
+from ._solve.run import ALONE, check_alike, start_run
+from ._solve.workers import Team
 from ._table.column import Column
-from ._table.frames import frame_of
+from ._table.frames import Frame, frame_of, stacked
 from ._table.mix import read_mix
-from ._table.roles import assign_roles, check_feasible, read_demands, read_weights
-from ._table.roster import Block, joined
+from ._table.roles import check_feasible, read_demands
 
 BYTES_PER_CELL = 48
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Release:
-    """A table to publish, and what its steward should know. Publish `table` alone.
-
-    Attributes
-    ----------
-    table
-        The quasi-identifiers and kept columns, with shuffled rows, of the input's kind.
-    mask : bool array of shape (rows, len(quasi))
-        Which cells were masked or generalised, in the input's order. It is private, since it
-        tells which row is whose.
-    value : float
-        The loss: over all cells, the column's weight times the cell's normalised certainty
-        penalty. Without weights and generalisation, this is the number of masked cells.
-    bound : float
-        No release of the table that meets the same model, with the same forms, loses less.
-    utility : float
-        1 minus the loss as a share of the loss of masking everything.
-    guarantee : str
-        What the release guarantees, in one sentence.
-    linkable : int
-        How many people have a `risk` above their 1/k; for "candidates", by more than 1%. It is 0
-        under the other models, unless a person has several rows.
-    quasi, kept, dropped : tuple
-        The names of the columns in each role. The column that holds k is in none.
-    column_loss : dict
-        The mean penalty of each quasi-identifier, from 0 to 1, without its weight.
-    model : str
-        "probabilistic", "strict" or "candidates".
-    risk : float array of shape (rows,)
-        For each person, the chance that the best guess at their row is right, for someone who
-        knows everyone's quasi-identifiers and the solver's answer. It is exact, but an estimate
-        for "candidates". With `person`, it is that person's share of the rows of this row's group.
-        With pseudonyms that repeat, it is at least 1 over the people with the same combination of
-        rows. It is in the input's order, and private.
-    disclosed : int
-        The people whose value in some sensitive column is shared by all the rows that the draw
-        could give them, or one of their rows.
-    disclosed_by_column : dict
-        The same for each sensitive column.
-    people : int
-        How many the table has.
-    pseudonyms : tuple
-        The names of the columns that hold pseudonyms.
-    singled_out : dict
-        For each of those that repeats, how many codes have a combination of rows that no other has.
-    """
-
-    table: Any
-    mask: NDArray[np.bool_]
-    value: float
-    bound: float
-    utility: float
-    guarantee: str
-    linkable: int
-    quasi: tuple[Hashable, ...]
-    kept: tuple[Hashable, ...]
-    dropped: tuple[Hashable, ...]
-    column_loss: dict[Hashable, float]
-    model: str = CANDIDATES.name
-    risk: Floats = field(default_factory=lambda: np.empty(0))
-    disclosed: int = 0
-    disclosed_by_column: dict[Hashable, int] = field(default_factory=dict)
-    people: int = 0
-    pseudonyms: tuple[Hashable, ...] = ()
-    singled_out: dict[Hashable, int] = field(default_factory=dict)
-
-    @property
-    def gap(self) -> float:
-        """How far `value` can be above the optimum, as a share of `value`."""
-        return relative_gap(self.value, self.bound)
-
-    def __repr__(self) -> str:
-        quality = describe_quality(self.value, self.bound)
-        return f"Release({len(self.mask)} rows, utility={self.utility:.1%}, {quality})"
+Noted = tuple[Release, list[str]]
+"""A release, and the warnings about it."""
 
 
 def anonymize(
@@ -152,6 +75,7 @@ def anonymize(
     missing: Mapping[Any, Any] | None = None,
     day_first: bool | None = None,
     first_year: int | None = None,
+    shard: bool = False,
 ) -> Release:
     """Mask or generalise as little as possible so that person i hides among k[i] rows.
 
@@ -227,6 +151,10 @@ def anonymize(
         Whether 01/02/2020 is in February, where the column's dates leave that open.
     first_year : int, optional
         The earliest year that one of two digits can mean, where its century matters.
+    shard : bool
+        With `comm`: each rank passes only its own rows, and their k, and the table is all of them
+        in rank order. It gets a consecutive slice of the release, which has nothing to do with the
+        rows that it passed, the `mask` and `risk` of its own rows, and the figures of the whole.
 
     Returns
     -------
@@ -254,94 +182,141 @@ def anonymize(
     [['Lund', 58], ['Lund', 58], ['Oslo', '[31 to 34]'], ['Oslo', '[31 to 34]']]
     """
     with guarded(comm) as comm:
-        frame = frame_of(table)
-        frame.declare(Notation(decimal, day_first, first_year), missing)
-        demands, k_column = read_demands(frame, k)
-        roles = assign_roles(frame, quasi, keep, k_column, sensitive, pseudonym, person)
-        importance = read_weights(frame, weights, roles.quasi)
-        forms = read_forms(frame, generalize, roles.quasi)
-        check_marker(marker, forms)
-        check_choice("method", method, METHODS)
-        options = cover_options(cover_method, epsilon, budget, max_iter)
-        setting = next(iter(options), None if method == "auto" else f"method={method!r}")
-        if setting is not None and any(forms):
-            raise ValueError(
-                f"{setting} applies to masking only; leave out either it or generalize"
-            )
-        n_threads = resolve_threads(n_threads)
+        frame, is_shard = frame_of(table), bool(shard) and comm is not None
+        demands, k_column = read_demands(frame, k, may_be_empty=is_shard)
+        request = read_request(
+            frame,
+            k_column,
+            quasi=quasi,
+            keep=keep,
+            strict=strict,
+            model=model,
+            person=person,
+            sensitive=sensitive,
+            l_diversity=l_diversity,
+            t_closeness=t_closeness,
+            pseudonym=pseudonym,
+            generalize=generalize,
+            marker=marker,
+            missing=missing,
+            decimal=decimal,
+            day_first=day_first,
+            first_year=first_year,
+            weights=weights,
+            method=method,
+            cover_method=cover_method,
+            epsilon=epsilon,
+            budget=budget,
+            max_iter=max_iter,
+        )
         secret, key = Secret(random_state), checked_key(pseudonym_key)
+        threads, is_seeded = resolve_threads(n_threads), random_state is not None
+        means = Means(secret, is_seeded, threads, comm, checkpoint, progress, Storage())
         require_memory(
-            BYTES_PER_CELL * frame.n_rows * len(roles.quasi),
+            BYTES_PER_CELL * frame.n_rows * len(request.roles.quasi),
             "anonymising this table",
-            "name fewer columns in quasi",
+            "name fewer columns in quasi, or use anonymize_file, which can work from disk",
         )
-        kept, coded = ([*map(frame.any_column, role)] for role in (roles.kept, roles.pseudonyms))
-        mix = read_mix(frame, roles, kept, l_diversity, t_closeness)
-        guarantee = demanded_model(model, strict, mix.argument, setting) or PROBABILISTIC
-        if mix.persons is None:
-            check_feasible(frame, demands, k_column)
-        demands = mix.personal(demands)
-        check_reachable(mix, demands)
-
-        def read(place: int) -> Attribute:
-            return attribute_of(frame.column(roles.quasi[place]), forms[place], marker)
-
-        attributes = map_on_threads(read, range(len(forms)), n_threads)
-        problem, run = Problem(attributes, demands, importance, mix), ALONE
-        if comm is not None or checkpoint is not None:
-            asked = version("bmatch"), guarantee.name, method, options, marker, frame.names
-            digest = fingerprint([asked, tuple(roles), *_contents(problem, kept + coded)])
-            run, secret.key = start_run(
-                comm, checkpoint, digest, secret.key, random_state is not None
-            )
-            key = broadcast_object(comm, key)
-        team = Team(n_threads, progress, run)
-        blocks, bound = solve(problem, guarantee, method, options, secret.seed(), team)
-
-        whole = _checked(blocks, problem, guarantee)
-        published = publish(attributes, whole, n_threads)
-        draw = _draw(blocks, guarantee, secret, team)
-        order = secret.permutation(frame.n_rows)
-        holders, patterns = draw.holders[order], draw.patterns[order]
-        parts = {at: frame.take(at, holders) for at in roles.kept}
-        for at, column in zip(roles.pseudonyms, coded, strict=True):
-            labels, ids = pseudonyms(column, key)
-            parts[at] = frame.rewrite(at, column, labels, ids[holders])
-        for at, each, cells in zip(roles.quasi, attributes, published.columns, strict=True):
-            parts[at] = frame.rewrite(at, each.source, cells.labels, cells.ids[patterns])
-
-        cell_ids = [cells.ids for cells in published.columns]
-        exposure = assess(blocks, whole, cell_ids, draw, guarantee, mix, demands, coded)
-        value, mask = published.value(importance), published.wide[draw.patterns]
-        quasi_names, shares = frame.named(roles.quasi), published.losses / frame.n_rows
-        release = Release(
-            table=frame.assemble(dict(sorted(parts.items()))),
-            mask=frozen(mask),
-            value=value,
-            bound=_settle_bound(bound, value),
-            utility=_utility(value, importance, demands),
-            guarantee=sentence(guarantee, mix, demands, bool(exposure.joined)),
-            linkable=exposure.linkable,
-            quasi=quasi_names,
-            kept=frame.named(roles.kept),
-            dropped=frame.named(roles.dropped),
-            column_loss=dict(zip(quasi_names, shares.tolist(), strict=True)),
-            model=guarantee.name,
-            risk=frozen(exposure.risks),
-            disclosed=exposure.disclosed,
-            disclosed_by_column=exposure.disclosed_by_column,
-            people=len(mix.highest(demands)),
-            pseudonyms=frame.named(roles.pseudonyms),
-            singled_out={each.name: each.n_unique for each in exposure.joined},
+        whole = partial(
+            _of_whole_table, k_column=k_column, mixing=(l_diversity, t_closeness), key=key
         )
-        columns = [each.source for each in attributes]
-        notes = [*cautions(frame, roles, columns, kept, mask.sum(axis=0).tolist())]
-    notes += [each.warning() for each in exposure.joined]
-    if guarantee is CANDIDATES:
-        notes.append(CANDIDATES.warning(release.risk, release.linkable))
+        if comm is not None:
+            check_alike(comm, (is_shard, request.described(frame), checkpoint is None))
+        if is_shard:
+            release, notes = _of_shards(frame, demands, request, means, whole)
+        else:
+            release, notes = whole(frame, demands, request, means)
     for note in notes:
         warnings.warn(note, RiskWarning, stacklevel=2)
     return release
+
+
+def _of_shards(
+    frame: Frame, k: Ints, request: Request, means: Means, whole: Callable[..., Noted]
+) -> Noted:
+    """A table that is small, or cannot be solved in parts, is put together on every rank."""
+    comm = means.comm
+    assert comm is not None
+    counts = comm.allgather(frame.n_rows)
+    if is_large(sum(counts), request):
+        return in_memory.of_own_rows(frame, k, counts, request, means)
+    parts = [part for part in allgather_objects(comm, (frame.table, k)) if len(part[1])]
+    if not parts:
+        raise ValueError("the table has no rows")
+    tables, ks = zip(*parts, strict=True)
+    release, notes = whole(frame.like(stacked(tables)), np.concatenate(ks), request, means)
+    own = slice(sum(counts[: comm.rank]), sum(counts[: comm.rank + 1]))
+    public = frame_of(release.table)
+    table = public.rows(slice(*np.arange(comm.rank, comm.rank + 2) * public.n_rows // comm.size))
+    return replace(
+        release, table=table.table, mask=release.mask[own], risk=release.risk[own]
+    ), notes
+
+
+def _of_whole_table(
+    frame: Frame,
+    demands: Ints,
+    request: Request,
+    means: Means,
+    k_column: int | None,
+    mixing: tuple[int | None, float | None],
+    key: bytes,
+) -> Noted:
+    roles, model, secret = request.roles, request.model, means.secret
+    if roles.person is None:
+        check_feasible(frame, demands, k_column)
+    if is_large(frame.n_rows, request):
+        return in_memory.of_whole_table(frame, demands, request, means)
+    kept, coded = ([*map(frame.any_column, role)] for role in (roles.kept, roles.pseudonyms))
+    mix = read_mix(frame, roles, kept, *mixing)
+    demands = mix.personal(demands)
+    check_reachable(mix, demands)
+
+    def read(place: int) -> Attribute:
+        return attribute_of(frame.column(roles.quasi[place]), request.forms[place], request.marker)
+
+    attributes = map_on_threads(read, range(len(roles.quasi)), means.n_threads)
+    problem, run = Problem(attributes, demands, request.weights, mix), ALONE
+    if means.comm is not None or means.checkpoint is not None:
+        digest = fingerprint([request.described(frame), *_contents(problem, kept + coded)])
+        run, secret.key = start_run(
+            means.comm, means.checkpoint, digest, secret.key, means.is_seeded
+        )
+        key = broadcast_object(means.comm, key)
+    team = Team(means.n_threads, means.progress, run)
+    blocks, bound = solve(problem, model, request.method, request.options, secret.seed(), team)
+    published, draw, exposure = carry_out(blocks, problem, model, secret, team, coded)
+
+    order = secret.permutation(frame.n_rows)
+    holders, patterns = draw.holders[order], draw.patterns[order]
+    parts = {at: frame.take(at, holders) for at in roles.kept}
+    for at, column in zip(roles.pseudonyms, coded, strict=True):
+        labels, ids = pseudonyms(column, key)
+        parts[at] = frame.rewrite(at, column, labels, ids[holders])
+    for at, each, cells in zip(roles.quasi, attributes, published.columns, strict=True):
+        parts[at] = frame.rewrite(at, each.source, cells.labels, cells.ids[patterns])
+    release = release_of(
+        request,
+        frame,
+        frame.n_rows,
+        published.losses,
+        bound,
+        table=frame.assemble(dict(sorted(parts.items()))),
+        mask=frozen(published.wide[draw.patterns]),
+        risk=frozen(exposure.risks),
+        guarantee=sentence(model, mix, demands, bool(exposure.joined)),
+        linkable=exposure.linkable,
+        disclosed=exposure.disclosed,
+        disclosed_by_column=exposure.disclosed_by_column,
+        people=len(mix.highest(demands)),
+        singled_out={each.name: each.n_unique for each in exposure.joined},
+    )
+    columns = [each.source for each in attributes]
+    notes = [*cautions(frame, roles, columns, kept, release.mask.sum(axis=0).tolist())]
+    notes += [each.warning() for each in exposure.joined]
+    if model is CANDIDATES:
+        notes.append(CANDIDATES.warning(release.risk.max(), release.risk.mean(), release.linkable))
+    return release, notes
 
 
 def _contents(problem: Problem, others: list[Column]) -> Iterator[Any]:
@@ -353,41 +328,3 @@ def _contents(problem: Problem, others: list[Column]) -> Iterator[Any]:
         yield from (column.codes, column.texts, column.notation)
     if problem.is_generalised:
         yield from points_of(problem.attributes, np.ones(len(problem.attributes)))
-
-
-def _checked(blocks: list[Block], problem: Problem, model: Model) -> Block:
-    """The blocks as one, if they give the guarantee."""
-    k, whole = problem.k, joined(blocks)
-    places = np.bincount(whole.rows, minlength=len(k))
-    require((places == 1).all(), "someone is not in exactly one block")
-    for block in blocks:
-        model.check(block.roster, k[block.rows])
-    if problem.mix.argument:
-        fault = whole_table(problem.mix, whole.roster.groups[np.argsort(whole.rows)]).fault(k)
-        require(fault is None, str(fault))
-    return whole
-
-
-def _draw(blocks: list[Block], model: Model, secret: Secret, team: Team) -> Draw:
-    """The draws of all blocks, each from a stream of its own, in the input's order."""
-
-    def draw(number: int, tick: Tick) -> Draw:
-        return model.draw(blocks[number].roster, secret.branch(number), tick)
-
-    sizes, first = [len(block.rows) for block in blocks], 0
-    whole = Draw(*np.empty((2, sum(sizes)), np.int64))
-    for block, part in zip(blocks, team.run_jobs(draw, sizes, "Assigning rows"), strict=True):
-        whole.patterns[block.rows] = first + part.patterns
-        whole.holders[block.rows] = block.rows[part.holders]
-        first += len(block.roster.counts)
-    return whole
-
-
-def _settle_bound(bound: float, value: float) -> float:
-    """An optimal value and its bound are summed in different orders, and may differ by rounding."""
-    return value if abs(bound - value) <= 1e-12 * value else bound
-
-
-def _utility(value: float, importance: Floats, demands: Ints) -> float:
-    everything = len(demands) * float(importance.sum())
-    return max(0.0, 1 - value / everything) if everything else 1.0

@@ -6,9 +6,10 @@ from unittest.mock import patch
 
 import numpy as np
 
-from bmatch.anonymity import anonymize, release
+from bmatch.anonymity import anonymize
 from bmatch.anonymity._models.choice import PROBABILISTIC
 from bmatch.anonymity._models.secret import Secret
+from bmatch.anonymity._solve import outcome
 
 from .guesser import SUREST, guess
 from .harness import Row, case
@@ -64,7 +65,7 @@ def one_known_row(quick: bool) -> Iterator[Row]:
     """
     table, draws = adult(100 if quick else 500), 400 if quick else 40_000
     for k in (2, 5, 10):
-        with patch.object(release, "joined", wraps=release.joined) as seen:
+        with patch.object(outcome, "joined", wraps=outcome.joined) as seen:
             before = anonymize(table, k).risk
         ((block,),) = seen.call_args.args
         shares, secret = block.roster, Secret(0)

@@ -1,6 +1,7 @@
 """bmatch anonymize"""
 
 import math
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import nullcontext
@@ -18,6 +19,15 @@ if TYPE_CHECKING:
     from ..anonymity.steward.policy import ColumnPolicy, Policy
 
 _POSITIVE = click.FloatRange(min=0, min_open=True)
+
+
+def _bytes(ctx: click.Context, param: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
+    found = re.fullmatch(r"(\d+\.?\d*) ?([KMGT])(I?)B?", text.strip().upper())
+    if found is None or float(found[1]) == 0:
+        raise click.BadParameter("give a size with its unit, such as 500MB, 2GB or 1.5GiB")
+    return float(found[1]) * (1024 if found[3] else 1000) ** ("KMGT".index(found[2]) + 1)
 
 
 def _weight_flags(given: tuple[str, ...]) -> Iterator["ColumnPolicy"]:
@@ -101,6 +111,13 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
     metavar="DIR",
     help="Save finished steps here, and resume from them. As secret as IN.",
 )
+@click.option(
+    "--memory-limit",
+    metavar="SIZE",
+    callback=_bytes,
+    help="Such as 2GB, for each process; a table that needs more is anonymised from disk.",
+)
+@click.option("--spill-dir", metavar="DIR", help="Where its rows then wait. As secret as IN.")
 @threads_option
 @json_option
 @on_ranks
@@ -113,6 +130,8 @@ def command(
     key_file: str | None,
     seed: int | None,
     checkpoint: str | None,
+    memory_limit: float | None,
+    spill_dir: str | None,
     n_threads: int | None,
     as_json: bool,
     comm: Any,
@@ -156,6 +175,8 @@ def command(
             comm=comm,
             checkpoint=checkpoint,
             progress=progress,
+            memory_limit=memory_limit,
+            spill_dir=spill_dir,
         ).summary
     if is_first:
         print_summary(summary if as_json else _for_people(summary), as_json, err=on_stdout)

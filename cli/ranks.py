@@ -13,7 +13,7 @@ from .table_options import note
 if TYPE_CHECKING:
     from ..core.mpi import Comm
 
-_OWN = ("n_threads", "mpi")
+_OWN = ("n_threads", "memory_limit", "spill_dir", "mpi")
 """What may differ from rank to rank."""
 _WRITTEN = ("output", "reports", "checkpoint")
 _GLANCE_BYTES = 2**16

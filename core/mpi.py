@@ -119,7 +119,8 @@ def sum_in_place(comm: Comm, array: NDArray[Any]) -> None:
         comm.Allreduce(MPI.IN_PLACE, numbers[start : start + step])
 
 
-def _pickled(value: Any) -> NDArray[np.uint8]:
+def pickled(value: Any) -> NDArray[np.uint8]:
+    """An object as an array of bytes, for `exchange`."""
     return np.frombuffer(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), np.uint8)
 
 
@@ -127,7 +128,7 @@ def broadcast_object(comm: Comm | None, value: Any) -> Any:
     """Rank 0's object, of any size, on every rank."""
     if comm is None:
         return value
-    data = broadcast(comm, _pickled(value) if comm.rank == 0 else None)
+    data = broadcast(comm, pickled(value) if comm.rank == 0 else None)
     return value if comm.rank == 0 else pickle.loads(data.data)
 
 
@@ -135,7 +136,16 @@ def allgather_objects(comm: Comm | None, value: Any) -> list[Any]:
     """Every rank's object, of any size, in rank order."""
     if comm is None:
         return [value]
-    return [pickle.loads(data.data) for data in allgather(comm, _pickled(value))]
+    return [pickle.loads(data.data) for data in allgather(comm, pickled(value))]
+
+
+def gather_objects(comm: Comm | None, value: Any) -> list[Any]:
+    """Every rank's object, of any size, in rank order on rank 0; nothing on the others."""
+    if comm is None:
+        return [value]
+    outgoing = [pickled(value) if comm.rank else None] + [None] * (comm.size - 1)
+    others = [pickle.loads(data.data) for data in exchange(comm, outgoing) if data is not None]
+    return [] if comm.rank else [value, *others]
 
 
 def allgather(comm: Comm, array: NDArray[Any]) -> list[NDArray[Any]]:

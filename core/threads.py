@@ -47,7 +47,8 @@ def _node_cpus() -> int:
     return cpus if quota is None else min(cpus, math.ceil(quota))
 
 
-def _ranks_on_node() -> int:
+def ranks_on_node() -> int:
+    """How many processes of this MPI job share the node, by the launcher's variables."""
     for name in _LOCAL_RANK_COUNTS:
         if os.environ.get(name, "").isdigit():
             return max(1, int(os.environ[name]))
@@ -69,7 +70,7 @@ def resolve_threads(n_threads: int | None = None) -> int:
         return 1
     if n_threads is not None:
         return n_threads
-    allowed = [_runtime.openmp_threads(), _node_cpus() // _ranks_on_node()]
+    allowed = [_runtime.openmp_threads(), _node_cpus() // ranks_on_node()]
     if hasattr(os, "sched_getaffinity"):
         allowed.append(len(_runtime.bound_cpus() or os.sched_getaffinity(0)))
     return max(1, min(allowed))

@@ -57,13 +57,20 @@ class _Records(NamedTuple):
 class Reader:
     """One reading of one text: find the separator, the records and the table, then parse it."""
 
-    def __init__(self, text: Text, name: str, options: Options, progress: Progress | None):
+    def __init__(
+        self,
+        text: Text,
+        name: str,
+        options: Options,
+        progress: Progress | None,
+        first_line: int = 1,
+    ):
         self.text, self.data, self.name, self.options = text, text.data, name, options
         self.progress = progress or (lambda stage, done, total: None)
         self.notes: list[str] = []
         if text.guessed:
             self.notes.append(f"not UTF-8; read as {text.encoding} (--encoding overrides)")
-        self.start, self.first_line = 0, 1
+        self.start, self.first_line = 0, first_line
         declared = self._skip_preamble()
         separator = declared if options.separator is None else options.separator
         if separator is None:

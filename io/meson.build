@@ -20,6 +20,7 @@ modules += files(
   'parquet.py',
   'parsers.py',
   'separators.py',
+  'split.py',
   'statistics.py',
   'surveys.py',
   'tables.py',

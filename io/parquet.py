@@ -41,19 +41,25 @@ def read_parquet(raw: bytes, name: str, options: Options, threaded: bool) -> Tab
 def write_parquet(stream: BinaryIO, table: pa.Table, dialect: Dialect) -> None:
     """A column of text gets the type that it was read with, if no cell changes by that."""
     columns = [
-        _retyped(column, dialect.type_of(name))
+        retyped(column, dialect.type_of(name))
         for name, column in zip(table.column_names, table.columns, strict=True)
     ]
     pq.write_table(pa.table(columns, table.column_names), stream)
 
 
-def _retyped(cells: pa.ChunkedArray, kind: pa.DataType | None) -> pa.ChunkedArray:
+def cast_text(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
+    """An empty cell becomes null, unless the cells stay text."""
+    return cells if kind == cells.type else pc.if_else(pc.equal(cells, ""), None, cells).cast(kind)
+
+
+def retyped(cells: pa.ChunkedArray, kind: pa.DataType | None) -> pa.ChunkedArray:
+    """Text with the type `kind`, if no cell changes by that."""
     if kind in (None, pa.string()) or cells.type != pa.string():
         return cells
     # A cast would list a dictionary's values as they come.
     kind = kind.value_type if pa.types.is_dictionary(kind) else kind
     try:
-        typed = pc.if_else(pc.equal(cells, ""), None, cells).cast(kind)
+        typed = cast_text(cells, kind)
     except pa.ArrowException:
         return cells
     return typed if any_as_text(typed).equals(cells) else cells

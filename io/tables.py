@@ -4,7 +4,7 @@ import gzip
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, BinaryIO
 
 import pyarrow as pa
@@ -137,12 +137,14 @@ def write_to(
 
         write_statistics(stream, text, dialect, kind)
     else:
-        is_packed = os.fspath(path).lower().endswith(".gz")
-        with _packing(stream) if is_packed else nullcontext(stream) as sink:
+        with text_sink(stream, path) as sink:
             for chunk in delimited_chunks(text, dialect, escape_formulas, progress):
                 sink.write(chunk)
 
 
-def _packing(stream: BinaryIO) -> gzip.GzipFile:
+def text_sink(stream: BinaryIO, path: StrPath) -> AbstractContextManager[Any]:
+    """`stream`, or what packs into it if the name of the file asks for that."""
+    if not os.fspath(path).lower().endswith(".gz"):
+        return nullcontext(stream)
     # Neither the temporary name nor the time goes into the header.
     return gzip.GzipFile("", "wb", 6, stream, mtime=0)

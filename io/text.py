@@ -125,6 +125,11 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> Text:
     return Text(_to_utf8(raw, encoding, name), encoding, guessed=encoding != "utf-8")
 
 
+def decode_further(raw: bytes, name: str, encoding: str, first_line: int) -> Text:
+    """The same for a later stretch of a file whose encoding is known."""
+    return Text(_to_utf8(raw, encoding, name, first_line), encoding)
+
+
 def _codec_name(encoding: str) -> str:
     try:
         "a".encode(encoding)
@@ -156,14 +161,14 @@ def _is_utf8(raw: bytes) -> bool:
     return True
 
 
-def _to_utf8(raw: bytes, encoding: str, name: str) -> bytes:
+def _to_utf8(raw: bytes, encoding: str, name: str, first_line: int = 1) -> bytes:
     if encoding == "utf-8" and _is_utf8(raw):
         return raw
     try:
         return raw.decode(encoding).encode()
     except UnicodeDecodeError as error:
         before = raw[: error.start].decode(encoding, "replace")
-        line = 1 + before.count("\n") + before.count("\r") - before.count("\r\n")
+        line = first_line + before.count("\n") + before.count("\r") - before.count("\r\n")
         raise ValueError(
             f"{name}, line {line}: byte 0x{raw[error.start]:02x} is not valid {encoding}; the file "
             "is damaged, mixes encodings, or is in another one, which encoding=NAME can give"

@@ -1,6 +1,8 @@
 """A quasi-identifier whose cells are exact or masked; the other forms add choices to that."""
 
-from typing import NamedTuple
+from copy import copy
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,12 +41,19 @@ class Attribute:
     """
 
     wider = "the marker"  # what a cell may be besides a value, for messages
+    is_ordered = False  # whether values of near ranks are cheap to put in one cell
 
     def __init__(self, column: Column, marker: str):
         self.column = self.source = column  # what the solver sees, and what the table has
         self.marker = marker
         self.n_values = len(column.texts)
         self.ranks = np.arange(self.n_values, dtype=np.int32)
+
+    def with_codes(self, codes: Ids) -> Self:
+        """For other rows, whose values are among those of `source`."""
+        other = copy(self)
+        other.column = other.source = replace(self.source, codes=codes)
+        return other
 
     def cells(self, roster: Roster, ranks: Ids, low: Ids, high: Ids) -> Cells:
         """The narrowest cells for people with `ranks`; a pattern's lie from `low` to `high`."""
@@ -94,7 +103,9 @@ class Attribute:
 
     def by_frequency(self) -> NDArray[np.intp]:
         """Ranks that keep rare values together when rows are split by a threshold."""
-        return np.argsort(np.argsort(-np.bincount(self.column.codes), kind="stable"))
+        return np.argsort(
+            np.argsort(-np.bincount(self.column.codes, minlength=self.n_values), kind="stable")
+        )
 
 
 def runs(ranks: list[int]) -> Spans:

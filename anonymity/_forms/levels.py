@@ -1,6 +1,8 @@
 """The labels of a hierarchy."""
 
+from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -15,6 +17,7 @@ class Levels(Attribute):
     """Where exact values are never shown, `column` has the finest labels in their place."""
 
     wider = "a label above its values"
+    is_ordered = True
 
     def __init__(self, source: Column, marker: str, ladder: Ladder):
         paths = ladder.paths(source)
@@ -45,6 +48,11 @@ class Levels(Attribute):
         sizes = self.tree.sizes(np.bincount(self.merged).astype(np.int32))
         self.losses = np.where(sizes > 1, sizes, 0) / len(source.texts)  # of each node
         self.losses[[label == marker for label in self.tree.labels]] = 1
+
+    def with_codes(self, codes: Ids) -> Self:
+        other = super().with_codes(codes)
+        other.column = replace(self.column, codes=self.merged[codes])
+        return other
 
     def cells(self, roster: Roster, ranks: Ids, low: Ids, high: Ids) -> Cells:
         value_at, ancestors = np.argsort(self.ranks).astype(np.int32), self.tree.ancestors

@@ -28,6 +28,7 @@ def looks_like_range(text: str) -> bool:
 
 class Ranges(Attribute):
     wider = "a range between its values"
+    is_ordered = True
 
     def __init__(self, column: Column, marker: str):
         super().__init__(column, marker)

@@ -89,12 +89,8 @@ class Sets(Attribute):
             [*map(looks_like_set, texts)]
         )
 
-    @cached_property
-    def _codes(self) -> dict[Text, int]:
-        return {text: code for code, text in enumerate(self.column.texts)}
-
     def read(self, text: str) -> Spans | None:
-        codes = [self._codes.get(member, -1) for member in read_set(text) or ()]
+        codes = [self.column.code_of.get(member, -1) for member in read_set(text) or ()]
         return runs(codes) if codes and min(codes) >= 0 else None
 
     def is_bare(self, text: Text) -> bool:

@@ -22,7 +22,7 @@ def cautions(
     profiles = dict(
         zip(roles.quasi + roles.kept, map(profile_column, [*quasi, *kept]), strict=True)
     )
-    unnamed, head = roles.person is None, frame.head(GLANCE)
+    unnamed, head = roles.person is None, frame.rows(slice(GLANCE))
     for at in roles.dropped + roles.pseudonyms if unnamed else ():
         if profile_column(head.any_column(at)).person_rank:
             profiles[at] = profile_column(frame.any_column(at))

@@ -29,11 +29,11 @@ class Candidates(Model):
             f"at least {k} released rows"
         )
 
-    def warning(self, risks: Floats, n_linkable: int) -> str:
+    def warning(self, highest: float, mean: float, n_linkable: int) -> str:
         people = "1 person is" if n_linkable == 1 else f"{n_linkable:,} people are"
         return (
             "the candidates model does not limit the chance of a right guess: the estimated risk "
-            f"is {risks.max():.1%} at most and {risks.mean():.1%} on average, and {people} above "
+            f"is {highest:.1%} at most and {mean:.1%} on average, and {people} above "
             "1/k. The default model keeps everyone at 1/k or below"
         )
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from .._models.choice import CANDIDATES, STRICT
 from .._models.mixed import fewest_people
 from .._models.model import Model
@@ -24,25 +24,63 @@ def lower_bound(
     problem: Problem, family: type[Kernel], model: Model, prices: Floats | None, team: Team
 ) -> float:
     """No release with the cells of `family` loses less. Any `prices`, one a person, may help."""
-    varying = [each.n_values > 1 for each in problem.attributes]
-    weights = problem.weights[varying]
-    if not weights.any():
+    if not _can_lose(problem):
         return 0.0
     kernel = family.for_bound(problem)
-    floors = _floors(problem, kernel, model, team)
+    floors = _floors(problem, np.ones_like(problem.k), kernel, model, team)
     # The most demanding person fits k rows, each of which also admits its own holder.
     person = int(problem.k.argmax())
     extra = np.maximum(kernel.distances(person) - floors, 0)
     total = float(floors.sum() + np.sort(extra)[: problem.k[person]].sum()) * (1 - ROUNDING)
     if prices is not None:
-        total = max(total, _by_prices(problem, kernel, prices / kernel.scale, team))
-    total *= kernel.scale
+        kinds = Kinds.of(kernel, problem.alike, problem.k)
+        total = max(
+            total, _by_prices(kinds, kinds.means(prices) / kernel.scale, math.inf, team) or 0
+        )
+    return rounded_up(total * kernel.scale, family, problem.weights)
+
+
+def bound_of_kinds(
+    problem: Problem,
+    counts: Ints,
+    family: type[Kernel],
+    model: Model,
+    prices: Floats | None,
+    cap: float,
+    team: Team,
+) -> float:
+    """As `lower_bound`, but not rounded, where row i stands for `counts[i]` people.
+
+    Rows differ in their values or their k. A price is NaN if unknown. Nobody is charged more than
+    `cap`, so the bound also holds beside other people, if admitting one of those costs that much.
+    """
+    if not _can_lose(problem):
+        return 0.0
+    kernel, total = family.for_bound(problem), None
+    cap /= kernel.scale
+    if prices is not None and not np.isnan(prices).all():
+        kinds = Kinds(np.arange(len(counts), dtype=np.int32), counts, problem.k, kernel)
+        total = _by_prices(kinds, np.nan_to_num(prices) / kernel.scale, cap, team)
+    # Prices for everyone are nearly always the better bound, and by far the quicker.
+    if total is None or prices is None or np.isnan(prices).any():
+        floors = np.minimum(_floors(problem, counts, kernel, model, team), cap)
+        charged = floors if model is CANDIDATES else floors * counts
+        total = max(total or 0, float(charged.sum()) * (1 - ROUNDING))
+    return total * kernel.scale
+
+
+def rounded_up(bound: float, family: type[Kernel], weights: Floats) -> float:
     is_whole = family.has_whole_costs and (weights == np.floor(weights)).all()
-    return float(math.ceil(total)) if is_whole else total
+    return float(math.ceil(bound)) if is_whole else bound
 
 
-def _floors(problem: Problem, kernel: Kernel, model: Model, team: Team) -> Floats:
-    """For each person, at most the cost of their row in some complete assignment."""
+def _can_lose(problem: Problem) -> bool:
+    varying = [np.ptp(each.column.codes) > 0 for each in problem.attributes]
+    return bool(problem.weights[varying].any())
+
+
+def _floors(problem: Problem, counts: Ints, kernel: Kernel, model: Model, team: Team) -> Floats:
+    """For each row, at most the cost of one of its people's rows in some complete assignment."""
     k, alike = problem.k, problem.alike
     if problem.mix.argument:
         # A row admits as many people as a group needs, and each person's copies count once.
@@ -52,13 +90,14 @@ def _floors(problem: Problem, kernel: Kernel, model: Model, team: Team) -> Float
         return kernel.take(firsts).floors(alike[firsts], np.ones_like(needs), needs, team)[units]
     if model is not CANDIDATES:
         if model is STRICT or np.ptp(k) == 0:
-            return kernel.floors(alike, np.ones_like(k), k, team)
-        return kernel.floors(alike, -(-FULL_ROW // k), np.full_like(k, FULL_ROW), team)
+            return kernel.floors(alike, np.minimum(counts, k.max()), k, team)
+        masses = -(-FULL_ROW // k) * np.minimum(counts, k)
+        return kernel.floors(alike, masses, np.full_like(k, FULL_ROW), team)
     # If a person needs more rows than their copies have, some complete assignment gives them
     # another, and so gives one of the copies' rows to somebody else. Nothing more is forced: a few
     # fully masked rows can supply everyone's other candidates.
     firsts = example_rows(alike)
-    short = np.bincount(alike, k > np.bincount(alike)[alike]) > 0
+    short = np.bincount(alike, k > np.bincount(alike, counts)[alike]) > 0
     floors = np.zeros(len(k))
     floors[firsts] = kernel.take(firsts).floors(
         np.arange(len(firsts), dtype=np.int32), np.ones_like(firsts), 1 + short, team
@@ -66,17 +105,16 @@ def _floors(problem: Problem, kernel: Kernel, model: Model, team: Team) -> Float
     return floors
 
 
-def _by_prices(problem: Problem, kernel: Kernel, prices: Floats, team: Team) -> float:
-    """The dual of the linear programme.
+def _by_prices(kinds: Kinds, prices: Floats, cap: float, team: Team) -> float | None:
+    """The dual of the linear programme, or None if the kernel cannot check the prices.
 
     In a safe release the people on a row, weighted by their chances, are a mix in which nobody has
     more than 1 / k. If no such mix pays more than the row's cost, the prices sum to at most the
     loss. That is checked on the whole table, whatever blocks the prices came from.
     """
-    kinds = Kinds.of(kernel, problem.alike, problem.k)
-    lower = partial(kinds.kernel.lowered, kinds.means(prices), kinds.shares)
+    lower = partial(kinds.kernel.lowered, np.minimum(prices, cap), kinds.shares)
     (lowered,) = team.run_jobs(lambda _, tick: lower(tick), [1], "Bounding")
     if lowered is None:
-        return 0.0
+        return None
     paid = kinds.sizes * lowered
     return float(paid.sum() - ROUNDING * np.abs(paid).sum())

@@ -17,9 +17,13 @@ Arrays = dict[str, NDArray[Any]]
 class Checkpoint:
     """One .npz file a step, each with the format's version and the fingerprint of the problem."""
 
-    def __init__(self, folder: StrPath, fingerprint: str) -> None:
+    def __init__(self, folder: StrPath, fingerprint: str, prefix: str = "") -> None:
         self.folder = Path(folder)
-        self.fingerprint = fingerprint
+        self.fingerprint, self.prefix = fingerprint, prefix
+
+    def within(self, name: str) -> "Checkpoint":
+        """The same folder, for steps whose names must not meet those of other parts."""
+        return Checkpoint(self.folder, self.fingerprint, f"{self.prefix}{name}-")
 
     def begin(self, key: bytes) -> bytes:
         """The secret key of the run that the folder holds; in a new folder, that is `key`."""
@@ -61,7 +65,7 @@ class Checkpoint:
         return arrays
 
     def _path(self, step: str) -> Path:
-        return self.folder / f"bmatch-{step}.npz"
+        return self.folder / f"bmatch-{self.prefix}{step}.npz"
 
     def _refusal(self, reason: str) -> ValueError:
         return ValueError(

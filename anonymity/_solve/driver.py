@@ -37,31 +37,43 @@ def solve(
 
     `options` are settings of the cover iterations, and `seed` steers the search for candidates.
     """
+    best = search(problem, model, method, options, seed, team)
+    if best.loss <= problem.least_loss:
+        return best.blocks, problem.least_loss
+    if not problem.is_generalised:
+        return best.blocks, lower_bound(problem, Masks, model, best.prices, team)
+    return best.blocks, problem.least_loss + lower_bound(problem, Boxes, model, None, team)
+
+
+def search(
+    problem: Problem, model: Model, method: str, options: dict[str, Any], seed: int, team: Team
+) -> Solution:
+    """`solve` without the bound."""
     if whole_table(problem.mix, problem.alike).fault(problem.k) is None:
-        return [
-            Block(np.arange(len(problem.k)), Shares.of_groups(problem.alike))
-        ], problem.least_loss
+        untouched = Block(np.arange(len(problem.k)), Shares.of_groups(problem.alike))
+        return Solution(
+            [untouched], problem.least_loss, problem.least_loss, np.zeros(len(problem.k))
+        )
     seed = seed if model is CANDIDATES else PUBLIC_SEED
     if problem.mix.argument:
-        search = mixed_solution
+        find = mixed_solution
     elif model is not CANDIDATES:
-        search = strict_solution if model is STRICT else probabilistic_solution
+        find = strict_solution if model is STRICT else probabilistic_solution
     elif method == "variational":
-        search = partial(variational_solution, settings=Settings(**options))
+        find = partial(variational_solution, settings=Settings(**options))
     else:
-        search = cover_solution
+        find = cover_solution
 
     def with_masks() -> Solution:
         settings = replace(BLOCK_SETTINGS, **options) if options else None
         masks = replace(Masks.for_search(problem), settings=settings)
-        return search(Solver(problem, masks, seed, team))
+        return find(Solver(problem, masks, seed, team))
 
     if not problem.is_generalised:
-        best = with_masks()
-        return best.blocks, lower_bound(problem, Masks, model, best.prices, team)
-    best = search(Solver(problem, Boxes.for_search(problem), seed, team))
+        return with_masks()
+    best = find(Solver(problem, Boxes.for_search(problem), seed, team))
     # The rows that masking would choose lose no more under other forms, so they compete, unless
     # no masking can win. That test is the same for both safe models, so strict never gains on it.
     if best.first_loss > lower_bound(problem, Masks, CANDIDATES, None, team):
         best = min(best, with_masks(), key=lambda solution: solution.loss)
-    return best.blocks, problem.least_loss + lower_bound(problem, Boxes, model, None, team)
+    return best

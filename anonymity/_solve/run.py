@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,6 +37,14 @@ class Run:
         cuts = np.searchsorted(middles, work.sum() * np.arange(1, self.size) / self.size)
         return Blocks(self.comm, np.r_[0, cuts, len(work)])
 
+    def deal(self, sizes: Sequence[int]) -> list[int]:
+        """A rank for each job: the largest first, to the rank with the least work so far."""
+        loads, owners = [0] * self.size, [0] * len(sizes)
+        for job in sorted(range(len(sizes)), key=lambda job: -sizes[job]):
+            owners[job] = loads.index(min(loads))
+            loads[owners[job]] += sizes[job]
+        return owners
+
     def has(self, steps: list[str]) -> list[bool]:
         """Which steps are saved. Rank 0 looks, so that all ranks get one answer."""
         if self.checkpoint is None:
@@ -59,18 +68,22 @@ class Run:
 ALONE = Run()
 
 
+def check_alike(comm: mpi.Comm, mine: Any) -> None:
+    asked = comm.allgather(mine)
+    for rank, other in enumerate(asked):
+        if other != asked[0]:
+            raise ValueError(
+                f"ranks 0 and {rank} pass different tables or settings; with comm, every rank "
+                "passes the whole table, or with shard=True the same columns of its own rows"
+            )
+
+
 def start_run(
     comm: mpi.Comm | None, folder: StrPath | None, problem: str, key: bytes, seeded: bool
 ) -> tuple[Run, bytes]:
     """The run on the problem with this fingerprint, and the secret key that all its ranks use."""
     if comm is not None:
-        asked = comm.allgather((problem, folder is None))
-        for rank, other in enumerate(asked):
-            if other != asked[0]:
-                raise ValueError(
-                    f"ranks 0 and {rank} pass different tables or settings; "
-                    "with comm, every rank passes the whole table"
-                )
+        check_alike(comm, (problem, folder is None))
     key, seeded = mpi.broadcast_object(comm, (key, seeded))
     if folder is None:
         return Run(comm), key

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, wait
 from dataclasses import dataclass
 from threading import Event
-from typing import TypeVar
+from typing import Self, TypeVar
 
 from ...core.mpi import allgather_objects
 from ...core.progress import Progress
 from ...core.threads import thread_pool
-from .checkpoint import Arrays
+from .checkpoint import Arrays, Checkpoint
 from .run import ALONE, Run
 
 T = TypeVar("T")
@@ -27,6 +27,11 @@ class Team:
     n_threads: int = 1
     progress: Progress | None = None
     run: Run = ALONE
+
+    @classmethod
+    def within(cls, tick: Tick, n_threads: int = 1, checkpoint: Checkpoint | None = None) -> Self:
+        """For work inside the job that has this `tick`, which then ends the work too."""
+        return cls(n_threads, lambda *_: tick(), Run(None, checkpoint))
 
     def spare_threads(self, n_jobs: int) -> int:
         """How many threads each of so many jobs may use inside."""
@@ -60,19 +65,17 @@ class Team:
 
         Each job goes to the rank with the least work so far, and every rank gets all the results.
         """
-        loads, mine = [0] * self.run.size, {}
-        for i in sorted(range(len(sizes)), key=lambda i: -sizes[i]):
-            rank = loads.index(min(loads))
-            loads[rank] += sizes[i]
-            if rank == self.run.rank:
-                mine[i] = sizes[i]
-        parts = allgather_objects(self.run.comm, self._on_threads(job, mine, stage))
+        owners = self.run.deal(sizes)
+        largest_first = sorted(range(len(sizes)), key=lambda i: -sizes[i])
+        mine = {i: sizes[i] for i in largest_first if owners[i] == self.run.rank}
+        parts = allgather_objects(self.run.comm, self.local_jobs(job, mine, stage))
         results = {i: result for part in parts for i, result in part.items()}
         return [results[i] for i in range(len(sizes))]
 
-    def _on_threads(
+    def local_jobs(
         self, job: Callable[[int, Tick], T], sizes: dict[int, int], stage: str
     ) -> dict[int, T]:
+        """The jobs in `sizes`, in that order, on this rank's threads."""
         cancelled = Event()
 
         def tick() -> None:

@@ -44,6 +44,10 @@ class Column:
         """For each value, whether it is a usual spelling of a missing one, or a declared code."""
         return self.notation.are_missing(self.texts)
 
+    @cached_property
+    def code_of(self) -> dict[Text, int]:
+        return {text: code for code, text in enumerate(self.texts)}
+
     def are_declared(self) -> list[bool]:
         usual = map(is_missing, self.texts)
         return [one and not other for one, other in zip(self.are_missing, usual, strict=True)]

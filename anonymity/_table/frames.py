@@ -71,8 +71,10 @@ class Frame(ABC):
     def _column(self, at: int) -> Column: ...
 
     def column(self, at: int) -> Column:
-        notation = replace(self.notation, missing=self.missing.get(at, ()))
-        return replace(self._column(at), notation=notation)
+        return replace(self._column(at), notation=self.notation_of(at))
+
+    def notation_of(self, at: int) -> Notation:
+        return replace(self.notation, missing=self.missing.get(at, ()))
 
     def any_column(self, at: int) -> Column:
         """`column`, also for a type that has no place among the quasi-identifiers."""
@@ -85,8 +87,26 @@ class Frame(ABC):
     def named(self, positions: Sequence[int]) -> tuple[Hashable, ...]:
         return tuple(self.names[at] for at in positions)
 
-    def head(self, n_rows: int) -> "Frame":
-        return frame_of(getattr(self.table, "iloc", self.table)[:n_rows])
+    def like(self, table: Any) -> "Frame":
+        """Another table with these columns, written in the same way."""
+        frame = frame_of(table, self.what)
+        frame.notation, frame.missing = self.notation, self.missing
+        return frame
+
+    def rows(self, rows: slice | Ints) -> "Frame":
+        return self.like(getattr(self.table, "iloc", self.table)[rows])
+
+    @abstractmethod
+    def select(self, positions: list[int]) -> Any:
+        """A table of this kind with some of the columns."""
+
+    @property
+    @abstractmethod
+    def n_bytes(self) -> int: ...
+
+    def has_cells(self, at: int) -> bool:
+        """False for a column that only holds a place."""
+        return True
 
     @abstractmethod
     def take(self, at: int, rows: Ints) -> Any:
@@ -125,6 +145,13 @@ class NumpyFrame(Frame):
     def _column(self, at: int) -> Column:
         return from_numpy(at, self.table[:, at])
 
+    def select(self, positions: list[int]) -> Any:
+        return self.table if len(positions) == len(self.names) else self.table[:, positions]
+
+    @property
+    def n_bytes(self) -> int:
+        return self.table.nbytes
+
     def take(self, at: int, rows: Ints) -> Any:
         return self.table[:, at][rows]
 
@@ -138,6 +165,13 @@ class NumpyFrame(Frame):
 
 
 class PandasFrame(Frame):
+    def select(self, positions: list[int]) -> Any:
+        return self.table.iloc[:, positions]
+
+    @property
+    def n_bytes(self) -> int:
+        return int(self.table.memory_usage(index=False).sum())
+
     def _column(self, at: int) -> Column:
         series = self.table.iloc[:, at]
         if isinstance(series.dtype, np.dtype) and series.dtype.kind not in "Mm":
@@ -176,6 +210,23 @@ class PandasFrame(Frame):
 
 
 class ArrowFrame(Frame):
+    def rows(self, rows: slice | Ints) -> Frame:
+        if isinstance(rows, slice):
+            return super().rows(rows)
+        return self.like(
+            pa.table([_taken(cells, rows) for cells in self.table.columns], self.names)
+        )
+
+    def select(self, positions: list[int]) -> Any:
+        return self.table.select(positions)
+
+    @property
+    def n_bytes(self) -> int:
+        return self.table.nbytes
+
+    def has_cells(self, at: int) -> bool:
+        return self.table.column(at).type != pa.null()
+
     def _column(self, at: int) -> Column:
         return from_arrow(self.names[at], self.table.column(at))
 
@@ -213,6 +264,25 @@ def _taken(column: pa.ChunkedArray, rows: Ints) -> pa.ChunkedArray:
     )
     pieces = np.split(rows, np.flatnonzero(np.diff(ends // (SMALL_BYTES // 2))) + 1)
     return pa.chunked_array([plain.take(piece).cast(kind) for piece in pieces])
+
+
+def stacked(tables: Sequence[Any]) -> Any:
+    """Tables of one kind and with the same columns, one after the other."""
+    first = tables[0]
+    if len(tables) == 1:
+        return first
+    if isinstance(first, np.ndarray):
+        return np.concatenate(tables)
+    if isinstance(first, pa.Table):
+        return pa.concat_tables(tables, promote_options="permissive")
+    pandas = sys.modules["pandas"]
+    whole = pandas.concat(tables, ignore_index=True)
+    for at in range(whole.shape[1]):
+        # pandas would make objects of categories that are not listed alike.
+        kinds = [table.dtypes.iloc[at] for table in tables]
+        if all(kind == "category" for kind in kinds) and whole.dtypes.iloc[at] != "category":
+            whole.isetitem(at, whole.iloc[:, at].astype("category"))
+    return whole
 
 
 def frame_of(table: Any, what: str = "table") -> Frame:

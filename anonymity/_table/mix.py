@@ -1,12 +1,14 @@
 """What a group of identical rows must hold besides k rows: different people, and varied values."""
 
+import hashlib
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...core.arrays import Floats, Ids, Ints
 from ...core.validation import check_integer, check_real
@@ -54,16 +56,23 @@ class Sensitive:
         """What each row counts as in the distribution that t compares."""
         return self.column.codes if self._ranks is None else self._ranks[self.column.codes]
 
+    def _meanings(self) -> Iterator[str]:
+        """What a reader learns from each value: HIV and hiv are one, as are NA and null."""
+        for text, missing in zip(self.column.texts, self.column.are_missing, strict=True):
+            yield "" if missing else _folded(text or "")
+
     @cached_property
     def values(self) -> Ids:
-        """What a reader learns from each row: HIV and hiv are one value, as are NA and null."""
+        """For each row, a number for what a reader learns from it."""
         numbers: dict[str, int] = {}
-        keys = (
-            "" if missing else _folded(text or "")
-            for text, missing in zip(self.column.texts, self.column.are_missing, strict=True)
-        )
-        folded = [numbers.setdefault(key, len(numbers)) for key in keys]
+        folded = [numbers.setdefault(key, len(numbers)) for key in self._meanings()]
         return np.array(folded, np.int32)[self.column.codes]
+
+    def digests(self) -> NDArray[np.uint64]:
+        """Like `values`, but the same in every piece of a table."""
+        texts = (key.encode(errors="surrogatepass") for key in self._meanings())
+        hashed = b"".join(hashlib.blake2b(text, digest_size=8).digest() for text in texts)
+        return np.frombuffer(hashed, "<u8")[self.column.codes]
 
     @cached_property
     def shares(self) -> Floats:

@@ -69,9 +69,11 @@ def assign_roles(
     return Roles(chosen, kept, dropped, named["sensitive"], named["pseudonym"], whose)
 
 
-def read_demands(frame: Frame, k: Any) -> tuple[Ints, int | None]:
+def read_demands(frame: Frame, k: Any, may_be_empty: bool = False) -> tuple[Ints, int | None]:
     """The k of each row, and the position of the column that they came from, if any."""
     if frame.n_rows == 0:
+        if may_be_empty:
+            return np.empty(0, np.int64), frame.find(k) if isinstance(k, str) else None
         raise ValueError("the table has no rows")
     if not isinstance(k, str):
         return check_counts("k", k, frame.n_rows, "row", minimum=1), None

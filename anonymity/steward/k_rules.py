@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ...io.columns import find_column, name_key, shown, suggestion
+from ...io.limits import MAX_ROWS
 from ...io.numbers import parse_numbers, read_number
 from ...io.tables import TableFile
 from ...io.values import Notation
@@ -27,19 +28,26 @@ def locate(file: TableFile, column: str, place: str) -> int:
 
 
 def personal_k(
-    file: TableFile, policy: Policy, missing: Codes, warn: Callable[[str], None]
+    file: TableFile,
+    policy: Policy,
+    missing: Codes,
+    warn: Callable[[str], None],
+    warn_of_absence: Callable[[str], None],
 ) -> NDArray[np.int64]:
-    """The largest of a person's own cell and the rules that they meet; failing both, `policy.k`."""
+    """The largest of a person's own cell and the rules that they meet; failing both, `policy.k`.
+
+    `warn_of_absence` hears what a rule looks for in vain, which other rows of the file may have.
+    """
     n_rows = len(file.table)
     k = np.zeros(n_rows, np.int64)
     if policy.k_column is not None:
         k = _own_k(file, locate(file, policy.k_column, "the k column"))
     for rule in policy.k_rules:
         met = np.logical_and.reduce(
-            [_meets(file, one, rule.place, missing, warn) for one in rule.conditions]
+            [_meets(file, one, rule.place, missing, warn_of_absence) for one in rule.conditions]
         )
         if not met.any():
-            warn(f"{rule.place}: this rule applies to nobody")
+            warn_of_absence(f"{rule.place}: this rule applies to nobody")
             continue
         _check_reachable(rule.k, file, f"{rule.place}: ")
         if policy.k is not None and rule.k < policy.k:
@@ -57,7 +65,7 @@ def personal_k(
 
 
 def _check_reachable(k: float, file: TableFile, place: str) -> None:
-    if k > (n_rows := len(file.table)):
+    if k > (n_rows := MAX_ROWS if file.is_part else len(file.table)):
         raise ValueError(
             f"{place}k = {k:.15g} is more than the {n_rows} row{'s' * (n_rows != 1)} of "
             f"{file.name}; lower k, or release more rows together"

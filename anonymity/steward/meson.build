@@ -1,6 +1,7 @@
 modules += files(
   '__init__.py',
   'audit.py',
+  'buckets.py',
   'distributions.py',
   'forms.py',
   'inspection.py',
@@ -17,5 +18,6 @@ modules += files(
   'settings.py',
   'source.py',
   'starter.py',
+  'streaming.py',
   'uniqueness.py',
 )

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from numbers import Integral
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -16,11 +17,16 @@ import pyarrow.compute as pc
 
 from ...core.mpi import Comm, broadcast_object, guarded
 from ...core.progress import Progress
+from ...core.threads import resolve_threads
+from ...core.validation import check_real
 from ...io.atomic import StrPath, atomic_write, check_output
 from ...io.formats import TEXT, output_format
 from ...io.formulas import count_formulas
 from ...io.tables import open_output, write_to
 from ...io.typed import any_as_text
+from .._models.secret import Secret
+from .._shards.mail import Storage
+from .._shards.run import Means
 from .._table.frames import frame_of
 from .._verify.verdict import verify
 from ..release import Release, anonymize
@@ -29,12 +35,16 @@ from .labels import published_variables
 from .page import render_page
 from .plan import Plan, plan_for
 from .policy import Policy, as_policy
-from .report import build_report, record_of_run, summarise
+from .report import Figures, build_report, record_of_run, summarise
+from .streaming import Streaming
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FileRelease(Release):
     """A `Release` that was written to a file.
+
+    If the file was read in pieces, on ranks or from disk, nobody has held the rows: `table` is then
+    None, and `mask` and `risk` are empty.
 
     Attributes
     ----------
@@ -57,6 +67,8 @@ def anonymize_file(
     comm: Comm | None = None,
     checkpoint: StrPath | None = None,
     progress: Progress | None = None,
+    memory_limit: float | None = None,
+    spill_dir: StrPath | None = None,
 ) -> FileRelease:
     """Do what `bmatch anonymize` does. Its notes become warnings.
 
@@ -75,7 +87,14 @@ def anonymize_file(
     random_state, n_threads, checkpoint, progress : optional
         As for `anonymize`.
     comm : mpi4py communicator, optional
-        Its ranks share the work. Rank 0 alone reads and writes.
+        Its ranks share the work. Each reads its own pieces of a large CSV or Parquet file, and
+        rank 0 writes.
+    memory_limit : float, optional
+        The bytes that a process should keep within; by default, those that are available. A large
+        CSV or Parquet file that needs more is anonymised from disk, with the same release.
+    spill_dir : path, optional
+        Where rows then wait, in files that have no name and that only their owner can read. They
+        are as secret as the table. By default it is the system's folder for temporary files.
 
     Returns
     -------
@@ -84,10 +103,32 @@ def anonymize_file(
     reports = [report] if isinstance(report, str | PathLike) else list(report or ())
     with guarded(comm) as comm:
         is_first, read = comm is None or comm.rank == 0, None
+        if memory_limit is not None:
+            memory_limit = check_real("memory_limit", memory_limit, 0, above=True)
+        if spill_dir is not None and not Path(spill_dir).is_dir():
+            raise ValueError(f"the folder for spilled rows, {spill_dir}, does not exist")
         if is_first:
             policy = as_policy(policy)
             _check_outputs([source, key_file, *policy.files()], target, reports)
-            plan = plan_for(source, policy, n_threads, progress)
+        rules: Policy = broadcast_object(comm, policy)
+        # A key file belongs to pseudonyms, or else is refused below.
+        obstacle = "a report is made from the whole table" if reports else None
+        if key_file is not None:
+            obstacle = "pseudonym reaches across all its rows"
+        obstacle = broadcast_object(comm, obstacle)
+        if not isinstance(random_state, Integral | None):
+            # A generator would give each of the two ways below another key.
+            random_state = int.from_bytes(Secret(random_state).key)
+        with Storage(folder=spill_dir) as storage:
+            threads, is_seeded = resolve_threads(n_threads), random_state is not None
+            means = Means(
+                Secret(random_state), is_seeded, threads, comm, checkpoint, progress, storage
+            )
+            streamed = Streaming(source, target, rules, means, memory_limit).attempt(obstacle)
+        if streamed is not None:
+            return FileRelease(**vars(streamed[0]), summary=streamed[1] if is_first else {})
+        if is_first:
+            plan = plan_for(source, rules, n_threads, progress)
             if output_format(target) == "Excel":
                 from ...io.xlsx import check_fits
 
@@ -98,7 +139,7 @@ def anonymize_file(
         plan, key = broadcast_object(comm, read)
         with plan.errors_by_line():
             release = anonymize(
-                _with_typed_kept(plan),
+                plan.with_typed_kept(plan.file),
                 plan.k,
                 weights=plan.weights or None,
                 pseudonym_key=key,
@@ -113,7 +154,7 @@ def anonymize_file(
     # The other ranks have succeeded by now, so a failure of theirs cannot cut the writing short.
     if not is_first:
         return FileRelease(**vars(release))
-    summary = summarise(plan, release)
+    summary = summarise(plan, release, Figures.of(plan, release))
     contents = _confirmed_report(plan, release, summary, n_threads, progress) if reports else {}
     with ExitStack() as pending:
         # Files take their names in the reverse order, and only once all are written.
@@ -143,15 +184,6 @@ def anonymize_file(
 
 def _as_text(table: pa.Table) -> pa.Table:
     return pa.table(list(map(any_as_text, table.columns)), table.column_names)
-
-
-def _with_typed_kept(plan: Plan) -> pa.Table:
-    """Kept cells pass through with their types; all others are compared as text."""
-    table, typed = plan.file.table, plan.file.typed
-    for name in plan.kept:
-        if typed is not None:
-            table = table.set_column(table.column_names.index(name), name, typed[name])
-    return table
 
 
 def _with_categories(plan: Plan, released: pa.Table) -> pa.Table:

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from ...core.progress import Progress
@@ -75,6 +76,14 @@ class Plan:
             **notation_of(self.file, self.policy.input),
         }
 
+    def with_typed_kept(self, file: TableFile) -> pa.Table:
+        """Kept cells pass through with their types; all others are compared as text."""
+        table = file.table
+        for name in self.kept:
+            if file.typed is not None:
+                table = table.set_column(table.column_names.index(name), name, file.typed[name])
+        return table
+
     def form_of(self, name: str) -> str:
         form = self.generalize.get(name, "mask")
         return form if isinstance(form, str) else form.name
@@ -140,15 +149,19 @@ def _settle_columns(
     return columns, others
 
 
+def mentioned_in(policy: Policy) -> list[str]:
+    """The names of columns in a policy, which must give everyone a k."""
+    if policy.k is None and policy.k_column is None and not policy.k_rules:
+        raise ValueError("the policy must have k, k_column or k_rules")
+    mentioned = [column.name for column in (*policy.columns, *policy.overrides)]
+    return [*mentioned, *filter(None, [policy.k_column, policy.person])]
+
+
 def plan_for(
     source: StrPath, policy: Policy, n_threads: int | None, progress: Progress | None
 ) -> Plan:
     """Read a table and apply a policy to it. What the steward should know becomes a warning."""
-    if policy.k is None and policy.k_column is None and not policy.k_rules:
-        raise ValueError("the policy must have k, k_column or k_rules")
-    mentioned = [column.name for column in (*policy.columns, *policy.overrides)]
-    mentioned += filter(None, [policy.k_column, policy.person])
-    file = read_source(source, policy.input, mentioned, progress, n_threads)
+    file = read_source(source, policy.input, mentioned_in(policy), progress, n_threads)
     return make_plan(file, policy, warnings.warn)
 
 
@@ -208,7 +221,7 @@ def make_plan(
     plan = Plan(
         file=file,
         policy=policy,
-        k=personal_k(file, policy, missing, warn),
+        k=personal_k(file, policy, missing, warn, warn),
         k_column=k_column,
         quasi=roles["quasi"],
         kept=[name for name in names if name in kept],

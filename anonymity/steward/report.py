@@ -2,7 +2,7 @@
 
 from importlib.metadata import version
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
@@ -27,36 +27,57 @@ NOTICE = (
 )
 
 
-def summarise(plan: Plan, release: Release) -> dict[str, Any]:
-    marker = plan.policy.marker
-    changed = release.mask.sum(axis=0).tolist()
-    masked = sum(
-        pc.sum(pc.equal(release.table[name], marker)).as_py() if name in plan.generalize else count
-        for name, count in zip(plan.quasi, changed, strict=True)
-    )
+class Figures(NamedTuple):
+    """What a summary says of the rows, beyond the figures of the release."""
+
+    rows: int
+    k_min: int
+    k_max: int
+    changed_cells: int
+    masked_cells: int
+    highest_risk: float
+    mean_risk: float
+
+    @classmethod
+    def of(cls, plan: Plan, release: Release) -> "Figures":
+        marker, changed = plan.policy.marker, release.mask.sum(axis=0).tolist()
+        masked = sum(
+            pc.sum(pc.equal(release.table[name], marker)).as_py()
+            if name in plan.generalize
+            else count
+            for name, count in zip(plan.quasi, changed, strict=True)
+        )
+        k, risk = plan.k, release.risk
+        mean = float(plan.people.highest(risk).mean())
+        return cls(
+            len(k), int(k.min()), int(k.max()), sum(changed), masked, float(risk.max()), mean
+        )
+
+
+def summarise(plan: Plan, release: Release, figures: Figures) -> dict[str, Any]:
     return {
-        "rows": len(plan.k),
+        "rows": figures.rows,
         "quasi": plan.quasi,
         "kept": plan.kept,
         "dropped": plan.dropped,
         "k_column": plan.k_column,
-        "k_min": int(plan.k.min()),
-        "k_max": int(plan.k.max()),
+        "k_min": figures.k_min,
+        "k_max": figures.k_max,
         "strict": release.model == "strict",
         "model": release.model,
-        "cells": release.mask.size,
-        "masked_cells": masked,
-        "generalised_cells": sum(changed) - masked,
+        "cells": figures.rows * len(plan.quasi),
+        "masked_cells": figures.masked_cells,
+        "generalised_cells": figures.changed_cells - figures.masked_cells,
         "value": release.value,
         "bound": release.bound,
         "gap": release.gap,
         "utility": release.utility,
         "guarantee": release.guarantee,
         "linkable": release.linkable,
-        "highest_risk": float(release.risk.max()),
-        "mean_risk": float(plan.people.highest(release.risk).mean()),
+        "highest_risk": figures.highest_risk,
+        "mean_risk": figures.mean_risk,
         "column_loss": release.column_loss,
-        "advice": _advice(plan, release),
+        "advice": _advice(plan, release, figures.rows),
         "people": release.people,
         "person": plan.person,
         "pseudonyms": plan.pseudonyms,
@@ -69,7 +90,7 @@ def summarise(plan: Plan, release: Release) -> dict[str, Any]:
     }
 
 
-def _advice(plan: Plan, release: Release) -> str | None:
+def _advice(plan: Plan, release: Release, n_rows: int) -> str | None:
     """What to do about a table that is too wide to protect at a useful loss, if it is one."""
     losses = {str(name): loss for name, loss in release.column_loss.items()}
     n_ruined = sum(loss > 0.5 for loss in losses.values())
@@ -78,7 +99,7 @@ def _advice(plan: Plan, release: Release) -> str | None:
     dearest = sorted(losses, key=lambda name: -losses[name] * plan.weights.get(name, 1))
     named = [f"{shown(name)} ({losses[name]:.0%})" for name in dearest[:NAMED] if losses[name]]
     return (
-        f"With {len(losses):,} quasi-identifiers, the table is too wide for its {len(plan.k):,} "
+        f"With {len(losses):,} quasi-identifiers, the table is too wide for its {n_rows:,} "
         f"rows to be protected at a useful loss: {1 - release.utility:.0%} is lost. The columns "
         f"that cost most are {', '.join(named)}. Drop or generalise some of them, or lower k."
     )

@@ -6,9 +6,26 @@ from typing import Any
 
 from ...core.progress import Progress
 from ...io.atomic import StrPath
+from ...io.options import Options
 from ...io.tables import TableFile, read_table
 
 OF_DATES = ("day_first", "first_year")  # reading options that only forms need
+
+
+def options_for(reading: Mapping[str, Any], expected: Collection[str]) -> Options:
+    """`expected` are names that the steward has used for the table's columns."""
+    options = {key: value for key, value in reading.items() if key not in OF_DATES}
+    return Options(**options, expected=expected, lenient=True)
+
+
+def notes_about(file: TableFile, reading: Mapping[str, Any]) -> list[str]:
+    notes = list(file.notes)
+    if not file.dialect.header and reading.keys().isdisjoint(["header", "names"]):
+        notes.append(
+            "the first row looks like data, so the columns are called column1, column2, ... "
+            "(--names names them; --header overrides)"
+        )
+    return [f"{file.name}: {note}" for note in notes]
 
 
 def read_source(
@@ -18,19 +35,10 @@ def read_source(
     progress: Progress | None,
     n_threads: int | None = None,
 ) -> TableFile:
-    """`expected` are names that the steward has used for its columns."""
-    options = {key: value for key, value in reading.items() if key not in OF_DATES}
-    file = read_table(
-        path, **options, expected=expected, lenient=True, n_threads=n_threads, progress=progress
-    )
-    notes = list(file.notes)
-    if not file.dialect.header and reading.keys().isdisjoint(["header", "names"]):
-        notes.append(
-            "the first row looks like data, so the columns are called column1, column2, ... "
-            "(--names names them; --header overrides)"
-        )
-    for note in notes:
-        warnings.warn(f"{file.name}: {note}", stacklevel=2)
+    options = vars(options_for(reading, expected))
+    file = read_table(path, **options, n_threads=n_threads, progress=progress)
+    for note in notes_about(file, reading):
+        warnings.warn(note, stacklevel=2)
     return file
 
 

@@ -1,0 +1,115 @@
+"""The result of anonymising a table."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.arrays import Floats
+from ..core.result import describe_quality, relative_gap
+from ._models.choice import CANDIDATES
+from ._request import Request
+from ._table.frames import Frame
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Release:
+    """A table to publish, and what its steward should know. Publish `table` alone.
+
+    Attributes
+    ----------
+    table
+        The quasi-identifiers and kept columns, with shuffled rows, of the input's kind.
+    mask : bool array of shape (rows, len(quasi))
+        Which cells were masked or generalised, in the input's order. It is private, since it
+        tells which row is whose.
+    value : float
+        The loss: over all cells, the column's weight times the cell's normalised certainty
+        penalty. Without weights and generalisation, this is the number of masked cells.
+    bound : float
+        No release of the table that meets the same model, with the same forms, loses less.
+    utility : float
+        1 minus the loss as a share of the loss of masking everything.
+    guarantee : str
+        What the release guarantees, in one sentence.
+    linkable : int
+        How many people have a `risk` above their 1/k; for "candidates", by more than 1%. It is 0
+        under the other models, unless a person has several rows.
+    quasi, kept, dropped : tuple
+        The names of the columns in each role. The column that holds k is in none.
+    column_loss : dict
+        The mean penalty of each quasi-identifier, from 0 to 1, without its weight.
+    model : str
+        "probabilistic", "strict" or "candidates".
+    risk : float array of shape (rows,)
+        For each person, the chance that the best guess at their row is right, for someone who
+        knows everyone's quasi-identifiers and the solver's answer. It is exact, but an estimate
+        for "candidates". With `person`, it is that person's share of the rows of this row's group.
+        With pseudonyms that repeat, it is at least 1 over the people with the same combination of
+        rows. It is in the input's order, and private. In a table that is solved in parts, identical
+        rows count only within a part, so it may be a little too high.
+    disclosed : int
+        The people whose value in some sensitive column is shared by all the rows that the draw
+        could give them, or one of their rows.
+    disclosed_by_column : dict
+        The same for each sensitive column.
+    people : int
+        How many the table has.
+    pseudonyms : tuple
+        The names of the columns that hold pseudonyms.
+    singled_out : dict
+        For each of those that repeats, how many codes have a combination of rows that no other has.
+    """
+
+    table: Any
+    mask: NDArray[np.bool_]
+    value: float
+    bound: float
+    utility: float
+    guarantee: str
+    linkable: int
+    quasi: tuple[Hashable, ...]
+    kept: tuple[Hashable, ...]
+    dropped: tuple[Hashable, ...]
+    column_loss: dict[Hashable, float]
+    model: str = CANDIDATES.name
+    risk: Floats = field(default_factory=lambda: np.empty(0))
+    disclosed: int = 0
+    disclosed_by_column: dict[Hashable, int] = field(default_factory=dict)
+    people: int = 0
+    pseudonyms: tuple[Hashable, ...] = ()
+    singled_out: dict[Hashable, int] = field(default_factory=dict)
+
+    @property
+    def gap(self) -> float:
+        """How far `value` can be above the optimum, as a share of `value`."""
+        return relative_gap(self.value, self.bound)
+
+    def __repr__(self) -> str:
+        quality = describe_quality(self.value, self.bound)
+        return (
+            f"Release({len(self.mask) or self.people} rows, utility={self.utility:.1%}, {quality})"
+        )
+
+
+def release_of(
+    request: Request, frame: Frame, n_rows: int, losses: Floats, bound: float, **fields: Any
+) -> Release:
+    """`losses` has each column's, summed over the rows; `fields` are those that do not follow."""
+    roles, value = request.roles, float((losses * request.weights).sum())
+    quasi, everything = frame.named(roles.quasi), n_rows * float(request.weights.sum())
+    return Release(
+        value=value,
+        # An optimal value and its bound are summed in different orders, and may differ by rounding.
+        bound=value if abs(bound - value) <= 1e-12 * value else bound,
+        utility=max(0.0, 1 - value / everything) if everything else 1.0,
+        quasi=quasi,
+        kept=frame.named(roles.kept),
+        dropped=frame.named(roles.dropped),
+        column_loss=dict(zip(quasi, (losses / n_rows).tolist(), strict=True)),
+        model=request.model.name,
+        pseudonyms=frame.named(roles.pseudonyms),
+        **fields,
+    )

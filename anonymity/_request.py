@@ -1,0 +1,80 @@
+"""The arguments of `anonymize` that do not depend on the rows, checked once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+from ..core.arrays import Floats
+from ..core.validation import check_choice
+from ..io.values import Notation
+from ._forms.choice import Form, check_marker, read_forms
+from ._models.choice import PROBABILISTIC, demanded_model
+from ._models.model import Model
+from ._solve.driver import METHODS
+from ._solve.masks.variational import cover_options
+from ._table.frames import Frame
+from ._table.mix import group_argument
+from ._table.roles import Roles, assign_roles, read_weights
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    roles: Roles
+    weights: Floats
+    forms: list[Form | None]
+    marker: str
+    model: Model
+    method: str
+    options: dict[str, Any]  # of the cover iterations
+    needs_whole_table: str | None
+    """The argument, if any, whose guarantee or method reaches across the parts of a table."""
+
+    def described(self, frame: Frame) -> tuple[Any, ...]:
+        """For a fingerprint."""
+        settings = self.model.name, self.method, self.options, self.marker
+        return version("bmatch"), *settings, frame.names, tuple(self.roles), self.weights.tolist()
+
+
+def read_request(
+    frame: Frame,
+    k_column: int | None,
+    *,
+    quasi: Any,
+    keep: Any,
+    strict: bool,
+    model: str | None,
+    person: Any,
+    sensitive: Any,
+    l_diversity: int | None,
+    t_closeness: float | None,
+    pseudonym: Any,
+    generalize: Mapping[Any, Form] | None,
+    marker: str,
+    missing: Mapping[Any, Any] | None,
+    decimal: str | None,
+    day_first: bool | None,
+    first_year: int | None,
+    weights: Mapping[Any, float] | None,
+    method: str = "auto",
+    cover_method: str | None = None,
+    epsilon: float | None = None,
+    budget: float | None = None,
+    max_iter: int | None = None,
+) -> Request:
+    """Also tells `frame` how its columns are written."""
+    frame.declare(Notation(decimal, day_first, first_year), missing)
+    roles = assign_roles(frame, quasi, keep, k_column, sensitive, pseudonym, person)
+    importance = read_weights(frame, weights, roles.quasi)
+    forms = read_forms(frame, generalize, roles.quasi)
+    check_marker(marker, forms)
+    check_choice("method", method, METHODS)
+    options = cover_options(cover_method, epsilon, budget, max_iter)
+    named_method = None if method == "auto" else f"method={method!r}"
+    setting = next(iter(options), named_method)
+    if setting is not None and any(forms):
+        raise ValueError(f"{setting} applies to masking only; leave out either it or generalize")
+    mixing = group_argument(person, l_diversity, t_closeness)
+    guarantee = demanded_model(model, strict, mixing, setting) or PROBABILISTIC
+    whole = mixing or named_method or ("pseudonym" if roles.pseudonyms else None)
+    return Request(roles, importance, forms, marker, guarantee, method, options, whole)

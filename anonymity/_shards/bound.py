@@ -1,0 +1,133 @@
+"""A lower bound for the whole table, from the distinct rows of its parts.
+
+The sum of the parts' own bounds would be none, since a release may mix their rows. If the distinct
+rows are few enough, one rank bounds them together. Otherwise two weaker facts serve: a release of
+the table is also one of any slice of its columns, and the slices' losses add up; and a masked row
+that admits people of two parts costs at least the lightest weight.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.mpi import allgather_objects
+from .._forms.attribute import Attribute
+from .._models.model import Model
+from .._solve.bound import bound_of_kinds, rounded_up
+from .._solve.boxes.kernel import Boxes
+from .._solve.kernel import Kernel
+from .._solve.masks.kernel import Masks
+from .._solve.run import ALONE
+from .._solve.workers import Team, Tick
+from .._table.column import example_rows, row_ids
+from .mail import Mail, Storage
+from .survey import Records, compact
+from .tree import problem_of
+
+MOST_CELLS = 2**24  # of distinct rows that one rank bounds together, in some hundreds of megabytes
+
+
+def _slices(attributes: list[Attribute], n_ks: int) -> list[list[int]]:
+    """Runs of columns that cannot have more than MOST_CELLS cells in their distinct rows."""
+    slices: list[list[int]] = []
+    n_rows = math.inf
+    for at, each in enumerate(attributes):
+        n_rows *= len(each.source.texts)
+        if not slices or n_rows * (len(slices[-1]) + 1) > MOST_CELLS:
+            slices.append([])
+            n_rows = n_ks * len(each.source.texts)
+        slices[-1].append(at)
+    return slices
+
+
+def _projected(kinds: Records, columns: list[int]) -> Records:
+    codes = kinds["codes"][:, columns]
+    numbers = row_ids([*codes.T, compact(kinds["k"])], len(kinds))
+    firsts = example_rows(numbers)
+    fields = [("k", kinds.dtype["k"]), ("codes", codes.dtype, (len(columns),)), ("count", np.int64)]
+    merged = np.empty(len(firsts), fields)
+    merged["k"], merged["codes"] = kinds["k"][firsts], codes[firsts]
+    merged["count"] = np.bincount(numbers, kinds["count"])
+    return merged
+
+
+class _Bounder:
+    def __init__(self, attributes: list[Attribute], weights: Floats, model: Model, team: Team):
+        self.attributes, self.weights, self.model, self.team = attributes, weights, model, team
+        is_masked = all(type(each) is Attribute for each in attributes)
+        self.family: type[Kernel] = Masks if is_masked else Boxes
+
+    def of(self, kinds: Records, columns: list[int], team: Team, cap: float = math.inf) -> float:
+        attributes = [self.attributes[at] for at in columns]
+        problem = problem_of(attributes, kinds, self.weights[columns])
+        prices = kinds["price"] if "price" in (kinds.dtype.names or ()) else None
+        return bound_of_kinds(
+            problem, kinds["count"].copy(), self.family, self.model, prices, cap, team
+        )
+
+    def together(self, kinds: Mail, n_parts: int) -> float:
+        team = self.team
+        kinds.deliver(team.run.comm, [0] * n_parts)
+        bound = 0.0
+        if team.run.rank == 0:
+            whole = np.concatenate([each for part in range(n_parts) for each in kinds.take(part)])
+            bound = self.of(whole, list(range(len(self.attributes))), replace(team, run=ALONE))
+        return allgather_objects(team.run.comm, bound)[0]
+
+    def by_parts(self, kinds: Mail, mine: list[int]) -> float:
+        if self.family is not Masks:
+            return 0.0
+        cap = self.weights[[each.n_values > 1 for each in self.attributes]].min(initial=math.inf)
+        columns = list(range(len(self.attributes)))
+
+        def bound(part: int, tick: Tick) -> float:
+            return self.of(kinds.read(part)[0], columns, Team.within(tick), cap)
+
+        own = self.team.local_jobs(bound, dict.fromkeys(mine, 1), "Bounding the parts")
+        return math.fsum(
+            x for part in allgather_objects(self.team.run.comm, own) for x in part.values()
+        )
+
+    def by_slices(self, kinds: Mail, mine: list[int], n_ks: int, storage: Storage) -> float:
+        slices, mail, run = _slices(self.attributes, n_ks), Mail(storage), self.team.run
+        owners = [number % run.size for number in range(len(slices))]
+
+        def project(part: int, tick: Tick) -> None:
+            (own,) = kinds.take(part)
+            for number, columns in enumerate(slices):
+                mail.put(number, fewer := _projected(own, columns), fewer.nbytes)
+
+        def bound(number: int, tick: Tick) -> float:
+            columns = slices[number]
+            whole = _projected(np.concatenate(mail.take(number)), list(range(len(columns))))
+            return self.of(whole, columns, Team.within(tick))
+
+        self.team.local_jobs(project, dict.fromkeys(mine, 1), "Slicing")
+        mail.deliver(run.comm, owners)
+        sizes = {number: 1 for number, owner in enumerate(owners) if owner == run.rank}
+        own = self.team.local_jobs(bound, sizes, "Bounding the slices")
+        return math.fsum(x for part in allgather_objects(run.comm, own) for x in part.values())
+
+
+def whole_bound(
+    kinds: Mail,
+    owners: list[int],
+    n_kinds: int,
+    k_range: tuple[int, int],
+    attributes: list[Attribute],
+    weights: Floats,
+    model: Model,
+    storage: Storage,
+    team: Team,
+) -> float:
+    """Beyond the least loss of the forms. Each part's kinds are in its box, on its owner."""
+    bounder = _Bounder(attributes, weights, model, team)
+    if n_kinds * len(attributes) <= MOST_CELLS:
+        bound = bounder.together(kinds, len(owners))
+    else:
+        mine = [part for part, owner in enumerate(owners) if owner == team.run.rank]
+        bound = bounder.by_parts(kinds, mine)
+        bound = max(bound, bounder.by_slices(kinds, mine, k_range[1] - k_range[0] + 1, storage))
+    return rounded_up(bound, bounder.family, weights)

@@ -1,0 +1,90 @@
+"""`anonymize` on a large table that is in memory: whole on every rank, or divided among them."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Ints, frozen
+from ...core.mpi import allgather_objects
+from .._identifiers.cautions import cautions
+from .._models.choice import CANDIDATES
+from .._release import Release, release_of
+from .._request import Request
+from .._solve.fingerprint import fingerprint
+from .._solve.run import check_alike
+from .._table.frames import Frame, frame_of, stacked
+from .pieces import InMemory
+from .run import Means, ShardedRun
+
+
+def described(run: ShardedRun, table: Any, mask: Any, risk: Any) -> Release:
+    sums, survey = run.sums, run.survey
+    return release_of(
+        run.request,
+        run.template,
+        survey.n_rows,
+        sums.losses,
+        run.bound,
+        table=table,
+        mask=frozen(mask),
+        risk=frozen(risk),
+        guarantee=run.request.model.sentence(np.array(survey.k_range)),
+        linkable=sums.linkable,
+        disclosed=sums.disclosed,
+        disclosed_by_column=dict(
+            zip(run.sensitive, sums.disclosed_by_column.tolist(), strict=True)
+        ),
+        people=survey.n_rows,
+    )
+
+
+def notes_on(run: ShardedRun, frame: Frame) -> list[str]:
+    """The warnings, as far as `frame`, which has some of the table's rows, shows cause for them."""
+    roles, n_rows, notes = run.request.roles, run.survey.n_rows, list[str]()
+    if frame.n_rows:
+        quasi, kept = [*map(frame.column, roles.quasi)], [*map(frame.any_column, roles.kept)]
+        widened = [frame.n_rows if n == n_rows else min(n, 1) for n in run.sums.changed.tolist()]
+        notes += cautions(frame, roles, quasi, kept, widened)
+    if run.request.model is CANDIDATES:
+        notes.append(
+            CANDIDATES.warning(run.highest_risk, run.sums.risk / n_rows, run.sums.linkable)
+        )
+    return notes
+
+
+def _solved(frame: Frame, k: Ints, counts: list[int], request: Request, means: Means) -> ShardedRun:
+    rank = 0 if means.comm is None else means.comm.rank
+    run = ShardedRun(InMemory(frame, k, request, counts, rank), request, means)
+    run.solve()
+    return run
+
+
+def of_own_rows(
+    frame: Frame, k: Ints, counts: list[int], request: Request, means: Means
+) -> tuple[Release, list[str]]:
+    """This rank's slice of the release, and the warnings."""
+    run = _solved(frame, k, counts, request, means)
+    mask, risk = run.private()
+    run.shuffle(len(counts))
+    return described(run, run.bucket(run.team.run.rank), mask, risk), notes_on(run, frame)
+
+
+def of_whole_table(
+    frame: Frame, k: Ints, request: Request, means: Means
+) -> tuple[Release, list[str]]:
+    """The whole release, on every rank, and the warnings."""
+    comm = means.comm
+    if comm is None:
+        return of_own_rows(frame, k, [len(k)], request, means)
+    columns = map(frame.any_column, request.roles.quasi + request.roles.kept)
+    check_alike(comm, fingerprint([k, *(x for each in columns for x in (each.codes, each.texts))]))
+    edges = np.arange(comm.size + 1) * len(k) // comm.size
+    own = slice(*edges[comm.rank : comm.rank + 2])
+    run = _solved(frame.rows(own), k[own], np.diff(edges).tolist(), request, means)
+    masks, risks = zip(*allgather_objects(comm, run.private()), strict=True)
+    run.shuffle(comm.size)
+    whole = frame_of(stacked(allgather_objects(comm, run.bucket(comm.rank))))
+    # Taking all rows lists the categories of the whole, as one process would.
+    rows = np.arange(len(k))
+    table = whole.assemble({at: whole.take(at, rows) for at in range(len(whole.names))})
+    return described(run, table, np.concatenate(masks), np.concatenate(risks)), notes_on(run, frame)

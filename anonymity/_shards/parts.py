@@ -1,0 +1,112 @@
+"""Solve and draw one part, as if it were a table of its own."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats, Ids, Ints
+from .._forms.attribute import Attribute
+from .._models.secret import Secret
+from .._request import Request
+from .._solve.driver import search
+from .._solve.outcome import carry_out
+from .._solve.workers import Team
+from .._table.column import example_rows, renumbered, row_ids
+from .._table.mix import Mix
+from .survey import Records
+from .tree import problem_of
+
+
+class Sums(NamedTuple):
+    """What a part adds to the figures of the release."""
+
+    losses: Floats  # of each column
+    changed: Ints  # cells of each column
+    masked: int  # cells
+    least_loss: float
+    risk: float  # summed over the people
+    linkable: int
+    disclosed: int
+    disclosed_by_column: Ints
+
+
+class Solved(NamedTuple):
+    answers: Records
+    """For each row its `risk`, its `changed` cells, and the `cells` to go with its kept ones."""
+    labels: list[list[str]]
+    kinds: Records
+    """Each distinct pair of values and k, with the `count` of its people and their mean `price`."""
+    sums: Sums
+    highest_risk: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Digested:
+    """As much of a sensitive column as it takes to count who is disclosed."""
+
+    name: Hashable
+    values: Ids
+
+
+def _kinds(records: Records, alike: Ids, prices: Floats | None) -> Records:
+    numbers = row_ids([alike, records["k"]], len(records))
+    counts, firsts = np.bincount(numbers), example_rows(numbers)
+    fields = [(name, records.dtype[name]) for name in ("k", "codes")]
+    kinds = np.empty(len(counts), [*fields, ("count", np.int64), ("price", np.float64)])
+    kinds["k"], kinds["codes"], kinds["count"] = (
+        records["k"][firsts],
+        records["codes"][firsts],
+        counts,
+    )
+    kinds["price"] = np.nan if prices is None else np.bincount(numbers, prices) / counts
+    return kinds
+
+
+def solve_part(
+    records: Records,
+    attributes: list[Attribute],
+    request: Request,
+    n_sensitive: int,
+    secret: Secret,
+    team: Team,
+) -> Solved:
+    """The first `n_sensitive` digests of the records are those of the sensitive columns."""
+    records = records[np.argsort(records["row"])]
+    sensitive: Any = tuple(
+        _Digested(at, renumbered(records["kept"][:, at])) for at in range(n_sensitive)
+    )
+    problem = replace(problem_of(attributes, records, request.weights), mix=Mix(None, sensitive))
+    best = search(problem, request.model, request.method, request.options, secret.seed(), team)
+    published, draw, exposure = carry_out(best.blocks, problem, request.model, secret, team)
+
+    d, cells = len(attributes), np.column_stack([column.ids for column in published.columns])
+    fields = [
+        ("changed", np.uint8, (-(-d // 8),)),
+        ("cells", np.min_scalar_type(cells.max()), (d,)),
+    ]
+    answers = np.empty(len(records), [("row", np.int64), ("risk", np.float64), *fields])
+    changed = published.wide[draw.patterns]
+    answers["row"], answers["risk"] = records["row"], exposure.risks
+    answers["changed"] = np.packbits(changed, axis=1)
+    answers["cells"][draw.holders] = cells[draw.patterns]
+    masked = sum(
+        np.count_nonzero(answers["cells"][:, at] == len(each.source.texts) + place)
+        for at, each in enumerate(attributes)
+        for place, label in enumerate(published.columns[at].labels)
+        if label == request.marker
+    )
+    sums = Sums(
+        published.losses,
+        changed.sum(axis=0),
+        int(masked),
+        problem.least_loss,
+        float(exposure.risks.sum()),
+        exposure.linkable,
+        exposure.disclosed,
+        np.array(list(exposure.disclosed_by_column.values()), np.int64),
+    )
+    labels = [column.labels for column in published.columns]
+    kinds = _kinds(records, problem.alike, None if problem.is_generalised else best.prices)
+    return Solved(answers, labels, kinds, sums, float(exposure.risks.max()))

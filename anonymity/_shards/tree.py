@@ -1,0 +1,144 @@
+"""Cut a table into parts by rules on its values, which a sample of its rows decides.
+
+The sample goes by the rows' numbers, so the parts are the same however the table was read. Rows
+with the same values are in one part, and each part has at least as many rows as the largest k.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Flags, Floats, Ids, Ints
+from ...core.mpi import allgather_objects
+from .._forms.attribute import Attribute
+from .._solve.boxes.kernel import Boxes
+from .._solve.cuts import likely_cut
+from .._solve.masks.kernel import Masks
+from .._solve.problem import Problem
+from .._solve.workers import Team, Tick
+from .._table.column import row_ids, side_by_side
+from .._table.mix import Mix
+from .survey import Records, Survey, scrambled
+
+PART_ROWS = 15_000  # as the sample estimates them, so that nearly every part is one block
+SAMPLED_ONE_IN = 16
+MOST_SAMPLED_CELLS = 2**24  # beyond this the sample gets thinner, and parts may get larger
+LEAST_SAMPLED = 256  # rows from which a cut is chosen
+MOST_SAMPLED = 2_048
+ROOM = 8  # times the largest k that a part's sample must have before it is cut
+
+
+class Cut(NamedTuple):
+    """Rows go left that have one of the ranks in the column or, with none, sort before them."""
+
+    column: int | None
+    ranks: Ids
+
+    def goes_left(self, ranks: Ids, rows: Ints) -> Flags:
+        if self.column is not None:
+            return np.isin(ranks[rows, self.column], self.ranks)
+        first = (ranks[rows] != self.ranks).argmax(axis=1)
+        return ranks[rows, first] < self.ranks[first]
+
+
+def problem_of(attributes: list[Attribute], records: Records, weights: Floats) -> Problem:
+    columns = [
+        each.with_codes(records["codes"][:, at].astype(np.int32))
+        for at, each in enumerate(attributes)
+    ]
+    return Problem(columns, records["k"].astype(np.int64), weights, Mix())
+
+
+def _ranks(attributes: list[Attribute], records: Records) -> Ids:
+    codes = records["codes"]
+    return side_by_side([each.source_ranks()[codes[:, at]] for at, each in enumerate(attributes)])
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """Node 1 is the root, and node i has the children 2 i and 2 i + 1."""
+
+    attributes: list[Attribute]
+    cuts: dict[int, Cut]
+    parts: dict[int, int]  # the number of each leaf
+    work: list[int]  # an estimate for each part
+
+    def parts_of(self, records: Records) -> Ints:
+        ranks, parts = _ranks(self.attributes, records), np.empty(len(records), np.int64)
+        waiting = [(1, np.arange(len(records)))]
+        while waiting:
+            node, rows = waiting.pop()
+            if node in self.parts:
+                parts[rows] = self.parts[node]
+            elif len(rows):
+                left = self.cuts[node].goes_left(ranks, rows)
+                waiting += [(2 * node, rows[left]), (2 * node + 1, rows[~left])]
+        return parts
+
+
+def _sample(survey: Survey, one_in: int, team: Team) -> Records:
+    def take(number: int, tick: Tick) -> Records:
+        rows = np.arange(*survey.offsets[number : number + 2], dtype=np.uint64)
+        return survey.records(number, scrambled(rows) % np.uint64(one_in) == 0)
+
+    own = team.local_jobs(take, dict.fromkeys(survey.mine, 1), "Sampling")
+    parts = allgather_objects(team.run.comm, list(own.values()))
+    sample = np.concatenate([records for part in parts for records in part])
+    return sample[np.argsort(scrambled(sample["row"].astype(np.uint64)))]
+
+
+def _median_cut(ranks: Ids, alike: Ids, least: int) -> Cut | None:
+    """Between two different rows, as near the middle of their order as leaves `least` a side."""
+    order = np.argsort(alike, kind="stable")
+    places = np.flatnonzero(np.diff(alike[order])) + 1
+    places = places[(places >= least) & (places <= len(order) - least)]
+    if not len(places):
+        return None
+    return Cut(None, ranks[order[places[np.abs(2 * places - len(order)).argmin()]]])
+
+
+def grow_tree(survey: Survey, weights: Floats, team: Team) -> Tree:
+    attributes, most_k = survey.attributes, survey.k_range[1]
+    one_in = max(SAMPLED_ONE_IN, -(-survey.n_rows * len(attributes) // MOST_SAMPLED_CELLS))
+    largest = max(PART_ROWS // one_in, LEAST_SAMPLED, ROOM * most_k)
+    sample = _sample(survey, one_in, team)
+    ranks = _ranks(attributes, sample)
+    alike = row_ids(ranks.T, len(ranks))
+    if not alike.any():
+        return Tree(attributes, {}, {1: 0}, [1])
+    problem = problem_of(attributes, sample, weights)
+    kernel = (Boxes if problem.is_generalised else Masks).for_search(problem)
+    guiding = np.maximum(weights / (weights.max() or 1), 1e-9)
+    are_ordered = np.array([each.is_ordered for each in attributes])
+
+    def choose(rows: Ints) -> Cut | None:
+        some = rows[:MOST_SAMPLED]
+        if found := likely_cut(ranks[some], kernel.take(some).distances, guiding, are_ordered):
+            column, values = found
+            # Values between those that the sample happens to have go with their neighbours.
+            cut = Cut(column, np.arange(values.max() + 1) if are_ordered[column] else values)
+            if most_k <= np.count_nonzero(cut.goes_left(ranks, rows)) <= len(rows) - most_k:
+                return cut
+        return _median_cut(ranks[rows], alike[rows], max(most_k, largest // ROOM))
+
+    cuts, leaves, level = {}, {}, {1: np.arange(len(sample))}
+    while level:
+        leaves |= level
+        large = [(node, rows) for node, rows in level.items() if len(rows) > largest]
+        chosen = team.run_jobs(
+            lambda i, _, large=large: choose(large[i][1]),  # type: ignore[misc]
+            [1] * len(large),
+            "Cutting",
+        )
+        level = {}
+        for (node, rows), cut in zip(large, chosen, strict=True):
+            if cut is not None:
+                cuts[node], left = cut, cut.goes_left(ranks, leaves.pop(node))
+                level |= {2 * node: rows[left], 2 * node + 1: rows[~left]}
+    # Copies cost a search little, and rows that are alone in the sample cost it most.
+    work = [
+        1 + int((np.unique(alike[rows], return_counts=True)[1] == 1).sum())
+        for rows in leaves.values()
+    ]
+    return Tree(attributes, cuts, {node: number for number, node in enumerate(leaves)}, work)

@@ -1,0 +1,66 @@
+"""From a solver's answer to cells: check it, draw who goes where, and see what it gives away."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._forms.cells import Published, publish
+from .._models.exposure import Exposure, assess
+from .._models.mixed import whole_table
+from .._models.model import Draw, Model, require
+from .._models.secret import Secret
+from .._table.column import Column
+from .._table.roster import Block, joined
+from .problem import Problem
+from .workers import Team, Tick
+
+
+class Outcome(NamedTuple):
+    published: Published
+    draw: Draw
+    exposure: Exposure
+
+
+def carry_out(
+    blocks: list[Block],
+    problem: Problem,
+    model: Model,
+    secret: Secret,
+    team: Team,
+    pseudonyms: Sequence[Column] = (),
+) -> Outcome:
+    whole = _checked(blocks, problem, model)
+    published = publish(problem.attributes, whole, team.n_threads)
+    draw = _draw(blocks, model, secret, team)
+    cells = [column.ids for column in published.columns]
+    exposure = assess(blocks, whole, cells, draw, model, problem.mix, problem.k, pseudonyms)
+    return Outcome(published, draw, exposure)
+
+
+def _checked(blocks: list[Block], problem: Problem, model: Model) -> Block:
+    """The blocks as one, if they give the guarantee."""
+    k, whole = problem.k, joined(blocks)
+    places = np.bincount(whole.rows, minlength=len(k))
+    require((places == 1).all(), "someone is not in exactly one block")
+    for block in blocks:
+        model.check(block.roster, k[block.rows])
+    if problem.mix.argument:
+        fault = whole_table(problem.mix, whole.roster.groups[np.argsort(whole.rows)]).fault(k)
+        require(fault is None, str(fault))
+    return whole
+
+
+def _draw(blocks: list[Block], model: Model, secret: Secret, team: Team) -> Draw:
+    """The draws of all blocks, each from a stream of its own, in the input's order."""
+
+    def draw(number: int, tick: Tick) -> Draw:
+        return model.draw(blocks[number].roster, secret.branch(number), tick)
+
+    sizes, first = [len(block.rows) for block in blocks], 0
+    whole = Draw(*np.empty((2, sum(sizes)), np.int64))
+    for block, part in zip(blocks, team.run_jobs(draw, sizes, "Assigning rows"), strict=True):
+        whole.patterns[block.rows] = first + part.patterns
+        whole.holders[block.rows] = block.rows[part.holders]
+        first += len(block.roster.counts)
+    return whole

@@ -1,0 +1,228 @@
+"""From file to file without holding the table: each rank reads its pieces, and rows may spill."""
+
+import math
+import os
+import warnings
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...core import mpi
+from ...core.limits import available_memory, format_bytes
+from ...core.threads import map_on_threads, ranks_on_node
+from ...io.atomic import StrPath
+from ...io.dialect import TableFile
+from ...io.formats import TEXT, output_format
+from ...io.split import SplitFile, Unsplittable, split_file
+from .._models.choice import RiskWarning
+from .._release import Release
+from .._request import Request, read_request
+from .._shards.in_memory import described, notes_on
+from .._shards.pieces import Piece, Pieces
+from .._shards.run import Means, ShardedRun, is_large
+from .._shards.survey import PieceCellError, UnreadablePiece
+from .._table.frames import frame_of
+from .buckets import ParquetOutput, TextOutput
+from .k_rules import personal_k
+from .plan import Plan, make_plan, mentioned_in
+from .policy import Policy
+from .report import Figures, summarise
+from .source import notes_about, options_for
+
+# What a run in memory takes, as measured on tables of short and of long cells.
+BYTES_PER_BYTE, BYTES_PER_CELL, BYTES_PER_ROW = 4, 16, 100
+WAITING_SHARE = 1 / 4
+"""Of the memory, for rows between two steps. The rest is for the steps, and for the bound."""
+NOTABLE_BYTES = 2**24  # of a file, from which it is worth saying that it is held whole
+BUCKET_CELLS, BUCKET_BYTES = 2**20, 2**23
+
+
+class _FilePieces(Pieces):
+    def __init__(self, split: SplitFile, plan: Plan, is_typed: bool, n_ranks: int) -> None:
+        self.split, self.plan, self.is_typed = split, plan, is_typed
+        self.owners = [number % n_ranks for number in range(split.n_pieces)]
+        self.template = frame_of(plan.with_typed_kept(split.head))
+        self.notes: dict[int, tuple[list[str], list[str]]] = {}
+        """Of each piece that was read: what it shows, and what the rules look for in it in vain."""
+
+    def read(self, number: int) -> Piece:
+        plan, file = self.plan, self.split.read(number)
+        if not len(file.table):
+            raise ValueError(f"{file.name} has a long stretch without rows")
+        for name, fault in file.faults.items():
+            if name in plan.quasi or (name in plan.kept and not fault.can_be_kept):
+                raise ValueError(fault.message)
+        seen, absent = self.notes[number] = [f"{file.name}: {note}" for note in file.notes], []
+        k = personal_k(file, plan.policy, plan.missing, seen.append, absent.append)
+        frame = self.template.like(plan.with_typed_kept(file))
+        cells = frame.table if self.is_typed else file.table
+        published = {
+            name: cells[name] if name in plan.kept else pa.nulls(len(k))
+            for name in cells.column_names
+            if name in plan.kept or name in plan.quasi
+        }
+        return Piece(frame, k, pa.table(published))
+
+    def all_notes(self, comm: mpi.Comm | None) -> list[str]:
+        parts = mpi.allgather_objects(comm, self.notes)
+        seen, absent = zip(
+            *(own for _, own in sorted(i for p in parts for i in p.items())), strict=True
+        )
+        # A suggestion follows the semicolon, and differs from piece to piece.
+        everywhere = set.intersection(
+            *({note.partition("; ")[0] for note in own} for own in absent)
+        )
+        notes = [note for own in seen for note in own]
+        notes += [note for note in absent[0] if note.partition("; ")[0] in everywhere]
+        return list(dict.fromkeys(notes))
+
+
+class Streaming:
+    """Decides, alike on every rank, whether a file is anonymised in pieces, and then does it."""
+
+    def __init__(
+        self,
+        source: StrPath,
+        target: StrPath,
+        policy: Policy,
+        means: Means,
+        memory_limit: float | None,
+    ) -> None:
+        self.source, self.target, self.policy, self.means = source, target, policy, means
+        self.limit, self.comm = memory_limit, means.comm
+        room = memory_limit or available_memory() / ranks_on_node()
+        self.room: float = min(mpi.allgather_objects(self.comm, room))
+        size = os.path.getsize(source) if os.path.isfile(source) else 0
+        self.size = max(mpi.allgather_objects(self.comm, size))
+        self.need = float(BYTES_PER_BYTE * self.size)
+
+    def attempt(self, obstacle: str | None) -> tuple[Release, dict[str, Any]] | None:
+        """The release's figures and its summary, or None if the table is to be read whole.
+
+        `obstacle` is the caller's reason, if any, why it must be.
+        """
+        try:
+            if (prepared := self._prepare(obstacle)) is None:
+                return None
+            run = self._survey(*prepared)
+        except Unsplittable as reason:
+            self._explain(str(reason))
+            return None
+        except UnreadablePiece:
+            # The whole file gives the reader's usual message, or turns out to be sound.
+            if self.need <= self.room:
+                return None
+            raise
+        return self._finish(run, prepared[0]) if is_large(run.survey.n_rows, run.request) else None
+
+    def _explain(self, reason: str) -> None:
+        if self.limit is not None and self.need > self.limit:
+            raise MemoryError(
+                f"{self.source} needs {format_bytes(self.need)} of memory or more, and cannot be "
+                f"anonymised from disk within {format_bytes(self.limit)}, since {reason}"
+            )
+        is_unknown = self.limit is not None and not os.path.isfile(self.source)
+        if is_unknown or (
+            self.size > NOTABLE_BYTES and (self.comm is not None or self.need > self.room)
+        ):
+            holder = "the table is held" if self.comm is None else "every rank holds the table"
+            self._warn([f"{holder} whole, since {reason}"])
+
+    def _warn(self, notes: list[str], kind: type[Warning] = UserWarning) -> None:
+        for note in notes if self.comm is None or self.comm.rank == 0 else ():
+            warnings.warn(note, kind, stacklevel=5)
+
+    def _prepare(self, obstacle: str | None) -> tuple[_FilePieces, Request] | None:
+        policy, comm = self.policy, self.comm
+        # No table takes more memory than this for each byte of its text.
+        is_text = not os.fspath(self.source).lower().endswith((".parquet", ".pq"))
+        most = self.size * (BYTES_PER_BYTE + BYTES_PER_CELL + BYTES_PER_ROW)
+        if comm is None and is_text and 0 < most <= self.room:
+            return None
+        try:
+            split = split_file(self.source, options_for(policy.input, mentioned_in(policy)), comm)
+        except Unsplittable:
+            raise
+        except ValueError as error:
+            raise UnreadablePiece(str(error)) from error
+        n_cells = split.most_rows * split.head.table.num_columns
+        self.need = BYTES_PER_BYTE * split.n_bytes + BYTES_PER_CELL * n_cells
+        self.need += BYTES_PER_ROW * split.most_rows
+        if comm is None and self.need <= self.room:
+            return None
+        plan = self._plan(split.head)
+        kind = output_format(self.target, split.head.dialect)
+        pieces = _FilePieces(split, plan, kind == "Parquet", 1 if comm is None else comm.size)
+        settings = plan.arguments() | {"weights": plan.weights or None, **policy.solver}
+        request = read_request(pieces.template, None, **settings)
+        if request.needs_whole_table is not None:
+            raise Unsplittable(f"{request.needs_whole_table} reaches across all its rows")
+        if not is_large(split.most_rows, request):
+            raise Unsplittable("it has too few rows to be solved in parts")
+        if obstacle is not None:
+            raise Unsplittable(obstacle)
+        if kind not in (TEXT, "Parquet"):
+            raise Unsplittable(f"{kind} files are written whole")
+        return pieces, request
+
+    def _plan(self, head: TableFile) -> Plan:
+        """Rank 0's, since it alone need see the files of hierarchies."""
+        plan: Plan | UnreadablePiece | None = None
+        if self.comm is None or self.comm.rank == 0:
+            try:
+                plan = make_plan(head, self.policy)
+            except ValueError as error:
+                plan = UnreadablePiece(str(error))
+        if isinstance(plan := mpi.broadcast_object(self.comm, plan), UnreadablePiece):
+            raise plan
+        return plan
+
+    def _survey(self, pieces: _FilePieces, request: Request) -> ShardedRun:
+        self.means.storage.left = WAITING_SHARE * self.room
+        try:
+            return ShardedRun(pieces, request, self.means)
+        except PieceCellError as error:
+            with replace(pieces.plan, file=pieces.split.read(error.piece)).errors_by_line():
+                raise error.in_piece from None
+
+    def _finish(self, run: ShardedRun, pieces: _FilePieces) -> tuple[Release, dict[str, Any]]:
+        plan, survey = pieces.plan, run.survey
+        self._warn(notes_about(plan.file, self.policy.input) + pieces.all_notes(self.comm))
+        run.solve()
+        n_formulas = self._write(run, plan, pieces.is_typed)
+        self._warn(notes_on(run, pieces.template), RiskWarning)
+        release = described(run, None, np.empty((0, len(plan.quasi)), bool), np.empty(0))
+        sums, n_rows = run.sums, survey.n_rows
+        figures = Figures(
+            n_rows, *survey.k_range, int(sums.changed.sum()), sums.masked, run.highest_risk,
+            sums.risk / n_rows,
+        )  # fmt: skip
+        formulas = {"formulas": self.policy.formulas, "formula_cells": n_formulas}
+        return release, summarise(plan, release, figures) | formulas
+
+    def _write(self, run: ShardedRun, plan: Plan, as_parquet: bool) -> int:
+        """Ranks put their buckets into the output's form, and rank 0 writes them in turn."""
+        comm, survey = self.comm, run.survey
+        rank, n_ranks = run.team.run.rank, run.team.run.size
+        n_threads = min(mpi.allgather_objects(comm, self.means.n_threads))
+        n_cells = survey.n_rows * len(plan.quasi + plan.kept)
+        wanted = max(n_cells / BUCKET_CELLS, survey.n_bytes / BUCKET_BYTES)
+        n_rounds = math.ceil(wanted / (n_ranks * n_threads))
+        run.shuffle(n_rounds * n_ranks * n_threads)
+        form = (ParquetOutput if as_parquet else TextOutput)(run, plan)
+        n_formulas = 0
+        with ExitStack() as files:
+            write = form.open(files, self.target) if rank == 0 else None
+            for turn in range(n_rounds):
+                if self.means.progress is not None:
+                    self.means.progress("writing", turn, n_rounds)
+                own = [(turn * n_threads + t) * n_ranks + rank for t in range(n_threads)]
+                parts = mpi.gather_objects(comm, map_on_threads(form.of_bucket, own, n_threads))
+                for data, count in (item for items in zip(*parts, strict=True) for item in items):
+                    assert write is not None
+                    write(data)
+                    n_formulas += count
+        return n_formulas
