@@ -98,6 +98,12 @@ def _median_cut(ranks: Ids, alike: Ids, least: int) -> Cut | None:
     return Cut(None, ranks[order[places[np.abs(2 * places - len(order)).argmin()]]])
 
 
+def _work(alike: Ids) -> int:
+    """Fitted to times: copies cost a search little, and it slows as more rows stand alone."""
+    n_alone = int((np.unique(alike, return_counts=True)[1] == 1).sum())
+    return 1 + len(alike) // 12 + n_alone**2 // len(alike)
+
+
 def grow_tree(survey: Survey, weights: Floats, team: Team) -> Tree:
     attributes, most_k = survey.attributes, survey.k_range[1]
     one_in = max(SAMPLED_ONE_IN, -(-survey.n_rows * len(attributes) // MOST_SAMPLED_CELLS))
@@ -136,9 +142,5 @@ def grow_tree(survey: Survey, weights: Floats, team: Team) -> Tree:
             if cut is not None:
                 cuts[node], left = cut, cut.goes_left(ranks, leaves.pop(node))
                 level |= {2 * node: rows[left], 2 * node + 1: rows[~left]}
-    # Copies cost a search little, and rows that are alone in the sample cost it most.
-    work = [
-        1 + int((np.unique(alike[rows], return_counts=True)[1] == 1).sum())
-        for rows in leaves.values()
-    ]
+    work = [_work(alike[rows]) for rows in leaves.values()]
     return Tree(attributes, cuts, {node: number for number, node in enumerate(leaves)}, work)

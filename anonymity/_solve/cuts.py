@@ -22,7 +22,7 @@ def likely_cut(
 
     def nearest(probe: int) -> np.ndarray:
         apart = distances(probe)
-        return smallest(np.where(apart > 0, apart, np.inf), PAIRS_PER_PROBE)
+        return smallest(np.where(apart > 0, apart, np.inf), min(PAIRS_PER_PROBE, len(codes)))
 
     probes = np.arange(min(N_PROBES, len(codes)))
     near = np.array([nearest(probe) for probe in probes.tolist()])

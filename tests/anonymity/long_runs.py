@@ -4,10 +4,14 @@ import itertools
 
 import numpy as np
 
+from bmatch.anonymity._shards import mail, pieces, shuffle, tree
+from bmatch.anonymity._shards import run as sharded
 from bmatch.anonymity._solve.boxes import kernel as boxes
 from bmatch.anonymity._solve.checkpoint import Checkpoint
 from bmatch.anonymity._solve.masks import blocks
 from bmatch.anonymity._solve.mixes import cut
+from bmatch.anonymity.steward import streaming
+from bmatch.io import split
 
 METHODS = {
     "variational": {"method": "variational", "max_iter": 3},
@@ -51,3 +55,20 @@ def stop_after_saves(patch, limit):
             raise StopError
 
     patch.setattr(Checkpoint, "save", failing)
+
+
+def use_small_parts(patch, rows=48):
+    """Tables of more than twice so many rows are solved in parts of about that size."""
+    patch.setattr(sharded, "LARGE_ROWS", 2 * rows)
+    patch.setattr(tree, "PART_ROWS", rows)
+    patch.setattr(tree, "SAMPLED_ONE_IN", 2)
+    patch.setattr(tree, "LEAST_SAMPLED", 1)
+    patch.setattr(tree, "ROOM", 2)
+    patch.setattr(pieces, "PIECE_ROWS", 70)
+    patch.setattr(shuffle, "STREAM_ROWS", 32)
+    patch.setattr(mail, "ROUND_BYTES", 500)
+    for name, value in {"PIECE_BYTES": 900, "PIECE_CELLS": 400, "HEAD_BYTES": 300}.items():
+        patch.setattr(split, name, value)
+    patch.setattr(split, "HEAD_ROWS", 30)
+    patch.setattr(split, "SEARCH_BYTES", 200)
+    patch.setattr(streaming, "BUCKET_CELLS", 500)

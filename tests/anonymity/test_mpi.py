@@ -62,3 +62,8 @@ def test_a_launcher_of_another_library_is_refused(mpiexec, people, tmp_path, mon
     finished = mpiexec(1, "-c", MAIN, "anonymize", people, "-k", 3, "-o", tmp_path / "out.csv")
     assert "another MPI library" in finished.stderr
     assert list(tmp_path.iterdir()) == [people]
+
+
+def test_ranks_that_hold_only_their_own_rows_make_it_too(mpiexec, tmp_path):
+    finished = mpiexec(3, "-m", "mpi4py", "-m", "tests.anonymity.in_parts", tmp_path, timeout=280)
+    assert (finished.returncode, finished.stdout) == (0, "same\n"), finished.stderr

@@ -1,0 +1,159 @@
+"""Large tables, with the sizes turned down so that a few hundred rows make many parts."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from scipy.stats import chisquare
+
+from bmatch.anonymity import Bands, CellError, anonymize, verify
+from bmatch.anonymity._shards import bound, pieces, run
+from tests.anonymity.long_runs import METHODS, StopError, same, stop_after_saves, use_small_parts
+
+pytestmark = pytest.mark.filterwarnings("ignore::bmatch.anonymity.RiskWarning")
+IN_PARTS = {name: each for name, each in METHODS.items() if name not in ("variational", "mixed")}
+IN_PARTS["bands"] = {"generalize": {0: Bands(2)}, "weights": {1: 2.5, 2: 0}}
+
+
+@pytest.fixture(autouse=True)
+def parts(monkeypatch):
+    """The rows of each part that is solved."""
+    use_small_parts(monkeypatch)
+    seen, solve_part = [], run.solve_part
+
+    def watched(records, *rest):
+        seen.append(records["row"])
+        return solve_part(records, *rest)
+
+    monkeypatch.setattr(run, "solve_part", watched)
+    return seen
+
+
+def people(seed=0, n=400):
+    rng = np.random.default_rng(seed)
+    return np.c_[rng.integers(6, size=(n, 4)), np.arange(n)], rng.integers(2, 6, n)
+
+
+@pytest.mark.parametrize("name", IN_PARTS)
+def test_the_release_meets_its_model_whatever_the_pieces_and_threads(name, parts, monkeypatch):
+    (table, k), options = people(), IN_PARTS[name] | {"keep": [4], "random_state": 1}
+    release = anonymize(table, k, n_threads=1, **options)
+    assert len(parts) > 5
+    assert sorted(np.concatenate(parts)) == list(range(len(table)))
+    forms = options.get("generalize")
+    assert verify(table, release.table, k, keep=[4], model=release.model, generalize=forms)
+    assert 0 < release.bound <= release.value
+    assert release.model == "candidates" or (release.risk <= 1 / k).all()
+    if release.model != "candidates" and not forms:
+        assert (
+            release.mask[release.table[:, 4].astype(int)] == (release.table[:, :4] == "*")
+        ).all()
+        assert release.value == release.mask.sum()
+    monkeypatch.setattr(pieces, "PIECE_ROWS", 151)
+    assert same(anonymize(table, k, n_threads=2, **options), release)
+
+
+@pytest.mark.parametrize("most_cells", [10**6, 60])
+@pytest.mark.parametrize("name", ["auto", "strict", "candidates", "generalised", "bands"])
+def test_the_bound_holds_for_releases_that_mix_the_parts(name, most_cells, parts, monkeypatch):
+    monkeypatch.setattr(bound, "MOST_CELLS", most_cells)
+    use_small_parts(monkeypatch, 8)
+    n_lost = 0
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        table = rng.integers(4, size=(50, 4)) * (rng.random((50, 4)) < [1, 1, 0.5, 0.5])
+        k = rng.integers(2, 4, 50) if seed % 2 else 2
+        in_parts = anonymize(table, k, random_state=0, **IN_PARTS[name])
+        with monkeypatch.context() as patch:
+            patch.setattr(run, "LARGE_ROWS", 50)
+            whole = anonymize(table, k, random_state=0, **IN_PARTS[name])
+        assert 0 < in_parts.bound <= whole.value + 1e-9, seed
+        n_lost += in_parts.value > whole.value
+    # So the parts' own optima add up to more than the table's, and are no bound.
+    assert n_lost > 3
+
+
+def test_a_rows_place_tells_nothing_of_its_part_or_its_place_in_the_input(parts):
+    table, k = people(n=200)
+    counts = np.zeros((2, 4, 4))
+    for seed in range(25):
+        parts.clear()
+        holders = (
+            anonymize(table, k, keep=[4], strict=True, random_state=seed).table[:, 4].astype(int)
+        )
+        by_part = np.argsort(np.concatenate(sorted(parts, key=min)))
+        for tally, places in zip(counts, (holders, by_part[holders]), strict=True):
+            np.add.at(tally, (np.arange(200) // 50, places // 50), 1)
+    assert all(chisquare(tally.ravel(), ddof=6).pvalue > 1e-4 for tally in counts)
+    first, second = (anonymize(table, k, keep=[4]).table[:, 4] for _ in range(2))
+    assert (first == second).mean() < 0.1
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda rng: (np.zeros((300, 3), int), 5),
+        lambda rng: (np.r_[np.zeros((297, 3), int), np.eye(3, dtype=int)], 4),
+        lambda rng: (np.eye(40, dtype=int)[rng.integers(40, size=300)], 9),
+        lambda rng: (rng.integers(5, size=(300, 3)), np.r_[300, np.full(299, 2)]),
+        lambda rng: (np.arange(300)[:, None], 3),
+        lambda rng: (rng.integers(5, size=(300, 3)), 1),
+    ],
+    ids=["all alike", "stragglers", "one-hot", "a giant", "all different", "no demand"],
+)
+def test_tables_that_are_hard_to_cut(make):
+    table, k = make(np.random.default_rng(0))
+    release = anonymize(table, k)
+    assert verify(table, release.table, k, model="probabilistic")
+    assert release.bound <= release.value == release.mask.sum()
+
+
+@pytest.mark.parametrize("as_arrow", [False, True])
+def test_types_and_disclosure_are_those_of_a_small_table(as_arrow, monkeypatch):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(
+        {
+            "town": pd.Categorical(rng.choice(["x", "y"], 300), ["y", "unused", "x"]),
+            "age": rng.integers(60, size=300),
+            "day": pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.integers(9, size=300), "D"),
+            "test": rng.choice(["HIV", "hiv"], 300),
+            "id": np.arange(300),
+        }
+    )
+    table = pa.table(table) if as_arrow else table
+    options = {"quasi": ["town", "age"], "keep": ["day", "test"], "weights": {"town": 100}}
+    release = anonymize(table, 3, **options)
+    monkeypatch.setattr(run, "LARGE_ROWS", 300)
+    small = anonymize(table, 3, **options)
+    kinds = [
+        each.table.schema if as_arrow else list(each.table.dtypes) for each in (release, small)
+    ]
+    assert kinds[0] == kinds[1]
+    assert release.disclosed == release.disclosed_by_column["test"] == 300
+    assert (release.dropped, release.people) == (("id",), 300)
+
+
+def test_an_error_names_the_first_bad_row_of_the_whole_table():
+    table = people()[0][:, :4].astype(object)
+    table[[333, 250], 1] = "many"
+    with pytest.raises(CellError) as caught:
+        anonymize(table, 3, generalize={1: "range"})
+    assert (caught.value.row, caught.value.column) == (250, 1)
+
+
+def test_a_checkpoint_resumes_and_refuses_other_rows(tmp_path, monkeypatch):
+    table, k = people()
+    options = {"keep": [4], "checkpoint": tmp_path, "n_threads": 1}
+    with monkeypatch.context() as patch, pytest.raises(StopError):
+        stop_after_saves(patch, 4)
+        anonymize(table, k, **options)
+    n_saved = len(list(tmp_path.iterdir()))
+    first = anonymize(table, k, **options)
+    assert 4 <= n_saved < len(list(tmp_path.iterdir()))
+    monkeypatch.setattr(pieces, "PIECE_ROWS", 99)
+    assert same(anonymize(table, k, **options), first)
+    for column in (0, 4):
+        changed = table.copy()
+        changed[[0, 399], column] = changed[[399, 0], column] + [1, 0]
+        with pytest.raises(ValueError, match="other input"):
+            anonymize(changed, k, **options)
