@@ -1,7 +1,6 @@
 """bmatch anonymize"""
 
 import math
-import re
 import sys
 from collections.abc import Iterator
 from contextlib import nullcontext
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .output import json_option, print_summary, progress_bar, threads_option
+from .output import json_option, print_summary, progress_bar, size_in_bytes, threads_option
 from .policy_options import assignments, policy_options
 from .ranks import on_ranks
 from .table_options import listed, note
@@ -19,15 +18,6 @@ if TYPE_CHECKING:
     from ..anonymity.steward.policy import ColumnPolicy, Policy
 
 _POSITIVE = click.FloatRange(min=0, min_open=True)
-
-
-def _bytes(ctx: click.Context, param: click.Parameter, text: str | None) -> float | None:
-    if text is None:
-        return None
-    found = re.fullmatch(r"(\d+\.?\d*) ?([KMGT])(I?)B?", text.strip().upper())
-    if found is None or float(found[1]) == 0:
-        raise click.BadParameter("give a size with its unit, such as 500MB, 2GB or 1.5GiB")
-    return float(found[1]) * (1024 if found[3] else 1000) ** ("KMGT".index(found[2]) + 1)
 
 
 def _weight_flags(given: tuple[str, ...]) -> Iterator["ColumnPolicy"]:
@@ -114,7 +104,7 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
 @click.option(
     "--memory-limit",
     metavar="SIZE",
-    callback=_bytes,
+    callback=size_in_bytes,
     help="Such as 2GB, for each process; a table that needs more is anonymised from disk.",
 )
 @click.option("--spill-dir", metavar="DIR", help="Where its rows then wait. As secret as IN.")

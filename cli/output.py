@@ -1,6 +1,7 @@
 """What the subcommands share: common options, summaries and progress bars."""
 
 import json
+import re
 import shutil
 import sys
 import textwrap
@@ -17,6 +18,15 @@ threads_option = click.option(
     type=click.IntRange(min=1),
     help="Threads to use [default: all that are allowed].",
 )
+
+
+def size_in_bytes(ctx: click.Context, param: click.Parameter, text: str | None) -> float | None:
+    """The callback of an option such as --memory-limit 2GB."""
+    if text is None:
+        return None
+    if not (match := re.fullmatch(r"(\d+\.?\d*)\s*(?:([kmgt])(i?))?b?", text.strip().lower())):
+        raise click.BadParameter("give a size such as 500MB or 2GiB")
+    return float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " ")
 
 
 def _show(key: str, value: Any) -> str:

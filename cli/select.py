@@ -1,12 +1,11 @@
 """bmatch select"""
 
-import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from .output import json_option, print_summary, progress_bar, threads_option
+from .output import json_option, print_summary, progress_bar, size_in_bytes, threads_option
 from .ranks import on_ranks
 from .table_options import split_names, table_options
 
@@ -18,14 +17,6 @@ _SOLVER_OPTIONS = (
     "method", "epsilon", "random_state", "n_threads", "n_parts", "branching", "batch_size",
     "memory_limit", "local", "n_added",
 )  # fmt: skip
-
-
-def _bytes(ctx: click.Context, param: click.Parameter, text: str | None) -> float | None:
-    if text is None:
-        return None
-    if not (match := re.fullmatch(r"(\d+\.?\d*)\s*(?:([kmgt])(i?))?b?", text.strip().lower())):
-        raise click.BadParameter("give a size such as 500MB or 2GiB")
-    return float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " ")
 
 
 def _quota(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
@@ -80,7 +71,9 @@ def _quota(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
 @click.option("--parts", "n_parts", type=_COUNT, help="[default: the MPI ranks, or 4]")
 @click.option("--branching", type=click.IntRange(min=2), help="For greedyml [default: 2].")
 @click.option("--batch-size", type=_COUNT, help="The elements that a round of med adds.")
-@click.option("--memory-limit", metavar="SIZE", callback=_bytes, help="Of one node, such as 2GB.")
+@click.option(
+    "--memory-limit", metavar="SIZE", callback=size_in_bytes, help="Of one node, such as 2GB."
+)
 @click.option("--local", is_flag=True, help="Exemplars represent only the points of their node.")
 @click.option("--added", "n_added", type=click.IntRange(min=0), default=0, help="Points to add.")
 @table_options

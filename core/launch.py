@@ -32,19 +32,17 @@ def _number(names: Iterable[str]) -> int | None:
 def _is_allocation_shell() -> bool:
     """`srun --pty bash` is one process with the variables of a whole step.
 
-    A step that is started from that shell inherits its mark, but has a step number of its own, or
-    comes from mpiexec.
+    A step that is started from that shell inherits its mark, but has a command or a script to run.
     """
     if "SLURM_PTY_PORT" not in os.environ or _number(["SLURM_PROCID"]):
         return False
     if any(name in os.environ for name in ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS")):
         return False
-    # The first process of a step has its terminal, if any, from srun.
     try:
-        status = Path(f"/proc/{os.environ['SLURM_TASK_PID']}/stat").read_text()
+        words = Path(f"/proc/{os.environ['SLURM_TASK_PID']}/cmdline").read_bytes().split(b"\0")
     except (KeyError, OSError):
         return True
-    return status.rpartition(")")[2].split()[4] != "0"
+    return all(word.startswith(b"-") for word in filter(None, words[1:]))
 
 
 def detect_launch() -> Launch | None:

@@ -26,16 +26,18 @@ from .mail import Mail, Storage
 from .survey import Records, compact
 from .tree import problem_of
 
-MOST_CELLS = 2**24  # of distinct rows that one rank bounds together, in some hundreds of megabytes
+# How many cells of distinct rows one rank bounds together: what its memory allows, in this range.
+FEWEST_CELLS, MOST_CELLS = 2**21, 2**24
+ROOM_A_CELL = 100  # bytes; about twice what the bound takes
 
 
-def _slices(attributes: list[Attribute], n_ks: int) -> list[list[int]]:
-    """Runs of columns that cannot have more than MOST_CELLS cells in their distinct rows."""
+def _slices(attributes: list[Attribute], n_ks: int, most: float) -> list[list[int]]:
+    """Runs of columns that cannot have more than `most` cells in their distinct rows."""
     slices: list[list[int]] = []
     n_rows = math.inf
     for at, each in enumerate(attributes):
         n_rows *= len(each.source.texts)
-        if not slices or n_rows * (len(slices[-1]) + 1) > MOST_CELLS:
+        if not slices or n_rows * (len(slices[-1]) + 1) > most:
             slices.append([])
             n_rows = n_ks * len(each.source.texts)
         slices[-1].append(at)
@@ -90,8 +92,10 @@ class _Bounder:
             x for part in allgather_objects(self.team.run.comm, own) for x in part.values()
         )
 
-    def by_slices(self, kinds: Mail, mine: list[int], n_ks: int, storage: Storage) -> float:
-        slices, mail, run = _slices(self.attributes, n_ks), Mail(storage), self.team.run
+    def by_slices(
+        self, kinds: Mail, mine: list[int], slices: list[list[int]], storage: Storage
+    ) -> float:
+        mail, run = Mail(storage), self.team.run
         owners = [number % run.size for number in range(len(slices))]
 
         def project(part: int, tick: Tick) -> None:
@@ -124,10 +128,12 @@ def whole_bound(
 ) -> float:
     """Beyond the least loss of the forms. Each part's kinds are in its box, on its owner."""
     bounder = _Bounder(attributes, weights, model, team)
-    if n_kinds * len(attributes) <= MOST_CELLS:
+    most = min(max(storage.room / ROOM_A_CELL, FEWEST_CELLS), MOST_CELLS)
+    if n_kinds * len(attributes) <= most:
         bound = bounder.together(kinds, len(owners))
     else:
         mine = [part for part, owner in enumerate(owners) if owner == team.run.rank]
         bound = bounder.by_parts(kinds, mine)
-        bound = max(bound, bounder.by_slices(kinds, mine, k_range[1] - k_range[0] + 1, storage))
+        slices = _slices(attributes, k_range[1] - k_range[0] + 1, most)
+        bound = max(bound, bounder.by_slices(kinds, mine, slices, storage))
     return rounded_up(bound, bounder.family, weights)

@@ -15,17 +15,22 @@ import numpy as np
 from ...core import mpi
 from ...io.atomic import StrPath
 
+WAITING_SHARE = 1 / 4
+"""Of the memory, for rows between two steps. The rest is for the steps, and for the bound."""
 ROUND_BYTES = 2**23
 """What a rank sends at once. It bounds the copies in flight, and is large beside the latency."""
 
 
 class Storage(ExitStack):
-    """The memory that all of a run's mail shares. Leaving it closes their files."""
+    """The memory of a run, of which its mail shares a part. Leaving it closes their files."""
 
-    def __init__(self, budget: float = math.inf, folder: StrPath | None = None) -> None:
+    def __init__(self, folder: StrPath | None = None) -> None:
         super().__init__()
-        self.left, self.folder = budget, folder
+        self.folder, self.room, self.left = folder, math.inf, math.inf
         self.lock = threading.Lock()
+
+    def limit(self, room: float) -> None:
+        self.room, self.left = room, WAITING_SHARE * room
 
 
 class _Held(NamedTuple):

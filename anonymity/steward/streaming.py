@@ -34,8 +34,6 @@ from .source import notes_about, options_for
 
 # What a run in memory takes, as measured on tables of short and of long cells.
 BYTES_PER_BYTE, BYTES_PER_CELL, BYTES_PER_ROW = 4, 16, 100
-WAITING_SHARE = 1 / 4
-"""Of the memory, for rows between two steps. The rest is for the steps, and for the bound."""
 NOTABLE_BYTES = 2**24  # of a file, from which it is worth saying that it is held whole
 BUCKET_CELLS, BUCKET_BYTES = 2**20, 2**23
 
@@ -181,7 +179,7 @@ class Streaming:
         return plan
 
     def _survey(self, pieces: _FilePieces, request: Request) -> ShardedRun:
-        self.means.storage.left = WAITING_SHARE * self.room
+        self.means.storage.limit(self.room)
         try:
             return ShardedRun(pieces, request, self.means)
         except PieceCellError as error:

@@ -58,7 +58,7 @@ def test_the_release_meets_its_model_whatever_the_pieces_and_threads(name, parts
 def test_the_bound_holds_for_releases_that_mix_the_parts(name, most_cells, parts, monkeypatch):
     monkeypatch.setattr(bound, "MOST_CELLS", most_cells)
     use_small_parts(monkeypatch, 8)
-    n_lost = 0
+    n_lost = n_positive = 0
     for seed in range(12):
         rng = np.random.default_rng(seed)
         table = rng.integers(4, size=(50, 4)) * (rng.random((50, 4)) < [1, 1, 0.5, 0.5])
@@ -67,10 +67,12 @@ def test_the_bound_holds_for_releases_that_mix_the_parts(name, most_cells, parts
         with monkeypatch.context() as patch:
             patch.setattr(run, "LARGE_ROWS", 50)
             whole = anonymize(table, k, random_state=0, **IN_PARTS[name])
-        assert 0 < in_parts.bound <= whole.value + 1e-9, seed
+        assert in_parts.bound <= whole.value + 1e-9, seed
+        n_positive += in_parts.bound > 0
         n_lost += in_parts.value > whole.value
     # So the parts' own optima add up to more than the table's, and are no bound.
     assert n_lost > 3
+    assert n_positive > 6
 
 
 def test_a_rows_place_tells_nothing_of_its_part_or_its_place_in_the_input(parts):

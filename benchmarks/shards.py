@@ -1,0 +1,152 @@
+"""Large files, anonymised in parts: on ranks, on threads and from disk."""
+
+import hashlib
+import json
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+import numpy as np
+
+from bmatch.anonymity import anonymize_file
+from bmatch.anonymity._solve.workers import Team
+from bmatch.anonymity.steward import streaming
+
+from .generated_tables import census
+from .harness import Row, case, timed
+from .ranks import on_ranks
+
+K = 5
+MEASURED = """
+import atexit, resource, sys
+from bmatch.cli.main import main
+peak = lambda: print("peak", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, file=sys.stderr)
+atexit.register(peak)
+main()
+"""
+
+
+class Run(NamedTuple):
+    seconds: float
+    megabytes: float  # on the fullest rank
+    summary: dict[str, Any]
+    digest: str
+
+
+@contextmanager
+def _people(n: int) -> Iterator[Path]:
+    """A CSV file with the six columns of `census`, a seventh quasi-identifier and a kept column."""
+    rng = np.random.default_rng(1)
+    with tempfile.TemporaryDirectory() as folder:
+        table = census(n).assign(children=rng.poisson(0.7, n), diagnosis=rng.zipf(2, n) % 500)
+        table.to_csv(path := Path(folder, "people.csv"), index=False)
+        table[:200].to_csv(path.with_name("few.csv"), index=False)
+        del table
+        yield path
+
+
+def _command(source: Path, n_ranks: int, *flags: Any) -> Run:
+    target = source.with_name("public.csv")
+    launcher = [Path(sys.executable).with_name("mpiexec"), "-n", n_ranks] * (n_ranks > 1)
+    # A child's peak counts from its parent's, so a small shell stands between.
+    command = [*launcher, "sh", "-c", '"$@"; exit', "sh", sys.executable, "-c", MEASURED]
+    command += ["anonymize", source, "-o", target, "-k", K, "--keep", "diagnosis", "--seed", 0]
+    start = time.perf_counter()
+    done = subprocess.run(
+        [*map(str, [*command, "--json", *flags])], capture_output=True, text=True, check=True
+    )
+    seconds = time.perf_counter() - start
+    peaks = [int(words.split()[0]) for words in done.stderr.split("peak ")[1:]]
+    with target.open("rb") as stream:
+        digest = hashlib.file_digest(stream, "sha256").hexdigest()
+    return Run(seconds, max(peaks) * 1024 / 1e6, json.loads(done.stdout), digest)
+
+
+def _undivided_share(world: Any, path: str) -> float:
+    """The share of one rank's time outside the jobs that ranks divide among them."""
+    policy = {"version": 1, "k": K, "columns": {"diagnosis": {"role": "keep"}}}
+    divided, depth = [], []
+
+    def counted(function: Any) -> Any:
+        def call(*args: Any) -> Any:
+            # Rank 0 alone bounds the whole table, and a job's own jobs are counted with it.
+            if depth or args[-1] == "Bounding":
+                return function(*args)
+            depth.append(start := time.perf_counter())
+            result = function(*args)
+            divided.append(time.perf_counter() - start)
+            depth.clear()
+            return result
+
+        return call
+
+    warnings.simplefilter("ignore")
+    target = Path(path).with_name("public.csv")
+    anonymize_file(
+        Path(path).with_name("few.csv"), target, policy
+    )  # the first call imports modules
+    with (
+        patch.object(Team, "local_jobs", counted(Team.local_jobs)),
+        patch.object(streaming, "map_on_threads", counted(streaming.map_on_threads)),
+    ):
+        seconds, _ = timed(lambda: anonymize_file(path, target, policy, comm=world), 1)
+    return 1 - sum(divided) / seconds
+
+
+@case
+def ranks(quick: bool) -> Iterator[Row]:
+    """A large file on ranks and threads.
+
+    `bmatch anonymize` with its default model, from CSV to CSV and with its start-up, on a million
+    generated people with seven quasi-identifiers and a kept column, k = 5, run once. Four ranks
+    share the two cores. Memory is the fullest rank's peak beyond that of the same command on 200
+    rows. The undivided share is the time that one rank spends, after start-up, outside the jobs
+    that ranks divide; most of it is the bound, which rank 0 computes alone.
+    """
+    layouts = {(1, 1): "", (1, 2): "speed-up 1.7", (2, 1): "speed-up 1.8", (4, 1): "memory 35%"}
+    with _people(300 if quick else 10**6) as source:
+        runs = {(p, t): _command(source, p, "--threads", t) for p, t in layouts}
+        idle = {p: _command(source.with_name("few.csv"), p).megabytes for p in (1, 2, 4)}
+        (undivided,) = on_ranks(1, _undivided_share, str(source))
+    alone = runs[1, 1]
+    for (n_ranks, n_threads), run in runs.items():
+        used, whole = run.megabytes - idle[n_ranks], max(alone.megabytes - idle[1], 1)
+        yield {
+            "ranks": n_ranks,
+            "threads": n_threads,
+            "seconds": run.seconds,
+            "speed-up": alone.seconds / run.seconds,
+            "MB": used,
+            "share of one process's": f"{used / whole:.0%}",
+            "gap": f"{run.summary['gap']:.1%}",
+            "same file": run.digest == alone.digest,
+            "undivided": f"{undivided:.1%}" * (run is alone),
+            "target": layouts[n_ranks, n_threads] or "undivided 2%",
+        }
+
+
+@case
+def from_disk(quick: bool) -> Iterator[Row]:
+    """Ten million rows from disk.
+
+    The same command and kind of table on two threads, in memory and under `--memory-limit`, run
+    once. Memory is the whole process's peak. The spilled files stay in the system's cache here, so
+    a slow disk would add to the time. Target: under 2 GB, in at most twice the time in memory.
+    """
+    with _people(300 if quick else 10**7) as source:
+        runs = {limit: _command(source, 1, "--memory-limit", limit) for limit in ("1TB", "2GB")}
+    for limit, run in runs.items():
+        yield {
+            "limit": "none" if limit == "1TB" else limit,
+            "seconds": run.seconds,
+            "peak MB": run.megabytes,
+            "gap": f"{run.summary['gap']:.1%}",
+            "same file": run.digest == runs["1TB"].digest,
+        }
