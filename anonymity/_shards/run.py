@@ -134,7 +134,7 @@ class ShardedRun:
         everyones = allgather_objects(run.comm, (own, labels))
         by_part = {part: found for theirs, _ in everyones for part, found in theirs.items()}
         sums, risks, n_kinds = zip(*(by_part[part] for part in range(len(owners))), strict=True)
-        self.sums = Sums(*map(sum, zip(*sums, strict=True)))
+        self.sums = Sums._make(map(sum, zip(*sums, strict=True)))
         self.highest_risk: float = max(risks)
         self.labels = [
             sorted(set().union(*(theirs[at] for _, theirs in everyones)))

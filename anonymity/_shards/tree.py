@@ -128,7 +128,7 @@ def grow_tree(survey: Survey, weights: Floats, team: Team) -> Tree:
                 return cut
         return _median_cut(ranks[rows], alike[rows], max(most_k, largest // ROOM))
 
-    cuts, leaves, level = {}, {}, {1: np.arange(len(sample))}
+    cuts, leaves, level = dict[int, Cut](), dict[int, Ints](), {1: np.arange(len(sample))}
     while level:
         leaves |= level
         large = [(node, rows) for node, rows in level.items() if len(rows) > largest]

@@ -52,7 +52,7 @@ class ParquetOutput:
     def open(self, files: ExitStack, target: StrPath) -> Callable[[Any], object]:
         import pyarrow.parquet as pq
 
-        stream, writers = files.enter_context(open_output(target)), []
+        stream, writers = files.enter_context(open_output(target)), list[pq.ParquetWriter]()
 
         def write(table: pa.Table) -> None:
             if not writers:

@@ -154,8 +154,8 @@ class Streaming:
         plan = self._plan(split.head)
         kind = output_format(self.target, split.head.dialect)
         pieces = _FilePieces(split, plan, kind == "Parquet", 1 if comm is None else comm.size)
-        settings = plan.arguments() | {"weights": plan.weights or None, **policy.solver}
-        request = read_request(pieces.template, None, **settings)
+        settings = {**plan.arguments(), **policy.solver}
+        request = read_request(pieces.template, None, weights=plan.weights or None, **settings)
         if request.needs_whole_table is not None:
             raise Unsplittable(f"{request.needs_whole_table} reaches across all its rows")
         if not is_large(split.most_rows, request):
