@@ -1,14 +1,14 @@
 """What a benchmark case is, and how it measures."""
 
-import ctypes
 import gc
 import os
 import statistics
-import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
+
+from bmatch.core.limits import release_free_memory
 
 T = TypeVar("T")
 Row = dict[str, Any]
@@ -58,9 +58,7 @@ def peak_memory(work: Callable[[], T]) -> tuple[int, T]:
     """How many bytes the resident set grew at its peak during `work()`, and the result (Linux)."""
     gc.collect()
     # Freed memory that the allocator still holds would hide what the work takes.
-    ctypes.CDLL(None).malloc_trim(0)
-    if arrow := sys.modules.get("pyarrow"):
-        arrow.default_memory_pool().release_unused()
+    release_free_memory()
     Path("/proc/self/clear_refs").write_text("5")
     before = _status_bytes("VmRSS")
     result = work()

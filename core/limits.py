@@ -1,7 +1,9 @@
 """How much of the machine this process may use: its control group's quotas, and memory."""
 
+import ctypes
 import os
 import resource
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -74,6 +76,15 @@ def available_memory() -> int:
     if address_space != resource.RLIM_INFINITY:
         room.append(address_space - mapped)
     return max(0, min(room))
+
+
+def release_free_memory() -> None:
+    """Hand back what the allocators keep for reuse, which another thread or library cannot use."""
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.default_memory_pool().release_unused()
+    # Only the GNU C library has this.
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def format_bytes(count: float) -> str:

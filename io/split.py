@@ -20,8 +20,8 @@ from .text import decode, decode_further
 from .typed import table_file
 from .writing import delimited_chunks
 
-PIECE_BYTES = 2**22
-PIECE_CELLS = 2**21
+PIECE_BYTES = 2**21  # reading a piece takes about ten times its size
+PIECE_CELLS = 2**20
 HEAD_BYTES = 2**20  # from which the dialect is found; more than the reader's rules look at
 HEAD_ROWS = 2**12
 SEARCH_BYTES = 2**16  # read at a time in search of the end of a row

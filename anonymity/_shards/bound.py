@@ -1,7 +1,8 @@
 """A lower bound for the whole table, from the distinct rows of its parts.
 
-The sum of the parts' own bounds would be none, since a release may mix their rows. If the distinct
-rows are few enough, one rank bounds them together. Otherwise two weaker facts serve: a release of
+The sum of the parts' own bounds would be none, since a release may mix their rows. The search's
+prices are the best evidence, and can be checked a bucket at a time. Without them, one rank bounds
+the distinct rows together, if they are few enough. Otherwise two weaker facts serve: a release of
 the table is also one of any slice of its columns, and the slices' losses add up; and a masked row
 that admits people of two parts costs at least the lightest weight.
 """
@@ -22,6 +23,7 @@ from .._solve.masks.kernel import Masks
 from .._solve.run import ALONE
 from .._solve.workers import Team, Tick
 from .._table.column import example_rows, row_ids
+from . import prices
 from .mail import Mail, Storage
 from .survey import Records, compact
 from .tree import problem_of
@@ -64,9 +66,9 @@ class _Bounder:
     def of(self, kinds: Records, columns: list[int], team: Team, cap: float = math.inf) -> float:
         attributes = [self.attributes[at] for at in columns]
         problem = problem_of(attributes, kinds, self.weights[columns])
-        prices = kinds["price"] if "price" in (kinds.dtype.names or ()) else None
+        known = kinds["price"] if "price" in (kinds.dtype.names or ()) else None
         return bound_of_kinds(
-            problem, kinds["count"].copy(), self.family, self.model, prices, cap, team
+            problem, kinds["count"].copy(), self.family, self.model, known, cap, team
         )
 
     def together(self, kinds: Mail, n_parts: int) -> float:
@@ -129,10 +131,16 @@ def whole_bound(
     """Beyond the least loss of the forms. Each part's kinds are in its box, on its owner."""
     bounder = _Bounder(attributes, weights, model, team)
     most = min(max(storage.room / ROOM_A_CELL, FEWEST_CELLS), MOST_CELLS)
-    if n_kinds * len(attributes) <= most:
+    mine = [part for part, owner in enumerate(owners) if owner == team.run.rank]
+    is_divisible = n_kinds > prices.MOST_AGREEING * prices.BUCKET_KINDS
+    bound = (
+        prices.bound_by_prices(kinds, mine, attributes, weights, storage, team)
+        if is_divisible
+        else None
+    )
+    if bound is None and n_kinds * len(attributes) <= most:
         bound = bounder.together(kinds, len(owners))
-    else:
-        mine = [part for part, owner in enumerate(owners) if owner == team.run.rank]
+    elif bound is None:
         bound = bounder.by_parts(kinds, mine)
         slices = _slices(attributes, k_range[1] - k_range[0] + 1, most)
         bound = max(bound, bounder.by_slices(kinds, mine, slices, storage))

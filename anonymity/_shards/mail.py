@@ -13,6 +13,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from ...core import mpi
+from ...core.limits import release_free_memory
 from ...io.atomic import StrPath
 
 WAITING_SHARE = 1 / 4
@@ -108,6 +109,7 @@ class Mail:
         self._boxes.clear()
         if self._file is not None:
             self._file.close()
+        release_free_memory()
 
     def deliver(self, comm: mpi.Comm | None, owners: Sequence[int]) -> None:
         """Move each box to the rank that owns it. Every rank calls this."""

@@ -5,6 +5,7 @@ modules += files(
   'mail.py',
   'parts.py',
   'pieces.py',
+  'prices.py',
   'run.py',
   'shuffle.py',
   'survey.py',

@@ -11,10 +11,11 @@ from .._models.mixed import fewest_people
 from .._models.model import Model
 from .._table.column import example_rows
 from .kernel import Kernel
+from .masks.kernel import Masks
 from .mixes.units import unit_ids
 from .problem import Problem
 from .shares.kinds import Kinds
-from .workers import Team
+from .workers import Team, Tick
 
 FULL_ROW = 2**30  # the mass that fills a row, to which a person adds 1 / k, rounded up
 ROUNDING = 1e-8  # of a sum; more than its terms and the walks' tolerance can add
@@ -114,7 +115,16 @@ def _by_prices(kinds: Kinds, prices: Floats, cap: float, team: Team) -> float | 
     """
     lower = partial(kinds.kernel.lowered, np.minimum(prices, cap), kinds.shares)
     (lowered,) = team.run_jobs(lambda _, tick: lower(tick), [1], "Bounding")
-    if lowered is None:
-        return None
-    paid = kinds.sizes * lowered
+    return None if lowered is None else paid_in_all(kinds.sizes, lowered)
+
+
+def lowered_prices(problem: Problem, counts: Ints, prices: Floats, tick: Tick) -> Floats | None:
+    """Prices at which no pattern of masks on these kinds pays more than it costs, if checkable."""
+    if not _can_lose(problem):
+        return np.minimum(prices, 0)
+    return Masks.for_bound(problem).lowered(prices, counts / problem.k, tick)
+
+
+def paid_in_all(counts: Ints, prices: Floats) -> float:
+    paid = counts * prices
     return float(paid.sum() - ROUNDING * np.abs(paid).sum())

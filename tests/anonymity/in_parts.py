@@ -11,7 +11,7 @@ import pytest
 from mpi4py import MPI
 
 from bmatch.anonymity import anonymize, anonymize_file
-from bmatch.anonymity._shards import bound, run
+from bmatch.anonymity._shards import bound, prices, run
 from bmatch.io import read_table, split
 from tests.anonymity.long_runs import METHODS, StopError, same, stop_after_saves, use_small_parts
 
@@ -41,6 +41,8 @@ for options in METHODS.values():
 check_shards(table[:60], k[:60], [0, 0, 1, 60])
 with pytest.MonkeyPatch.context() as thin:
     thin.setattr(bound, "MOST_CELLS", 200)
+    check_shards(table, k, [0, 100, 200, 400])
+    thin.setattr(prices, "BUCKET_KINDS", 20)
     check_shards(table, k, [0, 100, 200, 400])
 
 frame = pd.DataFrame(table, columns=list("abcde")).astype({"a": "category", "e": "category"})

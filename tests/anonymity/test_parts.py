@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import chisquare
 
 from bmatch.anonymity import Bands, CellError, anonymize, verify
-from bmatch.anonymity._shards import bound, pieces, run
+from bmatch.anonymity._shards import bound, pieces, prices, run
 from tests.anonymity.long_runs import METHODS, StopError, same, stop_after_saves, use_small_parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmatch.anonymity.RiskWarning")
@@ -73,6 +73,21 @@ def test_the_bound_holds_for_releases_that_mix_the_parts(name, most_cells, parts
     # So the parts' own optima add up to more than the table's, and are no bound.
     assert n_lost > 3
     assert n_positive > 6
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_prices_that_are_checked_in_buckets_hold_for_the_whole_table(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    table, k = rng.integers(6, size=(300, 4)), rng.integers(2, 5, 300) if seed % 2 else 3
+    weights = {0: 2.5, 3: seed % 3}
+    with monkeypatch.context() as patch:
+        patch.setattr(run, "LARGE_ROWS", 300)
+        whole = anonymize(table, k, weights=weights)
+    monkeypatch.setattr(prices, "BUCKET_KINDS", 5 if seed < 4 else 20)
+    use_small_parts(monkeypatch, 10)
+    monkeypatch.setattr(bound, "bound_of_kinds", None)
+    in_parts = anonymize(table, k, weights=weights)
+    assert 0.3 * whole.value < in_parts.bound <= whole.value < in_parts.value
 
 
 def test_a_rows_place_tells_nothing_of_its_part_or_its_place_in_the_input(parts):
