@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import chisquare
 
 from bmatch.anonymity import Bands, CellError, anonymize, verify
-from bmatch.anonymity._shards import bound, pieces, prices, run
+from bmatch.anonymity._shards import bound, pieces, prices, run, tree
 from tests.anonymity.long_runs import METHODS, StopError, same, stop_after_saves, use_small_parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmatch.anonymity.RiskWarning")
@@ -87,7 +87,19 @@ def test_prices_that_are_checked_in_buckets_hold_for_the_whole_table(seed, monke
     use_small_parts(monkeypatch, 10)
     monkeypatch.setattr(bound, "bound_of_kinds", None)
     in_parts = anonymize(table, k, weights=weights)
-    assert 0.3 * whole.value < in_parts.bound <= whole.value < in_parts.value
+    assert 0.3 * whole.value < in_parts.bound <= min(whole.value, in_parts.value)
+
+
+def test_prices_that_hold_within_each_part_are_lowered_for_the_whole(monkeypatch):
+    # Twins differ in the first column alone, and cuts by the rows' order part them all.
+    rng = np.random.default_rng(0)
+    others = rng.permuted(np.tile(np.arange(100), (3, 1)), axis=1).T
+    table = np.c_[np.arange(200) % 2, np.repeat(others, 2, axis=0)]
+    monkeypatch.setattr(tree, "likely_cut", lambda *_: None)
+    monkeypatch.setattr(prices, "BUCKET_KINDS", 5)
+    monkeypatch.setattr(bound, "bound_of_kinds", None)
+    release = anonymize(table, 2)
+    assert 100 < release.bound <= 200 < release.value / 2
 
 
 def test_a_rows_place_tells_nothing_of_its_part_or_its_place_in_the_input(parts):
