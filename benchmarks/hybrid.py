@@ -106,18 +106,25 @@ def _counts(world: Any, n: int) -> dict[str, float]:
     rng = np.random.default_rng(0)
     profiles = rng.random((64, THESIS_COLUMNS)) < 0.1
     table = profiles[rng.integers(64, size=n)] ^ (rng.random((n, THESIS_COLUMNS)) < 0.02)
-    meter, exchange, received = _Meter(world), mpi.exchange, []
+    meter, exchange, share, received = _Meter(world), mpi.exchange, mpi.share_in_place, []
 
     def counted(comm: Any, outgoing: Any) -> Any:
         parts = exchange(comm, outgoing)
         received.extend(a.nbytes for r, a in enumerate(parts) if r != comm.rank and a is not None)
         return parts
 
+    def shared(comm: Any, array: Any, starts: Any) -> None:
+        share(comm, array, starts)
+        received.append(array.nbytes - array[starts[comm.rank] : starts[comm.rank + 1]].nbytes)
+
     options: dict[str, Any] = {"random_state": 0, "n_threads": 1, "method": "variational"}
     options["max_iter"] = 3
     work = partial(anonymize, table.astype(np.int8), drawn_k(5, 100, n), comm=meter, **options)
     anonymize(table[:20].astype(np.int8), 2, **options)  # the first call imports modules
-    with patch.object(mpi, "exchange", counted), _iterations_under(meter.working) as inside:
+    with (
+        patch.multiple(mpi, exchange=counted, share_in_place=shared),
+        _iterations_under(meter.working) as inside,
+    ):
         seconds, _ = meter.working(work)
     counts = {"work": seconds, "rounds": meter.rounds, "bytes": sum(received)}
     return counts | {"iterations": inside[0]}

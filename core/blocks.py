@@ -29,13 +29,18 @@ class Blocks:
     def share(self, values: ArrayT) -> ArrayT:
         """Fill in, in place, the entries of the other ranks' vertices."""
         if self.comm is not None:
-            for rank, block in enumerate(mpi.allgather(self.comm, values[self.own])):
-                values[self.starts[rank] : self.starts[rank + 1]] = block
+            mpi.share_in_place(self.comm, values, self.starts.tolist())
         return values
 
     def join(self, part: NDArray[Any]) -> NDArray[Any]:
         """The arrays of all ranks, end to end."""
-        return part if self.comm is None else np.concatenate(mpi.allgather(self.comm, part))
+        if self.comm is None:
+            return part
+        lengths, types = zip(*self.comm.allgather((len(part), part.dtype)), strict=True)
+        parts = Blocks(self.comm, np.cumsum([0, *lengths]))
+        whole = np.empty((parts.starts[-1], *part.shape[1:]), np.result_type(*types))
+        whole[parts.own] = part
+        return parts.share(whole)
 
     def each(self, value: Any) -> list[Any]:
         """A small object from every rank."""

@@ -6,6 +6,7 @@ Arrays travel as raw bytes in pieces of at most `CHUNK_BYTES`, since MPI counts 
 import pickle
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -107,6 +108,21 @@ def broadcast(comm: Comm, array: NDArray[Any] | None, root: int = 0) -> NDArray[
     for chunk in _chunks(result):
         comm.Bcast(chunk, root)
     return result
+
+
+def share_in_place(comm: Comm, array: NDArray[Any], starts: Sequence[int]) -> None:
+    """Give every rank the rows of a contiguous array that rank r has from `starts[r]` on."""
+    from mpi4py import MPI
+
+    assert array.flags.c_contiguous
+    if array.nbytes > CHUNK_BYTES:
+        for rank, (start, end) in enumerate(pairwise(starts)):
+            for chunk in _chunks(array[start:end]):
+                comm.Bcast(chunk, rank)
+    elif array.nbytes:
+        edges = np.asarray(starts) * (array.nbytes // len(array))
+        data = array.reshape(-1).view(np.uint8)
+        comm.Allgatherv(MPI.IN_PLACE, [data, (np.diff(edges), edges[:-1]), MPI.BYTE])
 
 
 def sum_in_place(comm: Comm, array: NDArray[Any]) -> None:

@@ -15,6 +15,8 @@ from ._suitor import Suitor
 MAX_WAVES = 8
 WAVE_PROPOSALS = 2**15  # fewer are not worth an exchange of their own
 
+_NEWS = np.dtype([("key", "f8"), ("vertex", "i4"), ("id", "i4")])
+
 
 def suitor(graph: Graph, b: Ints, n_threads: int, least: float = 0.0) -> Mask:
     """The edges that the sorted greedy picks among those that weigh `least` or more."""
@@ -47,11 +49,11 @@ def _settled(graph: Graph, b: Ints, n_threads: int, least: float) -> Suitor:
         )
         # Ranks that know the weakest offers make few proposals in vain.
         changed = np.flatnonzero((own_keys != told[0]) | (own_ids != told[1]))
-        everywhere = blocks.join(changed + blocks.own.start)
-        keys[everywhere], ids[everywhere] = (
-            blocks.join(own_keys[changed]),
-            blocks.join(own_ids[changed]),
-        )
+        news = np.empty(len(changed), _NEWS)
+        news["vertex"], news["key"] = changed + blocks.own.start, own_keys[changed]
+        news["id"] = own_ids[changed]
+        news = blocks.join(news)
+        keys[news["vertex"]], ids[news["vertex"]] = news["key"], news["id"]
         told = own_keys.copy(), own_ids.copy()
         newcomers = next(waves, range(newcomers.stop, newcomers.stop))
         proposals, losers = solver.settle(newcomers)
