@@ -4,10 +4,10 @@ import functools
 import math
 import os
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from . import _runtime
 from .limits import cpu_quota
@@ -82,12 +82,22 @@ def _unbind() -> None:
             os.sched_setaffinity(0, cpus)
 
 
+class _Pool(ThreadPoolExecutor):
+    def submit(self, function: Callable[..., R], /, *args: Any, **kwargs: Any) -> Future[R]:
+        try:
+            return super().submit(function, *args, **kwargs)
+        except RuntimeError as error:
+            if "can't start new thread" not in str(error):
+                raise
+            raise MemoryError("there is no room for another thread; lower n_threads") from error
+
+
 def thread_pool(n_threads: int) -> ThreadPoolExecutor:
     """Its threads may run on every CPU of the job.
 
     With `OMP_PROC_BIND`, OpenMP holds the main thread to one place, and new threads inherit that.
     """
-    return ThreadPoolExecutor(n_threads, initializer=_unbind)
+    return _Pool(n_threads, initializer=_unbind)
 
 
 def map_on_threads(function: Callable[[T], R], items: Iterable[T], n_threads: int) -> list[R]:

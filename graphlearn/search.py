@@ -1,5 +1,6 @@
 """Neighbour searches behind one interface: exact, precomputed, or an estimator of the user's."""
 
+import errno
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -118,9 +119,10 @@ class ExactSearch(Search):
         with _within_means():
             try:
                 distances, indices = self.index.set_params(n_jobs=n_threads).kneighbors(queries, k)
-            except (RuntimeError, AttributeError) as error:
+            except (RuntimeError, AttributeError, OSError) as error:
                 # A half-started ThreadPool hides the cause behind a failure of its own clean-up.
-                if "can't start new thread" not in f"{error} {error.__context__}":
+                is_full = getattr(error, "errno", None) == errno.ENOMEM
+                if not is_full and "can't start new thread" not in f"{error} {error.__context__}":
                     raise
                 raise MemoryError(
                     "there is no room for the threads of the neighbour search; pass n_threads=1"

@@ -49,7 +49,8 @@ static void copy(const bm_job *job, int32_t *to, const int32_t *from) {
 static bool is_better(const bm_job *job, bm_score trial, bm_score best) {
     if (trial.excess != best.excess) return trial.excess < best.excess;
     double makespan = bm_max(trial.makespan, job->goal), known = bm_max(best.makespan, job->goal);
-    /* More moves must buy more than the tolerance. */
+    /* More moves must reach the goal, or buy more than the tolerance. */
+    if (makespan == job->goal && known > job->goal) return true;
     double margin = !job->tasks.starts && trial.spent > best.spent ? job->tolerance : BM_MARGIN;
     if (makespan * (1 + margin) < known) return true;
     if (makespan > known * (1 + BM_ROUNDING)) return false;
