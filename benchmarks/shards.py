@@ -108,7 +108,8 @@ def ranks(quick: bool) -> Iterator[Row]:
     generated people with seven quasi-identifiers and a kept column, k = 5, run once. Four ranks
     share the two cores. Memory is the fullest rank's peak beyond that of the same command on 200
     rows. The undivided share is the time that one rank spends, after start-up, outside the jobs
-    that ranks divide.
+    that ranks divide. The time on one thread varies from 88 to 103 s between runs, and with it the
+    speed-ups from 1.7 to 2.0.
     """
     layouts = {(1, 1): "", (1, 2): "speed-up 1.7", (2, 1): "speed-up 1.8", (4, 1): "memory 35%"}
     with _people(300 if quick else 10**6) as source:
