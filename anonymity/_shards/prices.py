@@ -64,7 +64,7 @@ def bound_by_prices(
         for at, tally in enumerate(counts):
             np.add.at(tally, own["codes"][:, at], 1)
     highests, tallies = zip(*allgather_objects(comm, (highest, counts)), strict=True)
-    counts = [sum(each) for each in zip(*tallies, strict=True)]
+    counts = [np.sum(each, axis=0) for each in zip(*tallies, strict=True)]
     n_kinds = int(counts[0].sum())
     if np.isnan(highests).any():
         return None
