@@ -32,7 +32,7 @@ from .policy import Policy
 from .report import Figures, summarise
 from .source import notes_about, options_for
 
-# What a run in memory takes, as measured on tables of short and of long cells.
+# A rough estimate of what a run in memory takes.
 BYTES_PER_BYTE, BYTES_PER_CELL, BYTES_PER_ROW = 4, 16, 100
 NOTABLE_BYTES = 2**24  # of a file, from which it is worth saying that it is held whole
 BUCKET_CELLS, BUCKET_BYTES = 2**19, 2**22  # of the release, that a thread formats at once
