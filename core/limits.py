@@ -10,7 +10,7 @@ from pathlib import Path
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 
-# Smaller jobs are not worth the look at the machine.
+# Smaller jobs are not worth the look at the machine, unless the address space is capped.
 _ALWAYS_FITS = 2**26
 
 
@@ -97,7 +97,9 @@ def format_bytes(count: float) -> str:
 
 def require_memory(needed: float, job: str, advice: str) -> None:
     """Raise MemoryError, before `job` starts, if it needs more bytes than there are."""
-    if needed > _ALWAYS_FITS and needed > (available := available_memory()):
+    # At a cap even small allocations fail, and NumPy crashes if that of an iterator's buffer does.
+    is_capped = resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY
+    if (is_capped or needed > _ALWAYS_FITS) and needed > (available := available_memory()):
         raise MemoryError(
             f"{job} needs about {format_bytes(needed)} of memory, "
             f"but {format_bytes(available)} is available; {advice}"

@@ -33,7 +33,16 @@ JOBS = {
 }
 
 
+def leave_holes():
+    """Room in the heap for blocks of up to 100 kB, such as the buffers of NumPy's iterators.
+
+    NumPy crashes when it cannot have one, and only the layout decides which block meets the cap.
+    """
+    return [bytearray(size) for _ in range(100) for size in (100_000, 90_000)][1::2]
+
+
 def attempt(job, spare):
+    _walls = leave_holes()
     mapped = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
     before = resource.getrlimit(resource.RLIMIT_AS)
     resource.setrlimit(resource.RLIMIT_AS, (mapped + spare, before[1]))

@@ -17,7 +17,7 @@ pytestmark = [
 @pytest.fixture(scope="module")
 def endings():
     # Freed blocks must go back to the system, or one job would leave room for the next.
-    allocator = {"MALLOC_MMAP_THRESHOLD_": "65536", "MALLOC_ARENA_MAX": "1"}
+    allocator = {"MALLOC_MMAP_THRESHOLD_": "131072", "MALLOC_ARENA_MAX": "1"}
     finished = subprocess.run(
         [sys.executable, "-X", "faulthandler", Path(__file__).with_name("capped.py")],
         env=os.environ | allocator,
@@ -37,3 +37,7 @@ def test_a_job_fails_cleanly_until_it_fits(endings, job):
 
 def test_what_cannot_fit_is_refused_with_the_estimate(endings):
     assert "needs about" in endings["refusal"] and "MB is available" in endings["refusal"]
+
+
+def test_a_small_job_is_refused_too_before_it_meets_the_cap(endings):
+    assert any("anonymising this table needs about" in each for each in endings["anonymize"])
