@@ -23,3 +23,4 @@ modules += files(
   'subset_selector.py',
 )
 kernels += files('_augment.pyx', '_block_cg.pyx', '_dense_search.pyx', '_rows.pyx')
+subdir('_neighbours')

@@ -1,0 +1,1 @@
+"""Ways to find the nearest neighbours of many points."""

@@ -1,0 +1,3 @@
+modules += files(
+  '__init__.py',
+)
