@@ -1,10 +1,13 @@
-"""The six labelled data sets of the learning benchmarks, each as (features, class numbers).
+"""Labelled images and text for the learning benchmarks, each as (features, class numbers).
 
 Digits ships with scikit-learn; the others are read from the folder in BMATCH_DATA.
 """
 
 import gzip
+import hashlib
+import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +17,8 @@ import scipy.sparse as sp
 from .harness import data_path
 
 Dataset = tuple[Any, np.ndarray]
+
+SENTENCE_MODEL = "sentence-transformers/all-MiniLM-L6-v2"
 
 
 def _numbered(labels: Any) -> np.ndarray:
@@ -53,16 +58,38 @@ def pendigits() -> Dataset:
     return _csv("pendigits")
 
 
-def r8() -> Dataset:
-    """7,674 Reuters stories in 8 very unequal classes, as tf-idf (Lewis; Cardoso-Cachopo)."""
-    from sklearn.feature_extraction.text import TfidfVectorizer
-
+def _r8_stories() -> tuple[tuple[str, ...], np.ndarray]:
     lines = []
     for part in ("train", "test"):
         with gzip.open(data_path(f"learn/r8-{part}-all-terms.txt.gz"), "rt") as file:
             lines += [line.split("\t", 1) for line in file]
     labels, texts = zip(*lines, strict=True)
-    return TfidfVectorizer(stop_words="english").fit_transform(texts), _numbered(labels)
+    return texts, _numbered(labels)
+
+
+def r8() -> Dataset:
+    """7,674 Reuters stories in 8 very unequal classes, as tf-idf (Lewis; Cardoso-Cachopo)."""
+    from sklearn.feature_extraction.text import TfidfVectorizer
+
+    texts, y = _r8_stories()
+    return TfidfVectorizer(stop_words="english").fit_transform(texts), y
+
+
+def r8_embedded() -> Dataset:
+    """The same stories as sentence embeddings, which are made once and kept in the user's cache."""
+    texts, y = _r8_stories()
+    digest = hashlib.sha256("".join([SENTENCE_MODEL, *texts]).encode()).hexdigest()[:16]
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "bmatch"
+    path = folder / f"r8-{digest}.npy"
+    if not path.exists():
+        from sentence_transformers import SentenceTransformer
+
+        vectors = SentenceTransformer(SENTENCE_MODEL, device="cpu").encode(list(texts))
+        folder.mkdir(parents=True, exist_ok=True)
+        unfinished = path.with_suffix(f".{os.getpid()}.npy")
+        np.save(unfinished, vectors)
+        unfinished.replace(path)
+    return np.load(path), y
 
 
 def newsgroups() -> Dataset:
@@ -90,4 +117,13 @@ def hide_labels(y: np.ndarray, per_class: int, seed: int) -> np.ndarray:
     shown = np.full(len(y), -1)
     for label in np.unique(y):
         shown[rng.choice(np.flatnonzero(y == label), per_class, replace=False)] = label
+    return shown
+
+
+def hide_at_random(y: np.ndarray, per_class: int, seed: int) -> np.ndarray:
+    """As many labels as `hide_labels` shows: one of each class, and the others from any class."""
+    shown = hide_labels(y, 1, seed)
+    count = (per_class - 1) * len(np.unique(y))
+    others = np.random.default_rng([seed, 1]).choice(np.flatnonzero(shown < 0), count, False)
+    shown[others] = y[others]
     return shown
