@@ -18,11 +18,12 @@ from ..core.progress import Progress
 from ..core.subgraph import Subgraph
 from ..core.threads import resolve_threads
 from ..core.validation import check_choice, check_counts, check_integer, check_real
+from ._neighbours.choose import make_search
 from .affinity import LocalGaussian
 from .candidates import find_candidates
 from .components import join_components, label_components
 from .rows import Rows
-from .search import make_search, same_rows
+from .search import same_rows
 
 MODES = ("distance", "connectivity", "affinity")
 CANDIDATES_PER_EDGE = 3

@@ -19,22 +19,31 @@ from ._dense_search import Nearest
 
 TILE = 512
 
-_TREE_FEATURES = 15  # up to here, a space-partitioning tree beats looking at all pairs
 _LARGEST_VALUE = 1e140  # squares of larger values could overflow
 
 
+def can_square(X: Any) -> bool:
+    """Whether no squared distance between rows of X overflows."""
+    return max(float(X.max()), -float(X.min())) < _LARGEST_VALUE
+
+
 def suits(X: Any, metric: Any) -> bool:
-    """Whether `all_nearest` can search X, and is the faster way."""
-    return (
-        metric in ("euclidean", "l2", "sqeuclidean", "cosine")
-        and not sp.issparse(X)
-        and (X.shape[1] > _TREE_FEATURES or metric == "cosine")
-        and max(float(X.max()), -float(X.min())) < _LARGEST_VALUE
-    )
+    """Whether `all_nearest` can search X."""
+    known = metric in ("euclidean", "l2", "sqeuclidean", "cosine")
+    return known and not sp.issparse(X) and can_square(X)
+
+
+def from_squared(squared: Floats, metric: str) -> Floats:
+    """The metric from squared distances, in place. For the cosine they are between unit rows."""
+    if metric == "cosine":
+        squared /= 2
+    elif metric != "sqeuclidean":
+        np.sqrt(squared, out=squared)
+    return squared
 
 
 @functools.cache
-def _thread_pools() -> ThreadpoolController:
+def thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
@@ -62,16 +71,12 @@ def all_nearest(
                 nearest.offer_to_columns(tile, top, left)
 
     done, total = 0, len(starts) * (len(starts) + 1) // 2
-    with _thread_pools().limit(limits=1, user_api="blas"), thread_pool(n_threads) as pool:
+    with thread_pools().limit(limits=1, user_api="blas"), thread_pool(n_threads) as pool:
         # The tiles of one diagonal are in different rows, so threads rarely wait for a lock.
         for offset in range(len(starts)):
             for _ in (pool.map if n_threads > 1 else map)(visit, starts, starts[offset:]):
                 done += 1
                 if progress is not None:
                     progress("searching", done, total)
-    indices, distances = nearest.result()
-    if metric == "cosine":
-        distances /= 2
-    elif metric != "sqeuclidean":
-        np.sqrt(distances, out=distances)
-    return indices, distances
+    indices, squared = nearest.result()
+    return indices, from_squared(squared, metric)

@@ -1,8 +1,7 @@
 """Neighbour searches behind one interface: exact, precomputed, or an estimator of the user's."""
 
-import errno
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
@@ -18,20 +17,56 @@ from threadpoolctl import threadpool_limits
 from ..core.arrays import Floats, Ints
 from ..core.graph import arc_tails
 from ..core.progress import Progress
-from ..core.threads import is_forked
+from ..core.threads import is_forked, thread_pool
 from . import dense_search
 from .rows import Rows
 
 # scikit-learn's default of a gigabyte a chunk would be the whole n x n matrix up to n = 11,000.
 CHUNK_MIB = 64
 
+# Queries that a thread takes at once. The cuts do not follow the threads, so neither do ties.
+CHUNK_QUERIES = 512
+
+
+def _small_chunks() -> dict[str, Any]:
+    """The caller's settings of scikit-learn, with at most `CHUNK_MIB` of working memory."""
+    return get_config() | {"working_memory": min(get_config()["working_memory"], CHUNK_MIB)}
+
 
 @contextmanager
 def _within_means() -> Iterator[None]:
     """Keep scikit-learn to small chunks, and off the OpenMP threads that a fork has lost."""
     threads = threadpool_limits(1, "openmp") if is_forked() else nullcontext()
-    with config_context(working_memory=min(get_config()["working_memory"], CHUNK_MIB)), threads:
+    with config_context(**_small_chunks()), threads:
         yield
+
+
+def in_chunks(
+    query: Callable[[Any], tuple[NDArray[Any], NDArray[Any]]],
+    queries: Any,
+    k: int,
+    n_threads: int,
+    progress: Progress | None,
+) -> Rows:
+    """Share the queries among threads; `query(chunk)` gives k indices and k distances a row."""
+    n = queries.shape[0]
+    indices, distances = np.empty((n, k), np.int32), np.empty((n, k))
+
+    def answer(start: int) -> int:
+        rows = slice(start, start + CHUNK_QUERIES)
+        indices[rows], distances[rows] = query(queries[rows])
+        return min(rows.stop, n)
+
+    starts = range(0, n, CHUNK_QUERIES)
+    with dense_search.thread_pools().limit(limits=1, user_api="blas"):
+        pool = thread_pool(n_threads)
+        try:
+            for done in (pool.map if min(n_threads, len(starts)) > 1 else map)(answer, starts):
+                if progress is not None:
+                    progress("searching", done, n)
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return Rows.from_table(indices, distances)
 
 
 def same_rows(A: Any, B: Any) -> NDArray[np.bool_]:
@@ -59,12 +94,12 @@ class Search(ABC):
         self.X, self.metric, self.metric_params = X, metric, metric_params
 
     @abstractmethod
-    def _query(self, queries: Any, k: int, n_threads: int) -> Rows:
+    def _query(self, queries: Any, k: int, n_threads: int, progress: Progress | None) -> Rows:
         """At least the k nearest samples of each query, in any order."""
 
     def _query_all(self, k: int, n_threads: int, progress: Progress | None) -> Rows:
         """At least the k nearest others of each sample, with or without the sample itself."""
-        return self._query(self.X, k + 1, n_threads)
+        return self._query(self.X, k + 1, n_threads, progress)
 
     def among_samples(self, k: int, n_threads: int, progress: Progress | None = None) -> Rows:
         """The k nearest others of every sample. This is the first call that a search gets."""
@@ -73,13 +108,13 @@ class Search(ABC):
 
     def around_samples(self, which: Ints, k: int, n_threads: int) -> Rows:
         """The k nearest others of some samples."""
-        found = _checked(self._query(self.X[which], k + 1, n_threads))
+        found = _checked(self._query(self.X[which], min(k + 1, self.X.shape[0]), n_threads, None))
         return found.nearest(k, n_threads, without=which)
 
     def around(self, queries: Any, k: int, n_threads: int) -> Rows:
         """The k nearest samples of new points."""
         k = min(k, self.X.shape[0])
-        return _checked(self._query(queries, k, n_threads)).nearest(k, n_threads)
+        return _checked(self._query(queries, k, n_threads, None)).nearest(k, n_threads)
 
     def twins(self, queries: Any, neighbors: Rows) -> Ints:
         """For each query, the sample that it is a copy of, or -1."""
@@ -107,27 +142,26 @@ class Search(ABC):
 
 
 class ExactSearch(Search):
+    """Any metric of scikit-learn's, on dense or sparse rows."""
+
     def __init__(self, X: Any, metric: Any, metric_params: dict[str, Any]):
         super().__init__(X, metric, metric_params)
         others = dict(metric_params)
         power = others.pop("p", 2)
         self.index = NearestNeighbors(metric=metric, p=power, metric_params=others or None).fit(X)
 
-    def _query(self, queries: Any, k: int, n_threads: int) -> Rows:
-        if sp.issparse(queries) and not sp.issparse(self.X):
-            queries = queries.toarray()  # the trees take nothing else
-        with _within_means():
-            try:
-                distances, indices = self.index.set_params(n_jobs=n_threads).kneighbors(queries, k)
-            except (RuntimeError, AttributeError, OSError) as error:
-                # A half-started ThreadPool hides the cause behind a failure of its own clean-up.
-                is_full = getattr(error, "errno", None) == errno.ENOMEM
-                if not is_full and "can't start new thread" not in f"{error} {error.__context__}":
-                    raise
-                raise MemoryError(
-                    "there is no room for the threads of the neighbour search; pass n_threads=1"
-                ) from error
-        return Rows.from_table(indices, distances)
+    def _query(self, queries: Any, k: int, n_threads: int, progress: Progress | None) -> Rows:
+        def query(chunk: Any) -> tuple[Ints, Floats]:
+            if sp.issparse(chunk) and not sp.issparse(self.X):
+                chunk = chunk.toarray()  # the trees take nothing else
+            # OpenMP's limit and scikit-learn's settings both belong to the calling thread.
+            with openmp.limit(limits=1), config_context(**settings):
+                return self.index.kneighbors(chunk, k)[::-1]
+
+        openmp = dense_search.thread_pools().select(user_api="openmp")
+        settings = _small_chunks()
+        self.index.n_jobs = None  # a pickle may hold the threads of its last search
+        return in_chunks(query, queries, k, n_threads, progress)
 
     def _query_all(self, k: int, n_threads: int, progress: Progress | None) -> Rows:
         if not self.metric_params and dense_search.suits(self.X, self.metric):
@@ -139,7 +173,7 @@ class ExactSearch(Search):
 class PrecomputedSearch(Search):
     """X holds the distances. Of a sparse X, only the stored entries are known."""
 
-    def _query(self, queries: Any, k: int, n_threads: int) -> Rows:
+    def _query(self, queries: Any, k: int, n_threads: int, progress: Progress | None) -> Rows:
         check_entries(queries, "precomputed distances")
         if sp.issparse(queries):
             return Rows.from_scipy(queries)
@@ -193,7 +227,7 @@ class PluggedSearch(Search):
         if "n_neighbors" in self.estimator.get_params():
             self.estimator.set_params(n_neighbors=k)
 
-    def _query(self, queries: Any, k: int, n_threads: int) -> Rows:
+    def _query(self, queries: Any, k: int, n_threads: int, progress: Progress | None) -> Rows:
         if hasattr(self.estimator, "kneighbors"):
             with _within_means():
                 distances, indices = self.estimator.kneighbors(queries, k)
@@ -219,21 +253,6 @@ def resolve_metric(metric: Any, p: float, params: Any) -> tuple[Any, dict[str, A
     if params == {"p": 2}:
         return "euclidean", {}
     return ("manhattan", {}) if params == {"p": 1} else (metric, params)
-
-
-def make_search(X: Any, metric: Any, p: float, params: Any, neighbors: Any) -> Search:
-    if p != 2 and metric != "minkowski":
-        raise ValueError(f"p={p} needs metric='minkowski', not {metric!r}")
-    metric, params = resolve_metric(metric, p, params)
-    if metric == "precomputed":
-        if neighbors is not None or params:
-            raise ValueError("metric='precomputed' takes neither neighbors nor metric_params")
-        if X.shape[0] != X.shape[1]:
-            raise ValueError(f"Precomputed matrix must be square, not of shape {X.shape}")
-        return PrecomputedSearch(X, metric, params)
-    if neighbors is not None:
-        return PluggedSearch(X, metric, params, neighbors)
-    return ExactSearch(X, metric, params)
 
 
 def _row_chunks(n_rows: int, n_columns: int) -> list[slice]:

@@ -10,11 +10,12 @@ from sklearn.utils import check_array
 
 from ..core.graph import Graph, keep_edges
 from ..core.progress import Progress
+from ._neighbours.choose import make_search
 from .affinity import LocalGaussian
 from .base import LEAST_SCALE_RANK, DegreeConstrainedGraph
 from .builders import BEdgeCoverGraph
 from .rows import Rows
-from .search import ExactSearch, check_entries
+from .search import check_entries
 
 DEFAULT_B = 20
 DEFAULT_SHARPNESS = 8.0
@@ -115,7 +116,7 @@ class Given:
         return _affinity_graph(self.matrix, X.shape[0], n_threads)
 
     def votes(self, X: Any, n_threads: int) -> Any:
-        rows = ExactSearch(self.X, "euclidean", {}).around(X, LEAST_SCALE_RANK, n_threads)
+        rows = make_search(self.X).around(X, LEAST_SCALE_RANK, n_threads)
         return Rows(rows.indptr, rows.indices, np.ones(len(rows.indices))).to_scipy(self.X.shape[0])
 
 
