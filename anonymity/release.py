@@ -31,8 +31,9 @@ from ._solve.driver import solve
 from ._solve.fingerprint import fingerprint
 from ._solve.outcome import carry_out
 from ._solve.problem import Problem
-from ._solve.run import ALONE, check_alike, start_run
+from ._solve.run import ALONE, start_run
 from ._solve.workers import Team
+from ._table.alike import check_alike
 from ._table.column import Column
 from ._table.frames import Frame, frame_of, stacked
 from ._table.mix import read_mix

@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -32,7 +32,7 @@ def _glance(path: str) -> bytes | None:
         return None
 
 
-def _facts(context: click.Context, given: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+def _facts(context: click.Context) -> Iterator[tuple[str, Any]]:
     """What must be the same on all ranks; None where this rank cannot tell."""
     yield "the command", context.info_name
     for parameter in context.command.params:
@@ -40,7 +40,7 @@ def _facts(context: click.Context, given: Mapping[str, Any]) -> Iterator[tuple[s
             continue
         is_option = isinstance(parameter, click.Option)
         name = max(parameter.opts, key=len) if is_option else parameter.human_readable_name
-        value = given.get(parameter.name)
+        value = context.params.get(parameter.name)
         yield name, repr(value)
         if isinstance(value, str) and parameter.name not in _WRITTEN:
             yield f"the content of {value}", _glance(value)
@@ -48,7 +48,7 @@ def _facts(context: click.Context, given: Mapping[str, Any]) -> Iterator[tuple[s
 
 def _check_alike(comm: "Comm", context: click.Context) -> None:
     known: dict[str, tuple[int, Any]] = {}
-    for rank, facts in enumerate(comm.allgather(list(_facts(context, context.params)))):
+    for rank, facts in enumerate(comm.allgather(list(_facts(context)))):
         for name, value in facts:
             if value is None:
                 continue

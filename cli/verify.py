@@ -1,16 +1,18 @@
 """bmatch verify"""
 
+from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 import click
 
 from .output import json_option, print_summary, progress_bar, threads_option
 from .policy_options import policy_options
-from .ranks import on_first_rank
+from .ranks import on_ranks
 from .table_options import listed
 
 if TYPE_CHECKING:
     from ..anonymity.steward.policy import Policy
+    from ..core.mpi import Comm
 
 CHECK_FAILED = 1
 
@@ -21,21 +23,30 @@ CHECK_FAILED = 1
 @policy_options
 @threads_option
 @json_option
-@on_first_rank
+@on_ranks
 def command(
-    source: str, release: str, policy: "Policy", n_threads: int | None, as_json: bool
+    source: str,
+    release: str,
+    policy: "Policy",
+    n_threads: int | None,
+    as_json: bool,
+    comm: "Comm | None",
 ) -> None:
     """Check from the two tables alone that OUT hides each person of IN among k rows.
 
     Give the flags or the policy that `bmatch anonymize` had; the reading flags describe IN. It
     names the strongest model that holds, and --model demands one. The exit status is 0 if the
-    guarantee holds, 1 if it does not, and 2 for bad input.
+    guarantee holds, 1 if it does not, and 2 for bad input. Under `mpiexec`, the ranks share the
+    work.
     """
     from ..anonymity import verify_file
     from ..io.columns import printable
 
-    with progress_bar() as progress:
-        verdict = verify_file(source, release, policy, n_threads=n_threads, progress=progress)
+    is_first = comm is None or comm.rank == 0
+    with progress_bar() if is_first else nullcontext() as progress:
+        verdict = verify_file(
+            source, release, policy, n_threads=n_threads, progress=progress, comm=comm
+        )
     summary = verdict.summary
     if not as_json:
         reason = None if verdict.ok else printable(verdict.reason)
@@ -48,6 +59,10 @@ def command(
             summary["disclosed"] = (
                 f"{verdict.disclosed} whose possible rows all share a sensitive value"
             )
-    print_summary(summary, as_json)
+    if is_first:
+        print_summary(summary, as_json)
+    if comm is not None:
+        # A launcher may end rank 0, before it has printed, as soon as another rank fails.
+        comm.Barrier()
     if not verdict.ok:
         raise click.exceptions.Exit(CHECK_FAILED)

@@ -95,6 +95,17 @@ def guarded(comm: Comm | None) -> Iterator[Comm | None]:
         guard.meet()
 
 
+@contextmanager
+def subgroup(comm: Comm, colour: int) -> Iterator[Comm]:
+    """The ranks of one colour, `guarded`. Every rank of `comm` must call this."""
+    group = comm.Split(int(colour))
+    try:
+        with guarded(group) as guard:
+            yield guard
+    finally:
+        group.Free()
+
+
 def _chunks(array: NDArray[Any]) -> list[NDArray[np.uint8]]:
     data = array.reshape(-1).view(np.uint8)
     return [data[start : start + CHUNK_BYTES] for start in range(0, data.size, CHUNK_BYTES)]
@@ -153,6 +164,14 @@ def allgather_objects(comm: Comm | None, value: Any) -> list[Any]:
     if comm is None:
         return [value]
     return [pickle.loads(data.data) for data in allgather(comm, pickled(value))]
+
+
+def merged_results(comm: Comm | None, own: dict[int, Any]) -> dict[int, Any]:
+    """The results of all ranks' numbered jobs, by rising numbers."""
+    merged = {
+        number: found for part in allgather_objects(comm, own) for number, found in part.items()
+    }
+    return {number: merged[number] for number in sorted(merged)}
 
 
 def gather_objects(comm: Comm | None, value: Any) -> list[Any]:

@@ -3,6 +3,7 @@
 import os
 import zlib
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..core.mpi import Comm, allgather_objects
+from ..core.mpi import Comm, allgather_objects, merged_results
 from .atomic import StrPath
 from .delimited import Reader
 from .dialect import Dialect, TableFile
@@ -30,6 +31,17 @@ MOST_SEARCHED = 2**22  # beyond the longest cell, so an open quote this far back
 
 class Unsplittable(ValueError):
     """The file can only be read whole. The message is a clause that says why."""
+
+
+class UnreadablePiece(ValueError):
+    """Raised on every rank alike, with the first piece's error as its cause."""
+
+
+def check_pieces(results: Iterable[Any]) -> None:
+    """Of reading each piece of a table: all ranks pass the same, among which may be errors."""
+    for found in results:
+        if isinstance(found, ValueError):
+            raise UnreadablePiece(str(found)) from found
 
 
 class SplitFile(ABC):
@@ -105,8 +117,7 @@ class SplitText(SplitFile):
         own = range(count) if comm is None else range(comm.rank, count, comm.size)
 
         def everyones(work: Any) -> list[Any]:
-            parts = allgather_objects(comm, {at: work(at) for at in own})
-            return [found for _, found in sorted(item for part in parts for item in part.items())]
+            return list(merged_results(comm, {at: work(at) for at in own}).values())
 
         def tally(at: int) -> tuple[int, int]:
             data = np.frombuffer(self._bytes(*marks[at : at + 2]), np.uint8)
@@ -202,8 +213,13 @@ class SplitParquet(SplitFile):
         return file
 
 
-def split_file(path: StrPath, options: Options, comm: Comm | None) -> SplitFile:
-    """Raises `Unsplittable`, or the head's own error, on all ranks alike."""
+def split_file(
+    path: StrPath, options: Options, comm: Comm | None, for_text: Options | None = None
+) -> SplitFile:
+    """Raises `Unsplittable`, or the head's own error, on all ranks alike.
+
+    `for_text` takes the place of `options` if the file is text.
+    """
     start = b""
     if os.fspath(path) != "-" and os.path.isfile(path) and os.access(path, os.R_OK):
         with open(path, "rb") as stream:
@@ -214,5 +230,6 @@ def split_file(path: StrPath, options: Options, comm: Comm | None) -> SplitFile:
     kind = format_of(start)
     if start.startswith(b"\x1f\x8b") or kind not in (TEXT, "Parquet"):
         raise Unsplittable("it is neither plain text nor Parquet")
+    options = for_text if for_text and kind == TEXT else options
     options.check_for(kind, os.fspath(path))
     return (SplitText if kind == TEXT else SplitParquet)(path, options, comm)

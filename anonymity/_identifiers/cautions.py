@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from ...core.mpi import Comm, allgather_objects
 from .._table.column import Column
 from .._table.frames import Frame
 from .._table.roles import Roles
@@ -45,3 +46,15 @@ def cautions(
             f"the kept column {column.name!r} gives away {secret.name!r}, also where that is "
             "masked or generalised; make it a quasi-identifier too, or drop it"
         )
+
+
+def cautions_from_part(
+    frame: Frame, roles: Roles, n_widened: Sequence[int], n_rows: int, comm: Comm | None
+) -> list[str]:
+    """Alike on all ranks, as far as the largest `frame`, a part of the table, shows cause."""
+    counts, notes = allgather_objects(comm, frame.n_rows), []
+    if comm is None or comm.rank == counts.index(max(counts)):
+        quasi, kept = [*map(frame.column, roles.quasi)], [*map(frame.any_column, roles.kept)]
+        widened = [frame.n_rows if n == n_rows else min(n, 1) for n in n_widened]
+        notes = [*cautions(frame, roles, quasi, kept, widened)]
+    return [note for theirs in allgather_objects(comm, notes) for note in theirs]

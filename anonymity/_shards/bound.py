@@ -22,10 +22,10 @@ from .._solve.kernel import Kernel
 from .._solve.masks.kernel import Masks
 from .._solve.run import ALONE
 from .._solve.workers import Team, Tick
-from .._table.column import example_rows, row_ids
+from .._table.column import compact, example_rows, row_ids
 from . import prices
 from .mail import Mail, Storage
-from .survey import Records, compact
+from .survey import Records
 from .tree import problem_of
 
 # How many cells of distinct rows one rank bounds together: what its memory allows, in this range.
@@ -89,10 +89,8 @@ class _Bounder:
         def bound(part: int, tick: Tick) -> float:
             return self.of(kinds.read(part)[0], columns, Team.within(tick), cap)
 
-        own = self.team.local_jobs(bound, dict.fromkeys(mine, 1), "Bounding the parts")
-        return math.fsum(
-            x for part in allgather_objects(self.team.run.comm, own) for x in part.values()
-        )
+        bounds = self.team.shared_jobs(bound, dict.fromkeys(mine, 1), "Bounding the parts")
+        return math.fsum(bounds.values())
 
     def by_slices(
         self, kinds: Mail, mine: list[int], slices: list[list[int]], storage: Storage
@@ -113,8 +111,7 @@ class _Bounder:
         self.team.local_jobs(project, dict.fromkeys(mine, 1), "Slicing")
         mail.deliver(run.comm, owners)
         sizes = {number: 1 for number, owner in enumerate(owners) if owner == run.rank}
-        own = self.team.local_jobs(bound, sizes, "Bounding the slices")
-        return math.fsum(x for part in allgather_objects(run.comm, own) for x in part.values())
+        return math.fsum(self.team.shared_jobs(bound, sizes, "Bounding the slices").values())
 
 
 def whole_bound(

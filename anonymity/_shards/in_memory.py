@@ -6,12 +6,12 @@ import numpy as np
 
 from ...core.arrays import Ints, frozen
 from ...core.mpi import allgather_objects
-from .._identifiers.cautions import cautions
+from .._identifiers.cautions import cautions_from_part
 from .._models.choice import CANDIDATES
 from .._release import Release, release_of
 from .._request import Request
 from .._solve.fingerprint import fingerprint
-from .._solve.run import check_alike
+from .._table.alike import check_alike
 from .._table.frames import Frame, frame_of, stacked
 from .pieces import InMemory
 from .run import Means, ShardedRun
@@ -40,11 +40,8 @@ def described(run: ShardedRun, table: Any, mask: Any, risk: Any) -> Release:
 
 def notes_on(run: ShardedRun, frame: Frame) -> list[str]:
     """The warnings, as far as `frame`, which has some of the table's rows, shows cause for them."""
-    roles, n_rows, notes = run.request.roles, run.survey.n_rows, list[str]()
-    if frame.n_rows:
-        quasi, kept = [*map(frame.column, roles.quasi)], [*map(frame.any_column, roles.kept)]
-        widened = [frame.n_rows if n == n_rows else min(n, 1) for n in run.sums.changed.tolist()]
-        notes += cautions(frame, roles, quasi, kept, widened)
+    n_rows, changed = run.survey.n_rows, run.sums.changed.tolist()
+    notes = cautions_from_part(frame, run.request.roles, changed, n_rows, run.means.comm)
     if run.request.model is CANDIDATES:
         notes.append(
             CANDIDATES.warning(run.highest_risk, run.sums.risk / n_rows, run.sums.linkable)

@@ -91,16 +91,19 @@ class Mail:
     def read(self, box: int) -> list[Any]:
         return [self._opened(entry) for entry in self._boxes.get(box, ())]
 
-    def _drained(self, box: int) -> Iterator[tuple[Any, int]]:
+    def _drained(self, box: int) -> Iterator[_Held | _Spilled]:
         entries = self._boxes.pop(box, [])
         while entries:
             if isinstance(entry := entries.pop(), _Held):
                 with self._storage.lock:
                     self._storage.left += entry.size
-            yield self._opened(entry), entry.size
+            yield entry
 
     def take(self, box: int) -> list[Any]:
-        return [thing for thing, _ in self._drained(box)]
+        return [self._opened(entry) for entry in self._drained(box)]
+
+    def drop(self, box: int) -> None:
+        list(self._drained(box))
 
     def close(self) -> None:
         """Give back the memory and the disk, as soon as nothing more is needed."""
@@ -118,7 +121,10 @@ class Mail:
         # Ranks start at different boxes, so that they do not all send to one.
         boxes = sorted(self._boxes, key=lambda box: (box - comm.rank) % len(owners))
         leaving = (
-            (box, *item) for box in boxes if owners[box] != comm.rank for item in self._drained(box)
+            (box, self._opened(entry), entry.size)
+            for box in boxes
+            if owners[box] != comm.rank
+            for entry in self._drained(box)
         )
         is_unfinished = True
         while is_unfinished:
@@ -137,7 +143,7 @@ class Mail:
     def sort_into(self, boxes: np.ndarray, records: np.ndarray) -> None:
         """Put each of the records in the box that is given for it."""
         for box, rows in grouped(boxes):
-            self.put(box, records[rows], len(rows) * records.itemsize)
+            self.put(box, some := records[rows], some.nbytes)
 
 
 def grouped(numbers: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:

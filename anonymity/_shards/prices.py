@@ -15,8 +15,9 @@ from ...core.mpi import allgather_objects
 from .._forms.attribute import Attribute
 from .._solve.bound import lowered_prices, paid_in_all
 from .._solve.workers import Team, Tick
+from .._table.column import scrambled
 from .mail import Mail, Storage
-from .survey import Records, scrambled
+from .survey import Records
 from .tree import problem_of
 
 BUCKET_KINDS = 2**15  # on average
@@ -96,9 +97,8 @@ def bound_by_prices(
     sizes, sums = {b: 1 for b, owner in enumerate(owners) if owner == team.run.rank}, []
     for number, mail in enumerate(rounds):
         mail.deliver(comm, owners)
-        done = team.local_jobs(partial(check, number), sizes, "Checking prices")
+        sums = [*team.shared_jobs(partial(check, number), sizes, "Checking prices").values()]
         mail.close()
-        sums = [paid for theirs in allgather_objects(comm, done) for paid in theirs.values()]
         if None in sums:
             for unfinished in rounds:
                 unfinished.close()

@@ -20,13 +20,14 @@ from .._request import Request
 from .._solve.fingerprint import fingerprint
 from .._solve.run import Run, start_run
 from .._solve.workers import Team, Tick
+from .._table.column import compact, scrambled
 from .._table.frames import frame_of
 from . import shuffle
 from .bound import whole_bound
 from .mail import Mail, Storage
 from .parts import Sums, solve_part
 from .pieces import Pieces
-from .survey import Records, Survey, compact, scrambled, take_survey
+from .survey import Records, Survey, take_survey
 from .tree import grow_tree
 
 LARGE_ROWS = 2**16
@@ -35,8 +36,12 @@ LARGE_ROWS = 2**16
 _SOLVING, _SHUFFLING = range(2)  # branches of the secret
 
 
+def has_many_rows(n_rows: int) -> bool:
+    return n_rows > LARGE_ROWS
+
+
 def is_large(n_rows: int, request: Request) -> bool:
-    return n_rows > LARGE_ROWS and request.needs_whole_table is None
+    return has_many_rows(n_rows) and request.needs_whole_table is None
 
 
 @dataclass(frozen=True)
@@ -83,13 +88,13 @@ class ShardedRun:
 
         def route(number: int, tick: Tick) -> int:
             records = survey.records(number)
-            survey.coded.take(number)
+            survey.coded.drop(number)
             parts.sort_into(tree.parts_of(records), records)
             return 0 if self.means.checkpoint is None else _digest(records)
 
-        digests = self.team.local_jobs(route, dict.fromkeys(survey.mine, 1), "Dividing")
+        digests = self.team.shared_jobs(route, dict.fromkeys(survey.mine, 1), "Dividing")
         survey.coded.close()
-        run = self._start(sum(allgather_objects(comm, sum(digests.values()))) % 2**64)
+        run = self._start(sum(digests.values()) % 2**64)
         parts.deliver(comm, owners)
         mine = {part: work for part, work in enumerate(tree.work) if owners[part] == run.rank}
         self._solve_parts(parts, dict(sorted(mine.items(), key=lambda item: -item[1])), owners, run)
@@ -97,7 +102,7 @@ class ShardedRun:
     def _start(self, rows_digest: int) -> Run:
         means, attributes = self.means, self.survey.attributes
         contents: list[Any] = [self.request.described(self.template), rows_digest]
-        for each in attributes:
+        for each in attributes if means.comm is not None or means.checkpoint is not None else ():
             contents += [type(each).__name__, each.source.texts, each.source.notation]
             contents += [array for lane in each.lanes(1.0) for array in lane]
         run, means.secret.key = start_run(
@@ -129,17 +134,13 @@ class ShardedRun:
                     known.update(own)
             return found.sums, found.highest_risk, len(found.kinds)
 
-        own = self.team.local_jobs(solve, mine, "Choosing cells")
+        by_part = self.team.shared_jobs(solve, mine, "Choosing cells")
         parts.close()
-        everyones = allgather_objects(run.comm, (own, labels))
-        by_part = {part: found for theirs, _ in everyones for part, found in theirs.items()}
-        sums, risks, n_kinds = zip(*(by_part[part] for part in range(len(owners))), strict=True)
+        sums, risks, n_kinds = zip(*by_part.values(), strict=True)
         self.sums = Sums._make(map(sum, zip(*sums, strict=True)))
         self.highest_risk: float = max(risks)
-        self.labels = [
-            sorted(set().union(*(theirs[at] for _, theirs in everyones)))
-            for at in range(len(labels))
-        ]
+        everyones = zip(*allgather_objects(run.comm, labels), strict=True)
+        self.labels = [sorted(set().union(*found)) for found in everyones]
         self._send_back(solved, list(mine))
         self.bound: float = self.sums.least_loss + whole_bound(
             kinds, owners, sum(n_kinds), survey.k_range, survey.attributes, request.weights,
@@ -196,7 +197,7 @@ class ShardedRun:
 
         def send(number: int, tick: Tick) -> None:
             cells, start = compact(self._answers_of(number)["cells"]), int(survey.offsets[number])
-            self._answers.take(number)
+            self._answers.drop(number)
             (table,) = survey.published.take(number)
             shuffle.scatter(table, cells, start, secret, n_buckets, self._buckets)
 

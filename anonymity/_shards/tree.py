@@ -10,16 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Flags, Floats, Ids, Ints
-from ...core.mpi import allgather_objects
 from .._forms.attribute import Attribute
 from .._solve.boxes.kernel import Boxes
 from .._solve.cuts import likely_cut
 from .._solve.masks.kernel import Masks
 from .._solve.problem import Problem
 from .._solve.workers import Team, Tick
-from .._table.column import row_ids, side_by_side
+from .._table.column import row_ids, scrambled, side_by_side
 from .._table.mix import Mix
-from .survey import Records, Survey, scrambled
+from .survey import Records, Survey
 
 PART_ROWS = 15_000  # as the sample estimates them, so that nearly every part is one block
 SAMPLED_ONE_IN = 16
@@ -82,9 +81,8 @@ def _sample(survey: Survey, one_in: int, team: Team) -> Records:
         rows = np.arange(*survey.offsets[number : number + 2], dtype=np.uint64)
         return survey.records(number, scrambled(rows) % np.uint64(one_in) == 0)
 
-    own = team.local_jobs(take, dict.fromkeys(survey.mine, 1), "Sampling")
-    parts = allgather_objects(team.run.comm, list(own.values()))
-    sample = np.concatenate([records for part in parts for records in part])
+    parts = team.shared_jobs(take, dict.fromkeys(survey.mine, 1), "Sampling")
+    sample = np.concatenate(list(parts.values()))
     return sample[np.argsort(scrambled(sample["row"].astype(np.uint64)))]
 
 

@@ -12,6 +12,7 @@ from ...core import mpi
 from ...core.arrays import Ints
 from ...core.blocks import Blocks
 from ...io.atomic import StrPath
+from .._table.alike import check_alike
 from .checkpoint import HEADER, Arrays, Checkpoint
 from .fingerprint import fingerprint
 
@@ -66,16 +67,6 @@ class Run:
 
 
 ALONE = Run()
-
-
-def check_alike(comm: mpi.Comm, mine: Any) -> None:
-    asked = comm.allgather(mine)
-    for rank, other in enumerate(asked):
-        if other != asked[0]:
-            raise ValueError(
-                f"ranks 0 and {rank} pass different tables or settings; with comm, every rank "
-                "passes the whole table, or with shard=True the same columns of its own rows"
-            )
 
 
 def start_run(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from threading import Event
 from typing import Self, TypeVar
 
-from ...core.mpi import allgather_objects
+from ...core.mpi import merged_results
 from ...core.progress import Progress
 from ...core.threads import thread_pool
 from .checkpoint import Arrays, Checkpoint
@@ -68,9 +68,13 @@ class Team:
         owners = self.run.deal(sizes)
         largest_first = sorted(range(len(sizes)), key=lambda i: -sizes[i])
         mine = {i: sizes[i] for i in largest_first if owners[i] == self.run.rank}
-        parts = allgather_objects(self.run.comm, self.local_jobs(job, mine, stage))
-        results = {i: result for part in parts for i, result in part.items()}
-        return [results[i] for i in range(len(sizes))]
+        return list(self.shared_jobs(job, mine, stage).values())
+
+    def shared_jobs(
+        self, job: Callable[[int, Tick], T], sizes: dict[int, int], stage: str
+    ) -> dict[int, T]:
+        """As `local_jobs`, but every rank gets the results of all, by rising numbers."""
+        return merged_results(self.run.comm, self.local_jobs(job, sizes, stage))
 
     def local_jobs(
         self, job: Callable[[int, Tick], T], sizes: dict[int, int], stage: str

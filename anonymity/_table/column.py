@@ -171,6 +171,18 @@ def decoded(array: Any) -> Any:
     return array
 
 
+def compact(numbers: NDArray[Any]) -> NDArray[Any]:
+    return numbers.astype(np.min_scalar_type(numbers.max(initial=0)))
+
+
+def scrambled(numbers: NDArray[Any]) -> NDArray[np.uint64]:
+    """A fixed pseudo-random function (the SplitMix64 finaliser)."""
+    mixed = numbers.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        mixed = (mixed ^ mixed >> np.uint64(shift)) * np.uint64(factor)
+    return mixed ^ mixed >> np.uint64(31)
+
+
 def example_rows(ids: NDArray[Any]) -> Ints:
     """The first row with each id from 0 to the largest."""
     rows = np.zeros(int(ids.max(initial=-1)) + 1, np.int64)

@@ -1,6 +1,8 @@
 modules += files(
   '__init__.py',
+  'alike.py',
   'column.py',
+  'dictionary.py',
   'errors.py',
   'frames.py',
   'mix.py',

@@ -33,6 +33,11 @@ class Sensitive:
 
     column: Column
 
+    @classmethod
+    def named(cls, name: Hashable) -> "Sensitive":
+        """Without rows, for a sentence about it."""
+        return cls(Column(name, np.empty(0, np.int32), [], [], False))
+
     @property
     def name(self) -> Hashable:
         return self.column.name
@@ -131,15 +136,21 @@ def read_mix(
 ) -> Mix:
     """Every one of the `kept` columns is sensitive, unless some are named."""
     columns = dict(zip(roles.kept, kept, strict=True))
-    mix = Mix(
+    return replace(
+        read_demanded_mix(roles, l_diversity, t_closeness),
         persons=None if roles.person is None else persons_of(frame.any_column(roles.person)),
         sensitive=tuple(Sensitive(columns[at]) for at in roles.sensitive or columns),
     )
+
+
+def read_demanded_mix(roles: Roles, l_diversity: Any, t_closeness: Any) -> Mix:
+    """With l and t, but none of the table's columns."""
+    mix = Mix()
     if l_diversity is not None:
         mix = replace(mix, l_diversity=check_integer("l_diversity", l_diversity, 1))
     if t_closeness is not None:
         mix = replace(mix, t_closeness=check_real("t_closeness", t_closeness, 0, 1))
-    if not mix.sensitive and (l_diversity is not None or t_closeness is not None):
+    if not roles.kept and mix.argument:
         raise ValueError(
             "l-diversity and t-closeness need a sensitive column; name one with sensitive=NAME"
         )

@@ -1,6 +1,3 @@
-import numpy as np
-from numpy.typing import NDArray
-
 from ...core.arrays import Ids, Ints
 from ...core.progress import Progress
 from ._matches import Matches
@@ -13,6 +10,3 @@ class Assignment:
     def vacant(self) -> Ints: ...
     @property
     def seats(self) -> Ids: ...
-    def candidates(
-        self, labels: Ids, listing: bool, progress: Progress | None
-    ) -> tuple[Ints, NDArray[np.bool_], Ids]: ...

@@ -1,8 +1,6 @@
 """Complete assignments of people to released rows.
 
-One is found by augmenting paths in layers, as in Dinic's algorithm. A pair of a row and a person
-then occurs in some complete assignment exactly if the two are in one strongly connected component
-of the graph with an arc from each row to the people it admits, and from each person to their row.
+One is found by augmenting paths in layers, as in Dinic's algorithm.
 
 Equal rows are one node here, and so are equal people, who have one seat each.
 """
@@ -10,7 +8,7 @@ Equal rows are one node here, and so are equal people, who have one seat each.
 import numpy as np
 
 cimport cython
-from libc.stdint cimport INT32_MAX, int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t
 
 from ...core._order cimport Item, new_items, select_first, sort_items
 from ...core._watch cimport Watch
@@ -187,129 +185,3 @@ cdef class Assignment:
     def seats(self):
         """The row of each seat; those of one person stand together."""
         return np.asarray(self.row_of_seat)
-
-    def candidates(self, const int32_t[:, ::1] labels, bint listing, progress):
-        """Go through the pairs that occur in a complete assignment, as this one must be.
-
-        For each person, this gives how many rows are theirs in one, and whether all these rows have
-        the same label, other than -1, in some column. With `listing` it also gives the pairs.
-        """
-        cdef Components components = Components(self, progress)
-        n, room = self.matches.n_people, np.sum(self.matches.row_degrees, dtype=np.int64) * listing
-        counts, listed = np.zeros(n, np.int64), np.empty((2, room), np.int32)
-        common, left = np.empty((n, labels.shape[1]), np.int32), np.zeros(n, np.int32)
-        cdef int64_t[::1] candidates = counts
-        cdef int32_t[:, ::1] pairs = listed, shared = common
-        cdef int32_t[::1] n_shared = left
-        cdef const int32_t* found
-        cdef const int32_t* of_person = &components.label[self.matches.n_rows]
-        cdef int64_t i, j, row, person, count, n_pairs = 0
-        cdef Watch watch = Watch(progress, "counting candidates", self.matches.n_rows)
-        with nogil:
-            self.matches.want_all()
-            for row in range(self.matches.n_rows):
-                count = self.matches.fetch(row, 0, &found)
-                while count:
-                    for i in range(count):
-                        person = found[i]
-                        if of_person[person] != components.label[row]:
-                            continue
-                        if n_shared[person] or not candidates[person]:
-                            n_shared[person] = 0
-                            for j in range(labels.shape[1]):
-                                if not candidates[person]:
-                                    shared[person, j] = labels[row, j]
-                                elif shared[person, j] != labels[row, j]:
-                                    shared[person, j] = -1
-                                n_shared[person] += shared[person, j] >= 0
-                        candidates[person] += self.copies[row]
-                        if listing:
-                            pairs[0, n_pairs], pairs[1, n_pairs] = row, person
-                            n_pairs += 1
-                    count = self.matches.fetch(row, found[count - 1] + 1, &found)
-                if watch.stopped(1):
-                    break
-        watch.finish()
-        return counts, left > 0, listed[:, :n_pairs]
-
-
-@cython.final
-cdef class Components:
-    """Tarjan's algorithm, without recursion. Rows are the first nodes, and people follow."""
-
-    cdef Assignment assignment
-    cdef Matches matches
-    cdef int32_t[::1] label, number, low, cursor, path, open
-    cdef int64_t n_numbered, n_open, depth
-
-    def __init__(self, Assignment assignment, progress):
-        self.assignment, self.matches = assignment, assignment.matches
-        cdef int64_t root, n_nodes = self.matches.n_rows + self.matches.n_people
-        self.label, self.low, self.cursor, self.path, self.open = np.zeros((5, n_nodes), np.int32)
-        self.number = np.full(n_nodes, UNSEEN, np.int32)
-        cdef Watch watch = Watch(progress, "finding components", n_nodes)
-        with nogil:
-            self.matches.want_all()
-            for root in range(n_nodes):
-                if self.number[root] == UNSEEN:
-                    self.enter(root)
-                while self.depth and not (self.step() and self.n_numbered & 63 == 0
-                                          and watch.stopped(64)):
-                    pass
-                if self.depth:
-                    break
-        watch.finish()
-
-    cdef void enter(self, int64_t node) noexcept nogil:
-        self.number[node] = self.low[node] = <int32_t>self.n_numbered
-        self.path[self.depth] = self.open[self.n_open] = <int32_t>node
-        self.n_numbered += 1
-        self.n_open += 1
-        self.depth += 1
-
-    cdef int64_t next_person(self, int64_t row) noexcept nogil:
-        cdef const int32_t* found
-        cdef const int32_t* number = &self.number[self.matches.n_rows]
-        cdef int64_t i, count = self.matches.fetch(row, self.cursor[row], &found)
-        while count:
-            for i in range(count):
-                if number[found[i]] == UNSEEN:
-                    self.cursor[row] = found[i] + 1
-                    return self.matches.n_rows + found[i]
-                self.low[row] = min(self.low[row], number[found[i]])
-            count = self.matches.fetch(row, found[count - 1] + 1, &found)
-        return -1
-
-    cdef int64_t next_row(self, int64_t node) noexcept nogil:
-        cdef int64_t row, person = node - self.matches.n_rows
-        cdef int64_t first = self.assignment.first_seat[person]
-        while first + self.cursor[node] < self.assignment.first_seat[person + 1]:
-            row = self.assignment.row_of_seat[first + self.cursor[node]]
-            self.cursor[node] += 1
-            if self.number[row] == UNSEEN:
-                return row
-            self.low[node] = min(self.low[node], self.number[row])
-        return -1
-
-    cdef bint step(self) noexcept nogil:
-        """Enter the next node and say so, or else leave the one at the end of the path."""
-        cdef int64_t member = -1, parent, node = self.path[self.depth - 1]
-        cdef int64_t child = (
-            self.next_person(node) if node < self.matches.n_rows else self.next_row(node)
-        )
-        if child >= 0:
-            self.enter(child)
-            return True
-        self.depth -= 1
-        if self.low[node] < self.number[node]:
-            parent = self.path[self.depth - 1]
-            self.low[parent] = min(self.low[parent], self.low[node])
-            return False
-        while member != node:
-            self.n_open -= 1
-            member = self.open[self.n_open]
-            self.label[member] = <int32_t>node
-            self.number[member] = INT32_MAX
-            if member >= self.matches.n_rows:
-                self.matches.ignore(member - self.matches.n_rows)
-        return False

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from ...core.arrays import Ints
+from ...core.arrays import Ids, Ints
 from ...core.progress import Progress
 from .._table.column import example_rows, renumbered
-from ._chances import Chances
+from ._flow import Flow
+from .crossing import fill
 from .matches import index_of
 from .reading import Condition
+from .region import Border, Region
 
 # A person is at least half this many units, and 1/k is rounded up to whole ones. So exact ties
 # pass, and no chance that passes is more than 2^-30, under 1e-9, above 1/k.
@@ -26,21 +28,29 @@ def _units(k: Ints) -> int:
 
 
 def chance_fault(
-    conditions: list[Condition], k: Ints, n_threads: int, progress: Progress | None
+    region: Region,
+    conditions: list[Condition],
+    kin: Ids,
+    k: Ints,
+    n_threads: int,
+    progress: Progress | None,
 ) -> str | None:
-    """Why there is no such assignment, if there is none."""
+    """Why there is no such assignment, if there is none.
+
+    `kin` has keys as for `index_of`, which no pair in a complete assignment is ruled out by.
+    """
     # k becomes a column that every row admits, so that people who differ in it are told apart.
     levels = renumbered(k)
     spans = np.array([[0, levels.max() + 1]], np.int32)
-    any_k = Condition(levels, np.zeros_like(levels), np.arange(2), spans)
-    matches, rows, people = index_of([*conditions, any_k], None, n_threads, progress)
-    units = _units(k)
+    any_k = Condition(levels, np.zeros(len(region.rows), np.int32), np.arange(2), spans)
+    matches, rows, people = index_of([*conditions, any_k], kin, n_threads, progress)
+    units = _units(np.concatenate(region.each(np.unique(k))))
     limits = -(-units // k[example_rows(people)])
-    left = Chances(matches, np.bincount(rows), np.bincount(people), limits, units, progress).left
-    if not left.any():
+    flow = Flow(matches, np.bincount(rows), np.bincount(people), limits, units)
+    fill(flow, region, Border.of(region, rows, np.asarray(matches.row_degrees) > 0), progress)
+    if not (short := region.first(region.people, flow.left[people] > 0)):
         return None
     return (
         "No random assignment keeps everyone's chance on each row at 1/k or below: that fails for "
-        f"row {np.argmax(left[people] > 0) + 1} of the original, or for someone whose rows overlap "
-        "theirs."
+        f"row {short[0]} of the original, or for someone whose rows overlap theirs."
     )

@@ -14,7 +14,7 @@ def match_columns(
     """
     public.check_unique(range(len(public.names)))
     sources = _sources(original, public, sorted(roles.quasi + roles.kept + roles.pseudonyms))
-    _check_shape(original, public, sources, named + roles.kept + roles.pseudonyms, k_column)
+    _check_named(original, sources, named + roles.kept + roles.pseudonyms, k_column)
     places = {source: at for at, source in enumerate(sources)}
     if roles.person in places and roles.person not in roles.pseudonyms:
         raise Rejected(
@@ -50,13 +50,14 @@ def _sources(original: Frame, public: Frame, published: list[int]) -> list[int]:
     return sources
 
 
-def _check_shape(
-    original: Frame, public: Frame, sources: list[int], named: list[int], k_column: int | None
+def check_row_count(n_people: int, n_rows: int) -> None:
+    if n_rows != n_people:
+        raise Rejected(f"The release has {n_rows} rows, but the original has {n_people}.")
+
+
+def _check_named(
+    original: Frame, sources: list[int], named: list[int], k_column: int | None
 ) -> None:
-    if public.n_rows != original.n_rows:
-        raise Rejected(
-            f"The release has {public.n_rows} rows, but the original has {original.n_rows}."
-        )
     if k_column is not None and k_column in sources:
         raise Rejected(f"The release contains {original.names[k_column]!r}, the column of k.")
     for at in named:

@@ -16,7 +16,7 @@ from ...core.progress import Progress
 from .._table.column import example_rows, renumbered, row_ids
 from .._table.mix import Mix
 from ._crowds import Crowds
-from .matches import Seating
+from .seating import Seating
 
 MOST_PAIRS = 30_000  # of an input row and a distinct row, in one programme
 SECONDS = 10  # for one programme
@@ -45,13 +45,12 @@ class Seats(NamedTuple):
         seating: Seating,
         classes: Ids,
         values: list[Ids],
-        progress: Progress | None,
     ) -> "Seats":
         assert mix.persons is not None
         firsts = example_rows(seating.row_ids)
         order = np.argsort(classes[firsts], kind="stable")
         numbers, firsts = np.argsort(order).astype(np.int32), firsts[order]
-        rows, kinds = seating.possible_pairs(progress)
+        rows, kinds = seating.possible_pairs()
         seats = numbers[seating.seats()]
         occupants = np.argsort(seats, kind="stable").astype(np.int32)
         table = np.array([renumbered(each[firsts]) for each in values], np.int32)
@@ -78,7 +77,7 @@ def people_fault(
 ) -> str | None:
     """`values` has each sensitive column of the release. This can err only by refusing."""
     values = values if (mix.l_diversity or 1) > 1 else []
-    seats = Seats.of(mix, k, seating, classes, values, progress)
+    seats = Seats.of(mix, k, seating, classes, values)
     short, is_proven = _hopeless_class(seats), True
     crowds, furthest, tries = Crowds(seats), -1, 0
     while short < 0 <= (stuck := crowds.search(progress)):

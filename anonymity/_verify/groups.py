@@ -1,11 +1,25 @@
 """Check the classes of identical released rows: their values and their distances."""
 
+from collections.abc import Hashable
+from typing import NamedTuple
+
 import numpy as np
 
 from ...core.arrays import Floats, Ids, Ints
 from .._table.mix import Mix
+from .region import Region
 
 TOLERANCE = 1e-10  # of a distance, so that exact ties pass
+
+
+class Shown(NamedTuple):
+    """A sensitive column in the released rows of a region. Only t needs more than its values."""
+
+    name: Hashable
+    values: Ids  # as `Sensitive` has them, as also the points
+    points: Ids | None = None
+    counts: Ints | None = None  # of each point in the whole table
+    is_ordered: bool = False
 
 
 def distinct_counts(classes: Ids, codes: Ids) -> Ints:
@@ -14,52 +28,54 @@ def distinct_counts(classes: Ids, codes: Ids) -> Ints:
     return np.bincount(pairs >> 32)
 
 
-def _equal_distances(classes: Ids, points: Ids) -> Floats:
+def _equal_distances(classes: Ids, points: Ids, whole: Ints) -> Floats:
     """1 less what a class's distribution has in common with the table's."""
     pairs, counts = np.unique(classes.astype(np.int64) << 32 | points, return_counts=True)
     own = counts / np.bincount(classes)[pairs >> 32]
-    common = np.minimum(own, np.bincount(points)[pairs & 0xFFFFFFFF] / len(points))
+    common = np.minimum(own, whole[pairs & 0xFFFFFFFF] / whole.sum())
     return 1 - np.bincount(pairs >> 32, common).astype(np.float64)
 
 
-def _ordered_distances(classes: Ids, points: Ids) -> Floats:
+def _ordered_distances(classes: Ids, points: Ids, whole: Ints) -> Floats:
     """The area between the quantile functions of a class and of the table, row by row."""
-    n, everyone, sizes = len(points), np.sort(points), np.bincount(classes)
-    sums = np.r_[0, np.cumsum(everyone, dtype=np.int64)]
+    n, sizes, below = whole.sum(), np.bincount(classes), np.cumsum(whole) - whole
+    sums = np.r_[0, np.cumsum(whole * np.arange(len(whole)))]
 
     def area(to: np.ndarray) -> Floats:
-        whole = np.minimum(to.astype(np.int64), n - 1)
-        return sums[whole] + (to - whole) * everyone[whole]
+        point = np.searchsorted(below, to.astype(np.int64), side="right") - 1
+        return sums[point] + (to - below[point]) * point
 
     order = np.lexsort([points, classes])
     classes, points = classes[order], points[order]
-    ranks = np.arange(n) - (np.cumsum(sizes) - sizes)[classes]
+    ranks = np.arange(len(points)) - (np.cumsum(sizes) - sizes)[classes]
     low, high = ((n * (ranks + end)).astype(np.longdouble) / sizes[classes] for end in (0, 1))
-    middle = np.clip(np.searchsorted(everyone, points), low, high)
+    middle = np.clip(below[points], low, high)
     gaps = points * (2 * middle - low - high) + area(low) + area(high) - 2 * area(middle)
-    return np.bincount(classes, gaps.astype(np.float64)) / n / max(int(everyone[-1]), 1)
+    return np.bincount(classes, gaps.astype(np.float64)) / n / max(len(whole) - 1, 1)
 
 
-def value_fault(mix: Mix, classes: Ids, examples: list[Ints]) -> str | None:
-    """Where l or t is not met. `examples` gives each released cell an input row that has it."""
+def value_fault(region: Region, mix: Mix, classes: Ids, shown: list[Shown]) -> str | None:
+    """Where l or t is not met."""
 
-    def group(number: np.integer) -> str:
-        return f"The group of released row {np.argmax(classes == number) + 1}"
+    def group(are_worst: np.ndarray) -> str:
+        row = region.first(region.rows, are_worst[classes])
+        return f"The group of released row {row and row[0]}"
 
-    for column, rows in zip(mix.sensitive, examples, strict=True):
+    for column in shown:
         if mix.l_diversity:
-            counts = distinct_counts(classes, column.values[rows])
-            if (least := counts.min()) < mix.l_diversity:
+            counts = distinct_counts(classes, column.values)
+            if (least := min(region.each(counts.min()))) < mix.l_diversity:
                 return (
-                    f"{group(counts.argmin())} has {least} different value{'s' * int(least > 1)} "
+                    f"{group(counts == least)} has {least} different value{'s' * int(least > 1)} "
                     f"of {column.name!r}, and l is {mix.l_diversity}."
                 )
         if mix.t_closeness is not None:
+            assert column.points is not None and column.counts is not None
             measure = _ordered_distances if column.is_ordered else _equal_distances
-            distances = measure(classes, column.points[rows])
-            if distances.max() > mix.t_closeness + TOLERANCE:
+            distances = measure(classes, column.points, column.counts)
+            if (most := max(region.each(distances.max()))) > mix.t_closeness + TOLERANCE:
                 return (
-                    f"{group(distances.argmax())} is at a distance of {distances.max():.4g} from "
+                    f"{group(distances == most)} is at a distance of {most:.4g} from "
                     f"the table in {column.name!r}, and t is {mix.t_closeness:g}."
                 )
     return None

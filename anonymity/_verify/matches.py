@@ -1,22 +1,20 @@
-"""Index the people of a table, and seat them on released rows."""
+"""Index the people of a table by the released rows that admit them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Flags, Floats, Ids, Ints
-from ...core.limits import available_memory, require_memory
+from ...core.arrays import Floats, Ids, Ints
+from ...core.limits import available_memory
 from ...core.progress import Progress
 from ...core.threads import map_on_threads
 from .._table.column import example_rows, row_ids, side_by_side
-from ._assignments import Assignment
 from ._matches import Matches
 from .reading import Condition
 
 STORED_PAIRS_PER_ROW = 512
 PLANES = 2048  # shared among the columns
 FEWEST_BINS = 64
-BYTES_PER_PAIR = 40  # while they are sorted
 
 
 class Layout(NamedTuple):
@@ -60,7 +58,7 @@ def _gaps(condition: Condition, bins: Ids) -> tuple[Ints, Ints]:
 
 def lay_out(conditions: list[Condition], n_threads: int) -> Layout:
     most = max(FEWEST_BINS, PLANES // len(conditions))
-    populations = map_on_threads(np.bincount, [each.people for each in conditions], n_threads)
+    populations = map_on_threads(Condition.population, conditions, n_threads)
     bins = [_bins(counts, most) for counts in populations]
     first_plane = _offsets([each[-1] for each in bins], start=2)
     counts, gaps, shares = [], [], []
@@ -87,7 +85,7 @@ def lay_out(conditions: list[Condition], n_threads: int) -> Layout:
 
 def _mean_width(condition: Condition) -> float:
     """How many values the cells of a column admit, as a share of all beyond the first."""
-    return float((condition.widths() - 1).mean() / max(condition.people.max(), 1))
+    return float((condition.widths() - 1).mean() / max(condition.spans.max() - 1, 1))
 
 
 def _distinct(columns: list[Ids]) -> tuple[Ids, Ints, Ids]:
@@ -110,7 +108,8 @@ def index_of(
 ) -> Index:
     """`keys` holds a number for each person and then for each row; a row admits only its own."""
     n = len(conditions[0].people)
-    person_keys, row_keys = np.split(np.zeros(2 * n, np.int32) if keys is None else keys, 2)
+    keys = np.zeros(n + len(conditions[0].rows), np.int32) if keys is None else keys
+    person_keys, row_keys = keys[:n], keys[n:]
     # People are sorted first by the columns that rule out most, so that whole blocks fail.
     widths = map_on_threads(_mean_width, conditions, n_threads)
     conditions = [conditions[at] for at in np.argsort(widths, kind="stable")]
@@ -134,58 +133,3 @@ def index_of(
         progress,
     )
     return Index(matches, numbers, person_ids)
-
-
-class Seating:
-    """A largest assignment of people to rows that meet every condition and have their key."""
-
-    def __init__(
-        self,
-        conditions: list[Condition],
-        keys: Ids | None,
-        n_threads: int,
-        progress: Progress | None,
-    ):
-        self._matches, self.row_ids, self.person_ids = index_of(
-            conditions, keys, n_threads, progress
-        )
-        self._assignment = Assignment(
-            self._matches, np.bincount(self.row_ids), np.bincount(self.person_ids), progress
-        )
-        self.unseated = int(self._assignment.vacant.sum())
-
-    def obstacle(self) -> str:
-        """Why not everyone has a seat, as nearly as it can be placed."""
-        empty = np.asarray(self._matches.row_degrees)[self.row_ids] == 0
-        if empty.any():
-            return f"released row {empty.argmax() + 1} fits nobody"
-        homeless = np.asarray(self._matches.person_degrees)[self.person_ids] == 0
-        if homeless.any():
-            return f"no released row fits row {homeless.argmax() + 1} of the original"
-        return f"at best {self.unseated} of the rows would be left over"
-
-    def candidates(self, kept: list[Ids], progress: Progress | None) -> tuple[Ints, Flags]:
-        """How many rows each person has in some complete assignment, and if those share a value.
-
-        Each of `kept` has the values of one column of the release.
-        """
-        firsts = example_rows(self.row_ids)
-        labels = np.empty((len(firsts), len(kept)), np.int32)
-        for at, values in enumerate(kept):
-            labels[:, at] = values[firsts]
-            labels[self.row_ids[values != labels[self.row_ids, at]], at] = -1
-        counts, are_disclosed, _ = self._assignment.candidates(labels, False, progress)
-        return counts[self.person_ids], are_disclosed[self.person_ids]
-
-    def possible_pairs(self, progress: Progress | None) -> Ids:
-        """The distinct rows, and the distinct people, of the pairs in some complete assignment."""
-        n_pairs = int(np.sum(self._matches.row_degrees, dtype=np.int64))
-        require_memory(BYTES_PER_PAIR * n_pairs, "counting people", "check fewer rows at a time")
-        no_labels = np.empty((self._matches.n_rows, 0), np.int32)
-        return self._assignment.candidates(no_labels, True, progress)[2]
-
-    def seats(self) -> Ids:
-        """The distinct row of each row of the original."""
-        seats = np.empty(len(self.person_ids), np.int32)
-        seats[np.argsort(self.person_ids, kind="stable")] = self._assignment.seats
-        return seats

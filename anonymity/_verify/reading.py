@@ -31,6 +31,14 @@ class Condition(NamedTuple):
     first_span: Ints
     spans: Ids
 
+    def is_exact(self, original: Column) -> bool:
+        """Whether the narrowest cells tell all the values of the original apart."""
+        return bool(self.people.max() + 1 == len(original.texts))
+
+    def population(self) -> Ints:
+        """How many people have each value."""
+        return np.bincount(self.people, minlength=self.spans.max())
+
     def widths(self) -> Ints:
         """How many values each released row admits."""
         return np.add.reduceat(np.diff(self.spans).ravel(), self.first_span[:-1])[self.rows]

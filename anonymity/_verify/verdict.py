@@ -2,38 +2,23 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Ids, Ints, frozen
-from ...core.limits import require_memory
+from ...core.arrays import Ints, frozen
+from ...core.mpi import Comm, allgather_objects, guarded
 from ...core.progress import Progress
-from ...core.threads import map_on_threads, resolve_threads
-from ...io.values import Notation
-from .._forms.choice import Form, check_marker, read_forms
-from .._identifiers.cautions import cautions
-from .._models.choice import CANDIDATES, MODELS, PROBABILISTIC, STRICT, RiskWarning, demanded_model
-from .._models.exposure import Joined
-from .._models.mixed import sentence
-from .._models.model import Model
-from .._table.column import Column, example_rows, row_ids
-from .._table.frames import frame_of
-from .._table.mix import group_argument, persons_of, read_mix
-from .._table.roles import assign_roles, find_columns, read_demands
-from .chances import chance_fault
-from .columns import match_columns
-from .crowds import people_fault
-from .groups import distinct_counts, value_fault
-from .matches import Seating
-from .reading import Condition, Rejected, read_condition, read_kept, read_pseudonyms
-
-BYTES_PER_CELL = 32
-ONLY_CANDIDATES = (
-    "only the candidates model holds: everyone has k possible rows, but someone's row can be "
-    "guessed with a chance above 1/k. Use model='probabilistic' to refuse such a release"
-)
+from .._forms.choice import Form
+from .._models.choice import RiskWarning
+from .._table.frames import Frame, frame_of, stacked
+from .._table.roles import read_demands
+from .question import Outcome, Question, read_question
+from .reading import Rejected
+from .sharded import judge_on_ranks
+from .sides import Source
+from .whole import judge_whole
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,6 +79,8 @@ def verify(
     missing: Mapping[Any, Any] | None = None,
     day_first: bool | None = None,
     first_year: int | None = None,
+    comm: Comm | None = None,
+    shard: bool = False,
 ) -> Verdict:
     """Check a release against its original, with nothing from the solver.
 
@@ -140,6 +127,12 @@ def verify(
         rows with the same kept cells.
     missing, day_first, first_year : optional
         As for `anonymize`.
+    comm : mpi4py communicator, optional
+        Its ranks share the work, pass the same tables and settings, and get the same verdict. With
+        `person` or `pseudonym`, each does all of it.
+    shard : bool
+        With `comm`: each rank passes only its own rows of the table, with their k, and any slice of
+        the release. It gets the `candidates` of those rows. Reasons count rows in rank order.
 
     Returns
     -------
@@ -161,138 +154,84 @@ def verify(
     >>> verdict.ok, verdict.candidates.tolist()
     (False, [2, 2, 1, 2, 2])
     """
-    original, public = frame_of(table), frame_of(released, "released")
-    original.declare(Notation(decimal, day_first, first_year), missing)
-    demands, k_column = read_demands(original, k)
-    roles = assign_roles(original, quasi, keep, k_column, sensitive, pseudonym, person)
-    form_of = dict(zip(roles.quasi, read_forms(original, generalize, roles.quasi), strict=True))
-    check_marker(marker, list(form_of.values()))
-    demanded = demanded_model(model, strict, group_argument(person, l_diversity, t_closeness))
-    n_threads = resolve_threads(n_threads)
-    n = original.n_rows
-    require_memory(BYTES_PER_CELL * n * len(public.names), "verifying", "check fewer columns")
-
-    def read(at: int) -> tuple[Column, Condition]:
-        column = original.column(at)
-        return column, read_condition(column, public.column(places[at]), form_of[at], marker)
-
-    candidates = np.zeros(n, np.int64)
-    try:
-        named = [] if quasi is None else find_columns(original, quasi)
-        roles, places = match_columns(original, public, roles, named, k_column)
-        kept = map_on_threads(original.any_column, roles.kept, n_threads)
-        mix = read_mix(original, roles, kept, l_diversity, t_closeness)
-        demands = mix.personal(demands)
-        pairs = map_on_threads(read, roles.quasi, n_threads)
-        columns, conditions = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
-        shown = map_on_threads(public.any_column, [places[at] for at in roles.kept], n_threads)
-        cells = {own.name: read_kept(own, other) for own, other in zip(kept, shown, strict=True)}
-        keys = row_ids(cells.values(), 2 * n)
-        codes = {at: public.any_column(places[at]) for at in roles.pseudonyms}
-        links = [read_pseudonyms(original.any_column(at), codes[at], keys) for at in codes]
-        keys = row_ids([keys, *links], 2 * n)
-        examples = [example_rows(each.column.codes)[cells[each.name][n:]] for each in mix.sensitive]
-
-        seating = _complete(Seating(conditions, None, n_threads, progress), "quasi-identifiers")
-        values = [each.values[rows] for each, rows in zip(mix.sensitive, examples, strict=True)]
-        classes, (candidates, are_disclosed) = seating.row_ids, seating.candidates(values, progress)
-        _check_counts(candidates, demands)
-        if keys.any():
-            seating = Seating(conditions, keys, n_threads, progress)
-            _complete(seating, "quasi-identifiers and kept cells together")
-
-        crowds = np.bincount(classes)
-        if roles.person in codes:
-            crowds = distinct_counts(classes, persons_of(codes[roles.person]))
-            if crowds.min() < demands.min():
-                raise Rejected(
-                    f"The group of released row {crowds[classes].argmin() + 1} has the pseudonyms "
-                    f"of only {crowds.min()} of the {demands.min()} or more people that it needs."
-                )
-        strict_fault, seating = _seat_strictly(
-            seating, conditions, keys, crowds[classes], demands, n_threads, progress
-        )
-        if mix.persons is not None:
-            fault = strict_fault or value_fault(mix, classes, examples)
-            if fault := fault or people_fault(mix, demands, seating, classes, values, progress):
-                raise Rejected(fault)
-    except Rejected as rejection:
-        return Verdict(False, str(rejection), frozen(candidates))
-    del seating
-    faults: dict[Model, str | None] = {STRICT: strict_fault}
-    faults[PROBABILISTIC] = strict_fault and chance_fault(conditions, demands, n_threads, progress)
-    strongest = next(each for each in MODELS.values() if not faults.get(each))
-    found = frozen(candidates), strongest.name, int(mix.highest(are_disclosed).sum())
-    if fault := (demanded and faults.get(demanded)) or value_fault(mix, classes, examples):
-        return Verdict(False, fault, *found)
-
-    joined = list(Joined.among(list(codes.values()), classes))
-    n_widened = [
-        int(np.count_nonzero(each.widths() > 1)) if each.people.max() + 1 == len(own.texts) else n
-        for each, own in zip(conditions, columns, strict=True)
-    ]
-    notes = [*cautions(original, roles, columns, kept, n_widened)]
-    notes += [each.warning() for each in joined]
-    for note in notes + [ONLY_CANDIDATES] * (demanded is None and strongest is CANDIDATES):
+    with guarded(comm) as comm:
+        original, public = frame_of(table), frame_of(released, "released")
+        is_shard = bool(shard) and comm is not None
+        demands, k_column = read_demands(original, k, may_be_empty=is_shard)
+        try:
+            question = read_question(
+                original,
+                public,
+                k_column,
+                quasi=quasi,
+                keep=keep,
+                strict=strict,
+                model=model,
+                person=person,
+                sensitive=sensitive,
+                l_diversity=l_diversity,
+                t_closeness=t_closeness,
+                pseudonym=pseudonym,
+                generalize=generalize,
+                marker=marker,
+                missing=missing,
+                decimal=decimal,
+                day_first=day_first,
+                first_year=first_year,
+                n_threads=n_threads,
+                progress=progress,
+                comm=comm,
+            )
+        except Rejected as rejection:
+            return Verdict(False, str(rejection), frozen(np.zeros_like(demands)))
+        if comm is None or (question.needs_whole_tables and not is_shard):
+            outcome = judge_whole(question, public, demands)
+        elif question.needs_whole_tables:
+            outcome = _of_gathered(question, public, demands, comm)
+        else:
+            outcome = _on_ranks(question, public, demands, comm, is_shard)
+    for note in outcome.notes:
         warnings.warn(note, RiskWarning, stacklevel=2)
-    reason = {
-        STRICT: "Every person's row is one of their k or more with identical quasi-identifiers.",
-        PROBABILISTIC: "A random assignment exists that puts nobody on a row with a chance above "
-        "1/k. The two tables cannot show that it was the one drawn.",
-        CANDIDATES: "Every person has their k candidate rows or more; the fewest is "
-        f"{candidates.min()}.",
-    }[strongest]
-    return Verdict(True, reason, *found, sentence(strongest, mix, demands, bool(joined)))
+    return verdict_of(outcome)
 
 
-def _complete(seating: Seating, by: str) -> Seating:
-    if seating.unseated:
-        raise Rejected(
-            f"The people cannot be assigned to the released rows by their {by}: "
-            f"{seating.obstacle()}."
-        )
-    return seating
-
-
-def _check_counts(candidates: Ints, demands: Ints) -> None:
-    short = np.flatnonzero(candidates < demands)
-    if len(short):
-        who = "1 person has" if len(short) == 1 else f"{len(short)} people have"
-        raise Rejected(
-            f"{who} fewer than k candidate rows: row {short[0] + 1} of the original has "
-            f"{candidates[short[0]]} and needs {demands[short[0]]}."
-        )
-
-
-def _seat_strictly(
-    seating: Seating,
-    conditions: list[Condition],
-    keys: Ids,
-    copies: Ints,
-    demands: Ints,
-    n_threads: int,
-    progress: Progress | None,
-) -> tuple[str | None, Seating]:
-    """Why nobody can seat everyone on a row with k `copies`, or else a seating that does."""
-    if copies.min() < demands.min():
-        return (
-            f"The release is not strict: the quasi-identifiers of released row "
-            f"{copies.argmin() + 1} occur in {copies.min()} of its rows, and everyone needs "
-            f"{demands.min()} or more."
-        ), seating
-    if copies.min() >= demands.max():
-        return None, seating
-    # k becomes one more column, in which a row admits every k up to its number of copies.
-    levels, people = np.unique(demands, return_inverse=True)
-    rows = np.searchsorted(levels, copies, side="right") - 1
-    spans = np.c_[np.zeros_like(levels), np.arange(len(levels)) + 1].astype(np.int32)
-    enough = Condition(
-        people.astype(np.int32), rows.astype(np.int32), np.arange(len(levels) + 1), spans
+def verdict_of(outcome: Outcome) -> Verdict:
+    finding = outcome.finding
+    return Verdict(
+        finding.fault is None,
+        finding.reason(outcome.fewest_candidates),
+        frozen(finding.candidates),
+        finding.model and finding.model.name,
+        finding.disclosed,
+        outcome.guarantee,
     )
-    seating = Seating([*conditions, enough], keys, n_threads, progress)
-    if seating.unseated:
-        return (
-            "The release is not strict: the people cannot all have a row with as many identical "
-            f"copies as their k, since {seating.obstacle()}."
-        ), seating
-    return None, seating
+
+
+def _of_gathered(question: Question, public: Frame, k: Ints, comm: Comm) -> Outcome:
+    original, counts = question.original, comm.allgather(len(k))
+    tables, releases, ks = zip(
+        *allgather_objects(comm, (original.table, public.table, k)), strict=True
+    )
+    if not sum(counts):
+        raise ValueError("the table has no rows")
+    question = replace(question, original=original.like(stacked(tables)))
+    outcome = judge_whole(question, public.like(stacked(releases)), np.concatenate(ks))
+    own = outcome.finding.candidates[sum(counts[: comm.rank]) :][: len(k)]
+    return outcome._replace(finding=outcome.finding._replace(candidates=own))
+
+
+def _on_ranks(question: Question, public: Frame, k: Ints, comm: Comm, is_shard: bool) -> Outcome:
+    def source(frame: Frame, k: Ints) -> Source:
+        """One piece for each rank that has rows."""
+        edges = np.arange(comm.rank, comm.rank + 2) * frame.n_rows // comm.size
+        own = slice(None) if is_shard else slice(*edges)
+        has_rows = comm.allgather(len(k[own]) > 0)
+        mine = [sum(has_rows[: comm.rank])] * has_rows[comm.rank]
+        return Source(frame, mine, lambda _: (frame.rows(own), k[own]))
+
+    sources = source(question.original, k), source(public, np.ones(public.n_rows, np.int64))
+    outcome = judge_on_ranks(question, *sources, comm)
+    if is_shard:
+        return outcome
+    candidates = np.concatenate(allgather_objects(comm, outcome.finding.candidates))
+    return outcome._replace(finding=outcome.finding._replace(candidates=candidates))

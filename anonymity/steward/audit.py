@@ -1,9 +1,8 @@
 """Checking a released file against the plan for its input."""
 
+import os
 import re
-import warnings
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,23 +10,42 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...core.mpi import Comm, broadcast_object, guarded
 from ...core.progress import Progress
 from ...io.atomic import StrPath
-from ...io.columns import name_key, printable, shown
-from ...io.formats import TEXT, format_of
-from ...io.formulas import unescape_table
-from ...io.tables import parse_table
-from ...io.text import read_bytes, source_name
-from .._verify.verdict import Verdict, verify
+from ...io.columns import printable
+from ...io.options import Options
+from ...io.split import SplitFile, UnreadablePiece, Unsplittable, split_file
+from .._models.choice import RiskWarning
+from .._shards.run import has_many_rows
+from .._table.frames import Frame, frame_of
+from .._verify.question import read_question
+from .._verify.reading import Rejected
+from .._verify.sharded import judge_on_ranks
+from .._verify.sides import Source
+from .._verify.verdict import Verdict, verdict_of, verify
+from .pieces import NOTABLE_BYTES, PlannedFile, split_source, warn_once
 from .plan import Plan, plan_for
 from .policy import Policy, as_policy
+from .released import (
+    as_first_spelled,
+    cells_of,
+    column_fault,
+    has_known_names,
+    narrow_to_release,
+    read_release,
+    text_options,
+)
 
 CAVEAT = "The two tables show that such a secret draw of rows exists, not that it was made."
+_NOBODY = np.empty(0, np.int64)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FileVerdict(Verdict):
     """A `Verdict` on two files, whose reason counts lines.
+
+    On ranks that read the files in pieces, and on any rank but 0, `candidates` is empty.
 
     Attributes
     ----------
@@ -45,6 +63,7 @@ def verify_file(
     *,
     n_threads: int | None = None,
     progress: Progress | None = None,
+    comm: Comm | None = None,
 ) -> FileVerdict:
     """Do what `bmatch verify` does. Its notes become warnings.
 
@@ -56,6 +75,9 @@ def verify_file(
         As for `anonymize_file`.
     n_threads : int, optional
     progress : callable, optional
+    comm : mpi4py communicator, optional
+        Its ranks share the work, and all get the verdict. Each reads its own pieces of large CSV
+        or Parquet files. Others, and those with a person or pseudonyms, are left to rank 0.
 
     Returns
     -------
@@ -63,21 +85,121 @@ def verify_file(
     """
     if source == release == "-":
         raise ValueError("only one of IN and OUT can be standard input")
-    plan = plan_for(source, as_policy(policy), n_threads, progress)
-    released = _read_release(release, plan)
-    plan = _as_first_spelled(_narrow_to_release(plan, released), released)
-    if fault := _column_fault(plan, released):
+    with guarded(comm) as comm:
+        is_first, verdict = comm is None or comm.rank == 0, None
+        rules: Policy = broadcast_object(comm, as_policy(policy) if is_first else None)
+        if comm is not None:
+            try:
+                return _in_pieces(source, release, rules, n_threads, progress, comm)
+            except Unsplittable as reason:
+                if os.path.isfile(source) and os.path.getsize(source) > NOTABLE_BYTES:
+                    warn_once([f"rank 0 checks the whole tables alone, since {reason}"], comm)
+            except UnreadablePiece:
+                # The whole file gives the reader's usual message, or turns out to be sound.
+                pass
+        if is_first:
+            verdict = _whole(source, release, rules, n_threads, progress)
+        told = broadcast_object(comm, is_first and replace(verdict, candidates=_NOBODY))
+    return told if verdict is None else verdict
+
+
+def _whole(
+    source: StrPath,
+    release: StrPath,
+    policy: Policy,
+    n_threads: int | None,
+    progress: Progress | None,
+) -> FileVerdict:
+    plan = plan_for(source, policy, n_threads, progress)
+    released = read_release(release, plan, n_threads)
+    plan = as_first_spelled(narrow_to_release(plan, released), released)
+    if fault := column_fault(plan, released):
         verdict = Verdict(False, fault, np.zeros_like(plan.k))
     else:
-        arguments: dict[str, Any] = plan.arguments() | {
-            "n_threads": n_threads,
-            "progress": progress,
-        }
+        arguments = plan.arguments() | {"n_threads": n_threads, "progress": progress}
         with plan.errors_by_line():
             verdict = verify(plan.file.table, released, plan.k, **arguments)
         if not verdict.ok:
-            verdict = replace(verdict, reason=_by_line(verdict.reason, plan))
-            _hint_at_kept_columns(plan, released)
+            verdict, table = _by_line(verdict, plan.file.place), plan.file.table
+            untouched = [n for n in plan.quasi if pc.all(pc.is_in(released[n], table[n])).as_py()]
+            warn_once(_hints_at_kept_columns(plan, untouched), None)
+    return _summarised(verdict, plan, released, len(plan.k), int(verdict.candidates.min()))
+
+
+def _in_pieces(
+    source: StrPath,
+    release: StrPath,
+    policy: Policy,
+    n_threads: int | None,
+    progress: Progress | None,
+    comm: Comm,
+) -> FileVerdict:
+    split = split_source(source, policy, comm)
+    if not has_many_rows(split.most_rows):
+        raise Unsplittable("they have too few rows to divide")
+    file = PlannedFile(split, policy, comm)
+    if file.plan.person is not None or file.plan.pseudonyms:
+        raise Unsplittable("a person or a pseudonym reaches across all their rows")
+    public, released = _split_release(release, file.plan, comm)
+    plan = narrow_to_release(file.plan, released)
+    original, shown = frame_of(split.head.table), frame_of(released, "released")
+    means = {"n_threads": n_threads, "progress": progress, "comm": comm}
+    try:
+        if fault := column_fault(plan, released):
+            raise Rejected(fault)
+        question = read_question(original, shown, None, **plan.arguments(), **means)
+    except Rejected as rejection:
+        verdict = Verdict(False, str(rejection), _NOBODY)
+        return _summarised(verdict, plan, released, file.count_rows(), 0)
+
+    def of_source(number: int) -> tuple[Frame, Any]:
+        piece, k = file.read(number)
+        return original.like(piece.table), k
+
+    def of_release(number: int) -> tuple[Frame, Any]:
+        table = cells_of(public.read(number), plan)
+        return shown.like(table), np.ones(len(table), np.uint8)
+
+    sources = [
+        Source(head, range(comm.rank, each.n_pieces, comm.size), read)
+        for head, each, read in [(original, split, of_source), (shown, public, of_release)]
+    ]
+    with plan.errors_by_line(file.place):
+        outcome = judge_on_ranks(question, sources[0], sources[1], comm)
+    verdict = replace(verdict_of(outcome), candidates=_NOBODY)
+    if not verdict.ok and _had_other_spellings(plan, released):
+        raise Unsplittable("the release may have the times and numbers of version 0.1")
+    warn_once(file.notes(), comm)
+    warn_once(list(outcome.notes), comm, RiskWarning)
+    if not verdict.ok:
+        verdict = _by_line(verdict, file.place)
+        warn_once(_hints_at_kept_columns(plan, original.named(outcome.untouched)), comm)
+    return _summarised(verdict, plan, released, file.count_rows(), outcome.fewest_candidates)
+
+
+def _split_release(path: StrPath, plan: Plan, comm: Comm) -> tuple[SplitFile, pa.Table]:
+    """With the cells of its head."""
+    try:
+        text = Options(lenient=True, **text_options(plan))
+        split = split_file(path, Options(lenient=True), comm, text)
+        if has_known_names(head := cells_of(split.head, plan), plan):
+            return split, head
+    except Unsplittable:
+        raise
+    except ValueError:
+        pass
+    raise Unsplittable("the release is not laid out as it would have been written")
+
+
+def _had_other_spellings(plan: Plan, released: pa.Table) -> bool:
+    """Whether `as_first_spelled` might change the table."""
+    kinds = filter(None, map(plan.file.dialect.type_of, released.column_names))
+    return any(pa.types.is_temporal(kind) or pa.types.is_floating(kind) for kind in kinds)
+
+
+def _summarised(
+    verdict: Verdict, plan: Plan, released: pa.Table, n_rows: int, fewest_candidates: int
+) -> FileVerdict:
     others = {*plan.quasi, *plan.pseudonyms}
     summary = {
         "ok": verdict.ok,
@@ -85,112 +207,29 @@ def verify_file(
         "model": verdict.model,
         "guarantee": verdict.guarantee,
         "caveat": CAVEAT if verdict.ok else None,
-        "rows": len(plan.k),
+        "rows": n_rows,
         "quasi": plan.quasi,
         "kept": [name for name in released.column_names if name not in others],
-        "fewest_candidates": int(verdict.candidates.min()) if verdict.ok else None,
+        "fewest_candidates": fewest_candidates if verdict.ok else None,
         "disclosed": verdict.disclosed if verdict.ok else None,
     }
     return FileVerdict(**vars(verdict), summary=summary)
 
 
-def _hint_at_kept_columns(plan: Plan, released: pa.Table) -> None:
+def _hints_at_kept_columns(plan: Plan, untouched: Sequence[Any]) -> list[str]:
     """A forgotten --keep makes a sound release fail, since kept columns then count as known."""
-    assumed = set(plan.unlisted)
-    untouched = [
-        name
-        for name in plan.quasi
-        if name in assumed and pc.all(pc.is_in(released[name], plan.file.table[name])).as_py()
-    ]
-    if 0 < len(untouched) < len(plan.quasi):
-        names = printable(", ".join(untouched))
-        warnings.warn(
-            f"nothing is masked in {names}; name columns that were kept in --keep", stacklevel=3
-        )
+    names = [name for name in untouched if name in plan.unlisted]
+    if not 0 < len(names) < len(plan.quasi):
+        return []
+    listed = printable(", ".join(names))
+    return [f"nothing is masked in {listed}; name columns that were kept in --keep"]
 
 
-def _read_release(path: StrPath, plan: Plan) -> pa.Table:
-    """The cells of a release as they were before it was written, under the input's names.
-
-    A release starts at its header and has nothing but rows after it, so of the input's reading
-    options only the encoding and the separator apply. They are detected if it was saved again.
-    """
-    raw, dialect = read_bytes(path), plan.file.dialect
-    spelling = {name_key(name): name for name in plan.file.table.column_names}
-
-    def read(options: Mapping[str, Any]) -> pa.Table:
-        file = parse_table(raw, source_name(path), lenient=True, **options)
-        for fault in file.faults.values():
-            if not fault.can_be_kept:
-                raise ValueError(fault.message)
-        escaped = plan.policy.formulas == "escape" and file.dialect.format == TEXT
-        table = unescape_table(file.table) if escaped else file.table
-        return table.rename_columns([spelling.get(name_key(n), n) for n in table.column_names])
-
-    if (kind := format_of(raw)) in ("SPSS", "Stata"):
-        from ...io.statistics import variable_names
-
-        published = {*plan.quasi, *plan.kept, *plan.pseudonyms}
-        for names in (list(spelling.values()), [n for n in spelling.values() if n in published]):
-            spelling |= dict(zip(map(name_key, variable_names(names, kind)), names, strict=True))
-    if kind not in (TEXT, "Excel"):
-        return read({})
-    whole = {"header": True, "skip_rows": 0, "skip_footer": 0, "keep_accents": True}
-    if kind == "Excel":
-        return read(whole | {"skip_lines": 0, "keep_spaces": True, "keep_blank_rows": True})
-    as_written = {"encoding": dialect.encoding, "separator": dialect.separator, "skip_lines": 0}
-    with suppress(ValueError):
-        table = read(whole | as_written)
-        if not set(table.column_names).isdisjoint(spelling.values()):
-            return table
-    return read(whole)
-
-
-def _narrow_to_release(plan: Plan, released: pa.Table) -> Plan:
-    """Leave out the columns that were quasi-identifiers only by default, and were not released."""
-    absent = set(plan.unlisted) - set(released.column_names)
-    return replace(plan, quasi=[name for name in plan.quasi if name not in absent] or plan.quasi)
-
-
-def _as_first_spelled(plan: Plan, released: pa.Table) -> Plan:
-    """Version 0.1 spelled Parquet's times with every digit, and large numbers with an exponent."""
-    table, typed = plan.file.table, plan.file.typed
-    for name in released.column_names if plan.file.dialect.format == "Parquet" else ():
-        if typed is None or name not in table.column_names or name in plan.file.faults:
-            continue
-        old = pc.fill_null(typed[name].cast(pa.string()), "")
-        if old.equals(table[name]):
-            continue
-        words = pc.split_pattern_regex(pc.utf8_trim(pc.unique(released[name]), "[]{}"), r" to |\|")
-        words = pc.list_flatten(words)
-        if pc.any(pc.and_not(pc.is_in(words, old), pc.is_in(words, table[name]))).as_py():
-            table = table.set_column(table.column_names.index(name), name, old)
-    return replace(plan, file=replace(plan.file, table=table))
-
-
-def _by_line(reason: str, plan: Plan) -> str:
-    """The verifier's reason, with a line of the input in place of a row of the original."""
-    return re.sub(
+def _by_line(verdict: Verdict, place: Callable[[int], str]) -> Verdict:
+    """With a line of the input in place of a row of the original."""
+    reason = re.sub(
         r"\brow (\d+) of the original",
-        lambda row: f"the person at {plan.file.place(int(row[1]) - 1)}",
-        reason,
+        lambda row: f"the person at {place(int(row[1]) - 1)}",
+        verdict.reason,
     )
-
-
-def _column_fault(plan: Plan, released: pa.Table) -> str | None:
-    """Why the release does not have the columns that the plan allows, if it does not."""
-    names, known = released.column_names, set(plan.file.table.column_names)
-    # With --quasi alone, nothing has been said about which other columns were kept.
-    forbidden = set(plan.dropped)
-    if plan.kept == plan.sensitive and not plan.policy.columns:
-        forbidden -= set(plan.unlisted)
-    for name in names:
-        if name not in known:
-            return f"The release has a column {shown(name)} that the input does not have."
-        if name == plan.k_column:
-            return f"The release publishes column {shown(name)}, which holds k."
-        if name in forbidden:
-            return f"The release publishes column {shown(name)}, which should have been dropped."
-    if absent := sorted({*plan.quasi, *plan.kept, *plan.pseudonyms} - set(names)):
-        return f"The release has no column {shown(absent[0])}."
-    return None
+    return replace(verdict, reason=reason)

@@ -89,12 +89,12 @@ class Plan:
         return form if isinstance(form, str) else form.name
 
     @contextmanager
-    def errors_by_line(self) -> Iterator[None]:
+    def errors_by_line(self, place_of: Callable[[int], str] | None = None) -> Iterator[None]:
         """Give an error about a cell the line of the file in place of its row."""
         try:
             yield
         except CellError as error:
-            place = f"{self.file.place(error.row)}, column {shown(str(error.column))}"
+            place = f"{(place_of or self.file.place)(error.row)}, column {shown(str(error.column))}"
             # The library gives an option both ways, as in "marker= (--marker)".
             problem = re.sub(r"\w+= \((--[\w -]+)\)$", r"\1", error.problem)
             raise ValueError(f"{place}: {problem}") from None

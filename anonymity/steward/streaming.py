@@ -2,9 +2,7 @@
 
 import math
 import os
-import warnings
 from contextlib import ExitStack
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,47 +12,34 @@ from ...core import mpi
 from ...core.limits import available_memory, format_bytes
 from ...core.threads import map_on_threads, ranks_on_node
 from ...io.atomic import StrPath
-from ...io.dialect import TableFile
 from ...io.formats import TEXT, output_format
-from ...io.split import SplitFile, Unsplittable, split_file
+from ...io.split import UnreadablePiece, Unsplittable
 from .._models.choice import RiskWarning
 from .._release import Release
 from .._request import Request, read_request
 from .._shards.in_memory import described, notes_on
 from .._shards.pieces import Piece, Pieces
 from .._shards.run import Means, ShardedRun, is_large
-from .._shards.survey import PieceCellError, UnreadablePiece
 from .._table.frames import frame_of
 from .buckets import ParquetOutput, TextOutput
-from .k_rules import personal_k
-from .plan import Plan, make_plan, mentioned_in
+from .pieces import NOTABLE_BYTES, PlannedFile, split_source, warn_once
+from .plan import Plan
 from .policy import Policy
 from .report import Figures, summarise
-from .source import notes_about, options_for
 
 # A rough estimate of what a run in memory takes.
 BYTES_PER_BYTE, BYTES_PER_CELL, BYTES_PER_ROW = 4, 16, 100
-NOTABLE_BYTES = 2**24  # of a file, from which it is worth saying that it is held whole
 BUCKET_CELLS, BUCKET_BYTES = 2**19, 2**22  # of the release, that a thread formats at once
 
 
 class _FilePieces(Pieces):
-    def __init__(self, split: SplitFile, plan: Plan, is_typed: bool, n_ranks: int) -> None:
-        self.split, self.plan, self.is_typed = split, plan, is_typed
-        self.owners = [number % n_ranks for number in range(split.n_pieces)]
-        self.template = frame_of(plan.with_typed_kept(split.head))
-        self.notes: dict[int, tuple[list[str], list[str]]] = {}
-        """Of each piece that was read: what it shows, and what the rules look for in it in vain."""
+    def __init__(self, file: PlannedFile, is_typed: bool, n_ranks: int) -> None:
+        self.file, self.is_typed = file, is_typed
+        self.owners = [number % n_ranks for number in range(file.split.n_pieces)]
+        self.template = frame_of(file.plan.with_typed_kept(file.split.head))
 
     def read(self, number: int) -> Piece:
-        plan, file = self.plan, self.split.read(number)
-        if not len(file.table):
-            raise ValueError(f"{file.name} has a long stretch without rows")
-        for name, fault in file.faults.items():
-            if name in plan.quasi or (name in plan.kept and not fault.can_be_kept):
-                raise ValueError(fault.message)
-        seen, absent = self.notes[number] = [f"{file.name}: {note}" for note in file.notes], []
-        k = personal_k(file, plan.policy, plan.missing, seen.append, absent.append)
+        plan, (file, k) = self.file.plan, self.file.read(number)
         frame = self.template.like(plan.with_typed_kept(file))
         cells = frame.table if self.is_typed else file.table
         published = {
@@ -63,19 +48,6 @@ class _FilePieces(Pieces):
             if name in plan.kept or name in plan.quasi
         }
         return Piece(frame, k, pa.table(published))
-
-    def all_notes(self, comm: mpi.Comm | None) -> list[str]:
-        parts = mpi.allgather_objects(comm, self.notes)
-        seen, absent = zip(
-            *(own for _, own in sorted(i for p in parts for i in p.items())), strict=True
-        )
-        # A suggestion follows the semicolon, and differs from piece to piece.
-        everywhere = set.intersection(
-            *({note.partition("; ")[0] for note in own} for own in absent)
-        )
-        notes = [note for own in seen for note in own]
-        notes += [note for note in absent[0] if note.partition("; ")[0] in everywhere]
-        return list(dict.fromkeys(notes))
 
 
 class Streaming:
@@ -127,11 +99,7 @@ class Streaming:
             self.size > NOTABLE_BYTES and (self.comm is not None or self.need > self.room)
         ):
             holder = "the table is held" if self.comm is None else "every rank holds the table"
-            self._warn([f"{holder} whole, since {reason}"])
-
-    def _warn(self, notes: list[str], kind: type[Warning] = UserWarning) -> None:
-        for note in notes if self.comm is None or self.comm.rank == 0 else ():
-            warnings.warn(note, kind, stacklevel=5)
+            warn_once([f"{holder} whole, since {reason}"], self.comm)
 
     def _prepare(self, obstacle: str | None) -> tuple[_FilePieces, Request] | None:
         policy, comm = self.policy, self.comm
@@ -140,20 +108,15 @@ class Streaming:
         most = self.size * (BYTES_PER_BYTE + BYTES_PER_CELL + BYTES_PER_ROW)
         if comm is None and is_text and 0 < most <= self.room:
             return None
-        try:
-            split = split_file(self.source, options_for(policy.input, mentioned_in(policy)), comm)
-        except Unsplittable:
-            raise
-        except ValueError as error:
-            raise UnreadablePiece(str(error)) from error
+        split = split_source(self.source, policy, comm)
         n_cells = split.most_rows * split.head.table.num_columns
         self.need = BYTES_PER_BYTE * split.n_bytes + BYTES_PER_CELL * n_cells
         self.need += BYTES_PER_ROW * split.most_rows
         if comm is None and self.need <= self.room:
             return None
-        plan = self._plan(split.head)
-        kind = output_format(self.target, split.head.dialect)
-        pieces = _FilePieces(split, plan, kind == "Parquet", 1 if comm is None else comm.size)
+        file = PlannedFile(split, policy, comm)
+        plan, kind = file.plan, output_format(self.target, split.head.dialect)
+        pieces = _FilePieces(file, kind == "Parquet", 1 if comm is None else comm.size)
         settings = {**plan.arguments(), **policy.solver}
         request = read_request(pieces.template, None, weights=plan.weights or None, **settings)
         if request.needs_whole_table is not None:
@@ -166,32 +129,17 @@ class Streaming:
             raise Unsplittable(f"{kind} files are written whole")
         return pieces, request
 
-    def _plan(self, head: TableFile) -> Plan:
-        """Rank 0's, since it alone need see the files of hierarchies."""
-        plan: Plan | UnreadablePiece | None = None
-        if self.comm is None or self.comm.rank == 0:
-            try:
-                plan = make_plan(head, self.policy)
-            except ValueError as error:
-                plan = UnreadablePiece(str(error))
-        if isinstance(plan := mpi.broadcast_object(self.comm, plan), UnreadablePiece):
-            raise plan
-        return plan
-
     def _survey(self, pieces: _FilePieces, request: Request) -> ShardedRun:
         self.means.storage.limit(self.room)
-        try:
+        with pieces.file.plan.errors_by_line(pieces.file.place):
             return ShardedRun(pieces, request, self.means)
-        except PieceCellError as error:
-            with replace(pieces.plan, file=pieces.split.read(error.piece)).errors_by_line():
-                raise error.in_piece from None
 
     def _finish(self, run: ShardedRun, pieces: _FilePieces) -> tuple[Release, dict[str, Any]]:
-        plan, survey = pieces.plan, run.survey
-        self._warn(notes_about(plan.file, self.policy.input) + pieces.all_notes(self.comm))
+        plan, survey = pieces.file.plan, run.survey
+        warn_once(pieces.file.notes(), self.comm)
         run.solve()
         n_formulas = self._write(run, plan, pieces.is_typed)
-        self._warn(notes_on(run, pieces.template), RiskWarning)
+        warn_once(notes_on(run, pieces.template), self.comm, RiskWarning)
         release = described(run, None, np.empty((0, len(plan.quasi)), bool), np.empty(0))
         sums, n_rows = run.sums, survey.n_rows
         figures = Figures(

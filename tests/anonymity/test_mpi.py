@@ -67,3 +67,10 @@ def test_a_launcher_of_another_library_is_refused(mpiexec, people, tmp_path, mon
 def test_ranks_that_hold_only_their_own_rows_make_it_too(mpiexec, tmp_path):
     finished = mpiexec(3, "-m", "mpi4py", "-m", "tests.anonymity.in_parts", tmp_path, timeout=280)
     assert (finished.returncode, finished.stdout) == (0, "same\n"), finished.stderr
+
+
+@pytest.mark.parametrize("n_ranks", [2, 3])
+def test_ranks_reach_the_verdict_of_one_process(mpiexec, tmp_path, n_ranks):
+    script = "tests.anonymity.in_regions"
+    finished = mpiexec(n_ranks, "-m", "mpi4py", "-m", script, tmp_path, timeout=280)
+    assert (finished.returncode, finished.stdout) == (0, "same\n"), finished.stderr

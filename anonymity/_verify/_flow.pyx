@@ -34,8 +34,11 @@ cdef object PAIR = np.dtype(
 
 
 @cython.final
-cdef class Chances:
-    """Each copy of a row or person is `units`, and a person has `limits[person]` on one row."""
+cdef class Flow:
+    """Each copy of a row or person is `units`, and a person has `limits[person]` on one row.
+
+    The caller may change `supplies`, which start whole, between the calls.
+    """
 
     cdef Matches matches
     cdef Watch watch
@@ -43,9 +46,11 @@ cdef class Chances:
     cdef int64_t[::1] supply, demand, rooms
     cdef Pair[::1] pairs
     cdef int32_t[::1] slots, first_pair, pair_cursor, row_cursor, row_layer, person_layer, stack
+    cdef int32_t[::1] unreached
+    cdef const int64_t[::1] order
     cdef int64_t units, n_pairs, steps
 
-    def __init__(self, Matches matches, row_copies, person_copies, limits, int64_t units, progress):
+    def __init__(self, Matches matches, row_copies, person_copies, limits, int64_t units):
         self.matches, self.limits, self.units = matches, limits, units
         self.row_copies, self.person_copies = row_copies, person_copies
         self.supply, self.demand = row_copies * units, person_copies * units
@@ -56,9 +61,29 @@ cdef class Chances:
         self.rooms = np.empty(matches.n_rows, np.int64)
         self.pairs, self.n_pairs = np.zeros(1, PAIR), 1
         self.grow()
-        self.watch = Watch(progress, "spreading chances", matches.n_rows)
         # Rows that admit few people go first, and leave little for longer paths.
-        cdef int64_t[::1] order = np.argsort(matches.row_degrees, kind="stable")
+        self.order = np.argsort(matches.row_degrees, kind="stable")
+
+    @property
+    def supplies(self):
+        """How many units each distinct row can still give."""
+        return np.asarray(self.supply)
+
+    @property
+    def left(self):
+        """How many units of each distinct person are on no row."""
+        return np.asarray(self.demand)
+
+    @property
+    def carried(self):
+        """The `flow` between each `row` and `person` that ever had one."""
+        return np.asarray(self.pairs)[1:self.n_pairs]
+
+    def fill(self, people, Watch watch):
+        """Send all that can be sent on paths through some `people`, which is an index."""
+        unreached = np.full(self.matches.n_people, DEAD, np.int32)
+        unreached[people] = UNSEEN
+        self.unreached, self.watch = unreached, watch
         cdef int64_t at, row
         with nogil:
             while self.lay_out() and not self.watch.stopped():
@@ -66,7 +91,7 @@ cdef class Chances:
                 self.row_cursor[:] = 0
                 self.pair_cursor[:] = self.first_pair
                 for at in range(self.matches.n_rows):
-                    row = order[at]
+                    row = self.order[at]
                     while self.supply[row] and self.row_layer[row] == 0:
                         # A path has at most one new pair for each row.
                         if self.n_pairs + self.matches.n_rows > self.pairs.shape[0]:
@@ -77,16 +102,59 @@ cdef class Chances:
                             self.watch.stopped(1)
         self.watch.finish()
 
-    @property
-    def left(self):
-        """How many units of each distinct person are on no row."""
-        return np.asarray(self.demand)
+    def forget_reached(self):
+        """Begin a search by `reach`, which any other call but `held_by` ends."""
+        self.matches.want_all()
+        self.person_layer[:] = UNSEEN
+        self.row_layer[:] = UNSEEN
+
+    def reach(self, const int64_t[::1] rows, Watch watch):
+        """The people to whom these rows could send more, and whom the search has not yet met."""
+        before = np.asarray(self.person_layer) == UNSEEN
+        cdef int64_t at, tail = 0
+        self.watch = watch
+        with nogil:
+            for at in range(rows.shape[0]):
+                if self.row_layer[rows[at]] == UNSEEN:
+                    self.row_layer[rows[at]], self.stack[tail] = 0, <int32_t>rows[at]
+                    tail += 1
+            self.spread(tail)
+        watch.finish()
+        return np.flatnonzero(before & (np.asarray(self.person_layer) != UNSEEN))
+
+    def held_by(self, const int64_t[::1] people):
+        """How many units of each row these people have."""
+        totals = np.zeros(self.matches.n_rows, np.int64)
+        cdef int64_t[::1] held = totals
+        cdef int64_t at, pair
+        with nogil:
+            for at in range(people.shape[0]):
+                pair = self.first_pair[people[at]]
+                while pair != NONE:
+                    held[self.pairs[pair].row] += self.pairs[pair].flow
+                    pair = self.pairs[pair].next
+        return totals
+
+    def withdraw(self, const int64_t[::1] people, int64_t[::1] amounts):
+        """Take so many units of each row from these people, who hold them; `amounts` ends as 0."""
+        cdef int64_t at, pair, amount
+        with nogil:
+            for at in range(people.shape[0]):
+                pair = self.first_pair[people[at]]
+                while pair != NONE:
+                    amount = min(amounts[self.pairs[pair].row], self.pairs[pair].flow)
+                    amounts[self.pairs[pair].row] -= amount
+                    self.pairs[pair].flow -= amount
+                    self.demand[people[at]] += amount
+                    pair = self.pairs[pair].next
 
     cdef grow(self):
         cdef int64_t pair, at, size = 2 * (self.n_pairs + self.matches.n_rows)
         if size > INT32_MAX:
             raise MemoryError("verifying needs over a billion pairs of a person and a row")
-        self.pairs = np.resize(self.pairs, size)
+        larger = np.zeros(size, PAIR)
+        larger[:self.n_pairs] = np.asarray(self.pairs)[:self.n_pairs]
+        self.pairs = larger
         self.slots = np.zeros(1 << int(size).bit_length(), np.int32)
         for pair in range(1, self.n_pairs):
             at = self.slot(self.pairs[pair].row, self.pairs[pair].person)
@@ -117,17 +185,22 @@ cdef class Chances:
 
     cdef bint lay_out(self) noexcept nogil:
         """Number the layers from the rows with a supply, and say whether a demand is reached."""
-        cdef int64_t i, row, person, pair, count, head = 0, tail = 0
-        cdef const int32_t* found
-        cdef int32_t* queue = &self.stack[0]
-        cdef bint reached = False
+        cdef int64_t row, tail = 0
         self.matches.want_all()
-        self.person_layer[:] = UNSEEN
+        self.person_layer[:] = self.unreached
         self.row_layer[:] = UNSEEN
         for row in range(self.matches.n_rows):
             if self.supply[row]:
-                self.row_layer[row], queue[tail] = 0, <int32_t>row
+                self.row_layer[row], self.stack[tail] = 0, <int32_t>row
                 tail += 1
+        return self.spread(tail)
+
+    cdef bint spread(self, int64_t tail) noexcept nogil:
+        """Go breadth first from the rows on the stack, and say whether a demand is reached."""
+        cdef int64_t i, row, person, pair, count, head = 0
+        cdef const int32_t* found
+        cdef int32_t* queue = &self.stack[0]
+        cdef bint reached = False
         while head < tail and not (head & 63 == 0 and self.watch.stopped()):
             row = queue[head]
             head += 1

@@ -1,0 +1,144 @@
+"""The checks of a release, in their order, on the whole tables or on each rank's region."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Ids, Ints
+from ...core.progress import Progress
+from .._models.choice import CANDIDATES, MODELS, PROBABILISTIC, STRICT
+from .._models.model import Model
+from .._table.mix import Mix
+from .chances import chance_fault
+from .crowds import people_fault
+from .groups import Shown, distinct_counts, value_fault
+from .reading import Condition, Rejected
+from .region import Region
+from .seating import Seating
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """What the two tables say of the people and rows of a region."""
+
+    region: Region
+    conditions: list[Condition]
+    k: Ints
+    keys: Ids | None  # of the kept cells, for the people and then for the rows
+    shown: list[Shown]
+    mix: Mix  # its persons need the whole tables
+    published_persons: Ids | None = None  # of each released row, by its pseudonym
+
+
+class Finding(NamedTuple):
+    fault: str | None
+    candidates: Ints  # of the region's people
+    model: Model | None = None  # the strongest that holds
+    disclosed: int = 0
+    classes: Ids | None = None  # a number for each released row, which its copies share
+
+    def reason(self, fewest_candidates: int) -> str:
+        if self.fault is not None:
+            return self.fault
+        assert self.model is not None
+        return {
+            STRICT: "Every person's row is one of their k or more with identical "
+            "quasi-identifiers.",
+            PROBABILISTIC: "A random assignment exists that puts nobody on a row with a chance "
+            "above 1/k. The two tables cannot show that it was the one drawn.",
+            CANDIDATES: "Every person has their k candidate rows or more; the fewest is "
+            f"{fewest_candidates}.",
+        }[self.model]
+
+
+def judge(case: Case, demanded: Model | None, n_threads: int, progress: Progress | None) -> Finding:
+    region, conditions, k, mix = case.region, case.conditions, case.k, case.mix
+    candidates, values = np.zeros(len(k), np.int64), [each.values for each in case.shown]
+    try:
+        seating = Seating(region, conditions, None, n_threads, progress)
+        _check_complete(seating, "quasi-identifiers")
+        classes, (candidates, are_disclosed, kin) = seating.row_ids, seating.candidates(values)
+        _check_counts(region, candidates, k)
+        if case.keys is not None:
+            del seating
+            seating = Seating(region, conditions, case.keys, n_threads, progress)
+            _check_complete(seating, "quasi-identifiers and kept cells together")
+        strict_fault, seating = _seat_strictly(
+            case, seating, _crowds(case, classes), n_threads, progress
+        )
+        if mix.persons is not None:
+            fault = strict_fault or value_fault(region, mix, classes, case.shown)
+            if fault := fault or people_fault(mix, k, seating, classes, values, progress):
+                raise Rejected(fault)
+    except Rejected as rejection:
+        return Finding(str(rejection), candidates)
+    del seating
+    faults: dict[Model, str | None] = {STRICT: strict_fault}
+    faults[PROBABILISTIC] = strict_fault and chance_fault(
+        region, conditions, kin, k, n_threads, progress
+    )
+    strongest = next(each for each in MODELS.values() if not faults.get(each))
+    fault = (demanded and faults.get(demanded)) or value_fault(region, mix, classes, case.shown)
+    disclosed = sum(region.each(int(mix.highest(are_disclosed).sum())))
+    return Finding(fault, candidates, strongest, disclosed, classes)
+
+
+def _check_complete(seating: Seating, by: str) -> None:
+    if seating.unseated:
+        raise Rejected(
+            f"The people cannot be assigned to the released rows by their {by}: "
+            f"{seating.obstacle()}."
+        )
+
+
+def _check_counts(region: Region, candidates: Ints, k: Ints) -> None:
+    if short := region.first(region.people, candidates < k, candidates, k):
+        count = sum(region.each(int((candidates < k).sum())))
+        who = "1 person has" if count == 1 else f"{count} people have"
+        raise Rejected(
+            f"{who} fewer than k candidate rows: row {short[0]} of the original has {short[1]} "
+            f"and needs {short[2]}."
+        )
+
+
+def _crowds(case: Case, classes: Ids) -> Ints:
+    """For each released row, its copies, or else the people whom their pseudonyms show."""
+    if case.published_persons is None:
+        return np.bincount(classes)[classes]
+    crowds = distinct_counts(classes, case.published_persons)[classes]
+    if crowds.min() < case.k.min():
+        raise Rejected(
+            f"The group of released row {crowds.argmin() + 1} has the pseudonyms "
+            f"of only {crowds.min()} of the {case.k.min()} or more people that it needs."
+        )
+    return crowds
+
+
+def _seat_strictly(
+    case: Case, seating: Seating, copies: Ints, n_threads: int, progress: Progress | None
+) -> tuple[str | None, Seating]:
+    """Why nobody can seat everyone on a row with k `copies`, or else a seating that does."""
+    region = case.region
+    levels = np.unique(np.concatenate(region.each(np.unique(case.k))))
+    if (fewest := min(region.each(copies.min()))) < levels[0]:
+        row = region.first(region.rows, copies == fewest)
+        return (
+            f"The release is not strict: the quasi-identifiers of released row {row and row[0]} "
+            f"occur in {fewest} of its rows, and everyone needs {levels[0]} or more."
+        ), seating
+    if fewest >= levels[-1]:
+        return None, seating
+    # k becomes one more column, in which a row admits every k up to its number of copies.
+    people, rows = np.searchsorted(levels, case.k), np.searchsorted(levels, copies, "right") - 1
+    spans = np.c_[np.zeros_like(levels), np.arange(len(levels)) + 1].astype(np.int32)
+    enough = Condition(
+        people.astype(np.int32), rows.astype(np.int32), np.arange(len(levels) + 1), spans
+    )
+    seating = Seating(region, [*case.conditions, enough], case.keys, n_threads, progress)
+    if seating.unseated:
+        return (
+            "The release is not strict: the people cannot all have a row with as many identical "
+            f"copies as their k, since {seating.obstacle()}."
+        ), seating
+    return None, seating

@@ -1,0 +1,98 @@
+"""The share of a check that falls to one MPI rank, and what the ranks tell each other."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ...core.arrays import Flags, Ids, Ints
+from ...core.mpi import Comm, allgather_objects
+from .._table.column import example_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """Some people, who are in no other region, and at least the released rows that admit them.
+
+    Equal people are in one region, and a region has all the copies of a row or none. With no
+    communicator there is one region. Every rank must call each method.
+    """
+
+    comm: Comm | None
+    people: Ints  # their rows in the original, rising
+    rows: Ints  # their rows in the release, rising
+    is_shared: Flags  # for each of those, whether another region has it too
+
+    @classmethod
+    def whole(cls, n: int) -> Self:
+        numbers = np.arange(n)
+        return cls(None, numbers, numbers, np.zeros(n, bool))
+
+    def each(self, value: Any) -> list[Any]:
+        return allgather_objects(self.comm, value)
+
+    def first(self, numbers: Ints, are_found: Flags, *details: Any) -> tuple[Any, ...] | None:
+        """The lowest of all regions' `numbers` that is found, from 1, and its `details`."""
+        at = int(are_found.argmax())
+        own = (int(numbers[at]) + 1, *(each[at].item() for each in details))
+        return min(filter(None, self.each(own if are_found[at] else None)), default=None)
+
+    def _combined(self, collective: str, operation: str, values: Ints) -> Ints:
+        from mpi4py import MPI
+
+        combined = np.zeros(len(values), np.int64)
+        getattr(self.comm, collective)(values.astype(np.int64), combined, getattr(MPI, operation))
+        return combined
+
+    def total(self, values: Ints) -> Ints:
+        return self._combined("Allreduce", "SUM", values)
+
+    def least(self, values: Ints) -> Ints:
+        return self._combined("Allreduce", "MIN", values)
+
+    def any(self, flags: Flags) -> Flags:
+        """Their number is a multiple of 64."""
+        words = self._combined("Allreduce", "BOR", np.packbits(flags).view(np.int64))
+        return np.unpackbits(words.view(np.uint8)).view(bool)
+
+    def within(self, wanted: Ints, limits: Ints) -> Ints:
+        """As much as is `wanted`, where regions are served in turn until `limits` are reached."""
+        return np.clip(limits - self._combined("Scan", "SUM", wanted) + wanted, 0, wanted)
+
+
+class Border(NamedTuple):
+    """The distinct rows that admit people of several regions, which all number them alike."""
+
+    size: int
+    rows: Ints  # this region's
+    places: Ints  # their numbers among all, rising
+    is_empty: Flags  # for every distinct row of this region, whether it admits nobody anywhere
+
+    @classmethod
+    def of(cls, region: Region, row_ids: Ids, admits: Flags) -> "Border":
+        """`admits` says which distinct rows admit someone here."""
+        if region.comm is None:
+            return cls(0, *np.empty((2, 0), np.int64), ~admits)
+        firsts = example_rows(row_ids)
+        shared, is_empty = np.flatnonzero(region.is_shared[firsts]), ~admits
+        # A row's first copy names it. Regions say only which names they have, a bit for each.
+        shared = shared[np.argsort(firsts[shared])]
+        names = region.rows[firsts[shared]]
+        is_named = np.zeros(64 * (max(region.each(region.rows[-1])) // 64 + 1), bool)
+        is_named[names] = True
+        known = np.flatnonzero(region.any(is_named))
+        places, n_admitting = np.searchsorted(known, names), np.zeros(len(known), np.int64)
+        n_admitting[places] = admits[shared]
+        n_admitting = region.total(n_admitting)
+        is_empty[shared] = n_admitting[places] == 0
+        is_own, numbers = (
+            admits[shared] & (n_admitting[places] > 1),
+            np.cumsum(n_admitting > 1) - 1,
+        )
+        return cls(int((n_admitting > 1).sum()), shared[is_own], numbers[places[is_own]], is_empty)
+
+    def spread(self, values: Any, default: int = 0) -> Ints:
+        """One for each of all the border's rows, from one for each of `rows`."""
+        spread = np.full(self.size, default, np.int64)
+        spread[self.places] = values
+        return spread

@@ -1,0 +1,98 @@
+"""Read one of the two tables in pieces, and keep only codes and digests of it."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.arrays import Ints
+from ...core.mpi import Comm, merged_results
+from ...core.threads import map_on_threads
+from ...io.split import check_pieces
+from .._table.column import Column, compact, scrambled
+from .._table.dictionary import Coded, Dictionary, Listing
+from .._table.frames import Frame
+from .._table.mix import Sensitive
+
+
+class Source(NamedTuple):
+    """Pieces are numbered in the order of the rows, and none is empty."""
+
+    template: Frame  # like a piece, but perhaps without rows
+    mine: Sequence[int]  # the pieces that this rank reads
+    read: Callable[[int], tuple[Frame, Ints]]  # with the k of each row, if it is the original
+
+
+class Wanted(NamedTuple):
+    """Positions of columns, and those of the original that say how each is written."""
+
+    coded: list[tuple[int, int]]
+    kept: list[int]
+    sensitive: list[tuple[int, int]]
+
+
+class Piece(NamedTuple):
+    k: NDArray[np.integer]
+    coded: list[Coded]
+    keys: NDArray[np.uint64]  # of each row's kept cells
+    values: list[NDArray[np.uint64]]  # of the sensitive columns
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    pieces: dict[int, Piece]  # this rank's
+    offsets: Ints  # the number of each piece's first row, and of all rows
+    columns: list[Listing]  # those that are coded
+
+    @property
+    def n_rows(self) -> int:
+        return int(self.offsets[-1])
+
+    def numbers(self, piece: int) -> Ints:
+        return np.arange(*self.offsets[piece : piece + 2])
+
+
+def _digests(column: Column, salt: bytes) -> NDArray[np.uint64]:
+    """The salt is fresh, so nobody can prepare a release whose other texts have these digests."""
+    texts = (repr(text).encode() for text in column.texts)
+    hashed = b"".join(hashlib.blake2b(text, digest_size=8, salt=salt).digest() for text in texts)
+    return np.frombuffer(hashed, "<u8")[column.codes]
+
+
+def read_side(
+    source: Source, original: Frame, wanted: Wanted, salt: bytes, comm: Comm, n_threads: int
+) -> Side:
+    dictionaries, pieces = [Dictionary() for _ in wanted.coded], dict[int, Piece]()
+
+    def read(number: int) -> int | ValueError:
+        try:
+            frame, k = source.read(number)
+        except ValueError as error:
+            return error
+        coded = [
+            known.add(number, frame.any_column(at) if at in wanted.kept else frame.column(at))
+            for known, (at, _) in zip(dictionaries, wanted.coded, strict=True)
+        ]
+        kept, keys = {at: frame.any_column(at) for at in wanted.kept}, np.zeros(len(k), np.uint64)
+        for column in kept.values():
+            keys = scrambled(keys) ^ _digests(column, salt)
+        values = [
+            Sensitive(replace(kept[at], notation=original.notation_of(its))).digests()
+            for at, its in wanted.sensitive
+        ]
+        pieces[number] = Piece(compact(k), coded, keys, values)
+        return len(k)
+
+    own = zip(source.mine, map_on_threads(read, source.mine, n_threads), strict=True)
+    counts = merged_results(comm, dict(own))
+    check_pieces(counts.values())
+    offsets = np.cumsum([0, *counts.values()])
+    columns = [
+        known.whole(comm, source.template.names[at], original.notation_of(its), offsets)
+        for known, (at, its) in zip(dictionaries, wanted.coded, strict=True)
+        if offsets[-1]
+    ]
+    return Side(pieces, offsets, columns)

@@ -1,0 +1,67 @@
+"""Check a release in one process, which holds both tables."""
+
+import numpy as np
+
+from ...core.arrays import Ints
+from ...core.limits import require_memory
+from ...core.threads import map_on_threads
+from .._identifiers.cautions import cautions
+from .._models.exposure import Joined
+from .._table.column import Column, example_rows, row_ids
+from .._table.frames import Frame
+from .._table.mix import persons_of, read_mix
+from .columns import check_row_count
+from .groups import Shown
+from .judge import Case, Finding, judge
+from .question import Outcome, Question
+from .reading import Condition, Rejected, read_condition, read_kept, read_pseudonyms
+from .region import Region
+
+BYTES_PER_CELL = 32
+
+
+def judge_whole(question: Question, public: Frame, k: Ints) -> Outcome:
+    original, roles, places = question.original, question.roles, question.places
+    n, n_threads = original.n_rows, question.n_threads
+    require_memory(
+        BYTES_PER_CELL * n * len(public.names), "verifying", "check fewer columns, or use MPI ranks"
+    )
+
+    def read(at: int) -> tuple[Column, Condition]:
+        column, form = original.column(at), question.forms[at]
+        return column, read_condition(column, public.column(places[at]), form, question.marker)
+
+    try:
+        check_row_count(n, public.n_rows)
+        kept = map_on_threads(original.any_column, roles.kept, n_threads)
+        mix = read_mix(original, roles, kept, question.mix.l_diversity, question.mix.t_closeness)
+        columns, conditions = zip(*map_on_threads(read, roles.quasi, n_threads), strict=True)
+        others = map_on_threads(public.any_column, [places[at] for at in roles.kept], n_threads)
+        cells = {own.name: read_kept(own, other) for own, other in zip(kept, others, strict=True)}
+        keys = row_ids(cells.values(), 2 * n)
+        codes = {at: public.any_column(places[at]) for at in roles.pseudonyms}
+        links = [read_pseudonyms(original.any_column(at), codes[at], keys) for at in codes]
+    except Rejected as rejection:
+        return Outcome(Finding(str(rejection), np.zeros(n, np.int64)))
+    keys, shown = row_ids([keys, *links], 2 * n) if links else keys, []
+    for each in mix.sensitive:
+        rows = example_rows(each.column.codes)[cells[each.name][n:]]
+        shown.append(Shown(each.name, each.values[rows]))
+        if mix.t_closeness is not None:
+            distribution = each.points[rows], np.bincount(each.points), each.is_ordered
+            shown[-1] = Shown(*shown[-1][:2], *distribution)
+    persons = persons_of(codes[roles.person]) if roles.person in codes else None
+    keyed = keys if keys.any() else None
+    case = Case(Region.whole(n), list(conditions), mix.personal(k), keyed, shown, mix, persons)
+    finding = judge(case, question.demanded, n_threads, question.progress)
+    if finding.fault is not None:
+        return Outcome(finding)
+    assert finding.classes is not None
+    joined = list(Joined.among(list(codes.values()), finding.classes))
+    n_widened = [
+        int(np.count_nonzero(each.widths() > 1)) if each.is_exact(own) else n
+        for each, own in zip(conditions, columns, strict=True)
+    ]
+    notes = [*cautions(original, roles, columns, kept, n_widened)]
+    notes += [each.warning() for each in joined]
+    return question.passed(finding, int(finding.candidates.min()), mix, case.k, notes, bool(joined))

@@ -1,0 +1,141 @@
+"""Run under mpiexec: ranks that each hold a region reach the verdict of one process."""
+
+import os
+import sys
+import warnings
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+from mpi4py import MPI
+
+from bmatch.anonymity import Bands, CellError, anonymize, anonymize_file, verify, verify_file
+from bmatch.anonymity._verify import sharded
+from bmatch.io import split
+from tests.anonymity.long_runs import use_small_parts
+
+world = MPI.COMM_WORLD
+os.chdir(sys.argv[1])
+warnings.simplefilter("ignore")
+rng = np.random.default_rng(world.size)
+N_CASES = int(os.environ.get("N_CASES", 60))
+# Which of several people or rows at fault a reason names may differ.
+OPEN_REASONS = ("No random assignment", "The people cannot be assigned")
+
+
+def check(table, released, k, **options):
+    options["n_threads"] = 1
+    expected = verify(table, released, k, **options)
+    found = verify(table, released, k, comm=world, **options)
+    for name in ("ok", "model", "disclosed", "guarantee"):
+        assert getattr(found, name) == getattr(expected, name), (found, expected)
+    assert found.candidates.tolist() == expected.candidates.tolist()
+    assert found.reason == expected.reason or found.reason.startswith(OPEN_REASONS)
+    return expected.model
+
+
+def masked_at_random(n):
+    people = rng.integers(rng.integers(2, 5), size=(n, 4)).astype(str)
+    rows = people.copy()
+    rows[:, :3][rng.random((n, 3)) < rng.uniform(0.1, 0.9)] = "*"
+    if rng.random() < 0.2:
+        rows[rng.integers(n)] = rows[rng.integers(n)]
+    return people, rng.permutation(rows)
+
+
+def ring(n, width):
+    """Row i admits people i to i + width - 1, so every path and cycle crosses all the borders."""
+    order = rng.permutation(n) if rng.random() < 0.5 else np.arange(n)
+    names = np.array([f"v{at:03}" for at in order])
+    rows = ["{" + "|".join(sorted(np.roll(names, -at)[:width])) + "}" for at in range(n)]
+    return names[:, None], np.array(rows, object)[:, None]
+
+
+models = Counter()
+for _ in range(N_CASES):
+    people, rows = masked_at_random(n := int(rng.integers(1, 90)))
+    k = rng.integers(1, rng.integers(2, 6), n) if rng.random() < 0.5 else int(rng.integers(1, 6))
+    models[check(people, rows, k, keep=[3], model=rng.choice([None, "probabilistic"]))] += 1
+for width in (2, 3, 4):
+    people, rows = ring(40, width)
+    assert check(people, rows, width) == "probabilistic"
+    assert check(people, rows, width + 1) is None
+    # Cut open, the ring leaves everyone fewer rows, which only a path around it can show.
+    rows[7] = rows[8]
+    assert check(people, rows, width) is None
+
+table, k = rng.integers(6, size=(200, 5)), rng.integers(2, 6, 200)
+for options in (
+    {},
+    {"model": "candidates"},
+    {"strict": True},
+    {"generalize": {0: "range", 1: "set", 2: Bands(2)}},
+    {"l_diversity": 2, "t_closeness": 0.3},
+):
+    released = anonymize(table, k, keep=[4], random_state=0, n_threads=1, **options).table
+    models[check(table, released, k, keep=[4], **options)] += 1
+    check(table, released, k + (np.arange(200) == 77), keep=[4], model="probabilistic")
+    check(table, released, k, keep=[4], l_diversity=3)
+    check(table, released, k, keep=[4], t_closeness=0.2)
+    check(table.astype(str), released.astype(str), 2, keep=[4], strict=True)
+assert len(models) == 4, models
+check(table[:9] * 0, table[:9] * 0, 9)
+check(table, released[1:], k)
+check(table, np.where(np.arange(200)[:, None] == 150, "x", released), k)
+
+# Each rank passes its own rows, of which some have none.
+own, others = (
+    slice(*edges[world.rank : world.rank + 2])
+    for edges in ([0, 0, 130, 200][-world.size - 1 :], [0, 200, 200, 200])
+)
+own = slice(0, 130) if world.size == 2 and world.rank == 0 else own
+for options in ({"keep": [4]}, {"quasi": [0, 1, 2, 3], "person": 4}):
+    cells = released[:, : 4 + ("keep" in options)]
+    expected = verify(table, cells, k, **options)
+    mine = verify(table[own], cells[others], k[own], comm=world, shard=True, **options)
+    assert (mine.reason, mine.candidates.tolist()) == (
+        expected.reason,
+        expected.candidates[own].tolist(),
+    )
+with pytest.raises(CellError, match="row 150, column 0"):
+    verify(np.where(np.arange(200)[:, None] == 150, "*", table), released, k, comm=world)
+with pytest.raises(ValueError, match="ranks 0 and 1 pass different"):
+    verify(table, released, k, marker="?*"[: 1 + world.rank], comm=world)
+
+# From files, no rank reads or holds all rows.
+use_small_parts(patch := pytest.MonkeyPatch())
+policy = {"version": 1, "k": 3, "columns": {"e": {"role": "keep"}}}
+frame = pd.DataFrame(rng.integers(5, size=(600, 5)), columns=list("abcde"))
+frame["e"] = "=" + frame["e"].astype(str)
+if world.rank == 0:
+    frame.to_csv("in.csv", index=False, sep=";")
+    frame.to_parquet("in.parquet")
+    for name in ("out.csv", "out.parquet", "out.xlsx"):
+        anonymize_file("in.csv", name, policy, n_threads=1)
+    public = pd.read_parquet("out.parquet")
+    public.assign(e=public["e"].mask(public.index == 9, "other")).to_parquet("forged.parquet")
+    public.assign(secret=1).to_parquet("wider.parquet")
+    public.to_csv("saved.csv", index=False)
+world.Barrier()
+read, judge, n_read, n_held = split.SplitText.read, sharded.judge, [], []
+patch.setattr(split.SplitText, "read", lambda *a: n_read.append(len(read(*a).table)) or read(*a))
+patch.setattr(sharded, "judge", lambda case, *a: n_held.append(len(case.k)) or judge(case, *a))
+assert verify_file("in.csv", "out.csv", policy, comm=world)
+assert (world.allreduce(sum(n_read)), world.allreduce(n_held[0])) == (1200, 600)
+assert max(sum(n_read) / 1200, n_held[0] / 600) < 1.4 / world.size
+for source, release, rules in [
+    ("in.csv", "out.csv", policy),
+    ("in.parquet", "out.parquet", policy),
+    ("in.csv", "out.xlsx", policy),
+    ("in.csv", "saved.csv", policy),
+    ("in.csv", "wider.parquet", policy),
+    ("in.csv", "out.csv", policy | {"k": 4}),
+    ("in.csv", "out.csv", policy | {"columns": {}}),
+]:
+    expected = verify_file(source, release, rules).summary
+    assert verify_file(source, release, rules, comm=world).summary == expected
+assert not verify_file("in.csv", "forged.parquet", policy, comm=world)
+
+if world.allreduce(1) and world.rank == 0:
+    print("same")
