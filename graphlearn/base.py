@@ -44,10 +44,11 @@ PARAMETERS = """
         The power of metric="minkowski".
     metric_params : dict, optional
         Further arguments of the metric.
-    neighbors : estimator, optional
-        The search to use in place of the exact one: an estimator with `kneighbors`, or a
-        transformer such as `pynndescent.PyNNDescentTransformer`. It is cloned, and its
-        `n_neighbors` is set.
+    neighbors : "approximate", faiss index or estimator, optional
+        The search to use in place of the exact one. "approximate" is faiss's HNSW, from the `ann`
+        extra. An empty faiss index is copied, trained and filled; a filled one must hold the rows
+        of X. An estimator has `kneighbors`, or is a transformer such as
+        `pynndescent.PyNNDescentTransformer`; it is cloned, and its `n_neighbors` is set.
     n_candidates : int, optional
         How many nearest neighbours of each sample the solver chooses from; 3 b by default, and
         never fewer than max(b, 10). Samples that are left short get more.
@@ -66,6 +67,9 @@ PARAMETERS = """
         By default, as many as the process may use.
     progress : callable, optional
         Called as `progress(stage, done, total)`.
+    equal_rows : bool, default=False
+        Whether the output has exactly b entries a row, beside the diagonal: those of `kneighbors`.
+        It is then no longer symmetric. scanpy reads such a matrix much faster.
 
     Attributes
     ----------
@@ -84,6 +88,17 @@ PARAMETERS = """
 """
 
 
+class _Parameters(dict[str, Any]):
+    """scanpy looks up "n_neighbors" here. As a real key, it would reach the constructor too."""
+
+    def __missing__(self, key: str) -> int:
+        if key != "n_neighbors":
+            raise KeyError(key)
+        if self["mode"] != "distance":
+            raise KeyError("n_neighbors is known for a graph of distances; set mode='distance'")
+        return int(np.min(self["b"]))
+
+
 class DegreeConstrainedGraph(
     ClassNamePrefixFeaturesOutMixin,
     TransformerMixin,
@@ -92,6 +107,8 @@ class DegreeConstrainedGraph(
     auto_wrap_output_keys=None,  # type: ignore[call-arg]
 ):
     """A symmetric neighbour graph whose edges a solver picks from each sample's nearest."""
+
+    equal_rows = False  # for pickles that are older than this parameter
 
     def __init__(
         self,
@@ -110,6 +127,7 @@ class DegreeConstrainedGraph(
         connect: bool = False,
         n_threads: int | None = None,
         progress: Progress | None = None,
+        equal_rows: bool = False,
     ):
         self.b = b
         self.metric = metric
@@ -125,6 +143,7 @@ class DegreeConstrainedGraph(
         self.connect = connect
         self.n_threads = n_threads
         self.progress = progress
+        self.equal_rows = equal_rows
 
     @abstractmethod
     def _solve(self, graph: Graph, b: ArrayLike, **options: Any) -> Subgraph:
@@ -176,6 +195,65 @@ class DegreeConstrainedGraph(
         check_is_fitted(self)
         return self._matrix(self.mode, self._stores_diagonal(), self._validate(X, reset=False))
 
+    def kneighbors(
+        self, X: Any = None, n_neighbors: int | None = None, return_distance: bool = True
+    ) -> Any:
+        """Each point's neighbours in the graph, as two tables such as UMAP takes.
+
+        A sample with more edges keeps its shortest. One with fewer gets its nearest other samples
+        as well. A point that is no copy of a sample gets its nearest samples.
+
+        Parameters
+        ----------
+        X : array or sparse matrix of shape (n_queries, n_features), optional
+            A fitted sample among these is its own first neighbour, as in `NearestNeighbors`.
+            Without X, the queries are the fitted samples, and none lists itself.
+        n_neighbors : int, optional
+            By default b, or the median b.
+        return_distance : bool, default=True
+
+        Returns
+        -------
+        distances : array of shape (n_queries, n_neighbors)
+            In rising order. Left out unless `return_distance`.
+        indices : array of shape (n_queries, n_neighbors)
+
+        Examples
+        --------
+        >>> from bmatch.graphlearn import BMatchingGraph
+        >>> BMatchingGraph(1).fit([[0], [2], [3], [5]]).kneighbors(return_distance=False).ravel()
+        array([1, 0, 3, 2])
+        """
+        check_is_fitted(self)
+        k = self._typical_b if n_neighbors is None else check_integer("n_neighbors", n_neighbors, 1)
+        if k > (most := self.n_samples_fit_ - (X is None)):
+            raise ValueError(f"n_neighbors is {k}, but there are only {most} samples to list")
+        queries = None if X is None else self._validate(X, reset=False)
+        rows, _, own = self._edges(queries, X is not None, k)
+        rows = self._equalised(rows, own, k)
+        indices = rows.indices.reshape(-1, k).astype(np.intp)
+        return (rows.weights.reshape(-1, k), indices) if return_distance else indices
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The parameters, as in scikit-learn. Looking up "n_neighbors" gives the least b.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            Whether to include those of `neighbors`.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> from bmatch.graphlearn import BEdgeCoverGraph
+        >>> BEdgeCoverGraph(15).get_params()["n_neighbors"]
+        15
+        """
+        return _Parameters(super().get_params(deep))
+
     def __call__(self, X: Any, Y: Any) -> Any:
         """The n_X x n_Y weights, so that a builder can be the `kernel` of `LabelSpreading`.
 
@@ -195,8 +273,9 @@ class DegreeConstrainedGraph(
             check_integer("n_candidates", self.n_candidates, 1)
         if self.include_self not in (True, False, "auto"):
             raise ValueError(f"include_self must be a bool or 'auto', not {self.include_self!r}")
-        if self.connect not in (True, False):
-            raise ValueError(f"connect must be True or False, not {self.connect!r}")
+        for name in ("connect", "equal_rows"):
+            if getattr(self, name) not in (True, False):
+                raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}")
         # The solver names a wrong method now, not after the search.
         self._solve(Graph.from_edges([0], [1]), 0, n_threads=1)
 
@@ -243,23 +322,44 @@ class DegreeConstrainedGraph(
     def _matrix(self, mode: str, diagonal: bool, queries: Any = None) -> Any:
         """The output for validated queries, or for the fitted samples."""
         threads = resolve_threads(self.n_threads)
-        n = self.n_samples_fit_
-        rows, scales = Rows.from_graph(self.graph_), self._gaussian.scales
-        if queries is None or self._is_fitted_data(queries):
-            rows = rows.prepend(np.arange(n), 0.0) if diagonal else rows
-        else:
-            new_rows, new_scales, twins = self._new_rows(queries, self._typical_b + diagonal)
-            copies = np.flatnonzero(twins >= 0)
-            rows = rows.take(twins[copies])
-            rows = rows.prepend(twins[copies], 0.0) if diagonal else rows
-            rows = new_rows.replace_rows(copies, rows)
-            scales = np.where(twins >= 0, scales[twins], new_scales)
+        n, k = self.n_samples_fit_, self._typical_b + diagonal
+        rows, scales, own = self._edges(queries, diagonal, k)
+        if self.equal_rows:
+            rows = self._equalised(rows, own, k)
         if mode == "distance":
             # Estimators that take a precomputed graph want each row sorted by distance.
-            return rows.nearest(n, threads).to_scipy(n)
+            return (rows if self.equal_rows else rows.nearest(n, threads)).to_scipy(n)
         matrix = self._weigh(rows, scales, mode).to_scipy(n)
         matrix.sort_indices()
         return matrix
+
+    def _edges(self, queries: Any, diagonal: bool, k: int) -> tuple[Rows, Floats, Ints]:
+        """For each query, or fitted sample: its edges, its scale, and the sample it is or -1."""
+        rows, scales = Rows.from_graph(self.graph_), self._gaussian.scales
+        if queries is None or self._is_fitted_data(queries):
+            own = np.arange(self.n_samples_fit_)
+            return rows.prepend(own, 0.0) if diagonal else rows, scales, own
+        new_rows, new_scales, own = self._new_rows(queries, k)
+        copies = np.flatnonzero(own >= 0)
+        rows = rows.take(own[copies])
+        rows = rows.prepend(own[copies], 0.0) if diagonal else rows
+        return new_rows.replace_rows(copies, rows), np.where(own >= 0, scales[own], new_scales), own
+
+    def _equalised(self, rows: Rows, own: Ints, k: int) -> Rows:
+        """The rows of `_edges`, cut or filled to k entries each, nearest first."""
+        threads = resolve_threads(self.n_threads)
+        if len(short := np.flatnonzero((rows.sizes < k) & (own >= 0))):
+            spare = self._search.around_samples(own[short], k, threads)
+            rows = rows.replace_rows(short, rows.take(short).topped_up(spare, k))
+        for point in np.flatnonzero(rows.sizes < k)[:1]:
+            raise ValueError(
+                f"only {rows.sizes[point]} neighbours of point {point} are known, not {k}; ask for "
+                "fewer, or supply more distances"
+            )
+        # A sample comes before its copies, which are as near.
+        keys = np.where(rows.indices == np.repeat(own, rows.sizes), -1.0, rows.weights)
+        rows = Rows(rows.indptr, rows.indices, keys).nearest(k, threads)
+        return Rows(rows.indptr, rows.indices, np.maximum(rows.weights, 0))
 
     def _new_rows(self, queries: Any, k: int) -> tuple[Rows, Floats, Ints]:
         """For each query: its k nearest samples, its scale, and the sample it copies or -1."""

@@ -28,7 +28,10 @@ def find_candidates(
     found = search.among_samples(k, n_threads, progress)
     if search.metric != "precomputed":
         found = _spread_duplicates(search, found, k)
-    graph = found.to_graph()
+    # These are the two steps of `to_graph`; taken apart, the first lists are freed between them.
+    found = found.transposed()
+    graph = found.both_ways()
+    del found
     # The few who want many more are searched apart, so that the others do not pay for them.
     while len(greedy := np.flatnonzero(wanted > k)):
         k = min(max(2 * k, int(wanted[greedy].min())), int(wanted.max()))

@@ -19,6 +19,9 @@ from ._dense_search import Nearest
 
 TILE = 512
 
+# These order neighbours as the squared distance does; the cosine, between unit rows.
+SQUARED_METRICS = ("euclidean", "l2", "sqeuclidean", "cosine")
+
 _LARGEST_VALUE = 1e140  # squares of larger values could overflow
 
 
@@ -29,8 +32,13 @@ def can_square(X: Any) -> bool:
 
 def suits(X: Any, metric: Any) -> bool:
     """Whether `all_nearest` can search X."""
-    known = metric in ("euclidean", "l2", "sqeuclidean", "cosine")
-    return known and not sp.issparse(X) and can_square(X)
+    return metric in SQUARED_METRICS and not sp.issparse(X) and can_square(X)
+
+
+def inverse_norms(X: Any) -> Floats:
+    """The factor that makes each row a unit vector, or 0 for a row whose squares are all zero."""
+    norms = np.sqrt(np.einsum("ij,ij->i", X, X, dtype=np.float64))
+    return np.divide(1, norms, out=norms, where=norms > 0)
 
 
 def from_squared(squared: Floats, metric: str) -> Floats:
@@ -52,11 +60,11 @@ def all_nearest(
 ) -> tuple[Ids, Floats]:
     """The k < n nearest other rows of each row and the distances to them, unsorted."""
     X = np.ascontiguousarray(X, dtype=np.float64)
-    norms = np.einsum("ij,ij->i", X, X)
     if metric == "cosine":
         # Giving a zero row the norm 1 as well puts it at distance 1 from all, as scikit-learn does.
-        X = X / np.sqrt(np.where(norms > 0, norms, 1))[:, None]
-        norms = np.ones(len(X))
+        X, norms = X * inverse_norms(X)[:, None], np.ones(len(X))
+    else:
+        norms = np.einsum("ij,ij->i", X, X)
     nearest = Nearest(X, norms, k)
     starts = range(0, len(X), TILE)
     locks = {start: threading.Lock() for start in starts}

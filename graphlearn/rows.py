@@ -12,7 +12,7 @@ from sklearn import get_config
 
 from ..core import _arcs
 from ..core.arrays import Floats, Ids, Ints
-from ..core.graph import Graph, trusted_graph
+from ..core.graph import Graph, arc_tails, trusted_graph
 from . import _rows
 
 
@@ -89,6 +89,15 @@ class Rows:
             *_rows.nearest_first(self.indptr, self.indices, self.weights, k, without, n_threads)
         )
 
+    def topped_up(self, spare: Rows, k: int) -> Rows:
+        """Each row, and then those entries of its row in `spare` that are new to it, up to k."""
+        both = Rows.stack([self, spare]).take(np.arange(2 * len(self)).reshape(2, -1).T.ravel())
+        owners = arc_tails(both.indptr[::2]).astype(np.int64)
+        new = np.sort(np.unique(owners << 32 | both.indices, return_index=True)[1])
+        kept = new[np.arange(len(new)) - np.searchsorted(owners[new], owners[new]) < k]
+        sizes = np.bincount(owners[kept], minlength=len(self))
+        return Rows(_offsets(sizes), both.indices[kept], both.weights[kept])
+
     def to_scipy(self, n_columns: int) -> Any:
         """A copy as the kind of sparse matrix that scikit-learn is set to return."""
         arrays = get_config().get("sparse_interface") == "sparray"
@@ -97,14 +106,23 @@ class Rows:
             (self.weights.copy(), self.indices.copy(), indptr), shape=(len(self), n_columns)
         )
 
+    def transposed(self) -> Rows:
+        """The transpose of a square matrix, with each row in rising order of column."""
+        indptr = self.indptr.astype(sp.get_index_dtype(maxval=len(self.indices)))
+        columns = sp.csr_array((self.weights, self.indices, indptr), (len(self),) * 2).tocsc()
+        columns.sum_duplicates()
+        return Rows.from_scipy(columns.T)
+
+    def both_ways(self) -> Graph:
+        """`to_graph` for rows that are in rising order of column already."""
+        return _merge(self, self.transposed())
+
     def to_graph(self) -> Graph:
         """The graph of the entries in either direction, at the smaller of their two distances.
 
         Two transpositions sort the rows, with half the memory that `Graph.from_scipy` would take.
         """
-        incoming = self.to_scipy(len(self)).tocsc()
-        incoming.sum_duplicates()
-        return _merge(Rows.from_scipy(incoming.T), Rows.from_scipy(incoming))
+        return self.transposed().both_ways()
 
 
 def _offsets(sizes: Ints) -> Ints:

@@ -1,4 +1,4 @@
-"""Neighbour searches behind one interface: exact, precomputed, or an estimator of the user's."""
+"""The interface of neighbour searches, and three: exact, precomputed, or the user's estimator."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -47,15 +47,20 @@ def in_chunks(
     k: int,
     n_threads: int,
     progress: Progress | None,
+    order: Ints | None = None,
 ) -> Rows:
-    """Share the queries among threads; `query(chunk)` gives k indices and k distances a row."""
+    """Share the queries among threads; `query(chunk)` gives k indices and k distances a row.
+
+    They are asked in `order`, if that is given; the answers keep the order of `queries`.
+    """
     n = queries.shape[0]
     indices, distances = np.empty((n, k), np.int32), np.empty((n, k))
 
     def answer(start: int) -> int:
-        rows = slice(start, start + CHUNK_QUERIES)
+        end = min(start + CHUNK_QUERIES, n)
+        rows = slice(start, end) if order is None else order[start:end]
         indices[rows], distances[rows] = query(queries[rows])
-        return min(rows.stop, n)
+        return end
 
     starts = range(0, n, CHUNK_QUERIES)
     with dense_search.thread_pools().limit(limits=1, user_api="blas"):
@@ -202,8 +207,9 @@ class PluggedSearch(Search):
             hasattr(estimator, "kneighbors") or hasattr(estimator, "transform")
         ):
             raise TypeError(
-                "neighbors must be an estimator with a kneighbors method, or a transformer that "
-                f"returns a sparse matrix of distances, not {estimator!r}"
+                "neighbors must be an estimator with a kneighbors method, a transformer that "
+                "returns a sparse matrix of distances, a faiss index or 'approximate', not "
+                f"{estimator!r}"
             )
         self.estimator = clone(estimator)
         settings = self.estimator.get_params()

@@ -2,6 +2,7 @@ from ...core.arrays import Floats, Ids, Ints
 from ...core.progress import Progress
 
 LARGEST_LEAF: int
+MOST_FEATURES: int
 
 class Leaves:
     def __init__(self, X: Floats, order: Ints, starts: Ints, ends: Ints, lesser: Ints): ...

@@ -1,18 +1,19 @@
 """The nearest neighbours of all points of a k-d tree, found a leaf at a time.
 
 The points of a leaf want nearly the same nodes, so they walk the tree together: a node is loaded
-once for all of them, and its distances to them are one vector loop.
+once for all of them, and its distances to them are one vector loop. The points of another
+leaf are screened in single precision, and only those that pass are measured.
 """
 
 import numpy as np
 
 cimport cython
 from cython.parallel cimport prange
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ...core._order cimport Item, before, new_items, sift_down
-from ...core._platform cimport thread_id
+from ...core._platform cimport thread_id, trailing_zeros
 from ...core._watch cimport Watch
 
 
@@ -21,20 +22,24 @@ cdef extern from "_panels.h" nogil:
         PANEL "BM_PANEL"
 
     ctypedef struct Loops "bm_panel_loops":
-        uint64_t (*to_point)(
-            const double*, int64_t, int64_t, const double*, double, double*
-        ) noexcept nogil
+        uint64_t (*screen)(const float*, int64_t, const float*, float) noexcept nogil
         uint64_t (*to_box)(
-            const double*, int64_t, int64_t, const double*, const double*, const double*, double*
+            const double*, int64_t, const double*, const double*, const double*, double*
         ) noexcept nogil
 
     const Loops* choose_loops "bm_choose_panel_loops"()
-    int lowest_bit "__builtin_ctzll"(uint64_t bits)
 
 cdef enum:
-    MOST = 64  # points in a leaf: each has one bit of a mask
+    WIDEST = 15  # features; beyond, a tree prunes too little to beat products of matrices
 
-LARGEST_LEAF = MOST
+LARGEST_LEAF = PANEL
+MOST_FEATURES = WIDEST
+
+# With |p| <= 1, the float sum |p|^2 - 2 p.q is off by less than (WIDEST + 4) 2^-24 (1 + 2 |q|), and
+# a limit that it could reach by 2^-24 (1 + 2 |q|). This share of 1 + |q|^2 is twice their total.
+cdef double SCREEN_ERROR = 80 * 2.0 ** -24
+cdef double LEAST_RADIUS = 1e-140  # the square of its inverse is still finite
+cdef double FARTHEST_SCREENED = 1e30  # |q|^2, far from the overflow of floats
 
 
 # The points of one leaf on their walk. Point i has the heap `heaps + i * k`, with its farthest
@@ -42,7 +47,8 @@ LARGEST_LEAF = MOST
 cdef struct Walkers:
     int64_t leaf
     Item* heaps
-    double limits[MOST]
+    double limits[PANEL]
+    double panel[WIDEST * PANEL]
 
 
 @cython.final
@@ -50,44 +56,50 @@ cdef class Leaves:
     """A binary tree whose node v holds the points `order[starts[v]:ends[v]]`.
 
     Its children are `lesser[v]` and the next node, which come after v; a leaf has -1 there.
+
+    A leaf's panel holds its points in the leaf's own frame, in which they lie in the unit ball,
+    and then their squared norms. So floats suffice, whatever the scale and the offset of the data.
     """
 
     cdef const int64_t[::1] order, starts, ends, lesser
-    cdef const double[:, ::1] X
-    cdef int64_t[::1] first_panel, least_id
-    cdef double[:, :, ::1] panels
-    cdef double[:, ::1] low, high
+    cdef const double[:, ::1] points  # in `order`
+    cdef int64_t[::1] panel_of, least_id
+    cdef float[:, :, ::1] panels
+    cdef double[:, ::1] low, high, middle
+    cdef double[::1] scale  # of a leaf's frame, whose origin is `middle`
     cdef const Loops* loops
     cdef int64_t k, n_features
 
     def __init__(self, X, order, starts, ends, lesser):
         cdef int64_t v
-        self.X, self.order, self.starts, self.ends, self.lesser = X, order, starts, ends, lesser
+        self.order, self.starts, self.ends, self.lesser = order, starts, ends, lesser
+        self.points = X[order]
         self.n_features = X.shape[1]
         self.loops = choose_loops()
-        counts = np.where(lesser < 0, (ends - starts + PANEL - 1) // PANEL, 0)
-        self.first_panel = np.append(0, np.cumsum(counts))
-        # Lanes without a point are infinitely far from everything.
-        self.panels = np.full((counts.sum(), self.n_features, PANEL), np.inf)
+        self.panel_of = np.cumsum(lesser < 0) - 1
+        self.panels = np.zeros((np.count_nonzero(lesser < 0), X.shape[1] + 1, PANEL), np.float32)
         self.low = np.full((len(starts), self.n_features), np.inf)
         self.high = np.full((len(starts), self.n_features), -np.inf)
         self.least_id = np.full(len(starts), len(X), np.int64)
         for v in range(len(starts) - 1, -1, -1):
             if self.lesser[v] < 0:
-                self.fill_leaf(v)
+                self.enclose_points(v)
             else:
                 self.enclose(v, self.lesser[v])
                 self.enclose(v, self.lesser[v] + 1)
+        self.middle = np.add(self.low, self.high) / 2
+        self.scale = np.empty(len(starts))
+        for v in range(len(starts)):
+            if self.lesser[v] < 0:
+                self.fill_panel(v)
 
-    cdef void fill_leaf(self, int64_t v) noexcept nogil:
-        cdef int64_t i, f, u
-        for i in range(self.ends[v] - self.starts[v]):
-            u = self.order[self.starts[v] + i]
-            self.least_id[v] = min(self.least_id[v], u)
+    cdef void enclose_points(self, int64_t v) noexcept nogil:
+        cdef int64_t at, f
+        for at in range(self.starts[v], self.ends[v]):
+            self.least_id[v] = min(self.least_id[v], self.order[at])
             for f in range(self.n_features):
-                self.panels[self.first_panel[v] + i // PANEL, f, i % PANEL] = self.X[u, f]
-                self.low[v, f] = min(self.low[v, f], self.X[u, f])
-                self.high[v, f] = max(self.high[v, f], self.X[u, f])
+                self.low[v, f] = min(self.low[v, f], self.points[at, f])
+                self.high[v, f] = max(self.high[v, f], self.points[at, f])
 
     cdef void enclose(self, int64_t v, int64_t child) noexcept nogil:
         cdef int64_t f
@@ -96,28 +108,47 @@ cdef class Leaves:
             self.low[v, f] = min(self.low[v, f], self.low[child, f])
             self.high[v, f] = max(self.high[v, f], self.high[child, f])
 
+    cdef void fill_panel(self, int64_t v) noexcept nogil:
+        cdef int64_t i, f, start = self.starts[v]
+        cdef double x, norm, farthest = 0
+        for i in range(start, self.ends[v]):
+            farthest = max(farthest, self.squared(&self.points[i, 0], &self.middle[v, 0]))
+        self.scale[v] = 1 / max(sqrt(farthest), LEAST_RADIUS)
+        for i in range(self.ends[v] - start):
+            norm = 0
+            for f in range(self.n_features):
+                x = (self.points[start + i, f] - self.middle[v, f]) * self.scale[v]
+                self.panels[self.panel_of[v], f, i] = <float>x
+                norm += x * x
+            self.panels[self.panel_of[v], self.n_features, i] = <float>norm
+
+    cdef inline double squared(self, const double* a, const double* b) noexcept nogil:
+        cdef int64_t f
+        cdef double total = 0
+        for f in range(self.n_features):
+            total += (a[f] - b[f]) * (a[f] - b[f])
+        return total
+
     cdef inline Item nearness(self, int64_t leaf, int64_t v) noexcept nogil:
         """Orders nodes by the distance from the middle of a leaf, and then by their first point."""
         cdef int64_t f
         cdef double middle, step, total = 0
         for f in range(self.n_features):
-            middle = 0.5 * (self.low[leaf, f] + self.high[leaf, f])
+            middle = self.middle[leaf, f]
             step = max(self.low[v, f] - middle, middle - self.high[v, f], 0.0)
             total += step * step
         return Item(-total, self.least_id[v])
 
     cdef void walk(self, Walkers* walkers, int64_t v) noexcept nogil:
         """Offer the points of node v to every walker that one of them could come before."""
-        cdef double gaps[MOST]
+        cdef double gaps[PANEL]
         cdef int64_t i, child = self.lesser[v], leaf = walkers.leaf
         cdef bint greater_first
         cdef uint64_t near = self.loops.to_box(
-            &self.panels[self.first_panel[leaf], 0, 0],
-            self.first_panel[leaf + 1] - self.first_panel[leaf],
-            self.n_features, &self.low[v, 0], &self.high[v, 0], walkers.limits, gaps,
+            walkers.panel, self.n_features, &self.low[v, 0], &self.high[v, 0], walkers.limits, gaps
         )
         while near:
-            i = lowest_bit(near)
+            i = trailing_zeros(near)
             near &= near - 1
             # Without the test of ids, each of many copies of a point would visit all the others.
             if gaps[i] == walkers.limits[i] and self.least_id[v] > -walkers.heaps[i * self.k].id:
@@ -130,23 +161,37 @@ cdef class Leaves:
             self.walk(walkers, child + 1 - greater_first)
             return
 
-    cdef inline void offer(self, Walkers* walkers, int64_t i, int64_t v) noexcept nogil:
-        cdef double distances[MOST]
-        cdef int64_t j, other, own = self.order[self.starts[walkers.leaf] + i]
-        cdef Item* heap = walkers.heaps + i * self.k
-        cdef uint64_t near = self.loops.to_point(
-            &self.panels[self.first_panel[v], 0, 0], self.first_panel[v + 1] - self.first_panel[v],
-            self.n_features, &self.X[own, 0], walkers.limits[i], distances,
+    cdef inline uint64_t screen(self, const double* point, double limit, int64_t v) noexcept nogil:
+        """The points of leaf v that may be within the squared distance `limit` of `point`."""
+        cdef float factors[WIDEST]
+        cdef const double* middle = &self.middle[v, 0]
+        cdef double x, norm = 0, scale = self.scale[v]
+        cdef uint64_t present = ~<uint64_t>0 >> (PANEL - (self.ends[v] - self.starts[v]))
+        cdef int64_t f
+        for f in range(self.n_features):
+            x = (point[f] - middle[f]) * scale
+            factors[f] = <float>(-2 * x)
+            norm += x * x
+        if norm > FARTHEST_SCREENED:
+            return present
+        limit = limit * scale * scale - norm + SCREEN_ERROR * (1 + norm)
+        return present & self.loops.screen(
+            &self.panels[self.panel_of[v], 0, 0], self.n_features, factors, <float>limit
         )
+
+    cdef inline void offer(self, Walkers* walkers, int64_t i, int64_t v) noexcept nogil:
+        cdef int64_t at, own = self.starts[walkers.leaf] + i
+        cdef const double* point = &self.points[own, 0]
+        cdef Item* heap = walkers.heaps + i * self.k
+        cdef Item item
+        cdef uint64_t near = self.screen(point, walkers.limits[i], v)
         while near:
-            j = lowest_bit(near)
+            at = self.starts[v] + trailing_zeros(near)
             near &= near - 1
-            if distances[j] == INFINITY:
-                break
-            other = self.order[self.starts[v] + j]
-            if other != own and before(heap[0], Item(distances[j], -other)):
-                sift_down(heap, self.k, 0, Item(distances[j], -other))
-        walkers.limits[i] = heap[0].key
+            item = Item(self.squared(point, &self.points[at, 0]), -self.order[at])
+            if at != own and before(heap[0], item):
+                sift_down(heap, self.k, 0, item)
+                walkers.limits[i] = heap[0].key
 
     cdef void search_leaf(
         self, int64_t leaf, Item* heaps, int32_t[:, ::1] indices, double[:, ::1] distances
@@ -154,8 +199,12 @@ cdef class Leaves:
         cdef Walkers walkers
         cdef int64_t i, j, u, size = self.ends[leaf] - self.starts[leaf]
         walkers.leaf, walkers.heaps = leaf, heaps
-        for i in range(MOST):
+        for i in range(PANEL):
+            # A lane without a point repeats the last, under a limit that no box is within.
             walkers.limits[i] = INFINITY if i < size else -1
+            u = self.starts[leaf] + min(i, size - 1)
+            for j in range(self.n_features):
+                walkers.panel[j * PANEL + i] = self.points[u, j]
         for j in range(size * self.k):
             heaps[j] = Item(INFINITY, 1)
         self.walk(&walkers, 0)
@@ -170,9 +219,9 @@ cdef class Leaves:
 
         Ties go to the smaller index. No squared distance may overflow.
         """
-        cdef int64_t i, n = self.X.shape[0]
+        cdef int64_t i, n = self.points.shape[0]
         cdef const int64_t[::1] leaves = np.flatnonzero(np.asarray(self.lesser) < 0)
-        cdef Item[:, ::1] heaps = new_items((n_threads, MOST * k))
+        cdef Item[:, ::1] heaps = new_items((n_threads, PANEL * k))
         cdef Watch watch = Watch(progress, "searching", leaves.shape[0])
         indices_array, distances_array = np.empty((n, k), np.int32), np.empty((n, k))
         cdef int32_t[:, ::1] indices = indices_array

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..search import ExactSearch, PluggedSearch, PrecomputedSearch, Search, resolve_metric
+from .approximate import FaissSearch, is_faiss_index
 from .tree import TreeSearch
 
 
@@ -18,6 +19,10 @@ def make_search(
         if X.shape[0] != X.shape[1]:
             raise ValueError(f"Precomputed matrix must be square, not of shape {X.shape}")
         return PrecomputedSearch(X, metric, params)
+    if isinstance(neighbors, str) and neighbors == "approximate":
+        return FaissSearch(X, metric, params)
+    if is_faiss_index(neighbors):
+        return FaissSearch(X, metric, params, neighbors)
     if neighbors is not None:
         return PluggedSearch(X, metric, params, neighbors)
     return (TreeSearch if TreeSearch.suits(X, metric, params) else ExactSearch)(X, metric, params)

@@ -1,7 +1,9 @@
 modules += files(
   '__init__.py',
   '_leaves.pyi',
+  '_measure.pyi',
+  'approximate.py',
   'choose.py',
   'tree.py',
 )
-kernels += files('_leaves.pyx')
+kernels += files('_leaves.pyx', '_measure.pyx')

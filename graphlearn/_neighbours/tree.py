@@ -8,19 +8,16 @@ from scipy.spatial import cKDTree
 
 from ...core.arrays import Floats, Ints
 from ...core.progress import Progress
-from ..dense_search import can_square, from_squared
+from ..dense_search import SQUARED_METRICS, can_square, from_squared, inverse_norms
 from ..rows import Rows
 from ..search import Search, in_chunks
-from ._leaves import LARGEST_LEAF, Leaves
-
-MOST_FEATURES = 15  # beyond, a tree prunes too little to beat products of matrices
+from ._leaves import LARGEST_LEAF, MOST_FEATURES, Leaves
 
 _POWERS = {
-    **dict.fromkeys(["euclidean", "l2", "sqeuclidean", "cosine"], 2.0),
+    **dict.fromkeys(SQUARED_METRICS, 2.0),
     **dict.fromkeys(["manhattan", "cityblock", "l1"], 1.0),
     "chebyshev": np.inf,
 }
-_LEAST_NORM = 1e-140  # a shorter row has no direction that its squares could tell
 
 
 def _power(metric: Any, params: dict[str, Any]) -> float | None:
@@ -38,7 +35,7 @@ class TreeSearch(Search):
         if not can_square(X):
             return False
         # Under the cosine a zero row is equally far from all, which no point of a sphere is.
-        return metric != "cosine" or bool(_norms(X).min() > _LEAST_NORM)
+        return metric != "cosine" or bool(inverse_norms(X).all())
 
     def __init__(self, X: Any, metric: Any, metric_params: dict[str, Any]):
         super().__init__(X, metric, metric_params)
@@ -48,7 +45,7 @@ class TreeSearch(Search):
     def _placed(self, X: Any) -> Floats:
         """The points as the tree holds them: on the unit sphere, for the cosine."""
         X = np.ascontiguousarray(X.toarray() if sp.issparse(X) else X, np.float64)
-        return X / np.maximum(_norms(X), _LEAST_NORM)[:, None] if self.metric == "cosine" else X
+        return X * inverse_norms(X)[:, None] if self.metric == "cosine" else X
 
     def _query(self, queries: Any, k: int, n_threads: int, progress: Progress | None) -> Rows:
         def query(chunk: Any) -> tuple[Ints, Floats]:
@@ -69,10 +66,6 @@ class TreeSearch(Search):
         leaves = Leaves(self.tree.data, *_nodes(self.tree))
         indices, squared = leaves.all_nearest(k, n_threads, progress)
         return Rows.from_table(indices, from_squared(squared, self.metric))
-
-
-def _norms(X: Any) -> Floats:
-    return np.sqrt(np.einsum("ij,ij->i", X, X, dtype=np.float64))
 
 
 def _nodes(tree: Any) -> tuple[Ints, Ints, Ints, Ints]:
