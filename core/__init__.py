@@ -12,6 +12,7 @@ from .matching.submodular.callback import PartialMatching
 from .matching.submodular.solve import submodular_b_matching
 from .matching.tradeoff import TradeoffPoint, matching_tradeoff
 from .selection.constraints import Budget, Quotas
+from .selection.determinant import LogDeterminant
 from .selection.exemplars import Exemplars
 from .selection.function import SetFunction
 from .selection.objectives import (
@@ -38,6 +39,7 @@ __all__ = [
     "Graph",
     "InfeasibleError",
     "Influence",
+    "LogDeterminant",
     "Objective",
     "PartialMatching",
     "Quotas",

@@ -28,7 +28,7 @@ cdef class LazyGreedy:
     cdef const double[::1] costs
     cdef int64_t n_waiting, n_heap, n_chosen, size
     cdef double budget, floor
-    cdef bint has_quotas, has_costs, per_cost
+    cdef bint has_quotas, has_costs, per_cost, stops_early
 
     def __init__(self, search, int64_t k, bint per_cost):
         cdef Oracle oracle = search.oracle
@@ -46,6 +46,7 @@ cdef class LazyGreedy:
         self.has_quotas = limits.groups is not None
         self.has_costs = limits.costs is not None
         self.per_cost = per_cost
+        self.stops_early = search.stops_early
         if self.has_quotas:
             self.groups, self.quotas = limits.groups, limits.quotas.copy()
         if self.has_costs:
@@ -146,6 +147,8 @@ cdef class LazyGreedy:
                 self.choose(heap_pop(&self.heap[0], self.n_heap).id)
                 self.n_heap -= 1
                 refreshed = 0
+                if self.stops_early and self.upper[self.chosen[self.n_chosen - 1]] == 0:
+                    return
 
 
 def run_lazy_greedy(search, int64_t k, bint per_cost):

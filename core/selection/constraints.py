@@ -134,6 +134,13 @@ class Limits:
             budget = float(np.subtract.reduce(self.costs[chosen], initial=budget))
         return replace(self, quotas=quotas, budget=budget)
 
+    def most_elements(self) -> int:
+        """A number of elements that no set within the limits exceeds; there must be a limit."""
+        counts = [] if self.quotas is None else [sum(self.quotas.tolist())]
+        if self.costs is not None:
+            counts.append(int(np.searchsorted(np.sort(self.costs).cumsum(), self.budget, "right")))
+        return min(counts)
+
     def fitting(self, positions: Ints) -> Ints:
         """Those of some elements that are within the limits on their own."""
         if self.groups is not None and self.quotas is not None:

@@ -30,7 +30,8 @@ def _eager(search: Search, k: int, per_cost: bool) -> None:
         keys = search.refresh(candidates)
         if per_cost and search.limits.costs is not None:
             keys = per_unit_cost(keys, search.limits.costs[candidates])
-        search.add(int(candidates[np.argmax(keys)]))
+        if search.add(int(candidates[np.argmax(keys)])) == 0 and search.stops_early:
+            return
 
 
 def _lazy(search: Search, k: int, per_cost: bool) -> None:

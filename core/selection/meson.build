@@ -1,13 +1,17 @@
 modules += files(
   '__init__.py',
+  '_cholesky.pyi',
   '_lazy_greedy.pyi',
   '_maxima.pyi',
   '_oracle.pyi',
   '_sums.pyi',
+  '_weighted.pyi',
+  'arcs.py',
   'bound.py',
   'cluster.py',
   'constraints.py',
   'dash.py',
+  'determinant.py',
   'distributed.py',
   'elements.py',
   'exemplars.py',
@@ -23,11 +27,19 @@ modules += files(
   'request.py',
   'result.py',
   'rows.py',
+  'saturation.py',
   'search.py',
   'shards.py',
   'solve.py',
   'threshold_seq.py',
   'workers.py',
 )
-kernels += files('_lazy_greedy.pyx', '_maxima.pyx', '_oracle.pyx', '_sums.pyx')
+kernels += files(
+  '_cholesky.pyx',
+  '_lazy_greedy.pyx',
+  '_maxima.pyx',
+  '_oracle.pyx',
+  '_sums.pyx',
+  '_weighted.pyx',
+)
 declarations += files('_oracle.pxd')

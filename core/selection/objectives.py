@@ -1,18 +1,20 @@
-"""The objectives that are sums over the columns of a matrix with one row per element."""
+"""What an objective is, sums of objectives, and those that add up the columns of a matrix."""
 
 from __future__ import annotations
 
 import math
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ..adjacency import vertex_name
+from ..adjacency import DirectionsDiffer, vertex_name
 from ..arrays import Floats, Ints
 from ..graph import as_graph
 from ..mpi import Comm
@@ -21,7 +23,9 @@ from ..validation import check_choice, check_integers, check_real
 from ._maxima import DenseMaximumOracle, SparseMaximumOracle
 from ._oracle import Oracle, Tally
 from ._sums import ConcaveOracle, CoverOracle
-from .rows import Rows, check_rows, check_vector, checksum, offsets
+from ._weighted import WeightedOracle
+from .arcs import has_directions, read_arcs
+from .rows import MAX_ENTRY, Rows, check_rows, check_vector, checksum, offsets
 
 
 class Objective(ABC):
@@ -29,9 +33,18 @@ class Objective(ABC):
 
     Calling it with some indices gives its value on them. It keeps no state between calls. Arrays
     that already have the right layout are not copied, so leave them unchanged while it is in use.
+
+    Objectives on the same elements can be added, and multiplied by numbers of at least zero.
+
+    >>> tea, milk = Coverage([[1], [0]]), Coverage([[0], [1]])
+    >>> (tea + 2 * milk)([0, 1])
+    3.0
     """
 
     rows: Rows
+    _holds_all_data = False  # the rows are then only indices into it, and cannot be sharded
+
+    __array_ufunc__ = None  # so that a NumPy number leaves the product to `__rmul__`
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -44,6 +57,31 @@ class Objective(ABC):
         oracle = self._open(self.rows.take(subset), Tally(), resolve_threads())
         oracle.extend(np.arange(len(subset)))
         return oracle.offset + oracle.value
+
+    def __add__(self, other: Objective) -> Objective:
+        if not isinstance(other, Objective):
+            return NotImplemented
+        return WeightedSum(self._terms() + other._terms())
+
+    def __radd__(self, other: int) -> Objective:
+        """Lets `sum` begin with its 0."""
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __mul__(self, factor: float) -> Objective:
+        if not isinstance(factor, Real):
+            return NotImplemented
+        if factor < 0:
+            raise ValueError(
+                f"an objective times {factor} is not monotone, so nothing would be proven; use a "
+                "factor of at least 0, and a Budget for costs"
+            )
+        scale = check_real("the factor of an objective", factor, 0, MAX_ENTRY)
+        return WeightedSum([(scale * weight, term) for weight, term in self._terms()])
+
+    __rmul__ = __mul__
+
+    def _terms(self) -> list[tuple[float, Objective]]:
+        return [(1.0, self)]
 
     def _open(self, rows: Rows, tally: Tally, n_threads: int, base: Oracle | None = None) -> Oracle:
         """An oracle for the elements with these rows, which starts from the set of `base`."""
@@ -59,6 +97,9 @@ class Objective(ABC):
         """A number that no set exceeds, if one is known without queries."""
         return math.inf
 
+    def _check_run(self, method: str, size: int, n_held: int) -> None:  # noqa: B027
+        """Refuse a set of `size` on a node with `n_held` elements, if that cannot be afforded."""
+
     def _across_shards(self, comm: Comm) -> Self:
         """This rank's objective, with whatever it derives from the data taken from all ranks."""
         return self
@@ -70,6 +111,45 @@ class Objective(ABC):
             "number of columns": self.rows.n_columns,
             "layout (sparse or dense)": self.rows.is_sparse,
         }
+
+
+class WeightedSum(Objective):
+    """What adding and multiplying objectives gives. Its terms are never sums themselves."""
+
+    _holds_all_data = True
+
+    def __init__(self, terms: list[tuple[float, Objective]]):
+        if len(sizes := {len(term) for _, term in terms}) > 1:
+            raise ValueError(
+                f"objectives on {min(sizes)} and on {max(sizes)} elements cannot be added; give "
+                "each one row per element"
+            )
+        self.terms = [(check_real("a term's factor", w, 0, MAX_ENTRY), term) for w, term in terms]
+        self.rows = Rows(1, np.arange(sizes.pop()).reshape(-1, 1))
+
+    def __repr__(self) -> str:
+        return " + ".join(f"{weight:g} * {term!r}" for weight, term in self.terms)
+
+    def _terms(self) -> list[tuple[float, Objective]]:
+        return self.terms
+
+    def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> Oracle:
+        weights, oracles = [weight for weight, _ in self.terms], []
+        for _, term in self.terms:
+            own = term.rows if rows is self.rows else term.rows.take(rows.dense[:, 0])
+            oracles.append(term._open(own, Tally(), n_threads))
+        return WeightedOracle(rows, oracles, weights, tally, n_threads)
+
+    def _ceiling(self) -> float:
+        return sum(weight * term._ceiling() for weight, term in self.terms if weight)
+
+    def _check_run(self, method: str, size: int, n_held: int) -> None:
+        for _, term in self.terms:
+            term._check_run(method, size, n_held)
+
+    def _settings(self) -> dict[str, Hashable]:
+        terms = ((w, *term._settings().items(), term.rows.fingerprint()) for w, term in self.terms)
+        return {**super()._settings(), "terms": tuple(terms)}
 
 
 def check_indices(name: str, indices: Any, n: int | None, *, repeats: bool = False) -> Ints:
@@ -202,36 +282,75 @@ class DominatingSet(_Cover):
         return self
 
 
+def _influence_arcs(graph: Any, directed: bool | None) -> tuple[Rows, Any]:
+    """The arcs along which each vertex reaches others, and the vertices' names."""
+    if directed not in (None, True, False):
+        raise ValueError(f"directed must be True, False or None, not {directed!r}")
+    if directed and not has_directions(graph):
+        raise ValueError(
+            f"a {type(graph).__name__} has no directions; for directed=True give a matrix, a tuple "
+            "(u, v) or a NetworkX DiGraph"
+        )
+    if directed:
+        return read_arcs(graph)
+    try:
+        both = as_graph(graph)
+    except DirectionsDiffer as error:
+        raise DirectionsDiffer(f"{error} in a Graph, or pass directed=True") from None
+    ambiguous = directed is None and has_directions(graph)
+    if ambiguous and (one_way := len(both.indices) - read_arcs(graph)[0].n_entries):
+        warnings.warn(
+            f"the graph has arcs without a reverse ({one_way:,}), but influence will flow both "
+            "ways; pass directed=True to follow the arcs, or directed=False if this is meant",
+            UserWarning,
+            stacklevel=3,
+        )
+    return Rows(both.n_vertices, both.weights, both.indptr, both.indices), both.labels
+
+
 class Influence(_Cover):
     """The expected number of vertices reached in one step.
 
-    A chosen vertex counts 1, and any other 1 - (1 - p)^c for its c chosen neighbours. With
-    `p="weights"`, the weight of each edge is its own probability.
+    A chosen vertex counts 1, and any other 1 - (1 - p)^c for the c chosen vertices that reach it.
 
-    >>> Influence(([0, 1], [1, 2]), p=0.5)([0, 2])
-    2.75
+    Parameters
+    ----------
+    graph : Graph, square matrix, NetworkX graph or tuple (u, v, w)
+        Entry (u, v) is an arc from u to v. Self loops are ignored, and duplicates add up.
+    p : float or "weights", default=0.01
+        The chance of each edge. With "weights", its weight is its chance.
+    directed : bool, optional
+        Whether a vertex reaches only the heads of its arcs. By default every arc works both ways,
+        with a warning if some are given in one direction only.
+
+    Examples
+    --------
+    >>> path = ([0, 1], [1, 2])
+    >>> Influence(path, p=0.5, directed=False)([0, 2]), Influence(path, 0.5, directed=True)([0, 2])
+    (2.75, 2.5)
     """
 
-    def __init__(self, graph: Any, p: float | str = 0.01):
-        graph = as_graph(graph)
-        if isinstance(p, str):
-            check_choice("p", p, ["weights"])
-            chances = graph.weights
-            for arc in np.flatnonzero((chances < 0) | (chances > 1))[:1]:
-                ends = np.searchsorted(graph.indptr, arc, "right") - 1, graph.indices[arc]
-                u, v = (vertex_name(graph.labels, int(end)) for end in ends)
-                raise ValueError(
-                    f"edge ({u}, {v}) weighs {chances[arc]}, but a probability is from 0 to 1; "
-                    "rescale the weights, or give one number as p"
-                )
-        else:
-            chances = np.full(len(graph.indices), check_real("p", p, 0, 1))
-        rows = Rows(graph.n_vertices, chances, graph.indptr, graph.indices)
-        self.rows = _with_own_column(rows, np.arange(len(rows)))
+    def __init__(self, graph: Any, p: float | str = 0.01, *, directed: bool | None = None):
+        by_weight = isinstance(p, str) and check_choice("p", p, ["weights"])
+        chance = None if by_weight else check_real("p", p, 0, 1)
+        rows, labels = _influence_arcs(graph, directed)
+        assert rows.values is not None and rows.indptr is not None and rows.indices is not None
+        chances = rows.values if chance is None else np.full(rows.n_entries, chance)
+        for arc in np.flatnonzero((chances < 0) | (chances > 1))[:1]:
+            ends = np.searchsorted(rows.indptr, arc, "right") - 1, rows.indices[arc]
+            u, v = (vertex_name(labels, int(end)) for end in ends)
+            raise ValueError(
+                f"edge ({u}, {v}) weighs {chances[arc]}, but a probability is from 0 to 1; "
+                "rescale the weights, or give one number as p"
+            )
+        self.rows = _with_own_column(replace(rows, values=chances), np.arange(len(rows)))
 
     @classmethod
     def from_shard(cls, adjacency: Any, vertices: ArrayLike, p: float = 0.01) -> Self:
-        """From the rows `vertices` of a symmetric adjacency matrix, for `shard=vertices`."""
+        """From the rows `vertices` of an adjacency matrix, for `shard=vertices`.
+
+        A vertex reaches those in its row, so the matrix of an undirected graph must be symmetric.
+        """
         self = cls.__new__(cls)
         rows, own = _neighbour_rows(adjacency, vertices)
         chances = np.full(rows.n_entries, check_real("p", p, 0, 1))

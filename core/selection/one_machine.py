@@ -30,6 +30,7 @@ def solve_on_one_machine(request: Request) -> Selection:
     singles = single_gains(oracle, request.initial, request.progress)
     limits = Limits.of(request.quotas, request.budget)
     search = Search(oracle, np.arange(oracle.n), limits, singles)
+    search.stops_early = bool(request.stop_early)
 
     method = _GREEDY.get(request.method) or partial(
         _RANDOMISED[request.method], epsilon=request.epsilon, seed=request.seed

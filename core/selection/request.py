@@ -10,13 +10,14 @@ from ..mpi import Comm
 from ..progress import Progress
 from ..threads import resolve_threads
 from ..validation import check_choice, check_integer, check_integers, check_real
-from .constraints import Budget, Quotas, split_constraint
+from .constraints import Budget, Limits, Quotas, split_constraint
 from .exemplars import Exemplars
 from .function import SetFunction
 from .objectives import Objective, check_indices
 from .randomness import resolve_seed
 
-ONE_MACHINE = ("greedy", "lazy_greedy", "linear_seq", "ls_pgb", "lag")
+GREEDY = ("greedy", "lazy_greedy")
+ONE_MACHINE = (*GREEDY, "linear_seq", "ls_pgb", "lag")
 DISTRIBUTED = ("greedi", "randgreedi", "greedyml", "r_dash", "t_dash", "g_dash", "med")
 METHODS = ("auto", *ONE_MACHINE, *DISTRIBUTED)
 
@@ -24,7 +25,7 @@ DEFAULT_PARTS = 4
 
 _TREES = ("greedi", "randgreedi", "greedyml")
 _TAKEN_BY = {
-    "constraint": ("greedy", "lazy_greedy", *_TREES),
+    "constraint": (*GREEDY, *_TREES),
     "comm": DISTRIBUTED,
     "n_parts": DISTRIBUTED,
     "partition": DISTRIBUTED,
@@ -59,6 +60,7 @@ class Request:
     local: bool
     n_added: int
     progress: Progress | None
+    stop_early: bool
     seed: int = field(init=False)
     quotas: Quotas | None = field(init=False)
     budget: Budget | None = field(init=False)
@@ -67,6 +69,8 @@ class Request:
         _check_objective(self.objective)
         self.shard = None if self.shard is False else self.shard
         self.local = bool(self.local)
+        if self.stop_early not in (True, False):
+            raise ValueError(f"stop_early must be True or False, not {self.stop_early!r}")
         self.n_added = check_integer("n_added", self.n_added)
         self.quotas, self.budget = split_constraint(self.constraint, len(self.objective))
         self.constraint = self.quotas or self.budget
@@ -84,6 +88,7 @@ class Request:
             self._check_parts()
             self._check_sizes()
             self._check_local()
+        self._check_objective_affords_it()
 
     def count(self, n: int) -> int:
         """How many to choose at most, among n elements on all ranks together."""
@@ -95,6 +100,21 @@ class Request:
                 "or less"
             )
         return free if self.k is None else int(self.k)
+
+    def _check_objective_affords_it(self) -> None:
+        objective, n = self.objective, len(self.objective)
+        for name in ("shard", "memory_limit"):
+            if objective._holds_all_data and getattr(self, name) is not None:
+                raise ValueError(
+                    f"a sum, a multiple or the LogDeterminant of a matrix takes no {name}, since "
+                    "every node holds all its data; leave that out"
+                )
+        k = self.k
+        if k is None:
+            k = Limits.of(self.quotas, self.budget).most_elements()
+        in_parts = self.method in DISTRIBUTED and self.shard is None
+        n_held = min(n, max(n // self.n_parts, 2 * k)) if in_parts else n
+        objective._check_run(self.method, min(k, n) + len(self.initial), n_held)
 
     def _choose_method(self) -> None:
         values = {name: getattr(self, name) for name in _TAKEN_BY}

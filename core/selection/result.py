@@ -29,6 +29,9 @@ class Selection:
         The most elements that one node worked on at once, and the most memory that their rows took.
     n_parts, branching
         The number of parts, and the branching factor of the accumulation tree, where they apply.
+    saturated
+        Whether the gains ran out before the places did. The elements of zero gain are then
+        arbitrary, and `stop_early=True` has left them out.
     """
 
     indices: Ints
@@ -44,6 +47,7 @@ class Selection:
     max_load_bytes: int
     n_parts: int | None = None
     branching: int | None = None
+    saturated: bool = False
 
     def __post_init__(self) -> None:
         frozen(self.indices)
@@ -57,4 +61,5 @@ class Selection:
         return len(self.indices)
 
     def __repr__(self) -> str:
-        return f"Selection({len(self)} elements, {describe_quality(self.value, self.bound)})"
+        quality = describe_quality(self.value, self.bound) + ", saturated" * self.saturated
+        return f"Selection({len(self)} elements, {quality})"

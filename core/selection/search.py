@@ -26,6 +26,8 @@ class Search:
         The last gains seen, which bound the present ones, or OUT for an element in the set.
     seen_at
         The size of the selection when each of those was measured.
+    stops_early
+        Whether a greedy ends with the first element that gains nothing.
     """
 
     def __init__(self, oracle: Oracle, ids: Ints, limits: Limits, singles: Floats):
@@ -33,6 +35,7 @@ class Search:
         self.ids = ids
         self.limits = limits
         self.singles = singles
+        self.stops_early = False
         self._chosen = np.empty(len(ids), np.int64)
         self._gains = np.empty(len(ids))
         self._forget()

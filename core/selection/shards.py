@@ -14,7 +14,7 @@ from .rows import checksum
 
 _SHARED_ARGUMENTS = (
     "k", "method", "epsilon", "n_parts", "branching", "memory_limit", "batch_size", "local",
-    "n_added",
+    "n_added", "stop_early",
 )  # fmt: skip
 
 

@@ -12,6 +12,7 @@ from .objectives import Objective
 from .one_machine import solve_on_one_machine
 from .request import ONE_MACHINE, Request
 from .result import Selection
+from .saturation import settle_saturation
 
 
 def maximize(
@@ -34,48 +35,61 @@ def maximize(
     local: bool = False,
     n_added: int = 0,
     progress: Progress | None = None,
+    stop_early: bool = False,
 ) -> Selection:
     """Choose k elements that make a monotone submodular objective large.
 
     The default is the lazy greedy, which reaches at least 1 - 1/e of the optimum; ties go to the
-    smaller index. Exactly k distinct elements are returned, unless a constraint allows fewer. The
-    answer does not depend on the number of threads or, for one seed and partition, of ranks.
+    smaller index. Exactly k distinct elements are returned, unless a constraint allows fewer or
+    `stop_early` is set. The answer does not depend on the number of threads or, for one seed and
+    partition, of ranks.
 
     Parameters
     ----------
-    objective
-        `Coverage`, `DominatingSet`, `FacilityLocation`, `Exemplars`, `ConcaveSum`, `Influence` or
-        `SetFunction`.
-    k
+    objective : Objective
+        `Coverage`, `DominatingSet`, `FacilityLocation`, `Exemplars`, `ConcaveSum`, `Influence`,
+        `LogDeterminant` or `SetFunction`, or a sum of multiples of them.
+    k : int or None
         How many to choose. With a constraint, None leaves the number to it.
-    method
+    method : str, default="auto"
         On one machine "greedy", "lazy_greedy", "linear_seq", "ls_pgb" or "lag". On parts "greedi",
         "randgreedi", "greedyml", "r_dash", "t_dash", "g_dash" or "med". "auto" is the first of
         "lazy_greedy", "randgreedi", "greedyml" and "med" that takes all the arguments given.
-    constraint
-        `Quotas`, `Budget`, or a list of one of each.
-    epsilon
+    constraint : Quotas, Budget or a list of one of each, optional
+    epsilon : float, default=0.1
         What the threshold methods give up in quality, for fewer rounds.
-    random_state
+    random_state : int or random generator, optional
         Seeds the partitions and the permutations. Under MPI, that of rank 0 counts.
-    comm
-        An mpi4py communicator. Every rank makes the same call and gets the same result.
-    initial
+    n_threads : int, optional
+    comm : mpi4py communicator, optional
+        Every rank makes the same call and gets the same result.
+    initial : array of ints, optional
         Elements that are already chosen. They count towards the value, but not towards k or the
         constraint, and they are not in the result's `indices`.
-    n_parts, partition
+    n_parts, partition : int and array of ints, optional
         The number of parts (the number of ranks, or 4), and the part of each element (random; for
         "greedi", runs of consecutive elements).
-    shard
+    shard : array of ints or True, optional
         Says that the objective and the constraint hold only this rank's elements. It gives their
         ids in the whole data, or is True to number them in order of rank.
-    branching, batch_size, memory_limit
+    branching, batch_size, memory_limit : int, optional
         The children of a node in "greedyml" (2); the elements that a round of "med" adds (k over
         the number of parts); or the bytes of rows that a node may hold, which chooses either.
-    local, n_added
+    local, n_added : bool and int, default=False and 0
         For `Exemplars`: each node represents only the points it holds, and an accumulating node
         also `n_added` random ones. The result's value is still measured on all points.
+    progress : callable, optional
+        Called as `progress(stage, done, total)`.
+    stop_early : bool, default=False
+        Whether to return fewer than k elements when nothing is left to gain. Otherwise the rest
+        are arbitrary, and a warning says so.
 
+    Returns
+    -------
+    Selection
+
+    Examples
+    --------
     >>> from bmatch.core import Coverage
     >>> sets = Coverage.from_sets(["abc", "cd", "def"])
     >>> chosen = maximize(sets, 2)
@@ -102,7 +116,7 @@ def maximize(
             local=local,
             n_added=n_added,
             progress=progress,
+            stop_early=stop_early,
         )
-    if request.method in ONE_MACHINE:
-        return solve_on_one_machine(request)
-    return solve_distributed(request)
+    solve = solve_on_one_machine if request.method in ONE_MACHINE else solve_distributed
+    return settle_saturation(solve(request), request)

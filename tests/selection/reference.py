@@ -10,7 +10,8 @@ from bmatch import core
 
 KINDS = (
     "coverage", "duplicates", "weighted", "dominating", "facility", "sparse_facility", "exemplars",
-    "sparse_exemplars", "root_sum", "sparse_power_sum", "influence", "function",
+    "sparse_exemplars", "root_sum", "sparse_power_sum", "influence", "function", "directed",
+    "determinant", "gaussian_determinant", "mixture",
 )  # fmt: skip
 
 
@@ -31,14 +32,27 @@ def instance(kind, n, seed):
     if kind == "dominating":
         closed = adjacency + np.eye(n)
         return core.DominatingSet(adjacency), lambda s: closed[s].any(axis=0).sum()
-    if kind == "influence":
+    if kind in ("influence", "directed"):
+        arcs = adjacency if kind == "influence" else adjacency * (rng.random((n, n)) < 0.6)
 
         def reached(s):
-            chances = 1 - 0.7 ** adjacency[s].sum(axis=0)
+            chances = 1 - 0.7 ** arcs[s].sum(axis=0)
             chances[s] = 1
             return chances.sum()
 
-        return core.Influence(adjacency, 0.3), reached
+        return core.Influence(arcs, 0.3, directed=kind == "directed"), reached
+    if kind == "determinant":
+        kernel = numbers[:, :5] @ numbers[:, :5].T
+        return core.LogDeterminant(kernel, noise=0.1), log_determinant(kernel / 0.1)
+    if kind == "gaussian_determinant":
+        X = numbers[:, :11]
+        kernel = np.exp(-0.7 * cdist(X, X, "sqeuclidean"))
+        return core.LogDeterminant.from_features(X, gamma=0.7), log_determinant(kernel)
+    if kind == "mixture":
+        (a, f), (b, g), (c, h) = (
+            instance(term, n, seed) for term in ("exemplars", "determinant", "weighted")
+        )
+        return 3 * (a + b * 0.5) + 0.1 * c, lambda s: 3 * f(s) + 1.5 * g(s) + 0.1 * h(s)
     if kind == "function":
 
         def logarithm(s):
@@ -54,6 +68,10 @@ def instance(kind, n, seed):
         return core.ConcaveSum(container(X), alpha), lambda s: (X[s].sum(axis=0) ** alpha).sum()
     X = X[:, :9] - 0.05 * (X[:, :9] > 0)
     return core.Exemplars(container(X)), k_medoid_gain(X, X, np.linalg.norm(X, axis=1))
+
+
+def log_determinant(kernel):
+    return lambda s: np.linalg.slogdet(np.eye(len(s)) + kernel[np.ix_(s, s)])[1]
 
 
 def k_medoid_gain(X, points, to_phantom, metric="euclidean"):
