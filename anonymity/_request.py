@@ -14,7 +14,7 @@ from ._models.model import Model
 from ._solve.driver import METHODS
 from ._solve.masks.variational import cover_options
 from ._table.frames import Frame
-from ._table.mix import group_argument
+from ._table.mix import Mix, group_argument, read_demanded_mix
 from ._table.roles import Roles, assign_roles, read_weights
 
 
@@ -27,13 +27,14 @@ class Request:
     model: Model
     method: str
     options: dict[str, Any]  # of the cover iterations
-    needs_whole_table: str | None
-    """The argument, if any, whose guarantee or method reaches across the parts of a table."""
+    mix: Mix  # its l and t only
 
     def described(self, frame: Frame) -> tuple[Any, ...]:
         """For a fingerprint."""
         settings = self.model.name, self.method, self.options, self.marker
-        return version("bmatch"), *settings, frame.names, tuple(self.roles), self.weights.tolist()
+        demands = self.mix.l_diversity, self.mix.t_closeness
+        columns = frame.names, tuple(self.roles), self.weights.tolist()
+        return version("bmatch"), *settings, *demands, *columns
 
 
 def read_request(
@@ -76,5 +77,5 @@ def read_request(
         raise ValueError(f"{setting} applies to masking only; leave out either it or generalize")
     mixing = group_argument(person, l_diversity, t_closeness)
     guarantee = demanded_model(model, strict, mixing, setting) or PROBABILISTIC
-    whole = mixing or named_method or ("pseudonym" if roles.pseudonyms else None)
-    return Request(roles, importance, forms, marker, guarantee, method, options, whole)
+    mix = read_demanded_mix(roles, l_diversity, t_closeness)
+    return Request(roles, importance, forms, marker, guarantee, method, options, mix)

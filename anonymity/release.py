@@ -1,9 +1,8 @@
 """Anonymise a table: solve, check the answer, draw who goes where, and publish."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -210,42 +209,40 @@ def anonymize(
             budget=budget,
             max_iter=max_iter,
         )
-        secret, key = Secret(random_state), checked_key(pseudonym_key)
+        secret, key = Secret(random_state), broadcast_object(comm, checked_key(pseudonym_key))
         threads, is_seeded = resolve_threads(n_threads), random_state is not None
-        means = Means(secret, is_seeded, threads, comm, checkpoint, progress, Storage())
+        means = Means(secret, key, is_seeded, threads, comm, checkpoint, progress, Storage())
         require_memory(
             BYTES_PER_CELL * frame.n_rows * len(request.roles.quasi),
             "anonymising this table",
             "name fewer columns in quasi, or use anonymize_file, which can work from disk",
         )
-        whole = partial(
-            _of_whole_table, k_column=k_column, mixing=(l_diversity, t_closeness), key=key
-        )
         if comm is not None:
             check_alike(comm, (is_shard, request.described(frame), checkpoint is None))
         if is_shard:
-            release, notes = _of_shards(frame, demands, request, means, whole)
+            release, notes = _of_shards(frame, demands, request, means, k_column)
         else:
-            release, notes = whole(frame, demands, request, means)
+            release, notes = _of_whole_table(frame, demands, request, means, k_column)
     for note in notes:
         warnings.warn(note, RiskWarning, stacklevel=2)
     return release
 
 
 def _of_shards(
-    frame: Frame, k: Ints, request: Request, means: Means, whole: Callable[..., Noted]
+    frame: Frame, k: Ints, request: Request, means: Means, k_column: int | None
 ) -> Noted:
-    """A table that is small, or cannot be solved in parts, is put together on every rank."""
+    """A table that is small is put together on every rank."""
     comm = means.comm
     assert comm is not None
     counts = comm.allgather(frame.n_rows)
-    if is_large(sum(counts), request):
+    if is_large(sum(counts)):
         return in_memory.of_own_rows(frame, k, counts, request, means)
     parts = [part for part in allgather_objects(comm, (frame.table, k)) if len(part[1])]
     if not parts:
         raise ValueError("the table has no rows")
     tables, ks = zip(*parts, strict=True)
-    release, notes = whole(frame.like(stacked(tables)), np.concatenate(ks), request, means)
+    whole = frame.like(stacked(tables))
+    release, notes = _of_whole_table(whole, np.concatenate(ks), request, means, k_column)
     own = slice(sum(counts[: comm.rank]), sum(counts[: comm.rank + 1]))
     public = frame_of(release.table)
     table = public.rows(slice(*np.arange(comm.rank, comm.rank + 2) * public.n_rows // comm.size))
@@ -255,21 +252,15 @@ def _of_shards(
 
 
 def _of_whole_table(
-    frame: Frame,
-    demands: Ints,
-    request: Request,
-    means: Means,
-    k_column: int | None,
-    mixing: tuple[int | None, float | None],
-    key: bytes,
+    frame: Frame, demands: Ints, request: Request, means: Means, k_column: int | None
 ) -> Noted:
     roles, model, secret = request.roles, request.model, means.secret
     if roles.person is None:
         check_feasible(frame, demands, k_column)
-    if is_large(frame.n_rows, request):
+    if is_large(frame.n_rows):
         return in_memory.of_whole_table(frame, demands, request, means)
     kept, coded = ([*map(frame.any_column, role)] for role in (roles.kept, roles.pseudonyms))
-    mix = read_mix(frame, roles, kept, *mixing)
+    mix = read_mix(frame, roles, kept, request.mix)
     demands = mix.personal(demands)
     check_reachable(mix, demands)
 
@@ -283,7 +274,6 @@ def _of_whole_table(
         run, secret.key = start_run(
             means.comm, means.checkpoint, digest, secret.key, means.is_seeded
         )
-        key = broadcast_object(means.comm, key)
     team = Team(means.n_threads, means.progress, run)
     blocks, bound = solve(problem, model, request.method, request.options, secret.seed(), team)
     published, draw, exposure = carry_out(blocks, problem, model, secret, team, coded)
@@ -292,7 +282,7 @@ def _of_whole_table(
     holders, patterns = draw.holders[order], draw.patterns[order]
     parts = {at: frame.take(at, holders) for at in roles.kept}
     for at, column in zip(roles.pseudonyms, coded, strict=True):
-        labels, ids = pseudonyms(column, key)
+        labels, ids = pseudonyms(column, means.key)
         parts[at] = frame.rewrite(at, column, labels, ids[holders])
     for at, each, cells in zip(roles.quasi, attributes, published.columns, strict=True):
         parts[at] = frame.rewrite(at, each.source, cells.labels, cells.ids[patterns])

@@ -48,6 +48,13 @@ class Exposure(NamedTuple):
     disclosed: int
     disclosed_by_column: dict[Hashable, int]
     joined: list[Joined]
+    told: list[Flags]  # for each sensitive column, the rows whose value is disclosed
+
+
+def n_linkable(risks: Floats, k: Ints, mix: Mix, model: Model) -> int:
+    return int(
+        np.count_nonzero(mix.highest(risks * k) > (ESTIMATED if model is CANDIDATES else EXACT))
+    )
 
 
 def assess(
@@ -73,17 +80,17 @@ def assess(
     joined = list(Joined.among(pseudonyms, held))
     for column in joined:
         risks = np.maximum(risks, column.risks)
-    limit = ESTIMATED if model is CANDIDATES else EXACT
+    told = [_disclosed_rows(whole, classes, held, column.values) for column in mix.sensitive]
     disclosed = {
-        column.name: mix.highest(_disclosed_rows(whole, classes, held, column.values))
-        for column in mix.sensitive
+        each.name: mix.highest(rows) for each, rows in zip(mix.sensitive, told, strict=True)
     }
     return Exposure(
         risks,
-        int(np.count_nonzero(mix.highest(risks * k) > limit)),
+        n_linkable(risks, k, mix, model),
         int(np.any(list(disclosed.values()), axis=0).sum()),
         {name: int(people.sum()) for name, people in disclosed.items()},
         joined,
+        told,
     )
 
 

@@ -25,7 +25,7 @@ from .._solve.workers import Team, Tick
 from .._table.column import compact, example_rows, row_ids
 from . import prices
 from .mail import Mail, Storage
-from .survey import Records
+from .survey import Records, Survey
 from .tree import problem_of
 
 # How many cells of distinct rows one rank bounds together: what its memory allows, in this range.
@@ -118,14 +118,14 @@ def whole_bound(
     kinds: Mail,
     owners: list[int],
     n_kinds: int,
-    k_range: tuple[int, int],
-    attributes: list[Attribute],
+    survey: Survey,
     weights: Floats,
     model: Model,
     storage: Storage,
     team: Team,
 ) -> float:
     """Beyond the least loss of the forms. Each part's kinds are in its box, on its owner."""
+    attributes, k_range = survey.attributes, survey.k_range
     bounder = _Bounder(attributes, weights, model, team)
     most = min(max(storage.room / ROOM_A_CELL, FEWEST_CELLS), MOST_CELLS)
     mine = [part for part, owner in enumerate(owners) if owner == team.run.rank]
@@ -138,7 +138,8 @@ def whole_bound(
     if bound is None and n_kinds * len(attributes) <= most:
         bound = bounder.together(kinds, len(owners))
     elif bound is None:
-        bound = bounder.by_parts(kinds, mine)
+        # A blend may put equal rows in two parts, and those cost nothing together.
+        bound = 0.0 if survey.is_mixed else bounder.by_parts(kinds, mine)
         slices = _slices(attributes, k_range[1] - k_range[0] + 1, most)
         bound = max(bound, bounder.by_slices(kinds, mine, slices, storage))
     return rounded_up(bound, bounder.family, weights)

@@ -1,5 +1,6 @@
 """`anonymize` on a large table that is in memory: whole on every rank, or divided among them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from ...core.arrays import Ints, frozen
 from ...core.mpi import allgather_objects
 from .._identifiers.cautions import cautions_from_part
 from .._models.choice import CANDIDATES
+from .._models.mixed import sentence
 from .._release import Release, release_of
 from .._request import Request
 from .._solve.fingerprint import fingerprint
@@ -19,6 +21,8 @@ from .run import Means, ShardedRun
 
 def described(run: ShardedRun, table: Any, mask: Any, risk: Any) -> Release:
     sums, survey = run.sums, run.survey
+    persons = None if survey.roles.person is None else np.empty(0, np.int32)
+    mix = replace(survey.mix, persons=persons)
     return release_of(
         run.request,
         run.template,
@@ -28,13 +32,14 @@ def described(run: ShardedRun, table: Any, mask: Any, risk: Any) -> Release:
         table=table,
         mask=frozen(mask),
         risk=frozen(risk),
-        guarantee=run.request.model.sentence(np.array(survey.k_range)),
+        guarantee=sentence(run.request.model, mix, np.array(survey.k_range), bool(run.joined)),
         linkable=sums.linkable,
         disclosed=sums.disclosed,
         disclosed_by_column=dict(
             zip(run.sensitive, sums.disclosed_by_column.tolist(), strict=True)
         ),
-        people=survey.n_rows,
+        people=run.n_people,
+        singled_out={each.name: each.n_unique for each in run.joined},
     )
 
 
@@ -42,6 +47,7 @@ def notes_on(run: ShardedRun, frame: Frame) -> list[str]:
     """The warnings, as far as `frame`, which has some of the table's rows, shows cause for them."""
     n_rows, changed = run.survey.n_rows, run.sums.changed.tolist()
     notes = cautions_from_part(frame, run.request.roles, changed, n_rows, run.means.comm)
+    notes += [each.warning() for each in run.joined]
     if run.request.model is CANDIDATES:
         notes.append(
             CANDIDATES.warning(run.highest_risk, run.sums.risk / n_rows, run.sums.linkable)
@@ -73,7 +79,7 @@ def of_whole_table(
     comm = means.comm
     if comm is None:
         return of_own_rows(frame, k, [len(k)], request, means)
-    columns = map(frame.any_column, request.roles.quasi + request.roles.kept)
+    columns = map(frame.any_column, request.roles.published + request.roles.ids)
     check_alike(comm, fingerprint([k, *(x for each in columns for x in (each.codes, each.texts))]))
     edges = np.arange(comm.size + 1) * len(k) // comm.size
     own = slice(*edges[comm.rank : comm.rank + 2])

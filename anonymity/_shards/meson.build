@@ -1,9 +1,11 @@
 modules += files(
   '__init__.py',
+  'blending.py',
   'bound.py',
   'in_memory.py',
   'mail.py',
   'parts.py',
+  'people.py',
   'pieces.py',
   'prices.py',
   'run.py',

@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ids, Ints
-from .._forms.attribute import Attribute
+from .._models.mixed import check_reachable, fewest_people
 from .._models.secret import Secret
 from .._request import Request
 from .._solve.driver import search
 from .._solve.outcome import carry_out
 from .._solve.workers import Team
 from .._table.column import example_rows, renumbered, row_ids
-from .._table.mix import Mix
-from .survey import Records
+from .survey import Records, Survey
 from .tree import problem_of
 
 
@@ -34,7 +33,10 @@ class Sums(NamedTuple):
 
 class Solved(NamedTuple):
     answers: Records
-    """For each row its `risk`, its `changed` cells, and the `cells` to go with its kept ones."""
+    """For each row its `risk`, its `changed` cells, and the `cells` to go with its kept ones.
+
+    Where ids join rows, it also has those `ids`, its `k`, and which values are `told`.
+    """
     labels: list[list[str]]
     kinds: Records
     """Each distinct pair of values and k, with the `count` of its people and their mean `price`."""
@@ -66,7 +68,7 @@ def _kinds(records: Records, alike: Ids, prices: Floats | None) -> Records:
 
 def solve_part(
     records: Records,
-    attributes: list[Attribute],
+    survey: Survey,
     request: Request,
     n_sensitive: int,
     secret: Secret,
@@ -74,23 +76,32 @@ def solve_part(
 ) -> Solved:
     """The first `n_sensitive` digests of the records are those of the sensitive columns."""
     records = records[np.argsort(records["row"])]
-    sensitive: Any = tuple(
-        _Digested(at, renumbered(records["kept"][:, at])) for at in range(n_sensitive)
-    )
-    problem = replace(problem_of(attributes, records, request.weights), mix=Mix(None, sensitive))
+    attributes, mix = survey.attributes, survey.mix_of(records)
+    digested: Any = (_Digested(at, renumbered(records["kept"][:, at])) for at in range(n_sensitive))
+    mix = replace(mix, sensitive=mix.sensitive or tuple(digested))
+    problem = replace(problem_of(attributes, records, request.weights), mix=mix)
+    # Only a part that is the whole table can fall short.
+    check_reachable(mix, problem.k)
     best = search(problem, request.model, request.method, request.options, secret.seed(), team)
     published, draw, exposure = carry_out(best.blocks, problem, request.model, secret, team)
 
     d, cells = len(attributes), np.column_stack([column.ids for column in published.columns])
-    fields = [
+    fields: list[Any] = [
         ("changed", np.uint8, (-(-d // 8),)),
         ("cells", np.min_scalar_type(cells.max()), (d,)),
     ]
+    if survey.roles.ids:
+        fields += [(name, records.dtype[name], ()) for name in ("ids", "k")]
+        fields.append(("told", np.uint8, (-(-n_sensitive // 8),)))
     answers = np.empty(len(records), [("row", np.int64), ("risk", np.float64), *fields])
     changed = published.wide[draw.patterns]
     answers["row"], answers["risk"] = records["row"], exposure.risks
     answers["changed"] = np.packbits(changed, axis=1)
     answers["cells"][draw.holders] = cells[draw.patterns]
+    if survey.roles.ids:
+        told = np.array(exposure.told, bool).reshape(n_sensitive, len(records))
+        answers["ids"], answers["k"] = records["ids"], records["k"]
+        answers["told"] = np.packbits(told.T, axis=1)
     masked = sum(
         np.count_nonzero(answers["cells"][:, at] == len(each.source.texts) + place)
         for at, each in enumerate(attributes)
@@ -108,5 +119,7 @@ def solve_part(
         np.array(list(exposure.disclosed_by_column.values()), np.int64),
     )
     labels = [column.labels for column in published.columns]
+    # A group with l values, or within t, has at least so many rows.
+    records["k"] = np.maximum(problem.k, min(fewest_people(mix), np.iinfo(records["k"].dtype).max))
     kinds = _kinds(records, problem.alike, None if problem.is_generalised else best.prices)
     return Solved(answers, labels, kinds, sums, float(exposure.risks.max()))

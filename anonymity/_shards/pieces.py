@@ -14,7 +14,7 @@ class Piece(NamedTuple):
     frame: Frame
     k: Ints
     published: Any
-    """A table of the frame's kind with the quasi-identifiers and kept columns, in their order."""
+    """A table of the frame's kind with the columns that are published, in their order."""
 
 
 class Pieces(ABC):
@@ -32,7 +32,7 @@ class InMemory(Pieces):
 
     def __init__(self, frame: Frame, k: Ints, request: Request, counts: list[int], rank: int):
         self.template, self._k = frame, k
-        self._columns = sorted(request.roles.quasi + request.roles.kept)
+        self._columns = request.roles.published
         self.owners = [r for r, count in enumerate(counts) for _ in range(0, count, PIECE_ROWS)]
         self._first = sum(owner < rank for owner in self.owners)
 

@@ -5,16 +5,19 @@ as released rows to their bucket. Nothing in the release depends on the pieces, 
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import Floats
-from ...core.mpi import Comm, allgather_objects
+from ...core.mpi import Comm, allgather_objects, broadcast, merged_results, subgroup
 from ...core.progress import Progress
 from ...io.atomic import StrPath
+from .._models.exposure import Joined
+from .._models.mixed import whole_table
 from .._models.secret import Secret
 from .._request import Request
 from .._solve.fingerprint import fingerprint
@@ -25,7 +28,8 @@ from .._table.frames import frame_of
 from . import shuffle
 from .bound import whole_bound
 from .mail import Mail, Storage
-from .parts import Sums, solve_part
+from .parts import Solved, Sums, solve_part
+from .people import Grouper, Recounter, with_personal_k
 from .pieces import Pieces
 from .survey import Records, Survey, take_survey
 from .tree import grow_tree
@@ -36,19 +40,16 @@ LARGE_ROWS = 2**16
 _SOLVING, _SHUFFLING = range(2)  # branches of the secret
 
 
-def has_many_rows(n_rows: int) -> bool:
+def is_large(n_rows: int) -> bool:
     return n_rows > LARGE_ROWS
-
-
-def is_large(n_rows: int, request: Request) -> bool:
-    return has_many_rows(n_rows) and request.needs_whole_table is None
 
 
 @dataclass(frozen=True)
 class Means:
-    """Where and how a run works. Of these, only the key has a say in the release."""
+    """Where and how a run works. Of these, only the keys have a say in the release."""
 
     secret: Secret
+    key: bytes  # of the pseudonyms, alike on all ranks
     is_seeded: bool
     n_threads: int
     comm: Comm | None
@@ -60,7 +61,8 @@ class Means:
 def _digest(records: Records) -> int:
     """Of the rows with their numbers; such digests add up to the same however rows are divided."""
     mixed = records["row"].astype(np.uint64)
-    for column in [records["k"], *records["codes"].T, *records["kept"].T]:
+    fields = (records[name].T for name in ("codes", "compared", "kept", "ids"))
+    for column in chain([records["k"]], *fields):
         mixed = scrambled(mixed) ^ column.astype(np.uint64)
     return int(scrambled(mixed).sum())
 
@@ -81,10 +83,13 @@ class ShardedRun:
 
     def solve(self) -> None:
         survey, comm, storage = self.survey, self.means.comm, self.means.storage
-        if (k := survey.k_range[1]) > survey.n_rows:
+        self.n_people = survey.n_rows
+        if survey.roles.person is not None:
+            survey, self.n_people = with_personal_k(survey, storage, self.team)
+            self.survey = survey
+        elif (k := survey.k_range[1]) > survey.n_rows:
             raise ValueError(f"k is {k}, but the table has only {survey.n_rows} rows; lower k")
         tree, parts = grow_tree(survey, self.request.weights, self.team), Mail(storage)
-        owners = self.team.run.deal(tree.work)
 
         def route(number: int, tick: Tick) -> int:
             records = survey.records(number)
@@ -95,9 +100,44 @@ class ShardedRun:
         digests = self.team.shared_jobs(route, dict.fromkeys(survey.mine, 1), "Dividing")
         survey.coded.close()
         run = self._start(sum(digests.values()) % 2**64)
+        owners = run.deal(tree.work)
         parts.deliver(comm, owners)
+        while survey.is_mixed and len(owners) > 1 and (short := self._short_parts(parts, owners)):
+            tree, before, parts = tree.without(short), parts, Mail(storage)
+            for part in range(len(owners)):
+                for records in before.take(part):
+                    parts.sort_into(tree.parts_of(records), records)
+            before.close()
+            parts.deliver(comm, owners := run.deal(tree.work))
         mine = {part: work for part, work in enumerate(tree.work) if owners[part] == run.rank}
         self._solve_parts(parts, dict(sorted(mine.items(), key=lambda item: -item[1])), owners, run)
+        self.joined: list[Joined] = []
+        if survey.roles.ids:
+            self._recount()
+
+    def _short_parts(self, parts: Mail, owners: list[int]) -> list[int]:
+        """Those that would not meet the demands even as one group, although their samples do."""
+
+        def is_short(part: int, tick: Tick) -> bool:
+            records = np.concatenate(parts.read(part))
+            everyone = whole_table(self.survey.mix_of(records), np.zeros(len(records), np.int32))
+            return everyone.fault(records["k"]) is not None
+
+        mine = {part: 1 for part, owner in enumerate(owners) if owner == self.team.run.rank}
+        found = self.team.shared_jobs(is_short, mine, "Checking the parts")
+        return [part for part in found if found[part]]
+
+    def _recount(self) -> None:
+        roles, grouper = self.request.roles, Grouper(self.survey, self.means.storage, self.team)
+        recounter = Recounter(grouper, self._answers, self.request)
+        if roles.person is not None:
+            recounter.share_groups()
+        for at in roles.pseudonyms:
+            if joined := recounter.join(roles.ids.index(at), self.template.names[at]):
+                self.joined.append(joined)
+        figures = recounter.recount(len(self.sensitive))._asdict()
+        self.highest_risk = figures.pop("highest_risk")
+        self.sums = self.sums._replace(**figures)
 
     def _start(self, rows_digest: int) -> Run:
         means, attributes = self.means, self.survey.attributes
@@ -105,6 +145,7 @@ class ShardedRun:
         for each in attributes if means.comm is not None or means.checkpoint is not None else ():
             contents += [type(each).__name__, each.source.texts, each.source.notation]
             contents += [array for lane in each.lanes(1.0) for array in lane]
+        contents += [each.column.texts for each in self.survey.mix.sensitive]
         run, means.secret.key = start_run(
             means.comm, means.checkpoint, fingerprint(contents), means.secret.key, means.is_seeded
         )
@@ -116,16 +157,18 @@ class ShardedRun:
         secret, n_threads = self.means.secret.branch(_SOLVING), self.team.spare_threads(len(owners))
         labels: list[set[str]] = [set() for _ in survey.attributes]
 
-        def solve(part: int, tick: Tick) -> tuple[Sums, float, int]:
+        def attempt(part: int, records: Records, team: Team) -> Solved:
             saved = run.checkpoint and run.checkpoint.within(f"part-{part}")
-            found = solve_part(
-                np.concatenate(parts.take(part)),
-                survey.attributes,
-                request,
-                len(self.sensitive),
-                secret.branch(part),
-                Team.within(tick, n_threads, saved),
+            team = replace(team, run=replace(team.run, checkpoint=saved))
+            return solve_part(
+                records, survey, request, len(self.sensitive), secret.branch(part), team
             )
+
+        def solve(part: int, tick: Tick) -> tuple[Sums, float, int]:
+            records = np.concatenate(parts.take(part))
+            return keep(part, attempt(part, records, Team.within(tick, n_threads)))
+
+        def keep(part: int, found: Solved) -> tuple[Sums, float, int]:
             size = found.answers.nbytes + sum(len(text) for own in found.labels for text in own)
             solved.put(part, (found.answers, found.labels), size)
             kinds.put(part, found.kinds, found.kinds.nbytes)
@@ -134,7 +177,15 @@ class ShardedRun:
                     known.update(own)
             return found.sums, found.highest_risk, len(found.kinds)
 
-        by_part = self.team.shared_jobs(solve, mine, "Choosing cells")
+        if run.size < 2 * len(owners):
+            by_part = self.team.shared_jobs(solve, mine, "Choosing cells")
+        else:
+            # Each part has an owner of its own, and the ranks to spare divide its cover or blocks.
+            part = owners.index(run.rank % len(owners))
+            with subgroup(run.comm, part) as group:
+                records = broadcast(group, np.concatenate(parts.take(part)) if mine else None)
+                found = attempt(part, records, replace(self.team, run=Run(group)))
+            by_part = merged_results(run.comm, {part: keep(part, found) for part in mine})
         parts.close()
         sums, risks, n_kinds = zip(*by_part.values(), strict=True)
         self.sums = Sums._make(map(sum, zip(*sums, strict=True)))
@@ -143,9 +194,8 @@ class ShardedRun:
         self.labels = [sorted(set().union(*found)) for found in everyones]
         self._send_back(solved, list(mine))
         self.bound: float = self.sums.least_loss + whole_bound(
-            kinds, owners, sum(n_kinds), survey.k_range, survey.attributes, request.weights,
-            request.model, storage, self.team,
-        )  # fmt: skip
+            kinds, owners, sum(n_kinds), survey, request.weights, request.model, storage, self.team
+        )
         kinds.close()
 
     def _send_back(self, solved: Mail, mine: list[int]) -> None:
@@ -162,24 +212,20 @@ class ShardedRun:
 
         def send(part: int, tick: Tick) -> None:
             ((own, labels),) = solved.take(part)
-            fields = [(name, own.dtype[name]) for name in ("row", "risk", "changed")]
-            answers = own.astype([*fields, ("cells", cell, (len(firsts),))])
+            kinds = {name: own.dtype[name] for name in own.dtype.names}
+            answers = own.astype([*(kinds | {"cells": (cell, (len(firsts),))}).items()])
             for at, first in enumerate(firsts):
                 if labels[at]:
                     cells, places = answers["cells"][:, at], [numbers[at][x] for x in labels[at]]
                     cells[cells >= first] = np.array(places)[cells[cells >= first] - first]
-            pieces = np.searchsorted(survey.offsets, answers["row"], side="right") - 1
-            self._answers.sort_into(pieces, answers)
+            self._answers.sort_into(survey.pieces_of(answers["row"]), answers)
 
         self.team.local_jobs(send, dict.fromkeys(mine, 1), "Collecting")
         solved.close()
         self._answers.deliver(self.means.comm, survey.owners)
 
     def _answers_of(self, number: int) -> Records:
-        unordered = np.concatenate(self._answers.read(number))
-        answers = np.empty_like(unordered)
-        answers[unordered["row"] - self.survey.offsets[number]] = unordered
-        return answers
+        return self.survey.in_order(number, self._answers.read(number))
 
     def private(self) -> tuple[NDArray[np.bool_], Floats]:
         """The mask and the risk of this rank's rows. Call it before `shuffle`."""
@@ -209,10 +255,9 @@ class ShardedRun:
     def bucket(self, number: int) -> Any:
         """A consecutive slice of the release, as a table of the pieces' kind."""
         roles = self.request.roles
-        columns = sorted(roles.quasi + roles.kept)
-        places = np.searchsorted(columns, roles.quasi).tolist()
-        quasi = dict(
-            zip(places, zip(self.survey.attributes, self.labels, strict=True), strict=True)
-        )
-        empty = frame_of(self.template.rows(slice(0)).select(columns))
-        return shuffle.gather(self._buckets.take(number), empty, quasi)
+        place_of = {at: place for place, at in enumerate(roles.published)}
+        cells = zip(self.survey.attributes, self.labels, strict=True)
+        quasi = {place_of[at]: each for at, each in zip(roles.quasi, cells, strict=True)}
+        ids = {place_of[at]: self.template.notation_of(at) for at in roles.pseudonyms}
+        empty = frame_of(self.template.rows(slice(0)).select(roles.published))
+        return shuffle.gather(self._buckets.take(number), empty, quasi, ids, self.means.key)

@@ -4,17 +4,22 @@ A row's number depends on the key and on its place in the input alone. Buckets a
 those numbers, so neither a row's bucket nor its place tells of its part, its piece or its rank.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...io.values import Notation
 from .._forms.attribute import Attribute
+from .._forms.pseudonyms import pseudonyms
 from .._models.secret import Secret
+from .._table.column import Column
 from .._table.frames import Frame, frame_of, stacked
 from .mail import Mail, grouped
 
 STREAM_ROWS = 2**14  # that get their numbers from one stream
+_NO_IDS = Column(None, np.empty(0, np.int32), [""], [""], False)  # for a bucket without rows
 
 
 def _sort_keys(secret: Secret, start: int, stop: int) -> NDArray[np.uint64]:
@@ -39,8 +44,13 @@ def gather(
     fragments: list[Any],
     empty: Frame,
     quasi: dict[int, tuple[Attribute, list[str]]],
+    identifiers: dict[int, Notation],
+    key: bytes,
 ) -> Any:
-    """One bucket as a table. `quasi` has the places of those columns, with their labels."""
+    """One bucket as a table. `quasi` has the places of those columns, with their labels.
+
+    The `identifiers` become pseudonyms under the `key`.
+    """
     fragments.sort(key=lambda fragment: fragment[0])
     nothing = 0, np.empty(0, np.uint64), np.empty((0, len(quasi)), np.uint8), empty.table
     _, keys, cells, tables = zip(*(fragments or [nothing]), strict=True)
@@ -49,5 +59,9 @@ def gather(
     for place, (at, (attribute, labels)) in enumerate(quasi.items()):
         if labels or not frame.has_cells(at):
             parts[at] = frame.mixed(at, attribute.source, labels, ids[:, place].astype(np.int32))
+    for at, notation in identifiers.items():
+        column = replace(frame.any_column(at), notation=notation) if len(order) else _NO_IDS
+        labels, codes = pseudonyms(column, key)
+        parts[at] = frame.mixed(at, column, labels, codes[order])
     parts |= {at: frame.take(at, order) for at in range(len(frame.names)) if at not in parts}
     return frame.assemble(dict(sorted(parts.items())))

@@ -1,6 +1,6 @@
 """The first pass: read every piece, and agree on the columns' values and the rows' numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,20 +12,27 @@ from .._forms.attribute import Attribute
 from .._forms.choice import attribute_of
 from .._request import Request
 from .._solve.workers import Team, Tick
-from .._table.column import compact
+from .._table.column import Column, compact, digests_of, renumbered
 from .._table.dictionary import Coded, Dictionary
 from .._table.frames import frame_of
-from .._table.mix import Sensitive
+from .._table.mix import Mix, Sensitive
+from .._table.roles import Roles
 from .mail import Mail, Storage
 from .pieces import Pieces
 
 Records = NDArray[np.void]
+NO_ID = 0  # the digest of an id that is missing
 
 
 class _Coded(NamedTuple):
     k: NDArray[Any]
     columns: list[Coded]
     kept: list[NDArray[np.uint64]]
+    ids: list[NDArray[np.uint64]]
+
+    def post(self, mail: Mail, number: int) -> None:
+        arrays = [self.k, *(each.codes for each in self.columns), *self.kept, *self.ids]
+        mail.put(number, self, sum(each.nbytes for each in arrays))
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +40,8 @@ class Survey:
     """Of its fields, only `mine` and the mail differ between ranks."""
 
     attributes: list[Attribute]  # each of a column that has every value once
+    mix: Mix  # the same, for the columns that l and t are about; without persons
+    roles: Roles
     owners: list[int]
     mine: list[int]
     offsets: Ints  # the number of each piece's first row, and of all rows
@@ -54,9 +63,34 @@ class Survey:
                 ("row", np.int64),
                 ("k", np.min_scalar_type(self.k_range[1])),
                 ("codes", np.min_scalar_type(most), (len(self.attributes),)),
+                ("compared", np.int32, (len(self.mix.sensitive),)),
                 ("kept", np.uint64, (self.n_kept,)),
+                ("ids", np.uint64, (len(self.roles.ids),)),
             ]
         )
+
+    @property
+    def is_mixed(self) -> bool:
+        return self.roles.person is not None or self.mix.argument is not None
+
+    def mix_of(self, records: Records) -> Mix:
+        persons = None if self.roles.person is None else renumbered(records["ids"][:, 0])
+        columns = zip(self.mix.sensitive, records["compared"].T, strict=True)
+        sensitive = tuple(each.with_codes(codes.copy()) for each, codes in columns)
+        return replace(self.mix, persons=persons, sensitive=sensitive)
+
+    def pieces_of(self, rows: Ints) -> Ints:
+        return np.searchsorted(self.offsets, rows, side="right") - 1
+
+    def in_order(self, number: int, fragments: list[Records]) -> Records:
+        """Records with a `row`, one for each of a piece."""
+        unordered = np.concatenate(fragments)
+        ordered = np.empty_like(unordered)
+        ordered[unordered["row"] - self.offsets[number]] = unordered
+        return ordered
+
+    def set_k(self, number: int, k: Ints) -> None:
+        self.coded.take(number)[0]._replace(k=k).post(self.coded, number)
 
     def records(self, number: int, rows: Any = slice(None)) -> Records:
         """Some rows of one of this rank's pieces, with the whole table's codes."""
@@ -68,7 +102,16 @@ class Survey:
             records["codes"][:, at] = coded.columns[at].in_whole(each.source, rows)
         for at, digests in enumerate(coded.kept):
             records["kept"][:, at] = digests[rows]
+        for at, column in enumerate(self.mix.sensitive):
+            own = coded.columns[len(self.attributes) + at]
+            records["compared"][:, at] = own.in_whole(column.column, rows)
+        for at, digests in enumerate(coded.ids):
+            records["ids"][:, at] = digests[rows]
         return records
+
+
+def _id_digests(column: Column) -> NDArray[np.uint64]:
+    return np.where(column.are_missing, NO_ID, digests_of(column.texts))[column.codes]
 
 
 def take_survey(
@@ -77,18 +120,22 @@ def take_survey(
     """`kept` are the columns of which each row is to carry a digest."""
     coded, published = Mail(storage), Mail(storage)
     mine = [number for number, owner in enumerate(pieces.owners) if owner == team.run.rank]
-    dictionaries = {at: Dictionary() for at in request.roles.quasi}
+    roles = request.roles
+    compared = (roles.sensitive or roles.kept) if request.mix.argument else []
+    dictionaries = {at: Dictionary() for at in roles.quasi + compared}
 
     def read(number: int, tick: Tick) -> tuple[int, int, int, int] | ValueError:
         try:
             frame, k, table = pieces.read(number)
         except ValueError as error:
             return error
-        columns = [known.add(number, frame.column(at)) for at, known in dictionaries.items()]
+        columns = [
+            known.add(number, frame.any_column(at) if at in compared else frame.column(at))
+            for at, known in dictionaries.items()
+        ]
         digests = [Sensitive(frame.any_column(at)).digests() for at in kept]
-        own = _Coded(compact(k), columns, digests)
-        arrays = [own.k, *(each.codes for each in columns), *digests]
-        coded.put(number, own, sum(each.nbytes for each in arrays))
+        ids = [_id_digests(frame.any_column(at)) for at in roles.ids]
+        _Coded(compact(k), columns, digests, ids).post(coded, number)
         published.put(number, table, size := frame_of(table).n_bytes)
         return len(k), int(k.min()), int(k.max()), size
 
@@ -96,11 +143,15 @@ def take_survey(
     check_pieces(figures.values())
     counts, lowest, highest, sizes = zip(*figures.values(), strict=True)
     offsets = np.cumsum([0, *counts])
-    template, attributes = pieces.template, []
-    for (at, known), form in zip(dictionaries.items(), request.forms, strict=True):
-        whole = known.whole(team.run.comm, template.names[at], template.notation_of(at), offsets)
-        attributes.append(attribute_of(whole, form, request.marker))
-    k_range = min(lowest), max(highest)
-    return Survey(
-        attributes, pieces.owners, mine, offsets, k_range, len(kept), sum(sizes), coded, published
-    )
+    template, comm = pieces.template, team.run.comm
+    wholes = {
+        at: known.whole(comm, template.names[at], template.notation_of(at), offsets)
+        for at, known in dictionaries.items()
+    }
+    attributes = [
+        attribute_of(wholes[at], form, request.marker)
+        for at, form in zip(roles.quasi, request.forms, strict=True)
+    ]
+    mix = replace(request.mix, sensitive=tuple(Sensitive(wholes[at]) for at in compared))
+    layout = pieces.owners, mine, offsets, (min(lowest), max(highest)), len(kept), sum(sizes)
+    return Survey(attributes, mix, roles, *layout, coded, published)

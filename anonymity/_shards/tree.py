@@ -1,10 +1,12 @@
 """Cut a table into parts by rules on its values, which a sample of its rows decides.
 
 The sample goes by the rows' numbers, so the parts are the same however the table was read. Rows
-with the same values are in one part, and each part has at least as many rows as the largest k.
+with the same values are in one part, unless l or t needs a blend, and each part has at least as
+many rows as the largest k.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +20,12 @@ from .._solve.problem import Problem
 from .._solve.workers import Team, Tick
 from .._table.column import row_ids, scrambled, side_by_side
 from .._table.mix import Mix
+from .blending import Blend, Traits, choose_blend
 from .survey import Records, Survey
 
 PART_ROWS = 15_000  # as the sample estimates them, so that nearly every part is one block
 SAMPLED_ONE_IN = 16
+MIXED_PARTS = 4  # times as large for l and t, so that their samples show the mix of their values
 MOST_SAMPLED_CELLS = 2**24  # beyond this the sample gets thinner, and parts may get larger
 LEAST_SAMPLED = 256  # rows from which a cut is chosen
 MOST_SAMPLED = 2_048
@@ -33,6 +37,13 @@ class Cut(NamedTuple):
 
     column: int | None
     ranks: Ids
+    blend: Blend | None = None
+
+    def sides(self, ranks: Ids, traits: Traits | None, rows: Ints) -> Flags:
+        left = self.goes_left(ranks, rows)
+        return (
+            left if self.blend is None or traits is None else self.blend.applied(left, traits, rows)
+        )
 
     def goes_left(self, ranks: Ids, rows: Ints) -> Flags:
         if self.column is not None:
@@ -58,20 +69,35 @@ def _ranks(attributes: list[Attribute], records: Records) -> Ids:
 class Tree:
     """Node 1 is the root, and node i has the children 2 i and 2 i + 1."""
 
-    attributes: list[Attribute]
+    survey: Survey
     cuts: dict[int, Cut]
-    parts: dict[int, int]  # the number of each leaf
-    work: list[int]  # an estimate for each part
+    leaves: dict[int, int]  # an estimate of the work of each, in the order of the parts' numbers
+
+    @property
+    def work(self) -> list[int]:
+        return list(self.leaves.values())
+
+    def without(self, parts: Iterable[int]) -> "Tree":
+        """The tree in which each of these parts is joined with all below its parent."""
+        nodes = list(self.leaves)
+        parents, leaves = {nodes[part] // 2 for part in parts}, dict[int, int]()
+        for node, work in self.leaves.items():
+            above = (node >> steps for steps in range(node.bit_length()))
+            top = min(parents.intersection(above), default=node)
+            leaves[top] = leaves.get(top, 0) + work
+        return replace(self, leaves=leaves)
 
     def parts_of(self, records: Records) -> Ints:
-        ranks, parts = _ranks(self.attributes, records), np.empty(len(records), np.int64)
+        ranks, parts = _ranks(self.survey.attributes, records), np.empty(len(records), np.int64)
+        traits = Traits.of(records, self.survey.mix_of(records)) if self.survey.is_mixed else None
+        numbers = {node: number for number, node in enumerate(self.leaves)}
         waiting = [(1, np.arange(len(records)))]
         while waiting:
             node, rows = waiting.pop()
-            if node in self.parts:
-                parts[rows] = self.parts[node]
+            if node in numbers:
+                parts[rows] = numbers[node]
             elif len(rows):
-                left = self.cuts[node].goes_left(ranks, rows)
+                left = self.cuts[node].sides(ranks, traits, rows)
                 waiting += [(2 * node, rows[left]), (2 * node + 1, rows[~left])]
         return parts
 
@@ -105,18 +131,31 @@ def _work(alike: Ids) -> int:
 def grow_tree(survey: Survey, weights: Floats, team: Team) -> Tree:
     attributes, most_k = survey.attributes, survey.k_range[1]
     one_in = max(SAMPLED_ONE_IN, -(-survey.n_rows * len(attributes) // MOST_SAMPLED_CELLS))
-    largest = max(PART_ROWS // one_in, LEAST_SAMPLED, ROOM * most_k)
+    largest = max(
+        PART_ROWS * (MIXED_PARTS if survey.mix.argument else 1) // one_in,
+        LEAST_SAMPLED,
+        ROOM * most_k,
+    )
     sample = _sample(survey, one_in, team)
     ranks = _ranks(attributes, sample)
     alike = row_ids(ranks.T, len(ranks))
     if not alike.any():
-        return Tree(attributes, {}, {1: 0}, [1])
+        return Tree(survey, {}, {1: 1})
     problem = problem_of(attributes, sample, weights)
     kernel = (Boxes if problem.is_generalised else Masks).for_search(problem)
     guiding = np.maximum(weights / (weights.max() or 1), 1e-9)
     are_ordered = np.array([each.is_ordered for each in attributes])
 
-    def choose(rows: Ints) -> Cut | None:
+    mix = survey.mix_of(sample)
+    traits = Traits.of(sample, mix) if survey.is_mixed else None
+
+    def choose(node: int, rows: Ints) -> Cut | None:
+        if (cut := by_values(rows)) is None or traits is None:
+            return cut
+        blend = choose_blend(mix, problem.k, traits, rows, cut.goes_left(ranks, rows), node)
+        return None if blend is None else cut._replace(blend=blend)
+
+    def by_values(rows: Ints) -> Cut | None:
         some = rows[:MOST_SAMPLED]
         if found := likely_cut(ranks[some], kernel.take(some).distances, guiding, are_ordered):
             column, values = found
@@ -131,14 +170,13 @@ def grow_tree(survey: Survey, weights: Floats, team: Team) -> Tree:
         leaves |= level
         large = [(node, rows) for node, rows in level.items() if len(rows) > largest]
         chosen = team.run_jobs(
-            lambda i, _, large=large: choose(large[i][1]),  # type: ignore[misc]
+            lambda i, _, large=large: choose(*large[i]),  # type: ignore[misc]
             [1] * len(large),
             "Cutting",
         )
         level = {}
         for (node, rows), cut in zip(large, chosen, strict=True):
             if cut is not None:
-                cuts[node], left = cut, cut.goes_left(ranks, leaves.pop(node))
+                cuts[node], left = cut, cut.sides(ranks, traits, leaves.pop(node))
                 level |= {2 * node: rows[left], 2 * node + 1: rows[~left]}
-    work = [_work(alike[rows]) for rows in leaves.values()]
-    return Tree(attributes, cuts, {node: number for number, node in enumerate(leaves)}, work)
+    return Tree(survey, cuts, {node: _work(alike[rows]) for node, rows in leaves.items()})

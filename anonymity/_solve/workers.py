@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, wait
 from dataclasses import dataclass
 from threading import Event
+from time import monotonic
 from typing import Self, TypeVar
 
 from ...core.mpi import merged_results
@@ -80,6 +81,8 @@ class Team:
         self, job: Callable[[int, Tick], T], sizes: dict[int, int], stage: str
     ) -> dict[int, T]:
         """The jobs in `sizes`, in that order, on this rank's threads."""
+        if self.n_threads == 1:
+            return self._on_this_thread(job, sizes, stage)
         cancelled = Event()
 
         def tick() -> None:
@@ -102,3 +105,23 @@ class Team:
         finally:
             cancelled.set()
             pool.shutdown(cancel_futures=True)
+
+    def _on_this_thread(
+        self, job: Callable[[int, Tick], T], sizes: dict[int, int], stage: str
+    ) -> dict[int, T]:
+        """A worker would get a heap of its own, whose free space this thread cannot use."""
+        results: dict[int, T] = {}
+        done, total, due = 0, sum(sizes.values()), monotonic() + POLL_SECONDS
+
+        def tick() -> None:
+            nonlocal due
+            # Ctrl-C is raised by the call itself.
+            if self.progress is not None and (done == total or monotonic() >= due):
+                self.progress(stage, done, total)
+                due = monotonic() + POLL_SECONDS
+
+        for number, size in sizes.items():
+            results[number] = job(number, tick)
+            done += size
+            tick()
+        return results

@@ -1,5 +1,6 @@
 """A column as numbered values. Cells are compared as text, and missing is one more value."""
 
+import hashlib
 import sys
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -169,6 +170,13 @@ def decoded(array: Any) -> Any:
     if array.type == pa.binary_view() or (array.type == pa.binary() and is_large):
         return array.cast(pa.large_binary())
     return array
+
+
+def digests_of(texts: Iterable[Text], salt: bytes = b"") -> NDArray[np.uint64]:
+    """A number for each text, which is the same in every piece of a table."""
+    spelled = (ascii(text).encode() for text in texts)
+    hashed = (hashlib.blake2b(text, digest_size=8, salt=salt).digest() for text in spelled)
+    return np.frombuffer(b"".join(hashed), "<u8")
 
 
 def compact(numbers: NDArray[Any]) -> NDArray[Any]:

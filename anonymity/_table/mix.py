@@ -1,6 +1,5 @@
 """What a group of identical rows must hold besides k rows: different people, and varied values."""
 
-import hashlib
 import re
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +12,8 @@ from numpy.typing import NDArray
 from ...core.arrays import Floats, Ids, Ints
 from ...core.validation import check_integer, check_real
 from ...io.columns import name_key
-from .column import Column, renumbered
+from .column import Column, digests_of, renumbered
+from .dictionary import Listing
 from .errors import CellError
 from .frames import Frame
 from .roles import Roles
@@ -29,7 +29,7 @@ def _folded(text: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Sensitive:
-    """A kept column whose values must not be given away."""
+    """A kept column whose values must not be given away. A `Listing` stands for its whole table."""
 
     column: Column
 
@@ -56,6 +56,12 @@ class Sensitive:
     def is_ordered(self) -> bool:
         return self._ranks is not None
 
+    def with_codes(self, codes: Ids) -> "Sensitive":
+        """For some other rows of the same table."""
+        other = Sensitive(replace(self.column, codes=codes))
+        vars(other).update({name: getattr(self, name) for name in ("_ranks", "_folded", "counts")})
+        return other
+
     @cached_property
     def points(self) -> Ids:
         """What each row counts as in the distribution that t compares."""
@@ -67,22 +73,28 @@ class Sensitive:
             yield "" if missing else _folded(text or "")
 
     @cached_property
+    def _folded(self) -> Ids:
+        numbers: dict[str, int] = {}
+        return np.array([numbers.setdefault(x, len(numbers)) for x in self._meanings()], np.int32)
+
+    @cached_property
     def values(self) -> Ids:
         """For each row, a number for what a reader learns from it."""
-        numbers: dict[str, int] = {}
-        folded = [numbers.setdefault(key, len(numbers)) for key in self._meanings()]
-        return np.array(folded, np.int32)[self.column.codes]
+        return self._folded[self.column.codes]
 
     def digests(self) -> NDArray[np.uint64]:
         """Like `values`, but the same in every piece of a table."""
-        texts = (key.encode(errors="surrogatepass") for key in self._meanings())
-        hashed = b"".join(hashlib.blake2b(text, digest_size=8).digest() for text in texts)
-        return np.frombuffer(hashed, "<u8")[self.column.codes]
+        return digests_of(self._meanings())[self.column.codes]
+
+    @cached_property
+    def counts(self) -> Ints:
+        """Of each point in the whole table."""
+        rows = self.column.counts if isinstance(self.column, Listing) else None
+        return np.bincount(self.points, rows).astype(np.int64)
 
     @cached_property
     def shares(self) -> Floats:
-        """Of each point in the whole table."""
-        return np.bincount(self.points) / len(self.points)
+        return self.counts / self.counts.sum()
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,17 +139,11 @@ def persons_of(column: Column) -> Ids:
     return renumbered(np.where(missing, -1, np.arange(len(missing))))[column.codes]
 
 
-def read_mix(
-    frame: Frame,
-    roles: Roles,
-    kept: Sequence[Column],
-    l_diversity: Any,
-    t_closeness: Any,
-) -> Mix:
+def read_mix(frame: Frame, roles: Roles, kept: Sequence[Column], demanded: Mix) -> Mix:
     """Every one of the `kept` columns is sensitive, unless some are named."""
     columns = dict(zip(roles.kept, kept, strict=True))
     return replace(
-        read_demanded_mix(roles, l_diversity, t_closeness),
+        demanded,
         persons=None if roles.person is None else persons_of(frame.any_column(roles.person)),
         sensitive=tuple(Sensitive(columns[at]) for at in roles.sensitive or columns),
     )

@@ -23,6 +23,15 @@ class Roles(NamedTuple):
     pseudonyms: list[int]
     person: int | None  # among `dropped` or `pseudonyms`
 
+    @property
+    def published(self) -> list[int]:
+        return sorted(self.quasi + self.kept + self.pseudonyms)
+
+    @property
+    def ids(self) -> list[int]:
+        """The columns that join rows, with the person first."""
+        return list(dict.fromkeys(at for at in (self.person, *self.pseudonyms) if at is not None))
+
 
 def find_columns(frame: Frame, names: Any) -> list[int]:
     if isinstance(names, str) or not isinstance(names, Iterable):

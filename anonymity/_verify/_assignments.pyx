@@ -30,13 +30,13 @@ cdef class Assignment:
     cdef int32_t[::1] row_of_seat, row_layer, person_layer, row_cursor, stack
 
     def __init__(self, Matches matches, row_copies, person_copies, progress):
-        cdef int64_t seated, n = row_copies.sum()
+        cdef int64_t seated, n = person_copies.sum()
         first_seat = np.concatenate([[0], np.cumsum(person_copies)])
         self.matches, self.copies, self.first_seat = matches, row_copies, first_seat
         self.vacancies = row_copies.copy()
         self.free_seat = first_seat[:matches.n_people].copy()
         self.seat_cursor = np.empty(matches.n_people, np.int64)
-        self.row_of_seat = np.empty(n, np.int32)
+        self.row_of_seat = np.full(n, -1, np.int32)
         self.person_layer = np.empty(matches.n_people, np.int32)
         self.row_layer, self.row_cursor, self.stack = np.empty((3, matches.n_rows), np.int32)
         self.watch = Watch(progress, "assigning people", n)
@@ -47,11 +47,6 @@ cdef class Assignment:
             while seated < n and self.lay_out() and not self.watch.stopped():
                 seated += self.augment_all()
         self.watch.finish()
-
-    @property
-    def vacant(self):
-        """How many copies of each row have nobody."""
-        return np.asarray(self.vacancies)
 
     cdef inline bint has_free_seat(self, int64_t person) noexcept nogil:
         return self.free_seat[person] < self.first_seat[person + 1]
@@ -183,5 +178,5 @@ cdef class Assignment:
 
     @property
     def seats(self):
-        """The row of each seat; those of one person stand together."""
+        """The row of each seat, or -1; those of one person stand together."""
         return np.asarray(self.row_of_seat)

@@ -79,6 +79,19 @@ cdef class Flow:
         """The `flow` between each `row` and `person` that ever had one."""
         return np.asarray(self.pairs)[1:self.n_pairs]
 
+    def seat(self, const int32_t[::1] seats):
+        """Start from whole people on the rows that `Assignment.seats` gives, without limits."""
+        cdef int64_t person, _, at = 0
+        for person in range(self.matches.n_people):
+            for _ in range(self.person_copies[person]):
+                if self.n_pairs == self.pairs.shape[0]:
+                    self.grow()
+                if seats[at] >= 0:
+                    self.carry(seats[at], person, self.units)
+                    self.supply[seats[at]] -= self.units
+                    self.demand[person] -= self.units
+                at += 1
+
     def fill(self, people, Watch watch):
         """Send all that can be sent on paths through some `people`, which is an index."""
         unreached = np.full(self.matches.n_people, DEAD, np.int32)
@@ -171,7 +184,10 @@ cdef class Flow:
 
     cdef inline int64_t room(self, int64_t row, int64_t person) noexcept nogil:
         """How much more the pair can carry. The flow of the pair NONE stays 0."""
-        cdef int64_t each = min(self.limits[person] * self.row_copies[row], self.units)
+        cdef int64_t each = self.limits[person] * self.row_copies[row]
+        # No flow is above its person's demand, so a limit that high need not be looked up.
+        if each >= self.units:
+            return self.units * self.person_copies[person]
         return each * self.person_copies[person] - self.pairs[self.find(row, person)].flow
 
     cdef void carry(self, int64_t row, int64_t person, int64_t amount) noexcept nogil:

@@ -13,7 +13,7 @@ def match_columns(
     The `named` quasi-identifiers must be there. A released column without a role counts as kept.
     """
     public.check_unique(range(len(public.names)))
-    sources = _sources(original, public, sorted(roles.quasi + roles.kept + roles.pseudonyms))
+    sources = _sources(original, public, roles.published)
     _check_named(original, sources, named + roles.kept + roles.pseudonyms, k_column)
     places = {source: at for at, source in enumerate(sources)}
     if roles.person in places and roles.person not in roles.pseudonyms:

@@ -32,15 +32,17 @@ class Seating:
         self._region, self._matches, self._progress = region, matches, progress
         self._copies = np.bincount(self.row_ids), np.bincount(self.person_ids)
         self._border = Border.of(region, self.row_ids, np.asarray(matches.row_degrees) > 0)
-        if region.comm is None:
-            assignment = Assignment(matches, *self._copies, progress)
-            self.unseated, self._seats = int(assignment.vacant.sum()), assignment.seats
-            return
-        flow = Flow(matches, *self._copies, np.ones(matches.n_people, np.int64), 1)
-        crossing.fill(flow, region, self._border, progress)
-        pairs = flow.carried[np.argsort(flow.carried["person"], kind="stable")]
-        self.unseated = sum(region.each(int(flow.left.sum())))
-        self._seats = np.repeat(pairs["row"], pairs["flow"])
+        inner = self._copies[0].copy()
+        inner[self._border.rows] = 0
+        self._seats = Assignment(matches, inner, self._copies[1], progress).seats
+        n_unseated = int(np.count_nonzero(self._seats < 0))
+        if self._border.size:
+            flow = Flow(matches, *self._copies, np.ones(matches.n_people, np.int64), 1)
+            flow.seat(self._seats)
+            crossing.fill(flow, region, self._border, progress)
+            pairs = flow.carried[np.argsort(flow.carried["person"], kind="stable")]
+            self._seats, n_unseated = np.repeat(pairs["row"], pairs["flow"]), int(flow.left.sum())
+        self.unseated = sum(region.each(n_unseated))
 
     def obstacle(self) -> str:
         """Why not everyone has a seat, as nearly as it can be placed."""

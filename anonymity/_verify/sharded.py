@@ -148,7 +148,7 @@ class _Tables:
             column = Sensitive(listing)
             shown[at] = shown[at]._replace(
                 points=column.points[rows["codes"][:, d + at]],
-                counts=np.bincount(column.points, listing.counts).astype(np.int64),
+                counts=column.counts,
                 is_ordered=column.is_ordered,
             )
         keys = renumbered(np.r_[people["key"], rows["key"]]) if question.roles.kept else None

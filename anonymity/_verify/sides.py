@@ -1,6 +1,5 @@
 """Read one of the two tables in pieces, and keep only codes and digests of it."""
 
-import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from ...core.arrays import Ints
 from ...core.mpi import Comm, merged_results
 from ...core.threads import map_on_threads
 from ...io.split import check_pieces
-from .._table.column import Column, compact, scrambled
+from .._table.column import compact, digests_of, scrambled
 from .._table.dictionary import Coded, Dictionary, Listing
 from .._table.frames import Frame
 from .._table.mix import Sensitive
@@ -55,16 +54,10 @@ class Side:
         return np.arange(*self.offsets[piece : piece + 2])
 
 
-def _digests(column: Column, salt: bytes) -> NDArray[np.uint64]:
-    """The salt is fresh, so nobody can prepare a release whose other texts have these digests."""
-    texts = (repr(text).encode() for text in column.texts)
-    hashed = b"".join(hashlib.blake2b(text, digest_size=8, salt=salt).digest() for text in texts)
-    return np.frombuffer(hashed, "<u8")[column.codes]
-
-
 def read_side(
     source: Source, original: Frame, wanted: Wanted, salt: bytes, comm: Comm, n_threads: int
 ) -> Side:
+    """The `salt` is fresh, so nobody can prepare other kept texts with the same digests."""
     dictionaries, pieces = [Dictionary() for _ in wanted.coded], dict[int, Piece]()
 
     def read(number: int) -> int | ValueError:
@@ -78,7 +71,7 @@ def read_side(
         ]
         kept, keys = {at: frame.any_column(at) for at in wanted.kept}, np.zeros(len(k), np.uint64)
         for column in kept.values():
-            keys = scrambled(keys) ^ _digests(column, salt)
+            keys = scrambled(keys) ^ digests_of(column.texts, salt)[column.codes]
         values = [
             Sensitive(replace(kept[at], notation=original.notation_of(its))).digests()
             for at, its in wanted.sensitive

@@ -34,7 +34,7 @@ def judge_whole(question: Question, public: Frame, k: Ints) -> Outcome:
     try:
         check_row_count(n, public.n_rows)
         kept = map_on_threads(original.any_column, roles.kept, n_threads)
-        mix = read_mix(original, roles, kept, question.mix.l_diversity, question.mix.t_closeness)
+        mix = read_mix(original, roles, kept, question.mix)
         columns, conditions = zip(*map_on_threads(read, roles.quasi, n_threads), strict=True)
         others = map_on_threads(public.any_column, [places[at] for at in roles.kept], n_threads)
         cells = {own.name: read_kept(own, other) for own, other in zip(kept, others, strict=True)}
@@ -48,7 +48,7 @@ def judge_whole(question: Question, public: Frame, k: Ints) -> Outcome:
         rows = example_rows(each.column.codes)[cells[each.name][n:]]
         shown.append(Shown(each.name, each.values[rows]))
         if mix.t_closeness is not None:
-            distribution = each.points[rows], np.bincount(each.points), each.is_ordered
+            distribution = each.points[rows], each.counts, each.is_ordered
             shown[-1] = Shown(*shown[-1][:2], *distribution)
     persons = persons_of(codes[roles.person]) if roles.person in codes else None
     keyed = keys if keys.any() else None

@@ -17,7 +17,7 @@ from ...io.columns import printable
 from ...io.options import Options
 from ...io.split import SplitFile, UnreadablePiece, Unsplittable, split_file
 from .._models.choice import RiskWarning
-from .._shards.run import has_many_rows
+from .._shards.run import is_large
 from .._table.frames import Frame, frame_of
 from .._verify.question import read_question
 from .._verify.reading import Rejected
@@ -135,7 +135,7 @@ def _in_pieces(
     comm: Comm,
 ) -> FileVerdict:
     split = split_source(source, policy, comm)
-    if not has_many_rows(split.most_rows):
+    if not is_large(split.most_rows):
         raise Unsplittable("they have too few rows to divide")
     file = PlannedFile(split, policy, comm)
     if file.plan.person is not None or file.plan.pseudonyms:

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Integral
 from os import PathLike, fspath
 from pathlib import Path
@@ -111,20 +112,19 @@ def anonymize_file(
             policy = as_policy(policy)
             _check_outputs([source, key_file, *policy.files()], target, reports)
         rules: Policy = broadcast_object(comm, policy)
-        # A key file belongs to pseudonyms, or else is refused below.
         obstacle = "a report is made from the whole table" if reports else None
-        if key_file is not None:
-            obstacle = "pseudonym reaches across all its rows"
-        obstacle = broadcast_object(comm, obstacle)
+        obstacle, key_of = broadcast_object(comm, obstacle), partial(_key_of, key_file)
         if not isinstance(random_state, Integral | None):
             # A generator would give each of the two ways below another key.
             random_state = int.from_bytes(Secret(random_state).key)
         with Storage(folder=spill_dir) as storage:
             threads, is_seeded = resolve_threads(n_threads), random_state is not None
             means = Means(
-                Secret(random_state), is_seeded, threads, comm, checkpoint, progress, storage
+                Secret(random_state), b"", is_seeded, threads, comm, checkpoint, progress, storage
             )
-            streamed = Streaming(source, target, rules, means, memory_limit).attempt(obstacle)
+            streamed = Streaming(source, target, rules, means, memory_limit, key_of).attempt(
+                obstacle
+            )
         if streamed is not None:
             return FileRelease(**vars(streamed[0]), summary=streamed[1] if is_first else {})
         if is_first:
@@ -133,9 +133,7 @@ def anonymize_file(
                 from ...io.xlsx import check_fits
 
                 check_fits(len(plan.k), len(plan.quasi + plan.kept + plan.pseudonyms))
-            if key_file is not None and not plan.pseudonyms:
-                raise ValueError("a key file is given, but no column has the role pseudonym")
-            read = plan, None if key_file is None else load_key(key_file)
+            read = plan, key_of(plan)
         plan, key = broadcast_object(comm, read)
         with plan.errors_by_line():
             release = anonymize(
@@ -180,6 +178,12 @@ def anonymize_file(
     n_formulas = count_formulas(_as_text(table)) if output_format(target, dialect) == TEXT else 0
     formulas = {"formulas": plan.policy.formulas, "formula_cells": n_formulas}
     return FileRelease(**vars(release), summary=summary | formulas)
+
+
+def _key_of(key_file: StrPath | None, plan: Plan) -> bytes | None:
+    if key_file is not None and not plan.pseudonyms:
+        raise ValueError("a key file is given, but no column has the role pseudonym")
+    return None if key_file is None else load_key(key_file)
 
 
 def _as_text(table: pa.Table) -> pa.Table:

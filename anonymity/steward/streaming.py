@@ -2,7 +2,9 @@
 
 import math
 import os
+from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from ...core.threads import map_on_threads, ranks_on_node
 from ...io.atomic import StrPath
 from ...io.formats import TEXT, output_format
 from ...io.split import UnreadablePiece, Unsplittable
+from .._forms.pseudonyms import checked_key
 from .._models.choice import RiskWarning
 from .._release import Release
 from .._request import Request, read_request
@@ -43,9 +46,9 @@ class _FilePieces(Pieces):
         frame = self.template.like(plan.with_typed_kept(file))
         cells = frame.table if self.is_typed else file.table
         published = {
-            name: cells[name] if name in plan.kept else pa.nulls(len(k))
+            name: pa.nulls(len(k)) if name in plan.quasi else cells[name]
             for name in cells.column_names
-            if name in plan.kept or name in plan.quasi
+            if name in (*plan.quasi, *plan.kept, *plan.pseudonyms)
         }
         return Piece(frame, k, pa.table(published))
 
@@ -60,7 +63,10 @@ class Streaming:
         policy: Policy,
         means: Means,
         memory_limit: float | None,
+        key_of: Callable[[Plan], bytes | None],
     ) -> None:
+        """Rank 0 alone calls `key_of`, for the pseudonyms' key if it is not to be fresh."""
+        self.key_of = key_of
         self.source, self.target, self.policy, self.means = source, target, policy, means
         self.limit, self.comm = memory_limit, means.comm
         room = memory_limit or available_memory() / ranks_on_node()
@@ -86,7 +92,7 @@ class Streaming:
             if self.need <= self.room:
                 return None
             raise
-        return self._finish(run, prepared[0]) if is_large(run.survey.n_rows, run.request) else None
+        return self._finish(run, prepared[0]) if is_large(run.survey.n_rows) else None
 
     def _explain(self, reason: str) -> None:
         if self.limit is not None and self.need > self.limit:
@@ -119,9 +125,7 @@ class Streaming:
         pieces = _FilePieces(file, kind == "Parquet", 1 if comm is None else comm.size)
         settings = {**plan.arguments(), **policy.solver}
         request = read_request(pieces.template, None, weights=plan.weights or None, **settings)
-        if request.needs_whole_table is not None:
-            raise Unsplittable(f"{request.needs_whole_table} reaches across all its rows")
-        if not is_large(split.most_rows, request):
+        if not is_large(split.most_rows):
             raise Unsplittable("it has too few rows to be solved in parts")
         if obstacle is not None:
             raise Unsplittable(obstacle)
@@ -131,6 +135,9 @@ class Streaming:
 
     def _survey(self, pieces: _FilePieces, request: Request) -> ShardedRun:
         self.means.storage.limit(self.room)
+        is_first = self.comm is None or self.comm.rank == 0
+        key = checked_key(self.key_of(pieces.file.plan)) if is_first else None
+        self.means = replace(self.means, key=mpi.broadcast_object(self.comm, key))
         with pieces.file.plan.errors_by_line(pieces.file.place):
             return ShardedRun(pieces, request, self.means)
 
@@ -144,7 +151,7 @@ class Streaming:
         sums, n_rows = run.sums, survey.n_rows
         figures = Figures(
             n_rows, *survey.k_range, int(sums.changed.sum()), sums.masked, run.highest_risk,
-            sums.risk / n_rows,
+            sums.risk / run.n_people,
         )  # fmt: skip
         formulas = {"formulas": self.policy.formulas, "formula_cells": n_formulas}
         return release, summarise(plan, release, figures) | formulas
@@ -154,7 +161,7 @@ class Streaming:
         comm, survey = self.comm, run.survey
         rank, n_ranks = run.team.run.rank, run.team.run.size
         n_threads = min(mpi.allgather_objects(comm, self.means.n_threads))
-        n_cells = survey.n_rows * len(plan.quasi + plan.kept)
+        n_cells = survey.n_rows * len(plan.quasi + plan.kept + plan.pseudonyms)
         wanted = max(n_cells / BUCKET_CELLS, survey.n_bytes / BUCKET_BYTES)
         n_rounds = math.ceil(wanted / (n_ranks * n_threads))
         run.shuffle(n_rounds * n_ranks * n_threads)

@@ -11,7 +11,7 @@ import pytest
 from mpi4py import MPI
 
 from bmatch.anonymity import anonymize, anonymize_file
-from bmatch.anonymity._shards import bound, prices, run
+from bmatch.anonymity._shards import bound, prices, run, tree
 from bmatch.io import read_table, split
 from tests.anonymity.long_runs import METHODS, StopError, same, stop_after_saves, use_small_parts
 
@@ -33,11 +33,17 @@ def check_shards(table, k, edges, **options):
     assert abs(len(mine.table) - len(k) / 3) < len(k) / 6
     assert (mine.mask == expected.mask[own]).all()
     assert (mine.risk == expected.risk[own]).all()
-    assert (mine.value, mine.bound, mine.people) == (expected.value, expected.bound, len(k))
+    for name in ("value", "bound", "people", "linkable", "singled_out"):
+        assert getattr(mine, name) == getattr(expected, name)
 
 
 for options in METHODS.values():
     check_shards(table, k, [0, 310, 310, 400], **options)
+check_shards(table, k, [0, 9, 200, 400], person=3, pseudonym=[3], pseudonym_key=bytes(32))
+with pytest.MonkeyPatch.context() as few:
+    # One part for three ranks, which divide its cover.
+    few.setattr(tree, "PART_ROWS", 1000)
+    check_shards(table, k, [0, 100, 200, 400], **METHODS["variational"])
 check_shards(table[:60], k[:60], [0, 0, 1, 60])
 with pytest.MonkeyPatch.context() as thin:
     thin.setattr(bound, "MOST_CELLS", 200)

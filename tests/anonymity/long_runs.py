@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from bmatch.anonymity._shards import mail, pieces, shuffle, tree
+from bmatch.anonymity._shards import mail, people, pieces, shuffle, tree
 from bmatch.anonymity._shards import run as sharded
 from bmatch.anonymity._solve.boxes import kernel as boxes
 from bmatch.anonymity._solve.checkpoint import Checkpoint
@@ -64,6 +64,8 @@ def use_small_parts(patch, rows=48):
     patch.setattr(tree, "SAMPLED_ONE_IN", 2)
     patch.setattr(tree, "LEAST_SAMPLED", 1)
     patch.setattr(tree, "ROOM", 2)
+    patch.setattr(tree, "MIXED_PARTS", 2)
+    patch.setattr(people, "BUCKET_ROWS", 100)
     patch.setattr(pieces, "PIECE_ROWS", 70)
     patch.setattr(shuffle, "STREAM_ROWS", 32)
     patch.setattr(mail, "ROUND_BYTES", 500)

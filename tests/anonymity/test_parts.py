@@ -7,11 +7,11 @@ import pytest
 from scipy.stats import chisquare
 
 from bmatch.anonymity import Bands, CellError, anonymize, verify
-from bmatch.anonymity._shards import bound, pieces, prices, run, tree
+from bmatch.anonymity._shards import blending, bound, pieces, prices, run, tree
 from tests.anonymity.long_runs import METHODS, StopError, same, stop_after_saves, use_small_parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmatch.anonymity.RiskWarning")
-IN_PARTS = {name: each for name, each in METHODS.items() if name not in ("variational", "mixed")}
+IN_PARTS = {name: each for name, each in METHODS.items() if name != "mixed"}
 IN_PARTS["bands"] = {"generalize": {0: Bands(2)}, "weights": {1: 2.5, 2: 0}}
 
 
@@ -186,3 +186,87 @@ def test_a_checkpoint_resumes_and_refuses_other_rows(tmp_path, monkeypatch):
         changed[[0, 399], column] = changed[[399, 0], column] + [1, 0]
         with pytest.raises(ValueError, match="other input"):
             anonymize(changed, k, **options)
+
+
+def visits(seed, n=900):
+    """The first column goes far to tell the illness, and some ids are missing."""
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame(rng.integers(4, size=(n, 3)), columns=list("abc"))
+    table["illness"] = np.where(rng.random(n) < 0.8, table["a"], rng.integers(4, size=n))
+    table["id"] = [f"p{at}" if at % 40 else None for at in rng.integers(n // 2, size=n)]
+    return table.assign(row=np.arange(n)), rng.integers(2, 4, n)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "demands",
+    [{"l_diversity": 3}, {"t_closeness": 0.3}, {"t_closeness": 0.04}, {"person": "id"}],
+    ids=str,
+)
+def test_parts_meet_persons_l_and_t_of_the_whole_table(demands, seed, parts, monkeypatch):
+    (table, k), options = visits(seed), {"quasi": list("abc"), "sensitive": "illness"} | demands
+    release = anonymize(table, k, random_state=0, **options)
+    assert len(parts) > (demands.get("t_closeness") != 0.04)
+    verdict = verify(table, release.table, k, **options)
+    assert verdict and verdict.guarantee == release.guarantee
+    monkeypatch.setattr(pieces, "PIECE_ROWS", 151)
+    again = anonymize(table, k, random_state=0, **options)
+    assert again.table.equals(release.table) and (again.risk == release.risk).all()
+    monkeypatch.setattr(run, "LARGE_ROWS", len(k))
+    assert release.bound <= anonymize(table, k, **options).value
+
+
+def test_parts_that_their_samples_misjudged_are_joined(parts, monkeypatch):
+    monkeypatch.setattr(blending, "has_room", lambda *_: True)
+    monkeypatch.setattr(blending, "NOISE_SHARE", 100)
+    joined, without = [], tree.Tree.without
+    monkeypatch.setattr(tree.Tree, "without", lambda *a: joined.append(a[1]) or without(*a))
+    (table, k), options = visits(0), {"sensitive": "illness", "t_closeness": 0.1}
+    release = anonymize(table, k, quasi=list("abc"), **options)
+    assert verify(table, release.table, k, **options)
+    assert joined and len(parts) > 1
+
+
+@pytest.mark.parametrize("person", [None, "id"])
+def test_figures_about_people_are_counted_across_the_parts(person, parts):
+    table, k = visits(1)
+    options = {"keep": "row", "sensitive": "illness", "pseudonym": "id", "strict": True}
+    release = anonymize(table, k, person=person, pseudonym_key=bytes(32), **options)
+    assert len(parts) > 5
+    public = release.table.sort_values("row").reset_index(drop=True)
+    small = anonymize(table[:50], 1, pseudonym_key=bytes(32), **options).table.sort_values("row")
+    assert list(public["id"][:50].fillna("")) == list(small["id"].fillna(""))
+    group, ids = public[list("abc")].astype(str).agg("|".join, axis=1), table["id"].fillna("")
+    combination = ids.map(group.groupby(ids).agg(lambda own: str(sorted(own))))
+    alike = ids[ids != ""].groupby(combination).transform("nunique")
+    assert release.singled_out == {"id": ids[alike.index][alike == 1].nunique()}
+    by_pseudonym = (1 / alike).reindex(table.index, fill_value=0)
+    if person is None:
+        assert (release.risk >= by_pseudonym).all()
+        assert release.linkable == (by_pseudonym * k > 1 + 1e-9).sum()
+        return
+    share = group.groupby([group, ids]).transform("size") / group.map(group.value_counts())
+    np.testing.assert_allclose(release.risk, np.maximum(share, by_pseudonym))
+    highest = pd.DataFrame({"risk": release.risk, "k": k}).groupby(ids).max()
+    assert release.people == len(highest)
+    assert release.linkable == (highest["risk"] * highest["k"] > 1 + 1e-9).sum()
+    is_told = table["illness"].groupby(group).transform("nunique") == 1
+    assert 0 < is_told.groupby(ids).any().sum() <= release.disclosed < len(highest)
+
+
+@pytest.mark.parametrize(
+    ("options", "text"),
+    [({"l_diversity": 5}, "highest l that can be met is 4"), ({"person": "c"}, "only 4 people")],
+)
+def test_demands_that_the_whole_table_cannot_meet(options, text):
+    with pytest.raises(ValueError, match=text):
+        anonymize(visits(0)[0], 5, quasi=["a", "b"], sensitive="illness", **options)
+
+
+def test_the_bound_knows_that_blends_part_equal_rows(monkeypatch):
+    # Twins hide each other for nothing, but a lottery sends half of them to different parts.
+    monkeypatch.setattr(bound, "MOST_CELLS", 60)
+    monkeypatch.setattr(blending, "NOISE_SHARE", -1)
+    table = np.c_[np.arange(600) // 2, np.arange(600) // 2, np.arange(600) % 2]
+    release = anonymize(table, 2, sensitive=2, t_closeness=0.3)
+    assert release.bound == 0 < release.value

@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from bmatch.anonymity import anonymize_file, verify_file
+from bmatch.anonymity.steward.key_file import load_key
 from tests.anonymity.long_runs import use_small_parts
 
 POLICY = {"version": 1, "k": 3, "columns": {"note": {"role": "keep"}}}
@@ -32,13 +33,15 @@ def lines(note="n{}", separator=","):
     return [separator.join(row) for row in rows]
 
 
-def both_ways(source, target="out.csv", policy=POLICY):
+def both_ways(source, target="out.csv", policy=POLICY, **options):
     """The release from disk; it and its summary and warnings are those of a run in memory."""
     runs = []
     for name, limit in ((f"whole-{target}", None), (target, LIMIT)):
         with warnings.catch_warnings(record=True) as notes:
             warnings.simplefilter("always")
-            release = anonymize_file(source, name, policy, random_state=1, memory_limit=limit)
+            release = anonymize_file(
+                source, name, policy, random_state=1, memory_limit=limit, **options
+            )
         assert (release.table is None) == (limit is not None)
         summary = release.summary | {"mean_risk": round(release.summary["mean_risk"], 12)}
         with open(name, "rb") as stream:
@@ -87,6 +90,19 @@ def test_forms_rules_and_packed_output(folder):
     assert summary["generalised_cells"] > 0
 
 
+@pytest.mark.parametrize("target", ["out.parquet", "out.csv"])
+def test_persons_pseudonyms_l_and_t(folder, target):
+    rows = [f"{line},{f'p{at // 3}' if at % 50 else 'NA'}" for at, line in enumerate(lines())]
+    (folder / "in.csv").write_text("\n".join(["age,job,zip,note,id", *rows[1:]]))
+    columns = {"zip": {"role": "sensitive"}, "note": {"role": "keep"}, "id": {"role": "pseudonym"}}
+    policy = POLICY | {"columns": columns, "person": "id", "l_diversity": 2, "t_closeness": 0.4}
+    with pytest.warns(UserWarning, match="new key"):
+        load_key("key")
+    summary = both_ways("in.csv", target, policy, key_file="key")[1]
+    assert summary["people"] == N // 3 + 2
+    assert summary["singled_out"]["id"] > 0
+
+
 @pytest.mark.parametrize("group_rows", [7, N])
 @pytest.mark.parametrize("target", ["out.parquet", "out.csv"])
 def test_parquet_keeps_its_types(target, group_rows):
@@ -126,7 +142,6 @@ def test_a_fault_far_down_is_placed_and_nothing_is_written(folder, row, text):
 @pytest.mark.parametrize(
     ("source", "options", "reason"),
     [
-        ("in.csv", {"policy": POLICY | {"l_diversity": 2}}, "l_diversity reaches across"),
         ("in.csv", {"report": "report.json"}, "a report"),
         ("in.csv", {"target": "out.xlsx"}, "Excel files are written whole"),
         ("in.csv.gz", {}, "neither plain text nor Parquet"),

@@ -4,13 +4,15 @@ A cut between distant rows may leave one side with too few of some value. That s
 random sample of the other's, which leaves the mix of every neighbourhood nearly as it was.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ....core.arrays import Flags, Ids, Ints
+from ....core.arrays import Flags, Floats, Ids, Ints
 from ..._models.mixed import Grouping
 from ..._table.column import example_rows, renumbered
+from ..._table.mix import Mix
 from ..blocks import Solver
 from .units import unit_ids
 
@@ -29,7 +31,9 @@ def cut(solver: Solver, strata: Ids) -> list[Ints]:
     while waiting:
         rows = waiting.pop()
         halves = (
-            each for each in _halves(solver, strata, rows, rng) if _has_room(solver, rows, each)
+            each
+            for each in _halves(solver, strata, rows, rng)
+            if has_room(solver.problem.mix, solver.problem.k, rows, each)
         )
         if (sides := next(halves, None)) is None:
             blocks.append(rows)
@@ -45,38 +49,48 @@ def _halves(solver: Solver, strata: Ids, rows: Ints, rng: np.random.Generator) -
     if len(firsts) <= BLOCK_UNITS:
         return
     kernel, strata, cuts = solver.kernel.take(firsts), strata[firsts], []
-    sizes = np.maximum(np.bincount(strata), 1)
     for _ in range(DIRECTIONS):
         cuts.append(np.argsort(kernel.order(rng)) < len(firsts) // 2)
         yield cuts[-1][units]
     chances = rng.random(len(firsts))
     for blend in BLENDS:
         for sides in cuts:
-            own = np.bincount(strata, sides) / sizes
-            own = np.where(sides, own[strata], 1 - own[strata])
-            yield (sides ^ (chances < blend * (1 - 0.5 / own)))[units]
+            crossing = crossing_chances(strata, sides, blend, strata.max() + 1)
+            yield (sides ^ (chances < crossing[strata, sides.astype(int)]))[units]
 
 
-def _has_room(solver: Solver, rows: Ints, sides: Flags) -> bool:
-    mix, k = solver.problem.mix, solver.problem.k
+def crossing_chances(strata: Ids | Ints, sides: Flags, blend: float, n_strata: int) -> Floats:
+    """For each stratum and side, the share that must cross to even out so much of its imbalance."""
+    sizes = np.maximum(np.bincount(strata, minlength=n_strata), 1)
+    left = np.bincount(strata, sides, n_strata) / sizes
+    even = np.array([1 - sides.mean(), sides.mean()])
+    return blend * (1 - even / np.maximum(np.c_[1 - left, left], even))
+
+
+def distances_of(mix: Mix, rows: Ints, sides: Flags) -> list[float]:
+    """For each column that t is about, how far from the table the further side is."""
     halves = Grouping(mix, rows, renumbered(sides))
-    if sides.all() or not sides.any() or halves.fault(SPARE_PEOPLE * k):
+    columns = mix.sensitive if mix.t_closeness is not None else ()
+    return [float(halves.distances(column).max()) for column in columns]
+
+
+def has_room(mix: Mix, k: Ints, rows: Ints, sides: Flags, noise: Sequence[float] = ()) -> bool:
+    """Whether both sides do. In a sample, distances up to those in `noise` tell nothing."""
+    if sides.all() or not sides.any():
         return False
-    whole = Grouping(mix, rows, np.zeros(len(rows), np.int32))
-    for column in mix.sensitive:
-        if mix.t_closeness is not None:
-            (before,) = whole.distances(column)
-            if halves.distances(column).max() > before + SPARE_DISTANCE * (
-                mix.t_closeness - before
-            ):
-                return False
-        if mix.l_diversity:
-            values = column.values[rows]
-            groups = [
-                _most_groups(each, mix.l_diversity) for each in (values[sides], values[~sides])
-            ]
-            wanted = min(_most_groups(values, mix.l_diversity), len(rows) / k[rows].mean())
-            if min(groups) < SPARE_VALUES * wanted / 2:
+    halves = Grouping(replace(mix, t_closeness=None) if noise else mix, rows, renumbered(sides))
+    if halves.fault(SPARE_PEOPLE * k):
+        return False
+    if mix.t_closeness is not None:
+        before = np.array(noise or distances_of(mix, rows, np.zeros_like(sides)))
+        allowed = before + SPARE_DISTANCE * (mix.t_closeness - before)
+        if (distances_of(mix, rows, sides) > (np.maximum(allowed, before))).any():
+            return False
+    for column in mix.sensitive if mix.l_diversity else ():
+        values, l_diversity = column.values[rows], mix.l_diversity or 1
+        wanted = min(_most_groups(values, l_diversity), len(rows) / k[rows].mean())
+        for side in (sides, ~sides):
+            if _most_groups(values[side], l_diversity) < SPARE_VALUES * wanted * side.mean():
                 return False
     return True
 

@@ -41,12 +41,11 @@ class Checks(NamedTuple):
         for column in mix.sensitive if mix.t_closeness is not None else ():
             kinds.append(ORDERED_DISTANCE if column.is_ordered else EQUAL_DISTANCE)
             codes.append(column.points)
-            below = np.cumsum(np.bincount(column.points))
-            shares.append(below / n if column.is_ordered else column.shares)
-            areas.append(np.cumsum(below) / n)
+            below = np.cumsum(column.counts)
+            shares.append(below / below[-1] if column.is_ordered else column.shares)
+            areas.append(np.cumsum(below) / below[-1])
+        strata = row_ids(value_bins(mix), n)
         firsts = np.cumsum([len(each) for each in shares])
-        columns = mix.sensitive if kinds else ()
-        n_bins = max(2, int(MOST_STRATA ** (1 / max(len(columns), 1))))
         return cls(
             np.array(kinds, np.int32),
             firsts,
@@ -55,19 +54,26 @@ class Checks(NamedTuple):
             np.concatenate(areas),
             mix.l_diversity or 1,
             1.0 if mix.t_closeness is None else distance_limit(mix.t_closeness),
-            _commonest(row_ids((_bins(column, n_bins) for column in columns), n), MOST_STRATA),
+            _commonest(np.bincount(strata), MOST_STRATA)[strata],
         )
 
 
-def _commonest(codes: Ids, count: int) -> Ids:
+def value_bins(mix: Mix) -> list[Ids]:
+    """For each column that l or t is about, a few kinds of like values."""
+    is_demanded = (mix.l_diversity or 1) > 1 or mix.t_closeness is not None
+    columns = mix.sensitive if is_demanded else ()
+    n_bins = max(2, int(MOST_STRATA ** (1 / max(len(columns), 1))))
+    return [_bins(column, n_bins) for column in columns]
+
+
+def _commonest(counts: Ints, count: int) -> Ids:
     """Codes from 0 by falling frequency, of which the rare ones share the last of `count`."""
-    ranks = np.argsort(np.argsort(-np.bincount(codes), kind="stable"))
-    return np.minimum(ranks, count - 1).astype(np.int32)[codes]
+    return np.minimum(np.argsort(np.argsort(-counts, kind="stable")), count - 1).astype(np.int32)
 
 
 def _bins(column: Sensitive, count: int) -> Ids:
     if not column.is_ordered or len(column.shares) <= count:
-        return _commonest(column.points, count)
+        return _commonest(column.counts, count)[column.points]
     below = np.cumsum(column.shares) - column.shares
     return (below * (count // 2 + 1)).astype(np.int32)[column.points]
 
