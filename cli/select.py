@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _COUNT = click.IntRange(min=1)
 _SOLVER_OPTIONS = (
     "method", "epsilon", "random_state", "n_threads", "n_parts", "branching", "batch_size",
-    "memory_limit", "local", "n_added",
+    "memory_limit", "local", "n_added", "stop_early",
 )  # fmt: skip
 
 
@@ -36,16 +36,23 @@ def _quota(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
 @click.option("-o", "--output", metavar="FILE", help="Write the choice as a table; - is stdout.")
 @click.option(
     "--format",
-    type=click.Choice(["transactions", "table", "graph", "edges", "mtx", "metis", "dimacs"]),
+    type=click.Choice(["transactions", "table", "npy", "graph", "edges", "mtx", "metis", "dimacs"]),
     help="[default: detected]",
 )
 @click.option(
     "--objective",
     metavar="NAME",
-    help="coverage (the default for transactions), exemplars (for a table), dominating_set (for a "
-    "graph), facility_location, concave_sum or influence.",
+    help="coverage (the default for transactions), exemplars (for features), dominating_set (for a "
+    "graph), facility_location, log_determinant, concave_sum or influence.",
 )
 @click.option("--metric", metavar="NAME", help="euclidean, sqeuclidean, cosine or precomputed.")
+@click.option(
+    "--neighbors",
+    "n_neighbors",
+    type=_COUNT,
+    help="Run exemplars or facility_location on a graph of this many neighbours, for many rows.",
+)
+@click.option("--stop-early", is_flag=True, help="Choose fewer if nothing is left to gain.")
 @click.option("--alpha", type=float, help="The power in concave_sum [default: 0.5].")
 @click.option("-p", "p", metavar="P|weights", help="An edge's chance in influence [default: 0.01].")
 @click.option("--columns", metavar="A,B", help="A table's features, or an edge list's columns.")
@@ -83,9 +90,9 @@ def _quota(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
 def command(k: int | None, output: str | None, as_json: bool, comm: Any, **options: Any) -> None:
     """Choose the k lines, rows or vertices of DATA that cover or represent it best.
 
-    DATA is a transaction file (item numbers, one set a line), a graph or a table of features,
-    plain or gzipped. Indices count from 0. Under mpiexec the ranks share the work, and a DATA with
-    {rank} in its name gives each its own file.
+    DATA is a transaction file (item numbers, one set a line), a graph, or features in a table or
+    a .npy file, plain or gzipped. Indices count from 0. Under mpiexec the ranks share the work, and
+    a DATA with {rank} in its name gives each its own file.
     """
     from ..core import maximize
     from ..core.mpi import shared_errors
@@ -100,8 +107,9 @@ def command(k: int | None, output: str | None, as_json: bool, comm: Any, **optio
         source = Source(comm=comm, **options)
         if output not in (None, "-"):
             check_output(output, [source.path, source.attributes])
-    problem = read_problem(source)
     with progress_bar() as progress:
+        shown = progress if is_first else None
+        problem = read_problem(source, k, solving["n_threads"], shown)
         result = maximize(
             problem.objective,
             k,
@@ -109,7 +117,7 @@ def command(k: int | None, output: str | None, as_json: bool, comm: Any, **optio
             initial=problem.initial,
             comm=comm,
             shard=source.is_shard,
-            progress=progress if is_first else None,
+            progress=shown,
             **solving,
         )
     names = problem.describe(result.indices)
@@ -131,6 +139,7 @@ def _report(
     columns = {"index": result.indices.tolist(), **names, "gain": result.gains.tolist()}
     fields = ["value", "bound", "gap", "n_queries", "n_rounds"]
     fields += ["n_parts", "branching", "max_load"] if result.n_parts else []
+    fields += ["saturated"] * result.saturated
     summary = {**head, "method": result.method, "k": len(result)}
     summary |= {name: value for name in fields if (value := getattr(result, name)) is not None}
     if output is not None:

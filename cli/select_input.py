@@ -1,9 +1,10 @@
 """From the files and flags of `bmatch select` to an objective and its constraints."""
 
+import io
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,24 +19,33 @@ from ..core import (
 )
 from ..core.arrays import Ints
 from ..core.mpi import Comm, allgather, shared_errors
-from ..core.selection.features import FEATURE_OBJECTIVES, feature_objective
+from ..core.progress import Progress
+from ..core.selection.features import FEATURE_OBJECTIVES, feature_objective, neighbour_metric
+from ..core.selection.rows import check_rows
 from ..core.validation import check_choice
 from ..io import read_graph, read_transactions
 from ..io.columns import find_column, find_columns, shown
 from ..io.numbers import parse_matrix, parse_numbers
 from ..io.tables import TableFile
-from ..io.text import read_text, source_name
+from ..io.text import read_bytes, read_text, source_name
 from .table_options import read_input, split_names
 
 _GRAPH_OBJECTIVES = ("dominating_set", "influence")
-_DEFAULT_OBJECTIVES = {"transactions": "coverage", "table": "exemplars", "graph": "dominating_set"}
+_DEFAULT_OBJECTIVES = {
+    "transactions": "coverage",
+    "table": "exemplars",
+    "npy": "exemplars",
+    "graph": "dominating_set",
+}
 _ENDINGS = {
+    "npy": "npy",
     **dict.fromkeys(["dat", "fimi"], "transactions"),
     **dict.fromkeys(["csv", "tsv", "parquet", "pq", "xlsx", "xls", "ods"], "table"),
     **dict.fromkeys(["sav", "dta", "sas7bdat", "xpt"], "table"),
     **dict.fromkeys(["mtx", "graph", "metis", "gr", "dimacs", "edges", "edgelist"], "graph"),
 }
 _READING_FLAGS = {
+    "npy": (),
     "transactions": ("separator", "encoding"),
     "graph": ("header", "decimal", "encoding", "columns"),
 }
@@ -52,6 +62,7 @@ class Source:
     objective: str | None
     metric: str | None
     alpha: float | None
+    n_neighbors: int | None
     p: str | None
     columns: str | None
     ignore: str | None
@@ -94,6 +105,8 @@ class Source:
         ending = self.path.lower().removesuffix(".gz").rpartition(".")[2]
         if ending in _ENDINGS:
             return _ENDINGS[ending]
+        if _begins_as_npy(self.path):
+            return "npy"
         if self.objective is not None:
             return "transactions" if self.objective == "coverage" else "table"
         # A pipe can be read only once, so it is not looked into.
@@ -103,7 +116,7 @@ class Source:
         if kind is None:
             raise ValueError(
                 f"the format of {source_name(self.path)} is not clear; "
-                "give --format transactions, graph or table"
+                "give --format transactions, graph, table or npy"
             )
         return kind
 
@@ -127,13 +140,23 @@ class Source:
             for name in [*self.reading, *(name for name in own if getattr(self, name) is not None)]:
                 if name not in _READING_FLAGS[self.kind]:
                     raise ValueError(f"{_flag(name)} does not apply to the format {self.kind}")
+        if self.n_neighbors is not None:
+            self.metric = neighbour_metric(self.objective, self.metric, alpha=self.alpha)
         pairwise = self.objective == "facility_location" and self.metric != "precomputed"
-        if self.is_shard and (self.kind == "graph" or pairwise):
+        pairwise |= self.objective == "log_determinant" and self.metric not in (None, "cosine")
+        if self.is_shard and (self.kind == "graph" or pairwise or self.n_neighbors):
             raise ValueError(f"{self.objective} needs all the data; give every rank one file")
 
 
 def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def _begins_as_npy(path: str) -> bool:
+    if not os.path.isfile(path):
+        return False
+    with open(path, "rb") as stream:
+        return stream.read(len(np.lib.format.MAGIC_PREFIX)) == np.lib.format.MAGIC_PREFIX
 
 
 def _kind_of_text(data: bytes) -> str | None:
@@ -154,12 +177,13 @@ class Problem:
     """`labels` has the ids and lines of this rank's elements, whose indices begin at `start`."""
 
     source: Source
-    objective: Objective
     constraint: list[Quotas | Budget]
     labels: dict[str, NDArray[Any]]
     start: int
+    n_own: int
     n: int
     initial: list[int] | None = None
+    objective: Objective = field(init=False)
 
     @property
     def format(self) -> str:
@@ -178,7 +202,7 @@ class Problem:
 
     def describe(self, indices: Ints) -> dict[str, list[Any]]:
         """The id and the line of each of these elements, where the input has them."""
-        mine = indices[(indices >= self.start) & (indices < self.start + len(self.objective))]
+        mine = indices[(indices >= self.start) & (indices < self.start + self.n_own)]
         described = {}
         for name, values in self.labels.items():
             own = dict(zip(mine.tolist(), values[mine - self.start].tolist(), strict=True))
@@ -201,12 +225,16 @@ class Problem:
         return [known[word] for word in wanted]
 
 
-def read_problem(source: Source) -> Problem:
-    """Collective under MPI."""
+def read_problem(
+    source: Source, k: int | None, n_threads: int | None, progress: Progress | None
+) -> Problem:
+    """Collective under MPI. Only a neighbour graph needs more than the source."""
     comm, table, items = source.comm, None, None
     with shared_errors(comm):
         if source.kind == "graph":
             data, labels = _read_graph(source)
+        elif source.kind == "npy":
+            data, labels = _read_npy(source.path), {}
         elif source.kind == "table":
             data, labels, table = _read_features(source)
         else:
@@ -217,18 +245,56 @@ def read_problem(source: Source) -> Problem:
             labels = {"line": lines}
     if source.is_shard and items is not None:
         data = _on_common_items(comm, data, items)
+    n = data.n_vertices if source.kind == "graph" else data.shape[0]
     with shared_errors(comm):
-        objective = _objective(source, data)
         if source.attributes is not None:
             table = read_input(source.attributes, {}, expected=source.named_columns)
-        constraint = [] if table is None else _attributes(source, table, len(objective), labels)
-    sizes, rank = [len(objective)], 0
+        constraint = [] if table is None else _attributes(source, table, n, labels)
+    sizes, rank = [n], 0
     if comm is not None and source.is_shard:
-        sizes, rank = comm.allgather(len(objective)), comm.rank
-    problem = Problem(source, objective, constraint, labels, sum(sizes[:rank]), sum(sizes))
+        sizes, rank = comm.allgather(n), comm.rank
+    problem = Problem(source, constraint, labels, sum(sizes[:rank]), n, sum(sizes))
     if source.initial is not None:
         problem.initial = problem.find(split_names(source.initial))
+    with shared_errors(comm):
+        if source.n_neighbors is None:
+            problem.objective = _objective(source, data)
+        else:
+            problem.objective = _on_neighbours(problem, data, k, n_threads, progress)
     return problem
+
+
+def _read_npy(path: str) -> NDArray[Any]:
+    """The matrix in a file of `numpy.save`. Pickled objects are never loaded."""
+    name = source_name(path)
+    with open(path, "rb") if _begins_as_npy(path) else io.BytesIO(read_bytes(path)) as stream:
+        try:
+            matrix = _load_unless_pickled(stream)
+        except (MemoryError, OSError):
+            raise
+        except Exception:  # a damaged header raises whatever its parser meets
+            raise ValueError(f"{name} is damaged, or was not written by numpy.save") from None
+        if matrix is None:
+            raise ValueError(
+                f"{name} holds pickled objects, which could run code and are not loaded; save an "
+                "array of numbers instead"
+            )
+        if stream.read(1):
+            raise ValueError(f"{name} goes on after its first array; save all rows as one array")
+    if matrix.ndim != 2 or not matrix.size or matrix.dtype.kind not in "biuf":
+        raise ValueError(
+            f"{name} holds an array of shape {matrix.shape} and type {matrix.dtype}; it must be a "
+            "matrix of real numbers, with one row per element"
+        )
+    return check_rows(name, matrix, negative=None).dense
+
+
+def _load_unless_pickled(stream: IO[bytes]) -> NDArray[Any] | None:
+    npy = np.lib.format
+    is_short = npy.read_magic(stream) == (1, 0)
+    dtype = (npy.read_array_header_1_0 if is_short else npy.read_array_header_2_0)(stream)[2]
+    stream.seek(0)
+    return None if dtype.hasobject else npy.read_array(stream, allow_pickle=False)
 
 
 def _read_graph(source: Source) -> tuple[Any, dict[str, NDArray[Any]]]:
@@ -282,6 +348,24 @@ def _objective(source: Source, data: Any) -> Objective:
     except ValueError:
         raise ValueError(f"-p must be a number or weights, not {source.p!r}") from None
     return Influence(data, chance)
+
+
+def _on_neighbours(
+    problem: Problem, data: Any, k: int | None, n_threads: int | None, progress: Progress | None
+) -> Objective:
+    from ..graphlearn._neighbours.facilities import neighbour_facilities
+
+    if k is None:
+        raise ValueError("--neighbors fits its graph to the number of elements; give -k too")
+    return neighbour_facilities(
+        data,
+        k,
+        problem.source.n_neighbors,
+        problem.source.metric or "",
+        initial=problem.initial,
+        n_threads=n_threads,
+        progress=progress,
+    )
 
 
 def _attributes(

@@ -106,10 +106,14 @@ class Rows:
             (self.weights.copy(), self.indices.copy(), indptr), shape=(len(self), n_columns)
         )
 
+    def square_view(self) -> Any:
+        """A square SciPy array on the same entries."""
+        indptr = self.indptr.astype(sp.get_index_dtype(maxval=len(self.indices)))
+        return sp.csr_array((self.weights, self.indices, indptr), (len(self),) * 2)
+
     def transposed(self) -> Rows:
         """The transpose of a square matrix, with each row in rising order of column."""
-        indptr = self.indptr.astype(sp.get_index_dtype(maxval=len(self.indices)))
-        columns = sp.csr_array((self.weights, self.indices, indptr), (len(self),) * 2).tocsc()
+        columns = self.square_view().tocsc()
         columns.sum_duplicates()
         return Rows.from_scipy(columns.T)
 

@@ -116,10 +116,12 @@ class Search(ABC):
         found = _checked(self._query(self.X[which], min(k + 1, self.X.shape[0]), n_threads, None))
         return found.nearest(k, n_threads, without=which)
 
-    def around(self, queries: Any, k: int, n_threads: int) -> Rows:
+    def around(
+        self, queries: Any, k: int, n_threads: int, progress: Progress | None = None
+    ) -> Rows:
         """The k nearest samples of new points."""
         k = min(k, self.X.shape[0])
-        return _checked(self._query(queries, k, n_threads, None)).nearest(k, n_threads)
+        return _checked(self._query(queries, k, n_threads, progress)).nearest(k, n_threads)
 
     def twins(self, queries: Any, neighbors: Rows) -> Ints:
         """For each query, the sample that it is a copy of, or -1."""

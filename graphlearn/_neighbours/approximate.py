@@ -36,7 +36,7 @@ _UNIT_TOLERANCE = 1e-3  # rows normalised in half precision pass as unit vectors
 
 def is_faiss_index(neighbors: Any) -> bool:
     """Whoever has an index has imported faiss, so this does not."""
-    return "faiss" in sys.modules and isinstance(neighbors, sys.modules["faiss"].Index)
+    return isinstance(neighbors, getattr(sys.modules.get("faiss"), "Index", ()))
 
 
 def _faiss() -> Any:

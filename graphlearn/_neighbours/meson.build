@@ -4,6 +4,7 @@ modules += files(
   '_measure.pyi',
   'approximate.py',
   'choose.py',
+  'facilities.py',
   'tree.py',
 )
 kernels += files('_leaves.pyx', '_measure.pyx')

@@ -1,9 +1,11 @@
+import gzip
 import json
 
 import numpy as np
 import pytest
 
 from bmatch.core import Coverage, maximize
+from bmatch.graphlearn import SubsetSelector
 
 SETS = "1 2 3\n3 4\n4 5 6 7\n8\n"
 TABLE = """\
@@ -86,6 +88,65 @@ def test_tables(select, bmatch, tmp_path):
     assert done.exit_code == 0 and header == "index,line,id,gain" and row.startswith("1,3,'=b,")
 
 
+@pytest.mark.parametrize("dtype", ["<f2", "<f4", ">f8", "i1"])
+def test_npy_in_any_layout_and_by_any_route(select, tmp_path, dtype):
+    X = np.random.default_rng(0).integers(-50, 50, (60, 4))
+    expected = SubsetSelector(5).fit(X).indices_.tolist()
+    np.save("rows.npy", np.asfortranarray(X.astype(dtype)))
+    raw = (tmp_path / "rows.npy").read_bytes()
+    (tmp_path / "rows.npy.gz").write_bytes(gzip.compress(raw))
+    (tmp_path / "rows").write_bytes(raw)
+    for name in ("rows.npy", "rows.npy.gz", "rows"):
+        assert select(name, "-k", 5)["indices"] == expected
+    assert select("-", "--format", "npy", "-k", 5, input=raw)["indices"] == expected
+
+
+def test_embeddings_with_ids_neighbours_and_diversity(select, tmp_path):
+    X = np.random.default_rng(0).normal(size=(200, 20))
+    np.save("rows.npy", X)
+    (tmp_path / "ids.csv").write_text("name\n" + "".join(f"doc{i}\n" for i in range(200)))
+    ids = ["--attributes", "ids.csv", "--id-column", "name", "--initial", "doc7"]
+    found = select("rows.npy", "-k", 4, "--neighbors", 5, "--metric", "cosine", *ids)
+    expected = SubsetSelector(4, n_neighbors=5, metric="cosine").fit(X, initial=[7]).indices_
+    assert found["ids"] == [f"doc{i}" for i in expected]
+    found = select("rows.npy", "-k", 4, "--objective", "log_determinant")
+    unit = X[found["indices"]] / np.linalg.norm(X[found["indices"]], axis=1, keepdims=True)
+    assert found["value"] == pytest.approx(np.linalg.slogdet(np.eye(4) + unit @ unit.T)[1])
+
+
+class Trap:
+    def __reduce__(self):
+        return open, ("unpickled", "w")
+
+
+@pytest.mark.parametrize(
+    ("array", "spoil", "message"),
+    [
+        (np.array([[Trap()]]), bytes, "pickled objects"),
+        (np.ones(5), bytes, "shape (5,)"),
+        (np.ones((0, 3)), bytes, "shape (0, 3)"),
+        (np.array([["a", "b"]]), bytes, "real numbers"),
+        (np.array([[1, 2], [3, np.nan]]), bytes, "bad.npy[1, 1] is NaN"),
+        (np.eye(3), lambda raw: raw[:-8], "damaged"),
+        (np.eye(3), lambda raw: raw.replace(b"(3, 3)", b"(3, 3("), "damaged"),
+        (np.eye(3), lambda raw: b"1,2\n3,4\n", "not written by numpy.save"),
+        (np.eye(3), lambda raw: raw * 2, "after its first array"),
+    ],
+)
+def test_bad_npy(bmatch, tmp_path, array, spoil, message):
+    np.save("bad.npy", array)
+    (tmp_path / "bad.npy").write_bytes(spoil((tmp_path / "bad.npy").read_bytes()))
+    result = bmatch("select", "bad.npy", "-k", 1)
+    assert result.exit_code == 2 and message in result.stderr
+    assert not (tmp_path / "unpickled").exists()
+
+
+def test_saturation_is_noted_with_the_flag_that_stops_there(bmatch, select):
+    assert "--stop-early leaves them out" in bmatch("select", "sets.dat", "-k", 4).stderr
+    found = select("sets.dat", "-k", 4, "--stop-early")
+    assert found["indices"] == [2, 0, 3] and found["saturated"] and found["k"] == 3
+
+
 def test_solver_options(select):
     found = select("sets.dat", "-k", 2, "--parts", 3, "--memory-limit", "1.5 kB", "--seed", 1)
     assert (found["method"], found["n_parts"], found["branching"]) == ("greedyml", 3, 3)
@@ -103,6 +164,7 @@ def test_solver_options(select):
         ("sets.dat -k 1 -o sets.dat", "would overwrite"),
         ("sets.dat -k 1 --method lazy", "method must be one of"),
         ("sets.dat -k 1 --alpha 0.3", "alpha is for concave_sum"),
+        ("sets.dat -k 1 --neighbors 3", "is for exemplars"),
         ("sets.dat -k 1 --skip-lines 1", "--skip-lines does not apply"),
         ("sets.dat -k 1 --initial 9", "not an index below 4"),
         ("sets.dat -k 1 --memory-limit much", "such as 500MB"),

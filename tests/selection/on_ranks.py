@@ -58,6 +58,11 @@ def check_answers():
     function = core.SetFunction(lambda s: np.sqrt(X[s].sum(axis=0)).sum(), N)
     ours = core.maximize(function, K, comm=comm, random_state=0)
     assert_same(ours, core.maximize(function, K, n_parts=comm.size, random_state=0))
+    diverse = [core.LogDeterminant.from_features(rows, gamma=0.5) for rows in (X, X[mine])]
+    compare_shards(*diverse)
+    mixture = core.Coverage(X) + 2 * core.LogDeterminant(X @ X.T)
+    ours = core.maximize(mixture, K, comm=comm, random_state=0)
+    assert_same(ours, core.maximize(mixture, K, n_parts=comm.size, random_state=0))
     block = [X[:100], X[100:], X[:0]][comm.rank]
     ours = core.maximize(core.Coverage(block), K, comm=comm, shard=True)
     assert_same(ours, core.maximize(core.Coverage(X), K, partition=np.arange(N) // 100, n_parts=3))
@@ -91,6 +96,8 @@ def check_errors_reach_every_rank():
         ("in no rank's shard", part, K, {"shard": mine, "initial": [N]}),
         ("pass local=True", core.Exemplars(X[mine]), K, {"shard": mine}),
         ("takes no comm", whole, K, {"method": "lazy_greedy"}),
+        ("takes no shard", 2 * part, K, {"shard": mine}),
+        ("differ in their terms", (1 + last) * whole, K, {}),
         ("gave nan", failing, K, {}),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -22,7 +22,7 @@ ALWAYS = {
 }
 IN_EXPECTATION = {
     "randgreedi": GREEDY / 2,
-    "greedyml": GREEDY / 3,
+    "greedyml": GREEDY / 4,  # branching 2 over twice the 4 parts
     "r_dash": (GREEDY - EPSILON) / 2,
     "t_dash": 3 / 8 - EPSILON,
     "g_dash": GREEDY - EPSILON,
@@ -31,6 +31,8 @@ IN_EXPECTATION = {
 METHODS = [*ALWAYS, *IN_EXPECTATION]
 CONSTRAINED = ["greedy", "lazy_greedy", "greedi", "randgreedi", "greedyml"]
 N = 11
+
+pytestmark = pytest.mark.filterwarnings("ignore:nothing is left to gain")
 
 
 @functools.cache
@@ -68,7 +70,7 @@ def test_copies_of_one_set_are_not_taken_together(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_starting_subset(method):
     initial = (7, 2)
-    for kind in ("weighted", "facility", "exemplars", "root_sum", "function"):
+    for kind in ("weighted", "facility", "exemplars", "root_sum", "function", "mixture"):
         objective, f, best = solved(kind, 5, 3, initial)
         result = maximize(objective, 3, method=method, initial=initial, random_state=0)
         check_selection(result, f, initial)
@@ -77,7 +79,10 @@ def test_starting_subset(method):
         assert result.value - f(list(initial)) >= ratio * (best - f(list(initial)))
 
 
-@pytest.mark.parametrize("kind", ["coverage", "duplicates", "dominating", "facility", "root_sum"])
+@pytest.mark.parametrize(
+    "kind",
+    ["coverage", "duplicates", "dominating", "facility", "root_sum", "determinant", "mixture"],
+)
 def test_both_greedies_pick_as_the_definition_does(kind):
     objective, f = instance(kind, 70, 1)
     expected = slow_greedy(f, range(70), 25)

@@ -29,6 +29,8 @@ from tests.selection.reference import (
     slow_greedy,
 )
 
+pytestmark = pytest.mark.filterwarnings("ignore:nothing is left to gain")
+
 
 def same(a, b):
     fields = ("value", "bound", "n_queries", "n_rounds")
@@ -146,7 +148,9 @@ def test_graph_objectives():
     star = nx.star_graph(4)
     assert DominatingSet(star)([0]) == 5 and DominatingSet(star, closed=False)([0]) == 4
     assert DominatingSet(star, weights=[10, 1, 2, 3, 4])([3]) == 13
-    assert Influence(([0, 1], [1, 2], [0.5, 0.2]), p="weights")([0, 2]) == pytest.approx(2.6)
+    assert Influence(([0, 1], [1, 2], [0.5, 0.2]), "weights", directed=False)(
+        [0, 2]
+    ) == pytest.approx(2.6)
 
 
 def test_rows_of_a_graph_give_the_gains_of_the_whole():
@@ -215,7 +219,10 @@ EYE = Coverage(np.eye(4))
         (lambda: Coverage([[1, 2], [3]]), "rows of one length"),
         (lambda: Coverage(sp.csr_array(([1], [9], [0, 1]), shape=(1, 2))), "outside its shape"),
         (lambda: Influence(([0], [1]), 1.5), "p must be"),
-        (lambda: Influence(([0], [1], [3.0]), "weights"), r"edge \(0, 1\) weighs 3"),
+        (
+            lambda: Influence(([0], [1], [3.0]), "weights", directed=False),
+            r"edge \(0, 1\) weighs 3",
+        ),
         (lambda: maximize(SetFunction(lambda s: np.nan, 3), 1), "gave nan"),
         (lambda: maximize(SetFunction(lambda s: None, 3), 1), "must return one number"),
         (lambda: maximize(SetFunction(lambda s: -len(s), 3), 1), "not monotone"),
