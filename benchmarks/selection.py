@@ -19,6 +19,7 @@ from bmatch.core import (
 
 from .datasets import mnist_5k
 from .harness import Row, case, data_path, measured, timed
+from .neighbours import embeddings
 
 
 def retail(quick: bool) -> tuple[sp.csr_array, int]:
@@ -119,6 +120,44 @@ def facility_location(quick: bool) -> Iterator[Row]:
             "value": f"{FacilityLocation(similarity)(chosen):.4f}",
             "bmatch's speed-up": seconds / ours,
             "target": f"{target} times; same value",
+        }
+
+
+@case
+def million_exemplars(quick: bool) -> Iterator[Row]:
+    """1,000 exemplars of a million embeddings.
+
+    Generated unit vectors of 128 features, under the cosine, one run each. Memory is the growth of
+    the process plus the embeddings. The samples are small enough for the dense greedy, and the
+    first keeps the ratio of rows to exemplars. Their values are measured on the dense matrix, as
+    shares of that greedy's; a random choice shows how much of such a value comes free.
+    """
+    from bmatch.graphlearn import SubsetSelector
+
+    n, k, small = (5_000, 50, 1_000) if quick else (1_000_000, 1_000, 15_000)
+    X = embeddings(n)
+    selector = partial(SubsetSelector, objective="facility_location", n_neighbors=20)
+    seconds, peak, _ = measured(partial(selector(k).fit, X), 1)
+    yield {
+        "rows": n,
+        "k": k,
+        "seconds": seconds,
+        "peak GB": (peak + X.nbytes / 1e6) / 1000,
+        "target": "under 4 GB",
+    }
+    X = X[:small]
+    dense = FacilityLocation(np.maximum(X @ X.T, 0))
+    for count in (k * small // n, k // 10, k):
+        best = maximize(dense, count).value
+        seconds, fitted = timed(partial(selector(count, neighbors="approximate").fit, X), 1)
+        drawn = np.random.default_rng(0).choice(small, count, replace=False)
+        yield {
+            "rows": small,
+            "k": count,
+            "seconds": seconds,
+            "share of the dense greedy": f"{dense(fitted.indices_) / best:.1%}",
+            "a random choice": f"{dense(drawn) / best:.1%}",
+            "target": "at least 98%",
         }
 
 
