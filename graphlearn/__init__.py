@@ -1,5 +1,6 @@
 """Hub-free graphs and label propagation for scikit-learn."""
 
+from ._model_selection import LabeledKFold, labeled_scorer
 from .builders import BEdgeCoverGraph, BMatchingGraph, b_edge_cover_graph, b_matching_graph
 from .classifier import GraphLabelPropagation
 from .subset_selector import SubsetSelector
@@ -8,7 +9,9 @@ __all__ = [
     "BEdgeCoverGraph",
     "BMatchingGraph",
     "GraphLabelPropagation",
+    "LabeledKFold",
     "SubsetSelector",
     "b_edge_cover_graph",
     "b_matching_graph",
+    "labeled_scorer",
 ]

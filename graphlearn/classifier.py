@@ -16,23 +16,19 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted, v
 from ..core.arrays import Floats
 from ..core.limits import require_memory
 from ..core.progress import Progress
-from ..core.threads import resolve_threads
+from ..core.threads import MAX_THREADS, resolve_threads
 from ..core.validation import check_choice, check_integer, check_real
+from . import _auto
+from ._copies import find_copies
 from .block_cg import BlockCG
-from .inference import (
-    AUTO_REFINE_STEPS,
-    METHODS,
-    Inference,
-    Recipe,
-    auto_recipes,
-    choose_recipe,
-    label_shares,
-)
+from .builders import BEdgeCoverGraph
+from .inference import METHODS, Inference, Recipe, run_recipe
 from .labels import encode_labels, known_labels, read_prior
+from .priors import label_shares
 from .propagation import Propagator, normalize_rows
 from .sources import make_source
 
-_SCORE_ARRAYS = 7  # how many n_samples x n_classes arrays are alive at the peak
+_SCORE_ARRAYS = 8  # how many n_samples x n_classes arrays are alive at the peak
 
 
 class GraphLabelPropagation(ClassifierMixin, BaseEstimator):
@@ -46,11 +42,12 @@ class GraphLabelPropagation(ClassifierMixin, BaseEstimator):
         affinities. With "precomputed", X holds the affinities. Two directions of an edge are
         combined by their maximum, and the diagonal is left out.
     method : {"auto", "harmonic", "spreading", "poisson"}, default="auto"
-        "auto" is damped Poisson learning with refinement, unless another method does clearly
-        better when some of the given labels are held out.
+        "auto" runs harmonic propagation under several assumptions about the sizes of the classes,
+        and Poisson learning. It keeps the result that best fits the graph's clusters and the labels
+        that it holds out.
     unlabeled : default=-1
-        The entry of y that marks a sample without a label, as a number or as text. None and NaN
-        always do.
+        The entry of y that marks a sample without a label, as a number or as text. None, NaN
+        and blank text always do.
     class_mass : bool, optional
         Whether to scale the total probability of each class to its prior, or else to its share of
         the labels. By default "auto" decides, and the other methods do not.
@@ -72,21 +69,29 @@ class GraphLabelPropagation(ClassifierMixin, BaseEstimator):
         By default, as many as the process may use.
     progress : callable, optional
         Called as `progress(stage, done, total)`.
+    metric : str or callable, default="euclidean"
+        The distance of the default graph: any metric of `NearestNeighbors`, or "precomputed". A
+        `graph` of your own brings its own metric.
+    n_jobs : int, optional
+        scikit-learn's name for `n_threads`: -1 is as many as the process may use, -2 one fewer.
 
     Attributes
     ----------
     classes_ : array of n_classes labels
     transduction_ : array of n_samples labels
     label_distributions_ : n_samples x n_classes array
-        Each row sums to 1. The probabilities rank the classes, but are not calibrated.
+        Each row sums to 1, and is positive for every class that is labelled in the sample's
+        component. The probabilities rank the classes, but are not calibrated.
     unreached_ : array of n_samples bools
         The samples with no label in their component. They get `class_prior_`.
     class_prior_ : array of n_classes floats
         The given prior, or else each class's share of the labels.
+    recipe_ : str
+        What was run: the method and the steps after it, as in "harmonic+even_mass".
     method_, class_mass_ : str, bool
-        What was run.
+        That method, and whether its classes were scaled by their masses.
     validation_scores_ : dict
-        The accuracy of each candidate of "auto" on the held-out labels; empty if none was tried.
+        The accuracy of each recipe of "auto" on the held-out labels; empty if none could be.
     graph_ : transformer or None
         The fitted copy of `graph`.
     n_iter_, residual_ : int, float
@@ -117,6 +122,8 @@ class GraphLabelPropagation(ClassifierMixin, BaseEstimator):
         max_iter: int = 10_000,
         n_threads: int | None = None,
         progress: Progress | None = None,
+        metric: Any = "euclidean",
+        n_jobs: int | None = None,
     ):
         self.graph = graph
         self.method = method
@@ -130,42 +137,55 @@ class GraphLabelPropagation(ClassifierMixin, BaseEstimator):
         self.max_iter = max_iter
         self.n_threads = n_threads
         self.progress = progress
+        self.metric = metric
+        self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any) -> Self:
         """Label every row of X from the labelled ones."""
         self._check_parameters()
-        threads = resolve_threads(self.n_threads)
+        threads = resolve_threads(self._asked_threads())
         X = self._validate(X, reset=True)
-        classes, codes = encode_labels(y, self.unlabeled)
+        classes, codes, doubt = encode_labels(y, self.unlabeled)
         check_consistent_length(X, codes)
+        if doubt:
+            warnings.warn(doubt, UserWarning, stacklevel=2)
         prior = read_prior(self.class_prior, classes)
         require_memory(
             8 * _SCORE_ARRAYS * len(codes) * len(classes),
             f"propagating {len(classes):,} classes to {len(codes):,} samples",
             "use fewer classes or samples",
         )
-        source = make_source(self.graph, len(codes), self.n_threads, self.progress)
+        source = make_source(self.graph, len(codes), self._asked_threads(), self.progress)
+        if self.graph is None:
+            source.estimator.set_params(metric=self.metric)
         propagator = Propagator(source.fit(X, threads), len(classes), threads)
+        codes = codes[propagator.order]
         solver = BlockCG(self.tol, self.max_iter, threads, self.progress)
 
         if self.method == "auto":
-            n_refine = AUTO_REFINE_STEPS if self.n_refine is None else self.n_refine
-            inference = Inference(propagator, self.alpha, self.damping, n_refine, prior)
-            recipe, scores = choose_recipe(inference, auto_recipes(self.class_mass), codes, solver)
+            n_refine = _auto.REFINE_STEPS if self.n_refine is None else self.n_refine
+            inference = Inference(
+                propagator, self.alpha, self.damping, n_refine, prior, _auto.SOFTNESS
+            )
+            outcome, scores = _auto.choose_and_run(inference, self.class_mass, codes, solver)
         else:
             damping, n_refine = self.damping or 0.0, self.n_refine or 0
             inference = Inference(propagator, self.alpha, damping, n_refine, prior)
-            recipe, scores = Recipe(self.method, bool(self.class_mass)), {}
-        _, probabilities = next(inference.run([recipe], codes, solver))
+            recipe = Recipe(self.method, bool(self.class_mass))
+            outcome, scores = run_recipe(inference, recipe, codes, solver), {}
+        recipe, probabilities, solver = outcome
+        probabilities = probabilities[propagator.places]
 
         self._source, self.graph_ = source, source.estimator
+        self._copies = None if isinstance(self.graph, str) else find_copies(X)
         self.classes_ = classes
         self.class_prior_ = label_shares(codes) if prior is None else prior
-        self.unreached_ = ~propagator.reached(codes)
+        self.unreached_ = ~propagator.reached(codes)[propagator.places]
         probabilities[~probabilities.any(axis=1)] = self.class_prior_
         self.label_distributions_ = probabilities
         self.transduction_ = classes[probabilities.argmax(axis=1)]
-        self.method_, self.class_mass_ = recipe
+        self.recipe_, self.method_ = str(recipe), recipe.method
+        self.class_mass_ = recipe.class_mass or recipe.balance is not None
         self.validation_scores_ = scores
         self.n_iter_, self.residual_ = max(1, solver.n_iter), solver.residual
         self._warn_of_doubts(solver)
@@ -179,8 +199,11 @@ class GraphLabelPropagation(ClassifierMixin, BaseEstimator):
         """
         check_is_fitted(self)
         X = self._validate(X, reset=False)
-        votes = self._source.votes(X, resolve_threads(self.n_threads))
-        probabilities = normalize_rows(np.asarray(votes @ self.label_distributions_))
+        votes = self._source.votes(X, resolve_threads(self._asked_threads()))
+        voices = self.label_distributions_
+        if self._copies is not None:
+            voices = self._copies.averaged(voices)
+        probabilities = normalize_rows(np.asarray(votes @ voices))
         probabilities[~probabilities.any(axis=1)] = self.class_prior_
         return probabilities
 
@@ -209,6 +232,22 @@ class GraphLabelPropagation(ClassifierMixin, BaseEstimator):
             check_integer("n_refine", self.n_refine)
         if self.class_mass not in (None, True, False):
             raise ValueError(f"class_mass must be True, False or None, not {self.class_mass!r}")
+        if self.graph is not None and self.metric != "euclidean":
+            raise ValueError(
+                f"metric={self.metric!r} is for the default graph; with a graph of your own, give "
+                "the metric to its builder, as in BEdgeCoverGraph(metric=...)"
+            )
+
+    def _asked_threads(self) -> int | None:
+        """`n_threads`, or `n_jobs` in its terms."""
+        if self.n_jobs is None:
+            return self.n_threads
+        if self.n_threads is not None:
+            raise ValueError("n_jobs and n_threads are two names for one setting; give only one")
+        n_jobs = check_integer("n_jobs", self.n_jobs, -MAX_THREADS)
+        if n_jobs == 0:
+            raise ValueError("n_jobs must not be 0; give a number of threads, or -1 for all")
+        return n_jobs if n_jobs > 0 else max(1, resolve_threads() + 1 + n_jobs)
 
     def _validate(self, X: Any, reset: bool) -> Any:
         finite = "allow-nan" if get_tags(self).input_tags.allow_nan else True
@@ -237,11 +276,16 @@ class GraphLabelPropagation(ClassifierMixin, BaseEstimator):
             return
         warnings.warn(doubt, ConvergenceWarning, stacklevel=3)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickles of the first release lack these.
+        super().__setstate__({"metric": "euclidean", "n_jobs": None, "_copies": None} | state)
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        if hasattr(self.graph, "__sklearn_tags__"):
-            inner = get_tags(self.graph).input_tags
+        graph = BEdgeCoverGraph(metric=self.metric) if self.graph is None else self.graph
+        if hasattr(graph, "__sklearn_tags__"):
+            inner = get_tags(graph).input_tags
             tags.input_tags.pairwise = inner.pairwise
             tags.input_tags.positive_only = inner.positive_only
             tags.input_tags.allow_nan = inner.allow_nan

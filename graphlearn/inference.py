@@ -1,55 +1,54 @@
-"""From labels to probabilities: a method, the steps that follow it, and the choice of both."""
+"""From labels to probabilities: a method, and the steps that follow it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ids, Ints
 from .block_cg import BlockCG
-from .priors import match_shares, normalize_class_mass
-from .propagation import Propagator
+from .priors import Balance, balance_classes, label_shares, match_shares, normalize_class_mass
+from .propagation import Propagator, likeliest, normalize_rows
 
 METHODS = ("poisson", "harmonic", "spreading")
-AUTO_REFINE_STEPS = 5
 
-_N_FOLDS = 3
-_FEWEST_HELD_OUT = 50  # fewer cannot tell two good methods apart
-_ENOUGH_HELD_OUT = 2000
-_TRIAL_TOL = 1e-4
-_STANDARD_ERRORS = 2.0
+# Shorter walks leave a boundary where it is, and later rounds seldom move it further.
+_SETTLING_STEPS = 25
+_SETTLING_ROUNDS = 3
+_SETTLED = 1e-3  # a round that moves a smaller share of the samples is the last
+# Too small to change a formula's result, yet positive in single precision too.
+_LEAST_PROBABILITY = 1e-37
 
 
 class Recipe(NamedTuple):
+    """A method, at most one way to scale its classes, and whether its boundaries then settle."""
+
     method: str
-    class_mass: bool
+    class_mass: bool = False
+    balance: Balance | None = None
+    settled: bool = False
 
     def __str__(self) -> str:
-        return self.method + "+class_mass" * self.class_mass
+        scaling = f"+{self.balance.name}" if self.balance else "+class_mass" * self.class_mass
+        return self.method + scaling + "+settled" * self.settled
 
 
 @dataclass(frozen=True, eq=False)
 class Inference:
-    """The settings that every recipe shares. A damping of None is derived from the labels."""
+    """The settings that every recipe shares. A damping of None is derived from the labels.
+
+    `softness` is the share that a recipe's scores keep in the refined probabilities.
+    """
 
     propagator: Propagator
     alpha: float
     damping: float | None
     n_refine: int
     prior: Floats | None
+    softness: float = 0.0
 
-    def run(
-        self, recipes: list[Recipe], codes: Ints, solver: BlockCG
-    ) -> Iterator[tuple[Recipe, Floats]]:
-        """The probabilities of each recipe, with one solve for each method."""
-        for method in dict.fromkeys(recipe.method for recipe in recipes):
-            raw = self._propagate(method, codes, solver)
-            for recipe in recipes:
-                if recipe.method == method:
-                    yield recipe, self._finish(raw, recipe, codes)
-
-    def _propagate(self, method: str, codes: Ints, solver: BlockCG) -> Floats:
+    def propagate(self, method: str, codes: Ints, solver: BlockCG) -> Floats:
+        """The method's own probabilities, which serve all of its recipes."""
         if method == "harmonic":
             return self.propagator.harmonic(codes, solver)
         if method == "spreading":
@@ -61,68 +60,54 @@ class Inference:
             damping = min(float(np.mean(codes >= 0)), 4 / hops**2)
         return self.propagator.poisson(codes, solver, damping)
 
-    def _finish(self, probabilities: Floats, recipe: Recipe, codes: Ints) -> Floats:
-        free = (codes < 0) & probabilities.any(axis=1)
+    def scores(self, recipe: Recipe, raw: Floats, codes: Ints) -> Floats:
+        """The method's probabilities with their classes scaled; `raw` itself if none is."""
+        free = (codes < 0) & self.propagator.reached(codes)
+        if recipe.balance:
+            raw = balance_classes(raw, codes, self.propagator, recipe.balance)
         if recipe.class_mass:
             shares = label_shares(codes) if self.prior is None else self.prior
-            probabilities = normalize_class_mass(probabilities, free, shares)
-        if self.prior is not None:
-            probabilities = match_shares(probabilities, free, self.prior)
+            raw = normalize_class_mass(raw, free, shares)
+        return raw if self.prior is None else match_shares(raw, free, self.prior)
+
+    def guesses(self, recipe: Recipe, scores: Floats, codes: Ints) -> Ids:
+        """Each sample's class before refinement, or -1."""
+        guesses = likeliest(scores)
+        # These are threshold dynamics: they shorten a boundary until it lies in a gap.
+        for _ in range(_SETTLING_ROUNDS * recipe.settled):
+            before = guesses
+            guesses = likeliest(self.propagator.refine(before, codes, _SETTLING_STEPS, np.float32))
+            if np.mean(guesses != before) < _SETTLED:
+                break
+        return guesses
+
+    def probabilities(self, recipe: Recipe, scores: Floats, guesses: Ids, codes: Ints) -> Floats:
+        """Positive for each class that is labelled in a sample's component, and only for those.
+
+        The result may take the place of `scores`.
+        """
         if self.n_refine:
-            return self.propagator.refine(probabilities, codes, self.n_refine)
-        if recipe.method == "poisson":
+            scores *= self.softness
+            scores += (1 - self.softness) * self.propagator.refine(guesses, codes, self.n_refine)
+        if self.n_refine or recipe.method == "poisson":
             labelled = np.flatnonzero(codes >= 0)
-            probabilities[labelled] = 0
-            probabilities[labelled, codes[labelled]] = 1
-        return probabilities
+            scores[labelled] = 0
+            scores[labelled, codes[labelled]] = 1
+        reachable = (self.propagator.label_counts(codes) > 0)[self.propagator.components]
+        # A row that the solve left empty stays so, for the caller to fill with the prior.
+        reachable &= scores.any(axis=1, keepdims=True)
+        return normalize_rows(np.maximum(scores, _LEAST_PROBABILITY, out=scores, where=reachable))
 
 
-def label_shares(codes: Ints) -> Floats:
-    counts = np.bincount(codes[codes >= 0])
-    return counts / counts.sum()
+class Outcome(NamedTuple):
+    """A recipe run on all the labels, with the solver that remembers how well it went."""
+
+    recipe: Recipe
+    probabilities: Floats
+    solver: BlockCG
 
 
-def auto_recipes(class_mass: bool | None) -> list[Recipe]:
-    """What "auto" chooses from. The first is the best with few labels, and so the default."""
-    if class_mass is not None:
-        return [Recipe(method, bool(class_mass)) for method in METHODS]
-    return [
-        Recipe("poisson", False),
-        Recipe("harmonic", True),
-        Recipe("harmonic", False),
-        Recipe("spreading", True),
-    ]
-
-
-def choose_recipe(
-    inference: Inference, recipes: list[Recipe], codes: Ints, solver: BlockCG
-) -> tuple[Recipe, dict[str, float]]:
-    """The first recipe, unless another is clearly better on held-out labels; and their accuracies.
-
-    Clearly means by two standard errors of a sign test on the labels where the two differ.
-    """
-    folds = _folds(codes)
-    if sum(map(len, folds)) < _FEWEST_HELD_OUT or (codes >= 0).all() or codes.max() == 0:
-        return recipes[0], {}
-    trial_solver = replace(solver, tol=max(solver.tol, _TRIAL_TOL))
-    outcomes: dict[Recipe, list[bool]] = {recipe: [] for recipe in recipes}
-    for fold in folds:
-        shown = codes.copy()
-        shown[fold] = -1
-        for recipe, probabilities in inference.run(recipes, shown, trial_solver):
-            outcomes[recipe] += (probabilities[fold].argmax(axis=1) == codes[fold]).tolist()
-        if len(outcomes[recipes[0]]) >= _ENOUGH_HELD_OUT:
-            break
-    right = np.array([outcomes[recipe] for recipe in recipes])
-    wins, losses = (right & ~right[0]).sum(axis=1), (~right & right[0]).sum(axis=1)
-    lead = np.where(wins - losses > _STANDARD_ERRORS * np.sqrt(wins + losses), wins - losses, 0)
-    accuracies = dict(zip(map(str, recipes), right.mean(axis=1).tolist(), strict=True))
-    return recipes[int(lead.argmax())], accuracies
-
-
-def _folds(codes: Ints) -> list[Ints]:
-    """The labelled samples of each class, dealt in turn; a class's only label is never held out."""
-    labelled = np.flatnonzero(codes >= 0)
-    labelled = labelled[np.bincount(codes[labelled])[codes[labelled]] > 1]
-    by_class = labelled[np.argsort(codes[labelled], kind="stable")]
-    return [by_class[start::_N_FOLDS] for start in range(_N_FOLDS)]
+def run_recipe(inference: Inference, recipe: Recipe, codes: Ints, solver: BlockCG) -> Outcome:
+    scores = inference.scores(recipe, inference.propagate(recipe.method, codes, solver), codes)
+    guesses = inference.guesses(recipe, scores, codes)
+    return Outcome(recipe, inference.probabilities(recipe, scores, guesses, codes), solver)

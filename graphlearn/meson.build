@@ -1,9 +1,14 @@
 modules += files(
   '__init__.py',
   '_augment.pyi',
+  '_auto.py',
   '_block_cg.pyi',
+  '_copies.py',
   '_dense_search.pyi',
+  '_model_selection.py',
+  '_renumber.pyi',
   '_rows.pyi',
+  '_walk.pyi',
   'affinity.py',
   'base.py',
   'block_cg.py',
@@ -22,5 +27,5 @@ modules += files(
   'sources.py',
   'subset_selector.py',
 )
-kernels += files('_augment.pyx', '_block_cg.pyx', '_dense_search.pyx', '_rows.pyx')
+kernels += files('_augment.pyx', '_block_cg.pyx', '_dense_search.pyx', '_renumber.pyx', '_rows.pyx', '_walk.pyx')
 subdir('_neighbours')

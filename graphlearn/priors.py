@@ -1,13 +1,49 @@
-"""Two ways to bring what is known about the sizes of the classes into the probabilities."""
+"""Brings what is known, or assumed, about the sizes of the classes into the probabilities."""
+
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
-from ..core.arrays import Floats
-from .propagation import Flags, normalize_rows
+from ..core.arrays import Flags, Floats, Ints
+from .propagation import Propagator, normalize_rows
 
 _MAX_ROWS = 20_000
 _MAX_SWEEPS = 100
 _TINY = 1e-100
+
+
+class Balance(NamedTuple):
+    """Each class is multiplied by (its number of labels)^share_power / (its mass)^power.
+
+    The mass is its total probability; `by_volume`, each sample counts as the sum of its affinities.
+    """
+
+    name: str
+    power: float
+    share_power: float = 0.0
+    by_volume: bool = False
+
+
+def label_shares(codes: Ints) -> Floats:
+    counts = np.bincount(codes[codes >= 0])
+    return counts / counts.sum()
+
+
+def balance_classes(
+    probabilities: Floats, codes: Ints, propagator: Propagator, balance: Balance
+) -> Floats:
+    """Scale the classes towards equal sizes, in each component of the graph by itself."""
+    n, components = len(codes), propagator.components
+    # A few labels must not outweigh a faint class's mass, and a few unlabelled rows must not be
+    # forced to hold every class. So labelled rows count by how common they are.
+    weights = np.where(codes >= 0, np.mean(codes >= 0), 1.0)
+    if balance.by_volume:
+        weights *= propagator.strengths
+    masses = sp.csc_array((weights, components, np.arange(n + 1))) @ probabilities
+    factors = propagator.label_counts(codes) ** balance.share_power
+    factors /= np.maximum(masses, _TINY) ** balance.power
+    return normalize_rows(probabilities * factors[components])
 
 
 def normalize_class_mass(probabilities: Floats, free: Flags, shares: Floats) -> Floats:

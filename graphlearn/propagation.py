@@ -11,23 +11,25 @@ sample's class number, or -1. Every method returns probabilities, and zeros in a
 no label.
 """
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 from scipy.sparse.csgraph import breadth_first_order
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Flags, Floats, Ids, Ints
 from ..core.graph import Graph, trusted_graph
-from . import _rows
+from . import _renumber, _rows, _walk
 from .block_cg import BlockCG
 from .components import label_components
-
-Flags = NDArray[np.bool_]
 
 # A score must be this many times the solver's tolerance to count as more than noise.
 _CLEAR_OF_NOISE = 30
 _MAX_ROUNDS = 60
 _STAY = 0.2  # a walk that must always move would swap the classes of two close neighbours
+_CACHE_LINE = 64
+_REGION = 32_768  # so many rows of scores fit in a processor's last cache
 
 
 def normalize_rows(scores: Floats) -> Floats:
@@ -37,11 +39,36 @@ def normalize_rows(scores: Floats) -> Floats:
     return scores
 
 
+def likeliest(probabilities: NDArray[Any]) -> Ids:
+    """The first class with the largest probability in each row, or -1 if the row is all zero."""
+    best = probabilities.argmax(axis=1)
+    largest = np.take_along_axis(probabilities, best[:, None], axis=1)[:, 0]
+    return np.where(largest > 0, best, -1).astype(np.int32)
+
+
+def _aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """A row that starts a cache line is fetched from memory in one piece."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
 class Propagator:
-    """A graph of positive affinities, ready for any labels."""
+    """A graph of positive affinities, ready for any labels.
+
+    A large graph is renumbered. Every method takes and returns samples in the new order:
+    `x[order]` brings an array into it, and `x[places]` back.
+    """
 
     def __init__(self, graph: Graph, n_classes: int, n_threads: int):
         self.n_classes, self.n_threads = n_classes, n_threads
+        self.order = self.places = np.arange(graph.n_vertices, dtype=np.int32)
+        if graph.n_vertices > _REGION:
+            self.order = _renumber.by_regions(graph.indptr, graph.indices, _REGION)
+            self.places = np.argsort(self.order).astype(np.int32)
+            arrays = graph.indptr, graph.indices, graph.weights
+            graph = trusted_graph(*_renumber.permuted(*arrays, self.order, self.places, n_threads))
         self.n_components, self.components = label_components(graph)
         if graph.n_edges:
             graph = trusted_graph(graph.indptr, graph.indices, graph.weights / graph.weights.max())
@@ -49,10 +76,11 @@ class Propagator:
         self.strengths = np.where(strengths > 0, strengths, 1.0)
         self.roots = np.sqrt(self.strengths)
         self.coupling = self._scaled(graph, 1.0, self.roots)
+        self.chances = graph.weights / np.repeat(self.strengths, np.diff(graph.indptr))
 
     def reached(self, codes: Ints) -> Flags:
         """Which samples have a label in their component."""
-        return self._label_counts(codes).sum(axis=1)[self.components] > 0
+        return self.label_counts(codes).sum(axis=1)[self.components] > 0
 
     def harmonic(self, codes: Ints, solver: BlockCG) -> Floats:
         """The chance that a random walk meets a label of each class first."""
@@ -76,7 +104,7 @@ class Propagator:
 
     def poisson(self, codes: Ints, solver: BlockCG, damping: float) -> Floats:
         """A softmax of the potentials, over the classes that are labelled in the component."""
-        counts = self._label_counts(codes)
+        counts = self.label_counts(codes)
         present = (counts > 0)[self.components]
         means = normalize_rows(counts)[self.components]
         reached = self.reached(codes)
@@ -97,17 +125,39 @@ class Propagator:
         potentials /= temperature
         return normalize_rows(np.exp(potentials, out=potentials))
 
-    def refine(self, probabilities: Floats, codes: Ints, n_steps: int) -> Floats:
-        """The classes that a random walk finds after `n_steps`, if it stops at any label."""
-        labelled = np.flatnonzero(codes >= 0)
-        guesses = np.where(probabilities.any(axis=1), probabilities.argmax(axis=1), -1)
-        guesses[labelled] = codes[labelled]
-        scores = self._one_hot(guesses) * self.roots[:, None]
-        clamped = scores[labelled]
-        for _ in range(n_steps):
-            scores = _STAY * scores + (1 - _STAY) * self._product(self.coupling, scores)
-            scores[labelled] = clamped
-        return normalize_rows(scores)
+    def refine(
+        self, guesses: Ids, codes: Ints, n_steps: int, dtype: DTypeLike = np.float64
+    ) -> NDArray[Any]:
+        """The guesses that a random walk finds after `n_steps`, if it stops at any label."""
+        held = codes >= 0
+        guesses = np.where(held, codes, guesses)
+        arcs = self.coupling.indptr, self.coupling.indices, self.chances
+        found = np.empty((len(codes), self.n_classes), dtype)
+        for first in range(0, self.n_classes, _walk.WIDE_PANEL):
+            count = min(self.n_classes - first, _walk.WIDE_PANEL)
+            width = _walk.NARROW_PANEL if count <= _walk.NARROW_PANEL else _walk.WIDE_PANEL
+            panels = _aligned_zeros((2, len(codes), width), dtype)
+            rows = np.flatnonzero((guesses >= first) & (guesses < first + count))
+            panels[:, rows, guesses[rows] - first] = 1
+            _walk.walk(*arcs, held.view(np.uint8), panels, _STAY, n_steps, self.n_threads)
+            found[:, first : first + count] = panels[n_steps % 2, :, :count]
+        return found
+
+    def conductances(self, guesses: Ids) -> Floats:
+        """For each class, the share of its members' affinities that goes to other classes."""
+        arcs = self.coupling.indptr, self.coupling.indices, self.chances
+        leaving = self.strengths * _walk.leaving(*arcs, guesses, self.n_threads)
+        cuts, volumes = (
+            np.bincount(guesses + 1, weights, self.n_classes + 1)[1:]
+            for weights in (leaving, self.strengths)
+        )
+        return cuts / volumes
+
+    def label_counts(self, codes: Ints) -> Floats:
+        """The number of labels of each class in each component."""
+        counts = np.zeros((self.n_components, self.n_classes))
+        np.add.at(counts, (self.components[codes >= 0], codes[codes >= 0]), 1)
+        return counts
 
     def farthest_hops(self, codes: Ints) -> int:
         """The most edges that lie between a sample and the label nearest to it."""
@@ -123,11 +173,6 @@ class Propagator:
 
     def _one_hot(self, codes: Ints) -> Floats:
         return (codes[:, None] == np.arange(self.n_classes)).astype(np.float64)
-
-    def _label_counts(self, codes: Ints) -> Floats:
-        counts = np.zeros((self.n_components, self.n_classes))
-        np.add.at(counts, (self.components[codes >= 0], codes[codes >= 0]), 1)
-        return counts
 
     def _restricted(self, free: Flags, factor: float) -> Graph:
         """The coupling times `factor` among the free samples, and zero elsewhere."""

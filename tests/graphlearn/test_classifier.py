@@ -1,16 +1,21 @@
+import pickle
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
+from sklearn.base import clone
 from sklearn.datasets import load_digits, make_blobs, make_moons
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import pairwise_distances
+from sklearn.model_selection import cross_val_score
 from sklearn.neighbors import KNeighborsTransformer, kneighbors_graph
 from sklearn.semi_supervised import LabelSpreading
 
 from benchmarks.datasets import DATASETS, hide_labels
 from bmatch.core import Graph
+from bmatch.core.threads import resolve_threads
 from bmatch.graphlearn import BEdgeCoverGraph, BMatchingGraph, GraphLabelPropagation
 from tests.graphlearn.helpers import path, points, random_affinities
 
@@ -89,7 +94,7 @@ def test_refinement_averages_the_predicted_classes():
         F = 0.2 * F + 0.8 * normalized(W) @ F
         F[y >= 0] = Y[y >= 0]
     np.testing.assert_allclose(
-        on_graph(W, y, method="harmonic", n_refine=2).label_distributions_, F
+        on_graph(W, y, method="harmonic", n_refine=2).label_distributions_, F, atol=1e-15
     )
 
 
@@ -232,6 +237,61 @@ def test_new_points_get_the_weighted_mean_of_their_neighbours():
     np.testing.assert_allclose(model.predict_proba(X[:9]), model.label_distributions_[:9])
 
 
+@pytest.mark.parametrize("container", [np.asarray, np.float32, sp.csr_array])
+@pytest.mark.parametrize("graph", [None, BMatchingGraph(3), KNeighborsTransformer(n_neighbors=3)])
+@pytest.mark.parametrize("odd_one", [0, 17])
+def test_a_new_copy_gets_the_mean_of_all_the_fitted_copies(container, graph, odd_one):
+    X, y = np.repeat([[0.0, 1.0], [1.0, 0.0]], 40, axis=0), np.repeat([0, 1], 40)
+    y[odd_one], X[odd_one, 0] = 1, -0.0
+    model = GraphLabelPropagation(graph).fit(container(X), y)
+    assert (model.transduction_ == y).all()
+    expected = np.repeat([[39 / 40, 1 / 40], [0, 1]], 40, axis=0)
+    for rows in (slice(None), [0, 79]):
+        found = model.predict_proba(container(X[rows]))
+        np.testing.assert_allclose(found, expected[rows], atol=1e-9)
+
+
+def rays():
+    """Two classes that differ in direction, and whose lengths vary far more."""
+    rng = np.random.default_rng(0)
+    y = np.arange(200) % 2
+    directions = np.eye(2, 6)[y] + 1 + rng.normal(0, 0.1, (200, 6))
+    return directions * 10 ** rng.uniform(-4, 4, (200, 1)), y
+
+
+def test_metric_reaches_the_default_graph():
+    X, y = rays()
+    shown = hide_labels(y, 4, 0)
+    model = GraphLabelPropagation(metric="cosine").fit(X, shown)
+    assert (model.transduction_ == y).all() and model.score(7 * X, y) == 1
+    assert (GraphLabelPropagation().fit(X, shown).transduction_ == y).mean() < 0.9
+    model = GraphLabelPropagation(metric="precomputed")
+    assert cross_val_score(model, pairwise_distances(X, metric="cosine"), y, cv=2).min() == 1
+
+
+def test_a_metric_for_missing_values_lets_them_in():
+    X, y = make_blobs(100, n_features=6, centers=2, random_state=0)
+    X[np.arange(100), np.arange(100) % 6] = np.nan
+    model = GraphLabelPropagation(metric="nan_euclidean").fit(X, hide_labels(y, 1, 0))
+    assert model.score(X + 0.1, y) == 1
+
+
+def test_n_jobs_counts_threads_as_scikit_learn_does():
+    X, y = points(20), np.arange(20) % 2
+    allowed = resolve_threads()
+    for n_jobs, n_threads in ((3, 3), (-1, allowed), (-2, max(1, allowed - 1)), (-999, 1)):
+        assert GraphLabelPropagation(n_jobs=n_jobs).fit(X, y).graph_.n_threads == n_threads
+
+
+def test_a_pickle_from_before_metric_and_n_jobs_predicts_and_refits():
+    X, y = make_blobs(60, centers=[[0, 0], [9, 9]], random_state=0)
+    old = GraphLabelPropagation().fit(X, hide_labels(y, 1, 0))
+    del old.metric, old.n_jobs, old._copies, old.recipe_
+    model = pickle.loads(pickle.dumps(old))
+    assert model.score(X + 0.1, y) == clone(model).fit(X, y).score(X, y) == 1
+    assert repr(model) == "GraphLabelPropagation()"
+
+
 def test_score_skips_unlabelled_rows_and_takes_weights():
     model = on_graph(path(4), [0, -1, -1, 1])
     assert model.score(np.eye(4), [0, 1, -1, 1], sample_weight=[1, 2, 50, 1]) == 0.5
@@ -245,20 +305,6 @@ def test_class_prior_sets_the_shares(method):
     model = GraphLabelPropagation(method=method, class_prior={2: 1, 1: 2, 0: 7}).fit(X, shown)
     np.testing.assert_allclose(np.bincount(model.transduction_) / 1000, [0.7, 0.2, 0.1], atol=0.03)
     assert (model.transduction_ == y).mean() > (plain.transduction_ == y).mean()
-
-
-def test_auto_leaves_its_default_only_on_evidence():
-    X, y = make_blobs([900, 100], centers=[[0, 0], [1, 0]], random_state=0)
-    few = GraphLabelPropagation().fit(X, hide_labels(y, 1, 0))
-    assert (few.method_, few.validation_scores_) == ("poisson", {})
-    # Where classes overlap, Poisson learning ignores that one of them is rare.
-    many = GraphLabelPropagation().fit(X, np.where(np.arange(1000) % 2, y, -1))
-    scores = many.validation_scores_
-    assert many.method_ != "poisson"
-    assert scores[many.method_ + "+class_mass" * many.class_mass_] == max(scores.values())
-    same = GraphLabelPropagation(method=many.method_, class_mass=many.class_mass_, n_refine=5)
-    same.fit(X, np.where(np.arange(1000) % 2, y, -1))
-    assert (same.label_distributions_ == many.label_distributions_).all()
 
 
 def test_digits_with_ten_labels_a_class_on_any_number_of_threads():
@@ -289,6 +335,10 @@ def test_one_label_a_class_on_mnist(data):
         ({"class_prior": [1, 2, 3]}, [0, 1, -1, -1], "for each of the classes"),
         ({"class_prior": [1, 0]}, [0, 1, -1, -1], "positive"),
         ({"class_prior": {0: 1, 2: 1}}, [0, 1, -1, -1], "keys"),
+        ({"n_jobs": 0}, [0, 1, -1, -1], "n_jobs"),
+        ({"n_jobs": 1, "n_threads": 2}, [0, 1, -1, -1], "only one"),
+        ({"metric": "cosin"}, [0, 1, -1, -1], "metric"),
+        ({"metric": "cosine", "graph": BEdgeCoverGraph(2)}, [0, 1, -1, -1], "to its builder"),
         ({"graph": "knn"}, [0, 1, -1, -1], "graph must be"),
         ({"graph": "precomputed"}, [0, 1, -1, -1], "must be square"),
     ],
