@@ -26,7 +26,9 @@ LINKS = 16
 BEAM = 80
 
 _BYTES_BESIDE_A_ROW = 8 * LINKS + 100  # its links on all levels, and our own arrays
-_CHUNK_ROWS = 8192  # about a second of insertions, and a small copy
+_CHUNK_ROWS = 8192  # converted at once, which keeps the copies in double precision small
+# HNSW orders the insertions of one batch by level. Small batches link far clusters poorly.
+_BATCH_BYTES = 2**28
 _LANDMARKS = 256  # enough to make neighbourhoods that fit the cache, at little cost
 _TRAINING_ROWS = 2**18  # faiss's k-means takes at most 256 a list, and this serves 1,024 lists
 _PROBES = 64  # rows that a filled index is asked for; it must find half of them
@@ -88,7 +90,7 @@ class FaissSearch(Search):
     def _hnsw(self) -> Any:
         faiss, (n, width) = _faiss(), self.X.shape
         require_memory(
-            n * (4 * width + _BYTES_BESIDE_A_ROW),
+            n * (4 * width + _BYTES_BESIDE_A_ROW) + min(4 * n * width, _BATCH_BYTES),
             f"an index of {n:,} rows of {width:,} features",
             "pass a faiss index that compresses them, or use fewer features",
         )
@@ -146,6 +148,12 @@ class FaissSearch(Search):
         with np.errstate(over="ignore"):
             return ((self._scaled(rows) - self.origin) / self.unit).astype(np.float32)
 
+    def _batch(self, rows: Ints) -> NDArray[np.float32]:
+        batch = np.empty((len(rows), self.points.shape[1]), np.float32)
+        for places in _chunks(np.arange(len(rows))):
+            batch[places] = self._for_index(self.points[rows[places]])
+        return batch
+
     def _survey(self) -> tuple[NDArray[np.uint64], Ints]:
         """A hash of each sample, and the nearest of some landmarks."""
         n, width = self.points.shape
@@ -169,14 +177,15 @@ class FaissSearch(Search):
         self.samples = np.argsort(hashes, kind="stable")
         firsts = np.unique(hashes[self.samples], return_index=True)[1]
         self.starts, distinct = np.append(firsts, len(hashes)), self.samples[firsts]
+        n_batches = 1 + 4 * self.points.shape[1] * len(distinct) // _BATCH_BYTES
         with _faiss_threads(n_threads):
             try:
                 if not self.index.is_trained:
-                    self.index.train(self._for_index(self.points[distinct[:_TRAINING_ROWS]]))
-                for rows in _chunks(distinct):
-                    self.index.add(self._for_index(self.points[rows]))
+                    self.index.train(self._batch(distinct[:_TRAINING_ROWS]))
+                for rows in np.array_split(distinct, n_batches):
                     if progress is not None:
                         progress("indexing", self.index.ntotal, len(distinct))
+                    self.index.add(self._batch(rows))
             except RuntimeError as error:
                 raise ValueError(f"the faiss index cannot take the rows of X: {error}") from error
 
