@@ -22,8 +22,12 @@ SOLVERS = {
 }
 
 
+def _bound(result: Any) -> float:
+    return result.bound
+
+
 def _solve(world: Any, folder: str, repeats: int) -> dict[str, list[float]]:
-    """Seconds, bytes and value for each method. One rank runs without `comm`."""
+    """Seconds, bytes, value and a deferred bound's seconds. One rank runs without `comm`."""
     indptr, indices, weights = (np.load(f"{folder}/{i}.npy", mmap_mode="r") for i in range(3))
     n, comm = len(indptr) - 1, world if world.size > 1 else None
     first, end = (n * rank // world.size for rank in (world.rank, world.rank + 1))
@@ -36,7 +40,13 @@ def _solve(world: Any, folder: str, repeats: int) -> dict[str, list[float]]:
     for name, solver in SOLVERS.items():
         solve = partial(solver, graph, 5, comm=comm)
         memory, result = peak_memory(solve)
-        measured[name] = [timed(solve, repeats)[0] if repeats else 0, held + memory, result.value]
+        seconds = timed(solve, repeats)[0] if repeats else 0
+        measured[name] = [
+            seconds,
+            held + memory,
+            result.value,
+            timed(partial(_bound, result), 1)[0],
+        ]
     return measured
 
 
@@ -53,9 +63,10 @@ def graphs(quick: bool) -> Iterator[Row]:
     """Matchings and covers on MPI ranks.
 
     R-MAT scale 20, b = 5, one thread a rank, each graph built beforehand. Speed-up is one process
-    without `comm` over two ranks, which also compute a bound. Memory is the graph and the solver's
-    peak on the fullest of four ranks, as a share of one process's. "For edges" takes from both
-    what a graph with the same vertices and no edges needs; its target is 40%.
+    without `comm` over two ranks. For `suitor` and `mce` the ranks also compute a bound, while one
+    process computes a tighter one only if it is read, in the time given. Memory is the graph and
+    the solver's peak on the fullest of four ranks, as a share of one process's. "For edges" takes
+    from both what a graph with the same vertices and no edges needs; its target is 40%.
     """
     scale = 14 if quick else 20
     (bare_one,), bare_four = _runs(Graph.from_edges([], [], n=2**scale), {1: 0, 4: 0})
@@ -70,6 +81,7 @@ def graphs(quick: bool) -> Iterator[Row]:
                 "graph": kind,
                 "method": f"`{name}`",
                 "1 rank, seconds": one[name][0],
+                "its bound": "" if name == "auto" else one[name][3],
                 "2 ranks, seconds": two[0][name][0],
                 "speed-up": one[name][0] / two[0][name][0],
                 "memory on 1 of 4": f"{part / whole:.0%}",

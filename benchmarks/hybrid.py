@@ -1,32 +1,40 @@
-"""Anonymisation on several MPI ranks."""
+"""The cost of the variational method on many MPI ranks, from its terms on one and two."""
 
-import hashlib
+import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+import pandas as pd
 
-from bmatch.anonymity import anonymize
+from bmatch.anonymity import anonymize, anonymize_file
 from bmatch.anonymity._solve import covers
+from bmatch.anonymity.steward.policy import as_policy
 from bmatch.core import mpi
 
-from .generated_tables import drawn_k, wide_poker_hands
-from .harness import Row, case, peak_memory, timed
+from .generated_tables import drawn_k
+from .harness import Row, case, timed
 from .ranks import on_ranks
+from .shards import divided_seconds
 
 THESIS_ROWS, THESIS_COLUMNS, NODES = 745_280, 512, 256
 SECONDS_A_MESSAGE = 2e-6
 BYTES_A_SECOND = 5e9
+SOLVER = {"method": "variational", "max_iter": 3}
 
 
-def _anonymizer(world: Any, n: int) -> Any:
-    comm = world if world.size > 1 else None
-    options = {"method": "variational", "random_state": 0, "n_threads": 1, "comm": comm}
-    return partial(anonymize, wide_poker_hands(n), drawn_k(5, 100, n), max_iter=2, **options)
+def _table(n: int) -> np.ndarray:
+    rng = np.random.default_rng(0)
+    profiles = rng.random((64, THESIS_COLUMNS)) < 0.1
+    noise = rng.random((n, THESIS_COLUMNS)) < 0.02
+    return (profiles[rng.integers(64, size=n)] ^ noise).astype(np.int8)
 
 
 @contextmanager
@@ -41,41 +49,6 @@ def _iterations_under(measure: Callable[[Any], tuple[Any, Any]]) -> Iterator[lis
 
     with patch.object(covers, "variational_plan", watched):
         yield figures
-
-
-def _job(world: Any, n: int) -> tuple[float, int, str]:
-    """The seconds of the whole call, the peak bytes of its iterations, and the masks' digest."""
-    work = _anonymizer(world, n)
-    _anonymizer(world, 100)()  # the first call imports modules
-    world.Barrier()
-    with _iterations_under(peak_memory) as peaks:
-        seconds, release = timed(work, 1)
-    return seconds, peaks[0], hashlib.sha256(release.mask.tobytes()).hexdigest()
-
-
-@case
-def variational(quick: bool) -> Iterator[Row]:
-    """Anonymisation on MPI ranks.
-
-    Two variational iterations on 100,000 generated poker hands as 95 one-hot columns, k in 5..100,
-    one thread a rank, run once; one rank runs without `comm`. The time is all of `anonymize`, and
-    four ranks share the two cores. Memory is the fullest rank's peak from the sorting of the rows
-    to the joined cover: candidates, graph and links, and also the arrays that every rank holds.
-    """
-    targets = {1: "", 2: "speed-up 1.7", 4: "memory 40%"}
-    runs = {p: on_ranks(p, _job, 1_000 if quick else 100_000) for p in targets}
-    alone_seconds, alone_peak, alone_digest = runs[1][0]
-    for n_ranks, run in runs.items():
-        seconds, peaks, digests = zip(*run, strict=True)
-        yield {
-            "ranks": n_ranks,
-            "seconds": max(seconds),
-            "speed-up": alone_seconds / max(seconds),
-            "peak MB": max(peaks) / 1e6,
-            "share of one process's": f"{max(peaks) / alone_peak:.0%}",
-            "same cells masked": set(digests) == {alone_digest},
-            "target": targets[n_ranks],
-        }
 
 
 class _Meter:
@@ -102,10 +75,8 @@ class _Meter:
         return call
 
 
-def _counts(world: Any, n: int) -> dict[str, float]:
-    rng = np.random.default_rng(0)
-    profiles = rng.random((64, THESIS_COLUMNS)) < 0.1
-    table = profiles[rng.integers(64, size=n)] ^ (rng.random((n, THESIS_COLUMNS)) < 0.02)
+def _one_part(world: Any, n: int) -> dict[str, float]:
+    table = _table(n)
     meter, exchange, share, received = _Meter(world), mpi.exchange, mpi.share_in_place, []
 
     def counted(comm: Any, outgoing: Any) -> Any:
@@ -117,10 +88,9 @@ def _counts(world: Any, n: int) -> dict[str, float]:
         share(comm, array, starts)
         received.append(array.nbytes - array[starts[comm.rank] : starts[comm.rank + 1]].nbytes)
 
-    options: dict[str, Any] = {"random_state": 0, "n_threads": 1, "method": "variational"}
-    options["max_iter"] = 3
-    work = partial(anonymize, table.astype(np.int8), drawn_k(5, 100, n), comm=meter, **options)
-    anonymize(table[:20].astype(np.int8), 2, **options)  # the first call imports modules
+    options: dict[str, Any] = {"random_state": 0, "n_threads": 1, **SOLVER}
+    work = partial(anonymize, table, drawn_k(5, 100, n), comm=meter, **options)
+    anonymize(table[:20], 2, **options)  # the first call imports modules
     with (
         patch.multiple(mpi, exchange=counted, share_in_place=shared),
         _iterations_under(meter.working) as inside,
@@ -130,38 +100,67 @@ def _counts(world: Any, n: int) -> dict[str, float]:
     return counts | {"iterations": inside[0]}
 
 
+def _many_parts(world: Any, n: int) -> dict[str, float]:
+    warnings.simplefilter("ignore")
+    policy = replace(as_policy({"version": 1, "k_column": "k"}), solver=SOLVER)
+    table = pd.DataFrame(_table(n)).add_prefix("c").assign(k=drawn_k(5, 100, n))
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "in.csv"), Path(folder, "out.csv")
+        work = partial(anonymize_file, source, target, policy, n_threads=1, comm=world)
+        table[:200].to_csv(source, index=False)
+        work()  # the first call imports modules
+        table.to_csv(source, index=False)
+        with divided_seconds() as divided, _iterations_under(partial(timed, repeats=1)) as parts:
+            seconds, _ = timed(work, 1)
+        n_bytes = target.stat().st_size
+    return {
+        "work": seconds,
+        "replicated": seconds - sum(divided.values()),
+        "iterations": sum(parts),
+        "parts": len(parts),
+        "bytes": n_bytes,
+    }
+
+
 @case
 def cost_model(quick: bool) -> Iterator[Row]:
     """Work, rounds and bytes of the variational method, and a projection.
 
-    Three iterations on 10,000 generated rows of 512 binary columns (64 profiles with 2% noise), k
-    in 5..100, one thread a rank; each figure is the largest of any rank. The last row is a
-    projection and not a measurement: [the model](mpi.md#cost-model) for one thread on each of 256
-    nodes, with an assumed 2 microseconds a message and 5 GB/s.
+    Three iterations on generated rows of 512 binary columns (64 profiles with 2% noise), k in
+    5..100, one thread a rank; each figure is the largest of any rank. The first two rows are the
+    size of one part, and the third goes from CSV to CSV in parts. The last row is a projection and
+    not a measurement: [the model](mpi.md#cost-model) for one thread on each of 256 nodes, with an
+    assumed 2 microseconds a message and 5 GB/s.
     """
-    n = 300 if quick else 10_000
-    runs = [on_ranks(p, _counts, n) for p in (1, 2)]
+    small, large = (300, 300) if quick else (10_000, 100_000)
+    runs = [on_ranks(p, _one_part, small) for p in (1, 2)]
     one, two = ({key: max(rank[key] for rank in run) for key in run[0]} for run in runs)
-    divided = min(max(2 * (one["iterations"] - two["iterations"]), 0), one["iterations"])
-    scale = THESIS_ROWS / n
-    projected = {
-        "work": scale * (one["work"] - divided + divided / NODES),
-        "rounds": round(two["rounds"] * np.log(THESIS_ROWS) / np.log(n)),
-        "bytes": scale * 2 * two["bytes"],
-    }
-    network = projected["rounds"] * NODES * SECONDS_A_MESSAGE + projected["bytes"] / BYTES_A_SECOND
-    for kind, rows, ranks, counts, seconds in (
-        ("measured", n, 1, one, "not timed"),
-        ("measured", n, 2, two, "not timed"),
-        ("**projection**", THESIS_ROWS, NODES, projected, network),
-    ):
+    (whole,) = on_ranks(1, _many_parts, large)
+    shared = float(np.clip(2 * (1 - two["iterations"] / one["iterations"]), 0, 1))
+    scale = THESIS_ROWS / large
+    n_parts = min(scale * whole["parts"], NODES)
+    in_group = NODES // n_parts
+    divided = shared * whole["iterations"]
+    by_part = whole["work"] - whole["replicated"] - divided + divided / in_group
+    n_bytes = 2 * two["bytes"] * THESIS_ROWS / n_parts / small + scale * whole["bytes"]
+    network = two["rounds"] * NODES * SECONDS_A_MESSAGE + n_bytes / BYTES_A_SECOND
+    unshared = one["work"] - shared * one["iterations"]
+    for kind, rows, ranks, work, replicated, received, seconds in (
+        ("measured", small, 1, one["work"], unshared, None, None),
+        ("measured", small, 2, two["work"], unshared, two["bytes"], None),
+        ("measured", large, 1, whole["work"], whole["replicated"], None, None),
+        (
+            "**projection**", THESIS_ROWS, NODES, scale * (whole["replicated"] + by_part / n_parts),
+            scale * whole["replicated"], n_bytes, network,
+        ),
+    ):  # fmt: skip
         yield {
             "kind": kind,
             "rows": rows,
             "ranks": ranks,
-            "work, seconds": counts["work"],
-            "of which replicated": (one["work"] - divided) * rows / n,
-            "rounds": counts["rounds"],
-            "MB received": counts["bytes"] / 1e6,
-            "network, seconds": seconds,
+            "work, seconds": work,
+            "of which replicated": replicated,
+            "rounds": "" if received is None else two["rounds"],
+            "MB received": "" if received is None else received / 1e6,
+            "network, seconds": "" if seconds is None else seconds,
         }

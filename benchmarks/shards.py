@@ -7,8 +7,11 @@ import sys
 import tempfile
 import time
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
@@ -18,12 +21,14 @@ import numpy as np
 from bmatch.anonymity import anonymize_file
 from bmatch.anonymity._solve.workers import Team
 from bmatch.anonymity.steward import streaming
+from bmatch.anonymity.steward.policy import as_policy
 
 from .generated_tables import census
 from .harness import Row, case, timed
 from .ranks import on_ranks
 
 K = 5
+LAYOUTS = (1, 1), (1, 2), (2, 1), (4, 1)  # ranks and threads
 MEASURED = """
 import atexit, resource, sys
 from bmatch.cli.main import main
@@ -52,16 +57,15 @@ def _people(n: int) -> Iterator[Path]:
         yield path
 
 
-def _command(source: Path, n_ranks: int, *flags: Any) -> Run:
-    target = source.with_name("public.csv")
+def _command(source: Path, n_ranks: int, *flags: Any, verifying: bool = False) -> Run:
+    target = source.with_name(f"public-{source.name}")
     launcher = [Path(sys.executable).with_name("mpiexec"), "-n", n_ranks] * (n_ranks > 1)
     # A child's peak counts from its parent's, so a small shell stands between.
     command = [*launcher, "sh", "-c", '"$@"; exit', "sh", sys.executable, "-c", MEASURED]
-    command += ["anonymize", source, "-o", target, "-k", K, "--keep", "diagnosis", "--seed", 0]
+    command += ["verify", source, target] if verifying else ["anonymize", source, "-o", target]
+    command += ["-k", K, "--keep", "diagnosis", "--json", *["--seed", 0] * (not verifying), *flags]
     start = time.perf_counter()
-    done = subprocess.run(
-        [*map(str, [*command, "--json", *flags])], capture_output=True, text=True, check=True
-    )
+    done = subprocess.run([*map(str, command)], capture_output=True, text=True, check=True)
     seconds = time.perf_counter() - start
     peaks = [int(words.split()[0]) for words in done.stderr.split("peak ")[1:]]
     with target.open("rb") as stream:
@@ -69,53 +73,48 @@ def _command(source: Path, n_ranks: int, *flags: Any) -> Run:
     return Run(seconds, max(peaks) * 1024 / 1e6, json.loads(done.stdout), digest)
 
 
-def _undivided_share(world: Any, path: str) -> float:
-    """The share of one rank's time outside the jobs that ranks divide among them."""
-    policy = {"version": 1, "k": K, "columns": {"diagnosis": {"role": "keep"}}}
-    divided, depth = [], []
+@contextmanager
+def divided_seconds() -> Iterator[dict[str, float]]:
+    """By stage, the time in the jobs that ranks divide among them. It takes one thread."""
+    seconds, depth = defaultdict[str, float](float), []
 
     def counted(function: Any) -> Any:
         def call(*args: Any) -> Any:
+            stage = args[-1] if isinstance(args[-1], str) else "Writing"
             # Rank 0 alone bounds the whole table, and a job's own jobs are counted with it.
-            if depth or args[-1] == "Bounding":
+            if depth or stage == "Bounding":
                 return function(*args)
             depth.append(start := time.perf_counter())
             result = function(*args)
-            divided.append(time.perf_counter() - start)
+            seconds[stage] += time.perf_counter() - start
             depth.clear()
             return result
 
         return call
 
-    warnings.simplefilter("ignore")
-    target = Path(path).with_name("public.csv")
-    anonymize_file(
-        Path(path).with_name("few.csv"), target, policy
-    )  # the first call imports modules
     with (
         patch.object(Team, "local_jobs", counted(Team.local_jobs)),
         patch.object(streaming, "map_on_threads", counted(streaming.map_on_threads)),
     ):
-        seconds, _ = timed(lambda: anonymize_file(path, target, policy, comm=world), 1)
-    return 1 - sum(divided) / seconds
+        yield seconds
 
 
-@case
-def ranks(quick: bool) -> Iterator[Row]:
-    """A large file on ranks and threads.
+def _undivided_share(world: Any, path: str, solver: dict[str, Any]) -> float:
+    """The share of one rank's time outside the jobs that ranks divide among them."""
+    policy = as_policy({"version": 1, "k": K, "columns": {"diagnosis": {"role": "keep"}}})
+    warnings.simplefilter("ignore")
+    work = partial(anonymize_file, target=Path(path).with_name("alone.csv"), n_threads=1)
+    work = partial(work, policy=replace(policy, solver=solver))
+    work(Path(path).with_name("few.csv"))  # the first call imports modules
+    with divided_seconds() as divided:
+        seconds, _ = timed(lambda: work(path, comm=world), 1)
+    return 1 - sum(divided.values()) / seconds
 
-    `bmatch anonymize` with its default model, from CSV to CSV and with its start-up, on a million
-    generated people with seven quasi-identifiers and a kept column, k = 5, run once. Four ranks
-    share the two cores. Memory is the fullest rank's peak beyond that of the same command on 200
-    rows. The undivided share is the time that one rank spends, after start-up, outside the jobs
-    that ranks divide. The time on one thread varies from 88 to 103 s between runs, and with it the
-    speed-ups from 1.7 to 2.0.
-    """
-    layouts = {(1, 1): "", (1, 2): "speed-up 1.7", (2, 1): "speed-up 1.8", (4, 1): "memory 35%"}
-    with _people(300 if quick else 10**6) as source:
-        runs = {(p, t): _command(source, p, "--threads", t) for p, t in layouts}
-        idle = {p: _command(source.with_name("few.csv"), p).megabytes for p in (1, 2, 4)}
-        (undivided,) = on_ranks(1, _undivided_share, str(source))
+
+def _layouts(source: Path, *flags: Any, verifying: bool = False) -> Iterator[Row]:
+    command = partial(_command, verifying=verifying)
+    runs = {(p, t): command(source, p, "--threads", t, *flags) for p, t in LAYOUTS}
+    idle = {p: command(source.with_name("few.csv"), p, *flags).megabytes for p in (1, 2, 4)}
     alone = runs[1, 1]
     for (n_ranks, n_threads), run in runs.items():
         used, whole = run.megabytes - idle[n_ranks], max(alone.megabytes - idle[1], 1)
@@ -126,11 +125,28 @@ def ranks(quick: bool) -> Iterator[Row]:
             "speed-up": alone.seconds / run.seconds,
             "MB": used,
             "share of one process's": f"{used / whole:.0%}",
-            "gap": f"{run.summary['gap']:.1%}",
-            "same file": run.digest == alone.digest,
-            "undivided": f"{undivided:.1%}" * (run is alone),
-            "target": layouts[n_ranks, n_threads] or "undivided 2%",
+            "same": run.summary == alone.summary if verifying else run.digest == alone.digest,
         }
+
+
+@case
+def ranks(quick: bool) -> Iterator[Row]:
+    """A large file on ranks and threads.
+
+    `bmatch anonymize` from CSV to CSV, and `bmatch verify` of the default's release, with their
+    start-up, on a million generated people with seven quasi-identifiers and a kept column, k = 5,
+    run once. Four ranks share the two cores. Memory is the fullest rank's peak beyond that of the
+    same command on 200 rows. The undivided share is the time that one rank spends, after start-up,
+    outside the jobs that ranks divide. Targets: a speed-up of 1.8 on two ranks and of 1.7 on two
+    threads, 35% of the memory on four ranks, and 2% undivided.
+    """
+    with _people(300 if quick else 10**6) as source:
+        for name, solver in {"`variational`": {"method": "variational"}, "default": {}}.items():
+            first, *others = _layouts(source, *(f"--method={each}" for each in solver.values()))
+            (undivided,) = on_ranks(1, _undivided_share, str(source), solver)
+            yield {"job": name, **first, "undivided": f"{undivided:.1%}"}
+            yield from ({"job": name, **row} for row in others)
+        yield from ({"job": "`verify`", **row} for row in _layouts(source, verifying=True))
 
 
 @case

@@ -43,7 +43,11 @@ def _calls(quick: bool) -> Iterator[tuple[str, str, Call]]:
     mask = partial(anonymize, hands, 10, random_state=0)
     yield "masking", name, mask
     yield "masking, `variational`", name, partial(mask, method="variational", max_iter=3)
-    yield "`verify`", name, partial(verify, hands, mask(strict=True).table, 10)
+    yield "`verify`, of strict groups", name, partial(verify, hands, mask(strict=True).table, 10)
+    people = census(500 if quick else 300_000)
+    roles = {"k": 5, "keep": ["job"]}
+    checking = partial(verify, people, anonymize(people, **roles).table, **roles)
+    yield "`verify`, of the default", "300,000 people with a kept column, k = 5", checking
     people = census(500 if quick else 30_000)
     generalise = partial(anonymize, people, 10, generalize=forms_of(people), random_state=0)
     yield "generalising", "30,000 people, k = 10", generalise

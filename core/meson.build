@@ -10,6 +10,7 @@ modules += files(
   'blocks.py',
   'graph.py',
   'highs.py',
+  'jobs.py',
   'launch.py',
   'limits.py',
   'mpi.py',

@@ -16,6 +16,7 @@ Comm = Any
 """An `mpi4py.MPI.Intracomm`; mpi4py is optional, so its own type cannot be named."""
 
 CHUNK_BYTES = 2**30
+SMALL_BYTES = 2**14  # of an array that travels with the headers, which spares two more calls
 
 
 def _portable(error: BaseException) -> BaseException:
@@ -191,13 +192,28 @@ def allgather(comm: Comm, array: NDArray[Any]) -> list[NDArray[Any]]:
 def exchange(comm: Comm, outgoing: Sequence[NDArray[Any] | None]) -> list[NDArray[Any] | None]:
     """Send `outgoing[r]` to rank r (None: nothing), and return what each rank sent to this one."""
     sent = [None if array is None else np.asarray(array, order="C") for array in outgoing]
-    headers = comm.alltoall([None if a is None else (a.shape, a.dtype) for a in sent])
-    received = [None if header is None else np.empty(*header) for header in headers]
+    is_small = all(a is None or a.nbytes <= min(SMALL_BYTES, CHUNK_BYTES) for a in sent)
+    headers = comm.alltoall(
+        [(is_small, a if is_small or a is None else (a.shape, a.dtype)) for a in sent]
+    )
+    received = [
+        None
+        if header is None
+        else np.require(header, requirements="W")
+        if whole
+        else np.empty(*header)
+        for whole, header in headers
+    ]
+    if all(whole for whole, _ in headers):
+        return received
+    awaited = [
+        None if whole else array for (whole, _), array in zip(headers, received, strict=True)
+    ]
     # On a duplicate, these messages cannot meet the caller's own.
     private = comm.Dup()
     requests = [
         start(chunk, rank)
-        for start, arrays in ((private.Irecv, received), (private.Isend, sent))
+        for start, arrays in ((private.Irecv, awaited), (private.Isend, [] if is_small else sent))
         for rank, array in enumerate(arrays)
         if array is not None
         for chunk in _chunks(array)

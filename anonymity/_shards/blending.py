@@ -17,6 +17,7 @@ from .._table.column import scrambled
 from .._table.mix import Mix
 from .survey import Records
 
+SPARE_VALUES = 0.3  # half of what a block's cut must leave; blending more costs more than it saves
 NOISE_SHARE = 1 / 4  # of t, that a sample's noise may be before its blends are not trusted
 
 
@@ -79,6 +80,6 @@ def choose_blend(
     noise = distances_of(mix, rows, by_lot)
     is_trusted = max(noise, default=0) <= NOISE_SHARE * (mix.t_closeness or 0)
     for blend in [*(_blends(sides, traits, rows, salt) if is_trusted else ()), lottery]:
-        if has_room(mix, k, rows, blend.applied(sides, traits, rows), noise):
+        if has_room(mix, k, rows, blend.applied(sides, traits, rows), noise, SPARE_VALUES):
             return blend
     return None

@@ -25,6 +25,7 @@ from .._solve.workers import Team, Tick
 from .._table.column import compact, example_rows, row_ids
 from . import prices
 from .mail import Mail, Storage
+from .parts import TALLIES
 from .survey import Records, Survey
 from .tree import problem_of
 
@@ -50,10 +51,11 @@ def _projected(kinds: Records, columns: list[int]) -> Records:
     codes = kinds["codes"][:, columns]
     numbers = row_ids([*codes.T, compact(kinds["k"])], len(kinds))
     firsts = example_rows(numbers)
-    fields = [("k", kinds.dtype["k"]), ("codes", codes.dtype, (len(columns),)), ("count", np.int64)]
+    fields = [("k", kinds.dtype["k"]), ("codes", codes.dtype, (len(columns),)), *TALLIES]
     merged = np.empty(len(firsts), fields)
     merged["k"], merged["codes"] = kinds["k"][firsts], codes[firsts]
-    merged["count"] = np.bincount(numbers, kinds["count"])
+    for name, _ in TALLIES:
+        merged[name] = np.bincount(numbers, kinds[name])
     return merged
 
 
@@ -68,7 +70,14 @@ class _Bounder:
         problem = problem_of(attributes, kinds, self.weights[columns])
         known = kinds["price"] if "price" in (kinds.dtype.names or ()) else None
         return bound_of_kinds(
-            problem, kinds["count"].copy(), self.family, self.model, known, cap, team
+            problem,
+            kinds["count"].copy(),
+            kinds["mass"].copy(),
+            self.family,
+            self.model,
+            known,
+            cap,
+            team,
         )
 
     def together(self, kinds: Mail, n_parts: int) -> float:

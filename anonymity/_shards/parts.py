@@ -17,6 +17,8 @@ from .._table.column import example_rows, renumbered, row_ids
 from .survey import Records, Survey
 from .tree import problem_of
 
+TALLIES = [("count", np.int64), ("mass", np.int64)]  # of a kind
+
 
 class Sums(NamedTuple):
     """What a part adds to the figures of the release."""
@@ -39,7 +41,10 @@ class Solved(NamedTuple):
     """
     labels: list[list[str]]
     kinds: Records
-    """Each distinct pair of values and k, with the `count` of its people and their mean `price`."""
+    """Each distinct pair of values and k, with the `count` of its rows and their mean `price`.
+
+    Its `mass` is how many different people those rows are of.
+    """
     sums: Sums
     highest_risk: float
 
@@ -52,16 +57,17 @@ class _Digested:
     values: Ids
 
 
-def _kinds(records: Records, alike: Ids, prices: Floats | None) -> Records:
+def _kinds(records: Records, alike: Ids, persons: Ids, prices: Floats | None) -> Records:
     numbers = row_ids([alike, records["k"]], len(records))
     counts, firsts = np.bincount(numbers), example_rows(numbers)
     fields = [(name, records.dtype[name]) for name in ("k", "codes")]
-    kinds = np.empty(len(counts), [*fields, ("count", np.int64), ("price", np.float64)])
+    kinds = np.empty(len(counts), [*fields, *TALLIES, ("price", np.float64)])
     kinds["k"], kinds["codes"], kinds["count"] = (
         records["k"][firsts],
         records["codes"][firsts],
         counts,
     )
+    kinds["mass"] = np.bincount(numbers[example_rows(row_ids([numbers, persons], len(records)))])
     kinds["price"] = np.nan if prices is None else np.bincount(numbers, prices) / counts
     return kinds
 
@@ -121,5 +127,10 @@ def solve_part(
     labels = [column.labels for column in published.columns]
     # A group with l values, or within t, has at least so many rows.
     records["k"] = np.maximum(problem.k, min(fewest_people(mix), np.iinfo(records["k"].dtype).max))
-    kinds = _kinds(records, problem.alike, None if problem.is_generalised else best.prices)
+    kinds = _kinds(
+        records,
+        problem.alike,
+        mix.owners(len(records)),
+        None if problem.is_generalised else best.prices,
+    )
     return Solved(answers, labels, kinds, sums, float(exposure.risks.max()))

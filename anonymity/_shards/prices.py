@@ -7,6 +7,7 @@ column of every group costs at least their lightest weights together, and no pri
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -94,7 +95,7 @@ def bound_by_prices(
             rounds[number + 1].sort_into(_buckets(own, groups[number + 1], n_buckets), own)
         return paid_in_all(people, prices)
 
-    sizes, sums = {b: 1 for b, owner in enumerate(owners) if owner == team.run.rank}, []
+    sizes, sums = {b: 1 for b, owner in enumerate(owners) if owner == team.run.rank}, list[Any]()
     for number, mail in enumerate(rounds):
         mail.deliver(comm, owners)
         sums = [*team.shared_jobs(partial(check, number), sizes, "Checking prices").values()]

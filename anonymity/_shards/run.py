@@ -70,6 +70,9 @@ def _digest(records: Records) -> int:
 class ShardedRun:
     """Every rank makes one, which solves the table; then `shuffle`, and `bucket` for its own."""
 
+    sums: Sums
+    highest_risk: float
+
     def __init__(self, pieces: Pieces, request: Request, means: Means) -> None:
         self.request, self.means, self.template = request, means, pieces.template
         self.team = Team(means.n_threads, means.progress, Run(means.comm))
@@ -189,7 +192,7 @@ class ShardedRun:
         parts.close()
         sums, risks, n_kinds = zip(*by_part.values(), strict=True)
         self.sums = Sums._make(map(sum, zip(*sums, strict=True)))
-        self.highest_risk: float = max(risks)
+        self.highest_risk = max(risks)
         everyones = zip(*allgather_objects(run.comm, labels), strict=True)
         self.labels = [sorted(set().union(*found)) for found in everyones]
         self._send_back(solved, list(mine))

@@ -44,16 +44,17 @@ def lower_bound(
 def bound_of_kinds(
     problem: Problem,
     counts: Ints,
+    masses: Ints,
     family: type[Kernel],
     model: Model,
     prices: Floats | None,
     cap: float,
     team: Team,
 ) -> float:
-    """As `lower_bound`, but not rounded, where row i stands for `counts[i]` people.
+    """As `lower_bound`, but not rounded, where row i stands for `counts[i]` rows of a table.
 
-    Rows differ in their values or their k. A price is NaN if unknown. Nobody is charged more than
-    `cap`, so the bound also holds beside other people, if admitting one of those costs that much.
+    They are those of at most `masses[i]` people. A price is NaN if unknown. Nobody is charged more
+    than `cap`, so the bound also holds beside other people, if admitting one of those costs that.
     """
     if not _can_lose(problem):
         return 0.0
@@ -64,7 +65,7 @@ def bound_of_kinds(
         total = _by_prices(kinds, np.nan_to_num(prices) / kernel.scale, cap, team)
     # Prices for everyone are nearly always the better bound, and by far the quicker.
     if total is None or prices is None or np.isnan(prices).any():
-        floors = np.minimum(_floors(problem, counts, kernel, model, team), cap)
+        floors = np.minimum(_floors(problem, masses, kernel, model, team), cap)
         charged = floors if model is CANDIDATES else floors * counts
         total = max(total or 0, float(charged.sum()) * (1 - ROUNDING))
     return total * kernel.scale

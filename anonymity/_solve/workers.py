@@ -1,24 +1,17 @@
 """Independent jobs on several threads and ranks, with progress reports, Ctrl-C and checkpoints."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, CancelledError, wait
 from dataclasses import dataclass
-from threading import Event
-from time import monotonic
 from typing import Self, TypeVar
 
+from ...core.jobs import Tick as Tick
+from ...core.jobs import run_jobs
 from ...core.mpi import merged_results
 from ...core.progress import Progress
-from ...core.threads import thread_pool
 from .checkpoint import Arrays, Checkpoint
 from .run import ALONE, Run
 
 T = TypeVar("T")
-
-Tick = Callable[[], None]
-"""A job calls this between short pieces of work. It raises if the job is no longer wanted."""
-
-POLL_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -81,47 +74,4 @@ class Team:
         self, job: Callable[[int, Tick], T], sizes: dict[int, int], stage: str
     ) -> dict[int, T]:
         """The jobs in `sizes`, in that order, on this rank's threads."""
-        if self.n_threads == 1:
-            return self._on_this_thread(job, sizes, stage)
-        cancelled = Event()
-
-        def tick() -> None:
-            if cancelled.is_set():
-                raise CancelledError
-
-        pool = thread_pool(self.n_threads)
-        try:
-            numbers = {pool.submit(job, i, tick): i for i in sizes}
-            results: dict[int, T] = {}
-            pending, done = set(numbers), 0
-            while pending:
-                finished, pending = wait(pending, POLL_SECONDS, FIRST_EXCEPTION)
-                for future in finished:
-                    results[numbers[future]] = future.result()
-                    done += sizes[numbers[future]]
-                if self.progress is not None:
-                    self.progress(stage, done, sum(sizes.values()))
-            return results
-        finally:
-            cancelled.set()
-            pool.shutdown(cancel_futures=True)
-
-    def _on_this_thread(
-        self, job: Callable[[int, Tick], T], sizes: dict[int, int], stage: str
-    ) -> dict[int, T]:
-        """A worker would get a heap of its own, whose free space this thread cannot use."""
-        results: dict[int, T] = {}
-        done, total, due = 0, sum(sizes.values()), monotonic() + POLL_SECONDS
-
-        def tick() -> None:
-            nonlocal due
-            # Ctrl-C is raised by the call itself.
-            if self.progress is not None and (done == total or monotonic() >= due):
-                self.progress(stage, done, total)
-                due = monotonic() + POLL_SECONDS
-
-        for number, size in sizes.items():
-            results[number] = job(number, tick)
-            done += size
-            tick()
-        return results
+        return run_jobs(job, sizes, stage, self.n_threads, self.progress)

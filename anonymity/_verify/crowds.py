@@ -45,12 +45,13 @@ class Seats(NamedTuple):
         seating: Seating,
         classes: Ids,
         values: list[Ids],
+        progress: Progress | None,
     ) -> "Seats":
         assert mix.persons is not None
         firsts = example_rows(seating.row_ids)
         order = np.argsort(classes[firsts], kind="stable")
         numbers, firsts = np.argsort(order).astype(np.int32), firsts[order]
-        rows, kinds = seating.possible_pairs()
+        rows, kinds = seating.possible_pairs(progress)
         seats = numbers[seating.seats()]
         occupants = np.argsort(seats, kind="stable").astype(np.int32)
         table = np.array([renumbered(each[firsts]) for each in values], np.int32)
@@ -77,7 +78,7 @@ def people_fault(
 ) -> str | None:
     """`values` has each sensitive column of the release. This can err only by refusing."""
     values = values if (mix.l_diversity or 1) > 1 else []
-    seats = Seats.of(mix, k, seating, classes, values)
+    seats = Seats.of(mix, k, seating, classes, values, progress)
     short, is_proven = _hopeless_class(seats), True
     crowds, furthest, tries = Crowds(seats), -1, 0
     while short < 0 <= (stuck := crowds.search(progress)):

@@ -1,11 +1,12 @@
 """The checks of a release, in their order, on the whole tables or on each rank's region."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Ids, Ints
+from ...core.arrays import Flags, Ids, Ints
+from ...core.jobs import Tick, run_jobs
 from ...core.progress import Progress
 from .._models.choice import CANDIDATES, MODELS, PROBABILISTIC, STRICT
 from .._models.model import Model
@@ -56,14 +57,9 @@ def judge(case: Case, demanded: Model | None, n_threads: int, progress: Progress
     region, conditions, k, mix = case.region, case.conditions, case.k, case.mix
     candidates, values = np.zeros(len(k), np.int64), [each.values for each in case.shown]
     try:
-        seating = Seating(region, conditions, None, n_threads, progress)
-        _check_complete(seating, "quasi-identifiers")
-        classes, (candidates, are_disclosed, kin) = seating.row_ids, seating.candidates(values)
+        (classes, candidates, are_disclosed, kin), seating = _seatings(case, n_threads, progress)
         _check_counts(region, candidates, k)
-        if case.keys is not None:
-            del seating
-            seating = Seating(region, conditions, case.keys, n_threads, progress)
-            _check_complete(seating, "quasi-identifiers and kept cells together")
+        _check_complete(seating, "quasi-identifiers and kept cells together")
         strict_fault, seating = _seat_strictly(
             case, seating, _crowds(case, classes), n_threads, progress
         )
@@ -82,6 +78,36 @@ def judge(case: Case, demanded: Model | None, n_threads: int, progress: Progress
     fault = (demanded and faults.get(demanded)) or value_fault(region, mix, classes, case.shown)
     disclosed = sum(region.each(int(mix.highest(are_disclosed).sum())))
     return Finding(fault, candidates, strongest, disclosed, classes)
+
+
+def _seatings(
+    case: Case, n_threads: int, progress: Progress | None
+) -> tuple[tuple[Ids, Ints, Flags, Ids], Seating]:
+    """The classes and the `candidates` by quasi-identifiers, and a seating with the kept cells."""
+    found: dict[str, Any] = {}
+
+    def plainly(n_threads: int, progress: Progress | None) -> None:
+        seating = Seating(case.region, case.conditions, None, n_threads, progress)
+        _check_complete(seating, "quasi-identifiers")
+        values = [each.values for each in case.shown]
+        found["candidates"] = seating.row_ids, *seating.candidates(values, progress)
+        if case.keys is None:
+            found["seating"] = seating
+
+    def with_keys(n_threads: int, progress: Progress | None) -> None:
+        found["seating"] = Seating(case.region, case.conditions, case.keys, n_threads, progress)
+
+    steps = [plainly] if case.keys is None else [plainly, with_keys]
+    if case.region.comm is None and min(len(steps), n_threads) > 1:
+        # Much of each is serial, so they run side by side.
+        def step(number: int, tick: Tick) -> None:
+            steps[number](n_threads if number == 0 else n_threads // 2, lambda *_: tick())
+
+        run_jobs(step, {0: 1, 1: 1}, "assigning people", 2, progress)
+    else:
+        for each in steps:
+            each(n_threads, progress)
+    return found["candidates"], found["seating"]
 
 
 def _check_complete(seating: Seating, by: str) -> None:

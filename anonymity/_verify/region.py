@@ -72,7 +72,7 @@ class Border(NamedTuple):
     def of(cls, region: Region, row_ids: Ids, admits: Flags) -> "Border":
         """`admits` says which distinct rows admit someone here."""
         if region.comm is None:
-            return cls(0, *np.empty((2, 0), np.int64), ~admits)
+            return cls(0, none := np.empty(0, np.int64), none, ~admits)
         firsts = example_rows(row_ids)
         shared, is_empty = np.flatnonzero(region.is_shared[firsts]), ~admits
         # A row's first copy names it. Regions say only which names they have, a bit for each.

@@ -29,7 +29,7 @@ class Seating:
         progress: Progress | None,
     ):
         matches, self.row_ids, self.person_ids = index_of(conditions, keys, n_threads, progress)
-        self._region, self._matches, self._progress = region, matches, progress
+        self._region, self._matches = region, matches
         self._copies = np.bincount(self.row_ids), np.bincount(self.person_ids)
         self._border = Border.of(region, self.row_ids, np.asarray(matches.row_degrees) > 0)
         inner = self._copies[0].copy()
@@ -54,10 +54,10 @@ class Seating:
             return f"no released row fits row {homeless[0]} of the original"
         return f"at best {self.unseated} of the rows would be left over"
 
-    def _components(self) -> Components:
-        return Components(self._matches, *self._copies, self._seats, self._progress)
+    def _components(self, progress: Progress | None) -> Components:
+        return Components(self._matches, *self._copies, self._seats, progress)
 
-    def candidates(self, kept: list[Ids]) -> tuple[Ints, Flags, Ids]:
+    def candidates(self, kept: list[Ids], progress: Progress | None) -> tuple[Ints, Flags, Ids]:
         """How many rows each person has in some complete assignment, and if those share a value.
 
         Each of `kept` has the values of one column of the release. It also gives keys, for the
@@ -68,18 +68,21 @@ class Seating:
         for at, values in enumerate(kept):
             labels[:, at] = values[firsts]
             labels[self.row_ids[values != labels[self.row_ids, at]], at] = -1
-        components = self._components()
+        components = self._components(progress)
         joined = crossing.joined_labels(components, self._region, self._border)
-        counts, are_disclosed, _ = components.candidates(joined, labels, False, self._progress)
+        counts, are_disclosed, _ = components.candidates(joined, labels, False, progress)
         keys = np.r_[joined[len(firsts) :][self.person_ids], joined[self.row_ids]]
         return counts[self.person_ids], are_disclosed[self.person_ids], keys
 
-    def possible_pairs(self) -> Ids:
+    def possible_pairs(self, progress: Progress | None) -> Ids:
         """The distinct rows and people of the pairs in some complete assignment, in one region."""
         n_pairs = int(np.sum(self._matches.row_degrees, dtype=np.int64))
         require_memory(BYTES_PER_PAIR * n_pairs, "counting people", "check fewer rows at a time")
-        components, no_labels = self._components(), np.empty((self._matches.n_rows, 0), np.int32)
-        return components.candidates(components.labels, no_labels, True, self._progress)[2]
+        components, no_labels = (
+            self._components(progress),
+            np.empty((self._matches.n_rows, 0), np.int32),
+        )
+        return components.candidates(components.labels, no_labels, True, progress)[2]
 
     def seats(self) -> Ids:
         """The distinct row of each row of the original."""

@@ -201,7 +201,7 @@ def verdict_of(outcome: Outcome) -> Verdict:
         finding.fault is None,
         finding.reason(outcome.fewest_candidates),
         frozen(finding.candidates),
-        finding.model and finding.model.name,
+        None if finding.model is None else finding.model.name,
         finding.disclosed,
         outcome.guarantee,
     )

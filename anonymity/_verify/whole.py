@@ -48,8 +48,9 @@ def judge_whole(question: Question, public: Frame, k: Ints) -> Outcome:
         rows = example_rows(each.column.codes)[cells[each.name][n:]]
         shown.append(Shown(each.name, each.values[rows]))
         if mix.t_closeness is not None:
-            distribution = each.points[rows], each.counts, each.is_ordered
-            shown[-1] = Shown(*shown[-1][:2], *distribution)
+            shown[-1] = shown[-1]._replace(
+                points=each.points[rows], counts=each.counts, is_ordered=each.is_ordered
+            )
     persons = persons_of(codes[roles.person]) if roles.person in codes else None
     keyed = keys if keys.any() else None
     case = Case(Region.whole(n), list(conditions), mix.personal(k), keyed, shown, mix, persons)

@@ -99,7 +99,9 @@ def verify_file(
                 pass
         if is_first:
             verdict = _whole(source, release, rules, n_threads, progress)
-        told = broadcast_object(comm, is_first and replace(verdict, candidates=_NOBODY))
+        told = broadcast_object(
+            comm, None if verdict is None else replace(verdict, candidates=_NOBODY)
+        )
     return told if verdict is None else verdict
 
 
@@ -116,7 +118,10 @@ def _whole(
     if fault := column_fault(plan, released):
         verdict = Verdict(False, fault, np.zeros_like(plan.k))
     else:
-        arguments = plan.arguments() | {"n_threads": n_threads, "progress": progress}
+        arguments: dict[str, Any] = plan.arguments() | {
+            "n_threads": n_threads,
+            "progress": progress,
+        }
         with plan.errors_by_line():
             verdict = verify(plan.file.table, released, plan.k, **arguments)
         if not verdict.ok:

@@ -13,6 +13,7 @@ from cython.parallel cimport prange
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.stdlib cimport abs
+from libc.string cimport memcpy
 
 from .._csr cimport edge_name, find_in_row
 from .._order cimport Item, heap_pop, heap_push, new_items
@@ -24,6 +25,8 @@ cdef enum:
     # A search's node is 2 v + one of these.
     HOLE = 0
     OVERFULL = 1
+    NEW = -2  # the length of a search that has not begun
+    PATIENCE = 2  # waits for one row at a time, which is all that most searches need
 
 
 cdef struct Label:
@@ -41,7 +44,8 @@ cdef struct Search:
     int64_t work
     int32_t number
     int32_t start
-    bint complete
+    int32_t pauses  # how often it has waited for a row
+    double bonus
     # The best path so far: its gain, its last settled node, and where its last edge leads.
     double gain
     int32_t last
@@ -52,7 +56,8 @@ cdef struct Search:
 cdef class Augmenter:
     """Searches in, and changes, the rows that `first` locates; -1 stands for a row held elsewhere.
 
-    One search reads about `reach` arcs at most.
+    One search reads about `reach` arcs at most. It waits when it needs a row that is held
+    elsewhere, so then each of up to `n_waiting` searches has its own tables; or else each thread.
     """
 
     cdef const int64_t[::1] first, degrees
@@ -62,18 +67,25 @@ cdef class Augmenter:
     cdef int64_t[::1] room
     cdef Label[:, ::1] labels
     cdef Item[:, ::1] heaps
+    cdef Search* searches
+    cdef object memory  # of `searches`
     cdef int64_t reach, slot_mask
     cdef int32_t n_searches
+    cdef bint may_wait
 
-    def __init__(self, first, degrees, prices, room, wanted, int64_t reach, int n_threads):
+    def __init__(self, first, degrees, prices, room, wanted, int64_t reach, int n_threads,
+                 int64_t n_waiting):
         self.first, self.degrees, self.prices = first, degrees, prices
-        self.room, self.wanted, self.reach = room, wanted, reach
+        self.room, self.wanted, self.reach, self.may_wait = room, wanted, reach, n_waiting > 0
         self.slot_mask = (1 << int(3 * min(reach, len(room))).bit_length()) - 1
+        count = n_waiting or n_threads
         fields = [(name, "i4") for name in ("parent", "search", "depth")]
         self.labels = np.zeros(
-            (n_threads, self.slot_mask + 1), [("gain", "f8"), ("node", "u4"), *fields]
+            (count, self.slot_mask + 1), [("gain", "f8"), ("node", "u4"), *fields]
         )
-        self.heaps = new_items((n_threads, 2 * reach + 8))
+        self.heaps = new_items((count, 2 * reach + 8))
+        cdef uint8_t[::1] memory = np.empty(count * sizeof(Search), np.uint8)
+        self.memory, self.searches = memory, <Search*>&memory[0]
 
     def use(self, heads, weights, chosen):
         """Set the arrays that `first` points into."""
@@ -107,11 +119,6 @@ cdef class Augmenter:
         cdef uint32_t node
         cdef Label* label
         search.work += size
-        if first < 0:
-            # Going on without the row finds out which others are likely to be needed with it.
-            self.wanted[u] = 1
-            search.complete = False
-            return
         if size < self.degrees[u]:
             first += scramble(search.start + self.reach) % <size_t>(self.degrees[u] - size + 1)
         for arc in range(first, first + size):
@@ -138,66 +145,93 @@ cdef class Augmenter:
                 heap_push(search.heap, search.size, Item(promise, order << 32 | other))
                 search.size += 1
 
-    cdef int64_t find(
-        self, int32_t start, int32_t number, int32_t* path, int64_t* length
+    cdef void begin(
+        self, Search* search, int64_t own, int32_t start, int32_t number
     ) noexcept nogil:
-        """Write the best path from `start` and its length, and return the work."""
-        cdef Search search = Search(
-            &self.labels[thread_id(), 0], &self.heaps[thread_id(), 0], 1, 0, number, start, True,
+        # A path that ends at a vertex with room also earns that vertex's price. If that is above
+        # the start's, the search from the other end is the one to find it.
+        search[0] = Search(
+            &self.labels[own, 0], &self.heaps[own, 0], 1, 0, number, start, 0, self.prices[start],
             0, -1, -1,
         )
         cdef uint32_t node = 2 * <uint32_t>start + HOLE
-        cdef int32_t slot = self.slot_of(&search, node)
-        cdef Item top
-        # A path that ends at a vertex with room also earns that vertex's price. If that is above
-        # the start's, the search from the other end is the one to find it.
-        cdef double bonus = self.prices[start]
+        cdef int32_t slot = self.slot_of(search, node)
         search.labels[slot] = Label(0, node, -1, number, 0)
-        search.heap[0] = Item(bonus, slot)
+        search.heap[0] = Item(search.bonus, slot)
+
+    cdef void ask(self, Search* search) noexcept nogil:
+        """Want the next row and, the longer a search has waited, the more that may follow."""
+        cdef int64_t at, u
+        for at in range(min(max(search.pauses - PATIENCE, 1), search.size)):
+            u = search.labels[<int32_t>search.heap[at].id].node >> 1
+            if self.first[u] < 0:
+                self.wanted[u] = 1
+        search.pauses += 1
+
+    cdef int64_t find(self, Search* search, int32_t* path) noexcept nogil:
+        """Go on; write the best path and return its length, or -1 to wait for a row."""
+        cdef int32_t slot
+        cdef int64_t length
         while search.size > 0 and search.work < self.reach:
-            top = heap_pop(search.heap, search.size)
-            search.size -= 1
-            slot = <int32_t>(top.id & 0xFFFFFFFFLL)
-            if top.key + bonus <= search.gain and search.work > 0:
+            if search.heap[0].key + search.bonus <= search.gain and search.work > 0:
                 break
-            if search.labels[slot].search == number:
-                search.labels[slot].search = -number
-                self.expand(&search, slot, search.gain - bonus)
+            slot = <int32_t>search.heap[0].id
+            if search.labels[slot].search == search.number:
+                if self.first[search.labels[slot].node >> 1] < 0:
+                    self.ask(search)
+                    return -1
+            heap_pop(search.heap, search.size)
+            search.size -= 1
+            if search.labels[slot].search == search.number:
+                search.labels[slot].search = -search.number
+                self.expand(search, slot, search.gain - search.bonus)
                 if search.last >= 0 and search.labels[search.last].node & 1 != OVERFULL:
-                    bonus = min(bonus, self.prices[search.end])
-        length[0] = 0 if search.complete else -1
-        if search.complete and search.last >= 0:
-            slot = search.last
-            length[0] = search.labels[slot].depth + 2
-            path[length[0] - 1] = search.end
-            while slot >= 0:
-                path[search.labels[slot].depth] = search.labels[slot].node >> 1
-                slot = search.labels[slot].parent
+                    search.bonus = min(search.bonus, self.prices[search.end])
+        if search.last < 0:
+            return 0
+        slot = search.last
+        length = search.labels[slot].depth + 2
+        path[length - 1] = search.end
+        while slot >= 0:
+            path[search.labels[slot].depth] = search.labels[slot].node >> 1
+            slot = search.labels[slot].parent
+        return length
+
+    cdef int64_t run(self, int64_t i, int32_t start, int32_t* path, int64_t* length) noexcept nogil:
+        """Begin or resume search i, and return its work."""
+        cdef int64_t own = i if self.may_wait else thread_id()
+        cdef Search search
+        if length[0] == NEW:
+            self.begin(&search, own, start, <int32_t>(self.n_searches + i + 1))
+        else:
+            search = self.searches[own]
+        length[0] = self.find(&search, path)
+        if length[0] < 0:
+            self.searches[own] = search
         return search.work
 
-    def search(self, const int64_t[::1] starts, int n_threads):
+    def search(self, const int64_t[::1] starts, int n_threads, result=None):
         """A path from each start, in the matching as it stands.
 
         Returns a table with a path's vertices in each row, their lengths, and the work of each
         search. A length of 0 means no gain, and -1 that a row, now marked in `wanted`, is missing.
+        Those searches go on when the `result` is passed again.
         """
         cdef Watch watch = Watch()
         cdef int64_t i, count = starts.shape[0]
-        result = np.empty((count, MAX_PATH), np.int32), *np.zeros((2, count), np.int64)
+        if result is None:
+            result = np.empty((count, MAX_PATH), np.int32), *np.full((2, count), NEW, np.int64)
+            if self.n_searches > 2 ** 30:
+                self.n_searches = 0
+                self.labels.base["search"] = 0
         cdef int32_t[:, ::1] paths = result[0]
         cdef int64_t[::1] lengths = result[1], work = result[2]
-        if self.n_searches > 2 ** 30:
-            self.n_searches = 0
-            self.labels.base["search"] = 0
         for i in prange(
             count, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=4,
             use_threads_if=count > 4,
         ):
-            if not watch.stopped():
-                work[i] = self.find(
-                    <int32_t>starts[i], <int32_t>(self.n_searches + i + 1), &paths[i, 0],
-                    &lengths[i],
-                )
+            if lengths[i] < 0 and not watch.stopped():
+                work[i] = self.run(i, <int32_t>starts[i], &paths[i, 0], &lengths[i])
         self.n_searches += <int32_t>count
         watch.finish()
         return result
@@ -237,6 +271,25 @@ cdef class Augmenter:
                     flipped[slot] = edge_name(path[j], path[j + 1])
                     self.flip(path[j], path[j + 1])
                     self.flip(path[j + 1], path[j])
+
+
+def packed_rows(const int64_t[::1] vertices, const int64_t[::1] first, const int64_t[::1] degrees,
+                const int32_t[::1] heads, const double[::1] weights, const uint8_t[::1] chosen):
+    """The bytes of these rows' weights, then of their heads, then of their marks."""
+    cdef int64_t i, arc, size, at = 0, total = 0
+    for i in range(vertices.shape[0]):
+        total += degrees[vertices[i]]
+    result = np.empty(13 * total, np.uint8)
+    cdef uint8_t[::1] data = result
+    with nogil:
+        for i in range(vertices.shape[0]):
+            arc, size = first[vertices[i]], degrees[vertices[i]]
+            if size:
+                memcpy(&data[8 * at], &weights[arc], 8 * size)
+                memcpy(&data[8 * total + 4 * at], &heads[arc], 4 * size)
+                memcpy(&data[12 * total + at], &chosen[arc], size)
+            at += size
+    return result
 
 
 cdef inline int64_t edge_slot(const int64_t* table, int64_t mask, int u, int v) noexcept nogil:

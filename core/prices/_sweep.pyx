@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..mpi import share_in_place
+
 from cython.parallel cimport prange
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint8_t
@@ -94,27 +96,31 @@ def sweep(graph, const int64_t[::1] room, double[::1] prices, int n_sweeps, int 
     cdef Csr csr = csr_of(graph)
     cdef Watch watch = Watch()
     cdef int64_t u, i, block, first, count, phase, _
+    cdef const int64_t[::1] degrees = graph.degrees
     cdef int64_t[::1] starts = np.zeros(N_PHASES + 2, np.int64)
     cdef int32_t[::1] order = np.empty(csr.n, np.int32)
     cdef double[::1] moved = np.empty(csr.n)
     cdef Item[:, ::1] scratch = new_items((n_threads, graph.degrees.max(initial=0) + 1))
     with nogil:
         for u in range(csr.n):
-            starts[2 + phase_of(u)] += degree(&csr, u) > 0
+            starts[2 + phase_of(u)] += degrees[u] > 0
         for phase in range(N_PHASES):
             starts[phase + 2] += starts[phase + 1]
         for u in range(csr.n):
-            if degree(&csr, u) > 0:
+            if degrees[u] > 0:
                 phase = 1 + phase_of(u)
                 order[starts[phase]] = <int32_t>u
                 starts[phase] += 1
     cdef bint spread = graph.spread is not None
-    if spread:
-        everyone = list(map(graph.blocks.join, np.split(order.base, starts.base[1:])[:N_PHASES]))
+    # Within a phase the vertices rise, so each rank's stand together, from its place in `cuts` on.
+    edges, phases = graph.blocks.starts.astype(np.int32), np.split(order.base, starts.base[1:])
+    cuts = np.array([np.searchsorted(vertices, edges) for vertices in phases[:N_PHASES]])
+    rank = graph.blocks.comm.rank if spread else 0
+    cdef const int64_t[:, :] own = cuts[:, rank:rank + 2]
     with nogil:
         for _ in range(n_sweeps):
             for phase in range(N_PHASES):
-                first, count = starts[phase], starts[phase + 1] - starts[phase]
+                first, count = starts[phase] + own[phase, 0], own[phase, 1] - own[phase, 0]
                 for block in prange(
                     n_blocks(count), num_threads=n_threads, schedule="dynamic",
                     use_threads_if=count > BLOCK,
@@ -129,13 +135,14 @@ def sweep(graph, const int64_t[::1] room, double[::1] prices, int n_sweeps, int 
                             row_of(&csr, order[i]), &prices[0], room[order[i]],
                             &scratch[thread_id(), 0],
                         )
-                for i in range(first, first + count):
-                    prices[order[i]] = moved[i]
                 if spread:
                     with gil:
-                        prices.base[everyone[phase]] = graph.blocks.join(
-                            moved.base[first:first + count]
+                        share_in_place(
+                            graph.blocks.comm, moved.base[starts[phase]:starts[phase + 1]],
+                            cuts[phase],
                         )
+                for i in range(starts[phase], starts[phase + 1]):
+                    prices[order[i]] = moved[i]
     watch.finish()
 
 

@@ -74,7 +74,14 @@ def distances_of(mix: Mix, rows: Ints, sides: Flags) -> list[float]:
     return [float(halves.distances(column).max()) for column in columns]
 
 
-def has_room(mix: Mix, k: Ints, rows: Ints, sides: Flags, noise: Sequence[float] = ()) -> bool:
+def has_room(
+    mix: Mix,
+    k: Ints,
+    rows: Ints,
+    sides: Flags,
+    noise: Sequence[float] = (),
+    spare_values: float = SPARE_VALUES,
+) -> bool:
     """Whether both sides do. In a sample, distances up to those in `noise` tell nothing."""
     if sides.all() or not sides.any():
         return False
@@ -90,7 +97,7 @@ def has_room(mix: Mix, k: Ints, rows: Ints, sides: Flags, noise: Sequence[float]
         values, l_diversity = column.values[rows], mix.l_diversity or 1
         wanted = min(_most_groups(values, l_diversity), len(rows) / k[rows].mean())
         for side in (sides, ~sides):
-            if _most_groups(values[side], l_diversity) < SPARE_VALUES * wanted * side.mean():
+            if _most_groups(values[side], l_diversity) < spare_values * wanted * side.mean():
                 return False
     return True
 
