@@ -22,7 +22,9 @@ def main() -> None:
     shown = np.full(len(y), -1)
     first_of_each_class = np.unique(y, return_index=True)[1]
     shown[first_of_each_class] = y[first_of_each_class]
-    for model in (LabelSpreading(kernel="knn", n_neighbors=10), GraphLabelPropagation()):
+    symmetric = nearest.maximum(nearest.T)
+    spreading = LabelSpreading(kernel=lambda *_: symmetric, alpha=0.99, max_iter=2000)
+    for model in (spreading, GraphLabelPropagation()):
         right = model.fit(X, shown).transduction_ == y
         print(f"{type(model).__name__:24}{right[shown < 0].mean():.1%} right from 10 labels")
 

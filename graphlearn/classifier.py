@@ -141,7 +141,19 @@ class GraphLabelPropagation(ClassifierMixin, BaseEstimator):
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Label every row of X from the labelled ones."""
+        """Label every row of X from the labelled ones.
+
+        Parameters
+        ----------
+        X : n_samples x n_features array or sparse matrix
+            Or the n_samples x n_samples affinities or distances, if those are "precomputed".
+        y : array of n_samples labels
+            With `unlabeled`, None, NaN or blank text for each sample that has none.
+
+        Returns
+        -------
+        self : GraphLabelPropagation
+        """
         self._check_parameters()
         threads = resolve_threads(self._asked_threads())
         X = self._validate(X, reset=True)
@@ -194,8 +206,17 @@ class GraphLabelPropagation(ClassifierMixin, BaseEstimator):
     def predict_proba(self, X: Any) -> Floats:
         """For each new point, the mean of its neighbours' distributions, weighted by affinity.
 
-        With graph="precomputed", X holds the affinities from the new points to the fitted ones. A
-        point with no neighbour gets `class_prior_`.
+        A point that equals fitted samples gets the mean of those copies, and one with no neighbour
+        gets `class_prior_`.
+
+        Parameters
+        ----------
+        X : n_queries x n_features array or sparse matrix
+            Or the affinities or distances to the fitted samples, if those are "precomputed".
+
+        Returns
+        -------
+        probabilities : n_queries x n_classes array
         """
         check_is_fitted(self)
         X = self._validate(X, reset=False)
@@ -208,12 +229,35 @@ class GraphLabelPropagation(ClassifierMixin, BaseEstimator):
         return probabilities
 
     def predict(self, X: Any) -> NDArray[Any]:
-        """The most probable class of each new point."""
+        """The most probable class of each new point.
+
+        Parameters
+        ----------
+        X : n_queries x n_features array or sparse matrix
+            As for `predict_proba`.
+
+        Returns
+        -------
+        labels : array of n_queries labels
+        """
         probabilities = self.predict_proba(X)
         return self.classes_[probabilities.argmax(axis=1)]
 
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
-        """The accuracy on the labelled rows, so that cross-validation works on a partial y."""
+        """The accuracy on the labelled rows, so that cross-validation works on a partial y.
+
+        Parameters
+        ----------
+        X : n_queries x n_features array or sparse matrix
+            As for `predict_proba`.
+        y : array of n_queries labels
+            As for `fit`.
+        sample_weight : array of n_queries floats, optional
+
+        Returns
+        -------
+        accuracy : float
+        """
         predicted = self.predict(X)
         known, labels = known_labels(y, self.unlabeled)
         check_consistent_length(predicted, known, sample_weight)

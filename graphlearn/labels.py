@@ -35,6 +35,8 @@ def _present(y: Any) -> tuple[Flags, NDArray[Any]]:
     """Which entries hold anything, and those entries, in the type that they have in y."""
     if y is None:
         raise ValueError("this estimator requires y to be passed, but the target y is None")
+    if hasattr(y, "to_pylist"):  # an Arrow array, whose gaps would make floats of integers
+        y = y.to_pylist()
     if hasattr(y, "iloc") and y.shape[1:] == (1,):
         column_or_1d(np.empty(y.shape), warn=True)
         y = y.iloc[:, 0]
@@ -48,14 +50,14 @@ def _present(y: Any) -> tuple[Flags, NDArray[Any]]:
     else:
         # As objects, the None and NaN in a list of strings stay what they are.
         y = np.array(y, dtype=object) if isinstance(y, list | tuple) else np.asarray(y)
-        y = column_or_1d(y, warn=True)
+        y = column_or_1d(y.astype(object) if y.dtype.kind == "T" else y, warn=True)
         present = np.ones(len(y), bool)
     if y.dtype.kind == "S":
         y = y.astype(str)
     if y.dtype.kind == "O":
         filled = np.array([not _is_missing(value) for value in y], bool)
     else:
-        filled = np.char.strip(y) != "" if y.dtype.kind in "UT" else y == y
+        filled = np.char.strip(y) != "" if y.dtype.kind == "U" else y == y
     present[present] = filled
     return present, y[filled]
 
@@ -75,7 +77,7 @@ def _read(y: Any, marker: Any) -> tuple[Flags, Flags, NDArray[Any]]:
             )
         labels = labels if n_texts else np.array(labels.tolist())
     else:
-        is_text = values.dtype.kind in "UT"
+        is_text = values.dtype.kind == "U"
         markers = [each for each in spellings if isinstance(each, str) == is_text]
         unmarked = ~np.isin(values, markers)
         labels = values[unmarked]

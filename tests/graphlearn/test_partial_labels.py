@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import scipy.sparse as sp
 from sklearn.datasets import load_iris
@@ -37,6 +38,7 @@ def on_path(y, **options):
         (pd.Series(pd.Categorical([2, None, None, 5])), np.array([2, 5])),
         (pd.Series([2, None, None, 5], [9, 9, 3, 1], dtype=object), np.array([2, 5])),
         (np.ma.array([2, 0, 0, 5], np.int16, mask=[0, 1, 1, 0]), np.array([2, 5], np.int16)),
+        (pa.array([2, None, None, 5]), np.array([2, 5])),
         ([False, None, None, True], np.array([False, True])),
     ],
 )
