@@ -76,6 +76,7 @@ class _Meter:
 
 
 def _one_part(world: Any, n: int) -> dict[str, float]:
+    warnings.simplefilter("ignore")
     table = _table(n)
     meter, exchange, share, received = _Meter(world), mpi.exchange, mpi.share_in_place, []
 

@@ -28,6 +28,7 @@ from .harness import Row, case, timed
 from .ranks import on_ranks
 
 K = 5
+VARIATIONAL = {"method": "variational"}
 LAYOUTS = (1, 1), (1, 2), (2, 1), (4, 1)  # ranks and threads
 MEASURED = """
 import atexit, resource, sys
@@ -134,19 +135,20 @@ def ranks(quick: bool) -> Iterator[Row]:
     """A large file on ranks and threads.
 
     `bmatch anonymize` from CSV to CSV, and `bmatch verify` of the default's release, with their
-    start-up, on a million generated people with seven quasi-identifiers and a kept column, k = 5,
+    start-up, on generated people with seven quasi-identifiers and a kept column, k = 5,
     run once. Four ranks share the two cores. Memory is the fullest rank's peak beyond that of the
     same command on 200 rows. The undivided share is the time that one rank spends, after start-up,
     outside the jobs that ranks divide. Targets: a speed-up of 1.8 on two ranks and of 1.7 on two
     threads, 35% of the memory on four ranks, and 2% undivided.
     """
-    with _people(300 if quick else 10**6) as source:
-        for name, solver in {"`variational`": {"method": "variational"}, "default": {}}.items():
+    for name, n, solver in ("default", 10**6, {}), ("`variational`", 300_000, VARIATIONAL):
+        with _people(300 if quick else n) as source:
             first, *others = _layouts(source, *(f"--method={each}" for each in solver.values()))
             (undivided,) = on_ranks(1, _undivided_share, str(source), solver)
-            yield {"job": name, **first, "undivided": f"{undivided:.1%}"}
-            yield from ({"job": name, **row} for row in others)
-        yield from ({"job": "`verify`", **row} for row in _layouts(source, verifying=True))
+            yield {"job": name, "rows": n, **first, "undivided": f"{undivided:.1%}"}
+            yield from ({"job": name, "rows": n, **row} for row in others)
+            for row in () if solver else _layouts(source, verifying=True):
+                yield {"job": "`verify`", "rows": n, **row}
 
 
 @case

@@ -1,8 +1,6 @@
 """How the copies of a command that a launcher has started work together."""
 
 import functools
-import hashlib
-import os
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -16,24 +14,12 @@ if TYPE_CHECKING:
 _OWN = ("n_threads", "memory_limit", "spill_dir", "mpi")
 """What may differ from rank to rank."""
 _WRITTEN = ("output", "reports", "checkpoint")
-_GLANCE_BYTES = 2**16
-
-
-def _glance(path: str) -> bytes | None:
-    """Enough of a file to tell that two ranks have different ones under one name."""
-    try:
-        if not os.path.isfile(path):
-            return None
-        with open(path, "rb") as stream:
-            head, size = stream.read(_GLANCE_BYTES), os.fstat(stream.fileno()).st_size
-            stream.seek(max(size - _GLANCE_BYTES, 0))
-            return hashlib.sha256(b"%d " % size + head + stream.read()).digest()
-    except (OSError, ValueError):
-        return None
 
 
 def _facts(context: click.Context) -> Iterator[tuple[str, Any]]:
     """What must be the same on all ranks; None where this rank cannot tell."""
+    from ..io.atomic import glance
+
     yield "the command", context.info_name
     for parameter in context.command.params:
         if parameter.name is None or parameter.name in _OWN:
@@ -43,7 +29,7 @@ def _facts(context: click.Context) -> Iterator[tuple[str, Any]]:
         value = context.params.get(parameter.name)
         yield name, repr(value)
         if isinstance(value, str) and parameter.name not in _WRITTEN:
-            yield f"the content of {value}", _glance(value)
+            yield f"the content of {value}", glance(value)
 
 
 def _check_alike(comm: "Comm", context: click.Context) -> None:

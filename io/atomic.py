@@ -1,5 +1,6 @@
 """Output files that appear whole or not at all."""
 
+import hashlib
 import os
 import re
 import secrets
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 StrPath = str | os.PathLike[str]
+_GLANCE_BYTES = 2**16  # at each end of a file
 
 
 def check_output(path: StrPath, inputs: Iterable[StrPath | None] = ()) -> None:
@@ -90,3 +92,16 @@ def atomic_write(path: StrPath, *, private: bool = False) -> Iterator[BinaryIO]:
         raise
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def glance(path: StrPath) -> bytes | None:
+    """Enough of a file to tell that two ranks have different ones under one name."""
+    try:
+        if not os.path.isfile(path):
+            return None
+        with open(path, "rb") as stream:
+            head, size = stream.read(_GLANCE_BYTES), os.fstat(stream.fileno()).st_size
+            stream.seek(max(size - _GLANCE_BYTES, 0))
+            return hashlib.sha256(b"%d " % size + head + stream.read()).digest()
+    except (OSError, ValueError):
+        return None

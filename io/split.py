@@ -1,7 +1,6 @@
 """A large text or Parquet file as pieces that can be read apart, on any rank and in any order."""
 
 import os
-import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
@@ -12,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..core.mpi import Comm, allgather_objects, merged_results
-from .atomic import StrPath
+from .atomic import StrPath, glance
 from .delimited import Reader
 from .dialect import Dialect, TableFile
 from .formats import TEXT, format_of
@@ -220,13 +219,11 @@ def split_file(
 
     `for_text` takes the place of `options` if the file is text.
     """
-    start = b""
-    if os.fspath(path) != "-" and os.path.isfile(path) and os.access(path, os.R_OK):
-        with open(path, "rb") as stream:
-            start = stream.read(SEARCH_BYTES)
-    seen = set(allgather_objects(comm, start and (os.path.getsize(path), zlib.crc32(start))))
-    if not all(seen) or len(seen) > 1:
+    seen = set(allgather_objects(comm, None if os.fspath(path) == "-" else glance(path)))
+    if None in seen or len(seen) > 1:
         raise Unsplittable("it is not a regular file that every rank sees")
+    with open(path, "rb") as stream:
+        start = stream.read(SEARCH_BYTES)
     kind = format_of(start)
     if start.startswith(b"\x1f\x8b") or kind not in (TEXT, "Parquet"):
         raise Unsplittable("it is neither plain text nor Parquet")
