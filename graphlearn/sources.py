@@ -21,6 +21,10 @@ DEFAULT_B = 20
 DEFAULT_SHARPNESS = 8.0
 _PLAIN_SHARPNESS = 4.0
 
+# Above this many samples the default cover chooses among 2 b candidates, not 3 b. That saves a
+# third of its memory and much of its time, for edges that are hardly longer.
+_MANY_SAMPLES = 100_000
+
 
 class Source(Protocol):
     estimator: Any
@@ -125,6 +129,7 @@ def make_source(graph: Any, n: int, n_threads: int | None, progress: Progress | 
         # On little data, so many edges would tie each class to all the others.
         b = min(DEFAULT_B, max(2, round(n**0.5 / 2)), max(1, n - 1))
         graph = BEdgeCoverGraph(b, mode="affinity", sharpness=DEFAULT_SHARPNESS)
+        graph.n_candidates = 2 * b if n > _MANY_SAMPLES else None
     if isinstance(graph, DegreeConstrainedGraph):
         builder = clone(graph)
         builder.n_threads = n_threads if graph.n_threads is None else graph.n_threads

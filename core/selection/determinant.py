@@ -93,6 +93,8 @@ class LogDeterminant(Objective):
         """
         self = cls.__new__(cls)
         self._kernel, self.rows = None, _dense_rows("X", X, np.float64)
+        if not self.rows.n_columns:
+            raise ValueError("X has no features; give it at least one column")
         self.gamma = None if gamma is None else check_real("gamma", gamma, 0, above=True)
         X = self.rows.dense
         self._set_noise(noise, np.einsum("ij,ij->i", X, X) if gamma is None else np.ones(1))

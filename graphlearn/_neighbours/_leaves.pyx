@@ -13,7 +13,7 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ...core._order cimport Item, before, new_items, sift_down
-from ...core._platform cimport thread_id, trailing_zeros
+from ...core._platform cimport prefetch, thread_id, trailing_zeros
 from ...core._watch cimport Watch
 
 
@@ -64,6 +64,7 @@ cdef class Leaves:
     cdef const int64_t[::1] order, starts, ends, lesser
     cdef const double[:, ::1] points  # in `order`
     cdef int64_t[::1] panel_of, least_id
+    cdef int64_t[::1] axis  # the feature that parts a node's children best
     cdef float[:, :, ::1] panels
     cdef double[:, ::1] low, high, middle
     cdef double[::1] scale  # of a leaf's frame, whose origin is `middle`
@@ -88,6 +89,8 @@ cdef class Leaves:
                 self.enclose(v, self.lesser[v])
                 self.enclose(v, self.lesser[v] + 1)
         self.middle = np.add(self.low, self.high) / 2
+        beyond = np.subtract(np.take(self.low, lesser + 1, 0), np.take(self.high, lesser, 0))
+        self.axis = beyond.argmax(axis=1).astype(np.int64)
         self.scale = np.empty(len(starts))
         for v in range(len(starts)):
             if self.lesser[v] < 0:
@@ -129,16 +132,6 @@ cdef class Leaves:
             total += (a[f] - b[f]) * (a[f] - b[f])
         return total
 
-    cdef inline Item nearness(self, int64_t leaf, int64_t v) noexcept nogil:
-        """Orders nodes by the distance from the middle of a leaf, and then by their first point."""
-        cdef int64_t f
-        cdef double middle, step, total = 0
-        for f in range(self.n_features):
-            middle = self.middle[leaf, f]
-            step = max(self.low[v, f] - middle, middle - self.high[v, f], 0.0)
-            total += step * step
-        return Item(-total, self.least_id[v])
-
     cdef void walk(self, Walkers* walkers, int64_t v) noexcept nogil:
         """Offer the points of node v to every walker that one of them could come before."""
         cdef double gaps[PANEL]
@@ -156,7 +149,8 @@ cdef class Leaves:
             if child < 0:
                 self.offer(walkers, i, v)
                 continue
-            greater_first = before(self.nearness(leaf, child + 1), self.nearness(leaf, child))
+            # The nearer side first; among copies, that with the smaller indices.
+            greater_first = self.middle[leaf, self.axis[v]] > self.high[child, self.axis[v]]
             self.walk(walkers, child + greater_first)
             self.walk(walkers, child + 1 - greater_first)
             return
@@ -184,7 +178,13 @@ cdef class Leaves:
         cdef const double* point = &self.points[own, 0]
         cdef Item* heap = walkers.heaps + i * self.k
         cdef Item item
-        cdef uint64_t near = self.screen(point, walkers.limits[i], v)
+        cdef uint64_t near = self.screen(point, walkers.limits[i], v), ahead = near
+        while ahead:
+            at = self.starts[v] + trailing_zeros(ahead)
+            ahead &= ahead - 1
+            prefetch(&self.order[at])
+            prefetch(&self.points[at, 0])
+            prefetch(&self.points[at, self.n_features - 1])
         while near:
             at = self.starts[v] + trailing_zeros(near)
             near &= near - 1

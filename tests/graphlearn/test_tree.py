@@ -4,7 +4,7 @@ import scipy.sparse as sp
 from scipy.spatial.distance import cdist
 from sklearn.metrics import pairwise_distances
 
-from bmatch.graphlearn import BEdgeCoverGraph
+from bmatch.graphlearn import BEdgeCoverGraph, GraphLabelPropagation, sources
 from bmatch.graphlearn._neighbours.choose import make_search
 from bmatch.graphlearn._neighbours.tree import TreeSearch
 from tests.graphlearn.helpers import points
@@ -54,6 +54,15 @@ def test_samples_and_new_points_under_each_metric(metric, params):
     for queries in (new, sp.csr_array(new)):
         found = search.around(queries, 5, 2)
         np.testing.assert_allclose(found.weights, expected.ravel(), atol=1e-12)
+
+
+def test_fewer_candidates_for_many_samples_hardly_lengthen_the_default_graph(monkeypatch):
+    X = points(1600, 10)
+    usual = GraphLabelPropagation().fit(X, X[:, 0] > 0).graph_
+    monkeypatch.setattr(sources, "_MANY_SAMPLES", 1000)
+    lean = GraphLabelPropagation().fit(X, X[:, 0] > 0).graph_
+    assert lean.n_candidates == 40 and lean.degrees_.min() == 20
+    assert lean.graph_.weights.sum() < 1.005 * usual.graph_.weights.sum()
 
 
 def test_a_query_whose_distances_overflow_is_named():

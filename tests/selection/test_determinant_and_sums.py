@@ -76,6 +76,7 @@ def test_the_ways_to_write_a_sum():
         (lambda: LogDeterminant([[np.nan]]), ValueError, "NaN"),
         (lambda: LogDeterminant(np.eye(2), noise=0), ValueError, "noise must be"),
         (lambda: LogDeterminant.from_features(1e9 * X), ValueError, "lost to rounding"),
+        (lambda: LogDeterminant.from_features(X[:, :0]), ValueError, "no features"),
         (lambda: -1 * Coverage(np.eye(2)), ValueError, "not monotone"),
         (lambda: np.nan * Coverage(np.eye(2)), ValueError, "must be finite"),
         (lambda: Coverage(np.eye(2)) + Coverage(np.eye(3)), ValueError, "on 2 and on 3"),
