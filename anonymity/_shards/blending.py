@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ...core.arrays import Flags, Floats, Ints
 from .._solve.mixes.cut import BLENDS, crossing_chances, distances_of, has_room
 from .._solve.mixes.units import MOST_STRATA, value_bins
-from .._table.column import scrambled
+from .._table.column import folded_into, scrambled
 from .._table.mix import Mix
 from .survey import Records
 
@@ -29,13 +29,11 @@ class Traits(NamedTuple):
 
     @classmethod
     def of(cls, records: Records, mix: Mix) -> "Traits":
-        units = scrambled(records["row"] if mix.persons is None else records["ids"][:, 0])
-        for codes in records["codes"].T if mix.persons is not None else ():
-            units = scrambled(units ^ codes.astype(np.uint64))
-        strata = np.zeros(len(records), np.uint64)
-        for bins in value_bins(mix):
-            strata = scrambled(strata ^ bins.astype(np.uint64))
-        return cls(units, strata)
+        if mix.persons is None:
+            units = scrambled(records["row"])
+        else:
+            units = folded_into(scrambled(records["ids"][:, 0]), records["codes"].T)
+        return cls(units, folded_into(np.zeros(len(records), np.uint64), value_bins(mix)))
 
 
 class Blend(NamedTuple):
@@ -47,9 +45,8 @@ class Blend(NamedTuple):
 
     def strata(self, traits: Traits, rows: Ints) -> Ints:
         keys = traits.strata[rows]
-        return np.where(np.isin(keys, self.common), np.searchsorted(self.common, keys), -1) % (
-            len(self.common) + 1
-        )
+        is_common = np.isin(keys, self.common)
+        return np.where(is_common, np.searchsorted(self.common, keys), len(self.common))
 
     def applied(self, sides: Flags, traits: Traits, rows: Ints) -> Flags:
         draws = scrambled(traits.units[rows] ^ np.uint64(self.salt)) / 2.0**64

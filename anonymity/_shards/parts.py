@@ -57,7 +57,7 @@ class _Digested:
     values: Ids
 
 
-def _kinds(records: Records, alike: Ids, persons: Ids, prices: Floats | None) -> Records:
+def _kinds(records: Records, alike: Ids, persons: Ids | None, prices: Floats | None) -> Records:
     numbers = row_ids([alike, records["k"]], len(records))
     counts, firsts = np.bincount(numbers), example_rows(numbers)
     fields = [(name, records.dtype[name]) for name in ("k", "codes")]
@@ -67,7 +67,10 @@ def _kinds(records: Records, alike: Ids, persons: Ids, prices: Floats | None) ->
         records["codes"][firsts],
         counts,
     )
-    kinds["mass"] = np.bincount(numbers[example_rows(row_ids([numbers, persons], len(records)))])
+    kinds["mass"] = counts
+    if persons is not None:
+        units = example_rows(row_ids([numbers, persons], len(records)))
+        kinds["mass"] = np.bincount(numbers[units])
     kinds["price"] = np.nan if prices is None else np.bincount(numbers, prices) / counts
     return kinds
 
@@ -130,7 +133,7 @@ def solve_part(
     kinds = _kinds(
         records,
         problem.alike,
-        mix.owners(len(records)),
+        mix.persons,
         None if problem.is_generalised else best.prices,
     )
     return Solved(answers, labels, kinds, sums, float(exposure.risks.max()))

@@ -15,7 +15,7 @@ from .._models.exposure import Joined, n_linkable
 from .._models.mixed import whole_table
 from .._request import Request
 from .._solve.workers import Team, Tick
-from .._table.column import example_rows, renumbered, scrambled
+from .._table.column import example_rows, folded_into, renumbered, scrambled
 from .._table.mix import Mix
 from .mail import Mail, Storage
 from .survey import NO_ID, Records, Survey
@@ -106,10 +106,7 @@ class Recount(NamedTuple):
 
 def _classes(answers: Records) -> NDArray[np.uint64]:
     """A digest of each row's published quasi-identifiers."""
-    digests = np.zeros(len(answers), np.uint64)
-    for cells in answers["cells"].T:
-        digests = scrambled(digests ^ cells.astype(np.uint64))
-    return digests
+    return folded_into(np.zeros(len(answers), np.uint64), answers["cells"].T)
 
 
 class Recounter:

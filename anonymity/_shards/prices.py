@@ -16,7 +16,7 @@ from ...core.mpi import allgather_objects
 from .._forms.attribute import Attribute
 from .._solve.bound import lowered_prices, paid_in_all
 from .._solve.workers import Team, Tick
-from .._table.column import scrambled
+from .._table.column import folded_into
 from .mail import Mail, Storage
 from .survey import Records
 from .tree import problem_of
@@ -43,9 +43,7 @@ def _groups(shares: Floats, weights: Floats, n_kinds: int, highest: float) -> li
 
 
 def _buckets(kinds: Records, group: list[int], n_buckets: int) -> np.ndarray:
-    mixed = np.zeros(len(kinds), np.uint64)
-    for at in group:
-        mixed = scrambled(mixed ^ kinds["codes"][:, at].astype(np.uint64))
+    mixed = folded_into(np.zeros(len(kinds), np.uint64), kinds["codes"].T[group])
     return mixed % np.uint64(n_buckets)
 
 

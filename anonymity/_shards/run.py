@@ -145,10 +145,12 @@ class ShardedRun:
     def _start(self, rows_digest: int) -> Run:
         means, attributes = self.means, self.survey.attributes
         contents: list[Any] = [self.request.described(self.template), rows_digest]
-        for each in attributes if means.comm is not None or means.checkpoint is not None else ():
-            contents += [type(each).__name__, each.source.texts, each.source.notation]
-            contents += [array for lane in each.lanes(1.0) for array in lane]
-        contents += [each.column.texts for each in self.survey.mix.sensitive]
+        # One process without a checkpoint has nothing to compare these with.
+        if means.comm is not None or means.checkpoint is not None:
+            for each in attributes:
+                contents += [type(each).__name__, each.source.texts, each.source.notation]
+                contents += [array for lane in each.lanes(1.0) for array in lane]
+            contents += [each.column.texts for each in self.survey.mix.sensitive]
         run, means.secret.key = start_run(
             means.comm, means.checkpoint, fingerprint(contents), means.secret.key, means.is_seeded
         )

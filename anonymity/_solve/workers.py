@@ -8,7 +8,7 @@ from ...core.jobs import Tick as Tick
 from ...core.jobs import run_jobs
 from ...core.mpi import merged_results
 from ...core.progress import Progress
-from .checkpoint import Arrays, Checkpoint
+from .checkpoint import Arrays
 from .run import ALONE, Run
 
 T = TypeVar("T")
@@ -23,9 +23,9 @@ class Team:
     run: Run = ALONE
 
     @classmethod
-    def within(cls, tick: Tick, n_threads: int = 1, checkpoint: Checkpoint | None = None) -> Self:
+    def within(cls, tick: Tick, n_threads: int = 1) -> Self:
         """For work inside the job that has this `tick`, which then ends the work too."""
-        return cls(n_threads, lambda *_: tick(), Run(None, checkpoint))
+        return cls(n_threads, lambda *_: tick())
 
     def spare_threads(self, n_jobs: int) -> int:
         """How many threads each of so many jobs may use inside."""

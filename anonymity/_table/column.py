@@ -191,6 +191,13 @@ def scrambled(numbers: NDArray[Any]) -> NDArray[np.uint64]:
     return mixed ^ mixed >> np.uint64(31)
 
 
+def folded_into(digests: NDArray[np.uint64], columns: Iterable[NDArray[Any]]) -> NDArray[np.uint64]:
+    """Each row's digest, after it has taken in that row's number from each column in turn."""
+    for numbers in columns:
+        digests = scrambled(digests ^ numbers.astype(np.uint64))
+    return digests
+
+
 def example_rows(ids: NDArray[Any]) -> Ints:
     """The first row with each id from 0 to the largest."""
     rows = np.zeros(int(ids.max(initial=-1)) + 1, np.int64)
