@@ -1,5 +1,5 @@
 project(
-  'bmatch', 'c', 'cython',
+  'bmatch', 'c',
   version: '0.1.0',
   meson_version: '>=1.10',
   default_options: ['buildtype=release', 'c_std=gnu11'],
@@ -21,6 +21,7 @@ add_project_arguments(
 modules = []       # .py, .pyi and data files
 kernels = []       # .pyx
 declarations = []  # .pxd
+links = {}         # what a kernel links beyond OpenMP and libm, by its module's name
 
 foreach folder : ['package', 'core', 'io', 'balancer', 'anonymity', 'graphlearn', 'cli']
   subdir(folder)
@@ -31,48 +32,49 @@ foreach module : modules
   py.install_sources(module, subdir: 'bmatch' / fs.parent(path))
 endforeach
 
-# A relative cimport looks for bmatch/FOLDER/NAME.pxd, so the build folder gets that tree.
-foreach declaration : declarations
-  path = fs.relative_to(declaration, meson.project_source_root())
-  configure_file(
-    input: declaration,
-    output: fs.name(path),
-    copy: true,
-    build_subdir: 'bmatch' / fs.parent(path),
-  )
-endforeach
-
-# Cython's memoryview support is compiled once here instead of once in every kernel.
-cython = find_program(meson.get_compiler('cython').cmd_array()[0])
-py.extension_module(
-  '_cyutility',
-  custom_target(output: '_cyutility.c', command: [cython, '-3', '--generate-shared=@OUTPUT@']),
-  subdir: 'bmatch',
-  install: true,
-)
-
-directives = ','.join([
-  'boundscheck=' + get_option('boundscheck').to_string('True', 'False'),
-  'wraparound=False',
-  'initializedcheck=False',
-  'cdivision=True',
-  'auto_pickle=False',
-])
-
+# The C of a kernel is named after its module.
+names = ['bmatch._cyutility']
 foreach kernel : kernels
   path = fs.relative_to(kernel, meson.project_source_root())
-  folder = 'bmatch' / fs.parent(path)
+  names += ('bmatch' / fs.parent(path) / fs.stem(path)).replace('/', '.')
+endforeach
+outputs = []
+foreach name : names
+  outputs += name + '.c'
+endforeach
+translated = custom_target(
+  'kernels',
+  input: [kernels, declarations],
+  output: outputs,
+  depend_files: ['build_tools/glue.py'],
+  command: [
+    py, files('build_tools/translate.py'),
+    '--root', '@SOURCE_ROOT@',
+    '--output', '@OUTDIR@',
+    '--boundscheck', get_option('boundscheck').to_string(),
+    '@INPUT@',
+  ],
+)
+
+# Cython's inlined short cuts for Python objects take long to compile, and no hot loop has any.
+lean = []
+foreach short_cut : [
+  'FAST_THREAD_STATE', 'UNPACK_METHODS', 'USE_DICT_VERSIONS',
+  'USE_PYLIST_INTERNALS', 'USE_PYLONG_INTERNALS', 'USE_UNICODE_INTERNALS',
+]
+  lean += '-DCYTHON_@0@=0'.format(short_cut)
+endforeach
+
+foreach at : range(names.length())
+  path = names[at].replace('.', '/')
+  folder = fs.parent(path)
   py.extension_module(
-    fs.stem(path),
-    kernel,
-    cython_args: [
-      '--module-name', (folder / fs.stem(path)).replace('/', '.'),
-      '-I', meson.project_build_root(),
-      '--shared=bmatch._cyutility',
-      '-X', directives,
-    ],
-    include_directories: [include_directories('core'), include_directories(fs.parent(path))],
-    dependencies: [openmp, libm],
+    fs.name(path),
+    translated[at],
+    c_args: lean,
+    include_directories: include_directories('core', folder.replace('bmatch', '.')),
+    implicit_include_directories: false,
+    dependencies: [openmp, libm, links.get(names[at], [])],
     build_subdir: folder,
     subdir: folder,
     install: true,

@@ -1,15 +1,15 @@
 """Publish a table with a privacy level per person."""
 
+from ._anonymize import Release, anonymize
 from ._forms.hierarchy import Hierarchy
 from ._forms.rules import Bands, Calendar, Prefix
 from ._models.choice import RiskWarning
 from ._table.errors import CellError
 from ._verify.verdict import Verdict, verify
-from .release import Release, anonymize
-from .steward.audit import FileVerdict, verify_file
-from .steward.inspection import Inspection, inspect_table
-from .steward.pipeline import FileRelease, anonymize_file
-from .steward.policy import Policy, read_policy
+from .steward._audit import FileVerdict, verify_file
+from .steward._inspection import Inspection, inspect_table
+from .steward._pipeline import FileRelease, anonymize_file
+from .steward._policy import Policy, read_policy
 
 __all__ = [
     "Bands",

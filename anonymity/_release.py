@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import Floats
-from ..core.result import describe_quality, relative_gap
+from ..core._arrays import Floats
+from ..core._result import describe_quality, relative_gap
 from ._models.choice import CANDIDATES
 from ._request import Request
 from ._table.frames import Frame

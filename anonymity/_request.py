@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
-from ..core.arrays import Floats
-from ..core.validation import check_choice
-from ..io.values import Notation
+from ..core._arrays import Floats
+from ..core._validation import check_choice
+from ..io._values import Notation
 from ._forms.choice import Form, check_marker, read_forms
 from ._models.choice import PROBABILISTIC, demanded_model
 from ._models.model import Model

@@ -1,4 +1,4 @@
-modules += files('__init__.py', '_release.py', '_request.py', 'release.py')
+modules += files('__init__.py', '_anonymize.py', '_release.py', '_request.py')
 
 subdir('_forms')
 subdir('_identifiers')

@@ -1,14 +1,14 @@
 """Assign tasks to ranks."""
 
 from . import fock
-from .assignment import Assignment
-from .baselines import baseline_loads
-from .collective import LocalAssignment, assign_collective
-from .library import library_dir
-from .limits import LimitError
-from .schedule import Schedule, plan_schedule
-from .solve import assign
-from .splitting import Pieces, split_tasks
+from ._assignment import Assignment
+from ._baselines import baseline_loads
+from ._collective import LocalAssignment, assign_collective
+from ._library import library_dir
+from ._limits import LimitError
+from ._schedule import Schedule, plan_schedule
+from ._solve import assign
+from ._splitting import Pieces, split_tasks
 
 __all__ = [
     "Assignment",

@@ -1,3 +1,3 @@
-from ..core.arrays import Floats, Ids
+from ..core._arrays import Floats, Ids
 
 def draw_tasks(costs: Floats, speeds: Floats, free_at: Floats) -> Ids: ...

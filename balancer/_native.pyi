@@ -1,8 +1,8 @@
 from typing import TypedDict
 
-from ..core.arrays import Floats, Ids, Ints
-from ..core.progress import Progress
-from .request import Request
+from ..core._arrays import Floats, Ids, Ints
+from ..core._progress import Progress
+from ._request import Request
 
 class Result(TypedDict):
     makespan: float

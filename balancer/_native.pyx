@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core._watch cimport Watch
 
-from .limits import LimitError
+from ._limits import LimitError
 
 
 cdef extern from "bmatch.h" nogil:

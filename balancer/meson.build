@@ -1,42 +1,30 @@
 modules += files(
   '__init__.py',
+  '_amounts.py',
+  '_assignment.py',
+  '_assignment_file.py',
+  '_baselines.py',
+  '_collective.py',
+  '_cost_file.py',
+  '_costs.py',
   '_counter.pyi',
+  '_library.py',
+  '_limit_file.py',
+  '_limits.py',
   '_native.pyi',
-  'amounts.py',
-  'assignment.py',
-  'assignment_file.py',
-  'baselines.py',
-  'collective.py',
-  'cost_file.py',
-  'costs.py',
-  'library.py',
-  'limit_file.py',
-  'limits.py',
-  'plot.py',
-  'request.py',
-  'schedule.py',
-  'shared_counter.py',
-  'solve.py',
-  'splitting.py',
+  '_plot.py',
+  '_request.py',
+  '_schedule.py',
+  '_shared_counter.py',
+  '_solve.py',
+  '_splitting.py',
 )
-kernels += files('_counter.pyx')
+kernels += files('_counter.pyx', '_native.pyx')
 
+subdir('_matrix')
 subdir('fock')
-subdir('matrix')
 subdir('native')
 
-# Unlike the other kernels, this one links a library.
-py.extension_module(
-  '_native',
-  '_native.pyx',
-  cython_args: [
-    '--module-name', 'bmatch.balancer._native',
-    '-I', meson.project_build_root(),
-    '--shared=bmatch._cyutility',
-  ],
-  include_directories: include_directories('../core', 'native'),
-  link_with: libbmatch,
-  dependencies: libm,
-  subdir: 'bmatch/balancer',
-  install: true,
-)
+links += {
+  'bmatch.balancer._native': declare_dependency(link_with: libbmatch, include_directories: 'native'),
+}

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from bmatch.core import Graph, b_edge_cover, b_matching, read_graph, submodular_b_matching
-from bmatch.core.cover.solve import METHODS as COVER_METHODS
+from bmatch.core._cover.solve import METHODS as COVER_METHODS
 
 from .graphs import QUADRANTS, rmat, weighted
 from .harness import Row, case, data_path, measured, timed

@@ -17,8 +17,8 @@ from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
 from bmatch.core import Graph, b_matching, bipartite_matching, linear_sum_assignment, read_graph
-from bmatch.core.matching.suitor import suitor_choice
-from bmatch.core.prices.problem import Problem
+from bmatch.core._matching.suitor import suitor_choice
+from bmatch.core._prices.problem import Problem
 
 from .graphs import QUADRANTS, rmat, weighted
 from .harness import Row, case, data_path, timed

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
-from bmatch.core.limits import release_free_memory
+from bmatch.core._limits import release_free_memory
 
 T = TypeVar("T")
 Row = dict[str, Any]

@@ -16,8 +16,8 @@ import pandas as pd
 
 from bmatch.anonymity import anonymize, anonymize_file
 from bmatch.anonymity._solve import covers
-from bmatch.anonymity.steward.policy import as_policy
-from bmatch.core import mpi
+from bmatch.anonymity.steward._policy import as_policy
+from bmatch.core import _mpi as mpi
 
 from .generated_tables import drawn_k
 from .harness import Row, case, timed

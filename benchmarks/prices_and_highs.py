@@ -7,15 +7,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from bmatch.core._arcs import transfer_mask
-from bmatch.core.graph import Graph, arc_tails
-from bmatch.core.highs import solve_programme
-from bmatch.core.limits import require_memory
-from bmatch.core.passes import marked_degrees
-from bmatch.core.prices._sweep import reduced_weights
-from bmatch.core.prices.auto import solve_with_prices
-from bmatch.core.prices.problem import Problem
-from bmatch.core.progress import Progress
-from bmatch.core.subgraph import Choice
+from bmatch.core._graph import Graph, arc_tails
+from bmatch.core._highs import solve_programme
+from bmatch.core._limits import require_memory
+from bmatch.core._passes import marked_degrees
+from bmatch.core._prices._sweep import reduced_weights
+from bmatch.core._prices.auto import solve_with_prices
+from bmatch.core._prices.problem import Problem
+from bmatch.core._progress import Progress
+from bmatch.core._subgraph import Choice
 
 # What the gap is scaled to, which makes HiGHS's absolute tolerance of 1e-6 a relative 1e-9.
 _SCALED_GAP = 1000.0

@@ -20,8 +20,8 @@ import numpy as np
 
 from bmatch.anonymity import anonymize_file
 from bmatch.anonymity._solve.workers import Team
-from bmatch.anonymity.steward import streaming
-from bmatch.anonymity.steward.policy import as_policy
+from bmatch.anonymity.steward import _streaming as streaming
+from bmatch.anonymity.steward._policy import as_policy
 
 from .generated_tables import census
 from .harness import Row, case, timed

@@ -69,7 +69,7 @@ def read_and_write(quick: bool) -> Iterator[Row]:
     them, checks every row, trims cells and guards against formulas. Both write the input's
     encoding. Times are medians of five runs.
     """
-    from bmatch.io.tables import read_table, write_table
+    from bmatch.io._tables import read_table, write_table
 
     size = 3 * 10**6 if quick else 10**8
     forms = {

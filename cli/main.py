@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-# Each names a module of this package that defines `command`. Those modules import NumPy and the
+# Each has a module `_NAME` here that defines `command`. Those modules import NumPy and the
 # solvers inside their functions, so that --help answers at once.
 SUBCOMMANDS = (
     "anonymize",
@@ -34,7 +34,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in SUBCOMMANDS:
             return None
-        return import_module(f".{cmd_name}", __package__).command
+        return import_module(f"._{cmd_name}", __package__).command
 
     def invoke(self, ctx: click.Context) -> Any:
         def spelled(message: object) -> str:

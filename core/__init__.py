@@ -3,19 +3,19 @@
 from importlib import import_module
 from typing import Any
 
-from .cover.solve import b_edge_cover
-from .exact.infeasible import InfeasibleError
-from .graph import Graph
-from .matching.bipartite import BipartiteMatching, bipartite_matching, linear_sum_assignment
-from .matching.solve import b_matching
-from .matching.submodular.callback import PartialMatching
-from .matching.submodular.solve import submodular_b_matching
-from .matching.tradeoff import TradeoffPoint, matching_tradeoff
-from .selection.constraints import Budget, Quotas
-from .selection.determinant import LogDeterminant
-from .selection.exemplars import Exemplars
-from .selection.function import SetFunction
-from .selection.objectives import (
+from ._cover.solve import b_edge_cover
+from ._exact.infeasible import InfeasibleError
+from ._graph import Graph
+from ._matching.bipartite import BipartiteMatching, bipartite_matching, linear_sum_assignment
+from ._matching.solve import b_matching
+from ._matching.submodular.callback import PartialMatching
+from ._matching.submodular.solve import submodular_b_matching
+from ._matching.tradeoff import TradeoffPoint, matching_tradeoff
+from ._selection.constraints import Budget, Quotas
+from ._selection.determinant import LogDeterminant
+from ._selection.exemplars import Exemplars
+from ._selection.function import SetFunction
+from ._selection.objectives import (
     ConcaveSum,
     Coverage,
     DominatingSet,
@@ -23,10 +23,10 @@ from .selection.objectives import (
     Influence,
     Objective,
 )
-from .selection.randomness import random_partition
-from .selection.result import Selection
-from .selection.solve import maximize
-from .subgraph import Subgraph
+from ._selection.randomness import random_partition
+from ._selection.result import Selection
+from ._selection.solve import maximize
+from ._subgraph import Subgraph
 
 __all__ = [
     "BipartiteMatching",

@@ -1,5 +1,5 @@
-from .arrays import Floats, Ids, Ints, Mask
-from .graph import Graph
+from ._arrays import Floats, Ids, Ints, Mask
+from ._graph import Graph
 
 def merge_directions(
     out_ptr: Ints,

@@ -1,5 +1,5 @@
-from .arrays import Floats, Ids, Ints, Mask
-from .graph import Graph
+from ._arrays import Floats, Ids, Ints, Mask
+from ._graph import Graph
 
 def heaviest_cutoffs(graph: Graph, k: Ints, n_threads: int) -> tuple[Floats, Ids]: ...
 def mark_admitted(graph: Graph, keys: Floats, ids: Ids, ends: int, n_threads: int) -> Mask: ...

@@ -1,4 +1,4 @@
-from .progress import Progress
+from ._progress import Progress
 
 class Watch:
     def __init__(self, progress: Progress | None = None, stage: str = "", total: int = 0): ...

@@ -10,9 +10,9 @@ from sklearn.metrics import get_scorer
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.utils import _safe_indexing, check_random_state, indexable
 
-from ..core.arrays import Ints
-from ..core.validation import check_integer
-from .labels import deal_folds, encode_labels, known_labels
+from ..core._arrays import Ints
+from ..core._validation import check_integer
+from ._propagation.labels import deal_folds, encode_labels, known_labels
 
 
 @dataclass(frozen=True)

@@ -1,31 +1,5 @@
-modules += files(
-  '__init__.py',
-  '_augment.pyi',
-  '_auto.py',
-  '_block_cg.pyi',
-  '_copies.py',
-  '_dense_search.pyi',
-  '_model_selection.py',
-  '_renumber.pyi',
-  '_rows.pyi',
-  '_walk.pyi',
-  'affinity.py',
-  'base.py',
-  'block_cg.py',
-  'builders.py',
-  'candidates.py',
-  'classifier.py',
-  'components.py',
-  'dense_search.py',
-  'fill.py',
-  'inference.py',
-  'labels.py',
-  'priors.py',
-  'propagation.py',
-  'rows.py',
-  'search.py',
-  'sources.py',
-  'subset_selector.py',
-)
-kernels += files('_augment.pyx', '_block_cg.pyx', '_dense_search.pyx', '_renumber.pyx', '_rows.pyx', '_walk.pyx')
+modules += files('__init__.py', '_classifier.py', '_model_selection.py', '_subset_selector.py')
+
+subdir('_graphs')
 subdir('_neighbours')
+subdir('_propagation')

@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .graphs.read import read_graph
-    from .numbers import parse_matrix, parse_numbers
-    from .tables import read_table, write_table
-    from .transactions import read_transactions
+    from ._graphs.read import read_graph
+    from ._numbers import parse_matrix, parse_numbers
+    from ._tables import read_table, write_table
+    from ._transactions import read_transactions
 
 __all__ = [
     "parse_matrix",
@@ -19,7 +19,7 @@ __all__ = [
 ]
 
 # Arrow takes a while to import, and a program that only writes an assignment does not need it.
-_MODULES = "numbers", "numbers", "graphs.read", "tables", "transactions", "tables"
+_MODULES = "_numbers", "_numbers", "_graphs.read", "_tables", "_transactions", "_tables"
 
 
 def __getattr__(name: str) -> Any:

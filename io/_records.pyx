@@ -150,7 +150,7 @@ cdef class Scanner:
         )
         if end == NULL or end == line:
             return 0
-        cdef int32_t i, length = end - line - (end[-1] == CR)
+        cdef int32_t i, length = end - line - ((end - 1)[0] == CR)
         cdef uint8_t separator = self.separator, byte, following, odd = 0, padded = 0
         cdef uint16_t separators = 0
         if length == 0 or line[length - 1] == separator or self.blank[line[length - 1]]:

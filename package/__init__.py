@@ -4,10 +4,15 @@
 apply them, and `bmatch.io` reads and writes files. Each is imported when it is first used.
 """
 
+import sys
 from importlib import import_module
 from typing import Any
 
+from ._earlier_paths import EarlierPaths
+
 __all__ = ["anonymity", "balancer", "core", "graphlearn", "io"]
+
+sys.meta_path.append(EarlierPaths())
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-from ...core.arrays import Ids, Ints
+from ...core._arrays import Ids, Ints
 from .._table.roster import Roster
 
 def extremes(roster: Roster, codes: Ids, n_threads: int) -> tuple[Ids, Ids]: ...

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Flags, Floats, Ids
+from ...core._arrays import Flags, Floats, Ids
 from .._table.column import Column
 from .._table.roster import Roster
 

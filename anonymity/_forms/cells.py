@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Floats
+from ...core._arrays import Floats
 from .._table.column import side_by_side
 from .._table.roster import Block
 from ._gather import extremes

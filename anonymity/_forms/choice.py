@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...core.validation import check_choice
+from ...core._validation import check_choice
 from .._table.column import Column
 from .._table.frames import Frame
 from .._table.roles import by_column

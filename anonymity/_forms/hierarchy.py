@@ -63,9 +63,9 @@ class Hierarchy(Ladder):
     def read(cls, path: str | os.PathLike[str], **options: Any) -> "Hierarchy":
         """Read a file in ARX's format: the rows of a hierarchy as CSV, without a header.
 
-        `options`, such as `encoding`, go to `bmatch.io.tables.read_table`.
+        `options`, such as `encoding`, go to `bmatch.io._tables.read_table`.
         """
-        from ...io.tables import read_table
+        from ...io._tables import read_table
 
         table = read_table(path, header=False, **options).table
         try:

@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...core.arrays import Ids
-from ...core.validation import check_integer
+from ...core._arrays import Ids
+from ...core._validation import check_integer
 from .._table.column import Column
 
 Path = tuple[str, ...]

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ...core.arrays import Flags, Ids
+from ...core._arrays import Flags, Ids
 from .._table.column import Column, column_of, example_rows
 from .._table.roster import Roster
 from .attribute import SAME_OR_NOT, Attribute, Cells, Lane, Spans, runs

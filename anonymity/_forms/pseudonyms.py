@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Ids
+from ...core._arrays import Ids
 from .._table.column import Column
 
 KEY_BYTES = 32

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import Floats, Ids
+from ...core._arrays import Floats, Ids
 from .._table.column import Column
 from .._table.scale import scale_of
 from .attribute import INTERVAL, Attribute, Lane, Spans

@@ -9,8 +9,8 @@ from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
-from ...core.validation import check_choice, check_integer, check_real
-from ...io.values import read_dates, read_numbers
+from ...core._validation import check_choice, check_integer, check_real
+from ...io._values import read_dates, read_numbers
 from .._table.column import Column
 from .ladder import Ladder, Path
 

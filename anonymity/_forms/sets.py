@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Ids
+from ...core._arrays import Ids
 from .._table.column import Text, example_rows
 from .._table.roster import Roster
 from ._gather import unions

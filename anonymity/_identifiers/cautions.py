@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from ...core.mpi import Comm, allgather_objects
+from ...core._mpi import Comm, allgather_objects
 from .._table.column import Column
 from .._table.frames import Frame
 from .._table.roles import Roles

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...io.dates import is_date
-from ...io.numbers import is_number
+from ...io._dates import is_date
+from ...io._numbers import is_number
 from .._table.column import Column
 from .headers import Topic, is_subject, topic_of
 from .names import are_names

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Flags, Ids, Ints
+from ...core._arrays import Flags, Ids, Ints
 from .._table.column import Column, example_rows, renumbered, row_ids
 from .._table.errors import CellError
 from .._table.scale import scale_of

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Floats, Ids, Ints
+from ...core._arrays import Floats, Ids, Ints
 from .._table.roster import Roster
 
 def neighbour_lists(n_groups: int, links: Ids) -> tuple[Ints, Ids]: ...

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Ids, Ints
+from ...core._arrays import Ids, Ints
 
 class Rounding:
     def __init__(self, groups: Ids, patterns: Ints, flows: Ints, unit: int, seed: int) -> None: ...

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...core.arrays import Floats, Ids, Ints
+from ...core._arrays import Floats, Ids, Ints
 from .._table.column import renumbered
 from .._table.roster import Roster
 from ._neighbours import CycleWalk, Neighbours

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...core.validation import check_choice
+from ...core._validation import check_choice
 from .candidates import Candidates
 from .model import Model
 from .probabilistic import Probabilistic

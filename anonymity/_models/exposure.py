@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Flags, Floats, Ids, Ints
+from ...core._arrays import Flags, Floats, Ids, Ints
 from .._table.column import Column, combinations, example_rows, row_ids
 from .._table.mix import Mix
 from .._table.roster import Block

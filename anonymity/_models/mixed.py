@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from ...core.arrays import Floats, Ids, Ints
+from ...core._arrays import Floats, Ids, Ints
 from .._table.column import example_rows, row_ids
 from .._table.mix import Mix, Sensitive
 from .model import Model

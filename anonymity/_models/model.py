@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ids, Ints
+from ...core._arrays import Floats, Ids, Ints
 from .._table.roster import Roster
 from .secret import Secret
 

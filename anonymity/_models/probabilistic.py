@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Floats, Ids, Ints
+from ...core._arrays import Floats, Ids, Ints
 from .._table.roster import Roster
 from ._rounding import Rounding
 from .model import Draw, Model, require, shuffled_by_group

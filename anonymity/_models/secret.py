@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Ints
-from ...core.validation import check_integer
+from ...core._arrays import Ints
+from ...core._validation import check_integer
 
 
 class Secret:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Flags, Floats, Ints
+from ...core._arrays import Flags, Floats, Ints
 from .._solve.mixes.cut import BLENDS, crossing_chances, distances_of, has_room
 from .._solve.mixes.units import MOST_STRATA, value_bins
 from .._table.column import folded_into, scrambled

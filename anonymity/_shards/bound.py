@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Floats
-from ...core.mpi import allgather_objects
+from ...core._arrays import Floats
+from ...core._mpi import allgather_objects
 from .._forms.attribute import Attribute
 from .._models.model import Model
 from .._solve.bound import bound_of_kinds, rounded_up

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Ints, frozen
-from ...core.mpi import allgather_objects
+from ...core._arrays import Ints, frozen
+from ...core._mpi import allgather_objects
 from .._identifiers.cautions import cautions_from_part
 from .._models.choice import CANDIDATES
 from .._models.mixed import sentence

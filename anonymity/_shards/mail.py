@@ -12,9 +12,9 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from ...core import mpi
-from ...core.limits import release_free_memory
-from ...io.atomic import StrPath
+from ...core import _mpi as mpi
+from ...core._limits import release_free_memory
+from ...io._atomic import StrPath
 
 WAITING_SHARE = 1 / 4
 """Of the memory, for rows between two steps. The rest is for the steps, and for the bound."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ids, Ints
+from ...core._arrays import Floats, Ids, Ints
 from .._models.mixed import check_reachable, fewest_people
 from .._models.secret import Secret
 from .._request import Request

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Flags, Floats, Ids, Ints
+from ...core._arrays import Flags, Floats, Ids, Ints
 from .._models.exposure import Joined, n_linkable
 from .._models.mixed import whole_table
 from .._request import Request

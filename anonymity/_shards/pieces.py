@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
-from ...core.arrays import Ints
+from ...core._arrays import Ints
 from .._request import Request
 from .._table.frames import Frame
 

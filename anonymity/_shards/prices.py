@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Floats
-from ...core.mpi import allgather_objects
+from ...core._arrays import Floats
+from ...core._mpi import allgather_objects
 from .._forms.attribute import Attribute
 from .._solve.bound import lowered_prices, paid_in_all
 from .._solve.workers import Team, Tick

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Floats
-from ...core.mpi import Comm, allgather_objects, broadcast, merged_results, subgroup
-from ...core.progress import Progress
-from ...io.atomic import StrPath
+from ...core._arrays import Floats
+from ...core._mpi import Comm, allgather_objects, broadcast, merged_results, subgroup
+from ...core._progress import Progress
+from ...io._atomic import StrPath
 from .._models.exposure import Joined
 from .._models.mixed import whole_table
 from .._models.secret import Secret

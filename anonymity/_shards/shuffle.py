@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...io.values import Notation
+from ...io._values import Notation
 from .._forms.attribute import Attribute
 from .._forms.pseudonyms import pseudonyms
 from .._models.secret import Secret

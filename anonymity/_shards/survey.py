@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Ints
-from ...io.split import check_pieces
+from ...core._arrays import Ints
+from ...io._split import check_pieces
 from .._forms.attribute import Attribute
 from .._forms.choice import attribute_of
 from .._request import Request

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Flags, Floats, Ids, Ints
+from ...core._arrays import Flags, Floats, Ids, Ints
 from .._forms.attribute import Attribute
 from .._solve.boxes.kernel import Boxes
 from .._solve.cuts import likely_cut

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core._arrays import Floats, Ints
 from .._table.roster import Block
 from .checkpoint import Arrays
 from .kernel import Kernel

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core._arrays import Floats, Ints
 from .._models.choice import CANDIDATES, STRICT
 from .._models.mixed import fewest_people
 from .._models.model import Model

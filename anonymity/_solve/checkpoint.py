@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...io.atomic import StrPath, atomic_write
+from ...io._atomic import StrPath, atomic_write
 
 FORMAT_VERSION = 2
 HEADER = "run"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Ids, Ints
+from ...core._arrays import Ids, Ints
 from .._models._neighbours import neighbour_lists
 from .._table.roster import Roster
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...core.arrays import Ids, Ints
-from ...core.limits import require_memory
+from ...core._arrays import Ids, Ints
+from ...core._limits import require_memory
 from .._table.column import renumbered
 from .._table.roster import Block, joined
 from .blocks import Job, Solution, Solver

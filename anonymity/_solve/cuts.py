@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...core.arrays import Flags, Floats, Ids
+from ...core._arrays import Flags, Floats, Ids
 from .nearest import smallest
 
 N_PROBES = 96

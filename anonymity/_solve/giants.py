@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.arrays import Ints
+from ...core._arrays import Ints
 
 
 def split_off_giants(k: Ints, most: int, ratio: int) -> tuple[Ints, Ints]:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ...core.arrays import Floats, Ids, Ints
+from ...core._arrays import Floats, Ids, Ints
 from ._geometry import Geometry
 from .plan import Plan
 from .problem import Problem

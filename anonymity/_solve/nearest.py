@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core._arrays import Floats, Ints
 
 
 def smallest(values: Floats, count: int) -> Ints:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Ids, Ints
+from ...core._arrays import Ids, Ints
 from .._table.column import renumbered
 from .cover import Cover
 

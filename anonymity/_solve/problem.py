@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from ...core.arrays import Floats, Ids, Ints
+from ...core._arrays import Floats, Ids, Ints
 from .._forms.attribute import Attribute
 from .._forms.cells import publish
 from .._table.column import row_ids, side_by_side

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core import mpi
-from ...core.arrays import Ints
-from ...core.blocks import Blocks
-from ...io.atomic import StrPath
+from ...core import _mpi as mpi
+from ...core._arrays import Ints
+from ...core._blocks import Blocks
+from ...io._atomic import StrPath
 from .._table.alike import check_alike
 from .checkpoint import HEADER, Arrays, Checkpoint
 from .fingerprint import fingerprint

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ...core.arrays import Ints
+from ...core._arrays import Ints
 from .._models.probabilistic import Shares
 from .._table.roster import Block, joined
 from .blocks import Job, Solution, Solver

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self, TypeVar
 
-from ...core.jobs import Tick as Tick
-from ...core.jobs import run_jobs
-from ...core.mpi import merged_results
-from ...core.progress import Progress
+from ...core._jobs import Tick as Tick
+from ...core._jobs import run_jobs
+from ...core._mpi import merged_results
+from ...core._progress import Progress
 from .checkpoint import Arrays
 from .run import ALONE, Run
 

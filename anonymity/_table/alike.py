@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...core.mpi import Comm
+from ...core._mpi import Comm
 
 
 def check_alike(comm: Comm, mine: Any) -> None:

@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ...core.arrays import Ids, Ints
-from ...io.missing import is_missing
-from ...io.values import Notation, UnclearValueError
+from ...core._arrays import Ids, Ints
+from ...io._missing import is_missing
+from ...io._values import Notation, UnclearValueError
 from .errors import CellError, UnreadableValue
 
 Text = str | None

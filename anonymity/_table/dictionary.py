@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Ids, Ints
-from ...core.mpi import Comm, allgather_objects
-from ...io.values import Notation
+from ...core._arrays import Ids, Ints
+from ...core._mpi import Comm, allgather_objects
+from ...io._values import Notation
 from .column import Column, Text, column_of, compact, example_rows
 
 

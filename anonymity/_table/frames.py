@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ...core.arrays import Ids, Ints
-from ...io.columns import find_column
-from ...io.values import Notation
+from ...core._arrays import Ids, Ints
+from ...io._columns import find_column
+from ...io._values import Notation
 from .column import (
     SMALL_BYTES,
     Column,

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Floats, Ids, Ints
-from ...core.validation import check_integer, check_real
-from ...io.columns import name_key
+from ...core._arrays import Floats, Ids, Ints
+from ...core._validation import check_integer, check_real
+from ...io._columns import name_key
 from .column import Column, digests_of, renumbered
 from .dictionary import Listing
 from .errors import CellError

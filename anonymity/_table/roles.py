@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
-from ...core.validation import check_counts, check_real
-from ...io.numbers import read_number
+from ...core._arrays import Floats, Ints
+from ...core._validation import check_counts, check_real
+from ...io._numbers import read_number
 from .errors import CellError
 from .frames import Frame
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Ids, Ints
+from ...core._arrays import Ids, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ids
-from ...io.values import read_points
+from ...core._arrays import Floats, Ids
+from ...io._values import read_points
 from .column import Column
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core._arrays import Ids, Ints
 from ...core._watch import Watch
-from ...core.arrays import Ids, Ints
 from ._matches import Matches
 
 class Flow:

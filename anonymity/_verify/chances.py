@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ...core.arrays import Flags, Ids, Ints
-from ...core.jobs import Tick, run_jobs
-from ...core.progress import Progress
+from ...core._arrays import Flags, Ids, Ints
+from ...core._jobs import Tick, run_jobs
+from ...core._progress import Progress
 from .._table.column import example_rows, renumbered
 from ._flow import Flow
 from .crossing import fill

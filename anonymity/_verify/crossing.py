@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from ...core._arrays import Flags, Ids, Ints
+from ...core._progress import Progress
 from ...core._watch import Watch
-from ...core.arrays import Flags, Ids, Ints
-from ...core.progress import Progress
 from ._components import Components, spread_least, topological_places
 from ._flow import Flow
 from .region import Border, Region

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ...core.arrays import Flags, Ids, Ints
-from ...core.highs import solve_programme
-from ...core.progress import Progress
+from ...core._arrays import Flags, Ids, Ints
+from ...core._highs import solve_programme
+from ...core._progress import Progress
 from .._table.column import example_rows, renumbered, row_ids
 from .._table.mix import Mix
 from ._crowds import Crowds

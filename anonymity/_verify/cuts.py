@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...core.arrays import Flags, Ids, Ints
+from ...core._arrays import Flags, Ids, Ints
 
 LEAVES_A_RANK = 8  # so that runs of leaves make even shares
 MOST_SAMPLED = 2048  # people, and rows, from which one cut is chosen

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Flags, Ids, Ints
-from ...core.jobs import Tick, run_jobs
-from ...core.progress import Progress
+from ...core._arrays import Flags, Ids, Ints
+from ...core._jobs import Tick, run_jobs
+from ...core._progress import Progress
 from .._models.choice import CANDIDATES, MODELS, PROBABILISTIC, STRICT
 from .._models.model import Model
 from .._table.mix import Mix

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...io.values import read_dates, read_numbers
+from ...io._values import read_dates, read_numbers
 from .._forms.attribute import Attribute, Spans
 from .._forms.rules import periods_of
 from .._table.column import Column

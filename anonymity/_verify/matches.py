@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ids, Ints
-from ...core.limits import available_memory
-from ...core.progress import Progress
-from ...core.threads import map_on_threads
+from ...core._arrays import Floats, Ids, Ints
+from ...core._limits import available_memory
+from ...core._progress import Progress
+from ...core._threads import map_on_threads
 from .._table.column import example_rows, row_ids, side_by_side
 from ._matches import Matches
 from .reading import Condition

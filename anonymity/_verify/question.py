@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ...core.arrays import Ints
-from ...core.mpi import Comm
-from ...core.progress import Progress
-from ...core.threads import resolve_threads
-from ...io.values import Notation
+from ...core._arrays import Ints
+from ...core._mpi import Comm
+from ...core._progress import Progress
+from ...core._threads import resolve_threads
+from ...io._values import Notation
 from .._forms.choice import Form, check_marker, read_forms
 from .._models.choice import CANDIDATES, demanded_model
 from .._models.mixed import sentence

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Ids, Ints
+from ...core._arrays import Ids, Ints
 from .._forms.attribute import Attribute, Spans
 from .._forms.choice import Form, attribute_of
 from .._forms.ranges import looks_like_range

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...core.arrays import Flags, Ids, Ints
-from ...core.mpi import Comm, allgather_objects
+from ...core._arrays import Flags, Ids, Ints
+from ...core._mpi import Comm, allgather_objects
 from .._table.column import example_rows
 
 

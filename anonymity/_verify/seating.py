@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...core.arrays import Flags, Ids, Ints
-from ...core.limits import require_memory
-from ...core.progress import Progress
+from ...core._arrays import Flags, Ids, Ints
+from ...core._limits import require_memory
+from ...core._progress import Progress
 from .._table.column import example_rows
 from . import crossing
 from ._assignments import Assignment

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Ids, Ints
-from ...core.mpi import Comm, allgather_objects, broadcast_object, merged_results, subgroup
+from ...core._arrays import Ids, Ints
+from ...core._mpi import Comm, allgather_objects, broadcast_object, merged_results, subgroup
 from .._identifiers.cautions import cautions_from_part
 from .._models.choice import MODELS
 from .._shards.mail import Mail, Storage

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Ints
-from ...core.mpi import Comm, merged_results
-from ...core.threads import map_on_threads
-from ...io.split import check_pieces
+from ...core._arrays import Ints
+from ...core._mpi import Comm, merged_results
+from ...core._threads import map_on_threads
+from ...io._split import check_pieces
 from .._table.column import compact, digests_of, scrambled
 from .._table.dictionary import Coded, Dictionary, Listing
 from .._table.frames import Frame

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Ints, frozen
-from ...core.mpi import Comm, allgather_objects, guarded
-from ...core.progress import Progress
+from ...core._arrays import Ints, frozen
+from ...core._mpi import Comm, allgather_objects, guarded
+from ...core._progress import Progress
 from .._forms.choice import Form
 from .._models.choice import RiskWarning
 from .._table.frames import Frame, frame_of, stacked

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...core.arrays import Ints
-from ...core.limits import require_memory
-from ...core.threads import map_on_threads
+from ...core._arrays import Ints
+from ...core._limits import require_memory
+from ...core._threads import map_on_threads
 from .._identifiers.cautions import cautions
 from .._models.exposure import Joined
 from .._table.column import Column, example_rows, row_ids

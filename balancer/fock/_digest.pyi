@@ -1,5 +1,5 @@
-from ...core.arrays import Floats, Ids, Ints
-from .tasks import FockTasks
+from ...core._arrays import Floats, Ids, Ints
+from ._tasks import FockTasks
 
 class Digester:
     n_quartets: int

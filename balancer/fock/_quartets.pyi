@@ -1,5 +1,5 @@
-from ...core.arrays import Floats, Ids
-from ...core.progress import Progress
+from ...core._arrays import Floats, Ids
+from ...core._progress import Progress
 
 def owned_costs(
     pairs: Ids,

@@ -1,12 +1,12 @@
 modules += files(
   '__init__.py',
+  '_builder.py',
   '_digest.pyi',
+  '_molecule.py',
   '_quartets.pyi',
-  'builder.py',
-  'molecule.py',
-  'scf.py',
-  'tasks.py',
-  'team.py',
+  '_scf.py',
+  '_tasks.py',
+  '_team.py',
 )
 kernels += files('_digest.pyx', '_quartets.pyx')
 declarations += files('_screen.pxd')

@@ -1,5 +1,5 @@
-from ...core.arrays import Floats, Ids, Ints
-from ...core.progress import Progress
+from ...core._arrays import Floats, Ids, Ints
+from ...core._progress import Progress
 
 LARGEST_LEAF: int
 MOST_FEATURES: int

@@ -2,7 +2,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ...core.arrays import Floats, Ids, Ints
+from ...core._arrays import Floats, Ids, Ints
 
 def measure(
     queries: Floats, entries: Ints, starts: Ints, samples: Ints, X: NDArray[Any], scales: Floats

@@ -13,13 +13,13 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ...core.arrays import Floats, Ids, Ints
-from ...core.limits import require_memory
-from ...core.progress import Progress
-from ..dense_search import SQUARED_METRICS, can_square, from_squared, inverse_norms
-from ..rows import Rows
-from ..search import ExactSearch, Search, in_chunks, same_rows
+from ...core._arrays import Floats, Ids, Ints
+from ...core._limits import require_memory
+from ...core._progress import Progress
 from ._measure import measure
+from .dense_search import SQUARED_METRICS, can_square, from_squared, inverse_norms
+from .rows import Rows
+from .search import ExactSearch, Search, in_chunks, same_rows
 
 # faiss's M and efSearch. Its customary 16 and 64, with a beam widened by what ordered queries save.
 LINKS = 16

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..search import ExactSearch, PluggedSearch, PrecomputedSearch, Search, resolve_metric
 from .approximate import FaissSearch, is_faiss_index
+from .search import ExactSearch, PluggedSearch, PrecomputedSearch, Search, resolve_metric
 from .tree import TreeSearch
 
 

@@ -17,17 +17,17 @@ from numpy.typing import ArrayLike
 from sklearn.utils import gen_batches
 from sklearn.utils.extmath import row_norms
 
-from ...core.arrays import Floats, Ints
-from ...core.limits import require_memory
-from ...core.progress import Progress
-from ...core.selection.objectives import FacilityLocation, check_indices
-from ...core.selection.solve import maximize
-from ...core.threads import resolve_threads
-from ...core.validation import check_integer
-from ..rows import Rows
+from ...core._arrays import Floats, Ints
+from ...core._limits import require_memory
+from ...core._progress import Progress
+from ...core._selection.objectives import FacilityLocation, check_indices
+from ...core._selection.solve import maximize
+from ...core._threads import resolve_threads
+from ...core._validation import check_integer
 from ._leaves import MOST_FEATURES
 from .approximate import FaissSearch
 from .choose import make_search
+from .rows import Rows
 
 MOST_EXACT_ROWS = 50_000  # looking at all pairs of more would take minutes
 

@@ -6,12 +6,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import cKDTree
 
-from ...core.arrays import Floats, Ints
-from ...core.progress import Progress
-from ..dense_search import SQUARED_METRICS, can_square, from_squared, inverse_norms
-from ..rows import Rows
-from ..search import Search, in_chunks
+from ...core._arrays import Floats, Ints
+from ...core._progress import Progress
 from ._leaves import LARGEST_LEAF, MOST_FEATURES, Leaves
+from .dense_search import SQUARED_METRICS, can_square, from_squared, inverse_norms
+from .rows import Rows
+from .search import Search, in_chunks
 
 _POWERS = {
     **dict.fromkeys(SQUARED_METRICS, 2.0),

@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from bmatch.anonymity import Bands, CellError, anonymize, anonymize_file, verify, verify_file
 from bmatch.anonymity._verify import sharded
-from bmatch.io import split
+from bmatch.io import _split as split
 from tests.anonymity.long_runs import use_small_parts
 
 world = MPI.COMM_WORLD

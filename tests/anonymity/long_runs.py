@@ -10,8 +10,8 @@ from bmatch.anonymity._solve.boxes import kernel as boxes
 from bmatch.anonymity._solve.checkpoint import Checkpoint
 from bmatch.anonymity._solve.masks import blocks
 from bmatch.anonymity._solve.mixes import cut
-from bmatch.anonymity.steward import streaming
-from bmatch.io import split
+from bmatch.anonymity.steward import _streaming as streaming
+from bmatch.io import _split as split
 
 METHODS = {
     "variational": {"method": "variational", "max_iter": 3},

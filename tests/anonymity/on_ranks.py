@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from bmatch.anonymity import anonymize, verify
 from bmatch.anonymity._solve.masks import variational
-from bmatch.core import mpi
+from bmatch.core import _mpi as mpi
 from tests.anonymity.long_runs import (
     METHODS,
     StopError,

@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import LinearConstraint, linprog, milp
 
-from bmatch.anonymity import anonymize, release, verify
+from bmatch.anonymity import _anonymize as release
+from bmatch.anonymity import anonymize, verify
 
 
 def solve(codes, k, weights=None, seed=0, **options):

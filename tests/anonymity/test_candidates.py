@@ -5,7 +5,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from bmatch.anonymity import RiskWarning, anonymize, release
+from bmatch.anonymity import RiskWarning, anonymize
+from bmatch.anonymity import _anonymize as release
 from bmatch.anonymity._models.choice import CANDIDATES
 from bmatch.anonymity._models.secret import Secret
 from bmatch.anonymity._solve.cover import Cover

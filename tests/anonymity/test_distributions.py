@@ -1,11 +1,11 @@
 import pyarrow as pa
 import pytest
 
-from bmatch.anonymity.steward.distributions import distribution
-from bmatch.anonymity.steward.forms import parse_form
-from bmatch.anonymity.steward.plan import make_plan
-from bmatch.anonymity.steward.policy import ColumnPolicy, Policy
-from bmatch.io.tables import parse_table
+from bmatch.anonymity.steward._distributions import distribution
+from bmatch.anonymity.steward._forms import parse_form
+from bmatch.anonymity.steward._plan import make_plan
+from bmatch.anonymity.steward._policy import ColumnPolicy, Policy
+from bmatch.io._tables import parse_table
 
 
 def bars(before, after, form=None, k=2):

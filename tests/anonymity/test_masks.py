@@ -7,7 +7,7 @@ import pytest
 
 from bmatch.anonymity._solve import covers
 from bmatch.anonymity._solve.masks import blocks, starts
-from bmatch.core.cover.solve import METHODS as COVER_METHODS
+from bmatch.core._cover.solve import METHODS as COVER_METHODS
 from tests.anonymity.oracles import (
     best_strict,
     best_symmetric,

@@ -11,7 +11,8 @@ import pytest
 from pycanon import anonymity as canon
 
 from benchmarks.generated_tables import visits
-from bmatch.anonymity import Hierarchy, anonymize, release, verify
+from bmatch.anonymity import Hierarchy, anonymize, verify
+from bmatch.anonymity import _anonymize as release
 from bmatch.anonymity._models.probabilistic import Shares
 from bmatch.anonymity._solve.mixes import cut
 from bmatch.anonymity._table.roster import Block

@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from bmatch.anonymity.steward.plan import make_plan
-from bmatch.anonymity.steward.policy import ColumnPolicy, read_policy
-from bmatch.io.tables import parse_table
+from bmatch.anonymity.steward._plan import make_plan
+from bmatch.anonymity.steward._policy import ColumnPolicy, read_policy
+from bmatch.io._tables import parse_table
 
 PEOPLE = """\
 Name,Age,zip,country,diagnosis,own k

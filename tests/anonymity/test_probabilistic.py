@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 from benchmarks.guesser import guess
-from bmatch.anonymity import anonymize, release, verify
+from bmatch.anonymity import _anonymize as release
+from bmatch.anonymity import anonymize, verify
 from bmatch.anonymity._models.choice import PROBABILISTIC
 from bmatch.anonymity._models.probabilistic import Shares
 from bmatch.anonymity._models.secret import Secret

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from bmatch.anonymity.steward import pipeline
+from bmatch.anonymity.steward import _pipeline as pipeline
 from tests.cli.people import QUASI, read_rows, write_people, write_rows
 from tests.io.forms import FORMS, NAMES
 
@@ -153,7 +153,7 @@ def test_ranges_with_decimal_commas(release):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_file_gives_the_same_release(release, form):
-    from bmatch.io.tables import read_table
+    from bmatch.io._tables import read_table
 
     def released(raw):
         Path("in.csv").write_bytes(raw)
@@ -285,7 +285,7 @@ def test_a_failure_while_writing_keeps_the_old_release(bmatch, monkeypatch, faul
         yield b"age,sex,zip\n"
         raise fault
 
-    monkeypatch.setattr("bmatch.io.tables.delimited_chunks", chunks)
+    monkeypatch.setattr("bmatch.io._tables.delimited_chunks", chunks)
     Path("out.csv").write_text("old")
     result = bmatch("anonymize", "in.csv", "-o", "out.csv", "-k", 2, *QUASI, "--report", "r.html")
     assert (result.exit_code, Path("out.csv").read_text()) == (status, "old")

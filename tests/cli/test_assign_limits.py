@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 from bmatch.balancer import assign
-from bmatch.balancer.assignment_file import read_assignment
+from bmatch.balancer._assignment_file import read_assignment
 
 TABLE = """\
 task,ms,GB,mesh,mesh GB,rank,fixed,replica of,state

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bmatch.core import Graph, b_edge_cover
-from bmatch.core.cover.solve import METHODS
+from bmatch.core._cover.solve import METHODS
 from tests.core import reference as ref
 
 pytestmark = pytest.mark.usefixtures("prices_only")

@@ -12,8 +12,8 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
 
 from bmatch.core import Graph, InfeasibleError, b_edge_cover, b_matching, submodular_b_matching
-from bmatch.core.exact import two_sided
-from bmatch.core.exact.clock import Clock, OutOfTime
+from bmatch.core._exact import two_sided
+from bmatch.core._exact.clock import Clock, OutOfTime
 from tests.core import reference as ref
 
 MAGNITUDES = {
@@ -269,7 +269,8 @@ def test_integers_beyond_doubles_are_warned_of():
 FORKED = """
 import multiprocessing, pathlib, sys, time, warnings, numpy as np
 from scipy.optimize import milp
-from bmatch.core import b_matching, highs
+from bmatch.core import b_matching
+from bmatch.core import _highs as highs
 warnings.simplefilter("ignore")
 sys.path.append(pathlib.Path("."))
 milp([1.0], integrality=1, options={"threads": 4})

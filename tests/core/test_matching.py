@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bmatch.core import Graph, b_matching, matching_tradeoff
-from bmatch.core.matching.solve import METHODS
+from bmatch.core._matching.solve import METHODS
 from tests.core import reference as ref
 
 pytestmark = pytest.mark.usefixtures("prices_only")

@@ -8,9 +8,11 @@ from sklearn.metrics import recall_score
 
 from benchmarks.datasets import hide_labels
 from bmatch.core import Graph
-from bmatch.graphlearn import GraphLabelPropagation, _auto, propagation
-from bmatch.graphlearn.priors import Balance, balance_classes
-from bmatch.graphlearn.propagation import Propagator
+from bmatch.graphlearn import GraphLabelPropagation
+from bmatch.graphlearn._propagation import auto
+from bmatch.graphlearn._propagation import systems as propagation
+from bmatch.graphlearn._propagation.priors import Balance, balance_classes
+from bmatch.graphlearn._propagation.systems import Propagator
 from tests.graphlearn.helpers import path, random_affinities
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -121,7 +123,7 @@ def test_the_held_out_accuracy_is_that_of_fits_without_those_labels():
 
 
 def test_a_large_graph_tries_only_harmonic_recipes(monkeypatch):
-    monkeypatch.setattr(_auto, "_LARGE", 0)
+    monkeypatch.setattr(auto, "_LARGE", 0)
     X, y = rare_and_common(4, seed=0)
     model = GraphLabelPropagation().fit(X, hide_labels(y, 10, 0))
     assert {name.partition("+")[0] for name in model.validation_scores_} == {"harmonic"}

@@ -4,7 +4,7 @@ import scipy.sparse as sp
 
 from bmatch.core import Graph
 from bmatch.graphlearn import b_edge_cover_graph
-from bmatch.graphlearn.block_cg import BlockCG
+from bmatch.graphlearn._propagation.block_cg import BlockCG
 from tests.graphlearn.helpers import points
 
 

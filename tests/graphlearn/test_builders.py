@@ -12,13 +12,8 @@ from sklearn.datasets import load_digits, make_blobs
 from sklearn.metrics import pairwise_distances
 from sklearn.neighbors import kneighbors_graph
 
-from bmatch.graphlearn import (
-    BEdgeCoverGraph,
-    BMatchingGraph,
-    b_edge_cover_graph,
-    b_matching_graph,
-    components,
-)
+from bmatch.graphlearn import BEdgeCoverGraph, BMatchingGraph, b_edge_cover_graph, b_matching_graph
+from bmatch.graphlearn._graphs import components
 from tests.graphlearn.helpers import assert_same_graph, points, stored
 
 both = pytest.mark.parametrize("Builder", [BMatchingGraph, BEdgeCoverGraph])

@@ -4,7 +4,8 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics import pairwise_distances
 from sklearn.neighbors import KNeighborsTransformer, NearestNeighbors, RadiusNeighborsTransformer
 
-from bmatch.graphlearn import BEdgeCoverGraph, BMatchingGraph, GraphLabelPropagation, dense_search
+from bmatch.graphlearn import BEdgeCoverGraph, BMatchingGraph, GraphLabelPropagation
+from bmatch.graphlearn._neighbours import dense_search
 from tests.graphlearn.helpers import assert_same_graph, points, stored
 
 

@@ -4,9 +4,10 @@ import scipy.sparse as sp
 from scipy.spatial.distance import cdist
 from sklearn.metrics import pairwise_distances
 
-from bmatch.graphlearn import BEdgeCoverGraph, GraphLabelPropagation, sources
+from bmatch.graphlearn import BEdgeCoverGraph, GraphLabelPropagation
 from bmatch.graphlearn._neighbours.choose import make_search
 from bmatch.graphlearn._neighbours.tree import TreeSearch
+from bmatch.graphlearn._propagation import sources
 from tests.graphlearn.helpers import points
 
 rng = np.random.default_rng(0)

@@ -10,12 +10,12 @@ import pytest
 import scipy.sparse as sp
 
 from bmatch.anonymity import Hierarchy
-from bmatch.anonymity.steward.policy import read_policy
-from bmatch.balancer.assignment_file import read_assignment
-from bmatch.balancer.cost_file import read_numpy, tasks_in
+from bmatch.anonymity.steward._policy import read_policy
+from bmatch.balancer._assignment_file import read_assignment
+from bmatch.balancer._cost_file import read_numpy, tasks_in
 from bmatch.core import read_transactions
-from bmatch.io.numbers import parse_matrix
-from bmatch.io.tables import read_table
+from bmatch.io._numbers import parse_matrix
+from bmatch.io._tables import read_table
 
 PIECES = [
     *(bytes([byte]) for byte in b"\0\t\n\r \"'#%&*,-.019:;=?@[\\]e{|}~\x1a\x80\xff"),

@@ -10,10 +10,10 @@ import pytest
 import scipy.sparse as sp
 
 from bmatch import anonymity, balancer, core, graphlearn
-from bmatch.balancer.costs import CostMatrix
-from bmatch.balancer.matrix import complete
-from bmatch.balancer.matrix.exact import fewest_moves
-from bmatch.core import highs
+from bmatch.balancer._costs import CostMatrix
+from bmatch.balancer._matrix import complete
+from bmatch.balancer._matrix.exact import fewest_moves
+from bmatch.core import _highs as highs
 
 rng = np.random.default_rng(0)
 

@@ -10,12 +10,15 @@ import numpy as np
 import pyarrow as pa
 import scipy.sparse as sp
 
-from bmatch.cli.output import progress_bar
+from bmatch.cli._output import progress_bar
 from bmatch.core import Coverage, b_matching, maximize
-from bmatch.io.tables import parse_table
+from bmatch.io._tables import parse_table
 
 WITHOUT_MPI = """
-from bmatch import anonymity, balancer, core, graphlearn
+from bmatch import anonymity
+from bmatch import balancer
+from bmatch import core
+from bmatch import graphlearn
 from bmatch.cli.main import main
 
 assert balancer.assign([1, 2, 3], 2).value == 3

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from bmatch.io.atomic import atomic_write, check_output
+from bmatch.io._atomic import atomic_write, check_output
 
 
 def test_a_failed_write_keeps_the_old_file_and_leaves_nothing_else(tmp_path):

@@ -2,8 +2,8 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from bmatch.io.numbers import parse_matrix, parse_numbers, read_column, read_number
-from bmatch.io.tables import parse_table
+from bmatch.io._numbers import parse_matrix, parse_numbers, read_column, read_number
+from bmatch.io._tables import parse_table
 
 
 def numbers(cells, separator="\t", decimal=None, **options):

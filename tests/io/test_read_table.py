@@ -6,10 +6,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from bmatch.io import delimited
-from bmatch.io.columns import find_column
-from bmatch.io.limits import MAX_CELL_BYTES, MAX_COLUMNS
-from bmatch.io.tables import parse_table, read_table
+from bmatch.io import _delimited as delimited
+from bmatch.io._columns import find_column
+from bmatch.io._limits import MAX_CELL_BYTES, MAX_COLUMNS
+from bmatch.io._tables import parse_table, read_table
 from tests.io.forms import COLUMNS, FORMS
 
 

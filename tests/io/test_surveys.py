@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from bmatch.io.tables import parse_table
+from bmatch.io._tables import parse_table
 
 IMPORT_IDS = ",".join('"' + json.dumps({"ImportId": x}).replace('"', '""') + '"' for x in "ab")
 

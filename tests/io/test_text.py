@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from bmatch.core import limits
-from bmatch.io.text import decode, read_text
+from bmatch.core import _limits as limits
+from bmatch.io._text import decode, read_text
 
 WESTERN = "name;city\nJosé Müller;Köln\nFrançois;Besançon\n"
 

@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from bmatch.io import formulas, writing
-from bmatch.io.tables import Dialect, parse_table, read_table, write_table
+from bmatch.io import _formulas as formulas
+from bmatch.io import _writing as writing
+from bmatch.io._tables import Dialect, parse_table, read_table, write_table
 from tests.io.forms import FORMS
 
 

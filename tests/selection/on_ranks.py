@@ -9,9 +9,9 @@ import scipy.sparse as sp
 from mpi4py import MPI
 
 from bmatch import core
-from bmatch.core import mpi
-from bmatch.core.selection import cluster
-from bmatch.core.selection.request import DISTRIBUTED
+from bmatch.core import _mpi as mpi
+from bmatch.core._selection import cluster
+from bmatch.core._selection.request import DISTRIBUTED
 
 comm = MPI.COMM_WORLD
 N, K = 150, 6

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from bmatch.core import Coverage, SetFunction, maximize
-from bmatch.core.selection._oracle import Tally
-from bmatch.core.selection.constraints import Limits
-from bmatch.core.selection.greedy_boost import lag
-from bmatch.core.selection.request import METHODS
-from bmatch.core.selection.search import Search, single_gains
-from bmatch.core.selection.threshold_seq import threshold_seq
+from bmatch.core._selection._oracle import Tally
+from bmatch.core._selection.constraints import Limits
+from bmatch.core._selection.greedy_boost import lag
+from bmatch.core._selection.request import METHODS
+from bmatch.core._selection.search import Search, single_gains
+from bmatch.core._selection.threshold_seq import threshold_seq
 from tests.selection.reference import check_selection, instance, random_sets
 
 

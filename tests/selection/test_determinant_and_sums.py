@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.spatial.distance import cdist
 
 from bmatch.core import Budget, Coverage, Exemplars, LogDeterminant, SetFunction, maximize
-from bmatch.core.selection.request import METHODS
+from bmatch.core._selection.request import METHODS
 from tests.selection.reference import check_selection, instance, log_determinant, slow_greedy
 
 X = np.random.default_rng(0).normal(size=(170, 19))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from bmatch.core import Budget, Coverage, FacilityLocation, Quotas, maximize
-from bmatch.core.selection.linear_seq import linear_seq_ratio
+from bmatch.core._selection.linear_seq import linear_seq_ratio
 from tests.selection.reference import KINDS, check_selection, instance, optimum, slow_greedy
 
 GREEDY = 1 - 1 / math.e

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bmatch.core import Budget, Coverage, Quotas, SetFunction, maximize
-from bmatch.core.selection.request import METHODS
+from bmatch.core._selection.request import METHODS
 from tests.selection.reference import check_selection
 
 MARKS = np.random.default_rng(0).random((40, 12)) < 0.3

@@ -1,5 +1,5 @@
+from ....core._arrays import Ids, Ints
 from ....core._watch import Watch
-from ....core.arrays import Ids, Ints
 from .points import Points
 
 def group_blocks(

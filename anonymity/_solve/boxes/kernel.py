@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ....core.arrays import Floats, Ids, Ints
+from ....core._arrays import Floats, Ids, Ints
 from ..._table.column import example_rows, renumbered, row_ids
 from ..kernel import Kernel
 from ..plan import Plan

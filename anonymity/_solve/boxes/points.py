@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.arrays import Floats, Ids
-from ....core.limits import require_memory
+from ....core._arrays import Floats, Ids
+from ....core._limits import require_memory
 from ..._forms.attribute import SAME_OR_NOT, Attribute
 
 

@@ -7,8 +7,8 @@ into different parts, so that no border stays.
 
 import numpy as np
 
+from ....core._arrays import Ids, Ints
 from ....core._watch import Watch
-from ....core.arrays import Ids, Ints
 from ..._table.column import example_rows, renumbered
 from ..cover import Cover
 from ..giants import split_off_giants

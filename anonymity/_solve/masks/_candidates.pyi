@@ -1,8 +1,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.arrays import Floats, Ids, Ints
-from ....core.progress import Progress
+from ....core._arrays import Floats, Ids, Ints
+from ....core._progress import Progress
 from .packing import PackedTable, Words
 
 def count_differences(packed: PackedTable, links: Ids) -> NDArray[np.uint16]: ...

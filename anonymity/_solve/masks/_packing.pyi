@@ -1,4 +1,4 @@
-from ....core.arrays import Floats, Ids, Ints
+from ....core._arrays import Floats, Ids, Ints
 from .packing import PackedTable, Words
 
 def pack_rows(codes: Ids, columns: Ints, start: Ids, width: int) -> Words: ...

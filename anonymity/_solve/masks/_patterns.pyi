@@ -1,4 +1,4 @@
-from ....core.arrays import Floats, Ids, Ints
+from ....core._arrays import Floats, Ids, Ints
 from ..workers import Tick
 from .packing import PackedTable
 

@@ -1,4 +1,4 @@
-from ....core.arrays import Floats
+from ....core._arrays import Floats
 from ..shares._offers import Offers
 from ..workers import Tick
 from .packing import PackedTable

@@ -1,4 +1,4 @@
-from ....core.arrays import Ids, Ints
+from ....core._arrays import Ids, Ints
 from .packing import PackedTable
 
 class Regrouping:

@@ -1,4 +1,4 @@
-from ....core.arrays import Floats, Ints
+from ....core._arrays import Floats, Ints
 from ..workers import Tick
 from ._admission import Admission
 from .packing import PackedTable, Words

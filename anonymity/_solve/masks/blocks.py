@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.arrays import Ints
+from ....core._arrays import Ints
 from ..cuts import likely_cut
 from . import _packing
 from .packing import PackedTable, sorted_rows

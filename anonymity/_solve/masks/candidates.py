@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....core.arrays import Ids, Ints
+from ....core._arrays import Ids, Ints
 from ..run import Run
 from . import _packing
 from .packing import PackedTable, masking_appeal, pack, sorted_rows

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ....core.arrays import Flags, Floats, Ints
+from ....core._arrays import Flags, Floats, Ints
 from ..workers import Team, Tick
 from . import _packing, _patterns
 from .grouping import RADIUS_GROWTH

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....core.arrays import Ids, Ints
+from ....core._arrays import Ids, Ints
 from ..._table.column import renumbered
 from ..plan import Plan
 from ..workers import Tick

@@ -6,7 +6,7 @@ this beats any grouping, and a search that moves one row at a time does not find
 
 import numpy as np
 
-from ....core.arrays import Floats, Ints
+from ....core._arrays import Floats, Ints
 from ..nearest import smallest
 from ..plan import Plan
 from ..workers import Tick

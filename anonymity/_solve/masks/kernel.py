@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ....core.arrays import Floats, Ids, Ints
+from ....core._arrays import Floats, Ids, Ints
 from ..kernel import Kernel
 from ..plan import Plan
 from ..problem import Problem

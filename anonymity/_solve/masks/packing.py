@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.arrays import Floats, Ids, Ints
+from ....core._arrays import Floats, Ids, Ints
 from ..plan import Plan, no_links
 from . import _packing
 

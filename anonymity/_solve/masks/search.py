@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....core.arrays import Ints
+from ....core._arrays import Ints
 from ..plan import Plan
 from ..workers import Tick
 from . import _admission, _search

@@ -18,13 +18,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core import Graph, b_edge_cover
-from ....core.adjacency import symmetric_rows
-from ....core.arrays import Floats, Ids, Ints
-from ....core.cover.solve import METHODS as COVER_METHODS
-from ....core.graph import trusted_graph
-from ....core.limits import require_memory
-from ....core.progress import Progress
-from ....core.validation import check_choice, check_integer, check_real
+from ....core._adjacency import symmetric_rows
+from ....core._arrays import Floats, Ids, Ints
+from ....core._cover.solve import METHODS as COVER_METHODS
+from ....core._graph import trusted_graph
+from ....core._limits import require_memory
+from ....core._progress import Progress
+from ....core._validation import check_choice, check_integer, check_real
 from ..plan import Plan, no_links
 from ..run import ALONE, Run
 from . import _candidates, _packing

@@ -1,4 +1,4 @@
-from ....core.arrays import Ids, Ints
+from ....core._arrays import Ids, Ints
 from .._geometry import Geometry
 from ..workers import Tick
 from ._groups import Groups

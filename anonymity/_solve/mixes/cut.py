@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....core.arrays import Flags, Floats, Ids, Ints
+from ....core._arrays import Flags, Floats, Ids, Ints
 from ..._models.mixed import Grouping
 from ..._table.column import example_rows, renumbered
 from ..._table.mix import Mix

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ....core.arrays import Ids, Ints
+from ....core._arrays import Ids, Ints
 from ..._models.mixed import Grouping, fewest_people
 from ..._models.probabilistic import Shares
 from ..._table.column import example_rows, renumbered

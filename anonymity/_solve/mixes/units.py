@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.arrays import Floats, Ids, Ints
+from ....core._arrays import Floats, Ids, Ints
 from ..._models.mixed import distance_limit
 from ..._table.column import example_rows, renumbered, row_ids
 from ..._table.mix import Mix, Sensitive

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ....core.arrays import Ids, Ints
+from ....core._arrays import Ids, Ints
 from ..._models.probabilistic import Shares
 from ..workers import Tick
 from ._flow import Flow

@@ -8,7 +8,7 @@ each giant displaces at most 1 / k of a person, which is less than that person's
 import numpy as np
 import scipy.sparse as sp
 
-from ....core.arrays import Floats, Ints
+from ....core._arrays import Floats, Ints
 from ..._models.probabilistic import Shares
 from ..._table.roster import Block
 from ..workers import Tick

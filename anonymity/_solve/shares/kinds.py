@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ....core.arrays import Floats, Ids, Ints
+from ....core._arrays import Floats, Ids, Ints
 from ..._table.column import example_rows, row_ids
 from .._geometry import Geometry
 from ..kernel import Kernel

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....core.arrays import Floats, Ids, Ints
+from ....core._arrays import Floats, Ids, Ints
 from ..._models.probabilistic import Shares
 from ..workers import Tick
 from ._market import Market

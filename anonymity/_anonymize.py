@@ -1,0 +1,321 @@
+"""Anonymise a table: solve, check the answer, draw who goes where, and publish."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core._arrays import Ints, frozen
+from ..core._limits import require_memory
+from ..core._mpi import Comm, allgather_objects, broadcast_object, guarded
+from ..core._progress import Progress
+from ..core._threads import map_on_threads, resolve_threads
+from ..io._atomic import StrPath
+from ._forms.attribute import Attribute
+from ._forms.choice import Form, attribute_of
+from ._forms.pseudonyms import checked_key, pseudonyms
+from ._identifiers.cautions import cautions
+from ._models.choice import CANDIDATES, RiskWarning
+from ._models.mixed import check_reachable, sentence
+from ._models.secret import Secret
+from ._release import Release, release_of
+from ._request import Request, read_request
+from ._shards import in_memory
+from ._shards.mail import Storage
+from ._shards.run import Means, is_large
+from ._solve.boxes.points import points_of
+from ._solve.driver import solve
+from ._solve.fingerprint import fingerprint
+from ._solve.outcome import carry_out
+from ._solve.problem import Problem
+from ._solve.run import ALONE, start_run
+from ._solve.workers import Team
+from ._table.alike import check_alike
+from ._table.column import Column
+from ._table.frames import Frame, frame_of, stacked
+from ._table.mix import read_mix
+from ._table.roles import check_feasible, read_demands
+
+BYTES_PER_CELL = 48
+
+Noted = tuple[Release, list[str]]
+"""A release, and the warnings about it."""
+
+
+def anonymize(
+    table: Any,
+    k: Any,
+    *,
+    quasi: Any = None,
+    keep: Any = (),
+    strict: bool = False,
+    method: str = "auto",
+    weights: Mapping[Any, float] | None = None,
+    generalize: Mapping[Any, Form] | None = None,
+    marker: str = "*",
+    decimal: str | None = None,
+    cover_method: str | None = None,
+    epsilon: float | None = None,
+    budget: float | None = None,
+    max_iter: int | None = None,
+    random_state: Any = None,
+    n_threads: int | None = None,
+    comm: Comm | None = None,
+    checkpoint: StrPath | None = None,
+    progress: Progress | None = None,
+    model: str | None = None,
+    person: Any = None,
+    sensitive: Any = (),
+    l_diversity: int | None = None,
+    t_closeness: float | None = None,
+    pseudonym: Any = (),
+    pseudonym_key: bytes | None = None,
+    missing: Mapping[Any, Any] | None = None,
+    day_first: bool | None = None,
+    first_year: int | None = None,
+    shard: bool = False,
+) -> Release:
+    """Mask or generalise as little as possible so that person i hides among k[i] rows.
+
+    By default, person i is on any one released row with a chance of at most 1 / k[i], even for
+    someone who knows everyone's quasi-identifiers and this code, but nobody's row and nothing about
+    the kept values. Kept columns follow a secret random assignment, and rows are shuffled.
+
+    Parameters
+    ----------
+    table : 2-D NumPy array, pandas DataFrame or Arrow table
+        One row a person, unless `person` is given.
+        Cells are compared as text, and missing is a value like any other.
+    k : int, one int a row, or the name of a column
+        1 is no demand. A column that holds k is never published.
+    quasi, keep : columns, by name (by position in an array)
+        The quasi-identifiers, and the columns to publish unchanged. Without `quasi`, every column
+        that is not kept is one. With it, columns in neither list are dropped.
+    strict : bool
+        The same as `model="strict"`.
+    method : {"auto", "variational"}
+        "variational" is the iterated b-edge cover as published, for masking only. It implies
+        `model="candidates"`.
+    weights : dict
+        How much a cell of each quasi-identifier counts in the loss; 1 for those left out.
+    generalize : dict
+        For each column, what to publish in place of the marker: "range", "set", a `Hierarchy`, or
+        `Bands`, `Prefix` or `Calendar`, which never show anything finer than they are given.
+    marker : str
+        The text of a masked cell. No quasi-identifier may contain it.
+    decimal : {".", ","}, optional
+        The decimal mark in text columns with ranges, where their values leave it open.
+    cover_method, epsilon, budget, max_iter : optional
+        Settings of the b-edge cover iterations, for masking only. They imply `model="candidates"`.
+    random_state : int or numpy.random.Generator, optional
+        Makes the release repeatable, on any number of threads. Whoever knows it can undo the
+        shuffle, so leave it out of a real release: the operating system's entropy is then used.
+    n_threads : int, optional
+        By default, as many as this process may use.
+    comm : mpi4py communicator, optional
+        Its ranks share the work. Each passes the whole table and the same settings, and gets the
+        release that one process would make from rank 0's `random_state`.
+    checkpoint : path, optional
+        A folder in which finished steps are saved, and from which the same call resumes, on any
+        number of ranks. It can undo the shuffle, so it is as secret as the table.
+    progress : callable, optional
+        Called as `progress(stage, done, total)`.
+    model : {"probabilistic", "strict", "candidates"}, optional
+        "probabilistic" is the default above. "strict" makes each person's row identical to at
+        least k[i] - 1 others, as in classic k-anonymity. "candidates" only gives each person k[i]
+        possible rows, of which one may be nearly certain.
+    person : column, optional
+        It says whose row each is. k then counts different people, and a person's k is the largest
+        on their rows. The column is dropped unless it is in `pseudonym`. It implies "strict".
+    sensitive : columns
+        They are kept, and their values must not be given away. If none is named, every kept column
+        counts as one.
+    l_diversity : int, optional
+        Each group of identical rows has so many different values, from different people, of each
+        sensitive column. It implies "strict".
+    t_closeness : float, optional
+        From 0 to 1: how far each group's distribution of a sensitive column may be from the whole
+        table's. Numbers and dates have the ordered distance, and categories the equal one. It
+        implies "strict".
+    pseudonym : columns
+        Identifiers that are published as keyed codes.
+    pseudonym_key : bytes, optional
+        At least 32 random bytes, which give the same codes in every table. Whoever has them can
+        test any id. By default the key is fresh, whatever `random_state` is, and forgotten.
+    missing : dict
+        For each column, a code such as -99, or several, that stand for a missing value. They lie
+        in no range or band.
+    day_first : bool, optional
+        Whether 01/02/2020 is in February, where the column's dates leave that open.
+    first_year : int, optional
+        The earliest year that one of two digits can mean, where its century matters.
+    shard : bool
+        With `comm`: each rank passes only its own rows, and their k, and the table is all of them
+        in rank order. It gets a consecutive slice of the release, which has nothing to do with the
+        rows that it passed, the `mask` and `risk` of its own rows, and the figures of the whole.
+
+    Returns
+    -------
+    Release
+        The table to publish, with its loss, a lower bound on that, and each person's risk.
+
+    Warns
+    -----
+    RiskWarning
+        If the model is "candidates"; a likely identifier is published; a column looks like a
+        repeating id and `person` is not given; a kept column gives away a masked one; or
+        pseudonyms repeat.
+
+    Raises
+    ------
+    CellError
+        If one cell is at fault. It is a ValueError, as for other bad input.
+
+    Examples
+    --------
+    >>> people = [["Oslo", 31], ["Oslo", 34], ["Lund", 58], ["Lund", 58]]
+    >>> anonymize(people, 2).value
+    2.0
+    >>> sorted(anonymize(people, 2, generalize={1: "range"}).table.tolist())
+    [['Lund', 58], ['Lund', 58], ['Oslo', '[31 to 34]'], ['Oslo', '[31 to 34]']]
+    """
+    with guarded(comm) as comm:
+        frame, is_shard = frame_of(table), bool(shard) and comm is not None
+        demands, k_column = read_demands(frame, k, may_be_empty=is_shard)
+        request = read_request(
+            frame,
+            k_column,
+            quasi=quasi,
+            keep=keep,
+            strict=strict,
+            model=model,
+            person=person,
+            sensitive=sensitive,
+            l_diversity=l_diversity,
+            t_closeness=t_closeness,
+            pseudonym=pseudonym,
+            generalize=generalize,
+            marker=marker,
+            missing=missing,
+            decimal=decimal,
+            day_first=day_first,
+            first_year=first_year,
+            weights=weights,
+            method=method,
+            cover_method=cover_method,
+            epsilon=epsilon,
+            budget=budget,
+            max_iter=max_iter,
+        )
+        secret, key = Secret(random_state), broadcast_object(comm, checked_key(pseudonym_key))
+        threads, is_seeded = resolve_threads(n_threads), random_state is not None
+        means = Means(secret, key, is_seeded, threads, comm, checkpoint, progress, Storage())
+        require_memory(
+            BYTES_PER_CELL * frame.n_rows * len(request.roles.quasi),
+            "anonymising this table",
+            "name fewer columns in quasi, or use anonymize_file, which can work from disk",
+        )
+        if comm is not None:
+            check_alike(comm, (is_shard, request.described(frame), checkpoint is None))
+        if is_shard:
+            release, notes = _of_shards(frame, demands, request, means, k_column)
+        else:
+            release, notes = _of_whole_table(frame, demands, request, means, k_column)
+    for note in notes:
+        warnings.warn(note, RiskWarning, stacklevel=2)
+    return release
+
+
+def _of_shards(
+    frame: Frame, k: Ints, request: Request, means: Means, k_column: int | None
+) -> Noted:
+    """A table that is small is put together on every rank."""
+    comm = means.comm
+    assert comm is not None
+    counts = comm.allgather(frame.n_rows)
+    if is_large(sum(counts)):
+        return in_memory.of_own_rows(frame, k, counts, request, means)
+    parts = [part for part in allgather_objects(comm, (frame.table, k)) if len(part[1])]
+    if not parts:
+        raise ValueError("the table has no rows")
+    tables, ks = zip(*parts, strict=True)
+    whole = frame.like(stacked(tables))
+    release, notes = _of_whole_table(whole, np.concatenate(ks), request, means, k_column)
+    own = slice(sum(counts[: comm.rank]), sum(counts[: comm.rank + 1]))
+    public = frame_of(release.table)
+    table = public.rows(slice(*np.arange(comm.rank, comm.rank + 2) * public.n_rows // comm.size))
+    return replace(
+        release, table=table.table, mask=release.mask[own], risk=release.risk[own]
+    ), notes
+
+
+def _of_whole_table(
+    frame: Frame, demands: Ints, request: Request, means: Means, k_column: int | None
+) -> Noted:
+    roles, model, secret = request.roles, request.model, means.secret
+    if roles.person is None:
+        check_feasible(frame, demands, k_column)
+    if is_large(frame.n_rows):
+        return in_memory.of_whole_table(frame, demands, request, means)
+    kept, coded = ([*map(frame.any_column, role)] for role in (roles.kept, roles.pseudonyms))
+    mix = read_mix(frame, roles, kept, request.mix)
+    demands = mix.personal(demands)
+    check_reachable(mix, demands)
+
+    def read(place: int) -> Attribute:
+        return attribute_of(frame.column(roles.quasi[place]), request.forms[place], request.marker)
+
+    attributes = map_on_threads(read, range(len(roles.quasi)), means.n_threads)
+    problem, run = Problem(attributes, demands, request.weights, mix), ALONE
+    if means.comm is not None or means.checkpoint is not None:
+        digest = fingerprint([request.described(frame), *_contents(problem, kept + coded)])
+        run, secret.key = start_run(
+            means.comm, means.checkpoint, digest, secret.key, means.is_seeded
+        )
+    team = Team(means.n_threads, means.progress, run)
+    blocks, bound = solve(problem, model, request.method, request.options, secret.seed(), team)
+    published, draw, exposure = carry_out(blocks, problem, model, secret, team, coded)
+
+    order = secret.permutation(frame.n_rows)
+    holders, patterns = draw.holders[order], draw.patterns[order]
+    parts = {at: frame.take(at, holders) for at in roles.kept}
+    for at, column in zip(roles.pseudonyms, coded, strict=True):
+        labels, ids = pseudonyms(column, means.key)
+        parts[at] = frame.rewrite(at, column, labels, ids[holders])
+    for at, each, cells in zip(roles.quasi, attributes, published.columns, strict=True):
+        parts[at] = frame.rewrite(at, each.source, cells.labels, cells.ids[patterns])
+    release = release_of(
+        request,
+        frame,
+        frame.n_rows,
+        published.losses,
+        bound,
+        table=frame.assemble(dict(sorted(parts.items()))),
+        mask=frozen(published.wide[draw.patterns]),
+        risk=frozen(exposure.risks),
+        guarantee=sentence(model, mix, demands, bool(exposure.joined)),
+        linkable=exposure.linkable,
+        disclosed=exposure.disclosed,
+        disclosed_by_column=exposure.disclosed_by_column,
+        people=len(mix.highest(demands)),
+        singled_out={each.name: each.n_unique for each in exposure.joined},
+    )
+    columns = [each.source for each in attributes]
+    notes = [*cautions(frame, roles, columns, kept, release.mask.sum(axis=0).tolist())]
+    notes += [each.warning() for each in exposure.joined]
+    if model is CANDIDATES:
+        notes.append(CANDIDATES.warning(release.risk.max(), release.risk.mean(), release.linkable))
+    return release, notes
+
+
+def _contents(problem: Problem, others: list[Column]) -> Iterator[Any]:
+    """Parts for `fingerprint`: the demands, the cells, and what it costs to widen them."""
+    mix = problem.mix
+    yield from (problem.k, problem.weights, mix.persons, mix.l_diversity, mix.t_closeness)
+    yield [type(each).__name__ for each in problem.attributes]
+    for column in (*(each.column for each in problem.attributes), *others):
+        yield from (column.codes, column.texts, column.notation)
+    if problem.is_generalised:
+        yield from points_of(problem.attributes, np.ones(len(problem.attributes)))

@@ -1,0 +1,55 @@
+"""Checks of the arrays of numbers that the balancer takes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core._arrays import Floats
+
+MOST = 2**31 - 1
+"""Tasks and ranks are numbered with 32-bit integers."""
+
+
+def as_numbers(name: str, values: Any) -> Floats:
+    """`values` as a contiguous array of doubles, which may be the caller's own."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"the rows of {name} differ in length") from None
+    if array.dtype.kind in "iufb" or (array.dtype.kind == "O" and array.ndim):
+        try:
+            return np.asarray(array, dtype=np.float64, order="C")
+        except (TypeError, ValueError):
+            pass
+    found = f"values of type {array.dtype}" if array.ndim else f"a {type(values).__name__}"
+    raise TypeError(f"{name} must be an array of real numbers, not {found}")
+
+
+def check_amounts(name: str, values: Floats, *, positive: bool = False) -> Floats:
+    """`values`, if all are finite and at least (or, with `positive`, above) zero."""
+    allowed = np.greater if positive else np.greater_equal
+    if values.size and not (allowed(values.min(), 0) and values.max() < np.inf):
+        at = int(np.argmin(allowed(values, 0) & (values < np.inf)))
+        raise ValueError(
+            f"{name}[{at}] is {values[at]}, but must be finite and "
+            f"{'above' if positive else 'at least'} 0"
+        )
+    return values
+
+
+def check_costs(costs: Any, name: str = "costs") -> Floats:
+    """One cost for each task."""
+    if np.ma.is_masked(costs):
+        raise ValueError(f"{name} has masked entries; give every task a cost")
+    array = as_numbers(name, costs)
+    if array.ndim != 1:
+        raise ValueError(f"{name} has shape {array.shape}; give one number per task")
+    return check_amounts(name, array)
+
+
+def one_each(name: str, array: NDArray[Any], count: int, per: str) -> NDArray[Any]:
+    """`array`, if it has one entry for each of `count` things called `per`."""
+    if array.shape != (count,):
+        raise ValueError(f"{name} has shape {array.shape}; give {count} numbers, one per {per}")
+    return array

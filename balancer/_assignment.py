@@ -1,0 +1,129 @@
+"""The result of balancing."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..core._arrays import Floats, Ids, Ints, frozen
+from ..core._result import describe_quality, relative_gap
+from ..core._validation import check_integer
+
+
+def imbalance_of(makespan: float, mean_load: float) -> float:
+    """By what share the makespan exceeds the mean load."""
+    return max(0.0, makespan / mean_load - 1) if mean_load else 0.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assignment:
+    """A rank for every task, and a proof of how good that is.
+
+    Attributes
+    ----------
+    owner
+        Each task's rank.
+    loads
+        When each rank finishes: its initial load, plus its tasks' costs divided by its speed.
+    bound
+        No assignment within the same hard limits has a smaller makespan.
+    mean_load
+        The mean of `loads`, weighted by speed: what every rank would have in perfect balance.
+    moves
+        How many tasks left their previous rank.
+    oversized_task
+        The largest task, if it alone takes longer than the mean load; else None.
+    memory
+        Each rank's: its tasks' `sizes`, and once each of their blocks. None without either.
+    off_rank_traffic
+        The bytes of `traffic` between tasks on different ranks. None without `traffic`.
+    moved
+        The sum of `move_costs` over the tasks that moved; without them, their number.
+    uncapped_value
+        If the default cap on counts costs more than 1%, the makespan without it; else None.
+    """
+
+    owner: Ids
+    loads: Floats
+    bound: float
+    mean_load: float
+    moves: int
+    oversized_task: int | None
+    method: str
+    memory: Floats | None = None
+    off_rank_traffic: float | None = None
+    moved: float | None = None
+    uncapped_value: float | None = None
+    counts: Ints = field(init=False)
+    """How many tasks each rank has."""
+
+    def __post_init__(self) -> None:
+        counts = np.zeros(len(self.loads), dtype=np.int64)
+        # bincount would first copy the owners to 64 bits.
+        np.add.at(counts, frozen(self.owner), 1)
+        object.__setattr__(self, "counts", frozen(counts))
+        frozen(self.loads)
+        if self.moved is None:
+            object.__setattr__(self, "moved", float(self.moves))
+        if self.memory is not None:
+            frozen(self.memory)
+
+    @property
+    def n_ranks(self) -> int:
+        return len(self.loads)
+
+    @property
+    def value(self) -> float:
+        """The makespan: the largest load."""
+        return float(self.loads.max())
+
+    @property
+    def gap(self) -> float:
+        """The share of the makespan that the best assignment could save at most."""
+        return relative_gap(self.value, self.bound)
+
+    @property
+    def imbalance(self) -> float:
+        """`value / mean_load - 1`, over all ranks: 0 is perfect balance."""
+        return imbalance_of(self.value, self.mean_load)
+
+    @property
+    def advice(self) -> str | None:
+        """What to do if the default cap, or a task alone, keeps the ranks from balancing."""
+        remarks = []
+        if self.uncapped_value is not None:
+            remarks.append(f"{cost_of_cap(self)}; pass max_tasks=None if counts do not matter")
+        if self.oversized_task is not None:
+            remarks.append(
+                f"task {self.oversized_task} alone takes longer than the mean load, so no "
+                "assignment can balance the ranks; if tasks are divisible, cut them up with "
+                "split_tasks"
+            )
+        return ". Also, ".join(remarks) or None
+
+    @cached_property
+    def _by_rank(self) -> tuple[Ints, Ints]:
+        return frozen(np.argsort(self.owner, kind="stable")), np.cumsum(self.counts)
+
+    def tasks_of(self, rank: int) -> Ints:
+        """The tasks of one rank, in rising order."""
+        if check_integer("rank", rank) >= self.n_ranks:
+            raise ValueError(f"rank is {rank}, but the ranks are 0 to {self.n_ranks - 1}")
+        tasks, ends = self._by_rank
+        return tasks[ends[rank] - self.counts[rank] : ends[rank]]
+
+    def __repr__(self) -> str:
+        note = "" if self.oversized_task is None else f", oversized_task={self.oversized_task}"
+        return (
+            f"Assignment({len(self.owner)} tasks on {self.n_ranks} ranks, "
+            f"{describe_quality(self.value, self.bound)}{note})"
+        )
+
+
+def cost_of_cap(result: Assignment) -> str:
+    """What the default cap has cost a result that has an `uncapped_value`."""
+    assert result.uncapped_value is not None
+    return (
+        "the default cap, which keeps the numbers of tasks even, makes the makespan "
+        f"{result.value:.6g}, and without it {result.uncapped_value:.6g} is reached"
+    )

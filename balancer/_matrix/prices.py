@@ -1,0 +1,72 @@
+"""Prices on the ranks' time and slots, which bound the makespan and say where tasks belong.
+
+For any prices y >= 0 on time and m >= 0 on slots, every assignment under the caps has
+
+    makespan * sum(y) >= sum over tasks of min over r of (y[r] time[t, r] + m[r])
+                         + y . initial_loads - m . caps.
+
+The best prices give the bound of the linear relaxation. They are found by L-BFGS on a smooth
+version of the minimum, which is sharpened in stages.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from ...core._arrays import Floats, Ints
+from ...core._progress import Progress
+from .._costs import CostMatrix
+from ._prices import soft_demand
+
+_TEMPERATURES = (0.1, 0.02, 0.004, 0.0008)
+"""In units of a typical task's time."""
+_PAIRS_PER_STAGE = 10**7
+"""A stage makes enough passes to see about this many pairs, but 30 to 200 of them."""
+_ROUNDING = 1e-12
+
+
+class Prices(NamedTuple):
+    of_pairs: Floats
+    """In units of a typical task's time."""
+    bound: float
+
+
+def find_prices(
+    times: CostMatrix, caps: Ints, speeds: Floats, initial_loads: Floats, progress: Progress | None
+) -> Prices:
+    n, p = times.n_tasks, len(caps)
+    time_prices = speeds / speeds.mean()
+    unit = times.least(times.costs * time_prices[times.ranks]).mean() or times.costs.mean() or 1.0
+    scaled, initial = times._replace(costs=times.costs / unit), initial_loads / unit
+    level = max(n / p + initial.mean(), initial.max())
+    best_bound, evaluations = 0.0, 0
+
+    def loss(prices: Floats, temperature: float) -> tuple[float, Floats]:
+        nonlocal best_bound, evaluations
+        y, m = prices[:p], prices[p:]
+        exact, smooth, time_asked, slots_asked = soft_demand(scaled, y, m, temperature)
+        burden, rent, total = (y * initial).sum(), (m * caps).sum(), y.sum()
+        if total > 0:
+            best_bound = max(best_bound, ((exact + burden) * (1 - _ROUNDING) - rent) / total)
+        evaluations += 1
+        if progress:
+            progress("pricing the ranks", evaluations, 0)
+        # The bound does not change when all prices are scaled, so a quadratic term fixes them.
+        worth = level * total / p
+        gradient = np.concatenate([worth - time_asked - initial, caps - slots_asked])
+        return worth * total / 2 + rent - smooth - burden, gradient
+
+    prices = np.concatenate([time_prices, np.zeros(p)])
+    passes = min(max(_PAIRS_PER_STAGE // len(times.ranks), 30), 200)
+    for temperature in _TEMPERATURES:
+        prices = minimize(
+            loss,
+            prices,
+            args=(temperature,),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=Bounds(0, np.inf),
+            options={"maxfun": passes, "ftol": 1e-10},
+        ).x
+    return Prices(scaled.costs * prices[times.ranks] + prices[p + times.ranks], best_bound * unit)

@@ -1,0 +1,220 @@
+"""Assign tasks whose costs depend on the rank: a start, made complete, then refined by chains."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...core import Graph, submodular_b_matching
+from ...core._arrays import Floats, Ids
+from ...core._progress import Progress
+from .. import _native
+from .._assignment import Assignment
+from .._costs import CostMatrix
+from .._request import REBALANCING_TOLERANCE, Request
+from ._chains import Chains
+from ._prices import place
+from .complete import augment, complete, free_slots
+from .exact import branch_and_bound, fewest_moves
+from .prices import Prices, find_prices
+
+_SURCHARGES = (0.02, 0.1, 0.4, np.inf)
+"""Refining first uses only the pairs priced within this many typical tasks of a task's best."""
+_FINEST_STEP = 1 / 64
+"""Refining has stalled when it cannot gain this share of the gap."""
+_SECOND_START_PAIRS = 10**5
+"""Up to this size the worse start is refined too; in larger problems it gains too little."""
+_TINY_PAIRS = 48
+"""Up to this size a chain is too coarse a step, and branching is quick."""
+_TOLERANCE = 1e-6
+
+
+class _Solver:
+    def __init__(self, costs: CostMatrix, request: Request, progress: Progress | None):
+        self.costs, self.request, self.progress = costs, request, progress
+        self.least_costs = costs.least(costs.costs)
+        # Giving every task its smallest cost on every rank can only lower the makespan.
+        self.caps, relaxed = _native.lower_bound(self.least_costs, request)
+        with np.errstate(over="ignore"):
+            self.times = costs._replace(costs=costs.costs / request.speeds[costs.ranks])
+            if not np.isfinite(self.times.costs.sum() + request.initial_loads.sum()):
+                raise ValueError("the loads are too large for double precision; scale them down")
+        usable = np.where(self.caps[costs.ranks] > 0, self.times.costs, np.inf)
+        self.least_times = costs.least(usable)
+        earliest = costs.least(usable + request.initial_loads[costs.ranks])
+        self.simple_bound = max(relaxed["bound"], earliest.max())
+        self.nowhere = np.full(costs.n_tasks, -1, dtype=np.int32)
+        default = _TOLERANCE if request.previous is None else REBALANCING_TOLERANCE
+        self.tolerance = default if request.tolerance is None else request.tolerance
+
+    @cached_property
+    def prices(self) -> Prices:
+        request = self.request
+        return find_prices(
+            self.times, self.caps, request.speeds, request.initial_loads, self.progress
+        )
+
+    @cached_property
+    def surcharges(self) -> Floats:
+        prices = self.prices.of_pairs
+        return prices - self.times.per_pair(self.times.least(prices))
+
+    @property
+    def bound(self) -> float:
+        return max(self.simple_bound, self.prices.bound)
+
+    def loads(self, owner: Ids) -> Floats:
+        return self.request.loads(owner[owner >= 0], self.costs.costs_at(owner))
+
+    def makespan(self, owner: Ids) -> float:
+        return float(self.loads(owner).max())
+
+    def is_close(self, makespan: float) -> bool:
+        return makespan <= self.bound * (1 + max(self.tolerance, 1e-12))
+
+    def cheap_pairs(self, owner: Ids, surcharge: float) -> CostMatrix:
+        times = self.times
+        return times.keep((self.surcharges <= surcharge) | (times.ranks == times.per_pair(owner)))
+
+    def submodular_start(self) -> Ids:
+        """The greedy maximises weight, so a pair weighs less the more time it wastes.
+
+        With the factor of speed, the square root is largest when work is in proportion to speed.
+        An initial load is one more task, which only its own rank can take.
+        """
+        costs, n, p = self.costs, self.costs.n_tasks, self.request.n_ranks
+        speeds = self.request.speeds / self.request.speeds.max()
+        least = costs.per_pair(self.least_costs)
+        thrift = np.divide(least, costs.costs, out=np.ones_like(least), where=costs.costs > 0)
+        burdens = self.request.initial_loads * self.request.speeds * speeds
+        burdened = np.flatnonzero(burdens)
+        graph = Graph.from_edges(
+            np.concatenate([costs.per_pair(np.arange(n)), n + p + burdened]),
+            n + np.concatenate([costs.ranks, burdened], dtype=np.int64),
+            np.concatenate([least * thrift * speeds[costs.ranks], burdens[burdened]]),
+            n + 2 * p,
+        )
+        b = np.concatenate([np.ones(n), self.caps + (burdens > 0), np.ones(p)])
+        tasks, ranks = submodular_b_matching(graph, b).edges.T
+        owner = self.nowhere.copy()
+        # Tasks that can be free have weights of zero, which say nothing about where they belong.
+        chosen = np.flatnonzero(tasks < n)
+        chosen = chosen[self.least_costs[tasks[chosen]] > 0]
+        owner[tasks[chosen]] = ranks[chosen] - n
+        return complete(self.times, self.place(owner, self.times.costs, np.inf), self.caps)
+
+    def place(self, owner: Ids, prices: Floats, level: float) -> Ids:
+        """Add the unplaced tasks, heaviest first, wherever a slot is free."""
+        owner, waiting = owner.copy(), np.flatnonzero(owner < 0)
+        order = waiting[np.argsort(-self.least_costs[waiting], kind="stable")]
+        place(
+            self.times, prices, order, level, self.loads(owner), free_slots(owner, self.caps), owner
+        )
+        return owner
+
+    def priced_start(self, owner: Ids) -> Ids:
+        owner = self.place(owner, self.prices.of_pairs, self.bound + self.least_times.mean())
+        for surcharge in _SURCHARGES[:-1]:
+            owner = augment(self.cheap_pairs(owner, surcharge), owner, self.caps)
+        return complete(self.times, owner, self.caps)
+
+    def refine(
+        self, owner: Ids, home: Ids, max_moves: int, surcharges: tuple[float, ...] = _SURCHARGES
+    ) -> Ids:
+        """Ask for ever smaller gains, and drop the work on any that proves out of reach."""
+        makespan = self.makespan(owner)
+        for stage, surcharge in enumerate(surcharges):
+            pairs = self.cheap_pairs(owner, surcharge)
+            budget = 20 * len(self.times.ranks) + 10**7
+            share = 1.0
+            while share >= _FINEST_STEP and budget > 0 and not self.is_close(makespan):
+                if self.progress:
+                    self.progress("refining", stage, len(surcharges))
+                goal = self.bound * (1 + self.tolerance / 2)
+                chains = Chains(
+                    pairs, self.caps, self.request.initial_loads, owner, home, max_moves
+                )
+                level = makespan - share * (makespan - goal)
+                if chains.lower_to(level, budget // 2) and chains.makespan() < makespan:
+                    owner, makespan = chains.owner(), chains.makespan()
+                else:
+                    share /= 2
+                budget -= chains.work
+        return owner
+
+    def solve_afresh(self) -> Ids:
+        best = self.submodular_start()
+        if self.request.method == "submodular" or self.is_close(self.makespan(best)):
+            return best
+        starts = sorted([best, self.priced_start(self.nowhere)], key=self.makespan)
+        best = self.refine(starts[0], self.nowhere, 0)
+        if self.is_close(self.makespan(best)) or len(self.times.ranks) > _SECOND_START_PAIRS:
+            return best
+        best = min(best, self.refine(starts[1], self.nowhere, 0), key=self.makespan)
+        return self.polish(best, self.nowhere, 0)
+
+    def polish(self, owner: Ids, home: Ids, max_moves: int) -> Ids:
+        makespan = self.makespan(owner)
+        if len(self.times.ranks) > _TINY_PAIRS or self.is_close(makespan):
+            return owner
+        found = branch_and_bound(
+            self.times, self.caps, self.request.initial_loads, home, max_moves, makespan
+        )
+        return owner if found is None else min(owner, found, key=self.makespan)
+
+    def legal_start(self, previous: Ids, max_moves: int) -> Ids:
+        allowed = np.logical_or.reduceat(
+            self.times.ranks == self.times.per_pair(previous), self.times.starts[:-1]
+        )
+        owner = self.priced_start(np.where(allowed, previous, self.nowhere))
+        if _count_moves(owner, previous) > max_moves:
+            owner = fewest_moves(self.times, previous, self.caps)
+        if (needed := _count_moves(owner, previous)) > max_moves:
+            raise ValueError(
+                f"meeting the caps and avoiding forbidden pairs takes {needed} moves, but "
+                f"max_moves is {max_moves}; raise max_moves or max_tasks"
+            )
+        return owner
+
+    def rebalance(self, previous: Ids) -> Ids:
+        """Each candidate moves more tasks than the last, and must pay for it by the tolerance."""
+        n = len(previous)
+        max_moves = n if self.request.max_moves is None else int(self.request.max_moves)
+        best = start = self.legal_start(previous, max_moves)
+        candidates = [lambda: self.refine(start, previous, max_moves)]
+        if max_moves < n:
+            # Scarce moves can be better spent on large steps than on cheap pairs.
+            candidates.append(lambda: self.refine(start, previous, max_moves, (np.inf,)))
+            candidates.append(lambda: self.polish(best, previous, max_moves))
+        else:
+            candidates.append(self.solve_afresh)
+        for candidate in candidates:
+            if self.is_close(makespan := self.makespan(best)):
+                break
+            owner = candidate()
+            if self.makespan(owner) * (1 + self.tolerance) < makespan:
+                best = owner
+        return best
+
+
+def _count_moves(owner: Ids, previous: Ids) -> int:
+    return int(np.count_nonzero((owner != previous) & (previous >= 0)))
+
+
+def assign_matrix(costs: CostMatrix, request: Request, progress: Progress | None) -> Assignment:
+    solver, previous = _Solver(costs, request, progress), request.previous
+    owner = solver.solve_afresh() if previous is None else solver.rebalance(previous)
+    loads = solver.loads(owner)
+    mean_load = float(np.average(loads, weights=request.speeds))
+    largest = int(np.argmax(solver.least_times))
+    oversized = solver.least_times[largest] > mean_load * (1 + 1e-12)
+    bound, makespan = float(solver.bound), float(loads.max())
+    return Assignment(
+        owner,
+        loads,
+        # The two are summed in different orders, and so may cross in the last digits.
+        makespan if makespan < bound <= makespan * (1 + 1e-9) else bound,
+        mean_load,
+        0 if previous is None else _count_moves(owner, previous),
+        largest if oversized else None,
+        request.method,
+    )

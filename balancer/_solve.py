@@ -1,0 +1,187 @@
+"""Assign tasks to ranks."""
+
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..core._arrays import Floats
+from ..core._progress import Progress
+from . import _native
+from ._assignment import Assignment
+from ._costs import CostMatrix, check_any_costs, count_tasks
+from ._limits import Limits
+from ._request import Request, make_request
+
+NOTABLE_LOSS = 0.01
+"""A default cap that lengthens the makespan by more than this share is worth telling about."""
+
+
+def assign(
+    costs: Any,
+    n_ranks: int,
+    *,
+    max_tasks: ArrayLike | None = "auto",
+    speeds: ArrayLike | None = None,
+    initial_loads: ArrayLike | None = None,
+    previous: ArrayLike | Assignment | None = None,
+    max_moves: float | None = None,
+    method: str = "auto",
+    tolerance: float | None = None,
+    progress: Progress | None = None,
+    sizes: ArrayLike | None = None,
+    capacity: ArrayLike | None = None,
+    block: ArrayLike | None = None,
+    block_sizes: ArrayLike | None = None,
+    pinned: ArrayLike | None = None,
+    apart: ArrayLike | None = None,
+    traffic: Any = None,
+    move_costs: ArrayLike | None = None,
+) -> Assignment:
+    """Give every task a rank, so that the last rank finishes as early as possible.
+
+    The same input always gives the same answer. In the greedy, equal costs go in task order and
+    equal loads in rank order. With one cost per task and no limits it takes O(n log p) time.
+
+    The arguments from `sizes` on are the limits. They combine freely with each other, with speeds
+    and with rebalancing, but need one cost per task and the "auto" method.
+
+    Parameters
+    ----------
+    costs : array of shape (tasks,), or matrix of shape (tasks, ranks)
+        A pair is forbidden by a missing entry of a sparse matrix, and by an infinite or masked
+        entry of a dense one. Zero is a cost.
+    n_ranks : int
+    max_tasks : "auto", "even", None, int or array of shape (ranks,)
+        The most tasks on a rank. "even" is ceil(n / p), in proportion to `speeds` if they are
+        given, and None is no cap. "auto" is "even", but no cap with any of the limits.
+    speeds : array of shape (ranks,), optional
+        A task takes its cost divided by its rank's speed.
+    initial_loads : array of shape (ranks,), optional
+        When each rank is free to start, in the units of the result's `loads`.
+    previous : Assignment or int array of shape (tasks,), optional
+        The ranks to start from, with -1 for a new task.
+    max_moves : int, optional
+        How many tasks may leave their previous rank; with `move_costs`, any number that their sum
+        may reach.
+    method : "auto" or "submodular"
+        "submodular" is the greedy of Ferdous et al. (2021): the heaviest task goes first, to the
+        lightest rank with a free slot. "auto" refines it by moves and swaps until it meets the
+        bound or stalls.
+    tolerance : float, optional
+        The share above the bound at which refining stops; also the gain that is not worth leaving
+        `previous` for. By default 0.05 with `traffic`, else 0.001 when rebalancing, and otherwise
+        at most 0.0001 with limits and 1e-6 without.
+    progress : callable, optional
+    sizes : array of shape (tasks,), optional
+        Each task's memory, or tokens, or whatever else `capacity` limits.
+    capacity : float or array of shape (ranks,), optional
+        The most memory on a rank.
+    block, block_sizes : int array of shape (tasks,) and array of shape (blocks,), optional
+        Each task's shared block or -1, and each block's memory, which a rank pays once. One size
+        may stand for all.
+    pinned : bool array of shape (tasks,), optional
+        The tasks that stay on their `previous` rank.
+    apart : int array of shape (tasks,), optional
+        A group for each task, or -1. One group's tasks go to different ranks.
+    traffic : sparse or dense matrix of shape (tasks, tasks), optional
+        The bytes that one task sends to another. The search keeps as many as it can within ranks,
+        while the makespan stays within `tolerance` of the bound, or else at the least it found.
+    move_costs : array of shape (tasks,), optional
+        What each task's move counts against `max_moves`.
+
+    Returns
+    -------
+    Assignment
+        Its `bound` is on the makespan; there is none on the traffic.
+
+    Raises
+    ------
+    LimitError
+        If no assignment within the hard limits was found. It says whether that is proven, and
+        which limit is short by how much.
+
+    Examples
+    --------
+    >>> assign([300, 200, 100, 50], 2).loads
+    array([350., 300.])
+    >>> assign([3, 3, 2, 2, 2], 2, method="submodular").value
+    7.0
+    >>> assign([3, 3, 2, 2, 2], 2)
+    Assignment(5 tasks on 2 ranks, value=6, bound=6, gap=0%)
+    >>> assign([3, 3, 2, 2, 2], 2, sizes=[4, 4, 1, 1, 1], capacity=7).memory
+    array([6., 5.])
+    """
+    checked = check_any_costs(costs, n_ranks)
+    request = make_request(
+        count_tasks(checked),
+        n_ranks,
+        max_tasks=max_tasks,
+        speeds=speeds,
+        initial_loads=initial_loads,
+        previous=previous,
+        max_moves=max_moves,
+        tolerance=tolerance,
+        method=method,
+        sizes=sizes,
+        capacity=capacity,
+        block=block,
+        block_sizes=block_sizes,
+        pinned=pinned,
+        apart=apart,
+        traffic=traffic,
+        move_costs=move_costs,
+    )
+    return solve(checked, request, progress)
+
+
+def solve(costs: Floats | CostMatrix, request: Request, progress: Progress | None) -> Assignment:
+    """`assign`, for arguments that have been checked."""
+    result = solve_once(costs, request, progress)
+    is_default = isinstance(request.max_tasks, str) and request.max_tasks == "auto"
+    if not is_default or request.limits is not None or request.n_ranks == 1:
+        return result
+    # Each test is cheaper than the next, and few results pass the first.
+    uncapped = replace(request, max_tasks=None)
+    worthwhile = result.value / (1 + NOTABLE_LOSS)
+    if isinstance(costs, CostMatrix):
+        costs_at_best = costs.least(costs.costs)
+    else:
+        costs_at_best = costs
+        if result.mean_load >= worthwhile or costs.max() / request.speeds.max() >= worthwhile:
+            return result
+    if _native.lower_bound(costs_at_best, uncapped)[1]["bound"] >= worthwhile:
+        return result
+    value = solve_once(costs, uncapped, progress).value
+    return replace(result, uncapped_value=value) if value < worthwhile else result
+
+
+def solve_once(
+    costs: Floats | CostMatrix, request: Request, progress: Progress | None
+) -> Assignment:
+    """`solve`, without finding out what the default cap costs."""
+    limits = request.limits or Limits()
+    if isinstance(costs, CostMatrix):
+        if request.limits is not None:
+            raise ValueError(
+                "a cost matrix cannot be combined with sizes, blocks, pins, groups, traffic or "
+                "move costs; give one cost per task, and speeds= for the ranks"
+            )
+        # SciPy's solvers take a second to import, and a plain list of costs needs none of them.
+        from ._matrix.solve import assign_matrix
+
+        return assign_matrix(costs, request, progress)
+    owner, loads, memory, result = _native.assign(costs, request, progress)
+    oversized = result["oversized_task"]
+    return Assignment(
+        owner,
+        loads,
+        result["bound"],
+        result["mean_load"],
+        result["moves"],
+        None if oversized < 0 else oversized,
+        request.method,
+        None if limits.sizes is None and limits.block is None else memory,
+        None if limits.bytes is None else result["off_rank_traffic"],
+        result["moved"],
+    )

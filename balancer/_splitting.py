@@ -1,0 +1,84 @@
+"""Cut up tasks that are too large to balance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core._arrays import Floats, Ints, frozen
+from ..core._limits import require_memory
+from ..core._validation import check_counts, check_real
+from . import _native
+from ._amounts import check_costs
+from ._request import make_request
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Pieces:
+    """Equal parts of tasks, in task order; a task that was not cut is its own only piece.
+
+    Piece i is part `part[i]` (from 0) of the `n_parts[i]` parts of task `task[i]`.
+    """
+
+    costs: Floats
+    task: Ints
+    part: Ints
+    n_parts: Ints
+
+    def __repr__(self) -> str:
+        cut = np.count_nonzero(self.part == 1)
+        return f"Pieces({len(self.costs)} pieces, {cut} tasks cut)"
+
+
+def split_tasks(
+    costs: ArrayLike,
+    n_ranks: int,
+    *,
+    divisible: ArrayLike | None = None,
+    max_parts: ArrayLike | None = None,
+    share: float = 0.5,
+    overhead: float = 0.0,
+    speeds: ArrayLike | None = None,
+    initial_loads: ArrayLike | None = None,
+) -> Pieces:
+    """Cut each large task into the fewest equal parts that take at most `share` of the mean load.
+
+    Pass the pieces' `costs` to `assign`. A smaller `share` gives more pieces and finer balance.
+
+    Parameters
+    ----------
+    divisible
+        One boolean per task; by default every task can be cut.
+    max_parts
+        The most parts that a task can be cut into: one integer, or one per task.
+    overhead
+        A cost that is added to every part of a task that is cut.
+
+    Examples
+    --------
+    >>> pieces = split_tasks([12, 2, 2], 2)
+    >>> pieces.costs, pieces.task
+    (array([4., 4., 4., 2., 2.]), array([0, 0, 0, 1, 2]))
+    """
+    whole = check_costs(costs)
+    n = len(whole)
+    share = check_real("share", share, 0, 1, above=True)
+    overhead = check_real("overhead", overhead, 0)
+    request = make_request(n, n_ranks, speeds=speeds, initial_loads=initial_loads)
+    mean_load = _native.lower_bound(whole, request)[1]["mean_load"]
+    largest = share * mean_load * request.speeds.mean()
+    wanted = np.maximum(np.ceil(whole / largest), 1) if largest else np.ones(n)
+    if max_parts is not None:
+        wanted = np.minimum(wanted, check_counts("max_parts", max_parts, n, "task", minimum=1))
+    if divisible is not None:
+        flags = np.asarray(divisible)
+        if flags.shape != (n,) or (n and flags.dtype != bool):
+            raise ValueError(f"divisible must hold {n} booleans, one per task")
+        wanted = np.where(flags, wanted, 1)
+    require_memory(48 * wanted.sum(), "splitting these tasks", "raise share")
+
+    parts = wanted.astype(np.int64)
+    task = np.repeat(np.arange(n), parts)
+    part = np.arange(len(task)) - (np.cumsum(parts) - parts)[task]
+    each = whole / parts + overhead * (parts > 1)
+    return Pieces(frozen(each[task]), frozen(task), frozen(part), frozen(parts[task]))

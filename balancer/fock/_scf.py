@@ -1,0 +1,216 @@
+"""A PySCF calculation whose Fock builds are shared among MPI ranks."""
+
+from collections.abc import Callable
+from functools import partial, wraps
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ...core import _mpi as mpi
+from ...core._validation import check_real
+from .._schedule import DYNAMIC, Schedule
+from . import _molecule as molecule
+from ._team import Plan, Team
+
+_RESULTS = ("converged", "e_tot", "mo_energy", "mo_coeff", "mo_occ")
+_SOLVERS = ("TDA", "TDHF", "TDDFT", "CasidaTDDFT", "TDDFTNoHybrid", "dTDA", "dRPA", "Hessian")
+"""The methods that give an object whose kernel iterates on the response of J and K."""
+
+
+def _check_integrals(mf: Any) -> None:
+    """Forget stored integrals that are the molecule's, and refuse any others."""
+    if mf._eri is None:
+        return
+    from pyscf import ao2mo
+
+    try:
+        stored = ao2mo.restore(8, np.asarray(mf._eri), mf.mol.nao_nr())
+        is_own = np.allclose(stored, mf.mol.intor("int2e", aosym="s8"), rtol=0, atol=1e-10)
+    except (AssertionError, RuntimeError, TypeError, ValueError):
+        is_own = False
+    if not is_own:
+        raise ValueError(
+            "mf._eri holds integrals that are not those of mf.mol, and the ranks can only compute "
+            "the molecule's own; run this Hamiltonian without parallel_scf"
+        )
+    # With stored integrals PySCF would stop building each Fock matrix from the change in density.
+    mf._eri = None
+
+
+class _LedSolver:
+    """Mixed into a solver: ranks that round differently would need different numbers of builds."""
+
+    __name_mixin__ = "Parallel"
+    _team: Team
+
+    def kernel(self, *args: Any, **kwargs: Any) -> Any:
+        return self._team.lead(partial(super().kernel, *args, **kwargs), self)  # type: ignore[misc]
+
+
+def _giving_led_solver(method: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(method)
+    def make(mf: Any, *args: Any, **kwargs: Any) -> Any:
+        from pyscf import lib
+
+        solver = method(mf, *args, **kwargs)
+        if not isinstance(solver, _LedSolver):
+            lib.set_class(solver, (_LedSolver, type(solver)))
+        solver._team = mf._team
+        return solver
+
+    return make
+
+
+def _led(method: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(method)
+    def run(mf: Any, *args: Any, **kwargs: Any) -> Any:
+        return mf._team.lead(partial(method, mf, *args, **kwargs), mf)
+
+    return run
+
+
+class _SharedFockBuild:
+    """Mixed into the class of a PySCF method, as PySCF's own extensions are."""
+
+    __name_mixin__ = "Parallel"
+    _keys = frozenset({"comm", "speeds", "plan", "schedule"})
+
+    mol: molecule.Mole
+    direct_scf_tol: float
+    comm: mpi.Comm
+    speeds: ArrayLike | None
+    plan: Plan | None = None
+    schedule: Schedule | None = None
+    _team: Team
+    _iterating = False
+
+    def __init_subclass__(cls) -> None:
+        """PySCF makes a class for each combination, as for Newton's method or a change to UHF."""
+        from pyscf.soscf.newton_ah import _CIAH_SOSCF
+
+        super().__init_subclass__()
+        for name in _SOLVERS:
+            if callable(method := getattr(cls, name, None)):
+                setattr(cls, name, _giving_led_solver(method))
+        for name in ("stability", "kernel") if issubclass(cls, _CIAH_SOSCF) else ("stability",):
+            if callable(method := getattr(cls, name, None)):
+                setattr(cls, name, _led(method))
+
+    def get_jk(
+        self,
+        mol: molecule.Mole | None = None,
+        dm: Any = None,
+        hermi: int = 1,
+        with_j: bool = True,
+        with_k: bool = True,
+        omega: float | None = None,
+    ) -> tuple[NDArray[Any] | None, NDArray[Any] | None]:
+        """J and K of rank 0's density, on every rank. Its symmetry is read off the matrix."""
+        from pyscf import scf
+
+        def density() -> Any:
+            _check_integrals(self)
+            return self.make_rdm1() if dm is None else dm  # type: ignore[attr-defined]
+
+        team, mol = self._team, self.mol if mol is None else mol
+        if team.is_alone:
+            return scf.hf.SCF.get_jk(self, mol, density(), hermi, with_j, with_k, omega)
+        team.comm, team.speeds = self.comm, self.speeds
+        matrices = team.build(mol, self.direct_scf_tol, density, omega)
+        self.plan, self.schedule = team.plan, team.schedule
+        return matrices[0] if with_j else None, matrices[1] if with_k else None
+
+    def gen_response(self, *args: Any, **kwargs: Any) -> Callable[..., Any]:
+        """A solver that rank 0 does not lead may stop at any step, so each rank works alone."""
+        respond = super().gen_response(*args, **kwargs)  # type: ignore[misc]
+
+        def respond_alone(*args: Any, **kwargs: Any) -> Any:
+            with self._team.alone():
+                return respond(*args, **kwargs)
+
+        return respond_alone
+
+    def scf(self, *args: Any, **kwargs: Any) -> Any:
+        """Every rank iterates, so that its callbacks run, and ends with rank 0's orbitals."""
+        self._iterating = together = not (self._team.is_leading or self._team.is_alone)
+        try:
+            energy = super().scf(*args, **kwargs)  # type: ignore[misc]
+        finally:
+            self._iterating = False
+        if together:
+            results = {name: getattr(self, name) for name in _RESULTS}
+            vars(self).update(mpi.broadcast_object(self.comm, results))
+        return energy
+
+    # A rank that judged convergence by its own rounding could leave the loop alone, and the
+    # others would wait for it forever.
+    def _agreed(self, value: Any) -> Any:
+        return mpi.broadcast(self.comm, np.asarray(value))[()] if self._iterating else value
+
+    def energy_tot(self, *args: Any, **kwargs: Any) -> Any:
+        return self._agreed(super().energy_tot(*args, **kwargs))  # type: ignore[misc]
+
+    def get_grad(self, *args: Any, **kwargs: Any) -> Any:
+        return self._agreed(super().get_grad(*args, **kwargs))  # type: ignore[misc]
+
+
+def _check_method(mf: Any) -> None:
+    from pyscf import scf
+
+    if not isinstance(mf, scf.hf.RHF | scf.uhf.UHF):
+        raise TypeError(f"mf must be a PySCF RHF or UHF object, not a {type(mf).__name__}")
+    molecule.check_molecule(mf.mol)
+    if getattr(mf, "with_df", None) is not None:
+        raise ValueError("density fitting has no four-centre integrals to share; leave it out")
+    if hasattr(mf, "_scf"):
+        raise ValueError("mf wraps another calculation; call parallel_scf before wrapping it")
+    if mf.get_jk.__module__ not in (scf.hf.__name__, scf.uhf.__name__, __name__):
+        raise ValueError(
+            "mf has a get_jk of its own, and the ranks can only compute the molecule's plain "
+            "integrals; run it without parallel_scf"
+        )
+    _check_integrals(mf)
+
+
+def parallel_scf(
+    mf: Any, comm: mpi.Comm, *, speeds: ArrayLike | None = None, dynamic: float = DYNAMIC
+) -> Any:
+    """Make a PySCF calculation build J and K over MPI.
+
+    Every rank calls this, and then `mf.kernel()`, for the same molecule. In each build a rank
+    computes the tasks that a `Schedule` gives it, on one thread, and the matrices are summed. In
+    TDDFT, stability analysis, Hessians and Newton's method, rank 0 decides and the others serve its
+    builds; every rank makes the call and gets the result. Only rank 0 logs and writes a checkpoint.
+
+    Parameters
+    ----------
+    mf : PySCF method
+        A molecular RHF, ROHF, UHF or Kohn-Sham object, without integrals of the user's own.
+    comm : mpi4py communicator
+    speeds : array of shape (ranks,), optional
+        The relative speed of each rank.
+    dynamic : float
+        The share of the work that is drawn, as in `plan_schedule`. With 0, every build follows
+        `mf.plan.assignment`, so that runs repeat to the last digit.
+
+    Returns
+    -------
+    PySCF method
+        `mf`, changed in place. `mf.plan` holds the `tasks`, their fixed `assignment` and this
+        rank's share of it, `mine`. `mf.schedule` is that of the latest build that drew tasks.
+    """
+    with mpi.shared_errors(comm):
+        # These imports add the methods that rank 0 is to lead to PySCF's classes.
+        from pyscf import hessian, lib, tdscf  # noqa: F401
+
+        _check_method(mf)
+        dynamic = check_real("dynamic", dynamic, 0, 1)
+    dynamic, speeds = comm.bcast((dynamic, speeds))
+    if not isinstance(mf, _SharedFockBuild):
+        lib.set_class(mf, (_SharedFockBuild, type(mf)))
+    mf.comm, mf.speeds, mf.schedule, mf._team = comm, speeds, None, Team(comm, speeds, dynamic)
+    if comm.rank != 0:
+        mf.verbose, mf.chkfile = 0, None
+    mf.plan = mf._team.plan_for(mf.mol, mf.direct_scf_tol)
+    return mf

@@ -1,0 +1,186 @@
+"""The tasks of a Fock build, and what each costs after screening."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ...core._arrays import Floats, Ids, Ints, frozen
+from ...core._limits import require_memory
+from ...core._progress import Progress
+from ...core._validation import check_choice, check_counts, check_real
+from .._amounts import as_numbers
+from . import _molecule as molecule
+from ._quartets import owned_costs
+
+_SAMPLES = 4 * 10**6
+"""About this many quartets are tested against the density, but 8 to 256 for each pair."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FockTasks:
+    """One task for each pair of blocks that has work. As an array, it is its `costs`.
+
+    The shell pairs are listed task by task. A pair owns its quartets with itself and with every
+    pair before it, so each quartet that is unique under the 8-fold symmetry has one owner.
+
+    Attributes
+    ----------
+    blocks
+        For each task its two blocks (I, J) with I >= J, sorted.
+    spans
+        For each task the start and the stop of its rows in `pairs`.
+    pairs, bounds
+        The shell pairs (i, j) with i >= j that pass with the largest bound, and their bounds.
+    """
+
+    costs: Floats
+    blocks: Ints
+    spans: Ints
+    pairs: Ids
+    bounds: Floats
+    threshold: float
+    n_shells: int
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.costs, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        return f"FockTasks({len(self)} tasks, total cost {self.costs.sum():.6g})"
+
+
+def shell_maxima(density: ArrayLike, offsets: Ints) -> Floats:
+    """The largest magnitude between every two shells, in either order and in any of a stack."""
+    magnitudes = as_numbers("density", np.abs(density))
+    n_shells, n_functions = len(offsets) - 1, int(offsets[-1])
+    if magnitudes.shape[-2:] not in [(n_functions,) * 2, (n_shells,) * 2]:
+        raise ValueError(
+            f"density has shape {magnitudes.shape}; give a square matrix over the {n_functions} "
+            f"basis functions or the {n_shells} shells"
+        )
+    largest = magnitudes.reshape(-1, *magnitudes.shape[-2:]).max(axis=0, initial=0)
+    if not np.isfinite(largest).all():
+        raise ValueError("density holds NaN or infinite values")
+    if len(largest) != n_shells:
+        for axis in (0, 1):
+            largest = np.maximum.reduceat(largest, offsets[:-1], axis=axis)
+    return np.ascontiguousarray(np.maximum(largest, largest.T))
+
+
+def _check_schwarz(source: ArrayLike) -> Floats:
+    schwarz = as_numbers("the Schwarz bounds", source)
+    if schwarz.ndim != 2 or schwarz.shape[0] != schwarz.shape[1] or not schwarz.size:
+        raise ValueError(
+            f"the Schwarz bounds have shape {schwarz.shape}; give a square matrix over the "
+            "shells, or a PySCF molecule"
+        )
+    if not (valid := (schwarz >= 0) & (schwarz < np.inf)).all():
+        i, j = np.argwhere(~valid)[0]
+        raise ValueError(
+            f"the Schwarz bound [{i}, {j}] is {schwarz[i, j]}, but must be finite and at least 0"
+        )
+    return np.maximum(schwarz, schwarz.T)
+
+
+def _block_labels(blocks: ArrayLike | None, mol: molecule.Mole | None, n_shells: int) -> Ints:
+    if blocks is None:
+        blocks = "shell" if mol is None else "atom"
+    if not isinstance(blocks, str):
+        if np.ndim(blocks) == 0:
+            raise ValueError("blocks must be 'atom', 'shell' or a block number for each shell")
+        return check_counts("blocks", blocks, n_shells, "shell")
+    if check_choice("blocks", blocks, ("atom", "shell")) == "shell":
+        return np.arange(n_shells)
+    if mol is None:
+        raise ValueError("Schwarz bounds do not say where the atoms are; give each shell's block")
+    return molecule.shell_atoms(mol)
+
+
+def _list_pairs(schwarz: Floats, labels: Ints, threshold: float) -> tuple[Ids, Ints]:
+    """The shell pairs that can pass, in task order, and their blocks."""
+    passing = np.tril(schwarz * schwarz.max() >= threshold)
+    require_memory(200 * int(passing.sum()), "listing the shell pairs", "raise threshold")
+    pairs = np.argwhere(passing)
+    first, second = labels[pairs].T
+    high, low = np.maximum(first, second), np.minimum(first, second)
+    order = np.lexsort((low, high))
+    return np.array(pairs[order], np.int32, order="C"), np.column_stack([high, low])[order]
+
+
+def task_costs(
+    source: Any,
+    density: ArrayLike | None = None,
+    *,
+    shell_sizes: ArrayLike | None = None,
+    blocks: ArrayLike | None = None,
+    threshold: float = 1e-10,
+    model: str = "integrals",
+    progress: Progress | None = None,
+) -> FockTasks:
+    """The block tasks of a direct Fock build and their costs, without a loop over quartets.
+
+    A quartet (ij|kl) counts if Q[i, j] Q[k, l] >= `threshold`; that count is exact. With a
+    density, the product times max(4 D[i, j], 4 D[k, l], D[i, k], D[i, l], D[j, k], D[j, l]) must
+    reach the threshold too; the share that does is estimated from a fixed sample.
+
+    Parameters
+    ----------
+    source
+        A PySCF molecule, or the Schwarz bounds Q[i, j] = sqrt(max |(ij|ij)|) between shells.
+    density
+        A matrix over the basis functions or the shells, or a stack of such.
+    shell_sizes
+        With Schwarz bounds, how many functions each shell has; 1 by default.
+    blocks
+        A block number for each shell, "shell" (the default for bounds) or "atom" (for molecules).
+    model
+        "integrals" counts the integrals. "time", for a molecule, also weighs the primitives and
+        the angular momenta, and follows libcint's running time more closely.
+
+    Examples
+    --------
+    Of the six quartets of two shells, (10|10) is too small:
+
+    >>> tasks = task_costs([[1, 1e-6], [1e-6, 1]])
+    >>> tasks.blocks.tolist(), tasks.costs.tolist()
+    ([[0, 0], [1, 0], [1, 1]], [1.0, 1.0, 3.0])
+    """
+    threshold = check_real("threshold", threshold, 0)
+    check_choice("model", model, ("integrals", "time"))
+    mol = source if molecule.is_molecule(source) else None
+    if mol is not None:
+        if shell_sizes is not None:
+            raise ValueError("a molecule knows its shells, so leave out shell_sizes")
+        molecule.check_molecule(mol)
+        require_memory(24 * mol.nbas**2, "the Schwarz bounds", "use a smaller basis")
+        schwarz = molecule.schwarz_bounds(mol, threshold)
+        sizes = np.diff(molecule.shell_offsets(mol))
+    elif model == "time":
+        raise ValueError("model='time' needs the basis set; pass a PySCF molecule")
+    else:
+        schwarz = _check_schwarz(source)
+        given = 1 if shell_sizes is None else shell_sizes
+        sizes = check_counts("shell_sizes", given, len(schwarz), "shell", minimum=1)
+    maxima = None if density is None else shell_maxima(density, np.append(0, np.cumsum(sizes)))
+
+    pairs, pair_blocks = _list_pairs(schwarz, _block_labels(blocks, mol, len(sizes)), threshold)
+    bounds = schwarz[pairs[:, 0], pairs[:, 1]]
+    if model == "time" and len(pairs):
+        terms = molecule.time_terms(mol, pairs)
+    else:
+        terms = sizes[pairs].prod(axis=1, dtype=np.float64)[:, None]
+    n_samples = min(max(_SAMPLES // max(len(pairs), 1), 8), 256)
+    pair_costs = owned_costs(pairs, bounds, terms, threshold, maxima, n_samples, progress)
+
+    starts = np.flatnonzero(np.diff(pair_blocks, axis=0, prepend=-1).any(axis=1))
+    spans = np.column_stack([starts, np.append(starts, len(pairs))[1:]])
+    costs = np.add.reduceat(pair_costs, starts)
+    busy = costs > 0
+    arrays = (costs[busy], pair_blocks[starts[busy]], spans[busy], pairs, bounds)
+    for array in arrays:
+        frozen(array)
+    return FockTasks(*arrays, threshold, len(sizes))

@@ -1,0 +1,13 @@
+from .._arrays import Ids, Ints, Mask
+from .._graph import Graph
+from .._watch import Watch
+from .grid import Wides
+
+def reduced_size(graph: Graph, least: Ints, most: Ints) -> int: ...
+
+class General:
+    def __init__(
+        self, graph: Graph, weights: Wides, least: Ints, most: Ints, chosen: Mask, prices: Wides
+    ) -> None: ...
+    def solve(self, watch: Watch) -> Mask | None: ...
+    def odd_parts(self) -> Ids: ...

@@ -1,0 +1,9 @@
+from .._arrays import Ints, Mask
+from .._graph import Graph
+from .grid import Wides
+
+class OpenEdges:
+    means: Wides
+    def __init__(self, graph: Graph, weights: Wides, prices: Wides) -> None: ...
+    def likely(self, chosen: Mask) -> Mask: ...
+    def possible(self, known: Mask, least: Ints, most: Ints) -> Mask: ...

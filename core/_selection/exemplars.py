@@ -1,0 +1,167 @@
+"""The k-medoid objective, computed from features."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Hashable
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._arrays import Floats
+from .._limits import require_memory
+from .._mpi import Comm
+from .._validation import check_choice, check_real
+from ._maxima import ExemplarOracle
+from ._oracle import Oracle, Tally
+from .objectives import Objective
+from .rows import MAX_ENTRY, Rows, check_rows
+
+METRICS = ("euclidean", "sqeuclidean")
+
+_PANEL = 8  # BM_LANES in _vector.h
+
+
+class Exemplars(Objective):
+    """How much the chosen rows lower the mean distance from a point to its nearest exemplar.
+
+    The loss is measured against a phantom exemplar that is always there: f(S) = L({phantom}) -
+    L(S + phantom), as in Mirzasoleiman et al., "Distributed submodular maximization", 2013.
+    Distances are computed when they are needed, so memory is linear in the size of `X`.
+
+    Parameters
+    ----------
+    X
+        The features of the elements, dense or sparse.
+    metric
+        "euclidean", or "sqeuclidean" for the loss of k-means.
+    phantom
+        "origin" puts it at zero, as the paper does. A number puts it that far (in the metric) from
+        every point. "far" picks a number beyond every distance in the data, so that the loss is
+        exactly the k-medoid loss, wherever the origin is.
+    points
+        The points to represent, if not `X` itself. A gain reads all of them, so a sample of a few
+        thousand rows makes a very large `X` affordable.
+
+    >>> Exemplars([[4.0], [5.0], [6.0], [-1.0]])([1])
+    3.25
+    """
+
+    def __init__(
+        self,
+        X: Any,
+        *,
+        metric: str = "euclidean",
+        phantom: str | float = "origin",
+        points: Any = None,
+    ):
+        self.metric = check_choice("metric", metric, METRICS)
+        self.rows = _features("X", X)
+        self.represents_itself = points is None
+        targets = self.rows if points is None else self._checked_points(points)
+        self.phantom: float | None = None
+        self._corners: list[Floats] | None = None
+        if not isinstance(phantom, str):
+            self.phantom = check_real("phantom", phantom, 0, MAX_ENTRY**2)
+        elif check_choice("phantom", phantom, ("origin", "far")) == "far":
+            self._corners = _corners(self.rows) + ([] if points is None else _corners(targets))
+            self.phantom = self._diagonal(self._corners)
+        self._set_points(targets)
+
+    def _diagonal(self, corners: list[Floats]) -> float:
+        """The length of the diagonal of the box around the data, which no distance exceeds."""
+        squared = float(np.square(np.ptp(corners, axis=0)).sum()) if corners else 0.0
+        return squared**0.5 if self.metric == "euclidean" else squared
+
+    def _checked_points(self, points: Any) -> Rows:
+        targets = _features("points", points)
+        if targets.n_columns != self.rows.n_columns or not len(targets):
+            raise ValueError(
+                f"points has shape {(len(targets), targets.n_columns)}; give at least one point "
+                f"with the {self.rows.n_columns} features of X"
+            )
+        if targets.is_sparse == self.rows.is_sparse:
+            return targets
+        matrix = targets.to_matrix()
+        return _features("points", matrix.toarray() if targets.is_sparse else sp.csr_array(matrix))
+
+    def _set_points(self, points: Rows) -> None:
+        self._norms = _squared_norms(points)
+        self._fingerprint = points.fingerprint()
+        if points.is_sparse:
+            self._layout = Rows.from_scipy(points.to_matrix().T.tocsr())
+        else:
+            self._layout = _panels(points)
+
+    def _to_phantom(self) -> Floats:
+        if self.phantom is not None:
+            return np.full(len(self._norms), self.phantom)
+        return np.sqrt(self._norms) if self.metric == "euclidean" else self._norms
+
+    def _across_shards(self, comm: Comm) -> Self:
+        if self._corners is None:
+            return self
+        whole = copy.copy(self)
+        whole.phantom = self._diagonal([c for own in comm.allgather(self._corners) for c in own])
+        return whole
+
+    def _on_points(self, points: Rows) -> Self:
+        """The local objective of a machine that holds only these points."""
+        local = copy.copy(self)
+        local._set_points(points)
+        return local
+
+    def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> Oracle:
+        root = self.metric == "euclidean"
+        start = -self._to_phantom()
+        return ExemplarOracle(rows, self._layout, self._norms, start, root, tally, n_threads)
+
+    def _ceiling(self) -> float:
+        return float(self._to_phantom().sum() / max(len(self._norms), 1))
+
+    def _settings(self) -> dict[str, Hashable]:
+        return {
+            **super()._settings(),
+            "metric": self.metric,
+            "phantom": self.phantom if self._corners is None else "far",
+            "points": None if self.represents_itself else self._fingerprint,
+        }
+
+
+def _features(name: str, matrix: Any) -> Rows:
+    rows = check_rows(name, matrix, negative=None)
+    require_memory(
+        (24 if rows.is_sparse else 16) * rows.n_entries + 12 * min(2**25, len(rows) ** 2 // 16),
+        f"choosing exemplars among {len(rows):,} rows of {rows.n_columns:,} features",
+        "use fewer features, or give each MPI rank a shard",
+    )
+    return rows if rows.is_sparse else Rows(rows.n_columns, np.asarray(rows.dense, np.float64))
+
+
+def _squared_norms(rows: Rows) -> Floats:
+    if not rows.is_sparse:
+        return np.einsum("ij,ij->i", rows.dense, rows.dense)
+    # Summed in the order of the kernel's products, so that a point is at distance 0 from itself.
+    owners = np.repeat(np.arange(len(rows)), rows.lengths)
+    return np.bincount(owners, rows.to_matrix().data ** 2, len(rows)).astype(np.float64)
+
+
+def _corners(rows: Rows) -> list[Floats]:
+    """The least and the largest value of each feature."""
+    if not len(rows):
+        return []
+    matrix = rows.to_matrix()
+    corners = [matrix.min(axis=0), matrix.max(axis=0)]
+    return [corner.toarray().ravel() for corner in corners] if rows.is_sparse else corners
+
+
+def _panels(points: Rows) -> Rows:
+    """The points in groups of eight, each stored feature by feature."""
+    n_panels = -(-len(points) // _PANEL)
+    panels = np.zeros((n_panels, points.n_columns, _PANEL))
+    for lane in range(_PANEL):
+        members = points.dense[lane::_PANEL]
+        panels[: len(members), :, lane] = members
+    width = points.n_columns * _PANEL
+    return Rows(width, panels.reshape(n_panels, width))

@@ -1,4 +1,0 @@
-from ..arrays import Ints, Mask
-from ..graph import Graph
-
-def lse(graph: Graph, b: Ints, dynamic: bool, n_threads: int) -> Mask: ...

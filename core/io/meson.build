@@ -1,1 +1,0 @@
-modules += files('__init__.py', 'numbers.py', 'tables.py')

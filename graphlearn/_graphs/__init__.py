@@ -1,0 +1,1 @@
+"""The two builders of hub-free graphs, and their steps."""

@@ -1,0 +1,1 @@
+"""What the classifier does between a graph and its probabilities."""

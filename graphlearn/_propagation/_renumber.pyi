@@ -1,0 +1,6 @@
+from ...core._arrays import Floats, Ids, Ints
+
+def by_regions(indptr: Ints, indices: Ids, region_size: int) -> Ids: ...
+def permuted(
+    indptr: Ints, indices: Ids, weights: Floats, order: Ids, places: Ids, n_threads: int
+) -> tuple[Ints, Ids, Floats]: ...

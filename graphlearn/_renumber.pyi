@@ -1,6 +1,0 @@
-from ..core.arrays import Floats, Ids, Ints
-
-def by_regions(indptr: Ints, indices: Ids, region_size: int) -> Ids: ...
-def permuted(
-    indptr: Ints, indices: Ids, weights: Floats, order: Ids, places: Ids, n_threads: int
-) -> tuple[Ints, Ids, Floats]: ...

@@ -1,0 +1,150 @@
+"""Tables as people save them: text, Parquet, workbooks, SPSS, Stata and SAS."""
+
+import gzip
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any, BinaryIO
+
+import pyarrow as pa
+
+from ..core._progress import Progress
+from ..core._threads import resolve_threads
+from ._atomic import StrPath, atomic_write
+from ._delimited import Reader
+from ._dialect import Dialect, TableFile
+from ._formats import TEXT, format_of, output_format
+from ._options import Options
+from ._text import decode, read_bytes, source_name
+from ._typed import any_as_text
+from ._writing import delimited_chunks
+
+__all__ = ["Dialect", "TableFile", "parse_table", "read_table", "write_table"]
+
+
+def read_table(path: StrPath, **options: Any) -> TableFile:
+    """Read a table with every cell as text. Its content says which format it has.
+
+    Parameters
+    ----------
+    path : path
+        Plain or gzipped; "-" is standard input.
+    **options
+        `n_threads`, `progress` and the fields of `Options`, such as `header`, `names`,
+        `separator`, `encoding` and `sheet`.
+
+    Returns
+    -------
+    TableFile
+        Its `table`, the `dialect` in which to write it again, and `notes` on what was guessed.
+    """
+    return parse_table(read_bytes(path), source_name(path), **options)
+
+
+def parse_table(
+    raw: bytes,
+    name: str,
+    *,
+    n_threads: int | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> TableFile:
+    """`read_table` for the bytes of a file, which messages call `name`.
+
+    >>> parse_table(b"zip;country\\n00501;NA\\n", "example").table.to_pydict()
+    {'zip': ['00501'], 'country': ['NA']}
+    """
+    given, threaded = Options(**options), resolve_threads(n_threads) > 1
+    kind = format_of(raw)
+    given.check_for(kind, name)
+    # Each format's library takes a while to import.
+    if kind == TEXT:
+        file = Reader(decode(raw, name, given.encoding), name, given, progress).read(threaded)
+    elif kind == "Parquet":
+        from ._parquet import read_parquet
+
+        file = read_parquet(raw, name, given, threaded)
+    elif kind == "Excel":
+        from ._workbooks import read_workbook
+
+        file = read_workbook(raw, name, given, threaded)
+    else:
+        from ._statistics import read_statistics
+
+        file = read_statistics(raw, name, kind, given)
+    for fault in () if given.lenient else file.faults.values():
+        raise ValueError(fault.message)
+    return file
+
+
+def write_table(
+    path: StrPath,
+    table: pa.Table,
+    dialect: Dialect | None = None,
+    *,
+    escape_formulas: bool = True,
+    progress: Progress | None = None,
+) -> None:
+    """Write a table whole or not at all, in the format that its name says.
+
+    Parameters
+    ----------
+    path : path
+        "-" is standard output. The endings .parquet, .xlsx, .sav and .dta give those formats, and
+        .gz gives gzipped text.
+    table : Arrow table
+    dialect : Dialect, optional
+        That of the input, whose separator, encoding, types and labels are then kept.
+    escape_formulas : bool
+        Whether, in text, a cell that a spreadsheet would run gets an apostrophe in front.
+    progress : callable, optional
+    """
+    with open_output(path) as stream:
+        write_to(stream, path, table, dialect or Dialect(), escape_formulas, progress)
+
+
+@contextmanager
+def open_output(path: StrPath) -> Iterator[BinaryIO]:
+    """`atomic_write`, or standard output for "-"."""
+    with nullcontext(sys.stdout.buffer) if os.fspath(path) == "-" else atomic_write(path) as stream:
+        yield stream
+        stream.flush()
+
+
+def write_to(
+    stream: Any,
+    path: StrPath,
+    table: pa.Table,
+    dialect: Dialect,
+    escape_formulas: bool,
+    progress: Progress | None,
+) -> None:
+    """Write to an open stream what `write_table` would write to `path`."""
+    kind = output_format(path, dialect)
+    if kind == "Parquet":
+        from ._parquet import write_parquet
+
+        write_parquet(stream, table, dialect)
+        return
+    text = pa.table([any_as_text(column) for column in table.columns], table.column_names)
+    if kind == "Excel":
+        from ._xlsx import write_xlsx
+
+        write_xlsx(stream, text, dialect, progress)
+    elif kind != TEXT:
+        from ._statistics import write_statistics
+
+        write_statistics(stream, text, dialect, kind)
+    else:
+        with text_sink(stream, path) as sink:
+            for chunk in delimited_chunks(text, dialect, escape_formulas, progress):
+                sink.write(chunk)
+
+
+def text_sink(stream: BinaryIO, path: StrPath) -> AbstractContextManager[Any]:
+    """`stream`, or what packs into it if the name of the file asks for that."""
+    if not os.fspath(path).lower().endswith(".gz"):
+        return nullcontext(stream)
+    # Neither the temporary name nor the time goes into the header.
+    return gzip.GzipFile("", "wb", 6, stream, mtime=0)
