@@ -57,7 +57,7 @@ translated = custom_target(
 )
 
 # Cython's inlined short cuts for Python objects take long to compile, and no hot loop has any.
-lean = []
+lean = ['-pipe']
 foreach short_cut : [
   'FAST_THREAD_STATE', 'UNPACK_METHODS', 'USE_DICT_VERSIONS',
   'USE_PYLIST_INTERNALS', 'USE_PYLONG_INTERNALS', 'USE_UNICODE_INTERNALS',

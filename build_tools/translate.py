@@ -1,4 +1,4 @@
-"""Translates all kernels to C in one run of Cython, whose start takes ten times as long as a kernel.
+"""Translates all kernels to C in one run of Cython, which takes longer to start than to do one.
 
 A file is written only when its text changes, so that the build compiles only what an edit touched.
 """
@@ -15,7 +15,7 @@ from pathlib import Path
 from Cython import __version__
 from Cython.Build.SharedModule import generate_shared_module
 from Cython.Compiler import Main, Options
-from glue import with_glue_marked
+from glue import with_cheap_glue
 
 # Holds Cython's memoryview support once, instead of once in every kernel.
 SHARED = "bmatch._cyutility"
@@ -25,8 +25,9 @@ DIRECTIVES = {
     "initializedcheck": False,
     "cdivision": True,
     "auto_pickle": False,
-    # These make less C for calls between Python objects, which no hot loop has.
+    # These make less C, and touch no hot loop.
     "binding": False,
+    "emit_code_comments": False,
     "optimize.unpack_method_calls": False,
 }
 # Starting a process costs about as much as translating this many kernels.
@@ -55,7 +56,7 @@ def translate(arguments: argparse.Namespace, module: str, source: Path | None, k
         options.output_file, options.shared_utility_qualified_name = str(draft), SHARED
         if Main.compile_single(str(source), options, module).num_errors:
             return False
-    write_if_new(arguments.output / f"{module}.c", with_glue_marked(draft.read_text("utf-8")))
+    write_if_new(arguments.output / f"{module}.c", with_cheap_glue(draft.read_text("utf-8")))
     draft.unlink()
     (arguments.output / f"{module}.key").write_text(key)
     return True

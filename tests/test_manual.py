@@ -1,7 +1,5 @@
 """The code in the README, docs, docstrings and examples runs, and links lead somewhere."""
 
-import doctest
-import importlib
 import re
 import runpy
 import shlex
@@ -17,7 +15,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = sorted(ROOT.glob("examples/**/*.py"))
 WITH_DOCTESTS = [
     path
-    for folder in ("core", "balancer", "anonymity", "graphlearn", "cli")
+    for folder in ("core", "io", "balancer", "anonymity", "graphlearn", "cli")
     for path in sorted((ROOT / folder).glob("**/*.py"))
     if ">>> " in path.read_text()
 ]
@@ -25,6 +23,11 @@ WITH_DOCTESTS = [
 
 def short(path):
     return str(path.relative_to(ROOT))
+
+
+def run_with_mpi(*arguments):
+    # MPI must not start in this process, whose children would take it for their launcher.
+    subprocess.run([sys.executable, *arguments], check=True)
 
 
 @pytest.fixture(autouse=True)
@@ -62,15 +65,22 @@ def test_links(page):
 @pytest.mark.parametrize("path", WITH_DOCTESTS, ids=short)
 def test_docstrings(path):
     name = ".".join(["bmatch", *path.relative_to(ROOT).with_suffix("").parts])
-    failed, attempted = doctest.testmod(importlib.import_module(name.removesuffix(".__init__")))
-    assert attempted and not failed
+    program = (
+        "import doctest, importlib\n"
+        f"module = importlib.import_module({name.removesuffix('.__init__')!r})\n"
+        "failed, attempted = doctest.testmod(module)\n"
+        "assert attempted and not failed"
+    )
+    if re.search(r">>> .*mpi4py", path.read_text()):
+        run_with_mpi("-c", program)
+    else:
+        exec(program, {})
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=short)
 def test_examples(path, capfd, monkeypatch):
     if "mpi4py" in path.read_text():
-        # MPI must not start in this process, whose children would take it for their launcher.
-        subprocess.run([sys.executable, path], check=True)
+        run_with_mpi(path)
     else:
         monkeypatch.setattr(sys, "argv", [str(path)])
         runpy.run_path(str(path), run_name="__main__")

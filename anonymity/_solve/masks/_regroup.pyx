@@ -58,6 +58,7 @@ cdef class Regrouping:
         self.n_groups = owner.max() + 1
         self.tolerance = 1e-9 * packed.weights.max()
         self.draws = scramble(seed)
+        cdef int32_t row
         for row in range(n):
             self.join(row, self.owner[row])
 
