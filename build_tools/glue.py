@@ -47,8 +47,8 @@ _DEFINITION = re.compile(
 )
 _FROM_CYTHON = re.compile(r"\b__[Pp]yx_\w+\(")
 _DEF, _CDEF = re.compile(r"\b__pyx_pf_\w+\("), re.compile(r"\b__pyx_(f|fuse)_\w+\(")
-# A loop, or a call into our headers, whose loops may be inlined by force.
-_WORK = re.compile(r"\b(for|while) \(|\b(bm|cg)_\w+\(")
+# A loop, or the release of the GIL, after which a loop from a header may be inlined by force.
+_WORK = re.compile(r"\b(for|while) \(|PyEval_SaveThread|Py_UNBLOCK_THREADS")
 _PYTHON_TYPE = re.compile(r"\bPy\w*Object\b")
 
 

@@ -1,7 +1,6 @@
 """The build spares glue from optimisation, and never a loop."""
 
 import re
-import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -45,16 +44,3 @@ def test_only_glue_is_marked_and_only_changes_are_written(tmp_path):
     source.write_text(KERNEL + "cdef nonsense x\n")
     failed = translate(tmp_path)
     assert failed.returncode and "nonsense" in failed.stderr
-
-
-def test_functions_that_are_inlined_by_force_have_names_that_count_as_work():
-    work = runpy.run_path(str(TOOLS / "glue.py"))["_WORK"]
-    headers = [
-        h for top in ("core", "anonymity", "graphlearn") for h in TOOLS.parent.glob(f"{top}/**/*.h")
-    ]
-    forced = [
-        name
-        for header in headers
-        for name in re.findall(r"^[A-Z]+_INLINE [^(]*?(\w+\()", header.read_text(), re.MULTILINE)
-    ]
-    assert forced and all(map(work.search, forced))

@@ -29,7 +29,8 @@ METHODS = {name: m for name, m in MEMBERS.items() if inspect.isfunction(m) or in
 
 
 def parsed(value):
-    assert (text := inspect.getdoc(value)), "no docstring"
+    text = inspect.getdoc(value)
+    assert text, "no docstring"
     return NumpyDocString(text)
 
 
