@@ -6,7 +6,7 @@ PACKAGES := core io balancer anonymity graphlearn cli
 # The editable install calls meson, ninja and cython by name, as the tests call mpiexec.
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test sanitize oldest lint bench dist-check cluster-check clean
+.PHONY: demo test sanitize oldest lint docs wheel bench dist-check cluster-check clean
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/demo.py
@@ -49,6 +49,17 @@ lint: $(VENV)/.installed $(VENV)/.test $(VENV)/.lint
 	mkdir -p build/mypy && ln -sfn ../.. build/mypy/bmatch
 	cd build/mypy && $(BIN)/mypy --config-file ../../pyproject.toml --explicit-package-bases \
 		$(PACKAGES:%=-p bmatch.%)
+	$(BIN)/mypy build_tools
+
+docs: $(VENV)/.installed $(VENV)/.docs
+	rm -rf build/docs docs/reference/generated
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --jobs auto docs build/docs
+
+# auditwheel copies the OpenMP library into the wheel, and names the oldest glibc that it runs on.
+wheel: $(VENV)/.wheel
+	rm -rf build/wheel
+	$(BIN)/python -m build --outdir build/wheel -Csetup-args=-Dopenmp=enabled
+	$(BIN)/auditwheel repair --strip --wheel-dir dist build/wheel/*.whl
 
 bench: $(VENV)/.installed $(VENV)/.test $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -60,7 +71,7 @@ cluster-check: $(VENV)/.installed $(VENV)/.test
 	.ci/check-cluster
 
 clean:
-	rm -rf build dist $(VENV) $(SANITIZED) $(OLDEST)
+	rm -rf build dist docs/reference/generated $(VENV) $(SANITIZED) $(OLDEST)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -94,29 +94,22 @@ def adult_one_hot(quick: bool) -> Iterator[Row]:
 
 
 @case
-def against_mondrian(quick: bool) -> Iterator[Row]:
-    """Time against anonypy's Mondrian.
+def adult_time(quick: bool) -> Iterator[Row]:
+    """The time to mask Adult.
 
-    Adult, eight columns, k = 10, from a DataFrame to a release that keeps the income. anonypy
-    runs once, on one thread as it must.
+    Eight columns, k = 10, from a DataFrame to a release that keeps the income. Target: the default
+    takes at most 5 times as long as the candidates model.
     """
-    import anonypy
-
     frame, quasi = adult(1000 if quick else None, income=True), list(ADULT_COLUMNS.values())
-    frame = frame.astype(dict.fromkeys(frame.columns.drop("age"), "category"))
-    peer = anonypy.Preserver(frame, quasi, "income").anonymize_k_anonymity
-    theirs, _ = timed(partial(peer, 10), 1)
-    yield {"solver": "anonypy", "seconds": theirs}
     work = partial(anonymize, frame, 10, quasi=quasi, keep=["income"], random_state=0)
     for model in ("probabilistic", "strict", "candidates"):
-        ours, peak, _ = measured(partial(work, model=model), 1 if quick else 5)
+        two, peak, release = measured(partial(work, model=model, n_threads=2), 1 if quick else 3)
         yield {
-            "solver": f"bmatch, {model}",
-            "seconds": ours,
-            "on one thread": timed(partial(work, model=model, n_threads=1), 1 if quick else 3)[0],
+            "model": model,
+            "seconds, one thread": timed(partial(work, model=model, n_threads=1), 1)[0],
+            "two": two,
             "peak MB": peak,
-            "times as fast": theirs / ours,
-            "target": "10, in at most 5 times the time of candidates" * (model == "probabilistic"),
+            "gap": f"{release.gap:.1%}",
         }
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bmatch.balancer import assign, baseline_loads, split_tasks
 
-from .harness import Row, case, data_path, measured, timed
+from .harness import Row, Versus, case, data_path, measured, span, timed
 
 UBIQUITIN = "tasks/ubiquitin-6-31g.txt.gz"
 
@@ -59,7 +59,7 @@ def quality(quick: bool) -> Iterator[Row]:
 
 
 @case
-def karmarkar_karp(quick: bool) -> Iterator[Row]:
+def karmarkar_karp(quick: bool) -> Iterator[Row | Versus]:
     """Balancing against Karmarkar-Karp.
 
     The cap is lifted, and the peer is `karmarkar_karp` of numberpartitioning, run once. The excess
@@ -68,6 +68,7 @@ def karmarkar_karp(quick: bool) -> Iterator[Row]:
     from numberpartitioning import karmarkar_karp as peer
 
     sizes = [(30, 2), (100, 8), (1000, 10), (1000, 300), (3000, 1000), (8500, 1000), (50_000, 64)]
+    ratios, gains = [], []
     for n, n_ranks in sizes[:3] if quick else sizes:
         for name, draw in [
             ("U(50, 150)", _uniform),
@@ -92,16 +93,21 @@ def karmarkar_karp(quick: bool) -> Iterator[Row]:
                 "peer's s": peer_seconds,
                 "target: not worse": "yes" if ours.value <= makespan * (1 + 1e-13) else "no",
             }
+            ratios.append(peer_seconds / seconds)
+            gains.append(round(1 - ours.value / makespan, 12) + 0.0)
+    outcome = f"makespans {span(gains, '{:.1%}')} shorter"
+    yield Versus("balancer", "30 to 50,000 tasks", "Karmarkar-Karp, in Python", outcome, ratios)
 
 
 @case
-def ten_million_tasks(quick: bool) -> Iterator[Row]:
+def ten_million_tasks(quick: bool) -> Iterator[Row | Versus]:
     """Balancing ten million tasks.
 
     The whole call with its defaults, beside one `numpy.argsort` of the same costs. Memory is the
     peak beyond the costs themselves.
     """
     n, n_ranks, repeats = (500_000, 700, 1) if quick else (10**7, 14_000, 5)
+    ratios, gaps = [], []
     for name, draw in [("U(50, 150)", _uniform), ("lognormal", _lognormal), ("whole", _integers)]:
         costs = draw(n)
         sorting, _ = timed(partial(np.argsort, costs), repeats)
@@ -117,6 +123,13 @@ def ten_million_tasks(quick: bool) -> Iterator[Row]:
             "gap": percent(result.gap),
             "target": "ratio at most 2; under 40 bytes",
         }
+        ratios.append(sorting / seconds)
+        gaps.append(result.gap)
+    job, outcome = (
+        "10 million tasks on 14,000 ranks",
+        f"proven within {max(gaps):.4%} of the optimum",
+    )
+    yield Versus("balancer", job, "`numpy.argsort` alone", outcome, ratios)
 
 
 @case

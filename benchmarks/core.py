@@ -14,8 +14,9 @@ from bmatch.core import Graph, b_edge_cover, b_matching, read_graph, submodular_
 from bmatch.core._cover.solve import METHODS as COVER_METHODS
 
 from .graphs import QUADRANTS, rmat, weighted
-from .harness import Row, case, data_path, measured, timed
+from .harness import Row, Versus, case, data_path, measured, span, timed
 
+SEED = 7  # the solvers were tuned on seed 0
 SNAP = ("ca-GrQc", "wiki-Vote", "facebook_combined")
 
 
@@ -38,41 +39,61 @@ def _networkit(graph: Graph, b: int) -> tuple[float, float, float]:
 
 
 @case
-def against_networkit(quick: bool) -> Iterator[Row]:
+def against_networkit(quick: bool) -> Iterator[Row | Versus]:
     """Matchings beside NetworKit.
 
     R-MAT scale 18 with 16 drawn edges a vertex, weights U(1, 5), b = 5; each side's graph is built
-    beforehand. Speed-up is the time of NetworKit's `BSuitorMatcher`, which is sequential, over ours
-    on two threads. Memory is the peak beyond the graph. Targets: `suitor` 5 times as fast with the
-    same weight, in under 16 bytes an edge; `auto` no slower and over 2% heavier; `local_lazy`
-    (alpha 0.5) in at most 1.5 times NetworKit's time, and 5 times as fast as `lazy_greedy` with the
-    same value.
+    beforehand. Speed-up is the time of NetworKit's `BSuitorMatcher`, which is sequential, over
+    ours. Memory is the peak beyond the graph, on two threads. Targets: `suitor` 5 times as fast on
+    one thread with the same weight, in under 16 bytes an edge; on two, `auto` no slower and over 2%
+    heavier, and `local_lazy` (alpha 0.5) in at most 1.5 times NetworKit's time, and 5 times as fast
+    as `lazy_greedy` with the same value.
     """
+    rows: dict[str, list[Row]] = {}
     for kind in QUADRANTS:
-        graph = rmat(13 if quick else 18, kind)
+        graph = rmat(13 if quick else 18, kind, SEED)
         # In a process of its own, since the heap that it leaves inflates later peaks of memory.
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             peer_seconds, peak, weight = pool.apply(_networkit, (graph, 5))
         yield {
             "graph": kind,
             "method": "NetworKit",
-            "seconds": peer_seconds,
             "value": weight,
             "bytes an edge": peak * 1e6 / graph.n_edges,
+            "seconds, one thread": peer_seconds,
         }
-        for method, repeats in {"suitor": 11, "auto": 5, "local_lazy": 5, "lazy_greedy": 1}.items():
-            solver = submodular_b_matching if "lazy" in method else b_matching
-            solve = partial(solver, graph, 5, method=method, n_threads=2)
-            seconds, peak, result = measured(solve, repeats)
-            yield {
+        for method, repeats in {"suitor": 11, "auto": 5, "local_lazy": 3, "lazy_greedy": 1}.items():
+            solve = partial(
+                submodular_b_matching if "lazy" in method else b_matching, graph, 5, method=method
+            )
+            two, peak, result = measured(partial(solve, n_threads=2), repeats)
+            row = {
                 "graph": kind,
                 "method": f"`{method}`",
-                "seconds": seconds,
                 "value": result.value,
                 "bytes an edge": peak * 1e6 / graph.n_edges,
-                "speed-up": peer_seconds / seconds,
+                "seconds, two": two,
+                "speed-up, two": peer_seconds / two,
                 "gap": f"{result.gap:.2%}",
             }
+            if method != "lazy_greedy":
+                one, _ = timed(partial(solve, n_threads=1), repeats)
+                row |= {"seconds, one thread": one, "speed-up, one": peer_seconds / one}
+            yield row
+            found = {"gain": result.value / weight - 1, "gap": result.gap}
+            rows.setdefault(method, []).append(row | found)
+    assert all(abs(row["gain"]) < 1e-9 for row in rows["suitor"])
+    gains, gap = [row["gain"] for row in rows["auto"]], max(row["gap"] for row in rows["auto"])
+    for method, job, outcome in [
+        ("suitor", "b-Suitor, 4 million edges", "the same weight"),
+        (
+            "auto",
+            "the default matching, same graphs",
+            f"{span(gains, '{:.0%}')} heavier, and proven within {gap:.2%} of the optimum",
+        ),
+    ]:
+        ratios = [[row[f"speed-up, {key}"] for row in rows[method]] for key in ("one", "two")]
+        yield Versus("graphs", job, "NetworKit's b-Suitor", outcome, *ratios)
 
 
 def _snap(name: str, seed: int) -> Graph:

@@ -3,25 +3,23 @@
 import ctypes
 import subprocess
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean, median
-from typing import Any
 
 import numpy as np
 import scipy.optimize
 import scipy.sparse as sp
 from scipy.spatial.distance import cdist
-from threadpoolctl import threadpool_limits
 
 from bmatch.core import Graph, b_matching, bipartite_matching, linear_sum_assignment, read_graph
 from bmatch.core._matching.suitor import suitor_choice
 from bmatch.core._prices.problem import Problem
 
 from .graphs import QUADRANTS, rmat, weighted
-from .harness import Row, case, data_path, timed
+from .harness import Row, Versus, case, data_path, on_threads, timed
 from .prices_and_highs import solve_exactly
 
 SEED = 7  # the solvers were tuned on seed 0
@@ -39,13 +37,8 @@ def _matrices(n: int) -> Iterator[tuple[str, np.ndarray]]:
     yield "n/2 x n", rng.random((n // 2, n))
 
 
-def _on_threads(work: Callable[[], Any], threads: int, repeats: int) -> tuple[float, Any]:
-    with threadpool_limits(threads, "openmp"):
-        return timed(work, repeats)
-
-
 @case
-def assignment(quick: bool) -> Iterator[Row]:
+def assignment(quick: bool) -> Iterator[Row | Versus]:
     """Dense assignment.
 
     `linear_sum_assignment` beside SciPy's and `lap.lapjv`, which have one thread; all find the same
@@ -55,20 +48,23 @@ def assignment(quick: bool) -> Iterator[Row]:
     """
     import lap
 
-    ratios, rows = [], dict[str, Row]()
+    rows = dict[str, Row]()
+    line = Versus("graphs", "dense assignment, n = 100 to 5,000", "SciPy or lap", "both optimal")
     for n in (100, 300) if quick else (100, 300, 1000, 5000):
         for kind, costs in _matrices(n):
             repeats = max(1, 10**7 // n**2 // 4) | 1
             work = partial(linear_sum_assignment, costs)
-            (one, pairs), (two, _) = (_on_threads(work, t, max(repeats, 3)) for t in (1, 2))
+            (one, pairs), (two, _) = (on_threads(work, t, max(repeats, 3)) for t in (1, 2))
             by_scipy, theirs = timed(partial(scipy.optimize.linear_sum_assignment, costs), repeats)
             by_lap, _ = timed(partial(lap.lapjv, costs, extend_cost=len(costs) < n), repeats)
             assert np.isclose(costs[pairs].sum(), costs[theirs].sum(), rtol=1e-12)
-            ratios.append(min(by_scipy, by_lap) / one)
-            cell = f"{by_scipy / one:.1f}, {ratios[-1]:.1f}" + f" ({one / two:.1f})" * (n > 1000)
+            line.one.append(min(by_scipy, by_lap) / one)
+            line.two.append(min(by_scipy, by_lap) / two)
+            cell = f"{by_scipy / one:.1f}, {line.one[-1]:.1f}" + f" ({one / two:.1f})" * (n > 1000)
             rows.setdefault(kind, {"costs": kind})[f"n = {n:,}"] = cell
     yield from rows.values()
-    yield {"costs": f"geometric mean: {geometric_mean(ratios):.1f}"}
+    yield {"costs": f"geometric mean: {geometric_mean(line.one):.1f}"}
+    yield line
 
 
 def _scores(kind: str, p: int, q: int) -> sp.csr_array:
@@ -101,13 +97,14 @@ def _flow(scores: sp.csr_array, least: int) -> int:
 
 
 @case
-def reviewers(quick: bool) -> Iterator[Row]:
+def reviewers(quick: bool) -> Iterator[Row | Versus]:
     """Reviewers.
 
     5,000 papers and 3,000 people, a million pairs with whole scores, 3 a paper and at most 7 a
     person. Both times include the way from the sparse matrix; the peer is OR-Tools'
     `SimpleMinCostFlow`, with one thread and the same optimum. Target: 3 times as fast.
     """
+    line = Versus("graphs", "reviewers, a million pairs", "OR-Tools", "both optimal")
     for kind in ("uniform", "0 to 5", "20 topics", "20 topics, some stars"):
         scores = _scores(kind, *((500, 300) if quick else (5000, 3000)))
         for least in (0, 4):
@@ -120,7 +117,10 @@ def reviewers(quick: bool) -> Iterator[Row]:
                 seconds, result = timed(partial(solve, n_threads=threads))
                 assert result.value == optimum
                 row[name] = peer / seconds
+            line.one.append(row["speed-up, one thread"])
+            line.two.append(row["two"])
             yield row
+    yield line
 
 
 def _graphs(quick: bool, scale: int, n_points: int) -> Iterator[tuple[str, Graph]]:
@@ -150,7 +150,7 @@ def _lemon(library: ctypes.CDLL, graph: Graph) -> tuple[float, float]:
 
 
 @case
-def blossoms(quick: bool) -> Iterator[Row]:
+def blossoms(quick: bool) -> Iterator[Row | Versus]:
     """General graphs with b = 1.
 
     Real graphs with weights U(1, 1000), R-MAT scale 16, and the complete graphs of 1,000 points in
@@ -163,6 +163,7 @@ def blossoms(quick: bool) -> Iterator[Row]:
         flags = "-O3", "-DNDEBUG", "-DLEMON_ONLY_TEMPLATES", "-shared", "-fPIC"
         subprocess.run(["g++", *flags, source, "-o", built], check=True)
         library = ctypes.CDLL(built)
+    line = Versus("graphs", "exact matching, b = 1", "LEMON", "both optimal")
     for name, drawn in _graphs(quick, 16, 1000):
         row: Row = {"graph": name, "edges": drawn.n_edges}
         repeats = 9 if drawn.n_edges < 300_000 else 1
@@ -178,7 +179,10 @@ def blossoms(quick: bool) -> Iterator[Row]:
                 seconds, result = timed(solve, repeats)
                 assert np.isclose(result.value, weights[0], rtol=1e-9)
                 row[column] = median(times) / seconds
+        line.one.append(row["speed-up, one thread"])
+        line.two.append(row["two"])
         yield row
+    yield line
 
 
 @case

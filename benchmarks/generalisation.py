@@ -9,7 +9,7 @@ import numpy as np
 from bmatch.anonymity import Bands, Hierarchy, anonymize, verify
 
 from .generated_tables import census, drawn_k, one_hot
-from .harness import Row, case, data_path, measured, timed
+from .harness import Row, Versus, case, data_path, measured, timed
 from .real_tables import arx_adult, bank, forms_of
 
 
@@ -43,6 +43,11 @@ def mondrian(table: Any, k: int, sensitive: Any = None, l_diversity: int = 0, t:
     return table.groupby(part).agg({name: spell[forms[name]] for name in table}).iloc[part]
 
 
+def beside_mondrian(job: str, loss: float, their_loss: float, one: float, two: float) -> Versus:
+    outcome = f"loses {loss:.1%} of the detail, against {their_loss:.1%}"
+    return Versus("anonymity", job, "anonypy's Mondrian", outcome, [one], [two])
+
+
 def penalty_of(table: Any, released: Any) -> float:
     """The mean normalised certainty penalty of a cell, read from the released text."""
     total = 0.0
@@ -60,13 +65,13 @@ def penalty_of(table: Any, released: Any) -> float:
 
 
 @case
-def against_mondrian(quick: bool) -> Iterator[Row]:
+def against_mondrian(quick: bool) -> Iterator[Row | Versus]:
     """Ranges and sets against Mondrian.
 
     ARX's Adult without its salary class, k = 10, with ranges for age and sets for the seven other
     columns. The loss is the mean normalised certainty penalty of a cell, which one function reads
     from each side's released text. anonypy's Mondrian runs once, and its time is that of the
-    partition and its cells.
+    partition and its cells. Target: less loss.
     """
     table = arx_adult(1000 if quick else None)
     seconds, peak, released = measured(lambda: mondrian(table, 10), 1)
@@ -74,16 +79,20 @@ def against_mondrian(quick: bool) -> Iterator[Row]:
     yield {"method": "Mondrian", "loss, %": 100 * theirs, "seconds": seconds, "peak MB": peak}
     for strict in (True, False):
         work = partial(anonymize, table, 10, generalize=forms_of(table), strict=strict)
-        seconds, peak, release = measured(partial(work, random_state=0), 1 if quick else 3)
+        one, _ = timed(partial(work, n_threads=1), 1)
+        two, peak, release = measured(partial(work, n_threads=2), 1 if quick else 3)
+        ours = penalty_of(table, release.table)
         yield {
             "method": "bmatch, strict" if strict else "bmatch, default",
-            "loss, %": 100 * penalty_of(table, release.table),
-            "seconds": seconds,
+            "loss, %": 100 * ours,
+            "seconds": one,
+            "on two threads": two,
             "peak MB": peak,
             "lower bound, %": 100 * release.bound / table.size,
             "verified": verify(table, release.table, 10, strict=strict).ok,
-            "target": f"loss below {100 * theirs:.3g}",
         }
+        job = "k = 10, strict groups" if strict else "k = 10, the default guarantee"
+        yield beside_mondrian(job, ours, theirs, seconds / one, seconds / two)
 
 
 @case

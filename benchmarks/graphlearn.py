@@ -111,7 +111,7 @@ def what_the_graph_adds(quick: bool) -> Iterator[Row]:
     mean of two draws. All graphs have the same locally scaled Gaussian weights. Inference is
     Poisson learning with damping 0.003 and five refining steps, and in the rows marked so, plain
     harmonic propagation. The degrees at b = 10 are plotted in
-    [images/degrees.png](images/degrees.png).
+    [degrees.png](../../docs/images/degrees.png).
     """
     from sklearn.neighbors import kneighbors_graph
 

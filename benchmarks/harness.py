@@ -4,18 +4,37 @@ import gc
 import os
 import statistics
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from bmatch.core._limits import release_free_memory
 
 T = TypeVar("T")
 Row = dict[str, Any]
-Case = Callable[[bool], Iterator[Row]]
+Case = Callable[[bool], Iterator["Row | Versus"]]
 
 DOCS = Path(__file__).parent.parent / "docs"
 CASES: dict[str, Case] = {}
+
+
+@dataclass
+class Versus:
+    """A line in the table of the page `docs/benchmarks/AUDIENCE.md`.
+
+    `one` and `two` hold the peer's time over ours for each input, with that many threads allowed to
+    both. `two` is empty where neither can use a second.
+    """
+
+    audience: str
+    job: str
+    peer: str
+    outcome: str
+    one: list[float] = field(default_factory=list)
+    two: list[float] = field(default_factory=list)
 
 
 class MissingData(Exception):
@@ -23,10 +42,10 @@ class MissingData(Exception):
 
 
 def case(function: Case) -> Case:
-    """Register `function(quick)`, which yields the rows of one table.
+    """Register `function(quick)`, which yields the rows of one table, and lines for the manual.
 
-    The first line of its docstring is the table's heading in docs/benchmarks.md, and the rest is
-    the method that stands above the table.
+    The first line of its docstring is the table's heading in `results/`, and the rest is the method
+    that stands above the table.
     """
     CASES[f"{function.__module__.rpartition('.')[2]}.{function.__name__}"] = function
     return function
@@ -47,6 +66,18 @@ def timed(work: Callable[[], T], repeats: int = 5) -> tuple[float, T]:
         result = work()
         seconds.append(time.perf_counter() - start)
     return statistics.median(seconds), result
+
+
+def on_threads(work: Callable[[], T], threads: int, repeats: int = 5) -> tuple[float, T]:
+    """`timed`, with OpenMP and BLAS held to so many threads."""
+    with threadpool_limits(threads):
+        return timed(work, repeats)
+
+
+def span(values: Iterable[float], form: str = "{:.2g}") -> str:
+    """The least and the greatest, or one figure if they read the same."""
+    values = list(values)
+    return " to ".join(dict.fromkeys(form.format(end(values)) for end in (min, max)))
 
 
 def _status_bytes(field: str) -> int:

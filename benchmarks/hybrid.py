@@ -130,8 +130,8 @@ def cost_model(quick: bool) -> Iterator[Row]:
     Three iterations on generated rows of 512 binary columns (64 profiles with 2% noise), k in
     5..100, one thread a rank; each figure is the largest of any rank. The first two rows are the
     size of one part, and the third goes from CSV to CSV in parts. The last row is a projection and
-    not a measurement: [the model](mpi.md#cost-model) for one thread on each of 256 nodes, with an
-    assumed 2 microseconds a message and 5 GB/s.
+    not a measurement: [the model](../../docs/mpi.md#cost-model) for one thread on each of 256
+    nodes, with an assumed 2 microseconds a message and 5 GB/s.
     """
     small, large = (300, 300) if quick else (10_000, 100_000)
     runs = [on_ranks(p, _one_part, small) for p in (1, 2)]

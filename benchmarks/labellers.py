@@ -73,9 +73,13 @@ def peers(X: Any) -> dict[str, Labeller]:
 
     directed = search.kneighbors_graph()
     symmetric = directed.maximum(directed.T)
-    spreading = LabelSpreading(kernel=lambda *_: symmetric.copy(), alpha=0.99, max_iter=2000)
+
+    def spread(alpha: float, shown: np.ndarray) -> np.ndarray:
+        model = LabelSpreading(kernel=lambda *_: symmetric.copy(), alpha=alpha, max_iter=2000)
+        return model.fit(X, shown).transduction_
+
     return {
         "Laplace": partial(label, graphlearning.ssl.laplace(weights)),
         "Poisson": partial(label, graphlearning.ssl.poisson(weights, solver=solver)),
-        "LabelSpreading": lambda shown: spreading.fit(X, shown).transduction_,
+        **{f"LabelSpreading, {alpha}": partial(spread, alpha) for alpha in (0.9, 0.99)},
     }

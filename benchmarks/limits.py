@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 from bmatch.balancer import assign
 
 from .balancer import percent
-from .harness import Row, case, data_path, timed
+from .harness import Row, Versus, case, data_path, span, timed
 from .multifit import multifit
 
 SEED = 2718
@@ -95,7 +95,7 @@ def _traffic_problems(quick: bool) -> Iterator[tuple[str, np.ndarray, int, sp.co
 
 
 @case
-def traffic(quick: bool) -> Iterator[Row]:
+def traffic(quick: bool) -> Iterator[Row | Versus]:
     """Keeping messages on their rank.
 
     The share of bytes that leave a rank, with loads within 5% of the mean. Four phases of a run
@@ -105,6 +105,7 @@ def traffic(quick: bool) -> Iterator[Row]:
     is for all of those; where none is within 5%, the best balanced counts. All on one thread.
     Targets with pins: 7%, 31%, 19% and 22%.
     """
+    ratios, savings = dict[bool, list[float]](), dict[bool, list[float]]()
     for name, costs, p, messages, pins in _traffic_problems(quick):
         total, work = messages.sum(), partial(assign, costs, p, traffic=messages)
         seconds, free = timed(work, 1)
@@ -121,6 +122,12 @@ def traffic(quick: bool) -> Iterator[Row]:
             "METIS, over the mean": percent(imbalance),
             "METIS, s": peer_seconds,
         }
+        ratios.setdefault(bool(pins), []).append(peer_seconds / seconds)
+        savings.setdefault(bool(pins), []).append(1 - free.off_rank_traffic / cut)
+    for is_measured, found in ratios.items():
+        job = "traffic, measured (tuned on)" if is_measured else "traffic, generated meshes"
+        outcome = f"{span(savings[is_measured], '{:.0%}')} fewer bytes leave their rank"
+        yield Versus("balancer", job, "METIS, best of 20 runs", outcome, found)
 
 
 @case

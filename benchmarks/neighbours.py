@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .datasets import digits, hide_labels, mnist_5k
-from .harness import Row, case, measured
+from .harness import Row, Versus, case, measured, on_threads
 
 
 def embeddings(n: int, width: int = 128, seed: int = 0) -> np.ndarray:
@@ -23,10 +23,11 @@ def embeddings(n: int, width: int = 128, seed: int = 0) -> np.ndarray:
 
 
 @case
-def build_time(quick: bool) -> Iterator[Row]:
+def build_time(quick: bool) -> Iterator[Row | Versus]:
     """Building a graph on mnist_5k, b = 10.
 
     Median seconds from the features to the sparse matrix, with every setting at its default.
+    Target: at most 1.25 times the time of `kneighbors_graph`.
     """
     from sklearn.neighbors import kneighbors_graph
 
@@ -34,17 +35,26 @@ def build_time(quick: bool) -> Iterator[Row]:
 
     X = (digits if quick else mnist_5k)()[0]
     repeats = 1 if quick else 9
-    peer, peak, _ = measured(partial(kneighbors_graph, X, 10), repeats)
-    yield {"Function": "`kneighbors_graph`", "Seconds": peer, "Peak MB": peak}
-    for build in (b_matching_graph, b_edge_cover_graph):
-        seconds, peak, _ = measured(partial(build, X, 10), repeats)
+    seconds, hubs = {}, {}
+    for build in (kneighbors_graph, b_matching_graph, b_edge_cover_graph):
+        one, graph = on_threads(partial(build, X, 10), 1, repeats)
+        two, peak, _ = measured(partial(build, X, 10), repeats)
+        seconds[build], hubs[build] = (
+            np.array([one, two]),
+            int(((graph + graph.T) > 0).sum(1).max()),
+        )
         yield {
             "Function": f"`{build.__name__}`",
-            "Seconds": seconds,
+            "Seconds, one thread": one,
+            "Two": two,
             "Peak MB": peak,
-            "Ratio": seconds / peer,
-            "Target": "at most 1.25",
+            "Largest degree": hubs[build],
         }
+    for build, kind in ((b_matching_graph, "b-matching"), (b_edge_cover_graph, "b-edge cover")):
+        one, two = seconds[kneighbors_graph] / seconds[build]
+        outcome = f"largest degree {hubs[build]}, against {hubs[kneighbors_graph]}"
+        job = f"{kind} of 5,000 images"
+        yield Versus("graphlearn", job, "`kneighbors_graph`", outcome, [one], [two])
 
 
 @case
@@ -73,12 +83,13 @@ def million_points(quick: bool) -> Iterator[Row]:
 
 
 @case
-def approximate_graph(quick: bool) -> Iterator[Row]:
+def approximate_graph(quick: bool) -> Iterator[Row | Versus]:
     """An approximate graph of 100,000 x 128, beside faiss alone.
 
     Generated embeddings, one run each. faiss builds its HNSW (M = 16, efSearch = 64) and finds the
     10 nearest of every row. bmatch goes from the rows to the matrix of a cover with b = 10. Recall
-    is the share of the true 10 nearest of 2,000 rows that the search found.
+    is the share of the true 10 nearest of 2,000 rows that the search found. Target: at most 1.5
+    times the time, with no lower recall.
     """
     import faiss
     from sklearn.neighbors import NearestNeighbors
@@ -98,22 +109,26 @@ def approximate_graph(quick: bool) -> Iterator[Row]:
         index.add(X)
         return index.search(X, 11)[1]
 
-    peer, peak, found = measured(alone, 1)
-    yield {
-        "Search": "faiss",
-        "Seconds": peer,
-        "Peak MB": peak,
-        "Recall, %": f"{recall(found[probes]):.2f}",
-    }
     builder = BEdgeCoverGraph(10, neighbors="approximate")
-    seconds, peak, _ = measured(partial(builder.fit_transform, X), 1)
-    # The cover leaves out near neighbours on purpose, so recall is that of the search under it.
-    found = builder._search.around_samples(probes, 10, 1).indices.reshape(-1, 10)
-    yield {
-        "Search": '`neighbors="approximate"`',
-        "Seconds": seconds,
-        "Peak MB": peak,
-        "Recall, %": f"{recall(found):.2f}",
-        "Ratio": seconds / peer,
-        "Target": "at most 1.5; no lower recall",
-    }
+    seconds, recalls = [], []
+    for name, work in (("faiss", alone), ("bmatch", partial(builder.fit_transform, X))):
+        one, _ = on_threads(work, 1, 1)
+        two, peak, found = measured(work, 1)
+        if work is alone:
+            recalls.append(recall(found[probes]))
+        else:
+            # The cover leaves out near neighbours on purpose, so recall is that of its search.
+            near = builder._search.around_samples(probes, 10, 1)
+            recalls.append(recall(near.indices.reshape(-1, 10)))
+        seconds.append(np.array([one, two]))
+        yield {
+            "Search": name,
+            "Seconds, one thread": one,
+            "Two": two,
+            "Peak MB": peak,
+            "Recall, %": f"{recalls[-1]:.2f}",
+        }
+    one, two = seconds[0] / seconds[1]
+    outcome = f"recall {recalls[1]:.1f}%, against {recalls[0]:.1f}%"
+    job = "approximate cover, 100,000 x 128"
+    yield Versus("graphlearn", job, "faiss's search alone", outcome, [one], [two])

@@ -6,9 +6,9 @@ from typing import Any
 
 from bmatch.anonymity import anonymize, verify
 
-from .generalisation import mondrian, penalty_of
+from .generalisation import beside_mondrian, mondrian, penalty_of
 from .generated_tables import census, visits
-from .harness import Row, case, measured, timed
+from .harness import Row, Versus, case, measured, timed
 from .real_tables import arx_adult, diabetes, forms_of
 
 
@@ -22,13 +22,13 @@ def _confirmed(released: Any, quasi: list[str], sensitive: str) -> str:
 
 
 @case
-def against_mondrian(quick: bool) -> Iterator[Row]:
+def against_mondrian(quick: bool) -> Iterator[Row | Versus]:
     """l-diversity and t-closeness against Mondrian.
 
     ARX's Adult with k = 5 and the occupation sensitive; a range for age and sets for the six other
     columns. The loss is the mean normalised certainty penalty, read from each side's released text.
     anonypy's Mondrian gets a correct test of t, written in NumPy and so quicker than its own. The
-    last column is what pycanon finds in each release.
+    last column is what pycanon finds in each release. Targets: 25% less loss, 10 times as fast.
     """
     table = arx_adult(1000 if quick else None)
     known, occupation = table.drop(columns="occupation"), table["occupation"]
@@ -49,18 +49,19 @@ def against_mondrian(quick: bool) -> Iterator[Row]:
         work = partial(
             anonymize, table, 5, sensitive="occupation", generalize=forms_of(known), **ours
         )
-        seconds, release = timed(work, repeats)
+        one, _ = timed(partial(work, n_threads=1), repeats)
+        two, release = timed(partial(work, n_threads=2), repeats)
         loss = penalty_of(known, release.table)
         yield {
             "demand": name,
             "method": "bmatch",
             "loss, %": 100 * loss,
-            "seconds": seconds,
-            "on one thread": timed(partial(work, n_threads=1), repeats)[0],
-            "less loss (target 25%)": f"{1 - loss / their_loss:.0%}",
-            "times as fast (target 10)": their_seconds / seconds,
+            "seconds": one,
+            "on two threads": two,
             "pycanon": _confirmed(release.table, quasi, "occupation"),
         }
+        ratios = their_seconds / one, their_seconds / two
+        yield beside_mondrian(f"k = 5 and {name}", loss, their_loss, *ratios)
 
 
 @case

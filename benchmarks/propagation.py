@@ -1,13 +1,16 @@
 """The accuracy of `GraphLabelPropagation()` beside its peers, on the sets of `suite.py`."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
-from .datasets import DATASETS, Dataset
-from .harness import Row, case
+from .datasets import DATASETS, Dataset, hide_labels
+from .harness import Row, Versus, case, on_threads
 from .labellers import default_builder, on_graph, peers, quality
 from .suite import LABELLINGS, REPORTED, TUNING
+
+COLUMNS = ("Laplace", "Poisson", "Spreading 0.9", "Spreading 0.99", "Harmonic", "bmatch")
 
 
 def _compared(load: Callable[[], Dataset], labellings: Iterable[str], draws: int) -> np.ndarray:
@@ -23,8 +26,7 @@ def _compared(load: Callable[[], Dataset], labellings: Iterable[str], draws: int
 
 
 def _row(data: str, labels: str, figures: np.ndarray) -> Row:
-    columns = ("Laplace", "Poisson", "LabelSpreading", "Harmonic", "bmatch")
-    cells = {key: "{:.1f} / {:.1f}".format(*figures[place]) for place, key in enumerate(columns)}
+    cells = {key: "{:.1f} / {:.1f}".format(*figures[place]) for place, key in enumerate(COLUMNS)}
     lead = "{:+.1f} / {:+.1f}".format(*figures[-1])
     return {"Data": data, "Labels": labels, **cells, "Lead": lead}
 
@@ -49,9 +51,10 @@ def reported_half(quick: bool) -> Iterator[Row]:
     ten draws of the labels. "At random" shows ten times as many labels as there are classes: one of
     each class, and the others from any. bmatch is `GraphLabelPropagation()`, and Harmonic is
     `method="harmonic"` on the same graph. Laplace and Poisson are GraphLearning's, on its Gaussian
-    graph of 10 exact neighbours. `LabelSpreading` has the symmetric graph of 10 neighbours,
-    `alpha=0.99` and up to 2,000 iterations. The lead is over the best of the four peers in that
-    row and measure. Its target in accuracy is at least -2 in each row, and +1 on average.
+    graph of 10 exact neighbours. Spreading is scikit-learn's `LabelSpreading` on the symmetric
+    graph of 10 neighbours, with that `alpha` and up to 2,000 iterations. The lead is over the best
+    of the other five in that row and measure. Its target in accuracy is at least -2 in each row,
+    and +1 on average.
     """
     sets = {"iris": REPORTED["iris"]} if quick else REPORTED
     return _table(sets, list(LABELLINGS), 1 if quick else 10)
@@ -76,3 +79,45 @@ def other_tuning_sets(quick: bool) -> Iterator[Row]:
     """
     names = ["wine"] if quick else [name for name in TUNING if name not in DATASETS]
     return _table({name: TUNING[name] for name in names}, list(LABELLINGS), 1 if quick else 10)
+
+
+@case
+def fit_time(quick: bool) -> Iterator[Row | Versus]:
+    """The time from features to labels.
+
+    Three sets of the reported half, with 3 labels a class. `LabelSpreading` has its own graph of 10
+    neighbours, `alpha=0.99` and up to 2,000 iterations. Accuracy is the mean of the three draws
+    that are timed.
+    """
+    from sklearn.semi_supervised import LabelSpreading
+
+    from bmatch.graphlearn import GraphLabelPropagation
+
+    models = (
+        LabelSpreading("knn", n_neighbors=10, alpha=0.99, max_iter=2000),
+        GraphLabelPropagation(),
+    )
+    ratios, accuracies = [], []
+    for name in ["iris"] if quick else ["MNIST, unequal", "pendigits, unequal", "R8, MiniLM"]:
+        X, y = REPORTED[name]()
+        # Seconds on one and on two threads, and the accuracy, for each model and draw.
+        found = np.empty((2, 3, 3))
+        for at, seed in np.ndindex(2, 3):
+            shown = hide_labels(y, 3, seed)
+            fit = partial(models[at].fit, X, shown)
+            found[at, seed, :2] = [on_threads(fit, threads, 1)[0] for threads in (1, 2)]
+            found[at, seed, 2] = np.mean((models[at].transduction_ == y)[shown < 0])
+        seconds, right = np.median(found[..., :2], axis=1), found[..., 2].mean(axis=1)
+        for model, (one, two), share in zip(models, seconds.tolist(), right, strict=True):
+            yield {
+                "Data": f"{name}, {len(y):,} x {X.shape[1]}",
+                "Model": f"`{type(model).__name__}`",
+                "Seconds, one thread": one,
+                "Two": two,
+                "Accuracy": f"{share:.1%}",
+            }
+        ratios.append(seconds[0] / seconds[1])
+        accuracies.append(right)
+    theirs, ours = np.mean(accuracies, axis=0)
+    job, outcome = "from features to labels", f"{ours:.1%} right, against {theirs:.1%}"
+    yield Versus("graphlearn", job, "`LabelSpreading`", outcome, *np.transpose(ratios).tolist())

@@ -81,7 +81,7 @@ def scaling(quick: bool) -> Iterator[Row]:
     set the makespan of every schedule, unless `split_tasks` cuts them up, here to a tenth of a
     load; the parts of a task share its error. The counter always balances best, for more draws.
 
-    ![Imbalance and draws of six schedules](images/ubiquitin-scaling.png)
+    ![Imbalance and draws of six schedules](../../docs/images/ubiquitin-scaling.png)
     """
     costs = np.loadtxt(data_path(UBIQUITIN))
     times, runs = _noisy(costs, 0), {}

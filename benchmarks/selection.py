@@ -1,8 +1,9 @@
 """Subset selection: speed beside apricot and submodlib, and what the parallel methods give up."""
 
 import statistics
-from collections.abc import Iterator
-from functools import partial
+import sys
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from bmatch.core import (
 )
 
 from .datasets import mnist_5k
-from .harness import Row, case, data_path, measured, timed
+from .harness import Row, Versus, case, data_path, measured, timed
 from .neighbours import embeddings
 
 
@@ -47,80 +48,84 @@ def road_like(n: int, seed: int = 0) -> Graph:
     return Graph.from_edges(np.concatenate(tails), np.concatenate(heads), n=n)
 
 
-def _apricot(
-    selector: Any, data: Any, k: int, repeats: int, **options: Any
-) -> tuple[float, float, Any]:
-    def fit(rows: Any, count: int) -> Any:
-        return selector(count, optimizer="lazy", **options).fit(rows).ranking
+def _apricot(name: str, data: Any, k: int, **options: Any) -> Callable[[], Any]:
+    """A call of its lazy greedy that compiles nothing, although each `fit` asks Numba to."""
+    import apricot
 
-    fit(data[:50, :50], 2)
-    return measured(partial(fit, data, k), repeats)
+    selector = getattr(apricot, name)
+    module = sys.modules[selector.__module__]
+    for key, maker in vars(module).items():
+        if key.startswith("calculate_gains"):
+            setattr(module, key, cache(maker))
+    selector(2, optimizer="lazy", **options).fit(data[:50, :50])
+    return lambda: selector(k, optimizer="lazy", **options).fit(data).ranking
+
+
+def _beside(
+    job: str,
+    objective: Callable[[], Any],
+    k: int,
+    peers: dict[str, Callable[[], Any]],
+    repeats: int,
+) -> Iterator[Row | Versus]:
+    one, _ = timed(lambda: maximize(objective(), k, n_threads=1), 11)
+    two, peak, result = measured(lambda: maximize(objective(), k, n_threads=2), 11)
+    value = f"{result.value:.4f}"
+    yield {
+        "solver": "bmatch",
+        "seconds": one,
+        "on two threads": two,
+        "peak MB": peak,
+        "value": value,
+    }
+    for name, work in peers.items():
+        seconds, peak, chosen = measured(work, repeats)
+        theirs = objective()(chosen)
+        yield {"solver": name, "seconds": seconds, "peak MB": peak, "value": f"{theirs:.4f}"}
+        gain = result.value / theirs - 1
+        outcome = "the same value" if abs(gain) < 1e-6 else f"{gain:+.1%} in value, through ties"
+        yield Versus("graphs", job, name, outcome, [seconds / one], [seconds / two])
 
 
 @case
-def coverage(quick: bool) -> Iterator[Row]:
+def coverage(quick: bool) -> Iterator[Row | Versus]:
     """Coverage on retail.
 
     88,162 baskets, k = 1,000. Times are for the whole call from a sparse matrix, with bmatch's
-    validation and bound; apricot has had a small warm-up call. Both run the lazy greedy, so their
-    values differ only through ties.
+    validation and bound, and without apricot's compiling. Both run the lazy greedy, which is
+    sequential in apricot. Target: 100 times as fast, with a value at most 0.2% lower.
     """
-    from apricot import MaxCoverageSelection
-
     X, k = retail(quick)
-    ours, peak, result = measured(lambda: maximize(Coverage(X), k), 3 if quick else 11)
-    yield {"solver": "bmatch", "seconds": ours, "peak MB": peak, "value": result.value}
     narrow = sp.csr_matrix((X.data, X.indices.astype("i4"), X.indptr.astype("i4")), X.shape)
-    theirs, peak, ranking = _apricot(MaxCoverageSelection, narrow, k, 1 if quick else 3)
-    value = Coverage(X)(ranking)
-    yield {
-        "solver": "apricot",
-        "seconds": theirs,
-        "peak MB": peak,
-        "value": value,
-        "bmatch's speed-up": theirs / ours,
-        "bmatch's value": f"{result.value / value - 1:+.2%}",
-        "target": "100 times; value at most 0.2% lower",
-    }
+    peers = {"apricot": _apricot("MaxCoverageSelection", narrow, k)}
+    return _beside("coverage, 1,000 of 88,162 sets", partial(Coverage, X), k, peers, 1)
 
 
 @case
-def facility_location(quick: bool) -> Iterator[Row]:
+def facility_location(quick: bool) -> Iterator[Row | Versus]:
     """Facility location on mnist_5k.
 
     A precomputed 5,000 x 5,000 matrix of cosines, k = 500, the lazy greedy in all three. Times are
-    for the whole call from the matrix, and all values are computed by the same function.
+    for the whole call from the matrix, without apricot's compiling, and all values are computed by
+    the same function. Targets: the same value, 12 times as fast as apricot and 10 as submodlib.
     """
-    from apricot import FacilityLocationSelection
     from sklearn.metrics.pairwise import cosine_similarity
     from submodlib import FacilityLocationFunction
 
     similarity = cosine_similarity(mnist_5k()[0][:: 10 if quick else 1])
-    n, repeats = len(similarity), 1 if quick else 3
-    k = n // 10
+    n, k = len(similarity), len(similarity) // 10
 
     def submodlib() -> list[int]:
         function = FacilityLocationFunction(n=n, mode="dense", sijs=similarity, separate_rep=False)
         picks = function.maximize(k, optimizer="LazyGreedy", show_progress=False)
         return [element for element, _ in picks]
 
-    ours, peak, result = measured(
-        lambda: maximize(FacilityLocation(similarity), k), 3 if quick else 11
-    )
-    yield {"solver": "bmatch", "seconds": ours, "peak MB": peak, "value": f"{result.value:.4f}"}
-    apricot = _apricot(FacilityLocationSelection, similarity, k, repeats, metric="precomputed")
-    for name, (seconds, peak, chosen), target in (
-        ("apricot", apricot, 12),
-        ("submodlib", measured(submodlib, repeats), 10),
-    ):
-        yield {
-            "solver": name,
-            "seconds": seconds,
-            "peak MB": peak,
-            "value": f"{FacilityLocation(similarity)(chosen):.4f}",
-            "bmatch's speed-up": seconds / ours,
-            "target": f"{target} times; same value",
-        }
+    peers = {
+        "apricot": _apricot("FacilityLocationSelection", similarity, k, metric="precomputed"),
+        "submodlib": submodlib,
+    }
+    objective = partial(FacilityLocation, similarity)
+    return _beside("facility location, 500 of 5,000", objective, k, peers, 1 if quick else 3)
 
 
 @case

@@ -1,4 +1,4 @@
-"""The code in the README, docs, docstrings and examples runs, and links lead somewhere."""
+"""The code in the guides, docstrings and examples runs, and links lead somewhere."""
 
 import re
 import runpy
@@ -9,9 +9,11 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+GUIDES = sorted(ROOT.glob("docs/*.md"))
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("benchmarks/**/*.md")])
 EXAMPLES = sorted(ROOT.glob("examples/**/*.py"))
 WITH_DOCTESTS = [
     path
@@ -35,15 +37,15 @@ def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if "```python" in p.read_text()], ids=short)
+@pytest.mark.parametrize("page", [p for p in GUIDES if "```python" in p.read_text()], ids=short)
 def test_code_blocks(page):
     namespace = {"__name__": "__main__"}
     for block in re.findall(r"^```python\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
         exec(compile(block, short(page), "exec"), namespace)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/anonymize-command.md"])
-def test_commands_on_the_example_table(page, bmatch):
+def test_commands_on_the_example_table(bmatch):
+    page = "docs/anonymize-command.md"
     shutil.copy(ROOT / "examples/people.csv", ".")
     commands = re.findall(r"^bmatch (\w+ people\.csv.*)", (ROOT / page).read_text(), re.MULTILINE)
     assert commands
@@ -85,3 +87,8 @@ def test_examples(path, capfd, monkeypatch):
         monkeypatch.setattr(sys, "argv", [str(path)])
         runpy.run_path(str(path), run_name="__main__")
     assert capfd.readouterr().out
+
+
+def test_the_citation_has_this_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
+    assert f"version: '{citation['version']}'" in (ROOT / "meson.build").read_text()

@@ -3,6 +3,8 @@
 import dataclasses
 import importlib
 import inspect
+import re
+from pathlib import Path
 
 import pytest
 from numpydoc.docscrape import NumpyDocString
@@ -82,3 +84,9 @@ def test_properties():
     properties = {name: m for name, m in MEMBERS.items() if inspect.isdatadescriptor(m)}
     assert properties
     assert [name for name, member in properties.items() if not member.__doc__] == []
+
+
+def test_the_manual_lists_every_name():
+    pages = Path(__file__).parent.parent.glob("docs/reference/*.rst")
+    listed = {name for page in pages for name in re.findall(r"^   (\w+)$", page.read_text(), re.M)}
+    assert listed == {name.rpartition(".")[2] for name in PUBLIC}

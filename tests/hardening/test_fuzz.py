@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import os
 import zlib
 
 import numpy as np
@@ -16,14 +15,8 @@ from bmatch.balancer._cost_file import read_numpy, tasks_in
 from bmatch.core import read_transactions
 from bmatch.io._numbers import parse_matrix
 from bmatch.io._tables import read_table
+from tests.hardening.damage import damage, trials
 
-PIECES = [
-    *(bytes([byte]) for byte in b"\0\t\n\r \"'#%&*,-.019:;=?@[\\]e{|}~\x1a\x80\xff"),
-    *(letter.encode() for letter in "\ufeff\xa0\u2028\u0663\xb2\u2212\x85"),
-    *(b"", b"\r\n", b"\n\n", b'""', b"\xff\xfe", b"sep=", b"nan", b"inf", b"1e999", b"9" * 30),
-    *(b"9" * 5000, b"[" * 2000, b"&a ", b"*a", b"<<: ", b"!!int ", b"---\n", b'"\\ud800"'),
-    *(b'"\\UFFFFFFFF"', b'"\\0"', b'",["'),
-]
 TABLE = b'name,age,"home, town"\nAda,36,"Oslo, N"\nBo,7,"a ""b""\nc"\nCy,51,Lund\n'
 POLICY = b"""version: 1
 k: 3
@@ -77,14 +70,6 @@ READERS = {
 }
 
 
-def damage(content, rng):
-    for _ in range(rng.integers(1, 4)):
-        at = rng.integers(len(content) + 1)
-        piece = PIECES[rng.integers(len(PIECES))]
-        content = content[:at] + piece + content[at + rng.choice([0, 1, 1, 1, 2, 30]) :]
-    return content
-
-
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
 @pytest.mark.parametrize("kind", READERS)
 def test_a_damaged_file_is_read_or_refused_by_name(kind, tmp_path):
@@ -93,7 +78,7 @@ def test_a_damaged_file_is_read_or_refused_by_name(kind, tmp_path):
     path.write_bytes(content)
     read(path)
     findings = {}
-    for _ in range(int(os.environ.get("BMATCH_FUZZ", 100))):
+    for _ in trials(100):
         path.write_bytes(damaged := damage(content, rng))
         try:
             read(path)

@@ -86,11 +86,14 @@ cdef class Groups:
     cdef void load(self, int32_t g, int32_t without) noexcept nogil:
         """Put a group in the tally, `without` one unit unless that is FREE."""
         cdef int32_t unit = self.groups[g].head
+        cdef int32_t* stack = &self.tally.stack[0]
+        cdef int64_t count = 0
         self.tally.clear()
         while unit != FREE:
-            if unit != without:
-                self.tally.push(unit)
+            stack[count] = unit
+            count += unit != without
             unit = self.after[unit]
+        self.tally.push_all(stack, count)
 
     cdef void measure(self, int32_t g) noexcept nogil:
         cdef Group* group = &self.groups[g]

@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ....core._order cimport Item
@@ -5,6 +6,7 @@ from .._geometry cimport Geometry
 from ._tally cimport Tally
 
 
+@cython.final
 cdef class Growth:
     cdef Geometry geometry
     cdef Tally tally

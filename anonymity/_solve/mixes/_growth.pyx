@@ -6,6 +6,7 @@ lacks most are often not among the nearest of all.
 
 import numpy as np
 
+cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from ....core._order cimport Item, new_items, select_first, sort_items
@@ -22,6 +23,7 @@ cdef enum:
 cdef double TINY = 1e-6  # boxes are priced in single precision
 
 
+@cython.final
 cdef class Growth:
     def __init__(self, Geometry geometry, Tally tally, units):
         n, sizes = len(units.k), np.bincount(units.strata)
@@ -40,6 +42,9 @@ cdef class Growth:
         """List about `wanted` units of the pool that widen the box least, below `ceiling`."""
         cdef int64_t i, s, n_strata = self.counts.shape[0]
         cdef Item* items
+        cdef const int32_t* strata = &self.strata[0]
+        cdef const double* costs = &self.costs[0]
+        cdef const double* floors = &self.floors[0]
         for s in range(n_strata):
             i = self.firsts[s + 1] - self.firsts[s]
             self.quotas[s] = FEWEST_LISTED + wanted * i // self.firsts[n_strata]
@@ -48,8 +53,10 @@ cdef class Growth:
         self.geometry.costs_with(&self.box[0], pool, count, &self.costs[0])
         self.tally.work += count
         for i in range(count):
-            s = self.strata[pool[i]]
-            if self.costs[i] < self.floors[s] and self.taken_at[pool[i]] != self.attempt:
+            if costs[i] >= floors[strata[pool[i]]]:
+                continue
+            s = strata[pool[i]]
+            if self.taken_at[pool[i]] != self.attempt:
                 items = &self.items[self.firsts[s]]
                 items[self.counts[s]] = Item(-self.costs[i], pool[i])
                 self.counts[s] += 1
@@ -64,7 +71,7 @@ cdef class Growth:
                 self.short[self.n_short] = <int32_t>self.items[i].id
                 self.n_short += 1
 
-    cdef double gain(self, int32_t unit, double lack) noexcept nogil:
+    cdef inline double gain(self, int32_t unit, double lack) noexcept nogil:
         """How much less the tally lacks with a unit. For new people it depends on the profile."""
         cdef int64_t profile = self.profiles[unit]
         cdef bint is_new = not self.tally.has_person_of(unit)

@@ -144,10 +144,8 @@ cdef class Search(Groups):
         return size
 
     cdef void tally_pool(self, int64_t count) noexcept nogil:
-        cdef int64_t i
         self.tally.clear()
-        for i in range(count):
-            self.tally.push(self.pool[i])
+        self.tally.push_all(&self.pool[0], count)
 
     cdef void steer(self, int64_t left) noexcept nogil:
         """Favour the strata that are left over most, so that the last units can form a group."""
@@ -231,7 +229,7 @@ cdef class Search(Groups):
 
     cdef int rescue(self, int64_t count) except -1 nogil:
         """Make the pool a group, with as many others as it takes; all together are valid."""
-        cdef int64_t i, j, size, n_hosts = 0, choosy
+        cdef int64_t i, size, n_hosts = 0, choosy
         cdef int32_t g
         cdef double lack, after
         self.geometry.enclose(&self.box[0], &self.pool[0], count)
@@ -248,8 +246,7 @@ cdef class Search(Groups):
                 if lack and self.items[i].id != FREE:
                     self.poll()
                     size = self.list_units(<int32_t>self.items[i].id, &self.members[0])
-                    for j in range(size):
-                        self.tally.push(self.members[j])
+                    self.tally.push_all(&self.members[0], size)
                     after = self.tally.lack()
                     if choosy and after >= lack:
                         for _ in range(size):
@@ -289,37 +286,56 @@ cdef class Search(Groups):
     cdef Trade cheapest_trade(self, int32_t unit, double cost, double budget) noexcept nogil:
         """The best way below `budget` to get a unit out of a group that narrows to `box`."""
         cdef int64_t i, count = self.list_hosts(unit, 0, budget + self.tally.weight_of(unit) * cost)
-        cdef int64_t change, weight = self.tally.weight_of(unit)
-        cdef int32_t other, host, home = self.owner[unit]
-        cdef double rise
-        cdef Item item
+        cdef int64_t n_fitting, weight = self.tally.weight_of(unit)
+        cdef int32_t other, home = self.owner[unit]
+        cdef Item fitting[TRIED]
         cdef Trade best = Trade(INFINITY, FREE, FREE)
         if count and self.accepts(home, FREE, unit):
             best = self.cheapest_host(unit, count, TRIED)
             best.rise -= weight * cost
             budget = min(budget, best.rise)
-        self.geometry.costs_with(&self.box[0], self.part, self.n_part, &self.costs[0])
-        self.tally.work += self.n_part
-        count = 0
-        for i in range(self.n_part):
-            rise = self.groups[home].weight * (self.costs[i] - cost)
-            if rise < budget and self.owner[self.part[i]] != home:
-                other = self.part[i]
-                host, change = self.owner[other], self.tally.weight_of(other) - weight
-                rise += change * self.costs[i] - self.loss(host)
-                rise += (self.groups[host].weight - change) * self.entries[host]
-                # A partner with the same values is sure to be accepted.
-                self.items[count] = Item(
-                    TINY * (self.growth.profiles[other] == self.growth.profiles[unit]) - rise, other
-                )
-                count += rise < budget
+        count = self.list_partners(unit, cost, budget)
         heapify(&self.items[0], count)
+        # The unit's own group is asked about all partners first, since it is then loaded once.
+        n_fitting = 0
+        if count:
+            self.load(home, unit)
         for i in range(min(count, TRIED)):
-            item = heap_pop(&self.items[0], count - i)
-            other = <int32_t>item.id
-            if self.accepts(home, other, unit) and self.accepts(self.owner[other], unit, other):
-                return Trade(-item.key, self.owner[other], other)
+            fitting[n_fitting] = heap_pop(&self.items[0], count - i)
+            other = <int32_t>fitting[n_fitting].id
+            self.tally.push(other)
+            n_fitting += self.tally.lack() == 0
+            self.tally.pop()
+        for i in range(n_fitting):
+            other = <int32_t>fitting[i].id
+            if self.accepts(self.owner[other], unit, other):
+                return Trade(-fitting[i].key, self.owner[other], other)
         return best
+
+    cdef int64_t list_partners(self, int32_t unit, double cost, double budget) noexcept nogil:
+        """Put in `items` those who could swap with a unit below `budget`, after `list_hosts`."""
+        cdef int64_t i, change, count = 0, n_near = 0, weight = self.tally.weight_of(unit)
+        cdef int32_t other, host, home = self.owner[unit]
+        cdef double rise, rows = self.groups[home].weight
+        cdef double* costs = &self.costs[0]
+        cdef int32_t* near = &self.free[0]
+        self.geometry.costs_with(&self.box[0], self.part, self.n_part, costs)
+        self.tally.work += self.n_part
+        for i in range(self.n_part):
+            near[n_near] = <int32_t>i
+            n_near += rows * (costs[i] - cost) < budget
+        for i in range(n_near):
+            other = self.part[near[i]]
+            host, change = self.owner[other], self.tally.weight_of(other) - weight
+            rise = rows * (costs[near[i]] - cost)
+            rise += change * costs[near[i]] - self.loss(host)
+            rise += (self.groups[host].weight - change) * self.entries[host]
+            # A partner with the same values is sure to be accepted.
+            self.items[count] = Item(
+                TINY * (self.growth.profiles[other] == self.growth.profiles[unit]) - rise, other
+            )
+            count += (rise < budget) & (host != home)
+        return count
 
     cdef void narrow(self, int32_t g, double threshold) noexcept nogil:
         cdef int64_t i, size = self.list_units(g, &self.members[0])

@@ -1,6 +1,8 @@
+cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 
+@cython.final
 cdef class Tally:
     cdef const int64_t[::1] starts, firsts
     cdef const int32_t[::1] k, persons, kinds
@@ -15,13 +17,20 @@ cdef class Tally:
     cdef int64_t size, weight, people, stamp, work
     cdef double slack  # after `lack`, how much every distance may still grow
 
-    cdef void push(self, int32_t unit) noexcept nogil
+    cdef void push_all(self, const int32_t* units, int64_t count) noexcept nogil
+    cdef void count_values(self, const int32_t* units, int64_t count, int64_t check) noexcept nogil
     cdef void pop(self) noexcept nogil
     cdef void clear(self) noexcept nogil
     cdef double lack(self) noexcept nogil
     cdef double distance(self, int64_t check) noexcept nogil
     cdef int64_t diversity(self, int64_t check) noexcept nogil
     cdef bint claim(self, int32_t person, int64_t check, int64_t since) noexcept nogil
+
+    cdef inline void push(self, int32_t unit) noexcept nogil:
+        self.push_all(&unit, 1)
+
+    cdef inline int32_t* present_of(self, int64_t check) noexcept nogil:
+        return &self.present[self.firsts[check] + check]
 
     cdef inline int64_t weight_of(self, int32_t unit) noexcept nogil:
         return self.starts[unit + 1] - self.starts[unit]

@@ -11,7 +11,7 @@ import numpy as np
 
 from ....core._arrays import Flags, Floats, Ids, Ints
 from ..._models.mixed import Grouping
-from ..._table.column import example_rows, renumbered
+from ..._table.column import example_rows
 from ..._table.mix import Mix
 from ..blocks import Solver
 from .units import unit_ids
@@ -67,9 +67,13 @@ def crossing_chances(strata: Ids | Ints, sides: Flags, blend: float, n_strata: i
     return blend * (1 - even / np.maximum(np.c_[1 - left, left], even))
 
 
+def _as_groups(sides: Flags) -> Ids:
+    return (sides != sides[0]).astype(np.int32)
+
+
 def distances_of(mix: Mix, rows: Ints, sides: Flags) -> list[float]:
     """For each column that t is about, how far from the table the further side is."""
-    halves = Grouping(mix, rows, renumbered(sides))
+    halves = Grouping(mix, rows, _as_groups(sides))
     columns = mix.sensitive if mix.t_closeness is not None else ()
     return [float(halves.distances(column).max()) for column in columns]
 
@@ -85,7 +89,7 @@ def has_room(
     """Whether both sides do. In a sample, distances up to those in `noise` tell nothing."""
     if sides.all() or not sides.any():
         return False
-    halves = Grouping(replace(mix, t_closeness=None) if noise else mix, rows, renumbered(sides))
+    halves = Grouping(replace(mix, t_closeness=None) if noise else mix, rows, _as_groups(sides))
     if halves.fault(SPARE_PEOPLE * k):
         return False
     if mix.t_closeness is not None:
