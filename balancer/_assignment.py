@@ -21,26 +21,44 @@ class Assignment:
 
     Attributes
     ----------
-    owner
+    owner : int array of shape (tasks,)
         Each task's rank.
-    loads
+    loads : float array of shape (ranks,)
         When each rank finishes: its initial load, plus its tasks' costs divided by its speed.
-    bound
+    counts : int array of shape (ranks,)
+        How many tasks each rank has.
+    bound : float
         No assignment within the same hard limits has a smaller makespan.
-    mean_load
+    mean_load : float
         The mean of `loads`, weighted by speed: what every rank would have in perfect balance.
-    moves
+    moves : int
         How many tasks left their previous rank.
-    oversized_task
-        The largest task, if it alone takes longer than the mean load; else None.
-    memory
+    oversized_task : int or None
+        The largest task, if it alone takes longer than the mean load.
+    method : str
+        The method that was asked for.
+    memory : float array of shape (ranks,) or None
         Each rank's: its tasks' `sizes`, and once each of their blocks. None without either.
-    off_rank_traffic
+    off_rank_traffic : float or None
         The bytes of `traffic` between tasks on different ranks. None without `traffic`.
-    moved
+    moved : float
         The sum of `move_costs` over the tasks that moved; without them, their number.
-    uncapped_value
-        If the default cap on counts costs more than 1%, the makespan without it; else None.
+    uncapped_value : float or None
+        The makespan without the default cap on counts, if that cap costs more than 1%.
+
+    See Also
+    --------
+    assign : Makes an assignment.
+    LocalAssignment : One rank's view of it, under MPI.
+
+    Examples
+    --------
+    >>> from bmatch.balancer import assign
+    >>> result = assign([4, 3, 2, 1], 2)
+    >>> result.owner.tolist(), result.loads.tolist()
+    ([0, 1, 1, 0], [5.0, 5.0])
+    >>> result.value, result.bound, result.gap
+    (5.0, 5.0, 0.0)
     """
 
     owner: Ids
@@ -55,7 +73,6 @@ class Assignment:
     moved: float | None = None
     uncapped_value: float | None = None
     counts: Ints = field(init=False)
-    """How many tasks each rank has."""
 
     def __post_init__(self) -> None:
         counts = np.zeros(len(self.loads), dtype=np.int64)
@@ -70,6 +87,7 @@ class Assignment:
 
     @property
     def n_ranks(self) -> int:
+        """The number of ranks."""
         return len(self.loads)
 
     @property
@@ -106,7 +124,18 @@ class Assignment:
         return frozen(np.argsort(self.owner, kind="stable")), np.cumsum(self.counts)
 
     def tasks_of(self, rank: int) -> Ints:
-        """The tasks of one rank, in rising order."""
+        """The tasks of one rank.
+
+        Parameters
+        ----------
+        rank : int
+            From 0 to `n_ranks` - 1.
+
+        Returns
+        -------
+        int array
+            In rising order.
+        """
         if check_integer("rank", rank) >= self.n_ranks:
             raise ValueError(f"rank is {rank}, but the ranks are 0 to {self.n_ranks - 1}")
         tasks, ends = self._by_rank

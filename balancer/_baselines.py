@@ -28,16 +28,31 @@ def baseline_loads(
 
     Parameters
     ----------
-    costs, n_ranks, speeds, initial_loads
-        As in `assign`.
+    costs : array of shape (tasks,), or matrix of shape (tasks, ranks)
+        As in `assign`, but with no forbidden pair.
+    n_ranks : int
+        The number of ranks.
+    speeds : array of shape (ranks,), optional
+        A task takes its cost divided by its rank's speed.
+    initial_loads : array of shape (ranks,), optional
+        When each rank is free to start.
 
     Returns
     -------
     dict of float arrays of shape (ranks,)
-        By the name of the schedule.
+        By the name of the baseline.
+
+    Notes
+    -----
+    **Guarantee.** Loads are defined as in `assign`, so the makespans can be compared. The counter
+    is a simulation: a real one also waits for its messages.
+
+    **Cost.** O(n log n + n log p + p) time and O(n + p) memory for n tasks and p ranks. A matrix
+    adds O(n p) of both.
 
     Examples
     --------
+    >>> from bmatch.balancer import baseline_loads
     >>> for name, loads in baseline_loads([4, 1, 3, 1], 2).items():
     ...     print(name, loads)
     round robin [7. 2.]

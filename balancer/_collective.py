@@ -27,18 +27,34 @@ class LocalAssignment:
 
     Attributes
     ----------
-    tasks
+    rank : int
+        The rank whose view this is.
+    tasks : int array
         The global numbers of the tasks that this rank now owns, in rising order.
-    destination
+    destination : int array of shape (local tasks,)
         The new rank of each task that this rank passed.
-    send
+    send : mapping of int to int array
         For each other rank that gets tasks from this one, their positions in `local_costs`.
-    receive
+    receive : mapping of int to int array
         For each other rank that gives tasks to this one, their positions in its `local_costs`.
-    offsets
+    offsets : int array of shape (ranks + 1,)
         The global number of each rank's first task, and the number of all tasks at the end.
-    assignment
+    assignment : Assignment
         The whole assignment, which is the same on every rank.
+
+    See Also
+    --------
+    assign_collective : Makes one on every rank.
+
+    Examples
+    --------
+    A single rank keeps its tasks, and their data:
+
+    >>> from mpi4py import MPI
+    >>> from bmatch.balancer import assign_collective
+    >>> local = assign_collective([3, 1], MPI.COMM_SELF)
+    >>> local.tasks.tolist(), local.send, local.migrate([30, 10], MPI.COMM_SELF).tolist()
+    ([0, 1], {}, [30, 10])
     """
 
     rank: int
@@ -51,20 +67,34 @@ class LocalAssignment:
 
     @property
     def value(self) -> float:
+        """The makespan of the whole assignment."""
         return self.assignment.value
 
     @property
     def bound(self) -> float:
+        """No assignment within the same hard limits has a smaller makespan."""
         return self.assignment.bound
 
     @property
     def gap(self) -> float:
+        """The share of the makespan that the best assignment could save at most."""
         return self.assignment.gap
 
     def migrate(self, data: ArrayLike, comm: mpi.Comm) -> NDArray[Any]:
-        """Move one row for each task that was passed, and return the rows of `tasks`.
+        """Send each task's data to its new rank. Every rank calls this.
 
-        Every rank calls it. Ranks that passed tasks must agree on the rows' shape and type.
+        Parameters
+        ----------
+        data : array of shape (local tasks, ...)
+            A row for each task that this rank passed, without Python objects. Ranks that passed
+            tasks must agree on the rows' shape and type.
+        comm : mpi4py communicator
+            The one that the assignment was made on.
+
+        Returns
+        -------
+        array
+            The rows of `tasks`, in that order.
         """
         with mpi.shared_errors(comm):
             rows = np.asarray(data)
@@ -205,10 +235,11 @@ def assign_collective(
     local_costs : array of shape (local tasks,) or (local tasks, ranks)
         One number for each task that this rank holds, or a row of costs on every rank.
     comm : mpi4py communicator
-    rebalance : bool
+        The ranks to balance over.
+    rebalance : bool, default=False
         Start from where the tasks are and move few of them. `max_moves`, `move_costs` and `pinned`
         imply it.
-    **options
+    **options : dict
         Those of `assign`. Values per rank or block are for all of them, and `previous` is for all
         tasks. `sizes`, `block`, `pinned`, `apart` and `move_costs` are for this rank's tasks or for
         all, and so are the rows of `traffic`; its columns are the global numbers.
@@ -216,6 +247,30 @@ def assign_collective(
     Returns
     -------
     LocalAssignment
+        This rank's new tasks, and what it sends and receives.
+
+    Raises
+    ------
+    LimitError
+        If no assignment within the hard limits was found.
+    ValueError
+        If the ranks pass different options.
+
+    Notes
+    -----
+    **Guarantee.** That of `assign`. Every rank gets the same assignment.
+
+    **Cost.** Rank 0 spends the time and memory of `assign` on all n tasks while the others wait.
+    Every rank holds O(n + p) numbers for p ranks, and the limits and the traffic of all tasks.
+
+    Examples
+    --------
+    Under `mpiexec`, pass `MPI.COMM_WORLD`.
+
+    >>> from mpi4py import MPI
+    >>> from bmatch.balancer import assign_collective
+    >>> assign_collective([3, 1, 2], MPI.COMM_SELF)
+    LocalAssignment(rank 0: 3 tasks, 0 to send, 0 to receive, value=6, bound=6, gap=0%)
     """
     with mpi.shared_errors(comm):
         mine = check_any_costs(local_costs, comm.size)

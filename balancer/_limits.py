@@ -27,6 +27,15 @@ class LimitError(ValueError):
         assignment lacked.
     proven : bool
         Whether it is proven that no assignment exists.
+
+    Examples
+    --------
+    >>> from bmatch.balancer import LimitError, assign
+    >>> try:
+    ...     assign([1, 1], 2, sizes=[5, 1], capacity=4)
+    ... except LimitError as error:
+    ...     print(error.limit, error.shortfall, error.proven)
+    capacity 1.0 True
     """
 
     def __init__(self, message: str, limit: str, shortfall: float, proven: bool) -> None:

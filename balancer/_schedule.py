@@ -38,10 +38,24 @@ class Schedule:
         Part k is `order[starts[k]:starts[k + 1]]`, heaviest first. The first `n_ranks` parts are
         the fixed tasks, and the others the `bundles`.
     speeds, initial_loads : float arrays of shape (ranks,)
+        The ranks that the schedule was planned for.
     value : float
         The makespan if the costs are right and a draw takes no time.
     bound : float
         No schedule has a smaller makespan then.
+
+    See Also
+    --------
+    plan_schedule : Makes a schedule.
+
+    Examples
+    --------
+    >>> from bmatch.balancer import plan_schedule
+    >>> schedule = plan_schedule([8, 7, 3, 2, 1], 2)
+    >>> schedule
+    Schedule(5 tasks on 2 ranks, 3 bundles, value=11, bound=11, gap=0%)
+    >>> schedule.tasks_of(1).tolist()
+    [1]
     """
 
     owner: Ids
@@ -54,6 +68,7 @@ class Schedule:
 
     @property
     def n_ranks(self) -> int:
+        """The number of ranks."""
         return len(self.speeds)
 
     @property
@@ -72,6 +87,7 @@ class Schedule:
         Parameters
         ----------
         rank : int
+            From 0 to `n_ranks` - 1.
 
         Returns
         -------
@@ -100,6 +116,7 @@ class Schedule:
         Returns
         -------
         iterator of int
+            The numbers of the tasks to run, in order.
         """
         self._check_run(comm, times)
         measured = np.zeros(0 if times is None else len(self.owner))
@@ -181,26 +198,44 @@ def plan_schedule(
 ) -> Schedule:
     """Fix the largest tasks, and leave the rest to be drawn in shrinking bundles.
 
-    The ranks that finish early draw more, so errors in the costs even out. There are at most eight
-    bundles for each rank. The same input always gives the same schedule, in O(n log p) time.
+    The ranks that finish early draw more, so errors in the costs even out.
 
     Parameters
     ----------
     costs : array of shape (tasks,)
         Estimates, or the times that `Schedule.tasks` measured in the step before.
     n_ranks : int
-    dynamic : float
+        The number of ranks.
+    dynamic : float, default=0.3
         The share of the work that is drawn, from 0 to 1. Raise it for worse estimates.
-    speeds, initial_loads, tolerance, progress
-        As in `assign`, which places the fixed tasks. Any rank may draw any bundle, so there are no
-        caps and no other limits.
+    speeds : array of shape (ranks,), optional
+        A task takes its cost divided by its rank's speed.
+    initial_loads : array of shape (ranks,), optional
+        When each rank is free to start.
+    tolerance : float, optional
+        As in `assign`, which places the fixed tasks.
+    progress : callable, optional
+        Called as `progress(stage, done, total)`.
 
     Returns
     -------
     Schedule
+        Any rank may draw any bundle, so it has no caps and no other limits.
+
+    Notes
+    -----
+    **Guarantee.** Each task is fixed on one rank or lies in one bundle. The bundles hold at most
+    the share `dynamic` of the work, and there are at most eight for each rank. The same input
+    always gives the same schedule. `value` and `bound` hold only if the costs are right.
+
+    **Cost.** The time of `assign` on the fixed tasks, a sort, and a few passes over the others.
+    O(n + p) memory for n tasks and p ranks.
 
     Examples
     --------
+    Task 0 takes 13 and not 8, so the other rank draws all the bundles:
+
+    >>> from bmatch.balancer import plan_schedule
     >>> schedule = plan_schedule([8, 7, 3, 2, 1], 2)
     >>> schedule.owner.tolist(), [bundle.tolist() for bundle in schedule.bundles]
     ([0, 1, -1, -1, -1], [[2], [3], [4]])

@@ -40,9 +40,6 @@ def assign(
 ) -> Assignment:
     """Give every task a rank, so that the last rank finishes as early as possible.
 
-    The same input always gives the same answer. In the greedy, equal costs go in task order and
-    equal loads in rank order. With one cost per task and no limits it takes O(n log p) time.
-
     The arguments from `sizes` on are the limits. They combine freely with each other, with speeds
     and with rebalancing, but need one cost per task and the "auto" method.
 
@@ -52,7 +49,8 @@ def assign(
         A pair is forbidden by a missing entry of a sparse matrix, and by an infinite or masked
         entry of a dense one. Zero is a cost.
     n_ranks : int
-    max_tasks : "auto", "even", None, int or array of shape (ranks,)
+        The number of ranks.
+    max_tasks : "auto", "even", None, int or array of shape (ranks,), default="auto"
         The most tasks on a rank. "even" is ceil(n / p), in proportion to `speeds` if they are
         given, and None is no cap. "auto" is "even", but no cap with any of the limits.
     speeds : array of shape (ranks,), optional
@@ -61,10 +59,10 @@ def assign(
         When each rank is free to start, in the units of the result's `loads`.
     previous : Assignment or int array of shape (tasks,), optional
         The ranks to start from, with -1 for a new task.
-    max_moves : int, optional
+    max_moves : int or float, optional
         How many tasks may leave their previous rank; with `move_costs`, any number that their sum
         may reach.
-    method : "auto" or "submodular"
+    method : {"auto", "submodular"}, default="auto"
         "submodular" is the greedy of Ferdous et al. (2021): the heaviest task goes first, to the
         lightest rank with a free slot. "auto" refines it by moves and swaps until it meets the
         bound or stalls.
@@ -73,6 +71,7 @@ def assign(
         `previous` for. By default 0.05 with `traffic`, else 0.001 when rebalancing, and otherwise
         at most 0.0001 with limits and 1e-6 without.
     progress : callable, optional
+        Called as `progress(stage, done, total)`; `total` is 0 when it is not known.
     sizes : array of shape (tasks,), optional
         Each task's memory, or tokens, or whatever else `capacity` limits.
     capacity : float or array of shape (ranks,), optional
@@ -100,9 +99,33 @@ def assign(
     LimitError
         If no assignment within the hard limits was found. It says whether that is proven, and
         which limit is short by how much.
+    ValueError
+        If an argument is invalid, or if the forbidden pairs of a matrix leave no assignment.
+
+    Notes
+    -----
+    **Guarantee.** The answer keeps the caps, the capacities, the pins, the groups and `max_moves`;
+    sums of fractions may pass a limit by their rounding. No assignment that keeps them has a
+    makespan below `bound`. The problem is NP-hard and no ratio is promised, so read `gap`. Without
+    limits or `previous`, "auto" is never worse than "submodular". The same input always gives the
+    same answer: in the greedy, equal costs go in task order and equal loads in rank order.
+
+    **Cost.** For n tasks and p ranks of one speed, the greedy takes a sort and O(n log p) time.
+    Refining ends when O(n + p) steps have not closed a tenth of the gap. The searches under limits
+    take a bounded number of rounds, each linear in the tasks and the messages. Memory is O(n + p),
+    and linear in the messages or in the entries of a matrix.
+
+    References
+    ----------
+    - Ferdous, Pothen, Khan, Panyala and Halappanavar, "A Parallel Approximation Algorithm for
+      Maximizing Submodular b-Matching", 2021.
+    - Coffman, Garey and Johnson, "An application of bin-packing to multiprocessor scheduling",
+      1978.
+    - Gilmore and Gomory, "A linear programming approach to the cutting-stock problem", 1961.
 
     Examples
     --------
+    >>> from bmatch.balancer import assign
     >>> assign([300, 200, 100, 50], 2).loads
     array([350., 300.])
     >>> assign([3, 3, 2, 2, 2], 2, method="submodular").value

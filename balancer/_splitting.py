@@ -12,12 +12,34 @@ from . import _native
 from ._amounts import check_costs
 from ._request import make_request
 
+_BYTES_PER_PIECE = 48  # the four arrays of the result, and two more while they are made
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Pieces:
     """Equal parts of tasks, in task order; a task that was not cut is its own only piece.
 
-    Piece i is part `part[i]` (from 0) of the `n_parts[i]` parts of task `task[i]`.
+    Attributes
+    ----------
+    costs : float array of shape (pieces,)
+        Each piece's cost, with the overhead if its task was cut.
+    task : int array of shape (pieces,)
+        The task that each piece belongs to.
+    part : int array of shape (pieces,)
+        Which part of that task it is, from 0.
+    n_parts : int array of shape (pieces,)
+        How many parts that task has.
+
+    See Also
+    --------
+    split_tasks : Makes the pieces.
+
+    Examples
+    --------
+    >>> from bmatch.balancer import split_tasks
+    >>> pieces = split_tasks([12, 2, 2], 2)
+    >>> pieces.part.tolist(), pieces.n_parts.tolist()
+    ([0, 1, 2, 0, 0], [3, 3, 3, 1, 1])
     """
 
     costs: Floats
@@ -47,15 +69,41 @@ def split_tasks(
 
     Parameters
     ----------
-    divisible
-        One boolean per task; by default every task can be cut.
-    max_parts
-        The most parts that a task can be cut into: one integer, or one per task.
-    overhead
+    costs : array of shape (tasks,)
+        The cost of each whole task.
+    n_ranks : int
+        The number of ranks.
+    divisible : bool array of shape (tasks,), optional
+        Which tasks can be cut; by default all.
+    max_parts : int or array of shape (tasks,), optional
+        The most parts that a task can be cut into.
+    share : float, default=0.5
+        Above 0 and at most 1.
+    overhead : float, default=0
         A cost that is added to every part of a task that is cut.
+    speeds : array of shape (ranks,), optional
+        A task takes its cost divided by its rank's speed.
+    initial_loads : array of shape (ranks,), optional
+        When each rank is free to start.
+
+    Returns
+    -------
+    Pieces
+        Their costs, and the task that each belongs to.
+
+    Notes
+    -----
+    **Guarantee.** Apart from `overhead`, a task's pieces add up to its cost, and on a rank of the
+    mean speed none takes more than `share` of the mean load, unless `divisible` or `max_parts`
+    forbids the cut.
+
+    **Cost.** A sort of the tasks and of the ranks, and time and memory linear in the pieces.
 
     Examples
     --------
+    The mean load is 8, so no piece is above 4:
+
+    >>> from bmatch.balancer import split_tasks
     >>> pieces = split_tasks([12, 2, 2], 2)
     >>> pieces.costs, pieces.task
     (array([4., 4., 4., 2., 2.]), array([0, 0, 0, 1, 2]))
@@ -75,7 +123,7 @@ def split_tasks(
         if flags.shape != (n,) or (n and flags.dtype != bool):
             raise ValueError(f"divisible must hold {n} booleans, one per task")
         wanted = np.where(flags, wanted, 1)
-    require_memory(48 * wanted.sum(), "splitting these tasks", "raise share")
+    require_memory(_BYTES_PER_PIECE * wanted.sum(), "splitting these tasks", "raise share")
 
     parts = wanted.astype(np.int64)
     task = np.repeat(np.arange(n), parts)

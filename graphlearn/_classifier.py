@@ -45,7 +45,7 @@ class GraphLabelPropagation(ClassifierMixin, BaseEstimator):
         "auto" runs harmonic propagation under several assumptions about the sizes of the classes,
         and Poisson learning. It keeps the result that best fits the graph's clusters and the labels
         that it holds out.
-    unlabeled : default=-1
+    unlabeled : object, default=-1
         The entry of y that marks a sample without a label, as a number or as text. None, NaN
         and blank text always do.
     class_mass : bool, optional
@@ -78,7 +78,9 @@ class GraphLabelPropagation(ClassifierMixin, BaseEstimator):
     Attributes
     ----------
     classes_ : array of n_classes labels
+        The labels that occur in y, sorted.
     transduction_ : array of n_samples labels
+        The most probable class of each fitted sample.
     label_distributions_ : n_samples x n_classes array
         Each row sums to 1, and is positive for every class that is labelled in the sample's
         component. The probabilities rank the classes, but are not calibrated.
@@ -96,9 +98,33 @@ class GraphLabelPropagation(ClassifierMixin, BaseEstimator):
         The fitted copy of `graph`.
     n_iter_, residual_ : int, float
         The most steps (at least 1), and the largest relative residual, of the final solves.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : array of str
+        Their names, if X had string names.
+
+    Notes
+    -----
+    **Guarantee.** Each linear system is solved to the relative residual `tol` for every class, or
+    a `ConvergenceWarning` says that it was not. A labelled sample keeps its label under Poisson
+    learning, and whenever `n_refine` is above 0, as it is by default under "auto". Harmonic
+    propagation keeps it too; spreading may change it. The result does not depend on the number of
+    threads. Nothing is promised of the accuracy: `validation_scores_` estimates it.
+
+    **Cost.** That of the graph, and then O((m + n) c) time for each step of a solve, with n
+    samples, m edges and c classes. A named method solves one system, and "auto" up to eight.
+    Memory is O(m + n c).
+
+    References
+    ----------
+    - Zhu, Ghahramani and Lafferty, "Semi-supervised learning using Gaussian fields and harmonic
+      functions", 2003.
+    - Calder, Cook, Thorpe and Slepčev, "Poisson learning: graph based semi-supervised learning at
+      very low label rates", 2020.
 
     Examples
     --------
+    >>> from bmatch.graphlearn import GraphLabelPropagation
     >>> X = [[0.0], [1.0], [2.0], [10.0], [11.0], [12.0]]
     >>> model = GraphLabelPropagation().fit(X, ["low", None, None, None, None, "high"])
     >>> model.transduction_.tolist()
@@ -153,6 +179,7 @@ class GraphLabelPropagation(ClassifierMixin, BaseEstimator):
         Returns
         -------
         self : GraphLabelPropagation
+            The fitted classifier.
         """
         self._check_parameters()
         threads = resolve_threads(self._asked_threads())
@@ -217,6 +244,7 @@ class GraphLabelPropagation(ClassifierMixin, BaseEstimator):
         Returns
         -------
         probabilities : n_queries x n_classes array
+            Columns are in the order of `classes_`, and each row sums to 1.
         """
         check_is_fitted(self)
         X = self._validate(X, reset=False)
@@ -239,6 +267,7 @@ class GraphLabelPropagation(ClassifierMixin, BaseEstimator):
         Returns
         -------
         labels : array of n_queries labels
+            Entries of `classes_`.
         """
         probabilities = self.predict_proba(X)
         return self.classes_[probabilities.argmax(axis=1)]
@@ -253,10 +282,12 @@ class GraphLabelPropagation(ClassifierMixin, BaseEstimator):
         y : array of n_queries labels
             As for `fit`.
         sample_weight : array of n_queries floats, optional
+            What each row counts.
 
         Returns
         -------
         accuracy : float
+            The weighted share of the labelled rows that are predicted right.
         """
         predicted = self.predict(X)
         known, labels = known_labels(y, self.unlabeled)

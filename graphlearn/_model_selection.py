@@ -51,9 +51,16 @@ def labeled_scorer(
         `scorer(estimator, X, y, sample_weight=None)`, for the `scoring` of `GridSearchCV` or
         `cross_validate`.
 
+    Notes
+    -----
+    **Guarantee.** The score is that of `scoring` on the labelled rows alone. The estimator is not
+    asked about the others.
+
+    **Cost.** A pass over y and a copy of the labelled rows of X, beside the cost of `scoring`.
+
     Examples
     --------
-    >>> from bmatch.graphlearn import GraphLabelPropagation
+    >>> from bmatch.graphlearn import GraphLabelPropagation, labeled_scorer
     >>> X, y = [[0.0], [1.0], [2.0], [10.0], [11.0], [12.0]], [0, -1, -1, -1, -1, 1]
     >>> labeled_scorer("f1_macro")(GraphLabelPropagation().fit(X, y), X, y)
     1.0
@@ -69,8 +76,6 @@ def labeled_scorer(
 class LabeledKFold(BaseCrossValidator):
     """Stratified folds that test on labelled rows only, and always train on the unlabelled ones.
 
-    Each label is tested once, except a class's only label, which stays in every training set.
-
     Parameters
     ----------
     n_splits : int, default=5
@@ -82,8 +87,17 @@ class LabeledKFold(BaseCrossValidator):
     unlabeled : object, default=-1
         The entry of y that marks a sample without a label. None, NaN and blank text always do.
 
+    Notes
+    -----
+    **Guarantee.** Each label is tested once, except a class's only label, which stays in every
+    training set. So every class has a label in every training set. A class's numbers of labels in
+    two test folds differ by at most one.
+
+    **Cost.** A sort of the labels, and O(n) time and memory for each fold of n samples.
+
     Examples
     --------
+    >>> from bmatch.graphlearn import LabeledKFold
     >>> y = [0, 0, -1, 1, 1, -1]
     >>> [(train.tolist(), test.tolist()) for train, test in LabeledKFold(2).split(y, y)]
     [([1, 2, 4, 5], [0, 3]), ([0, 2, 3, 5], [1, 4])]
@@ -117,6 +131,7 @@ class LabeledKFold(BaseCrossValidator):
         Returns
         -------
         n_splits : int
+            As given to the constructor.
         """
         return self.n_splits
 

@@ -43,8 +43,14 @@ class SubsetSelector(BaseEstimator):
     n_points : int, optional
         Exemplars represent a random sample of this many rows, in place of all. Time is then linear
         in the number of rows instead of quadratic; `value_` and `bound_` refer to the sample.
-    method, epsilon, random_state, n_threads
-        As in `bmatch.core.maximize`.
+    method : str, default="auto"
+        A method of `bmatch.core.maximize`; "auto" is the lazy greedy.
+    epsilon : float, default=0.1
+        What the threshold methods give up in quality, for fewer rounds.
+    random_state : int or random generator, optional
+        Seeds the sample of `n_points` and the randomised methods.
+    n_threads : int, optional
+        By default, as many as the process may use.
     n_neighbors : int, optional
         Run exemplars or facility location on a neighbour graph, in linear memory. A row is served
         only by itself, by this many of its nearest, and by its nearest in a shortlist of likely
@@ -63,9 +69,25 @@ class SubsetSelector(BaseEstimator):
     value_, bound_, gap_ : float
         The objective, a proven bound on its optimum, and their relative distance.
     selection_ : bmatch.core.Selection
+        The solver's whole result.
+    n_samples_fit_, n_features_in_ : int
+        The shape of X.
+    feature_names_in_ : array of str
+        The names of its columns, if those were strings.
+
+    Notes
+    -----
+    **Guarantee.** With the default method and no constraint, `value_` is at least 1 - 1/e of the
+    best that as many rows can reach. `bound_` holds under every method. With `n_points` or
+    `n_neighbors`, both refer to that sample or graph, and not to all pairs of rows.
+
+    **Cost.** For n rows of d features, exemplars take O(n d) time for each gain, at least n gains,
+    and O(n d) memory. Facility location holds n^2 similarities. With `n_neighbors`, the cost is
+    that of the neighbour search, and memory is linear in n.
 
     Examples
     --------
+    >>> from bmatch.graphlearn import SubsetSelector
     >>> SubsetSelector(2).fit([[0], [1], [2], [3], [10], [11], [12]]).indices_
     array([3, 5])
     """
@@ -112,7 +134,25 @@ class SubsetSelector(BaseEstimator):
         initial: ArrayLike | None = None,
         constraint: Constraint | None = None,
     ) -> Self:
-        """Choose rows beyond the `initial` ones, within a `Quotas` or `Budget`. `y` is not used."""
+        """Choose rows of X.
+
+        Parameters
+        ----------
+        X : n_samples x n_features array or sparse matrix
+            Or the n_samples x n_samples similarities, if those are "precomputed".
+        y : object, optional
+            Not used.
+        initial : array of ints, optional
+            Rows that are already chosen, such as those with a label. They count towards the value,
+            but not towards `n_select`, and are not in `indices_`.
+        constraint : bmatch.core.Quotas or bmatch.core.Budget, optional
+            What the new rows must keep to. It may allow fewer than `n_select`.
+
+        Returns
+        -------
+        self : SubsetSelector
+            The fitted selector.
+        """
         X = validate_data(self, X, accept_sparse="csr", dtype=[np.float64, np.float32])
         self.n_samples_fit_ = X.shape[0]
         random = self.random_state
@@ -138,14 +178,37 @@ class SubsetSelector(BaseEstimator):
         return self
 
     def fit_resample(self, X: Any, y: Any = None, **options: Any) -> tuple[Any, Any]:
-        """Fit, and return the chosen rows of X and of y (or None) in the order chosen."""
+        """Fit, and keep only the chosen rows.
+
+        Parameters
+        ----------
+        X : n_samples x n_features array or sparse matrix
+            Or the n_samples x n_samples similarities, if those are "precomputed".
+        y : array of n_samples labels, optional
+            It has no part in the choice.
+        **options : dict
+            `initial` and `constraint`, as for `fit`.
+
+        Returns
+        -------
+        X_chosen : array or sparse matrix
+            The chosen rows of X, in the order chosen.
+        y_chosen : array or None
+            Those of y, if it was given.
+        """
         check_consistent_length(X, y)
         rows = self.fit(X, **options).indices_
         X, y = indexable(X, y)
         return _safe_indexing(X, rows), None if y is None else _safe_indexing(y, rows)
 
     def get_support(self) -> NDArray[np.bool_]:
-        """A mask of the chosen rows."""
+        """Which rows were chosen.
+
+        Returns
+        -------
+        mask : array of n_samples bools
+            True at `indices_`.
+        """
         check_is_fitted(self, "indices_")
         mask = np.zeros(self.n_samples_fit_, bool)
         mask[self.indices_] = True

@@ -16,8 +16,37 @@ from ._tasks import FockTasks, shell_maxima
 class JKBuilder:
     """Adds up the contributions of chosen tasks to J and K, on one thread.
 
-    Once every task has been added exactly once, on this builder or on others whose matrices are
-    summed, J and K are PySCF's for `density`: any square matrix, or a stack of them.
+    Parameters
+    ----------
+    mol : pyscf.gto.Mole
+        The molecule.
+    tasks : FockTasks
+        Its tasks, from `task_costs`. Their `threshold` screens the quartets.
+    density : array of shape (..., functions, functions)
+        Any square matrix, real or complex, or a stack of them.
+
+    Notes
+    -----
+    **Guarantee.** Once every task has been added exactly once, on this builder or on others whose
+    matrices are summed, J and K are PySCF's for `density`, less the screened quartets. A quartet
+    is left out if its Schwarz bound is below the threshold, alone or times the largest density
+    that it meets, as `task_costs` defines that.
+
+    **Cost.** Each shell pair of a task is tested against all the pairs before it, and the quartets
+    that pass are computed. Memory is a few copies of `density`; no integral is stored.
+
+    Examples
+    --------
+    Two shells make three pairs and six quartets:
+
+    >>> import numpy as np
+    >>> from pyscf import gto, scf
+    >>> from bmatch.balancer import fock
+    >>> mol = gto.M(atom="H 0 0 0; H 0 0 0.74", basis="sto-3g", verbose=0)
+    >>> builder = fock.JKBuilder(mol, fock.task_costs(mol), np.eye(2))
+    >>> builder.add([0, 1, 2])
+    >>> builder.n_quartets, np.allclose(builder.matrices(), scf.hf.get_jk(mol, np.eye(2)))
+    (6, True)
     """
 
     def __init__(self, mol: molecule.Mole, tasks: FockTasks, density: ArrayLike):
@@ -73,14 +102,30 @@ class JKBuilder:
         return self._digester.n_quartets
 
     def add(self, tasks: ArrayLike) -> None:
-        """Compute one task or several, given by number."""
+        """Compute tasks, and add them to J and K.
+
+        Parameters
+        ----------
+        tasks : int or array of ints
+            Their numbers. A task that is added twice counts twice.
+
+        Returns
+        -------
+        None
+        """
         numbers = check_integers("tasks", tasks).reshape(-1)
         if numbers.max(initial=-1) >= len(self._tasks):
             raise ValueError(f"there is no task {numbers.max()} among {len(self._tasks)}")
         self._digester.add(np.ascontiguousarray(self._tasks.spans[numbers]))
 
     def matrices(self) -> NDArray[Any]:
-        """J and K so far, stacked; each has the shape of the density."""
+        """The contributions of the tasks that have been added so far.
+
+        Returns
+        -------
+        array of shape (2, ..., functions, functions)
+            J and K, each with the shape of the density.
+        """
         result = np.zeros((2, *self._shape), self._dtype)
         coulomb, exchange = result.reshape(2, -1, *self._shape[-2:])
         for (index, unit, sign), j, k in zip(self._parts, *self._halves, strict=True):

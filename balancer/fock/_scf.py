@@ -188,9 +188,10 @@ def parallel_scf(
     mf : PySCF method
         A molecular RHF, ROHF, UHF or Kohn-Sham object, without integrals of the user's own.
     comm : mpi4py communicator
+        The ranks that share each build.
     speeds : array of shape (ranks,), optional
         The relative speed of each rank.
-    dynamic : float
+    dynamic : float, default=0.3
         The share of the work that is drawn, as in `plan_schedule`. With 0, every build follows
         `mf.plan.assignment`, so that runs repeat to the last digit.
 
@@ -199,6 +200,35 @@ def parallel_scf(
     PySCF method
         `mf`, changed in place. `mf.plan` holds the `tasks`, their fixed `assignment` and this
         rank's share of it, `mine`. `mf.schedule` is that of the latest build that drew tasks.
+
+    Raises
+    ------
+    TypeError
+        If `mf` is another kind of method, or is periodic.
+    ValueError
+        If `mf` has density fitting or integrals of its own, or if the ranks' molecules differ.
+
+    Notes
+    -----
+    **Guarantee.** Each build computes every task once, so J and K are PySCF's up to screening at
+    `mf.direct_scf_tol` and rounding. All ranks end with rank 0's orbitals.
+
+    **Cost.** The ranks share the time of the integrals. Each holds the whole density, J and K, and
+    repeats the diagonalisation. A build broadcasts the density and sums J and K over the ranks.
+
+    References
+    ----------
+    Ferdous, "Algorithms for Degree-Constrained Subgraphs and Applications", 2021, chapter 8.
+
+    Examples
+    --------
+    >>> from mpi4py import MPI
+    >>> from pyscf import gto, scf
+    >>> from bmatch.balancer import fock
+    >>> mol = gto.M(atom="H 0 0 0; H 0 0 0.74", basis="sto-3g", verbose=0)
+    >>> energy = fock.parallel_scf(scf.RHF(mol), MPI.COMM_WORLD).kernel()
+    >>> print(f"{energy:.6f} {scf.RHF(mol).kernel():.6f}")
+    -1.116759 -1.116759
     """
     with mpi.shared_errors(comm):
         # These imports add the methods that rank 0 is to lead to PySCF's classes.

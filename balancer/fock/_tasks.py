@@ -27,12 +27,32 @@ class FockTasks:
 
     Attributes
     ----------
-    blocks
+    costs : float array of shape (tasks,)
+        Each task's cost under the chosen model.
+    blocks : int array of shape (tasks, 2)
         For each task its two blocks (I, J) with I >= J, sorted.
-    spans
+    spans : int array of shape (tasks, 2)
         For each task the start and the stop of its rows in `pairs`.
-    pairs, bounds
-        The shell pairs (i, j) with i >= j that pass with the largest bound, and their bounds.
+    pairs : int array of shape (pairs, 2)
+        The shell pairs (i, j) with i >= j that pass screening with the largest Schwarz bound.
+    bounds : float array of shape (pairs,)
+        Their own Schwarz bounds.
+    threshold : float
+        What a quartet must reach to count.
+    n_shells : int
+        The number of shells.
+
+    See Also
+    --------
+    task_costs : Makes the tasks.
+    JKBuilder : Computes them.
+
+    Examples
+    --------
+    >>> from bmatch.balancer import fock
+    >>> tasks = fock.task_costs([[1, 1], [1, 1]])
+    >>> tasks.pairs.tolist(), tasks.costs.tolist()
+    ([[0, 0], [1, 0], [1, 1]], [1.0, 2.0, 3.0])
     """
 
     costs: Floats
@@ -129,23 +149,46 @@ def task_costs(
 
     Parameters
     ----------
-    source
-        A PySCF molecule, or the Schwarz bounds Q[i, j] = sqrt(max |(ij|ij)|) between shells.
-    density
-        A matrix over the basis functions or the shells, or a stack of such.
-    shell_sizes
+    source : pyscf.gto.Mole or array of shape (shells, shells)
+        A molecule, or the Schwarz bounds Q[i, j] = `sqrt(max |(ij|ij)|)` between shells.
+    density : array, optional
+        A square matrix D over the basis functions or the shells, or a stack of such.
+    shell_sizes : int or array of shape (shells,), optional
         With Schwarz bounds, how many functions each shell has; 1 by default.
-    blocks
-        A block number for each shell, "shell" (the default for bounds) or "atom" (for molecules).
-    model
+    blocks : "shell", "atom" or int array of shape (shells,), optional
+        Each shell's block. By default "shell" for Schwarz bounds and "atom" for a molecule.
+    threshold : float, default=1e-10
+        What a quartet must reach to count.
+    model : {"integrals", "time"}, default="integrals"
         "integrals" counts the integrals. "time", for a molecule, also weighs the primitives and
         the angular momenta, and follows libcint's running time more closely.
+    progress : callable, optional
+        Called as `progress(stage, done, total)`.
+
+    Returns
+    -------
+    FockTasks
+        The tasks that have work. `assign` takes them as costs.
+
+    Notes
+    -----
+    **Guarantee.** Each quartet that counts and is unique under the 8-fold symmetry belongs to one
+    task. Without a density, "integrals" is their exact number of integrals. With one, the costs
+    are estimates, but no task is dropped: the tasks still serve any other density.
+
+    **Cost.** For s shells, of which m pairs pass screening, O(s^2 + m log m) time and O(s^2)
+    memory. A density adds 8 to 256 samples for each pair, of O(log m) time each.
+
+    References
+    ----------
+    Ferdous, "Algorithms for Degree-Constrained Subgraphs and Applications", 2021, chapter 8.
 
     Examples
     --------
     Of the six quartets of two shells, (10|10) is too small:
 
-    >>> tasks = task_costs([[1, 1e-6], [1e-6, 1]])
+    >>> from bmatch.balancer import fock
+    >>> tasks = fock.task_costs([[1, 1e-6], [1e-6, 1]])
     >>> tasks.blocks.tolist(), tasks.costs.tolist()
     ([[0, 0], [1, 0], [1, 1]], [1.0, 1.0, 3.0])
     """

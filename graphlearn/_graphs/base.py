@@ -29,64 +29,6 @@ MODES = ("distance", "connectivity", "affinity")
 CANDIDATES_PER_EDGE = 3
 LEAST_SCALE_RANK = 10  # a nearer neighbour would give a noisy scale
 
-PARAMETERS = """
-    Parameters
-    ----------
-    b : int or array of n_samples ints, default=10
-        The degree. Above n_samples - 1 it is lowered, with a warning.
-    metric : str or callable, default="euclidean"
-        Any metric of `NearestNeighbors`. With "precomputed", X holds distances; if it is sparse,
-        only its stored entries, zeros too, can become edges.
-    mode : {"distance", "connectivity", "affinity"}, default="distance"
-        An edge's value: its length d, 1, or exp(-sharpness d^2 / (s(u) s(v))) but at least 1e-9.
-        The scale s is the distance to the max(b, 10)-th neighbour that is not at distance zero.
-    p : float, default=2
-        The power of metric="minkowski".
-    metric_params : dict, optional
-        Further arguments of the metric.
-    neighbors : "approximate", faiss index or estimator, optional
-        The search to use in place of the exact one. "approximate" is faiss's HNSW, from the `ann`
-        extra. An empty faiss index is copied, trained and filled; a filled one must hold the rows
-        of X. An estimator has `kneighbors`, or is a transformer such as
-        `pynndescent.PyNNDescentTransformer`; it is cloned, and its `n_neighbors` is set.
-    n_candidates : int, optional
-        How many nearest neighbours of each sample the solver chooses from; 3 b by default, and
-        never fewer than max(b, 10). Samples that are left short get more.
-    method : str, default="auto"
-        The method of the solver in `bmatch.core`.
-    tol : float, optional
-        The gap at which method="auto" may stop.
-    sharpness : float, default=4
-        How fast the affinity falls with distance.
-    include_self : bool or "auto", default="auto"
-        Whether the diagonal is stored. "auto" stores its zeros in distance mode, as
-        `KNeighborsTransformer` does and estimators with metric="precomputed" expect.
-    connect : bool, default=False
-        Whether to join the components by a tree of short edges, which come on top of b.
-    n_threads : int, optional
-        By default, as many as the process may use.
-    progress : callable, optional
-        Called as `progress(stage, done, total)`.
-    equal_rows : bool, default=False
-        Whether the output has exactly b entries a row, beside the diagonal: those of `kneighbors`.
-        It is then no longer symmetric. scanpy reads such a matrix much faster.
-
-    Attributes
-    ----------
-    graph_ : bmatch.core.Graph
-        The edges, with their lengths.
-    degrees_ : array of n_samples ints
-    hubness_ : float
-        The largest degree over the mean degree: 1 for a regular graph.
-    n_components_ : int
-        The number of connected components.
-    gap_ : float
-        How far, at most, the solver's choice was from the best one among the first candidates, as
-        a share. Edges that filling or `connect` changed afterwards are not counted.
-    n_samples_fit_, n_features_in_, feature_names_in_
-        As in scikit-learn.
-"""
-
 
 class _Parameters(dict[str, Any]):
     """scanpy looks up "n_neighbors" here. As a real key, it would reach the constructor too."""
@@ -154,7 +96,20 @@ class DegreeConstrainedGraph(
         """The edges with their lengths, and the solver's gap; k is the usual candidate count."""
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Build the graph on the rows of X. `y` is not used."""
+        """Build the graph on the rows of X.
+
+        Parameters
+        ----------
+        X : n_samples x n_features array or sparse matrix
+            Or the n_samples x n_samples distances, if those are "precomputed".
+        y : object, optional
+            Not used.
+
+        Returns
+        -------
+        self : object
+            The fitted builder.
+        """
         self._check_parameters()
         threads = resolve_threads(self.n_threads)
         X = self._validate(X, reset=True, ensure_min_samples=2)
@@ -180,17 +135,40 @@ class DegreeConstrainedGraph(
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
-        """The symmetric n_samples x n_samples graph, in compressed sparse rows."""
+        """Build the graph on the rows of X, and return it as a matrix.
+
+        Parameters
+        ----------
+        X : n_samples x n_features array or sparse matrix
+            Or the n_samples x n_samples distances, if those are "precomputed".
+        y : object, optional
+            Not used.
+
+        Returns
+        -------
+        graph : sparse matrix of shape (n_samples, n_samples)
+            In compressed sparse rows. It is symmetric unless `equal_rows` is set.
+        """
         self.fit(X)
         return self._matrix(self.mode, self._stores_diagonal())
 
     def transform(self, X: Any) -> Any:
-        """The n_queries x n_samples_fit graph from new points to the fitted ones.
+        """The graph from new points to the fitted ones.
 
         A copy of a fitted sample gets that sample's row, so `fit(X).transform(X)` equals
         `fit_transform(X)`. Any other point is joined to its b nearest samples (the median b, if
         there is one for each; one more if the diagonal is stored). New points are not joined to
         each other, and do not count towards the degrees of the fitted ones.
+
+        Parameters
+        ----------
+        X : n_queries x n_features array or sparse matrix
+            Or the distances to the fitted samples, if those are "precomputed".
+
+        Returns
+        -------
+        graph : sparse matrix of shape (n_queries, n_samples_fit)
+            In compressed sparse rows.
         """
         check_is_fitted(self)
         return self._matrix(self.mode, self._stores_diagonal(), self._validate(X, reset=False))
@@ -211,12 +189,14 @@ class DegreeConstrainedGraph(
         n_neighbors : int, optional
             By default b, or the median b.
         return_distance : bool, default=True
+            Whether to return the distances too.
 
         Returns
         -------
         distances : array of shape (n_queries, n_neighbors)
             In rising order. Left out unless `return_distance`.
         indices : array of shape (n_queries, n_neighbors)
+            The fitted samples at those distances.
 
         Examples
         --------
@@ -245,6 +225,7 @@ class DegreeConstrainedGraph(
         Returns
         -------
         dict
+            The values by name.
 
         Examples
         --------

@@ -9,8 +9,9 @@ from ...core import b_edge_cover, b_matching
 from ...core._arrays import Ints
 from ...core._graph import Graph
 from ...core._subgraph import Subgraph
-from .base import PARAMETERS, DegreeConstrainedGraph
+from .base import DegreeConstrainedGraph
 from .candidates import grow
+from .docstrings import COST_AND_REFERENCES, PARAMETERS
 from .fill import fill_matching
 
 
@@ -26,8 +27,15 @@ class BMatchingGraph(DegreeConstrainedGraph):
     edges then replace its weakest 2% and fill up the samples that it left short, with up to 16
     times the candidates. Nearly always, every degree ends at exactly b.
     {PARAMETERS}
+    Notes
+    -----
+    **Guarantee.** No sample has more than b edges, apart from those that `connect` adds to make
+    the graph connected. A sample may have fewer, as one must if the sum of b is odd; `degrees_`
+    shows it. The graph does not depend on the number of threads.
+    {COST_AND_REFERENCES}
     Examples
     --------
+    >>> from bmatch.graphlearn import BMatchingGraph
     >>> BMatchingGraph(b=1).fit_transform([[0.0], [1.0], [5.0], [7.0]]).toarray()
     array([[0., 1., 0., 0.],
            [1., 0., 0., 0.],
@@ -54,8 +62,16 @@ class BEdgeCoverGraph(DegreeConstrainedGraph):
 
     The solver picks the candidate edges of the smallest total length, so few samples have more.
     {PARAMETERS}
+    Notes
+    -----
+    **Guarantee.** Every sample has at least b edges; if too few distances are known for that,
+    `fit` raises a `ValueError`. No cover among the candidates is shorter by more than the share
+    `gap_`. No largest degree is promised: `hubness_` shows it. With `connect`, the graph is
+    connected. It does not depend on the number of threads.
+    {COST_AND_REFERENCES}
     Examples
     --------
+    >>> from bmatch.graphlearn import BEdgeCoverGraph
     >>> BEdgeCoverGraph(b=1).fit_transform([[0.0], [1.0], [3.0]]).toarray()
     array([[0., 1., 0.],
            [1., 0., 2.],
@@ -89,8 +105,40 @@ def b_matching_graph(
     include_self: bool | str = False,
     **options: Any,
 ) -> Any:
-    """The graph of `BMatchingGraph`, whose options it takes, with the defaults of kneighbors_graph.
+    """The graph of `BMatchingGraph`, with the defaults of scikit-learn's `kneighbors_graph`.
 
+    Parameters
+    ----------
+    X : n_samples x n_features array or sparse matrix
+        Or the n_samples x n_samples distances, if those are "precomputed".
+    b : int or array of n_samples ints
+        The most edges of a sample.
+    mode : {"connectivity", "distance", "affinity"}, default="connectivity"
+        An edge's value: 1, its length, or a locally scaled Gaussian of that.
+    include_self : bool or "auto", default=False
+        Whether the diagonal is stored; "auto" stores it in distance mode.
+    **options : dict
+        The other parameters of `BMatchingGraph`.
+
+    Returns
+    -------
+    graph : sparse matrix of shape (n_samples, n_samples)
+        In compressed sparse rows.
+
+    Notes
+    -----
+    **Guarantee.** The graph is symmetric, and no sample has more than b edges. `connect` may add
+    to them, and `equal_rows` gives up the symmetry.
+
+    **Cost.** That of `BMatchingGraph`: a neighbour search, and memory linear in n_samples times b.
+
+    References
+    ----------
+    Ferdous, "Algorithms for Degree-Constrained Subgraphs and Applications", 2021, chapter 9.
+
+    Examples
+    --------
+    >>> from bmatch.graphlearn import b_matching_graph
     >>> b_matching_graph([[0], [1], [5], [7]], 1).toarray()[0]
     array([0., 1., 0., 0.])
     """
@@ -105,8 +153,40 @@ def b_edge_cover_graph(
     include_self: bool | str = False,
     **options: Any,
 ) -> Any:
-    """The graph of `BEdgeCoverGraph`, whose options it takes, with kneighbors_graph's defaults.
+    """The graph of `BEdgeCoverGraph`, with the defaults of scikit-learn's `kneighbors_graph`.
 
+    Parameters
+    ----------
+    X : n_samples x n_features array or sparse matrix
+        Or the n_samples x n_samples distances, if those are "precomputed".
+    b : int or array of n_samples ints
+        The fewest edges of a sample.
+    mode : {"connectivity", "distance", "affinity"}, default="connectivity"
+        An edge's value: 1, its length, or a locally scaled Gaussian of that.
+    include_self : bool or "auto", default=False
+        Whether the diagonal is stored; "auto" stores it in distance mode.
+    **options : dict
+        The other parameters of `BEdgeCoverGraph`.
+
+    Returns
+    -------
+    graph : sparse matrix of shape (n_samples, n_samples)
+        In compressed sparse rows.
+
+    Notes
+    -----
+    **Guarantee.** Every sample has at least b edges, and the graph is symmetric unless
+    `equal_rows` is set.
+
+    **Cost.** That of `BEdgeCoverGraph`: a neighbour search, and memory linear in n_samples times b.
+
+    References
+    ----------
+    Ferdous, "Algorithms for Degree-Constrained Subgraphs and Applications", 2021, chapter 9.
+
+    Examples
+    --------
+    >>> from bmatch.graphlearn import b_edge_cover_graph
     >>> b_edge_cover_graph([[0], [1], [3]], 1, mode="distance").toarray()[1]
     array([1., 0., 2.])
     """

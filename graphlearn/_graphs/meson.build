@@ -5,7 +5,7 @@ modules += files(
   'base.py',
   'builders.py',
   'candidates.py',
-  'components.py',
+  'components.py', 'docstrings.py',
   'fill.py',
 )
 kernels += files('_augment.pyx')
