@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core._arrays import Floats
+from ..core._validation import check_integer
 
 MOST = 2**31 - 1
 """Tasks and ranks are numbered with 32-bit integers."""
@@ -53,3 +54,8 @@ def one_each(name: str, array: NDArray[Any], count: int, per: str) -> NDArray[An
     if array.shape != (count,):
         raise ValueError(f"{name} has shape {array.shape}; give {count} numbers, one per {per}")
     return array
+
+
+def check_rank(rank: int, n_ranks: int) -> None:
+    if check_integer("rank", rank) >= n_ranks:
+        raise ValueError(f"rank is {rank}, but the ranks are 0 to {n_ranks - 1}")

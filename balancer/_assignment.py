@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core._arrays import Floats, Ids, Ints, frozen
 from ..core._result import describe_quality, relative_gap
-from ..core._validation import check_integer
+from ._amounts import check_rank
 
 
 def imbalance_of(makespan: float, mean_load: float) -> float:
@@ -136,8 +136,7 @@ class Assignment:
         int array
             In rising order.
         """
-        if check_integer("rank", rank) >= self.n_ranks:
-            raise ValueError(f"rank is {rank}, but the ranks are 0 to {self.n_ranks - 1}")
+        check_rank(rank, self.n_ranks)
         tasks, ends = self._by_rank
         return tasks[ends[rank] - self.counts[rank] : ends[rank]]
 

@@ -23,7 +23,7 @@ from ._splitting import Pieces
 MAGIC = "bmatch-assignment"
 VERSION = 1
 
-_ROWS_AT_ONCE = 2**18
+_ROWS_AT_ONCE = 2**18  # bounds the text that is in memory
 _NUMBER = r"\d{1,10}"
 _ROW = (
     rf"^(?P<task>{_NUMBER})\s+(?P<rank>{_NUMBER})\s+{_NUMBER}\s+(?P<parts>{_NUMBER})"

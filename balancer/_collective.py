@@ -15,7 +15,7 @@ from ..core._result import describe_quality
 from ._assignment import Assignment
 from ._costs import CostMatrix, check_any_costs, count_tasks
 from ._limits import PER_TASK, LimitError
-from ._request import REBALANCING_TOLERANCE, TRAFFIC_TOLERANCE, Request, make_request
+from ._request import REBALANCING_TOLERANCE, TRAFFIC_TOLERANCE, AssignmentRequest, make_request
 from ._solve import solve, solve_once
 
 
@@ -149,14 +149,14 @@ def _gather_costs(comm: mpi.Comm, mine: Floats | CostMatrix, matrix: bool) -> Fl
     return CostMatrix(np.append(0, np.cumsum(choices)), ranks, costs)
 
 
-def _fingerprint(request: Request) -> bytes:
+def _fingerprint(request: AssignmentRequest) -> bytes:
     digest = hashlib.sha256()
     for value in [*{**vars(request), "limits": None}.values(), *(request.limits or ())]:
         digest.update(value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode())
     return digest.digest()
 
 
-def _solve_from(held: Ids, costs: Floats | CostMatrix, request: Request) -> Assignment:
+def _solve_from(held: Ids, costs: Floats | CostMatrix, request: AssignmentRequest) -> Assignment:
     """A fresh assignment, unless the tasks are as well placed where they are."""
     result = solve(costs, request, None)
     if request.previous is not None:
@@ -178,7 +178,9 @@ def _solve_from(held: Ids, costs: Floats | CostMatrix, request: Request) -> Assi
     )
 
 
-def _as_placed(held: Ids, costs: Floats | CostMatrix, request: Request) -> Assignment | None:
+def _as_placed(
+    held: Ids, costs: Floats | CostMatrix, request: AssignmentRequest
+) -> Assignment | None:
     """The assignment in which nothing moves, if that is legal."""
     paid = costs.costs_at(held) if isinstance(costs, CostMatrix) else costs
     if len(paid) < len(held):

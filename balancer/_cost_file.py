@@ -23,7 +23,7 @@ WORKLOAD_ARRAYS = (*PER_TASK, "previous", "capacity", "block_sizes", "speeds", "
 """The arguments of `assign` that a .npz file can hold beside `costs`."""
 MESSAGE_ARRAYS = ("source", "target", "bytes")
 
-_SAMPLE = 200
+_SAMPLE = 200  # rows that tell a column of numbers from one of names
 _RIVALS_SHOWN = 5
 
 

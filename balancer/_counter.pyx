@@ -7,6 +7,9 @@ import numpy as np
 from ..core._order cimport Item, heapify, new_items, sift_down
 from ..core._watch cimport Watch
 
+cdef enum:
+    POLL_TASKS = 65536  # between looks at the watch, since a task takes only nanoseconds
+
 
 def draw_tasks(const double[:, ::1] costs, const double[::1] speeds, const double[::1] free_at):
     """Each task, in order, goes to the rank that is free first; costs has 1 or p columns."""
@@ -16,12 +19,13 @@ def draw_tasks(const double[:, ::1] costs, const double[::1] speeds, const doubl
     cdef Watch watch = Watch()
     owner = np.empty(costs.shape[0], dtype=np.int32)
     cdef int32_t[::1] owners = owner
+    # A key is minus the time at which its rank is free, so the earliest is on top of the heap.
     with nogil:
         for rank in range(n_ranks):
             heap[rank] = Item(-free_at[rank], rank)
         heapify(&heap[0], n_ranks)
         for task in range(costs.shape[0]):
-            if task % 65536 == 0 and watch.stopped():
+            if task % POLL_TASKS == 0 and watch.stopped():
                 break
             first = heap[0]
             owners[task] = first.id

@@ -46,7 +46,7 @@ class LimitError(ValueError):
         return type(self), (str(self), self.limit, self.shortfall, self.proven), vars(self)
 
 
-class Limits(NamedTuple):
+class TaskLimits(NamedTuple):
     """As `bmatch_options` has them; None where the caller gave none."""
 
     sizes: Floats | None = None
@@ -160,7 +160,7 @@ def check_limits(
     apart: ArrayLike | None = None,
     traffic: Any = None,
     move_costs: ArrayLike | None = None,
-) -> Limits | None:
+) -> TaskLimits | None:
     """The limits of `assign`, or None if there are none."""
     if (block is None) != (block_sizes is None):
         raise ValueError("block and block_sizes go together; give both")
@@ -170,7 +170,7 @@ def check_limits(
         raise ValueError("pinned tasks stay on their previous rank; give the ranks as previous=")
     if previous is None and move_costs is not None:
         raise ValueError("move_costs are paid for leaving an assignment; give it as previous=")
-    limits = Limits(
+    limits = TaskLimits(
         sizes=_amounts("sizes", sizes, n_tasks),
         capacity=None if capacity is None else _capacity(capacity, n_ranks),
         pinned=None if pinned is None or previous is None else _pins(pinned, previous),

@@ -2,7 +2,7 @@ from typing import TypedDict
 
 from ..core._arrays import Floats, Ids, Ints
 from ..core._progress import Progress
-from ._request import Request
+from ._request import AssignmentRequest
 
 class Result(TypedDict):
     makespan: float
@@ -14,9 +14,9 @@ class Result(TypedDict):
     moved: float
 
 def assign(
-    costs: Floats, request: Request, progress: Progress | None
+    costs: Floats, request: AssignmentRequest, progress: Progress | None
 ) -> tuple[Ids, Floats, Floats, Result]: ...
-def lower_bound(costs: Floats, request: Request) -> tuple[Ints, Result]: ...
+def lower_bound(costs: Floats, request: AssignmentRequest) -> tuple[Ints, Result]: ...
 def plan_schedule(
-    costs: Floats, request: Request, dynamic: float, progress: Progress | None
+    costs: Floats, request: AssignmentRequest, dynamic: float, progress: Progress | None
 ) -> tuple[Ids, Ids, Ints, float, float]: ...

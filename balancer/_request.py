@@ -10,7 +10,7 @@ from ..core._arrays import Floats, Ids, Ints
 from ..core._limits import require_memory
 from ..core._validation import check_choice, check_counts, check_integer, check_integers, check_real
 from ._amounts import MOST, as_numbers, check_amounts, one_each
-from ._limits import Limits, check_limits
+from ._limits import TaskLimits, check_limits
 
 METHODS = ("auto", "submodular")
 REBALANCING_TOLERANCE = 1e-3
@@ -26,7 +26,7 @@ _BYTES_PER_MESSAGE = 120
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class AssignmentRequest:
     """Everything about a problem but its costs."""
 
     n_ranks: int
@@ -38,7 +38,7 @@ class Request:
     """A float exactly if there are move costs."""
     tolerance: float | None
     method: str
-    limits: Limits | None
+    limits: TaskLimits | None
 
     def loads(self, owner: Ids, costs: Floats) -> Floats:
         """The ranks' loads when each task has the given rank, and the given cost there."""
@@ -68,7 +68,7 @@ def _check_previous(previous: Any, n_tasks: int, n_ranks: int) -> Ids:
     return owner.astype(np.int32)
 
 
-def _check_budget(max_moves: float | None, limits: Limits | None) -> int | float | None:
+def _check_budget(max_moves: float | None, limits: TaskLimits | None) -> int | float | None:
     if max_moves is None:
         return None
     if limits is not None and limits.move_costs is not None:
@@ -88,7 +88,7 @@ def make_request(
     tolerance: float | None = None,
     method: str = "auto",
     **limiting: Any,
-) -> Request:
+) -> AssignmentRequest:
     n_ranks = check_integer("n_ranks", n_ranks, minimum=1)
     if max(n_tasks, n_ranks) > MOST:
         raise ValueError(f"there can be at most {MOST} tasks and as many ranks")
@@ -123,7 +123,7 @@ def make_request(
         caps = max_tasks
     elif max_tasks is not None:
         caps = check_counts("max_tasks", max_tasks, n_ranks, "rank")
-    return Request(
+    return AssignmentRequest(
         n_ranks,
         caps,
         _per_rank("speeds", speeds, n_ranks, 1.0),

@@ -15,9 +15,9 @@ from ..core import _mpi as mpi
 from ..core._arrays import Floats, Ids, Ints, frozen
 from ..core._progress import Progress
 from ..core._result import describe_quality, relative_gap
-from ..core._validation import check_integer, check_real
+from ..core._validation import check_real
 from . import _native
-from ._amounts import check_costs, one_each
+from ._amounts import check_costs, check_rank, one_each
 from ._counter import draw_tasks
 from ._request import make_request
 from ._shared_counter import shared_counter
@@ -94,8 +94,7 @@ class Schedule:
         int array
             Heaviest first.
         """
-        if check_integer("rank", rank) >= self.n_ranks:
-            raise ValueError(f"rank is {rank}, but the ranks are 0 to {self.n_ranks - 1}")
+        check_rank(rank, self.n_ranks)
         return self.order[self.starts[rank] : self.starts[rank + 1]]
 
     def tasks(self, comm: mpi.Comm, *, times: Floats | None = None) -> Generator[int, None, None]:

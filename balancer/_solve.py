@@ -10,8 +10,8 @@ from ..core._progress import Progress
 from . import _native
 from ._assignment import Assignment
 from ._costs import CostMatrix, check_any_costs, count_tasks
-from ._limits import Limits
-from ._request import Request, make_request
+from ._limits import TaskLimits
+from ._request import AssignmentRequest, make_request
 
 NOTABLE_LOSS = 0.01
 """A default cap that lengthens the makespan by more than this share is worth telling about."""
@@ -158,7 +158,9 @@ def assign(
     return solve(checked, request, progress)
 
 
-def solve(costs: Floats | CostMatrix, request: Request, progress: Progress | None) -> Assignment:
+def solve(
+    costs: Floats | CostMatrix, request: AssignmentRequest, progress: Progress | None
+) -> Assignment:
     """`assign`, for arguments that have been checked."""
     result = solve_once(costs, request, progress)
     is_default = isinstance(request.max_tasks, str) and request.max_tasks == "auto"
@@ -180,10 +182,10 @@ def solve(costs: Floats | CostMatrix, request: Request, progress: Progress | Non
 
 
 def solve_once(
-    costs: Floats | CostMatrix, request: Request, progress: Progress | None
+    costs: Floats | CostMatrix, request: AssignmentRequest, progress: Progress | None
 ) -> Assignment:
     """`solve`, without finding out what the default cap costs."""
-    limits = request.limits or Limits()
+    limits = request.limits or TaskLimits()
     if isinstance(costs, CostMatrix):
         if request.limits is not None:
             raise ValueError(

@@ -80,12 +80,10 @@ def read_traffic(path: str, tasks: "Tasks") -> Any:
     return limit_file.traffic_in(file, tasks.costs.shape[0], tasks.names)
 
 
-def per_rank(flag: str, text: str | None) -> Any:
+def per_rank(flag: str, text: str) -> Any:
     """Numbers with commas between them, or the name of a file that lists them."""
     from ..balancer import _cost_file as cost_file
 
-    if text is None:
-        return None
     try:
         return [float(word) for word in text.split(",")]
     except ValueError:

@@ -18,6 +18,8 @@ from ..core._selection.solve import maximize
 from ..core._validation import check_integer, check_real
 from ._neighbours.facilities import neighbour_facilities
 
+_COUNT_DIGITS = 6  # a share that gives a whole count but for rounding must not gain a row
+
 
 class SubsetSelector(BaseEstimator):
     """Choose `n_select` rows that represent all of them, such as the points to have labelled.
@@ -217,7 +219,7 @@ class SubsetSelector(BaseEstimator):
     def _count(self, n_samples: int) -> int:
         if isinstance(self.n_select, float | np.floating):
             share = check_real("n_select, as a share,", self.n_select, 0, 1, above=True)
-            return math.ceil(round(share * n_samples, 6))
+            return math.ceil(round(share * n_samples, _COUNT_DIGITS))
         count = check_integer("n_select", self.n_select, 1)
         if count > n_samples:
             raise ValueError(f"n_select is {count}, but X has only n_samples={n_samples}; lower it")

@@ -16,7 +16,16 @@ from ...core._watch cimport Watch
 cdef int64_t WIDTH = 32
 # A chain must lighten the heavy rank by this share of its first task, or bring it to the level.
 cdef double LEAST_GAIN = 0.01
+# A gain below this share of a load may be a rounding error, on which the search could circle.
 cdef double ROUNDING = 1e-14
+# The weight of the last rank's load in a score. It only parts endings with the same largest load.
+cdef double TIE_BREAK = 1e-3
+
+# Work is counted in looks at a pair: a clock that reads the same on every machine.
+cdef enum:
+    SET_UP_PAIRS = 4  # a plain scan passes so many pairs in the time of one look
+    SORTING_WORK = 4  # for each first task of a search
+    EXTRA_WIDTHS = 16  # a search goes on for so many more after an ending, to have a choice
 
 
 cdef struct Task:
@@ -37,14 +46,20 @@ cdef struct Rank:
     double load
     double least_arrival  # the lightest task that the search numbered `seen` has brought here
     int64_t seen
-    int64_t on_chain
+    int64_t on_chain      # equals `visit` if the chain that is being extended has been here
     int64_t count
     int64_t cap
     int32_t first
 
 
 cdef class Chains:
-    """An assignment that chains can improve. `home` is each task's previous rank, or -1."""
+    """An assignment that chains can improve. `home` is each task's previous rank, or -1.
+
+    Between chains every task is on an allowed rank, no cap is exceeded, and `spare_moves` is what
+    is left of `max_moves`. A chain meets no rank twice, but for a return to the heavy one, so the
+    loads that the search saw are those that it changes. Each rank on the way gives one task and
+    gets one, so only the last needs a free slot.
+    """
 
     cdef const int64_t[::1] starts
     cdef const int32_t[::1] pair_ranks, home
@@ -63,7 +78,6 @@ cdef class Chains:
 
     def __init__(self, times, const int64_t[::1] caps, const double[::1] initial_loads,
                  const int32_t[::1] owner, const int32_t[::1] home, int64_t max_moves):
-        cdef int64_t task, rank, pair
         self.starts, self.pair_ranks, self.times = times
         self.home, self.spare_moves = home, max_moves
         self.n_tasks, self.n_ranks = owner.shape[0], caps.shape[0]
@@ -72,6 +86,12 @@ cdef class Chains:
         self.storage = tasks, ranks
         self.tasks, self.ranks = <Task*>&tasks[0], <Rank*>&ranks[0]
         self.queue = new_items(max(self.n_tasks, self.n_ranks))
+        self.place_all(caps, initial_loads, owner)
+        self.work = self.starts[self.n_tasks] // SET_UP_PAIRS + self.n_tasks + self.n_ranks
+
+    cdef void place_all(self, const int64_t[::1] caps, const double[::1] initial_loads,
+                        const int32_t[::1] owner) noexcept nogil:
+        cdef int64_t task, rank, pair
         for rank in range(self.n_ranks):
             self.ranks[rank].load, self.ranks[rank].cap = initial_loads[rank], caps[rank]
         for task in range(self.n_tasks):
@@ -79,7 +99,6 @@ cdef class Chains:
                 if self.pair_ranks[pair] == owner[task]:
                     self.attach(task, pair)
                     break
-        self.work = self.starts[self.n_tasks] // 4 + self.n_tasks + self.n_ranks
 
     def owner(self):
         cdef int32_t[::1] ranks = np.empty(self.n_tasks, dtype=np.int32)
@@ -176,12 +195,12 @@ cdef class Chains:
             rank.first = task.after
         # A task is displaced only once, so the first tasks that allow the most go first.
         sort_items(&self.queue[0], self.n_queued)
-        self.work += 4 * self.n_queued + 1
+        self.work += SORTING_WORK * self.n_queued + 1
         while head < self.n_queued and (deadline < 0 or self.work < deadline):
             self.extend(self.queue[head].id, heavy, width)
             head += 1
             if deadline < 0 and self.score < INFINITY:
-                deadline = 2 * self.work - started + 16 * WIDTH
+                deadline = 2 * self.work - started + EXTRA_WIDTHS * WIDTH
         return self.score < INFINITY
 
     cdef void extend(self, int32_t index, int32_t heavy, int64_t width) noexcept nogil:
@@ -216,8 +235,8 @@ cdef class Chains:
 
     cdef inline void offer(self, int32_t index, int64_t pair, int32_t moves, double heavy_load,
                            double last_load) noexcept nogil:
-        # The last term tells apart endings that leave the same rank heaviest.
-        cdef double score = max(heavy_load, last_load, self.tasks[index].peak) + 1e-3 * last_load
+        cdef double peak = max(heavy_load, last_load, self.tasks[index].peak)
+        cdef double score = peak + TIE_BREAK * last_load
         # What is gained beyond the level counts for less if it takes several moves.
         if moves > 1 and score < self.level:
             score = self.level + (score - self.level) / moves

@@ -33,6 +33,7 @@ def soft_demand(times, const double[::1] time_prices, const double[::1] slot_pri
             for pair in range(starts[task], starts[task + 1]):
                 price = time[pair] * time_prices[ranks[pair]] + slot_prices[ranks[pair]]
                 least = min(least, price)
+                # `least` only falls, so this keeps every pair within reach of the final one.
                 weights[n_cheap], cheap[n_cheap] = price, pair
                 n_cheap += price <= least + reach
             total = 0

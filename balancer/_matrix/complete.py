@@ -9,7 +9,7 @@ from ...core._apart import run_apart
 from ...core._arrays import Ids, Ints
 from .._costs import CostMatrix
 
-_LISTED = 8
+_LISTED = 8  # tasks or ranks that an error names
 _QUICK_ARCS = 4 * 10**6
 """SciPy's maximum flow ignores Ctrl-C, so a larger network gets a process of its own."""
 _FLOW_PROGRAM = """

@@ -9,6 +9,7 @@ from ...core._highs import solve_programme
 from .._costs import CostMatrix
 
 _NODES = 200
+"""The search is cut short by a count of nodes, not by time, so that its answer repeats."""
 
 
 def _by_rank(pairs: CostMatrix, values: Floats, n_ranks: int) -> sp.csr_array:

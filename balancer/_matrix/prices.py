@@ -22,8 +22,12 @@ from ._prices import soft_demand
 _TEMPERATURES = (0.1, 0.02, 0.004, 0.0008)
 """In units of a typical task's time."""
 _PAIRS_PER_STAGE = 10**7
-"""A stage makes enough passes to see about this many pairs, but 30 to 200 of them."""
-_ROUNDING = 1e-12
+"""A stage makes enough passes to see about this many pairs. More only tighten the bound."""
+_FEWEST_PASSES, _MOST_PASSES = 30, 200
+_STALLED = 1e-10
+"""L-BFGS stops at a relative gain below this, so that mostly the passes end a stage."""
+ROUNDING = 1e-12
+"""The relative error that is allowed for in a sum over the tasks."""
 
 
 class Prices(NamedTuple):
@@ -48,7 +52,7 @@ def find_prices(
         exact, smooth, time_asked, slots_asked = soft_demand(scaled, y, m, temperature)
         burden, rent, total = (y * initial).sum(), (m * caps).sum(), y.sum()
         if total > 0:
-            best_bound = max(best_bound, ((exact + burden) * (1 - _ROUNDING) - rent) / total)
+            best_bound = max(best_bound, ((exact + burden) * (1 - ROUNDING) - rent) / total)
         evaluations += 1
         if progress:
             progress("pricing the ranks", evaluations, 0)
@@ -58,7 +62,7 @@ def find_prices(
         return worth * total / 2 + rent - smooth - burden, gradient
 
     prices = np.concatenate([time_prices, np.zeros(p)])
-    passes = min(max(_PAIRS_PER_STAGE // len(times.ranks), 30), 200)
+    passes = min(max(_PAIRS_PER_STAGE // len(times.ranks), _FEWEST_PASSES), _MOST_PASSES)
     for temperature in _TEMPERATURES:
         prices = minimize(
             loss,
@@ -67,6 +71,6 @@ def find_prices(
             jac=True,
             method="L-BFGS-B",
             bounds=Bounds(0, np.inf),
-            options={"maxfun": passes, "ftol": 1e-10},
+            options={"maxfun": passes, "ftol": _STALLED},
         ).x
     return Prices(scaled.costs * prices[times.ranks] + prices[p + times.ranks], best_bound * unit)

@@ -10,12 +10,12 @@ from ...core._progress import Progress
 from .. import _native
 from .._assignment import Assignment
 from .._costs import CostMatrix
-from .._request import REBALANCING_TOLERANCE, Request
+from .._request import REBALANCING_TOLERANCE, AssignmentRequest
 from ._chains import Chains
 from ._prices import place
 from .complete import augment, complete, free_slots
 from .exact import branch_and_bound, fewest_moves
-from .prices import Prices, find_prices
+from .prices import ROUNDING, Prices, find_prices
 
 _SURCHARGES = (0.02, 0.1, 0.4, np.inf)
 """Refining first uses only the pairs priced within this many typical tasks of a task's best."""
@@ -26,10 +26,15 @@ _SECOND_START_PAIRS = 10**5
 _TINY_PAIRS = 48
 """Up to this size a chain is too coarse a step, and branching is quick."""
 _TOLERANCE = 1e-6
+"""The default for a fresh assignment: the loosest that the C library has for one cost per task."""
+_WORK_PER_PAIR, _LEAST_WORK = 20, 10**7
+"""The looks at a pair that one stage of refining may spend; more buy balance with time."""
+_CROSSING = 1e-9
+"""The bound and the makespan are summed in different orders, and may cross by this share."""
 
 
-class _Solver:
-    def __init__(self, costs: CostMatrix, request: Request, progress: Progress | None):
+class _MatrixSolver:
+    def __init__(self, costs: CostMatrix, request: AssignmentRequest, progress: Progress | None):
         self.costs, self.request, self.progress = costs, request, progress
         self.least_costs = costs.least(costs.costs)
         # Giving every task its smallest cost on every rank can only lower the makespan.
@@ -69,7 +74,7 @@ class _Solver:
         return float(self.loads(owner).max())
 
     def is_close(self, makespan: float) -> bool:
-        return makespan <= self.bound * (1 + max(self.tolerance, 1e-12))
+        return makespan <= self.bound * (1 + max(self.tolerance, ROUNDING))
 
     def cheap_pairs(self, owner: Ids, surcharge: float) -> CostMatrix:
         times = self.times
@@ -124,7 +129,7 @@ class _Solver:
         makespan = self.makespan(owner)
         for stage, surcharge in enumerate(surcharges):
             pairs = self.cheap_pairs(owner, surcharge)
-            budget = 20 * len(self.times.ranks) + 10**7
+            budget = _WORK_PER_PAIR * len(self.times.ranks) + _LEAST_WORK
             share = 1.0
             while share >= _FINEST_STEP and budget > 0 and not self.is_close(makespan):
                 if self.progress:
@@ -200,19 +205,20 @@ def _count_moves(owner: Ids, previous: Ids) -> int:
     return int(np.count_nonzero((owner != previous) & (previous >= 0)))
 
 
-def assign_matrix(costs: CostMatrix, request: Request, progress: Progress | None) -> Assignment:
-    solver, previous = _Solver(costs, request, progress), request.previous
+def assign_matrix(
+    costs: CostMatrix, request: AssignmentRequest, progress: Progress | None
+) -> Assignment:
+    solver, previous = _MatrixSolver(costs, request, progress), request.previous
     owner = solver.solve_afresh() if previous is None else solver.rebalance(previous)
     loads = solver.loads(owner)
     mean_load = float(np.average(loads, weights=request.speeds))
     largest = int(np.argmax(solver.least_times))
-    oversized = solver.least_times[largest] > mean_load * (1 + 1e-12)
+    oversized = solver.least_times[largest] > mean_load * (1 + ROUNDING)
     bound, makespan = float(solver.bound), float(loads.max())
     return Assignment(
         owner,
         loads,
-        # The two are summed in different orders, and so may cross in the last digits.
-        makespan if makespan < bound <= makespan * (1 + 1e-9) else bound,
+        makespan if makespan < bound <= makespan * (1 + _CROSSING) else bound,
         mean_load,
         0 if previous is None else _count_moves(owner, previous),
         largest if oversized else None,

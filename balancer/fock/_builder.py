@@ -12,6 +12,10 @@ from . import _molecule as molecule
 from ._digest import Digester
 from ._tasks import FockTasks, shell_maxima
 
+_DENSITY_COPIES = 8  # the parts of the density, and J and K both as halves and as the result
+_ABSENT = 1e-14
+"""A part below this share of its matrix is only rounding error, and would double the work."""
+
 
 class JKBuilder:
     """Adds up the contributions of chosen tasks to J and K, on one thread.
@@ -62,7 +66,9 @@ class JKBuilder:
         if given.shape[-2:] != (n, n):
             raise ValueError(f"density has shape {given.shape}; it must end in ({n}, {n})")
         maxima = shell_maxima(given, offsets)
-        require_memory(8 * given.nbytes, "building J and K", "use fewer ranks on each node")
+        require_memory(
+            _DENSITY_COPIES * given.nbytes, "building J and K", "use fewer ranks on each node"
+        )
         self._tasks, self._shape = tasks, given.shape
         self._dtype = np.result_type(given, np.float64)
 
@@ -73,8 +79,7 @@ class JKBuilder:
             for unit, real in ((1, matrix.real), (1j, matrix.imag)):
                 for sign in (1, -1):
                     part = (real + sign * real.T) / 2
-                    # What rounding leaves of an absent part would double the work.
-                    if np.abs(part).max() > 1e-14 * np.abs(matrix).max():
+                    if np.abs(part).max() > _ABSENT * np.abs(matrix).max():
                         self._parts.append((index, unit, sign))
                         matrices.append(part)
         densities = np.array(matrices, order="C").reshape(-1, n, n)

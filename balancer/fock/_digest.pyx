@@ -17,31 +17,35 @@ cdef class Digester:
 
     cdef Integrals integrals
     cdef void* optimizer
-    cdef const int32_t[:, ::1] atm, bas, pairs
-    cdef const double[::1] env, bounds
-    cdef const int64_t[::1] offsets
-    cdef const double[:, :, ::1] densities
-    cdef const double[:, ::1] shell_density
+    cdef const int32_t[:, ::1] atm, bas, pairs  # libcint's tables, and the shells of each pair
+    cdef const double[::1] env, bounds  # libcint's numbers, and each pair's Schwarz bound
+    cdef const int64_t[::1] offsets  # of each shell's functions
+    cdef const double[:, :, ::1] densities  # each is symmetric or antisymmetric
+    cdef const double[:, ::1] shell_density  # the largest magnitude in any of them
     cdef double[:, :, ::1] coulomb, exchange
-    cdef double[::1] block, cache
+    cdef double[::1] block, cache  # one quartet's integrals, and scratch: so one thread only
     cdef double threshold
     cdef readonly int64_t n_quartets
 
     def __init__(self, uintptr_t integrals, uintptr_t optimizer, atm, bas, env, offsets, tasks,
                  densities, shell_density, coulomb, exchange):
-        cdef int32_t[4] shells
-        cdef int32_t shell
-        cdef int64_t cache_size = 1
         self.integrals, self.optimizer = <Integrals>integrals, <void*>optimizer
         self.atm, self.bas, self.env, self.offsets = atm, bas, env, offsets
         self.pairs, self.bounds, self.threshold = tasks.pairs, tasks.bounds, tasks.threshold
         self.densities, self.shell_density = densities, shell_density
         self.coulomb, self.exchange = coulomb, exchange
+        self.cache = np.empty(self.cache_size())
+        self.block = np.empty(np.diff(offsets).max() ** 4)
+
+    cdef int64_t cache_size(self) noexcept nogil:
+        """The most scratch that libcint asks for on a quartet of one shell."""
+        cdef int32_t[4] shells
+        cdef int32_t shell
+        cdef int64_t size = 1
         for shell in range(self.bas.shape[0]):
             shells[0] = shells[1] = shells[2] = shells[3] = shell
-            cache_size = max(cache_size, self.evaluate(NULL, shells, NULL, NULL))
-        self.cache = np.empty(cache_size)
-        self.block = np.empty(np.diff(offsets).max() ** 4)
+            size = max(size, self.evaluate(NULL, shells, NULL, NULL))
+        return size
 
     cdef inline int evaluate(self, double* out, int32_t* shells, void* optimizer,
                              double* cache) noexcept nogil:
@@ -66,6 +70,7 @@ cdef class Digester:
         cdef double bound, share
         shells[0], shells[1] = self.pairs[bra, 0], self.pairs[bra, 1]
         for ket in range(bra + 1):
+            # By the Schwarz inequality, no integral of the quartet is larger than this.
             bound = self.bounds[bra] * self.bounds[ket]
             if bound < self.threshold or bound * density_bound(
                 &self.shell_density[0, 0], self.bas.shape[0], shells, &self.pairs[ket, 0]

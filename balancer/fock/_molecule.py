@@ -11,6 +11,8 @@ Mole = Any
 
 _NEGLIGIBLE_EXPONENT = 60.0
 """libcint skips a pair of primitives whose overlap is about exp(-this) or less."""
+_LEAST_THRESHOLD = 1e-30
+"""PySCF takes the precision of the Schwarz bounds from its threshold, which must stay positive."""
 _TERM_WEIGHTS = (1.0, 0.042, 0.094, 0.013)
 """A least-squares fit to task times of water and glycine in five basis sets, up to f functions."""
 
@@ -43,7 +45,7 @@ def schwarz_bounds(mol: Mole, threshold: float) -> Floats:
     from pyscf.scf.hf import SCF
 
     method = SCF(mol)
-    method.direct_scf_tol = max(threshold, 1e-30)
+    method.direct_scf_tol = max(threshold, _LEAST_THRESHOLD)
     with mol.with_range_coulomb(0.0):
         return np.array(method.init_direct_scf(mol).q_cond)
 

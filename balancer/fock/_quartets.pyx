@@ -11,7 +11,13 @@ import numpy as np
 from ...core._watch cimport Watch
 from ._screen cimport density_bound
 
+# Its multiples give the pairs evenly spread offsets, so that their samples do not err alike.
 cdef double GOLDEN_RATIO = 0.6180339887498949
+# An offset stays this far below 1, lest rounding carry the last sample past the pairs that pass.
+cdef double LARGEST_OFFSET = 0.999
+
+cdef enum:
+    POLL_PAIRS = 1024  # between looks at the watch, which cost more than a pair without samples
 
 
 cdef inline int64_t place_at(const double[:, ::1] tree, int64_t top, double share) noexcept nogil:
@@ -48,13 +54,15 @@ def owned_costs(const int32_t[:, ::1] pairs, const double[::1] bounds,
         top *= 2
     with nogil:
         for bra in range(n_pairs):
-            if bra % 1024 == 1023 and watch.stopped(1024):
+            if bra % POLL_PAIRS == POLL_PAIRS - 1 and watch.stopped(POLL_PAIRS):
                 break
+            # From here the tree sums the terms of pairs 0 to bra, each at its place in `falling`.
             node = places[bra] + 1
             while node <= n_pairs:
                 for term in range(n_terms):
                     tree[node, term] += terms[bra, term]
                 node += node & -node
+            # Rounded products fall with their factor, so exactly the first `low` places pass.
             low, high = 0, n_pairs
             while low < high:
                 node = (low + high) // 2
@@ -70,7 +78,8 @@ def owned_costs(const int32_t[:, ::1] pairs, const double[::1] bounds,
                 node &= node - 1
             if not screened or first_term == 0:
                 continue
-            offset, drawn, passed = (bra * GOLDEN_RATIO) % 1 * 0.999, 0, 0
+            # Kets are drawn in proportion to their first term, which the division takes out again.
+            offset, drawn, passed = (bra * GOLDEN_RATIO) % 1 * LARGEST_OFFSET, 0, 0
             for sample in range(n_samples):
                 ket = by_bound[place_at(tree, top, first_term * (sample + offset) / n_samples)]
                 cost = 0

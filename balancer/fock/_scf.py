@@ -11,8 +11,12 @@ from ...core import _mpi as mpi
 from ...core._validation import check_real
 from .._schedule import DYNAMIC, Schedule
 from . import _molecule as molecule
-from ._team import Plan, Team
+from ._team import FockPlan, FockTeam
 
+Plan = FockPlan  # the name in pickles of version 0.1
+
+_SAME_INTEGRAL = 1e-10
+"""Stored integrals within this of the molecule's differ by rounding or screening alone."""
 _RESULTS = ("converged", "e_tot", "mo_energy", "mo_coeff", "mo_occ")
 _SOLVERS = ("TDA", "TDHF", "TDDFT", "CasidaTDDFT", "TDDFTNoHybrid", "dTDA", "dRPA", "Hessian")
 """The methods that give an object whose kernel iterates on the response of J and K."""
@@ -26,7 +30,7 @@ def _check_integrals(mf: Any) -> None:
 
     try:
         stored = ao2mo.restore(8, np.asarray(mf._eri), mf.mol.nao_nr())
-        is_own = np.allclose(stored, mf.mol.intor("int2e", aosym="s8"), rtol=0, atol=1e-10)
+        is_own = np.allclose(stored, mf.mol.intor("int2e", aosym="s8"), rtol=0, atol=_SAME_INTEGRAL)
     except (AssertionError, RuntimeError, TypeError, ValueError):
         is_own = False
     if not is_own:
@@ -42,7 +46,7 @@ class _LedSolver:
     """Mixed into a solver: ranks that round differently would need different numbers of builds."""
 
     __name_mixin__ = "Parallel"
-    _team: Team
+    _team: FockTeam
 
     def kernel(self, *args: Any, **kwargs: Any) -> Any:
         return self._team.lead(partial(super().kernel, *args, **kwargs), self)  # type: ignore[misc]
@@ -80,9 +84,9 @@ class _SharedFockBuild:
     direct_scf_tol: float
     comm: mpi.Comm
     speeds: ArrayLike | None
-    plan: Plan | None = None
+    plan: FockPlan | None = None
     schedule: Schedule | None = None
-    _team: Team
+    _team: FockTeam
     _iterating = False
 
     def __init_subclass__(cls) -> None:
@@ -239,7 +243,7 @@ def parallel_scf(
     dynamic, speeds = comm.bcast((dynamic, speeds))
     if not isinstance(mf, _SharedFockBuild):
         lib.set_class(mf, (_SharedFockBuild, type(mf)))
-    mf.comm, mf.speeds, mf.schedule, mf._team = comm, speeds, None, Team(comm, speeds, dynamic)
+    mf.comm, mf.speeds, mf.schedule, mf._team = comm, speeds, None, FockTeam(comm, speeds, dynamic)
     if comm.rank != 0:
         mf.verbose, mf.chkfile = 0, None
     mf.plan = mf._team.plan_for(mf.mol, mf.direct_scf_tol)

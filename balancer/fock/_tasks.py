@@ -15,7 +15,10 @@ from . import _molecule as molecule
 from ._quartets import owned_costs
 
 _SAMPLES = 4 * 10**6
-"""About this many quartets are tested against the density, but 8 to 256 for each pair."""
+"""About this many quartets are tested against the density: more cost time, fewer accuracy."""
+_FEWEST_SAMPLES, _MOST_SAMPLES = 8, 256  # for each pair
+_BYTES_PER_SHELL_PAIR = 200  # of one that passes: its blocks, orders, terms and place in the tree
+_BYTES_PER_SCHWARZ_BOUND = 24  # PySCF's matrix, our copy, and its product with the largest
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,7 +126,9 @@ def _block_labels(blocks: ArrayLike | None, mol: molecule.Mole | None, n_shells:
 def _list_pairs(schwarz: Floats, labels: Ints, threshold: float) -> tuple[Ids, Ints]:
     """The shell pairs that can pass, in task order, and their blocks."""
     passing = np.tril(schwarz * schwarz.max() >= threshold)
-    require_memory(200 * int(passing.sum()), "listing the shell pairs", "raise threshold")
+    require_memory(
+        _BYTES_PER_SHELL_PAIR * int(passing.sum()), "listing the shell pairs", "raise threshold"
+    )
     pairs = np.argwhere(passing)
     first, second = labels[pairs].T
     high, low = np.maximum(first, second), np.minimum(first, second)
@@ -199,7 +204,9 @@ def task_costs(
         if shell_sizes is not None:
             raise ValueError("a molecule knows its shells, so leave out shell_sizes")
         molecule.check_molecule(mol)
-        require_memory(24 * mol.nbas**2, "the Schwarz bounds", "use a smaller basis")
+        require_memory(
+            _BYTES_PER_SCHWARZ_BOUND * mol.nbas**2, "the Schwarz bounds", "use a smaller basis"
+        )
         schwarz = molecule.schwarz_bounds(mol, threshold)
         sizes = np.diff(molecule.shell_offsets(mol))
     elif model == "time":
@@ -216,7 +223,7 @@ def task_costs(
         terms = molecule.time_terms(mol, pairs)
     else:
         terms = sizes[pairs].prod(axis=1, dtype=np.float64)[:, None]
-    n_samples = min(max(_SAMPLES // max(len(pairs), 1), 8), 256)
+    n_samples = min(max(_SAMPLES // max(len(pairs), 1), _FEWEST_SAMPLES), _MOST_SAMPLES)
     pair_costs = owned_costs(pairs, bounds, terms, threshold, maxima, n_samples, progress)
 
     starts = np.flatnonzero(np.diff(pair_blocks, axis=0, prepend=-1).any(axis=1))

@@ -22,7 +22,7 @@ _FINE_ENOUGH = 0.01
 """Pairs of atoms serve as tasks if they can be balanced to within this share."""
 
 
-class Plan(NamedTuple):
+class FockPlan(NamedTuple):
     """The work that is decided once for a geometry."""
 
     fingerprint: bytes
@@ -62,12 +62,12 @@ def _is_data(value: Any) -> bool:
     return value is None or isinstance(value, np.ndarray | np.generic | int | float | complex | str)
 
 
-class Team:
+class FockTeam:
     """One for each calculation, shared by all the copies that PySCF makes of it."""
 
     def __init__(self, comm: mpi.Comm, speeds: ArrayLike | None, dynamic: float) -> None:
         self.comm, self.speeds, self.dynamic = comm, speeds, dynamic
-        self.plan: Plan | None = None
+        self.plan: FockPlan | None = None
         self.schedule: Schedule | None = None
         self._times: Floats | None = None
         self.is_leading = False
@@ -76,7 +76,7 @@ class Team:
         """Whether this rank is in a stretch of work that the others take no part in."""
         self._announced: bytes | None = None
 
-    def plan_for(self, mol: molecule.Mole, threshold: float) -> Plan:
+    def plan_for(self, mol: molecule.Mole, threshold: float) -> FockPlan:
         comm, fingerprint = self.comm, _fingerprint(mol, threshold)
         if len(set(comm.allgather(fingerprint))) > 1:
             raise ValueError(
@@ -91,7 +91,7 @@ class Team:
                     tasks, assignment = _balance(mol, threshold, comm.size, self.speeds)
             tasks = broadcast_result(comm, FockTasks, tasks)
             assignment = broadcast_result(comm, Assignment, assignment)
-            self.plan = Plan(fingerprint, tasks, assignment, assignment.tasks_of(comm.rank))
+            self.plan = FockPlan(fingerprint, tasks, assignment, assignment.tasks_of(comm.rank))
             self.schedule = self._times = None
         return self.plan
 
@@ -119,7 +119,7 @@ class Team:
         mpi.sum_in_place(comm, matrices)
         return matrices
 
-    def _compute(self, builder: JKBuilder, plan: Plan) -> None:
+    def _compute(self, builder: JKBuilder, plan: FockPlan) -> None:
         comm = self.comm
         if self.dynamic == 0 or comm.size == 1:
             with mpi.shared_errors(comm):

@@ -22,7 +22,24 @@
 #define COLD 0.015
 /* At the start, this share of the ranks may be at fault at any time; in the last third, none. */
 #define EARLY_FAULTS 0.2
-#define POLL_STEPS 65536
+#define FAULTS_FADE 1.5
+/* A tight tolerance may make the end colder than COLD, by up to this factor. */
+#define COLDER 10
+/* So many links or items in a walk, and ranks in a review, count as one more step. */
+#define WALKED_A_STEP 16
+#define REVIEWED_A_STEP 8
+#define LN_2 0.693
+
+/* The mix of proposals, as thresholds in sixteenths. A rank at fault gives the item less often for
+ * traffic, which can be cut anywhere. The destinations are tried in this order, and the rest of the
+ * throws go to any rank, so that every assignment stays within reach. */
+enum { FROM_FAULTY = 8, FROM_FAULTY_FOR_TRAFFIC = 2 };
+enum { TO_HOME = 4, TO_LINKED = 15, TO_SIMILAR = 11 };
+/* Below the first nothing comes back, and above the second any item does, not the similar one. */
+enum { NOTHING_BACK = 7, SIMILAR_BACK = 12 };
+/* Of 256 throws, this many take a whole block. That needs a walk round the rank, so the throw times
+ * the rank's items must also be below WHOLE_BLOCK_WALK. */
+enum { WHOLE_BLOCK = 64, WHOLE_BLOCK_WALK = 1024 };
 
 enum { OVER_BUDGET = BM_FAULTS, FINES };
 
@@ -55,7 +72,7 @@ static inline int32_t draw(annealer *state, int32_t limit) {
 /* About exponential with mean 1: the bits of a double are a broken line along its logarithm. */
 static inline double tolerated_rise(annealer *state) {
     double share = (draw(state, 1 << 30) + 1.0) * 0x1p-30;
-    return (double)(int64_t)(bm_bits(1) - bm_bits(share)) * 0x1p-52 * 0.693;
+    return (double)(int64_t)(bm_bits(1) - bm_bits(share)) * 0x1p-52 * LN_2;
 }
 
 static inline double fine_for(double overflow, double fine) {
@@ -108,7 +125,7 @@ static inline double change_in_cut(annealer *state) {
                 int32_t r = owner[level->ends[link]];
                 change += level->bytes[link] * ((r == from) - (r == to));
             }
-            state->steps += (level->starts[i + 1] - level->starts[i]) / 16;
+            state->steps += (level->starts[i + 1] - level->starts[i]) / WALKED_A_STEP;
             owner[i] = to;
         }
     }
@@ -132,7 +149,7 @@ static inline void pack(annealer *state, int side, int32_t i, bool whole_block) 
     out->all = items[i];
     out->all.price = bm_price_on(&items[i], to) - bm_price_on(&items[i], from);
     if (!whole_block || items[i].block < 0) return;
-    state->steps += placement->n_items[from] / 16;
+    state->steps += placement->n_items[from] / WALKED_A_STEP;
     for (int32_t j = placement->next[i]; j != i; j = placement->next[j]) {
         /* A parcel has one group at most. */
         if (items[j].block != items[i].block || (items[j].group >= 0 && out->all.group >= 0))
@@ -154,8 +171,8 @@ static inline int32_t nearby(annealer *state, int32_t i) {
 }
 
 /* Takes an item, from a rank at fault or in turn. It goes to a rank that it sends to, to that of
- * an item like it, to its previous one, or to any; and perhaps something comes back. The
- * thresholds below are sixteenths. Returns whether that makes a trade. */
+ * an item like it, to its previous one, or to any; and perhaps something comes back. Returns
+ * whether that makes a trade. */
 static inline bool propose(annealer *state) {
     bm_placement *placement = &state->placement;
     const bm_level *level = placement->level;
@@ -163,24 +180,23 @@ static inline bool propose(annealer *state) {
     bool traffic = state->round.aim == BM_TRAFFIC;
     int32_t dice = draw(state, 1 << 20), i, j = -1, to;
     int source = dice & 15, way = dice >> 4 & 15, back = dice >> 8 & 15, bulk = dice >> 12;
-    if (placement->n_faulty && source < (traffic ? 2 : 8))
+    if (placement->n_faulty && source < (traffic ? FROM_FAULTY_FOR_TRAFFIC : FROM_FAULTY))
         i = bm_next_on(placement, placement->faulty[draw(state, placement->n_faulty)]);
     else
         i = state->cursor = state->cursor + 1 < level->n ? state->cursor + 1 : 0;
     if (i < 0) return false;
     int32_t from = owner[i], home = level->items[i].home;
     int64_t degree = traffic ? level->starts[i + 1] - level->starts[i] : 0;
-    if (way < 4 && state->rent > 0 && home >= 0 && home != from) to = home;
-    else if (way < 15 && degree)
+    if (way < TO_HOME && state->rent > 0 && home >= 0 && home != from) to = home;
+    else if (way < TO_LINKED && degree)
         to = owner[level->ends[level->starts[i] + draw(state, (int32_t)degree)]];
-    else if (way < 11) to = owner[j = nearby(state, i)];
+    else if (way < TO_SIMILAR) to = owner[j = nearby(state, i)];
     else to = draw(state, placement->job->n_ranks);
     if (to == from) return false;
-    if (back < 7) j = -1;
-    else if (j < 0 || back > 12) j = bm_next_on(placement, to);
-    /* Gathering a block takes a walk round the rank, so it is rarer where that is long. */
-    bool whole = placement->job->has_blocks && bulk < 64 &&
-                 (int64_t)bulk * placement->n_items[from] < 1024;
+    if (back < NOTHING_BACK) j = -1;
+    else if (j < 0 || back > SIMILAR_BACK) j = bm_next_on(placement, to);
+    bool whole = placement->job->has_blocks && bulk < WHOLE_BLOCK &&
+                 (int64_t)bulk * placement->n_items[from] < WHOLE_BLOCK_WALK;
     state->sides[0].rank = from;
     state->sides[1].rank = to;
     pack(state, 0, i, whole);
@@ -229,13 +245,13 @@ static bool keep_if_best(annealer *state) {
     bm_save(placement);
     if (state->round.aim != BM_BALANCE) return state->round.aim == BM_REPAIR || value <= 0;
     bm_set_ceiling(placement, bm_max(value - PROGRESS * (value - job->bound), job->goal));
-    state->steps += job->n_ranks / 8;
+    state->steps += job->n_ranks / REVIEWED_A_STEP;
     return value <= job->goal;
 }
 
 static void adapt_fines(annealer *state, int epoch) {
     const bm_job *job = state->placement.job;
-    double allowed = EARLY_FAULTS * job->n_ranks * bm_max(0, 1 - 1.5 * epoch / EPOCHS);
+    double allowed = EARLY_FAULTS * job->n_ranks * bm_max(0, 1 - FAULTS_FADE * epoch / EPOCHS);
     for (int limit = 0; limit < FINES; limit++) {
         bool broken = limit == OVER_BUDGET ? job->ledger.spent > job->ledger.budget
                                            : state->placement.n_with[limit] > allowed;
@@ -271,8 +287,7 @@ static double set_weights(annealer *state, bm_score start) {
     if (state->round.aim == BM_REPAIR || cost == 0) return 1;
     double gap = bm_max(start.makespan - state->target, job->bound * BM_MARGIN);
     double hot = state->round.heat * cost, cold = COLD * bm_min(gap * speed, hot);
-    /* Colder still, by up to a tenth, if the tolerance asks for it. */
-    cold = bm_min(cold, bm_max(job->bound * job->tolerance * speed, cold / 10));
+    cold = bm_min(cold, bm_max(job->bound * job->tolerance * speed, cold / COLDER));
     /* At first only the largest items gain enough to pay the rent, so moves are few. */
     if (job->stay_home) hot = bm_max(hot, largest / state->round.rent);
     state->curvature = 1 / bm_max(gap, cost / speed);
@@ -293,7 +308,7 @@ static void run(annealer *state, bm_score start) {
         for (int64_t end = state->steps + state->round.steps / EPOCHS + 1; state->steps < end;) {
             if (++state->steps >= next_poll) {
                 if (bm_stopped(placement->job)) return;
-                next_poll = state->steps + POLL_STEPS;
+                next_poll = state->steps + BM_POLL_STEPS;
             }
             if (propose(state) && try_trade(state) && !placement->n_faulty &&
                 bm_is_legal(placement) && keep_if_best(state))

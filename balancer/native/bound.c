@@ -2,7 +2,12 @@
  * this much work, and the makespan is at least the level that it reaches when spread over them. */
 #include "rank_heap.h"
 
+/* One sum is stored for so many tasks: a larger block saves memory and lengthens each look-up. */
 #define BLOCK 32
+/* Trying every j costs p look-ups, so the pigeonhole bound does that only up to this k. */
+#define FIRST_FEW 3
+/* Each pass for crowded ranks sorts the ranks, and the bound is valid after any of them. */
+#define CROWDED_PASSES 8
 
 /* Sums of the lightest tasks, stored for every BLOCK-th count to spare memory. */
 typedef struct {
@@ -83,6 +88,7 @@ static int find_best_cases(const bm_problem *problem, rank_order *order, best_ca
     return BMATCH_OK;
 }
 
+/* If j ranks hold `work` between them, one of them finishes no earlier than this. */
 static double level(const best_case *best, double work) {
     return (work + best->initial_work) / best->speed;
 }
@@ -121,7 +127,7 @@ static double pigeonhole_bound(const bm_problem *problem, const tails *sums,
     int64_t n = problem->n_tasks, p = problem->n_ranks;
     double bound = 0;
     for (int64_t k = 1; k * p < n && p > 1; k++) {
-        int64_t widest = k <= 3 || (k + 1) * p >= n ? p - 1 : 1;
+        int64_t widest = k <= FIRST_FEW || (k + 1) * p >= n ? p - 1 : 1;
         for (int64_t j = 1; j <= widest && k * p + j <= n; j++)
             bound = bm_max(bound, level(&best[j], before(sums, k * p + j, j * (k + 1))));
     }
@@ -133,7 +139,7 @@ static double pigeonhole_bound(const bm_problem *problem, const tails *sums,
 static int raise_for_crowded_ranks(bm_problem *problem, const tails *sums, rank_order *order) {
     const bm_rank *ranks = problem->ranks;
     double known = -1;
-    for (int pass = 0; pass < 8 && problem->bound > known; pass++) {
+    for (int pass = 0; pass < CROWDED_PASSES && problem->bound > known; pass++) {
         known = problem->bound;
         int64_t tasks = problem->n_tasks;
         for (int32_t r = 0; r < problem->n_ranks; r++) {
@@ -192,6 +198,7 @@ static int raise_for_few_moves(bm_problem *problem) {
     return status;
 }
 
+/* Makes `unit` its greatest common divisor with `value`; false if that is no exact whole number. */
 static bool refine_unit(uint64_t *unit, double value) {
     if (value >= 0x1p53 || value != (double)(int64_t)value) return false;
     for (uint64_t rest = *unit == 1 ? 0 : (uint64_t)value; rest;) {
@@ -214,7 +221,7 @@ static void round_up_to_unit(bm_problem *problem) {
             !refine_unit(&unit, tasks[at].cost))
             return;
     if (unit == 0) return;
-    double units = ceil(problem->bound * speed / (double)unit * (1 - 100 * BM_ROUNDING));
+    double units = ceil(problem->bound * speed / (double)unit * (1 - BM_DRIFT));
     problem->bound = bm_max(problem->bound, units * (double)unit / speed);
     problem->unit = (double)unit;
 }

@@ -41,7 +41,8 @@ static int32_t take_lightest(subset *subsets, partial *from) {
 /* The heaviest subsets of each side meet the empty ones of the other; the rest meet crosswise. */
 static partial merge(subset *subsets, partial a, partial b, int32_t n_ranks, int32_t *taken) {
     int32_t size = a.size + b.size, overlap = size > n_ranks ? size - n_ranks : 0;
-    partial merged = {0, bm_max(a.largest, b.largest), NONE, size - overlap};
+    partial merged = {.largest = bm_max(a.largest, b.largest), .lightest = NONE,
+                      .size = size - overlap};
     for (int32_t i = 0; i < overlap; i++) taken[i] = take_lightest(subsets, &a);
     while (overlap--) {
         int32_t x = taken[overlap], y = take_lightest(subsets, &b);
@@ -74,7 +75,8 @@ static partial pop(queue *q) {
     if (q->next_task < q->problem->n_tasks) {
         double cost = q->problem->tasks[q->next_task].cost;
         if (q->size == 0 || cost >= q->heap[0].spread)
-            return (partial){cost, cost, q->next_task++, 1};
+            return (partial){.spread = cost, .largest = cost, .lightest = q->next_task++,
+                             .size = 1};
     }
     partial top = q->heap[0], last = q->heap[--q->size];
     int32_t at = 0;
@@ -105,10 +107,11 @@ int bm_try_differencing(bm_problem *problem) {
     int32_t n = problem->n_tasks;
     subset *subsets = bm_allocate(n, sizeof(subset));
     int32_t *per_rank = bm_allocate(problem->n_ranks, sizeof(int32_t));
-    queue q = {problem, bm_allocate(n / 2, sizeof(partial)), 0, 0};
+    queue q = {.problem = problem, .heap = bm_allocate(n / 2, sizeof(partial))};
     int status = subsets && per_rank && q.heap ? BMATCH_OK : BMATCH_NO_MEMORY;
     for (int32_t at = 0; at < n && !status; at++)
-        subsets[at] = (subset){problem->tasks[at].cost, NONE, NONE, NONE};
+        subsets[at] = (subset){.sum = problem->tasks[at].cost, .left = NONE, .right = NONE,
+                               .joined_to = NONE};
     for (int32_t merges = 1; merges < n && !status; merges++) {
         partial widest = pop(&q);
         push(&q, merge(subsets, widest, pop(&q), problem->n_ranks, per_rank));

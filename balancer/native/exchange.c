@@ -5,6 +5,11 @@
 #define SAMPLE 32
 /* Two ranks with this many possible swaps can hit any amount almost exactly. */
 #define FINE_GRAINED 1024
+/* What a look at a pair of ranks and a step of a scan cost on the work clock. */
+#define PAIR_WORK 4
+#define SCAN_WORK 2
+/* An exchange changes each of two loads at least twice, and must gain more than those roundings. */
+#define LEAST_GAIN (4 * BM_ROUNDING)
 
 /* Amounts are net work that passes from the heavy rank to the light one. */
 typedef struct {
@@ -22,8 +27,8 @@ typedef struct {
 static bool set_up(pair *two, bm_layout *layout, int32_t heavy, int32_t light) {
     const bm_problem *problem = layout->problem;
     const bm_rank *giver = &problem->ranks[heavy], *taker = &problem->ranks[light];
-    double difference = giver->load - taker->load, least = 4 * BM_ROUNDING * giver->load;
-    layout->work += 4;
+    double difference = giver->load - taker->load, least = LEAST_GAIN * giver->load;
+    layout->work += PAIR_WORK;
     if (difference <= 2 * least || giver->count == 0 || taker->cap == 0) return false;
     *two = (pair){
         .layout = layout,
@@ -89,7 +94,7 @@ static inline int32_t first_within(const pair *two, int side, int32_t low, doubl
     for (int64_t step = 1; high < count && cost_at(two, side, (int32_t)high) > cost; step *= 2) {
         low = (int32_t)high + 1;
         high += step;
-        two->layout->work += 2;
+        two->layout->work += SCAN_WORK;
     }
     for (high = high < count ? high : count; low < high;) {
         int32_t middle = (int32_t)((low + high) / 2);
@@ -111,7 +116,7 @@ static void scan_swaps(const pair *two, int32_t stride, bm_exchange *best) {
         j = first_within(two, 1, j, cost_at(two, 0, (int32_t)i) - two->aim);
         if (j < two->count[1]) try_swap(two, (int32_t)i, j, best);
         if (j > 0) try_swap(two, (int32_t)i, j - 1, best);
-        two->layout->work += 2;
+        two->layout->work += SCAN_WORK;
     }
 }
 
@@ -156,7 +161,7 @@ static void list_groups(const pair *two, int side, group_list *list) {
             }
         }
     }
-    two->layout->work += 2 * list->count;
+    two->layout->work += SCAN_WORK * list->count;
 }
 
 /* Returns whether groups further from the aim are still worth a look. */

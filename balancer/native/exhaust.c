@@ -3,8 +3,8 @@
 
 /* The search gives up after this many looks at a rank, which take some tens of milliseconds. */
 #define LOOKS 2000000
+/* With more items the looks would hardly ever suffice. This also bounds the recursion. */
 #define MOST_ITEMS 64
-#define POLL_LOOKS 65536
 
 typedef struct {
     bm_job *job;
@@ -24,7 +24,9 @@ static bool has_earlier_twin(const bm_job *job, int32_t r) {
            a->speed == b->speed && a->capacity == b->capacity && a->cap == b->cap;
 }
 
-/* Returns false when it runs out of looks. */
+/* The ledger holds the pins and the items before `depth`, within every limit, and `makespan` is
+ * theirs. Only what cannot beat the best so far is skipped, or what a twin has tried, so a search
+ * that ends is a proof. Returns false when it runs out of looks. */
 static bool place_from(search *state, int32_t depth, double makespan) {
     bm_job *job = state->job;
     bm_ledger *ledger = &job->ledger;
@@ -39,7 +41,7 @@ static bool place_from(search *state, int32_t depth, double makespan) {
     if (room < state->work_left[depth] * (1 - BM_MARGIN)) return true;
     const bm_item *item = &job->tasks.items[state->order[depth]];
     for (int32_t r = 0; r < job->n_ranks && state->makespan > job->bound; r++) {
-        if (++state->looks > LOOKS || (state->looks % POLL_LOOKS == 0 && bm_stopped(job)))
+        if (++state->looks > LOOKS || (state->looks % BM_POLL_STEPS == 0 && bm_stopped(job)))
             return false;
         double load = ledger->accounts[r].load;
         double reached = bm_max(makespan, load + item->cost * ledger->accounts[r].pace);

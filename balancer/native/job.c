@@ -9,6 +9,8 @@
 #define CLIP 1024
 /* A group with a task for every fourth rank leaves few moves but swaps among its own tasks. */
 #define LARGE_GROUP_SHARE 4
+/* All amounts together stay below 2^UNIT_BITS units, a quarter of BM_BOUNDLESS. */
+#define UNIT_BITS 59
 
 bool bm_has_limits(const bmatch_options *options) {
     return options->sizes || options->capacity || options->block || options->pinned ||
@@ -78,8 +80,8 @@ static double clipped_sum(const double *values, int64_t count, double clip) {
 
 static double unit_for(double sum) {
     int exponent;
-    frexp(bm_min(bm_max(sum, 0x1p-900), 0x1p1023), &exponent);
-    return ldexp(1, exponent - 59);
+    frexp(bm_min(bm_max(sum, BM_LEAST_SUM), 0x1p1023), &exponent);
+    return ldexp(1, exponent - UNIT_BITS);
 }
 
 static bm_units amount_in(scale units, double amount) {
@@ -117,7 +119,8 @@ static scale scale_of_prices(const bm_job *job) {
 
 static bm_item item_of(const bm_job *job, int32_t t, scale sizes, scale prices) {
     const bmatch_options *options = job->options;
-    bm_item item = {job->costs[t], 0, 0, 1, BMATCH_NONE, BMATCH_NONE, BMATCH_NEW_TASK};
+    bm_item item = {.cost = job->costs[t], .count = 1, .block = BMATCH_NONE, .group = BMATCH_NONE,
+                    .home = BMATCH_NEW_TASK};
     if (options->capacity && options->sizes) item.size = amount_in(sizes, options->sizes[t]);
     if (options->capacity && options->block) item.block = options->block[t];
     if (item.block >= 0 && job->block_sizes[item.block] == 0) item.block = BMATCH_NONE;
@@ -149,7 +152,7 @@ static void order_tasks(bm_job *job) {
     const int32_t *kinds = options->capacity && options->block ? options->block : options->apart;
     for (int32_t i = 0; i < n; i++) {
         int32_t t = job->ids[i];
-        places[i] = (place){job->costs[t], kinds ? kinds[t] : BMATCH_NONE, t};
+        places[i] = (place){.cost = job->costs[t], .kind = kinds ? kinds[t] : BMATCH_NONE, .id = t};
     }
     qsort(places, (size_t)n, sizeof(place), by_kind_and_cost);
     if (kinds && kinds == options->apart) {

@@ -2,6 +2,8 @@
 
 /* What a move costs on the work clock, mostly for its four heap updates. */
 #define MOVE_WORK 40
+/* Shifting this many positions of a list costs one more step. */
+#define SHIFTS_A_STEP 64
 
 static void file_rank(bm_layout *layout, int32_t r) {
     double load = layout->problem->ranks[r].load;
@@ -81,7 +83,7 @@ static void relocate(bm_layout *layout, int32_t position, int32_t to) {
     taker->load += task->cost * taker->pace;
     file_rank(layout, from);
     file_rank(layout, to);
-    layout->work += MOVE_WORK + giver->count / 64 + taker->count / 64;
+    layout->work += MOVE_WORK + giver->count / SHIFTS_A_STEP + taker->count / SHIFTS_A_STEP;
 }
 
 void bm_move(bm_layout *layout, int32_t position, int32_t to) {

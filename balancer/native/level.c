@@ -5,6 +5,8 @@
 #define USEFUL_SHRINKAGE 0.9
 /* Items look for partners in random order within windows of this many, which stay in the cache. */
 #define SHUFFLE_WINDOW 4096
+/* A block may fill a rank, but items that only talk must stay small enough to pack: so many fit. */
+#define PAIRS_A_RANK 4
 
 void bm_free_level(bm_level *level) {
     free(level->items);
@@ -22,7 +24,7 @@ int32_t *bm_new_owner(bm_job *job, const bm_level *level) {
 bm_score bm_judge(bm_job *job, const bm_level *level, const int32_t *owner) {
     bm_ledger *ledger = &job->ledger;
     bm_ledger_copy(ledger, &job->pins);
-    bm_score score = {0, 0, 0, 0};
+    bm_score score = {0};
     for (int32_t i = 0; i < level->n; i++) {
         bm_book(ledger, &level->items[i], owner[i], 1);
         if (!level->starts) continue;
@@ -184,14 +186,13 @@ static void merge(bm_item *into, const bm_item *item) {
 
 bool bm_coarsen(bm_job *job, const bm_level *fine, const int32_t *within, bool by_traffic,
                 double heaviest, bm_level *coarse, int32_t *parent) {
-    pairing pairs = {job, fine, within, {.cost = heaviest},
-                     bm_claim(job, fine->n, sizeof(int32_t))};
+    pairing pairs = {.job = job, .level = fine, .within = within, .largest = {.cost = heaviest},
+                     .mate = bm_claim(job, fine->n, sizeof(int32_t))};
     *coarse = (bm_level){0};
     if (job->status) return false;
     for (int32_t r = 0; r < job->n_ranks; r++) {
         const bm_account *account = &job->pins.accounts[r];
-        /* A block may fill a rank, but items that only talk must stay small enough to pack. */
-        int parts = by_traffic ? 4 : 1;
+        int parts = by_traffic ? PAIRS_A_RANK : 1;
         bm_units room = (account->capacity - account->memory) / (job->has_blocks ? 1 : parts);
         int32_t slots = (account->cap - account->count) / parts;
         if (room > pairs.largest.size) pairs.largest.size = room;

@@ -11,6 +11,7 @@
  * gap, or after MOST_ROUNDS. */
 #define PATIENCE 3
 #define MOST_ROUNDS 12
+#define GAP_LEFT 0.9
 /* An idle item strays unless its rent is above the logarithm of the number of ranks. The high one
  * spends moves best, and the low one lets a search that is stuck rearrange more. */
 #define HIGH_RENT 20
@@ -30,7 +31,21 @@
 #define TRAFFIC_HEAT 0.6
 #define FINER_TRAFFIC_HEAT 0.1
 #define FINER_HEAT 0.3
+/* Efforts, in rounds. They are short where another start or a finer level follows, and longer for
+ * traffic, which has no bound to stop at. */
+#define QUICK_EFFORT 0.25
+#define LEVEL_EFFORT 0.25
+#define TRAFFIC_LEVEL_EFFORT 0.5
+#define TRAFFIC_EFFORT 2
+/* Merging for traffic stops at this many items a rank, since fewer could not be balanced. */
+#define COARSEST_A_RANK 4
+/* Searches for less traffic, of which the best is kept. Every other one has a lower rent. */
+#define TRAFFIC_CYCLES 4
+#define TRAFFIC_CYCLES_IF_FEW 8
+#define LOWEST_RENT (LOW_RENT / 4.0)
 
+/* Stages work on `trial`. Only `offer` writes `best`, after judging the trial from scratch, and a
+ * legal best never gives way to an illegal one. So a fault in a search cannot break a limit. */
 typedef struct {
     bm_job *job;
     int32_t *best, *trial;
@@ -79,7 +94,8 @@ static bool is_settled(const solver *state) {
 static bool repair(bm_job *job, const bm_level *level, double effort, int32_t *owner) {
     if (job->status) return false;
     if (bm_judge(job, level, owner).excess == 0) return true;
-    bm_round round = {BM_REPAIR, steps_for(level, effort), 1, INFINITY, HIGH_RENT};
+    bm_round round = {.aim = BM_REPAIR, .steps = steps_for(level, effort), .heat = 1,
+                      .ceiling = INFINITY, .rent = HIGH_RENT};
     bm_anneal(job, level, round, owner);
     return !job->status && bm_judge(job, level, owner).excess == 0;
 }
@@ -88,7 +104,7 @@ static bool repair(bm_job *job, const bm_level *level, double effort, int32_t *o
 static void start_afresh(bm_job *job, const bm_level *level, int32_t *owner) {
     bm_start_by_cost(job, level, false, owner);
     bm_settle(job, level, owner);
-    if (repair(job, level, 0.25, owner) || !job->options->capacity) return;
+    if (repair(job, level, QUICK_EFFORT, owner) || !job->options->capacity) return;
     bm_start_by_size(job, level, owner);
     if (!job->has_blocks && !job->options->apart) return;
     bm_settle(job, level, owner);
@@ -105,7 +121,7 @@ static void solve_by_levels(bm_job *job, const bm_level *level, bm_round round, 
     double speed = 0;
     for (int32_t r = 0; r < job->n_ranks; r++) speed += job->pins.accounts[r].speed / job->n_ranks;
     double heaviest = traffic ? COARSEST_SHARE * round.ceiling * speed : INFINITY;
-    if (parent && level->n > (traffic ? 4 * (int64_t)job->n_ranks : 1) &&
+    if (parent && level->n > (traffic ? COARSEST_A_RANK * (int64_t)job->n_ranks : 1) &&
         bm_coarsen(job, level, afresh ? NULL : owner, traffic, heaviest, &coarse, parent))
         upper = bm_new_owner(job, &coarse);
     if (upper) {
@@ -116,7 +132,7 @@ static void solve_by_levels(bm_job *job, const bm_level *level, bm_round round, 
     } else if (afresh) {
         start_afresh(job, level, owner);
     }
-    round.steps = steps_for(level, traffic ? 0.5 : 0.25);
+    round.steps = steps_for(level, traffic ? TRAFFIC_LEVEL_EFFORT : LEVEL_EFFORT);
     if (traffic && level != &job->tasks)
         round.ceiling *= 1 + COARSE_SLACK * job->n_ranks / level->n;
     bm_anneal(job, level, round, owner);
@@ -129,19 +145,24 @@ static void balance_best(solver *state) {
     static const struct {
         double heat, rent;
         double pressure; /* the share of the gap that the loads are pressed down by */
-    } KINDS[] = {{0.03, HIGH_RENT, 1}, {1, LOW_RENT, 1}, {0.2, LOW_RENT, 0.3}};
+    } KINDS[] = {
+        {.heat = 0.03, .rent = HIGH_RENT, .pressure = 1}, /* polish what there is */
+        {.heat = 1, .rent = LOW_RENT, .pressure = 1},     /* forget it */
+        {.heat = 0.2, .rent = LOW_RENT, .pressure = 0.3}, /* ask for less, if the bound is weak */
+    };
     bm_job *job = state->job;
     for (int round = 0, idle = 0; round < MOST_ROUNDS && idle < PATIENCE; round++) {
         if (is_settled(state) || state->score.excess > 0) return;
         double gap = state->score.makespan - job->bound;
         size_t kind = (size_t)round % (sizeof KINDS / sizeof *KINDS);
-        bm_round next = {BM_BALANCE, steps_for(&job->tasks, 1), KINDS[kind].heat,
-                         state->score.makespan - KINDS[kind].pressure * gap,
-                         job->few_moves ? HIGH_RENT : KINDS[kind].rent};
+        bm_round next = {.aim = BM_BALANCE, .steps = steps_for(&job->tasks, 1),
+                         .heat = KINDS[kind].heat,
+                         .ceiling = state->score.makespan - KINDS[kind].pressure * gap,
+                         .rent = job->few_moves ? HIGH_RENT : KINDS[kind].rent};
         copy(job, state->trial, state->best);
         bm_anneal(job, &job->tasks, next, state->trial);
         offer(state);
-        idle = state->score.makespan - job->bound < 0.9 * gap ? 0 : idle + 1;
+        idle = state->score.makespan - job->bound < GAP_LEFT * gap ? 0 : idle + 1;
     }
 }
 
@@ -151,7 +172,7 @@ static bool start_from_plain(solver *state) {
     bm_start_by_cost(job, &job->tasks, job->stay_home, state->trial);
     if (offer(state).excess == 0) return !(job->few_moves && job->options->move_costs);
     bm_settle(job, &job->tasks, state->trial);
-    repair(job, &job->tasks, 0.25, state->trial);
+    repair(job, &job->tasks, QUICK_EFFORT, state->trial);
     offer(state);
     return false;
 }
@@ -166,7 +187,7 @@ static void start_from_previous(solver *state) {
 
 static void search_afresh(solver *state) {
     bm_job *job = state->job;
-    bm_round round = {BM_BALANCE, 0, 1, job->bound, 0};
+    bm_round round = {.aim = BM_BALANCE, .heat = 1, .ceiling = job->bound};
     if (job->has_blocks) solve_by_levels(job, &job->tasks, round, true, state->trial);
     else start_afresh(job, &job->tasks, state->trial);
     offer(state);
@@ -178,7 +199,8 @@ static void challenge_afresh(solver *state) {
     double margin = job->options->tolerance < 0 ? FRESH_MARGIN : job->tolerance;
     double wanted = state->score.excess > 0 ? INFINITY : state->score.makespan / (1 + margin);
     if (wanted <= job->bound) return;
-    solver fresh = {job, bm_new_owner(job, &job->tasks), state->trial, {.excess = INFINITY}};
+    solver fresh = {.job = job, .best = bm_new_owner(job, &job->tasks), .trial = state->trial,
+                    .score = {.excess = INFINITY}};
     job->stay_home = false;
     search_afresh(&fresh);
     balance_best(&fresh);
@@ -228,13 +250,14 @@ static void cut_traffic(solver *state) {
     for (int32_t i = 0; i < job->tasks.n; i++)
         movable |= job->tasks.items[i].price <= job->pins.budget;
     if (!movable) return;
-    int cycles = job->tasks.n <= FEW_ITEMS ? 8 : 4;
+    int cycles = job->tasks.n <= FEW_ITEMS ? TRAFFIC_CYCLES_IF_FEW : TRAFFIC_CYCLES;
     for (int cycle = 0; cycle < cycles && state->score.cut > 0 && !job->status; cycle++) {
         /* A hair inside the goal, since loads drift by rounding while items move. */
-        double ceiling = bm_max(job->goal * (1 - 100 * BM_ROUNDING),
+        double ceiling = bm_max(job->goal * (1 - BM_DRIFT),
                                 state->score.makespan * (1 + BM_ROUNDING));
-        bm_round round = {BM_TRAFFIC, steps_for(&job->tasks, 2), TRAFFIC_HEAT, ceiling,
-                          cycle % 2 ? LOW_RENT / 4.0 : LOW_RENT};
+        bm_round round = {.aim = BM_TRAFFIC, .steps = steps_for(&job->tasks, TRAFFIC_EFFORT),
+                          .heat = TRAFFIC_HEAT, .ceiling = ceiling,
+                          .rent = cycle % 2 ? LOWEST_RENT : LOW_RENT};
         bool afresh = cycle < cycles / 2 - 1 && !job->few_moves;
         copy(job, state->trial, state->best);
         bool flat = job->tasks.n <= FEW_ITEMS && cycle % 2;
@@ -246,8 +269,8 @@ static void cut_traffic(solver *state) {
 
 void bm_assign_limited(bm_job *job, int32_t *owner, double *loads) {
     bm_link_tasks(job);
-    solver state = {job, bm_new_owner(job, &job->tasks), bm_new_owner(job, &job->tasks),
-                    {.excess = INFINITY}};
+    solver state = {.job = job, .best = bm_new_owner(job, &job->tasks),
+                    .trial = bm_new_owner(job, &job->tasks), .score = {.excess = INFINITY}};
     if (!job->status) balance(&state);
     cut_traffic(&state);
     bm_finish(job, state.best, owner, loads);

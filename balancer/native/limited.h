@@ -83,8 +83,6 @@ void bm_give_up(bm_job *job, bool proven);
 
 #define BM_DISPROVE(job, ...) \
     ((job)->status = BMATCH_INFEASIBLE, bm_fall_short((job)->result, __VA_ARGS__))
-/* A sum of doubles must exceed a limit by this share to count as proof. */
-#define BM_MARGIN 1e-9
 
 /* move_prices.c */
 void bm_check_forced_moves(bm_job *job);

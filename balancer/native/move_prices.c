@@ -23,10 +23,10 @@ typedef struct {
 
 /* Also books in the job's ledger the tasks that have a previous rank. */
 static market open_market(bm_job *job) {
-    market sale = {bm_claim(job, job->tasks.n, sizeof(offer)), 0,
-                   bm_claim(job, job->n_ranks, sizeof(double)),
-                   bm_claim(job, job->n_ranks, sizeof(double)),
-                   bm_claim(job, job->n_ranks, sizeof(double))};
+    market sale = {.offers = bm_claim(job, job->tasks.n, sizeof(offer)),
+                   .needs = bm_claim(job, job->n_ranks, sizeof(double)),
+                   .bills = bm_claim(job, job->n_ranks, sizeof(double)),
+                   .paid = bm_claim(job, job->n_ranks, sizeof(double))};
     if (!job->status) bm_ledger_copy(&job->ledger, &job->pins);
     for (int32_t i = 0; i < job->tasks.n && !job->status; i++) {
         const bm_item *item = &job->tasks.items[i];
@@ -106,7 +106,8 @@ void bm_check_forced_moves(bm_job *job) {
 }
 
 /* A makespan is out of reach if the ranks above it cannot even be rid of their excess for the
- * budget. */
+ * budget. `low` is always the known bound or such a makespan, so the bisection may stop at any
+ * step. */
 void bm_raise_for_prices(bm_job *job) {
     if (job->status || !job->few_moves || !job->options->move_costs) return;
     market sale = open_market(job);

@@ -109,6 +109,7 @@ int bmatch_start_schedule(const bmatch_schedule *schedule, MPI_Comm comm, bmatch
     return BMATCH_OK;
 }
 
+/* The counter gives each number to one rank, and no bundle is empty, so each task is given once. */
 int bmatch_next_task(bmatch_cursor *cursor, int32_t *task) {
     if (!cursor || cursor->exhausted) return 0;
     const bmatch_schedule *schedule = &cursor->schedule;

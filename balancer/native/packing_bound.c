@@ -15,7 +15,10 @@
 #define TASKS_A_RANK 8
 /* Pivots for each class in all tests together, which keeps the whole to some milliseconds. */
 #define PIVOTS_A_CLASS 24
+/* Zero, to the simplex method. It can only weaken the bound, which is tested in whole numbers. */
 #define EPSILON 1e-9
+/* Lots double in size, and 2^13 is above CELLS. */
+#define LOTS_A_CLASS 13
 
 typedef struct {
     double inverse[CLASSES][CLASSES], amount[CLASSES];
@@ -32,8 +35,8 @@ typedef struct {
     int32_t n_ranks;
     int size[CLASSES]; /* in cells, falling */
     int32_t count[CLASSES];
-    lot lots[CLASSES * 13]; /* 2^13 is above CELLS */
-    int16_t *table;         /* for each number of lots and of cells, the most that is worth */
+    lot lots[CLASSES * LOTS_A_CLASS];
+    int16_t *table; /* for each number of lots and of cells, the most that is worth */
     basis now, saved;
 } programme;
 
@@ -182,7 +185,7 @@ static int bisect(const bm_problem *problem, programme *lp, int low, int high) {
 int bm_raise_for_packing(bm_problem *problem, double makespan) {
     const bm_rank *rank = &problem->ranks[0];
     double work = (makespan - rank->initial) * rank->speed;
-    if (!(work > 0x1p-900)) return BMATCH_OK;
+    if (!(work > BM_LEAST_SUM)) return BMATCH_OK;
     /* A power of two, or a divisor of all costs, so that dividing by it is exact. */
     int exponent;
     frexp(work / CELLS, &exponent);

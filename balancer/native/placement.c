@@ -60,7 +60,7 @@ bm_score bm_placement_open(bm_placement *placement, bm_job *job, const bm_level 
         .faulty = bm_claim(job, p, sizeof(int32_t)),
         .place = bm_claim(job, p, sizeof(int32_t)),
     };
-    if (job->status) return (bm_score){0, 0, 0, 0};
+    if (job->status) return (bm_score){0};
     for (int32_t r = 0; r < p; r++) placement->head[r] = -1;
     for (int32_t i = 0; i < n; i++) join_ring(placement, i, owner[i]);
     bm_score score = bm_judge(job, level, owner);

@@ -3,16 +3,19 @@
 
 /* Above this many tasks, differencing would take several times as long as all the rest. */
 #define DIFFERENCING_LIMIT (1 << 20)
+/* A gap above this share of the bound is worth the slower starts and the bound from packing. */
 #define WIDE_GAP 1e-3
 /* With more tasks than these, bin packing finds nothing that local search does not. */
 #define FEW_TASKS 1024
 #define FEW_A_RANK 16
-
 /* Small problems are worth solving to the last digits; in large ones those cost the most. */
+#define TOLERANCE_A_TASK 1e-13
+#define LOOSEST_TOLERANCE 1e-6
+
 static double tolerance_of(const bm_problem *problem) {
     if (problem->options->tolerance >= 0) return problem->options->tolerance;
     if (problem->previous) return BMATCH_REBALANCING_TOLERANCE;
-    return bm_min(1e-13 * problem->n_tasks, 1e-6);
+    return bm_min(TOLERANCE_A_TASK * problem->n_tasks, LOOSEST_TOLERANCE);
 }
 
 static int64_t find_oversized(const bm_problem *problem) {
@@ -175,7 +178,7 @@ static void report(bm_problem *problem, const double *costs, int32_t *owner, dou
     result->makespan = bm_makespan(problem);
     result->bound = problem->bound;
     /* The two are summed in different orders, and so may cross in the last digits. */
-    if (result->bound <= result->makespan * (1 + 1e-9))
+    if (result->bound <= result->makespan * (1 + BM_MARGIN))
         result->bound = bm_min(result->bound, result->makespan);
 }
 

@@ -14,6 +14,10 @@
 /* The errors of many small tasks cancel, but not that of one large task, so its rank gets less
  * fixed work. With more caution, the other ranks' fixed work alone could exceed the mean load. */
 #define CAUTION 3
+/* The least size of a bundle is sought over this range and to within this factor, which takes
+ * seven passes over the drawn tasks. */
+#define LEAST_RANGE 1024
+#define LEAST_PRECISION 1.1
 
 typedef struct {
     const bm_task *sorted;
@@ -23,7 +27,7 @@ typedef struct {
 } division;
 
 static division divide(const bm_task *sorted, int32_t n, int32_t n_ranks, double dynamic) {
-    division tasks = {sorted, n, n, 0, 0};
+    division tasks = {.sorted = sorted, .n = n, .n_fixed = n};
     double work = 0;
     for (int32_t at = n - 1; at >= 0; at--) work += sorted[at].cost;
     while (tasks.n_fixed > 0 && dynamic > 0 &&
@@ -50,12 +54,13 @@ static int64_t cut_bundles(const division *tasks, int32_t n_ranks, double least,
     return n_bundles;
 }
 
-/* The smallest least size that keeps the bundles few enough, to within a factor of 1.1. */
+/* The smallest least size that keeps the bundles few enough. `high` always does: at first it
+ * leaves work for only half as many. */
 static double least_bundle(const division *tasks, int32_t n_ranks) {
     int64_t most = (int64_t)MOST_BUNDLES_A_RANK * n_ranks;
     if (tasks->n - tasks->n_fixed <= most) return 0;
-    double high = 2 * tasks->drawn_work / (double)most, low = high / 1024;
-    while (high > 1.1 * low) {
+    double high = 2 * tasks->drawn_work / (double)most, low = high / LEAST_RANGE;
+    while (high > LEAST_PRECISION * low) {
         double middle = sqrt(low) * sqrt(high);
         if (cut_bundles(tasks, n_ranks, middle, NULL) <= most) high = middle;
         else low = middle;
@@ -63,6 +68,8 @@ static double least_bundle(const division *tasks, int32_t n_ranks) {
     return high;
 }
 
+/* Also fills the ranks' parts of `tasks` from the back, so that each is heaviest first. The drawn
+ * tasks keep their positions, and the bundles are runs of those. */
 static int fix_largest(const division *tasks, const bmatch_options *options,
                        bmatch_schedule *schedule, double *loads) {
     int32_t n = tasks->n_fixed, p = schedule->n_ranks;
@@ -115,7 +122,8 @@ static int lay_out(const bm_problem *problem, const double *costs, double dynami
     int32_t n = problem->n_tasks, p = problem->n_ranks;
     division tasks = divide(problem->tasks, n, p, dynamic);
     double least = least_bundle(&tasks, p), *loads = bm_allocate(p, sizeof(double));
-    *schedule = (bmatch_schedule){n, cut_bundles(&tasks, p, least, NULL), p,
+    *schedule = (bmatch_schedule){.n_tasks = n, .n_ranks = p,
+                                  .n_bundles = cut_bundles(&tasks, p, least, NULL),
                                   .owner = bm_allocate(n, sizeof(int32_t)),
                                   .tasks = bm_allocate(n, sizeof(int32_t))};
     schedule->starts = bm_allocate(p + schedule->n_bundles + 1, sizeof(int64_t));

@@ -12,6 +12,15 @@
 
 /* Loads that differ by less than this share are equal as far as rounding lets us know. */
 #define BM_ROUNDING 1e-14
+/* The same after a long run of updates, or a few operations on sums that each carry that error. */
+#define BM_DRIFT (100 * BM_ROUNDING)
+/* Plain sums of many doubles in two orders may differ by this share. So a sum must exceed a limit
+ * by as much to count as proof. */
+#define BM_MARGIN 1e-9
+/* Steps of some nanoseconds between two calls of should_stop; a power of two. */
+#define BM_POLL_STEPS 65536
+/* Sums are kept above this, so that their small fractions are still normal doubles. */
+#define BM_LEAST_SUM 0x1p-900
 
 typedef struct {
     double cost;
@@ -73,7 +82,7 @@ static inline bool bm_interrupted(const bm_problem *problem) {
 
 /* For loops whose steps take nanoseconds. */
 static inline bool bm_interrupted_at(const bm_problem *problem, int64_t step) {
-    return (step & 0xffff) == 0 && bm_interrupted(problem);
+    return (step & (BM_POLL_STEPS - 1)) == 0 && bm_interrupted(problem);
 }
 
 /* Never asks for nothing, so that null always means failure. */

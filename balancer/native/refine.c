@@ -3,13 +3,44 @@
  * then the search resumes, and keeps the result only if it is no worse. */
 #include "layout.h"
 
+/* Work is counted on the layout's clock. So much passes between two calls of should_stop. */
 #define POLL_WORK 200000
+/* The work that may pass without progress: more finds better answers, and delays every stall. It
+ * grows with the problem, but past PATIENT_TASKS only by a step a task, since many tasks make many
+ * fine exchanges and leave little to find. */
 #define LEAST_PATIENCE 50000
+#define PATIENCE_A_TASK 600
+#define PATIENT_TASKS 15000
+#define PATIENCE_A_RANK 400
+/* Progress is to leave this share of the gap. A gap below SMALL_GAP of the bound is worth less, so
+ * it must shrink faster, and in a fraction of the work. */
+#define GAP_LEFT 0.9
 #define SMALL_GAP 1e-4
+#define SMALL_GAP_LEFT 0.5
+#define SMALL_GAP_HASTE 4
 /* When moves are scarce, the best offer of this many partners is taken, not the first. */
 #define OFFERS 8
+/* The top three levels of the heap of heavy ranks. */
 #define RUNNERS_UP 7
+/* Random partners for each rank in smoothing: more find better swaps, in fewer passes. */
 #define SMOOTHING_PARTNERS 16
+/* The lightest ranks have the most room, so they are asked before all the others. Groups cost far
+ * more than swaps, so at first fewer are asked for them, and never more than NEAR_PARTNERS. */
+#define NEAR_PARTNERS 128
+#define GROUP_PARTNERS 4
+/* An exchange is free on the clock if the two loads are this many of the giver's largest tasks
+ * apart, and it gains more than one part in FREE_GAIN_PARTS of that task. */
+#define FAR_APART_TASKS 4
+#define FREE_GAIN_PARTS 16
+/* A forced swap strays from the ideal task by less than 2^(STRAY_SCALES - 1) positions, so that
+ * repeated tries differ but still give about the right relief. */
+#define STRAY_SCALES 6
+/* The most ranks in a rotation. It draws at least two others, since a ring of two is a swap. */
+#define RING 4
+/* What a try at a forced swap, mostly a bisection, and the draws of a rotation cost on the clock.
+ * They also keep the clock going when nothing can move, so that the search ends. */
+#define FORCING_WORK 20
+#define ROTATION_WORK 16
 
 typedef void (*search)(bm_layout *, int32_t, int32_t, bm_exchange *);
 
@@ -18,14 +49,17 @@ static const struct {
     search find;
     int32_t first, end;
 } STAGES[] = {
-    {bm_search_swaps, 0, 128},
-    {bm_search_groups, 0, 4},
-    {bm_search_swaps, 128, INT32_MAX},
-    {bm_search_groups, 4, 128},
+    {bm_search_swaps, 0, NEAR_PARTNERS},
+    {bm_search_groups, 0, GROUP_PARTNERS},
+    {bm_search_swaps, NEAR_PARTNERS, INT32_MAX},
+    {bm_search_groups, GROUP_PARTNERS, NEAR_PARTNERS},
 };
 
 /* The search has stalled when `patience` steps of work have not cut the gap by a tenth. Once the
- * gap is below SMALL_GAP, a fraction of that work must halve it. */
+ * gap is below SMALL_GAP, a fraction of that work must halve it.
+ *
+ * Rolling the journal back always gives a legal assignment whose makespan is `best`, up to
+ * rounding. So the search may stop at any step. */
 typedef struct {
     bm_layout layout;
     double best, milestone;
@@ -48,8 +82,9 @@ static bool is_over(refiner *state) {
 static void set_milestone(refiner *state) {
     double bound = state->layout.problem->bound, gap = state->best - bound;
     bool small = gap < SMALL_GAP * bound;
-    state->milestone = bound + (small ? 0.5 : 0.9) * gap;
-    state->deadline = state->layout.work + LEAST_PATIENCE + state->patience / (small ? 4 : 1);
+    state->milestone = bound + (small ? SMALL_GAP_LEFT : GAP_LEFT) * gap;
+    state->deadline =
+        state->layout.work + LEAST_PATIENCE + state->patience / (small ? SMALL_GAP_HASTE : 1);
 }
 
 /* A fresh assignment may drift among equal makespans, but a rebalancing must not move a task
@@ -90,9 +125,10 @@ static bool relieve_heaviest(refiner *state) {
     /* Where the loads differ by many tasks, the way is long but the search is not stalling. */
     const bm_rank *giver = &problem->ranks[heavy];
     double largest = problem->tasks[layout->lists[heavy].positions[0]].cost * giver->pace;
-    bool far_apart = giver->load - problem->ranks[best.rank[1]].load > 4 * largest;
+    bool far_apart = giver->load - problem->ranks[best.rank[1]].load > FAR_APART_TASKS * largest;
     bm_apply(layout, &best);
-    if (far_apart && best.score > largest / 16) state->deadline += layout->work - started;
+    if (far_apart && best.score > largest / FREE_GAIN_PARTS)
+        state->deadline += layout->work - started;
     return true;
 }
 
@@ -137,7 +173,7 @@ static bool force_swap(refiner *state) {
             if (tasks[own].cost - tasks[middle].cost < excess) low = middle + 1;
             else high = middle;
         }
-        low -= bm_draw(&layout->random, 1 << bm_draw(&layout->random, 6));
+        low -= bm_draw(&layout->random, 1 << bm_draw(&layout->random, STRAY_SCALES));
         while (low > own && tasks[low].rank == heavy) low--;
         if (low <= own) continue;
         if (tasks[own].cost - tasks[low].cost <= relief) continue;
@@ -145,7 +181,7 @@ static bool force_swap(refiner *state) {
         given = own;
         taken = low;
     }
-    layout->work += 20 * BM_GROUP;
+    layout->work += FORCING_WORK * BM_GROUP;
     if (given < 0) return false;
     bm_move(layout, given, tasks[taken].rank);
     bm_move(layout, taken, heavy);
@@ -160,17 +196,17 @@ static bool force_swap(refiner *state) {
 }
 
 /* Passes one task each around a ring of ranks that starts at the heaviest; no single exchange
- * undoes that. A rank in the ring that has no task only receives one. */
+ * undoes that. A rank in the ring that has no task only receives one, so no cap is passed. */
 static void rotate(bm_layout *layout) {
     const bm_problem *problem = layout->problem;
-    int32_t ring[4] = {layout->heaviest.entries[0].rank}, passed[4], size = 1;
-    for (int tries = 2 + bm_draw(&layout->random, 2); tries > 0; tries--) {
+    int32_t ring[RING] = {layout->heaviest.entries[0].rank}, passed[RING], size = 1;
+    for (int tries = 2 + bm_draw(&layout->random, RING - 2); tries > 0; tries--) {
         int32_t r = bm_draw(&layout->random, problem->n_ranks);
         bool known = false;
         for (int i = 0; i < size; i++) known |= ring[i] == r;
         if (!known && problem->ranks[r].cap > 0) ring[size++] = r;
     }
-    layout->work += 16;
+    layout->work += ROTATION_WORK;
     for (int i = 0; i < size; i++) {
         int32_t count = problem->ranks[ring[i]].count;
         passed[i] = count ? layout->lists[ring[i]].positions[bm_draw(&layout->random, count)] : -1;
@@ -183,7 +219,8 @@ static void rotate(bm_layout *layout) {
 int bm_refine(bm_problem *problem) {
     if (bm_makespan(problem) <= problem->goal) return BMATCH_OK;
     int64_t n = problem->n_tasks, p = problem->n_ranks;
-    refiner state = {.patience = 600 * (n < 15000 ? n : 15000) + n + 400 * p, .spared = -1};
+    int64_t patient = n < PATIENT_TASKS ? n : PATIENT_TASKS;
+    refiner state = {.patience = PATIENCE_A_TASK * patient + n + PATIENCE_A_RANK * p, .spared = -1};
     bm_layout *layout = &state.layout;
     bm_layout_open(layout, problem);
     if (!layout->status) state.best = makespan(&state);

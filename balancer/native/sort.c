@@ -2,9 +2,10 @@
  * the range of the costs at hand. Two passes and one insertion sort are the usual case. */
 #include "problem.h"
 
+/* Up to here, insertion costs less than setting up buckets. */
 #define INSERTION_LIMIT 24
 #define CACHED_TASKS 65536 /* up to here, a bucket for every task still stays in the cache */
-#define STREAMING_BUCKETS 4096
+#define STREAMING_BUCKETS 4096 /* beyond, so few that the end of each stays there */
 
 typedef struct {
     uint64_t top;

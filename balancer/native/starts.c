@@ -14,9 +14,9 @@ typedef struct {
 } relaxation;
 
 static relaxation relax(bm_job *job, const bm_level *level) {
-    relaxation plain = {bm_claim(job, level->n, sizeof(double)),
-                        bm_claim(job, job->n_ranks, sizeof(double)), NULL,
-                        bmatch_default_options()};
+    relaxation plain = {.amounts = bm_claim(job, level->n, sizeof(double)),
+                        .by_rank = bm_claim(job, job->n_ranks, sizeof(double)),
+                        .options = bmatch_default_options()};
     plain.options.max_tasks = BMATCH_UNLIMITED;
     plain.options.rank_caps = job->slots;
     plain.options.should_stop = job->options->should_stop;
@@ -53,6 +53,8 @@ static void release(relaxation *plain) {
     free(plain->homes);
 }
 
+/* Every legal assignment keeps the pins and the slots, so dropping the other limits can only lower
+ * the best makespan. */
 double bm_relaxed_bound(bm_job *job) {
     bmatch_result result = {.bound = 0};
     relaxation plain = relax_to_costs(job, &job->tasks);

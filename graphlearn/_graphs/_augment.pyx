@@ -21,6 +21,7 @@ cdef enum:
     ADDING = 0
     REMOVING = 1
 
+# The cost of a state that has been expanded: below every real one, so it is not reached again.
 cdef double SETTLED = -1
 
 # How many more states a search expands once it knows a path. Where the short vertices are outliers
@@ -29,11 +30,18 @@ cdef int64_t PATIENCE = 1024
 
 
 @cython.final
-cdef class Augmenter:
+cdef class DegreeFiller:
+    """Between searches, `chosen` marks both arcs of each edge, and `room` is b less the degree.
+
+    A path uses no edge twice, so flipping it raises the degrees of its two ends by one and changes
+    no other. It ends only where there is room, so no degree passes b.
+    """
+
     cdef Csr graph
     cdef uint8_t[::1] chosen
-    cdef int64_t[::1] room, parent, touched
-    cdef double[::1] cost
+    cdef int64_t[::1] room
+    cdef int64_t[::1] parent, touched  # by state; and the states that this search has reached
+    cdef double[::1] cost  # by state: infinite, that of the cheapest known path, or SETTLED
     cdef Item[::1] heap
     cdef int64_t n_touched, n_queued
     cdef int64_t source, goal  # the start of the search, and the cheapest end that it has seen
@@ -123,13 +131,13 @@ cdef class Augmenter:
 
 def augment(graph, chosen, room, progress=None):
     """Update the arc marks `chosen` and the counts `room` for as long as paths are found."""
-    cdef Augmenter augmenter = Augmenter(graph, chosen, room)
+    cdef DegreeFiller filler = DegreeFiller(graph, chosen, room)
     cdef const int64_t[::1] sources = np.flatnonzero(room)
     cdef Watch watch = Watch(progress, "filling", sources.shape[0])
     cdef int64_t i
     with nogil:
         for i in range(sources.shape[0]):
-            while augmenter.room[sources[i]] > 0 and augmenter.augment(sources[i]):
+            while filler.room[sources[i]] > 0 and filler.augment(sources[i]):
                 pass
             if watch.stopped(1):
                 break

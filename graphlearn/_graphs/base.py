@@ -26,7 +26,7 @@ from .candidates import find_candidates
 from .components import join_components, label_components
 
 MODES = ("distance", "connectivity", "affinity")
-CANDIDATES_PER_EDGE = 3
+CANDIDATES_PER_EDGE = 3  # more give the solver a wider choice, for as much more memory
 LEAST_SCALE_RANK = 10  # a nearer neighbour would give a noisy scale
 
 

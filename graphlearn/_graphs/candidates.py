@@ -9,17 +9,18 @@ from ...core._graph import Graph, arc_tails
 from ...core._limits import require_memory
 from ...core._progress import Progress
 from .._neighbours.rows import Rows, unite
-from .._neighbours.search import Search, same_rows
+from .._neighbours.search import NeighbourSearch, same_rows
 
-_BYTES_PER_CANDIDATE = 80
+_BYTES_PER_CANDIDATE = 80  # an index and a length, in the lists, their transpose and the graph
+_SERVED_AT_ONCE = 0.9  # the share of the samples for which the first search finds enough
 
 
 def find_candidates(
-    search: Search, wanted: Ints, n_threads: int, progress: Progress | None
+    search: NeighbourSearch, wanted: Ints, n_threads: int, progress: Progress | None
 ) -> Graph:
     """Join each sample v to at least its `wanted[v]` nearest, where that many are known."""
     n = len(wanted)
-    k = int(np.quantile(wanted, 0.9, method="higher"))
+    k = int(np.quantile(wanted, _SERVED_AT_ONCE, method="higher"))
     require_memory(
         _BYTES_PER_CANDIDATE * int(np.maximum(wanted, k).sum()),
         f"a graph of {n:,} samples with {k:,} candidates each",
@@ -39,7 +40,7 @@ def find_candidates(
     return graph
 
 
-def grow(graph: Graph, search: Search, which: Ints, k: int, n_threads: int) -> Graph:
+def grow(graph: Graph, search: NeighbourSearch, which: Ints, k: int, n_threads: int) -> Graph:
     """With the k nearest of the samples `which` as well."""
     found = search.around_samples(which, k, n_threads)
     more = Graph.from_edges(
@@ -52,7 +53,7 @@ def grow(graph: Graph, search: Search, which: Ints, k: int, n_threads: int) -> G
     return unite(graph, more)
 
 
-def _spread_duplicates(search: Search, found: Rows, k: int) -> Rows:
+def _spread_duplicates(search: NeighbourSearch, found: Rows, k: int) -> Rows:
     """Let each of more than k identical samples list the next k of them, round a circle.
 
     A search would give all of them the same k, and make hubs that no solver can undo.

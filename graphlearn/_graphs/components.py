@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from ...core._arrays import Ids, Ints
 from ...core._graph import Graph, arc_tails
 from .._neighbours.rows import Rows, unite
-from .._neighbours.search import Search
+from .._neighbours.search import NeighbourSearch
 
 # Up to this many samples the tree is the shortest one; beyond, it is found on a subsample.
 EXACT_SAMPLES = 20_000
@@ -19,7 +19,7 @@ def label_components(graph: Graph) -> tuple[int, Ids]:
     return connected_components(graph.to_scipy(), connection="strong")
 
 
-def join_components(graph: Graph, candidates: Graph, search: Search) -> Graph:
+def join_components(graph: Graph, candidates: Graph, search: NeighbourSearch) -> Graph:
     """With one more edge for each component but the first: candidates first, then any pair."""
     graph = _join_by(graph, candidates)
     count, labels = label_components(graph)
@@ -55,7 +55,7 @@ def _join_by(graph: Graph, offered: Graph) -> Graph:
     return unite(graph, links)
 
 
-def _prim(search: Search, labels: Ids) -> Graph:
+def _prim(search: NeighbourSearch, labels: Ids) -> Graph:
     """Prim's algorithm on whole components, which holds one distance a sample at a time."""
     members = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
     stride = -(-len(labels) // EXACT_SAMPLES)
@@ -79,7 +79,7 @@ def _prim(search: Search, labels: Ids) -> Graph:
     return Graph.from_edges(us, vs, weights, len(labels))
 
 
-def _shorten(search: Search, u: int, own: Ints, others: Ints) -> tuple[int, int, float]:
+def _shorten(search: NeighbourSearch, u: int, own: Ints, others: Ints) -> tuple[int, int, float]:
     """Step to the nearest of the other component and back, twice."""
     end = np.array([u])
     for _ in range(2):

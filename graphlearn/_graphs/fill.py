@@ -8,7 +8,7 @@ from ...core._arcs import transfer_mask
 from ...core._arrays import Ints
 from ...core._graph import Graph, changed, keep_edges
 from ...core._progress import Progress
-from .._neighbours.search import Search
+from .._neighbours.search import NeighbourSearch
 from ._augment import augment
 from .affinity import LocalGaussian
 from .candidates import grow
@@ -19,13 +19,16 @@ MAX_DOUBLINGS = 4
 # To a solver any edge is better than none, so its weakest ones join leftovers that are far apart.
 RECONSIDERED_SHARE = 0.02
 
+_ALWAYS_GROWN = 1000  # so many short samples get more candidates in any round, which costs little
+_STEEPNESS = 4.0  # of an edge's cost, exp(this d^2 / (s(u) s(v))); higher shuns long edges more
+
 
 def fill_matching(
     matching: Graph,
     candidates: Graph,
     b: Ints,
     k: int,
-    search: Search,
+    search: NeighbourSearch,
     gaussian: LocalGaussian,
     n_threads: int,
     progress: Progress | None,
@@ -42,7 +45,7 @@ def fill_matching(
         if doublings:
             k = min(2 * k, n - 1)
             # No round on a large graph adds more candidates than the first search did.
-            short = np.flatnonzero(room)[: max(1000, n >> doublings)]
+            short = np.flatnonzero(room)[: max(_ALWAYS_GROWN, n >> doublings)]
             candidates = grow(candidates, search, short, k, n_threads)
         everything = np.ones(len(matching.indices), np.uint8)
         chosen = transfer_mask(matching, everything, candidates, n_threads)
@@ -56,4 +59,4 @@ def fill_matching(
 def _costs(candidates: Graph, gaussian: LocalGaussian, n_threads: int) -> Graph:
     """So steep in the scaled length that many short edges cost less than one long one."""
     affinities = replace(gaussian, sharpness=1.0).within(candidates, n_threads)
-    return changed(affinities, weights=affinities.weights**-4.0)
+    return changed(affinities, weights=affinities.weights**-_STEEPNESS)

@@ -16,7 +16,10 @@ cdef double CANCELLED = 1e-6
 cdef class Nearest:
     """The k nearest so far of each row of X, in heaps that have the farthest on top.
 
-    Ties go to the smaller index, so the order in which the tiles arrive does not matter.
+    Ties go to the smaller index, so the order in which the tiles arrive does not matter. An item
+    is a squared distance and minus an index; an empty place has the id 1, and so is farther than
+    any. `farthest` copies the key on top of each heap. The caller holds the lock of the rows or
+    columns that it offers to, and nothing else is shared between threads.
     """
 
     cdef const double[:, ::1] X

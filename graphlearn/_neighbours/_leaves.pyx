@@ -63,16 +63,15 @@ cdef class Leaves:
 
     cdef const int64_t[::1] order, starts, ends, lesser
     cdef const double[:, ::1] points  # in `order`
-    cdef int64_t[::1] panel_of, least_id
+    cdef int64_t[::1] panel_of, least_id  # a leaf's panel; the smallest index in a node
     cdef int64_t[::1] axis  # the feature that parts a node's children best
     cdef float[:, :, ::1] panels
-    cdef double[:, ::1] low, high, middle
+    cdef double[:, ::1] low, high, middle  # of the tightest box around a node's points
     cdef double[::1] scale  # of a leaf's frame, whose origin is `middle`
     cdef const Loops* loops
     cdef int64_t k, n_features
 
     def __init__(self, X, order, starts, ends, lesser):
-        cdef int64_t v
         self.order, self.starts, self.ends, self.lesser = order, starts, ends, lesser
         self.points = X[order]
         self.n_features = X.shape[1]
@@ -82,17 +81,26 @@ cdef class Leaves:
         self.low = np.full((len(starts), self.n_features), np.inf)
         self.high = np.full((len(starts), self.n_features), -np.inf)
         self.least_id = np.full(len(starts), len(X), np.int64)
-        for v in range(len(starts) - 1, -1, -1):
+        self.enclose_all()
+        self.middle = np.add(self.low, self.high) / 2
+        beyond = np.subtract(np.take(self.low, lesser + 1, 0), np.take(self.high, lesser, 0))
+        self.axis = beyond.argmax(axis=1).astype(np.int64)
+        self.scale = np.empty(len(starts))
+        self.fill_panels()
+
+    cdef void enclose_all(self) noexcept nogil:
+        """Backwards, so that the children of a node have their boxes before it."""
+        cdef int64_t v
+        for v in range(self.starts.shape[0] - 1, -1, -1):
             if self.lesser[v] < 0:
                 self.enclose_points(v)
             else:
                 self.enclose(v, self.lesser[v])
                 self.enclose(v, self.lesser[v] + 1)
-        self.middle = np.add(self.low, self.high) / 2
-        beyond = np.subtract(np.take(self.low, lesser + 1, 0), np.take(self.high, lesser, 0))
-        self.axis = beyond.argmax(axis=1).astype(np.int64)
-        self.scale = np.empty(len(starts))
-        for v in range(len(starts)):
+
+    cdef void fill_panels(self) noexcept nogil:
+        cdef int64_t v
+        for v in range(self.starts.shape[0]):
             if self.lesser[v] < 0:
                 self.fill_panel(v)
 
@@ -227,6 +235,8 @@ cdef class Leaves:
         cdef int32_t[:, ::1] indices = indices_array
         cdef double[:, ::1] distances = distances_array
         self.k = k
+        # The tree is only read, a thread has its own heaps, and a point's row is written by its
+        # own leaf alone. So neither the threads nor the order of the leaves change the answer.
         for i in prange(leaves.shape[0], nogil=True, num_threads=n_threads, schedule="dynamic"):
             if not watch.stopped(1):
                 self.search_leaf(leaves[i], &heaps[thread_id(), 0], indices, distances)

@@ -1,4 +1,8 @@
-"""Passes over the rows of a sparse matrix, which need not be square."""
+"""Passes over the rows of a sparse matrix, which need not be square.
+
+A row is read by one thread, in the order of its entries, and only that row's part of the result is
+written. So no pass needs a lock, and none depends on the number of threads.
+"""
 
 import numpy as np
 
@@ -10,9 +14,12 @@ from ...core._csr cimport BLOCK
 from ...core._order cimport Item, new_items, select_first, sort_items
 from ...core._platform cimport thread_id
 
+cdef enum:
+    PADDING = 4  # items, a cache line: it keeps the scratch of two threads apart
+
 
 cdef Item[:, ::1] scratch_for(const int64_t[::1] indptr, int n_threads):
-    return new_items((n_threads, np.diff(indptr).max(initial=0) + 4))
+    return new_items((n_threads, np.diff(indptr).max(initial=0) + PADDING))
 
 
 def nearest_first(

@@ -19,7 +19,7 @@ from ...core._progress import Progress
 from ._measure import measure
 from .dense_search import SQUARED_METRICS, can_square, from_squared, inverse_norms
 from .rows import Rows
-from .search import ExactSearch, Search, in_chunks, same_rows
+from .search import ExactSearch, NeighbourSearch, in_chunks, same_rows
 
 # faiss's M and efSearch. Its customary 16 and 64, with a beam widened by what ordered queries save.
 LINKS = 16
@@ -67,7 +67,7 @@ def _chunks(rows: Ints) -> list[Ints]:
     return np.split(rows, range(_CHUNK_ROWS, len(rows), _CHUNK_ROWS))
 
 
-class FaissSearch(Search):
+class FaissSearch(NeighbourSearch):
     """Entry e of the index stands for the identical samples `samples[starts[e]:starts[e + 1]]`."""
 
     def __init__(self, X: Any, metric: Any, metric_params: dict[str, Any], index: Any = None):

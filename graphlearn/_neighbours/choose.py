@@ -3,13 +3,13 @@
 from typing import Any
 
 from .approximate import FaissSearch, is_faiss_index
-from .search import ExactSearch, PluggedSearch, PrecomputedSearch, Search, resolve_metric
+from .search import ExactSearch, NeighbourSearch, PluggedSearch, PrecomputedSearch, resolve_metric
 from .tree import TreeSearch
 
 
 def make_search(
     X: Any, metric: Any = "euclidean", p: float = 2, params: Any = None, neighbors: Any = None
-) -> Search:
+) -> NeighbourSearch:
     if p != 2 and metric != "minkowski":
         raise ValueError(f"p={p} needs metric='minkowski', not {metric!r}")
     metric, params = resolve_metric(metric, p, params)

@@ -17,7 +17,7 @@ from ...core._progress import Progress
 from ...core._threads import thread_pool
 from ._dense_search import Nearest
 
-TILE = 512
+TILE = 512  # rows a side: enough for a fast product, and 2 MiB to scan while it is in the cache
 
 # These order neighbours as the squared distance does; the cosine, between unit rows.
 SQUARED_METRICS = ("euclidean", "l2", "sqeuclidean", "cosine")

@@ -27,6 +27,9 @@ CHUNK_MIB = 64
 # Queries that a thread takes at once. The cuts do not follow the threads, so neither do ties.
 CHUNK_QUERIES = 512
 
+_BYTES_PER_DISTANCE = 32  # of a precomputed chunk: its values, their columns and the copies of both
+_ROUNDED_BELOW_ZERO = -1e-5  # a search in single precision may give this for a distance of zero
+
 
 def _small_chunks() -> dict[str, Any]:
     """The caller's settings of scikit-learn, with at most `CHUNK_MIB` of working memory."""
@@ -92,7 +95,7 @@ def check_entries(matrix: Any, what: str) -> None:
         )
 
 
-class Search(ABC):
+class NeighbourSearch(ABC):
     """Finds neighbours among the rows of X. A list is shorter than asked if no more are known."""
 
     def __init__(self, X: Any, metric: Any, metric_params: dict[str, Any]):
@@ -148,7 +151,7 @@ class Search(ABC):
         return targets[places], distances.astype(np.float64)
 
 
-class ExactSearch(Search):
+class ExactSearch(NeighbourSearch):
     """Any metric of scikit-learn's, on dense or sparse rows."""
 
     def __init__(self, X: Any, metric: Any, metric_params: dict[str, Any]):
@@ -177,7 +180,7 @@ class ExactSearch(Search):
         return super()._query_all(k, n_threads, progress)
 
 
-class PrecomputedSearch(Search):
+class PrecomputedSearch(NeighbourSearch):
     """X holds the distances. Of a sparse X, only the stored entries are known."""
 
     def _query(self, queries: Any, k: int, n_threads: int, progress: Progress | None) -> Rows:
@@ -201,7 +204,7 @@ class PrecomputedSearch(Search):
         return targets[places], distances
 
 
-class PluggedSearch(Search):
+class PluggedSearch(NeighbourSearch):
     """An estimator with `kneighbors`, or a transformer in the manner of KNeighborsTransformer."""
 
     def __init__(self, X: Any, metric: Any, metric_params: dict[str, Any], estimator: Any):
@@ -264,7 +267,7 @@ def resolve_metric(metric: Any, p: float, params: Any) -> tuple[Any, dict[str, A
 
 
 def _row_chunks(n_rows: int, n_columns: int) -> list[slice]:
-    step = max(1, CHUNK_MIB * 2**20 // (32 * n_columns))
+    step = max(1, CHUNK_MIB * 2**20 // (_BYTES_PER_DISTANCE * n_columns))
     return [slice(start, start + step) for start in range(0, n_rows, step)]
 
 
@@ -281,7 +284,7 @@ def _checked(found: Rows) -> Rows:
     """Approximate searches mark a missing neighbour with -1, and round a little below zero."""
     if not len(found.weights) or (found.weights.min() >= 0 and found.weights.max() < np.inf):
         return found
-    usable = (found.weights >= -1e-5) & (found.weights < np.inf)
+    usable = (found.weights >= _ROUNDED_BELOW_ZERO) & (found.weights < np.inf)
     for at in np.flatnonzero(~usable & (found.indices >= 0))[:1]:
         point = arc_tails(found.indptr)[at]
         raise ValueError(

@@ -11,7 +11,7 @@ from ...core._progress import Progress
 from ._leaves import LARGEST_LEAF, MOST_FEATURES, Leaves
 from .dense_search import SQUARED_METRICS, can_square, from_squared, inverse_norms
 from .rows import Rows
-from .search import Search, in_chunks
+from .search import NeighbourSearch, in_chunks
 
 _POWERS = {
     **dict.fromkeys(SQUARED_METRICS, 2.0),
@@ -27,7 +27,7 @@ def _power(metric: Any, params: dict[str, Any]) -> float | None:
     return _POWERS.get(metric) if isinstance(metric, str) and not params else None
 
 
-class TreeSearch(Search):
+class TreeSearch(NeighbourSearch):
     @staticmethod
     def suits(X: Any, metric: Any, params: dict[str, Any]) -> bool:
         if sp.issparse(X) or X.shape[1] > MOST_FEATURES or _power(metric, params) is None:

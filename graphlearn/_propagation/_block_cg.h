@@ -7,6 +7,9 @@
 
 #include "_platform.h"
 
+/* Four doubles fill an AVX2 vector, and the sums of the widest row still fit in registers. A tile
+ * of rows is still in the cache when its Gram matrix is taken. A neighbour's row is asked for
+ * CG_AHEAD arcs before its use. */
 enum { CG_LANES = 4, CG_MAX_WIDTH = 16, CG_TILE = 32, CG_AHEAD = 12 };
 enum { CG_MULTIPLY, CG_ADVANCE, CG_TURN };
 

@@ -3,7 +3,7 @@ from ...core._graph import Graph
 
 MAX_WIDTH: int
 
-class Blocks:
+class KrylovBlocks:
     solution: Floats
     residual: Floats
     direction: Floats

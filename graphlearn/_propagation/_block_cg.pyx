@@ -40,11 +40,11 @@ cdef double* start_of(double[:, ::1] block) noexcept:
     return &block[0, 0]
 
 
-cdef class Blocks:
+cdef class KrylovBlocks:
     """The four n x width arrays of an iteration on I - coupling, all zero at first."""
 
     cdef cg_state state
-    cdef object coupling
+    cdef object coupling  # keeps alive the arrays that `state` points into
     cdef bint avx2
     cdef int n_threads
     cdef readonly object solution, residual, direction, image
@@ -57,11 +57,14 @@ cdef class Blocks:
         self.n_threads = min(n_threads, 1 + csr.n // (2 * CHUNK))
         self.solution, self.residual, self.direction, self.image = np.zeros((4, csr.n, width))
         self.state = cg_state(
-            csr.n, width, csr.indptr, csr.indices, csr.weights, start_of(self.solution),
-            start_of(self.residual), start_of(self.direction), start_of(self.image), NULL, NULL,
+            n=csr.n, width=width, indptr=csr.indptr, indices=csr.indices, coupling=csr.weights,
+            solution=start_of(self.solution), residual=start_of(self.residual),
+            direction=start_of(self.direction), image=start_of(self.image), first=NULL, second=NULL,
         )
 
     cdef run(self, int which):
+        # A chunk writes only its own rows. The one pass that reads other rows reads `direction`
+        # and writes `image`, so the chunks are independent.
         cdef int64_t chunk, end, n_chunks = (self.state.n + CHUNK - 1) // CHUNK
         partial_sums = np.zeros((n_chunks, self.state.width, self.state.width))
         cdef double[:, :, ::1] grams = partial_sums

@@ -11,7 +11,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 
 cdef enum:
     UNSEEN, WAITING, PLACED
-    CHUNK = 512
+    CHUNK = 512  # rows enough to pay for handing them to a thread
 
 
 def by_regions(const int64_t[::1] indptr, const int32_t[::1] indices, int64_t region_size):

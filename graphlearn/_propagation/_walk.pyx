@@ -50,7 +50,9 @@ def walk(
     cdef floating* new
     if n_arcs == 0:
         return
-    cdef walk_graph graph = walk_graph(&indptr[0], &indices[0], &chances[0], n_arcs, stay)
+    cdef walk_graph graph = walk_graph(
+        indptr=&indptr[0], indices=&indices[0], chances=&chances[0], n_arcs=n_arcs, stay=stay
+    )
     n_threads = min(n_threads, 1 + n // (2 * CHUNK))
     for step in range(n_steps):
         old, new = &panels[step % 2, 0, 0], &panels[1 - step % 2, 0, 0]

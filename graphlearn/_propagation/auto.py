@@ -13,7 +13,7 @@ from scipy.special import chdtrc
 
 from ...core._arrays import Floats, Ids, Ints
 from .block_cg import BlockCG
-from .inference import METHODS, Inference, Outcome, Recipe, run_recipe
+from .inference import METHODS, Inference, Recipe, RecipeOutcome, run_recipe
 from .labels import deal_folds
 from .priors import Balance
 from .systems import Propagator, likeliest
@@ -35,9 +35,9 @@ _LIKELIHOOD_WEIGHT = 1.15
 _ACCURACY_WEIGHT = 2.3
 _CLEAN_CUT = 1e-4  # a lower conductance is no better evidence of a cluster
 _LABEL_NOISE = 0.15  # the chance that a held-out label says nothing, which bounds the cost of one
-_SIGNIFICANCE = 0.05
+_SIGNIFICANCE = 0.05  # the customary level, for the test that the labels are unequal in number
 
-_N_FOLDS = 3
+_N_FOLDS = 3  # each costs a solve for every method, and hides a third of the labels
 _ENOUGH_HELD_OUT = 2000  # accuracies are then known to about a point
 _TRIAL_TOL = 1e-4  # a trial needs the classes, not their probabilities
 # Beyond this many arcs times classes a solve takes several seconds, and only two are made.
@@ -46,7 +46,7 @@ _LARGE = 5e7
 
 def choose_and_run(
     inference: Inference, class_mass: bool | None, codes: Ints, solver: BlockCG
-) -> tuple[Outcome, dict[str, float]]:
+) -> tuple[RecipeOutcome, dict[str, float]]:
     """The outcome of the best recipe, and every recipe's accuracy on held-out labels."""
     propagator = inference.propagator
     large = len(propagator.chances) * propagator.n_classes > _LARGE
@@ -72,7 +72,7 @@ def choose_and_run(
     recipe = recipes[best]
     scores = inference.scores(recipe, raw[recipe.method], codes)
     probabilities = inference.probabilities(recipe, scores, guesses[best], codes)
-    return Outcome(recipe, probabilities, solvers[recipe.method]), accuracies
+    return RecipeOutcome(recipe, probabilities, solvers[recipe.method]), accuracies
 
 
 def _candidates(inference: Inference, class_mass: bool | None, large: bool) -> dict[Recipe, float]:

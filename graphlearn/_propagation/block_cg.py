@@ -13,10 +13,11 @@ import numpy as np
 from ...core._arrays import Floats
 from ...core._graph import Graph
 from ...core._progress import Progress
-from ._block_cg import MAX_WIDTH, Blocks
+from ._block_cg import MAX_WIDTH, KrylovBlocks
 
 # An eigenvalue of a Gram matrix below this share of the largest is mostly rounding error.
 _DEPENDENT = 1e-11
+# The same for the curvatures along the directions, which may rightly span many more digits.
 _FLAT = 1e-15
 
 
@@ -45,7 +46,7 @@ class BlockCG:
         width = rhs.shape[1]
         lengths = np.sqrt(np.einsum("ij,ij->j", rhs, rhs))
         lengths[lengths == 0] = 1
-        blocks = Blocks(coupling, width, self.n_threads)
+        blocks = KrylovBlocks(coupling, width, self.n_threads)
         n_iter, previous = 0, np.inf
         while True:
             # The recurrence drifts from the true residual, so only this one may end the solve.
@@ -64,7 +65,7 @@ class BlockCG:
         self.n_iter, self.residual = max(self.n_iter, n_iter), max(self.residual, worst)
         return blocks.solution[:, :width] * lengths
 
-    def _iterate(self, blocks: Blocks, gram: Floats, n_iter: int) -> int:
+    def _iterate(self, blocks: KrylovBlocks, gram: Floats, n_iter: int) -> int:
         """Start afresh from the residual, whose Gram matrix is `gram`; return the new count."""
         whiten, coordinates = _orthonormal_factors(gram)
         blocks.turn(whiten, np.zeros_like(whiten))

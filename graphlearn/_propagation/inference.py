@@ -18,6 +18,8 @@ _SETTLING_ROUNDS = 3
 _SETTLED = 1e-3  # a round that moves a smaller share of the samples is the last
 # Too small to change a formula's result, yet positive in single precision too.
 _LEAST_PROBABILITY = 1e-37
+# A walk strays about the root of its steps. The farthest sample is at most so many strays away.
+_HOPS_PER_STRAY = 2
 
 
 class Recipe(NamedTuple):
@@ -57,7 +59,7 @@ class Inference:
         if damping is None:
             # A walk of 1 / damping steps should meet a label, and be able to reach every sample.
             hops = max(1, self.propagator.farthest_hops(codes))
-            damping = min(float(np.mean(codes >= 0)), 4 / hops**2)
+            damping = min(float(np.mean(codes >= 0)), _HOPS_PER_STRAY**2 / hops**2)
         return self.propagator.poisson(codes, solver, damping)
 
     def scores(self, recipe: Recipe, raw: Floats, codes: Ints) -> Floats:
@@ -99,7 +101,7 @@ class Inference:
         return normalize_rows(np.maximum(scores, _LEAST_PROBABILITY, out=scores, where=reachable))
 
 
-class Outcome(NamedTuple):
+class RecipeOutcome(NamedTuple):
     """A recipe run on all the labels, with the solver that remembers how well it went."""
 
     recipe: Recipe
@@ -107,7 +109,7 @@ class Outcome(NamedTuple):
     solver: BlockCG
 
 
-def run_recipe(inference: Inference, recipe: Recipe, codes: Ints, solver: BlockCG) -> Outcome:
+def run_recipe(inference: Inference, recipe: Recipe, codes: Ints, solver: BlockCG) -> RecipeOutcome:
     scores = inference.scores(recipe, inference.propagate(recipe.method, codes, solver), codes)
     guesses = inference.guesses(recipe, scores, codes)
-    return Outcome(recipe, inference.probabilities(recipe, scores, guesses, codes), solver)
+    return RecipeOutcome(recipe, inference.probabilities(recipe, scores, guesses, codes), solver)

@@ -8,9 +8,10 @@ import scipy.sparse as sp
 from ...core._arrays import Flags, Floats, Ints
 from .systems import Propagator, normalize_rows
 
-_MAX_ROWS = 20_000
-_MAX_SWEEPS = 100
-_TINY = 1e-100
+_MAX_ROWS = 20_000  # a sample of so many gives each share to within a percentage point
+_MAX_SWEEPS = 100  # tied rows can keep the shares from ever being met
+_CLOSE_ENOUGH = 0.002  # the share of the rows that may be in excess, beside one for each class
+_TINY = 1e-100  # stands for zero in logarithms and divisors; its square is still a double
 
 
 class Balance(NamedTuple):
@@ -72,7 +73,7 @@ def match_shares(probabilities: Floats, free: Flags, shares: Floats) -> Floats:
         excess = np.abs(wins.sum(axis=1) - shares * len(rows)).sum()
         if excess < least_excess:
             least_excess, best_prices = excess, prices
-        if excess <= len(shares) + 0.002 * len(rows):
+        if excess <= len(shares) + _CLOSE_ENOUGH * len(rows):
             break
         runner_up = np.where(wins, -np.inf, offers).max(axis=0)
         leads = offers - np.where(wins, runner_up, offers.max(axis=0))

@@ -17,16 +17,19 @@ from .._neighbours.choose import make_search
 from .._neighbours.rows import Rows
 from .._neighbours.search import check_entries
 
+# More edges smooth over noise and blur boundaries; sharper affinities let the long ones count less.
 DEFAULT_B = 20
 DEFAULT_SHARPNESS = 8.0
-_PLAIN_SHARPNESS = 4.0
+_PLAIN_SHARPNESS = 4.0  # the builders' default, for the distances of other transformers
+# Beside the largest, a weight below this share would be zero in the arithmetic too.
+_LEAST_WEIGHT = 1e-250
 
 # Above this many samples the default cover chooses among 2 b candidates, not 3 b. That saves a
 # third of its memory and much of its time, for edges that are hardly longer.
 _MANY_SAMPLES = 100_000
 
 
-class Source(Protocol):
+class AffinitySource(Protocol):
     estimator: Any
 
     def fit(self, X: Any, n_threads: int) -> Graph:
@@ -50,8 +53,7 @@ def _affinity_graph(matrix: Any, n: int, n_threads: int) -> Graph:
             f"not of shape {matrix.shape}"
         )
     graph = Graph.from_scipy(matrix, symmetrize="max")
-    # Beside the largest, a weight this small would be zero in the arithmetic too.
-    present = graph.weights > 1e-250 * graph.weights.max(initial=0)
+    present = graph.weights > _LEAST_WEIGHT * graph.weights.max(initial=0)
     return graph if present.all() else keep_edges(graph, present.view(np.uint8), n_threads)
 
 
@@ -124,7 +126,9 @@ class Given:
         return Rows(rows.indptr, rows.indices, np.ones(len(rows.indices))).to_scipy(self.X.shape[0])
 
 
-def make_source(graph: Any, n: int, n_threads: int | None, progress: Progress | None) -> Source:
+def make_source(
+    graph: Any, n: int, n_threads: int | None, progress: Progress | None
+) -> AffinitySource:
     if graph is None:
         # On little data, so many edges would tie each class to all the others.
         b = min(DEFAULT_B, max(2, round(n**0.5 / 2)), max(1, n - 1))

@@ -27,7 +27,13 @@ from .block_cg import BlockCG
 
 # A score must be this many times the solver's tolerance to count as more than noise.
 _CLEAR_OF_NOISE = 30
-_MAX_ROUNDS = 60
+_MOST_NOISE = 0.01  # of the sources, however loose the tolerance, or no row would count as clear
+# A harmonic row whose sum misses 1 by this many tolerances, or by the second, is solved again.
+_UNSETTLED, _MOST_UNSETTLED = 1000, 0.1
+_MAX_ROUNDS = 60  # of solving again; each reaches rows that are fainter by about the tolerance
+_FAINTEST = 1e-140  # the squares of a smaller right-hand side are close to underflow
+# In the softmax of Poisson learning, a typical largest potential is this many temperatures.
+_POISSON_CONTRAST = 4
 _STAY = 0.2  # a walk that must always move would swap the classes of two close neighbours
 _CACHE_LINE = 64
 _REGION = 32_768  # so many rows of scores fit in a processor's last cache
@@ -88,7 +94,7 @@ class Propagator:
         scores = self._one_hot(codes) * self.roots[:, None]
         free = (codes < 0) & self.reached(codes)
         # Exact rows sum to 1, which shows where a weakly attached part has not converged.
-        allowed = min(0.1, 1000 * solver.tol)
+        allowed = min(_MOST_UNSETTLED, _UNSETTLED * solver.tol)
         for _ in range(_MAX_ROUNDS):
             if not free.any():
                 break
@@ -120,7 +126,9 @@ class Propagator:
             sources[codes >= 0] -= means[codes >= 0]
             potentials = self._potentials(sources, solver)
         spread = potentials.max(axis=1)
-        temperature = np.median(spread[spread > 0]) / 4 if (spread > 0).any() else 1.0
+        temperature = (
+            np.median(spread[spread > 0]) / _POISSON_CONTRAST if (spread > 0).any() else 1.0
+        )
         potentials[~present] = -np.inf
         potentials -= np.where(reached, potentials.max(axis=1), 0)[:, None]
         potentials /= temperature
@@ -203,12 +211,12 @@ class Propagator:
         nothing about rows below it. So those are solved again, with the clear ones held.
         """
         scores = solver.solve(self._restricted(np.ones_like(reached), alpha), sources)
-        noise = min(0.01, _CLEAR_OF_NOISE * solver.tol)
+        noise = min(_MOST_NOISE, _CLEAR_OF_NOISE * solver.tol)
         faint = reached & ~sources.any(axis=1)
         size = float(sources.max())
         for _ in range(_MAX_ROUNDS):
             still_faint = faint & (scores.sum(axis=1) <= noise * size)
-            if not still_faint.any() or size < 1e-140:
+            if not still_faint.any() or size < _FAINTEST:
                 break
             faint = still_faint
             size = self._solve_rest(scores, faint, alpha, solver)
