@@ -1,8 +1,7 @@
 """Where the C library is."""
 
+from importlib.resources import files
 from pathlib import Path
-
-from . import _native
 
 
 def library_dir() -> Path:
@@ -25,5 +24,5 @@ def library_dir() -> Path:
     >>> (library_dir() / "bmatch.h").is_file()
     True
     """
-    # In an editable install the extension, unlike this file, lies in the build folder.
-    return Path(_native.__file__).resolve().parent / "native"
+    # An editable install maps each file, but no folder, to its place in the build folder.
+    return Path(str(files("bmatch.balancer") / "native" / "bmatch.h")).resolve().parent

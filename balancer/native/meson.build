@@ -1,5 +1,5 @@
-# The library and what goes with it lie beside the extension that links it, both in the build
-# folder and once installed, so an editable install and a wheel are found in the same way.
+# The library and what goes with it lie in one folder, both in the build and once installed, so
+# `library_dir` finds them all from the header.
 native_folder = 'bmatch/balancer/native'
 native_install = py.get_install_dir() / native_folder
 
