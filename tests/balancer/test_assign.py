@@ -84,6 +84,17 @@ def test_without_a_cap_karmarkar_karp_is_never_better(n, p):
     assert assign(costs, p, max_tasks=None).value <= differencing(costs, p) * (1 + 1e-13)
 
 
+def test_the_bound_knows_that_two_of_three_tasks_share_a_rank():
+    # The greedy alone gets no bound from bin packing, which would hide the pigeonhole's.
+    assert assign([4.5, 3.5, 2.5], 2, max_tasks=None, method="submodular").bound == pytest.approx(6)
+
+
+def test_a_cap_holds_where_one_more_task_would_balance_the_ranks():
+    # Differencing, which knows no caps, finds 87 with seven tasks on one rank.
+    costs = np.array([2, 9, 2, 34, 12, 4, 8, 23, 77, 2])
+    check(assign(costs, 2, max_tasks=6), costs, 2, {"max_tasks": 6})
+
+
 def test_the_bound_knows_the_cap():
     costs = [10, 1, 1, 1, 1, 1]
     assert assign(costs, 2).bound == 12

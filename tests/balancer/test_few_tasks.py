@@ -47,6 +47,26 @@ def test_the_bound_stays_below_a_planted_packing_and_multifit_is_never_better(se
     assert result.value <= multifit(costs, p) * (1 + 1e-9)
 
 
+@pytest.mark.parametrize("whole", [False, True])
+def test_the_bound_stays_below_planted_triples_that_the_search_misses(whole):
+    # Only where the answer is not the optimum can a wrong bound lie between the two.
+    missed = 0
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        pairs = rng.uniform(104, 148, (20, 2))
+        pairs = pairs.round() if whole else pairs
+        result = assign(np.append(pairs, 400 - pairs.sum(axis=1)), 20, max_tasks=None)
+        assert result.bound <= 400 * (1 + 1e-12), seed
+        missed += result.value > 400.4
+    assert missed
+
+
+def test_prices_that_the_ranks_can_just_pay_rule_nothing_out():
+    triples = np.repeat([[48, 77, 75], [75, 58, 67], [76, 72, 52], [68, 51, 81]], [3, 8, 8, 4], 0)
+    assert (triples.sum(axis=1) == 200).all()
+    assert assign(triples.ravel(), 23, max_tasks=None).bound == 200
+
+
 def test_one_large_task_among_similar_ones():
     result = assign(np.r_[1400, np.linspace(400, 560, 23).round()], 8, max_tasks=None)
     assert result.value == result.bound == 1702

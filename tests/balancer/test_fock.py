@@ -1,3 +1,4 @@
+import pickle
 from collections import Counter
 
 import numpy as np
@@ -43,6 +44,10 @@ def test_costs_are_the_integrals_that_a_loop_over_quartets_counts(n, threshold):
     schwarz, _, sizes, blocks = chain_of_shells(n)
     tasks = fock.task_costs(schwarz, shell_sizes=sizes, blocks=blocks, threshold=threshold)
     assert by_blocks(tasks) == loop_over_quartets(schwarz, None, sizes, blocks, threshold)
+
+
+def test_a_quartet_at_the_threshold_counts():
+    assert fock.task_costs([[1, 0.5], [0.5, 1]], threshold=0.5).costs.tolist() == [1, 1, 3]
 
 
 def test_the_estimate_with_a_density_is_close_to_the_count():
@@ -104,3 +109,26 @@ def test_the_shares_of_j_and_k_add_up_for_any_density(cart):
     np.testing.assert_allclose(total[0], np.einsum("ijkl,xji->xkl", integrals, density), atol=1e-10)
     np.testing.assert_allclose(total[1], np.einsum("ijkl,xjk->xil", integrals, density), atol=1e-10)
     assert n_quartets <= len(tasks.pairs) * (len(tasks.pairs) + 1) // 2
+
+
+@pytest.mark.parametrize("threshold", [1e-3, 1e-6])
+def test_a_build_computes_exactly_the_quartets_that_pass_both_screens(threshold):
+    mol = molecule(basis="6-31g")
+    offsets, ones = mol.ao_loc_nr(), np.ones(mol.nbas, int)
+    schwarz = np.sqrt(np.abs(np.einsum("ijij->ij", mol.intor("int2e"))))
+    for axis in (0, 1):
+        schwarz = np.maximum.reduceat(schwarz, offsets[:-1], axis=axis)
+    # An element on one side of the diagonal must count for both.
+    by_shell = np.triu(10 ** np.random.default_rng(0).uniform(-8, 0, schwarz.shape))
+    density = np.repeat(np.repeat(by_shell, np.diff(offsets), 0), np.diff(offsets), 1)
+    tasks = fock.task_costs(mol, threshold=threshold)
+    builder = fock.JKBuilder(mol, tasks, density)
+    builder.add(np.arange(len(tasks)))
+    passing = loop_over_quartets(schwarz, np.maximum(by_shell, by_shell.T), ones, ones, threshold)
+    assert builder.n_quartets == passing.total()
+    assert builder.n_quartets < loop_over_quartets(schwarz, None, ones, ones, threshold).total()
+
+
+def test_a_plan_is_found_under_the_name_that_earlier_pickles_hold():
+    kind = pickle.loads(b"cbmatch.balancer.fock.scf\nPlan\n.")
+    assert kind._fields == ("fingerprint", "tasks", "assignment", "mine")

@@ -60,6 +60,12 @@ def test_a_planted_assignment_is_matched_under_all_limits_at_once(seed):
     assert assign(costs, p, **options).owner.tolist() == result.owner.tolist()
 
 
+def test_the_bound_allows_for_a_small_move_when_the_best_buys_are_too_dear():
+    result = assign([6, 6, 1], 2, previous=[0, 0, 0], move_costs=[3, 3, 1], max_moves=1)
+    assert result.owner.tolist() == [0, 0, 1]
+    assert result.bound <= 12
+
+
 def test_a_grid_is_cut_into_compact_parts_in_any_format():
     line = sp.diags_array([np.ones(47)], offsets=[1], shape=(48, 48))
     grid = sp.kronsum(line, line).tocsr()

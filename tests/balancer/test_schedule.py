@@ -38,6 +38,11 @@ def test_every_task_is_fixed_or_in_one_bundle(seed):
     np.testing.assert_allclose(schedule.replay(times), replayed(schedule, times, speeds, starts))
 
 
+def test_the_bound_is_that_of_the_best_assignment_and_not_of_the_draws():
+    schedule = plan_schedule([3, 3, 2, 2, 2], 2, dynamic=1)
+    assert (schedule.value, schedule.bound) == (7, 6)
+
+
 def excess(loads):
     return np.max(loads, axis=-1).sum() / np.mean(loads, axis=-1).sum() - 1
 

@@ -201,6 +201,14 @@ def test_connect_on_a_subsample_and_from_many_small_components(Builder, monkeypa
     np.testing.assert_allclose(edges.data, cdist(X, X)[edges.row, edges.col], atol=1e-6)
 
 
+def test_connect_takes_the_shortest_candidates():
+    X = [[0], [1], [10], [11], [30], [31]]
+    builder = BMatchingGraph(1, mode="connectivity", connect=True)
+    np.testing.assert_array_equal(
+        builder.fit_transform(X).toarray(), np.eye(6, k=1) + np.eye(6, k=-1)
+    )
+
+
 def test_connect_says_when_the_stored_distances_do_not_suffice():
     known = kneighbors_graph(np.vstack([points(30), 99 + points(30)]), 8, mode="distance")
     with pytest.raises(ValueError, match="2 components that cannot be joined"):

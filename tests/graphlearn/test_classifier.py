@@ -87,6 +87,21 @@ def test_poisson_treats_each_component_alone():
     assert (labels == np.r_[*parts, [3] * 5]).all()
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"method": "harmonic", "class_mass": True},
+        {"method": "poisson"},
+        {"method": "spreading", "n_refine": 1},
+    ],
+)
+def test_a_label_that_its_neighbours_contradict_is_kept(options):
+    y = np.array([0, 0, 0, 1, 0, 0, -1, -1, -1, 1])
+    model = GraphLabelPropagation("precomputed", **options).fit(path(10), y)
+    np.testing.assert_allclose(model.label_distributions_[y >= 0], np.eye(2)[y[y >= 0]], atol=1e-12)
+
+
 def test_refinement_averages_the_predicted_classes():
     W, y, Y = problem(0)
     F = np.eye(4)[on_graph(W, y, method="harmonic").transduction_]
