@@ -27,6 +27,15 @@ class LimitError(ValueError):
         assignment lacked.
     proven : bool
         Whether it is proven that no assignment exists.
+
+    Examples
+    --------
+    >>> from bmatch.balancer import LimitError, assign
+    >>> try:
+    ...     assign([1, 1], 2, sizes=[5, 1], capacity=4)
+    ... except LimitError as error:
+    ...     print(error.limit, error.shortfall, error.proven)
+    capacity 1.0 True
     """
 
     def __init__(self, message: str, limit: str, shortfall: float, proven: bool) -> None:
@@ -37,7 +46,7 @@ class LimitError(ValueError):
         return type(self), (str(self), self.limit, self.shortfall, self.proven), vars(self)
 
 
-class Limits(NamedTuple):
+class TaskLimits(NamedTuple):
     """As `bmatch_options` has them; None where the caller gave none."""
 
     sizes: Floats | None = None
@@ -151,7 +160,7 @@ def check_limits(
     apart: ArrayLike | None = None,
     traffic: Any = None,
     move_costs: ArrayLike | None = None,
-) -> Limits | None:
+) -> TaskLimits | None:
     """The limits of `assign`, or None if there are none."""
     if (block is None) != (block_sizes is None):
         raise ValueError("block and block_sizes go together; give both")
@@ -161,7 +170,7 @@ def check_limits(
         raise ValueError("pinned tasks stay on their previous rank; give the ranks as previous=")
     if previous is None and move_costs is not None:
         raise ValueError("move_costs are paid for leaving an assignment; give it as previous=")
-    limits = Limits(
+    limits = TaskLimits(
         sizes=_amounts("sizes", sizes, n_tasks),
         capacity=None if capacity is None else _capacity(capacity, n_ranks),
         pinned=None if pinned is None or previous is None else _pins(pinned, previous),

@@ -11,8 +11,12 @@ from ...core import _mpi as mpi
 from ...core._validation import check_real
 from .._schedule import DYNAMIC, Schedule
 from . import _molecule as molecule
-from ._team import Plan, Team
+from ._team import FockPlan, FockTeam
 
+Plan = FockPlan  # the name in pickles of version 0.1
+
+_SAME_INTEGRAL = 1e-10
+"""Stored integrals within this of the molecule's differ by rounding or screening alone."""
 _RESULTS = ("converged", "e_tot", "mo_energy", "mo_coeff", "mo_occ")
 _SOLVERS = ("TDA", "TDHF", "TDDFT", "CasidaTDDFT", "TDDFTNoHybrid", "dTDA", "dRPA", "Hessian")
 """The methods that give an object whose kernel iterates on the response of J and K."""
@@ -26,7 +30,7 @@ def _check_integrals(mf: Any) -> None:
 
     try:
         stored = ao2mo.restore(8, np.asarray(mf._eri), mf.mol.nao_nr())
-        is_own = np.allclose(stored, mf.mol.intor("int2e", aosym="s8"), rtol=0, atol=1e-10)
+        is_own = np.allclose(stored, mf.mol.intor("int2e", aosym="s8"), rtol=0, atol=_SAME_INTEGRAL)
     except (AssertionError, RuntimeError, TypeError, ValueError):
         is_own = False
     if not is_own:
@@ -42,7 +46,7 @@ class _LedSolver:
     """Mixed into a solver: ranks that round differently would need different numbers of builds."""
 
     __name_mixin__ = "Parallel"
-    _team: Team
+    _team: FockTeam
 
     def kernel(self, *args: Any, **kwargs: Any) -> Any:
         return self._team.lead(partial(super().kernel, *args, **kwargs), self)  # type: ignore[misc]
@@ -80,9 +84,9 @@ class _SharedFockBuild:
     direct_scf_tol: float
     comm: mpi.Comm
     speeds: ArrayLike | None
-    plan: Plan | None = None
+    plan: FockPlan | None = None
     schedule: Schedule | None = None
-    _team: Team
+    _team: FockTeam
     _iterating = False
 
     def __init_subclass__(cls) -> None:
@@ -188,9 +192,10 @@ def parallel_scf(
     mf : PySCF method
         A molecular RHF, ROHF, UHF or Kohn-Sham object, without integrals of the user's own.
     comm : mpi4py communicator
+        The ranks that share each build.
     speeds : array of shape (ranks,), optional
         The relative speed of each rank.
-    dynamic : float
+    dynamic : float, default=0.3
         The share of the work that is drawn, as in `plan_schedule`. With 0, every build follows
         `mf.plan.assignment`, so that runs repeat to the last digit.
 
@@ -199,6 +204,35 @@ def parallel_scf(
     PySCF method
         `mf`, changed in place. `mf.plan` holds the `tasks`, their fixed `assignment` and this
         rank's share of it, `mine`. `mf.schedule` is that of the latest build that drew tasks.
+
+    Raises
+    ------
+    TypeError
+        If `mf` is another kind of method, or is periodic.
+    ValueError
+        If `mf` has density fitting or integrals of its own, or if the ranks' molecules differ.
+
+    Notes
+    -----
+    **Guarantee.** Each build computes every task once, so J and K are PySCF's up to screening at
+    `mf.direct_scf_tol` and rounding. All ranks end with rank 0's orbitals.
+
+    **Cost.** The ranks share the time of the integrals. Each holds the whole density, J and K, and
+    repeats the diagonalisation. A build broadcasts the density and sums J and K over the ranks.
+
+    References
+    ----------
+    Ferdous, "Algorithms for Degree-Constrained Subgraphs and Applications", 2021, chapter 8.
+
+    Examples
+    --------
+    >>> from mpi4py import MPI
+    >>> from pyscf import gto, scf
+    >>> from bmatch.balancer import fock
+    >>> mol = gto.M(atom="H 0 0 0; H 0 0 0.74", basis="sto-3g", verbose=0)
+    >>> energy = fock.parallel_scf(scf.RHF(mol), MPI.COMM_WORLD).kernel()
+    >>> print(f"{energy:.6f} {scf.RHF(mol).kernel():.6f}")
+    -1.116759 -1.116759
     """
     with mpi.shared_errors(comm):
         # These imports add the methods that rank 0 is to lead to PySCF's classes.
@@ -209,7 +243,7 @@ def parallel_scf(
     dynamic, speeds = comm.bcast((dynamic, speeds))
     if not isinstance(mf, _SharedFockBuild):
         lib.set_class(mf, (_SharedFockBuild, type(mf)))
-    mf.comm, mf.speeds, mf.schedule, mf._team = comm, speeds, None, Team(comm, speeds, dynamic)
+    mf.comm, mf.speeds, mf.schedule, mf._team = comm, speeds, None, FockTeam(comm, speeds, dynamic)
     if comm.rank != 0:
         mf.verbose, mf.chkfile = 0, None
     mf.plan = mf._team.plan_for(mf.mol, mf.direct_scf_tol)
