@@ -90,12 +90,15 @@ cdef class Suitor:
     cdef Proposal[::1] outgoing
     cdef int64_t first, end, n_next, n_outgoing, n_bounced
     cdef int n_threads
+    # A locked instruction waits for all earlier stores, which one thread alone can do without.
+    cdef bint is_alone
 
     def __init__(self, graph, b, weakest_key, weakest_id, int n_threads):
         own = graph.blocks.own
         self.graph = csr_of(graph)
         self.watch = Watch()
         self.first, self.end, self.n_threads = own.start, own.stop, n_threads
+        self.is_alone = n_threads == 1
         self.weakest_key, self.weakest_id = weakest_key, weakest_id
         # Pages that are never touched take no memory, so other ranks' vertices cost nothing here.
         inbox = np.zeros(len(b) + 1, [("start", "i8"), ("size", "i4"), ("lock", "i4")])
@@ -118,6 +121,20 @@ cdef class Suitor:
 
     cdef inline bint is_own(self, int64_t v) noexcept nogil:
         return self.first <= v < self.end
+
+    cdef inline int32_t take_need(self, Outbox* outbox) noexcept nogil:
+        if not self.is_alone:
+            return exchange32(&outbox.needed, 0)
+        cdef int32_t needed = outbox.needed
+        outbox.needed = 0
+        return needed
+
+    cdef inline bint add_need(self, int32_t v) noexcept nogil:
+        """One more proposal for v to make; whether it had none, and so is in no queue."""
+        if not self.is_alone:
+            return fetch_add32(&self.outbox[v].needed, 1) == 0
+        self.outbox[v].needed += 1
+        return self.outbox[v].needed == 1
 
     cdef inline bint would_accept(self, int32_t v, double key, int32_t u) noexcept nogil:
         # Without the lock this can be out of date, but only by saying yes: `deliver` writes the
@@ -183,7 +200,7 @@ cdef class Suitor:
 
     cdef void propose(self, int32_t u, Item* best, Batch* batch) noexcept nogil:
         cdef Outbox* outbox = &self.outbox[u]
-        cdef int64_t start = self.graph.indptr[u], needed = exchange32(&outbox.needed, 0)
+        cdef int64_t start = self.graph.indptr[u], needed = self.take_need(outbox)
         cdef int64_t i, arc, found, room
         cdef int32_t* reserve = &self.reserve[start >> RESERVE_SHIFT]
         while needed > 0 and outbox.reserved > 0:
@@ -228,7 +245,8 @@ cdef class Suitor:
         cdef Item* offers = &self.offers[inbox.start]
         cdef Item offer = opposite(Item(proposal.key, proposal.source))
         cdef int64_t room = self.inbox[v + 1].start - inbox.start
-        lock(&inbox.lock)
+        if not self.is_alone:
+            lock(&inbox.lock)
         if inbox.size < room:
             offers[inbox.size] = offer
             inbox.size += 1
@@ -273,7 +291,7 @@ cdef class Suitor:
         for i in range(n_losers):
             v = batch.waiting[i]
             batch.waiting[n_waiting] = v
-            n_waiting += fetch_add32(&self.outbox[v].needed, 1) == 0
+            n_waiting += self.add_need(v)
         at = fetch_add64(&self.n_next, n_waiting)
         for i in range(n_waiting):
             self.next_queue[at + i] = batch.waiting[i]
@@ -377,7 +395,7 @@ cdef class Suitor:
         self.bounced = np.empty(self.offers.shape[0] + count, np.int32)
         with nogil:
             for i in range(losers.shape[0]):
-                if fetch_add32(&self.outbox[losers[i]].needed, 1) == 0:
+                if self.add_need(losers[i]):
                     self.next_queue[self.n_next] = losers[i]
                     self.n_next += 1
             for block in prange(n_blocks(count), num_threads=self.n_threads, schedule="dynamic"):
