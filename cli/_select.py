@@ -97,33 +97,33 @@ def command(k: int | None, output: str | None, as_json: bool, comm: Any, **optio
     from ..core import maximize
     from ..core._mpi import shared_errors
     from ..io._atomic import check_output
-    from ._select_input import Source, read_problem
+    from ._select_input import InputFlags, read_select_input
 
     if k is None and options["quota"] is None and options["budget"] is None:
         raise click.UsageError("give the number of elements with -k N")
     solving = {name: options.pop(name) for name in _SOLVER_OPTIONS}
     is_first = comm is None or comm.rank == 0
     with shared_errors(comm):
-        source = Source(comm=comm, **options)
+        flags = InputFlags(comm=comm, **options)
         if output not in (None, "-"):
-            check_output(output, [source.path, source.attributes])
+            check_output(output, [flags.path, flags.attributes])
     with progress_bar() as progress:
         shown = progress if is_first else None
-        problem = read_problem(source, k, solving["n_threads"], shown)
+        given = read_select_input(flags, k, solving["n_threads"], shown)
         result = maximize(
-            problem.objective,
+            given.objective,
             k,
-            constraint=problem.constraint,
-            initial=problem.initial,
+            constraint=given.constraint,
+            initial=given.initial,
             comm=comm,
-            shard=source.is_shard,
+            shard=flags.is_shard,
             progress=shown,
             **solving,
         )
-    names = problem.describe(result.indices)
+    names = given.describe(result.indices)
     with shared_errors(comm):
         if is_first:
-            head = {"format": problem.format, "objective": problem.name, "elements": problem.n}
+            head = {"format": given.format, "objective": given.name, "elements": given.n}
             _report(head, result, names, output, as_json)
 
 

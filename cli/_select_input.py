@@ -53,7 +53,7 @@ _SEPARATOR_NAMES = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";", "
 
 
 @dataclass
-class Source:
+class InputFlags:
     """The flags that say what to read; creating one checks them and settles the format."""
 
     path: str
@@ -173,10 +173,10 @@ def _kind_of_text(data: bytes) -> str | None:
 
 
 @dataclass
-class Problem:
+class SelectInput:
     """`labels` has the ids and lines of this rank's elements, whose indices begin at `start`."""
 
-    source: Source
+    flags: InputFlags
     constraint: list[Quotas | Budget]
     labels: dict[str, NDArray[Any]]
     start: int
@@ -187,17 +187,17 @@ class Problem:
 
     @property
     def format(self) -> str:
-        return self.source.kind
+        return self.flags.kind
 
     @property
     def name(self) -> str | None:
-        return self.source.objective
+        return self.flags.objective
 
     def from_all_ranks(self, found: dict[Any, Any]) -> dict[Any, Any]:
-        if self.source.comm is None or not self.source.is_shard:
+        if self.flags.comm is None or not self.flags.is_shard:
             return found
         return {
-            key: value for own in self.source.comm.allgather(found) for key, value in own.items()
+            key: value for own in self.flags.comm.allgather(found) for key, value in own.items()
         }
 
     def describe(self, indices: Ints) -> dict[str, list[Any]]:
@@ -225,43 +225,43 @@ class Problem:
         return [known[word] for word in wanted]
 
 
-def read_problem(
-    source: Source, k: int | None, n_threads: int | None, progress: Progress | None
-) -> Problem:
-    """Collective under MPI. Only a neighbour graph needs more than the source."""
-    comm, table, items = source.comm, None, None
+def read_select_input(
+    flags: InputFlags, k: int | None, n_threads: int | None, progress: Progress | None
+) -> SelectInput:
+    """Collective under MPI. Only a neighbour graph needs more than the flags."""
+    comm, table, items = flags.comm, None, None
     with shared_errors(comm):
-        if source.kind == "graph":
-            data, labels = _read_graph(source)
-        elif source.kind == "npy":
-            data, labels = _read_npy(source.path), {}
-        elif source.kind == "table":
-            data, labels, table = _read_features(source)
+        if flags.kind == "graph":
+            data, labels = _read_graph(flags)
+        elif flags.kind == "npy":
+            data, labels = _read_npy(flags.path), {}
+        elif flags.kind == "table":
+            data, labels, table = _read_features(flags)
         else:
-            options = dict(source.reading)
+            options = dict(flags.reading)
             if options.get("separator") in _SEPARATOR_NAMES:
                 options["separator"] = _SEPARATOR_NAMES[options["separator"]]
-            data, items, lines = read_transactions(source.path, **options)
+            data, items, lines = read_transactions(flags.path, **options)
             labels = {"line": lines}
-    if source.is_shard and items is not None:
+    if flags.is_shard and items is not None:
         data = _on_common_items(comm, data, items)
-    n = data.n_vertices if source.kind == "graph" else data.shape[0]
+    n = data.n_vertices if flags.kind == "graph" else data.shape[0]
     with shared_errors(comm):
-        if source.attributes is not None:
-            table = read_input(source.attributes, {}, expected=source.named_columns)
-        constraint = [] if table is None else _attributes(source, table, n, labels)
+        if flags.attributes is not None:
+            table = read_input(flags.attributes, {}, expected=flags.named_columns)
+        constraint = [] if table is None else _attributes(flags, table, n, labels)
     sizes, rank = [n], 0
-    if comm is not None and source.is_shard:
+    if comm is not None and flags.is_shard:
         sizes, rank = comm.allgather(n), comm.rank
-    problem = Problem(source, constraint, labels, sum(sizes[:rank]), n, sum(sizes))
-    if source.initial is not None:
-        problem.initial = problem.find(split_names(source.initial))
+    given = SelectInput(flags, constraint, labels, sum(sizes[:rank]), n, sum(sizes))
+    if flags.initial is not None:
+        given.initial = given.find(split_names(flags.initial))
     with shared_errors(comm):
-        if source.n_neighbors is None:
-            problem.objective = _objective(source, data)
+        if flags.n_neighbors is None:
+            given.objective = _objective(flags, data)
         else:
-            problem.objective = _on_neighbours(problem, data, k, n_threads, progress)
-    return problem
+            given.objective = _on_neighbours(given, data, k, n_threads, progress)
+    return given
 
 
 def _read_npy(path: str) -> NDArray[Any]:
@@ -297,23 +297,23 @@ def _load_unless_pickled(stream: IO[bytes]) -> NDArray[Any] | None:
     return None if dtype.hasobject else npy.read_array(stream, allow_pickle=False)
 
 
-def _read_graph(source: Source) -> tuple[Any, dict[str, NDArray[Any]]]:
+def _read_graph(flags: InputFlags) -> tuple[Any, dict[str, NDArray[Any]]]:
     graph = read_graph(
-        source.path,
-        format=None if source.format == "graph" else source.format,
+        flags.path,
+        format=None if flags.format == "graph" else flags.format,
         # Unless they are chances, weights play no part, so two directions need not agree.
-        symmetrize=None if source.p == "weights" else "max",
-        columns=None if source.columns is None else split_names(source.columns),
-        **source.reading,
+        symmetrize=None if flags.p == "weights" else "max",
+        columns=None if flags.columns is None else split_names(flags.columns),
+        **flags.reading,
     )
     return graph, {} if graph.labels is None else {"id": graph.labels}
 
 
-def _read_features(source: Source) -> tuple[Any, dict[str, NDArray[Any]], TableFile]:
-    wanted, others = split_names(source.columns or ""), split_names(source.ignore or "")
-    others += source.named_columns if source.attributes is None else []
+def _read_features(flags: InputFlags) -> tuple[Any, dict[str, NDArray[Any]], TableFile]:
+    wanted, others = split_names(flags.columns or ""), split_names(flags.ignore or "")
+    others += flags.named_columns if flags.attributes is None else []
     expected = [name for name in wanted + others if not name.isdecimal()]
-    file = read_input(source.path, source.reading, expected=expected)
+    file = read_input(flags.path, flags.reading, expected=expected)
     names = file.table.column_names
     left_out = set(find_columns(names, others))
     features = find_columns(names, wanted) or [c for c in range(len(names)) if c not in left_out]
@@ -335,23 +335,23 @@ def _on_common_items(comm: Comm, matrix: Any, items: NDArray[Any]) -> Any:
     return sp.csr_array((matrix.data, columns, matrix.indptr), (matrix.shape[0], len(everything)))
 
 
-def _objective(source: Source, data: Any) -> Objective:
-    if source.objective == "dominating_set":
+def _objective(flags: InputFlags, data: Any) -> Objective:
+    if flags.objective == "dominating_set":
         return DominatingSet(data)
-    if source.objective != "influence":
-        name = source.objective or ""
-        return feature_objective(data, name, metric=source.metric, alpha=source.alpha)
-    if source.p in (None, "weights"):
-        return Influence(data) if source.p is None else Influence(data, source.p)
+    if flags.objective != "influence":
+        name = flags.objective or ""
+        return feature_objective(data, name, metric=flags.metric, alpha=flags.alpha)
+    if flags.p in (None, "weights"):
+        return Influence(data) if flags.p is None else Influence(data, flags.p)
     try:
-        chance = float(source.p or "")
+        chance = float(flags.p or "")
     except ValueError:
-        raise ValueError(f"-p must be a number or weights, not {source.p!r}") from None
+        raise ValueError(f"-p must be a number or weights, not {flags.p!r}") from None
     return Influence(data, chance)
 
 
 def _on_neighbours(
-    problem: Problem, data: Any, k: int | None, n_threads: int | None, progress: Progress | None
+    given: SelectInput, data: Any, k: int | None, n_threads: int | None, progress: Progress | None
 ) -> Objective:
     from ..graphlearn._neighbours.facilities import neighbour_facilities
 
@@ -360,16 +360,16 @@ def _on_neighbours(
     return neighbour_facilities(
         data,
         k,
-        problem.source.n_neighbors,
-        problem.source.metric or "",
-        initial=problem.initial,
+        given.flags.n_neighbors,
+        given.flags.metric or "",
+        initial=given.initial,
         n_threads=n_threads,
         progress=progress,
     )
 
 
 def _attributes(
-    source: Source, file: TableFile, n: int, labels: dict[str, NDArray[Any]]
+    flags: InputFlags, file: TableFile, n: int, labels: dict[str, NDArray[Any]]
 ) -> list[Quotas | Budget]:
     """The constraints in a table with one row per element. Its ids go into `labels`."""
 
@@ -377,8 +377,8 @@ def _attributes(
         return np.asarray(file.table.column(find_column(file.table.column_names, name)))
 
     rows = np.arange(len(file.table))
-    if source.id_column is not None:
-        ids, row_of = cells(source.id_column), dict[str, int]()
+    if flags.id_column is not None:
+        ids, row_of = cells(flags.id_column), dict[str, int]()
         for row, name in enumerate(ids):
             if row_of.setdefault(name, row) != row:
                 raise ValueError(f"{file.place(row)}: the id {shown(name)} is there twice")
@@ -389,11 +389,11 @@ def _attributes(
     if len(rows) != n:
         raise ValueError(f"{file.name} has {len(rows)} rows; it needs {n}, one per element")
     constraint: list[Quotas | Budget] = []
-    if source.group_column is not None and source.quota is not None:
-        constraint.append(Quotas(cells(source.group_column)[rows], source.quota))
-    if source.cost_column is not None and source.budget is not None:
-        costs = parse_numbers(file, source.cost_column)
+    if flags.group_column is not None and flags.quota is not None:
+        constraint.append(Quotas(cells(flags.group_column)[rows], flags.quota))
+    if flags.cost_column is not None and flags.budget is not None:
+        costs = parse_numbers(file, flags.cost_column)
         for row in np.flatnonzero(costs < 0)[:1]:
             raise ValueError(f"{file.place(row)}: the cost {costs[row]:g} is negative")
-        constraint.append(Budget(costs[rows], source.budget))
+        constraint.append(Budget(costs[rows], flags.budget))
     return constraint

@@ -12,7 +12,8 @@ from ._platform cimport prefetch, thread_id
 from ._ranking cimport RANKING_MAX, ranked_pair
 
 cdef enum:
-    AHEAD = 32  # arcs
+    AHEAD = 32  # arcs by which a prefetch runs ahead: enough to hide a miss of the cache
+    SLACK = 32  # candidates beyond 2 k before a selection, so that a small k does not select often
 
 
 cdef Item kth_with_key(const Csr* graph, int64_t u, int64_t k, double key) noexcept nogil:
@@ -46,9 +47,10 @@ cdef Item kth_arc(
         item = Item(graph.weights[arc], graph.indices[arc])
         if reverse:
             item = opposite(item)
+        # The buffer holds the k best so far, and every later arc that beats the k-th of them.
         buffer[count] = item
         count += before(item, floor)
-        if count == 2 * k + 32:
+        if count == 2 * k + SLACK:
             select_first(buffer, count, k)
             count = k
             floor = buffer[k - 1]
@@ -105,6 +107,8 @@ cdef inline void mark_row(
         prefetch(rounded + graph.indices[min(arc + AHEAD, last)])
         v = graph.indices[arc]
         w = graph.weights[arc]
+        # Both directions of an edge make the same two tests, so the mask is symmetric although each
+        # thread writes only its own rows.
         here = (w > own) | ((w == own) & (v <= own_id))
         there = <float>w > rounded[v]
         if <float>w == rounded[v]:

@@ -4,7 +4,7 @@ from cpython.exc cimport PyErr_CheckSignals
 
 from ._platform cimport fetch_add64, load32, seconds, store32, thread_id
 
-cdef double POLL_SECONDS = 0.1
+cdef double POLL_SECONDS = 0.1  # prompt for a person, and too seldom for the GIL to cost time
 
 
 cdef class Watch:

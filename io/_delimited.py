@@ -22,7 +22,7 @@ from ._dialect import Dialect, TableFile
 from ._limits import MAX_CELL_BYTES, MAX_COLUMNS, MAX_ROW_BYTES, check_shape
 from ._numbers import is_number
 from ._options import Options
-from ._records import Fault, Scanner
+from ._records import ScanFault, Scanner
 from ._separators import detect_separator
 from ._surveys import several_header_rows
 from ._text import Text
@@ -37,10 +37,10 @@ _BATCH_BYTES = 2**27
 
 _QUOTE_ADVICE = "mend the quotes, or pass --no-quotes if they are ordinary text"
 _FAULTS = {
-    Fault.UNCLOSED_QUOTE: f"a quote opens a cell and is never closed; {_QUOTE_ADVICE}",
-    Fault.TEXT_AFTER_QUOTE: f"a quoted cell goes on after its closing quote; {_QUOTE_ADVICE}",
-    Fault.LONG_CELL: f"a cell is longer than the limit of {MAX_CELL_BYTES:,} bytes",
-    Fault.MANY_CELLS: f"the row has more than the limit of {MAX_COLUMNS:,} columns",
+    ScanFault.UNCLOSED_QUOTE: f"a quote opens a cell and is never closed; {_QUOTE_ADVICE}",
+    ScanFault.TEXT_AFTER_QUOTE: f"a quoted cell goes on after its closing quote; {_QUOTE_ADVICE}",
+    ScanFault.LONG_CELL: f"a cell is longer than the limit of {MAX_CELL_BYTES:,} bytes",
+    ScanFault.MANY_CELLS: f"the row has more than the limit of {MAX_COLUMNS:,} columns",
 }
 # Accents, Hangul jamo and kana voicing marks that are stored apart from their letters.
 _COMBINING = r"[\x{300}-\x{36f}\x{1160}-\x{11ff}\x{3099}\x{309a}]"
@@ -244,7 +244,7 @@ class Reader:
             if options.names is not None and width <= len(options.names) <= cells:
                 width = len(options.names)
         if width > MAX_COLUMNS:
-            raise ValueError(f"{self._place(first)}: {_FAULTS[Fault.MANY_CELLS]}")
+            raise ValueError(f"{self._place(first)}: {_FAULTS[ScanFault.MANY_CELLS]}")
         return width
 
     def _names(self, first: int, titles: list[str], width: int) -> Sequence[str]:

@@ -3,7 +3,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-class Fault(IntEnum):
+class ScanFault(IntEnum):
     NONE = 0
     UNCLOSED_QUOTE = 1
     TEXT_AFTER_QUOTE = 2
@@ -15,7 +15,7 @@ class Scanner:
     line: int
     untidy: bool
     multiline: bool
-    fault: Fault
+    fault: ScanFault
     def __init__(
         self,
         data: bytes,

@@ -21,7 +21,7 @@ cdef enum:
     PLAIN_LINE = 16384  # the most bytes; no limit on cells is as low
     BOM_LEAD = 0xEF  # Arrow drops a byte-order mark that opens its input, unless it is quoted
 
-cpdef enum Fault:
+cpdef enum ScanFault:
     NONE
     UNCLOSED_QUOTE
     TEXT_AFTER_QUOTE
@@ -35,7 +35,7 @@ cdef struct Cell:
     bint quoted
     bint untidy  # Arrow would read it differently
     bint last  # of its record
-    Fault fault
+    ScanFault fault
 
 
 @cython.final
@@ -47,12 +47,14 @@ cdef class Scanner:
     cdef int64_t size, max_cells, max_cell_bytes
     cdef int separator
     cdef bint quotes, lf_ends, cr_ends, crlf_ends
+    # For each byte: whether it may end a bare cell, and whether it is trimmed. The closing zero of
+    # the data is never blank, so `skip_blanks` needs no test of the size.
     cdef uint8_t stops[256]
     cdef uint8_t blank[256]
 
     cdef readonly int64_t position, line
     cdef readonly bint untidy, multiline
-    cdef readonly Fault fault
+    cdef readonly ScanFault fault
 
     def __init__(
         self, bytes data, int64_t position, int64_t line, *, str separator, str line_end,
@@ -152,6 +154,7 @@ cdef class Scanner:
             return 0
         cdef int32_t i, length = end - line - ((end - 1)[0] == CR)
         cdef uint8_t separator = self.separator, byte, following, odd = 0, padded = 0
+        # Sixteen bits hold the count of a line of PLAIN_LINE bytes, and fill a vector best.
         cdef uint16_t separators = 0
         if length == 0 or line[length - 1] == separator or self.blank[line[length - 1]]:
             return 0

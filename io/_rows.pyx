@@ -86,6 +86,8 @@ def join_rows(list columns, uint8_t separator, bytes line_end, bytes special):
         suspect[column] = holds_any(text + bounds_view[0], length, wanted)
         size += length
 
+    # At worst every byte is a quote, and every cell gains two more and a separator. The last SHORT
+    # bytes take the overhang of a fixed copy.
     buffer = np.empty(2 * size + n_rows * (3 * width + ending_length) + SHORT, np.uint8)
     cdef uint8_t[::1] room = buffer
     cdef uint8_t *out = &room[0]
@@ -113,6 +115,7 @@ def join_rows(list columns, uint8_t separator, bytes line_end, bytes special):
                     out += length
                 out[0] = separator
                 out += 1
+            # Nothing but separators, which a reader would skip as a blank row.
             if out - row_start == width:
                 out[0] = out[1] = separator
                 put_quoted(row_start, NOTHING, 0)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from ._dialect import SEPARATORS
 from ._numbers import is_number
-from ._records import Fault, Scanner
+from ._records import ScanFault, Scanner
 
 _SAMPLE_ROWS = 300
 
@@ -32,7 +32,7 @@ def _most_regular(scanner_for: Callable[[str], Scanner]) -> str:
     for separator in SEPARATORS:
         scanner = scanner_for(separator)
         *_, cells, used = scanner.scan(_SAMPLE_ROWS)
-        if scanner.fault == Fault.MANY_CELLS:
+        if scanner.fault == ScanFault.MANY_CELLS:
             return separator
         cells = cells[used > 0]
         widths = Counter(cells[cells > 1].tolist())

@@ -28,6 +28,8 @@ def dual_feasible(graph, b):
                 continue
             count = 0
             for arc in range(csr.indptr[u], csr.indptr[u + 1]):
+                # A short neighbour has no price yet, or it would have been satisfied in its turn.
+                # The slot is always written and kept only for a free edge, which spares a branch.
                 items[count] = Item(-max(csr.weights[arc] - prices[csr.indices[arc]], 0.0), arc)
                 count += not chosen[arc]
             select_first(&items[0], count, lacking[u])

@@ -16,16 +16,21 @@ from .._watch cimport Watch
 
 from .._graph import arc_tails
 
+cdef enum:
+    POLL = 1024  # steps between two looks at the clock, each of which costs a few steps
+
 
 @cython.final
-cdef class Cover:
+cdef class GrowingCover:
     """A growing cover. An edge goes by its arc from the smaller end, which sorts as edges do."""
 
     cdef Csr graph
     cdef Watch watch
     cdef const int32_t[::1] tails
-    cdef int64_t[::1] lacking
+    cdef int64_t[::1] lacking  # edges that each vertex still needs; 0 or less once it is satisfied
     cdef uint8_t[::1] chosen
+    # `missing` sums the positive `lacking`. No b is above its degree, so while it is positive some
+    # free edge has a short end, and no heap runs empty.
     cdef int64_t missing, steps
 
     def __init__(self, graph, b):
@@ -66,7 +71,7 @@ cdef class Cover:
 
     cdef inline bint unfinished(self) noexcept nogil:
         self.steps += 1
-        return self.missing > 0 and not (self.steps % 1024 == 1 and self.watch.stopped())
+        return self.missing > 0 and not (self.steps % POLL == 1 and self.watch.stopped())
 
     cdef mask(self):
         self.watch.finish()
@@ -75,7 +80,8 @@ cdef class Cover:
 
 def greedy(graph, b):
     """Whenever a vertex is satisfied, update the effective weights of all its edges."""
-    cdef Cover cover = Cover(graph, b)
+    cdef GrowingCover cover = GrowingCover(graph, b)
+    # An edge enters once at the start, and once more when the first of its ends is satisfied.
     cdef Item[::1] heap = new_items(2 * graph.n_edges + 1)
     cdef int64_t size, side, x, arc
     cdef Item top
@@ -102,13 +108,14 @@ def greedy(graph, b):
 
 def lazy_greedy(graph, b):
     """Update an effective weight only when its edge comes to the top of the heap."""
-    cdef Cover cover = Cover(graph, b)
+    cdef GrowingCover cover = GrowingCover(graph, b)
     cdef Item[::1] heap = new_items(graph.n_edges + 1)
     cdef int64_t size
     cdef int ends
     with nogil:
         size = cover.fill_heap(&heap[0])
         while cover.unfinished():
+            # Effective weights only rise, so a top that is up to date is the true best.
             ends = cover.short_ends(heap[0].id)
             if ends and cover.entry(heap[0].id, ends).key != heap[0].key:
                 sift_down(&heap[0], size, 0, cover.entry(heap[0].id, ends))
@@ -123,7 +130,7 @@ def lazy_greedy(graph, b):
 def constrained_greedy(graph, b, const uint8_t[::1] nearest):
     """One pass over fixed weights: each edge at half its weight, and a loop at its full weight
     for each of the `nearest` edges, which covers a single end."""
-    cdef Cover cover = Cover(graph, b)
+    cdef GrowingCover cover = GrowingCover(graph, b)
     cdef Item[::1] items = new_items(graph.n_edges + np.count_nonzero(nearest) // 2 + 1)
     cdef int64_t arc, loop, at = 0, count = 0
     with nogil:

@@ -23,6 +23,8 @@ cdef class Subdominant(Rounds):
     cdef int32_t[::1] by_weight  # the places of each row, lightest first
     # Cursors into by_weight: the lightest free edge, and the lightest one to a short vertex.
     cdef int32_t[::1] lightest, lightest_shared
+    # The arc of each short vertex's best edge. Edges are only taken and vertices only satisfied, so
+    # the cursors never go back, and a pointer holds until its vertex is queued again.
     cdef int64_t[::1] pointer
 
     def __init__(self, graph, b, bint dynamic, int n_threads):

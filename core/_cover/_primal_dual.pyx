@@ -47,6 +47,7 @@ cdef class PrimalDual(Rounds):
                 before(self.prices[edge.id], Item(edge.key, u)) or not self.speaks_for(u, edge.id)
             ):
                 continue
+            # Only the end that speaks for an edge gets here, so no other thread writes this byte.
             if not self.chosen[arc]:
                 self.add(u, arc)
 

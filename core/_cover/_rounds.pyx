@@ -2,6 +2,10 @@
 
 In a round, short vertices assess their edges, and then take those that qualify. Only a vertex that
 took an edge, or whose neighbour was satisfied, is looked at again.
+
+The three steps of a round are apart by barriers. ASSESS writes only the vertex's own state. TAKE
+decides by what ASSESS left, and one end alone adds each edge. RETIRE reads counts that are final.
+Threads thus change the order of the queue, on which no decision rests, and never the edges.
 """
 
 import numpy as np

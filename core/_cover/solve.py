@@ -20,7 +20,7 @@ from .._mpi import Comm, shared_errors
 from .._options import check_b, check_spread, check_stopping
 from .._passes import marked_degrees, marked_weight
 from .._prices.best import solve_best
-from .._prices.problem import Problem
+from .._prices.problem import DegreeProblem
 from .._prices.rounds import deferred_bound
 from .._progress import Progress
 from .._result import Optimum
@@ -128,7 +128,7 @@ def b_edge_cover(
         paid = marked_weight(graph, negative, threads)
         demands = np.maximum(demands - marked_degrees(graph, negative, threads), 0)
         graph = keep_edges(graph, complement(negative), threads)
-    problem = Problem(graph, demands, -1, threads, paid)
+    problem = DegreeProblem(graph, demands, -1, threads, paid)
 
     def exactly(whole: Graph) -> Optimum:
         negated = changed(whole, weights=-whole.weights)

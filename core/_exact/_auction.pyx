@@ -28,6 +28,9 @@ cdef enum:
     LONG = 48  # a row, from which on a shortlist pays
     SPARE = 7  # edges on it beyond those that are wanted, and one for each `SHARE` of the row
     SHARE = 128
+    # Increments by which a bidder that needs all its edges lowers its price: more ends a hopeless
+    # contest sooner, and leaves the price further from the optimum.
+    PLUNGE = 8
     SORTED = 24  # up to so many best edges are faster kept in order than selected
     THREADED = 1 << 16  # arcs, from which on threads draw up the first shortlists
 
@@ -47,8 +50,11 @@ cdef class Auction:
     cdef Csr g
     cdef const int64_t[::1] least, most
     cdef const uint8_t[::1] sides
+    # Prices, and for a bidder with a shortlist the most that an edge outside it can be worth.
     cdef double[::1] y, mark
+    # Only the bidder's arc of an edge is marked. A waiting vertex is in `queue` exactly once.
     cdef uint8_t[::1] is_chosen, is_waiting
+    # `queue` is a ring of `size` vertices from `head`; `listed` is the length of each shortlist.
     cdef int32_t[::1] degree, queue, listed
     cdef Item[:, ::1] scratch
     cdef Item* items  # a bidder's edges
@@ -189,7 +195,7 @@ cdef class Auction:
                 second = 0
             elif second == -INFINITY:
                 # Every edge is needed. The neighbours outbid each other from here if they can.
-                second = min(self.y[u], 0) - 8 * self.increment
+                second = min(self.y[u], 0) - PLUNGE * self.increment
                 for i in range(count):
                     second = min(second, self.items[i].key + self.reward)
         self.y[u] = second
@@ -220,6 +226,7 @@ cdef class Auction:
         if count > room:
             select_first(self.ranked, count, room + 1)
             for i in range(room, count):
+                # Marked first and released from the back, since a release moves the last offer.
                 offers[self.ranked[i].id].weight = INFINITY
             for i in range(count - 1, -1, -1):
                 if offers[i].weight == INFINITY:
@@ -288,6 +295,8 @@ cdef class Auction:
                 for v in range(self.g.n):
                     if self.sides[v] == self.bidding and self.wanted(v) > 0:
                         self.wait(v)
+                # Prices stand still here, and each bidder writes only its own list. The bids
+                # themselves are served by one thread, so the outcome does not depend on threads.
                 for i in prange(
                     self.size, num_threads=self.n_threads, schedule="dynamic", chunksize=16,
                     use_threads_if=self.g.indptr[self.g.n] > THREADED,

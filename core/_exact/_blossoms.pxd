@@ -43,7 +43,10 @@ cdef struct Node:
 cdef class Blossoms:
     cdef Vertex* vertices
     cdef Group* groups
+    # The first n nodes are the vertices. A blossom has three children or more, so n / 2 more
+    # suffice.
     cdef Node* nodes
+    # The numbers of blossoms that were opened, for reuse.
     cdef int32_t* spare
     cdef int32_t* path
     cdef object arrays
@@ -51,6 +54,8 @@ cdef class Blossoms:
     cdef Events tree
     cdef int64_t n, n_nodes, n_spare, work
     cdef int32_t stamp, cheapest
+    # A search ends at the time `limit` at the latest: when the outer vertex `cheapest` reaches its
+    # floor or, if that is NONE, by an edge to an unmatched vertex that is already queued.
     cdef wide now, limit
 
     cdef int scan(self, int32_t u, bint is_outer) except -1 nogil

@@ -50,7 +50,8 @@ cdef class Blossoms:
 
     cdef void start_vertex(self, int32_t v, wide price, wide floor) noexcept nogil:
         cdef Node* node = &self.nodes[v]
-        self.vertices[v], self.groups[v] = Vertex(price, floor, v, NONE), Group(0, v)
+        self.vertices[v] = Vertex(price=price, floor=floor, group=v, next=NONE)
+        self.groups[v] = Group(offset=0, node=v)
         node.rate = node.mark = node.dual = 0
         node.parent = node.outside = NONE
         node.group = node.first = node.last = node.inside = v
@@ -78,6 +79,7 @@ cdef class Blossoms:
         if not is_outer and other.rate != OUTER:
             return 0
         cdef wide time = excess + self.price(v)
+        # Between two outer vertices both prices fall, so the slack closes twice as fast.
         time = self.now + (time >> 1 if is_outer and other.rate else time)
         if time < self.limit:
             push(&self.queue, time, u if is_outer else v, v if is_outer else u)
@@ -122,6 +124,7 @@ cdef class Blossoms:
         cdef int32_t base = self.top(u), other = self.top(v)
         cdef Node* node
         cdef Node* new
+        # Climb from both ends by turns. The first node that is met twice is the base.
         self.stamp += 1
         while base == NONE or self.nodes[base].mark != self.stamp:
             if base != NONE:
@@ -161,6 +164,7 @@ cdef class Blossoms:
             self.vertices[node.last].next = self.nodes[node.sibling].first
             self.nodes[node.sibling].previous = at
             at = node.sibling
+        # The largest child lends its group. The others' vertices join it at unchanged prices.
         new.group, at = self.nodes[largest].group, self.nodes[largest].sibling
         while at != largest:
             node = &self.nodes[at]

@@ -40,6 +40,8 @@ cdef class General(Blossoms):
     cdef Csr g
     cdef const wide* weights
     cdef const int64_t[::1] least, most, first_place
+    # The reduction numbers the `n_arcs` arcs first, and v's places from `first_place[v]` on.
+    # `owner` is the graph's vertex of each, and `reverse` the other arc of an arc's edge.
     cdef int32_t[::1] owner, reverse, met
     cdef int64_t n_arcs
     cdef bint is_plain
@@ -60,12 +62,15 @@ cdef class General(Blossoms):
             self.owner = np.r_[np.repeat(vertices, graph.degrees), np.repeat(vertices, places)]
             self.reverse = np.empty(self.n_arcs, np.int32)
         means = prices.copy()
-        cdef wide* y = wides(means)
+        self.start(wides(means), &chosen[0])
+
+    cdef void start(self, wide* y, const uint8_t* chosen) noexcept:
+        """Give the vertices feasible prices, and match the chosen edges that are tight at those."""
         with nogil:
             if self.is_plain:
-                self.start_plain(y, &chosen[0])
+                self.start_plain(y, chosen)
             else:
-                self.start_reduced(y, &chosen[0])
+                self.start_reduced(y, chosen)
 
     cdef void start_plain(self, wide* y, const uint8_t* chosen) noexcept nogil:
         cdef int64_t u, v, arc

@@ -33,7 +33,10 @@ cdef class OpenEdges:
         self.graph, self.weights, self.g, self.w = graph, weights, csr_of(graph), wides(weights)
         self.means = np.empty((self.g.n, 2), np.uint64)
         self.y = wides(self.means)
-        cdef const wide* both = wides(prices)
+        self.average(wides(prices))
+
+    cdef void average(self, const wide* both) noexcept:
+        """The double cover is symmetric, so the means of its optimal prices are optimal too."""
         cdef int64_t v
         for v in range(self.g.n):
             self.y[v] = (both[v] + both[self.g.n + v]) >> 1
@@ -78,6 +81,7 @@ cdef class OpenEdges:
                 for arc in range(self.g.indptr[u], self.g.indptr[u + 1]):
                     r, count = self.reduced(u, arc), count + known[arc]
                     if u < self.g.indices[arc]:
+                        # The cap keeps the sum within 128 bits. Reaching it keeps every edge.
                         shortfall = min(shortfall + max(-r if known[arc] else r, 0), NEVER >> 1)
                 shortfall += self.y[u] * ((most[u] if self.y[u] > 0 else least[u]) - count)
             for u in range(self.g.n):

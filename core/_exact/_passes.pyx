@@ -14,6 +14,11 @@ from ._wide cimport to_wide, wide, wides
 cdef enum:
     PIECE = 1 << 16  # numbers that a thread takes at a time
     BEYOND = 4096  # any exponent of a double
+    # The layout of a double, whose last bit is worth 2^(its exponent field - BIAS - FRACTION).
+    FRACTION = 52
+    FIELD = 2047
+    BIAS = 1023
+    UNSEEN = 2  # the side of a vertex that the search has not reached
 
 
 cdef void widen(const double* values, int64_t count, int64_t* ends) noexcept nogil:
@@ -22,9 +27,9 @@ cdef void widen(const double* values, int64_t count, int64_t* ends) noexcept nog
     for i in range(count):
         if values[i] != 0:
             memcpy(&bits, &values[i], 8)
-            field = max(<int64_t>(bits >> 52 & 2047), 1)
-            low = min(low, field - 1075 + trailing_zeros(bits | <uint64_t>1 << 52))
-            high = max(high, field - 1022)
+            field = max(<int64_t>(bits >> FRACTION & FIELD), 1)
+            low = min(low, field - BIAS - FRACTION + trailing_zeros(bits | <uint64_t>1 << FRACTION))
+            high = max(high, field - BIAS + 1)
     ends[0], ends[1] = low, high
 
 
@@ -67,19 +72,19 @@ def off_grid(halves, int unit):
 def sides_of(graph):
     """0 or 1 for each vertex, so that every edge joins the two; None if there is an odd cycle."""
     cdef Csr g = csr_of(graph)
-    result = np.full(g.n, 2, np.uint8)
+    result = np.full(g.n, UNSEEN, np.uint8)
     cdef uint8_t[::1] sides = result
     cdef int32_t[::1] queue = np.empty(g.n + 1, np.int32)
     cdef int64_t root, arc, u, at = 0, end = 0
     for root in range(g.n):
-        if sides[root] == 2:
+        if sides[root] == UNSEEN:
             sides[root], queue[end], end = 0, <int32_t>root, end + 1
         while at < end:
             u, at = queue[at], at + 1
             for arc in range(g.indptr[u], g.indptr[u + 1]):
                 if sides[g.indices[arc]] == sides[u]:
                     return None
-                if sides[g.indices[arc]] == 2:
+                if sides[g.indices[arc]] == UNSEEN:
                     sides[g.indices[arc]], queue[end], end = 1 - sides[u], g.indices[arc], end + 1
     return result
 

@@ -38,9 +38,11 @@ cdef class Paths:
     cdef Csr g
     cdef const wide* weights
     cdef wide* y
+    # From the root, in reduced weights; NEVER outside `reached`, and everywhere between searches.
     cdef wide* distance
     cdef const int64_t[::1] least, most
     cdef uint8_t[::1] is_chosen
+    # `gains` says whether the path to a reached vertex gives it an edge, or takes one.
     cdef int32_t[::1] degree, parent, gains, reached
     cdef int32_t[::1] held  # the places in its row of each vertex's chosen arcs
     cdef Queue queue
@@ -57,7 +59,9 @@ cdef class Paths:
         self.is_chosen = self.chosen = np.zeros(len(weights), np.uint8)
         self.degree, self.parent, self.gains, self.reached = np.zeros((4, self.g.n), np.int32)
         self.held = np.empty(len(weights), np.int32)
-        cdef const uint8_t[::1] given = chosen
+        self.start_all(sides, chosen)
+
+    cdef void start_all(self, const uint8_t[::1] sides, const uint8_t[::1] given) noexcept:
         cdef int64_t v
         with nogil:
             for v in range(self.g.n):
@@ -161,6 +165,8 @@ cdef class Paths:
         for i in range(self.n_reached):
             v = self.reached[i]
             if self.distance[v] < self.limit:
+                # Moving each price by what it lacks of `limit` makes the path tight, and takes no
+                # reduced weight across 0: that would have been a shorter path.
                 self.y[v] += (self.limit - self.distance[v]) * (1 if self.gains[v] else -1)
             self.distance[v] = NEVER
         self.augment()
@@ -230,4 +236,6 @@ cdef class Paths:
     def shortage(self):
         """None, or else some vertices whose least degrees their neighbours cannot all meet."""
         reached = np.asarray(self.reached)[:self.n_reached]
+        # A search that failed reached every vertex that could help. Those on the root's side have
+        # no edge to spare, and their other neighbours are full: Hall's condition fails.
         return np.sort(reached[np.asarray(self.gains)[reached] == 0]) if self.is_stuck else None

@@ -51,23 +51,23 @@ def heaviest(
         return Optimum(np.zeros(0, np.uint8), 0.0)
     n_edges = int(np.minimum(most, graph.degrees).sum()) // 2
     grid = grid_for(graph.weights, n_edges, lam, largest, n_threads)
-    solver = _Solver(graph, least, most)
+    relaxation = _Relaxation(graph, least, most)
     try:
-        weights = grid.wide(solver.relaxed.graph.weights, grid.reward)
-        solver.relaxed.solve(graph, grid, weights, clock)
-        return Optimum(solver.finish(weights, clock), grid.error)
+        weights = grid.wide(relaxation.sided.graph.weights, grid.reward)
+        relaxation.sided.solve(graph, grid, weights, clock)
+        return Optimum(relaxation.finish(weights, clock), grid.error)
     except OutOfTime:
-        prices = _passes.off_grid(solver.relaxed.paths.prices, grid.unit)
+        prices = _passes.off_grid(relaxation.sided.paths.prices, grid.unit)
     clock.deadline = math.inf
     weights = grid.wide(np.zeros(len(weights)), grid.reward * largest)
-    solver.relaxed.start(weights, solver.relaxed.paths.chosen)
-    solver.relaxed.paths.solve(clock.watch("shortest paths", len(prices)))
-    mask = solver.finish(weights, clock)
+    relaxation.sided.start(weights, relaxation.relaxed.paths.chosen)
+    relaxation.sided.paths.solve(clock.watch("shortest paths", len(prices)))
+    mask = relaxation.finish(weights, clock)
     prices = prices.reshape(-1, graph.n_vertices).mean(axis=0)
     return Optimum(mask, _slack(graph, least, most, mask, prices, grid, largest), is_late=True)
 
 
-class _Solver:
+class _Relaxation:
     """A bipartite graph is its own linear relaxation. That of any other is its double cover."""
 
     def __init__(self, graph: Graph, least: Ints, most: Ints) -> None:
@@ -82,7 +82,7 @@ class _Solver:
                 if least[side].sum() > np.minimum(most, graph.degrees)[~side].sum():
                     needy = np.flatnonzero(side & (least > 0)).astype(np.int32)
                     raise infeasible.shortage(graph, least, most, needy)
-            self.relaxed = TwoSided(graph, least, most, sides)
+            self.sided = TwoSided(graph, least, most, sides)
             return
         require_memory(BYTES_PER_DOUBLED_ARC * n_arcs, job, ADVICE)
         cover = trusted_graph(
@@ -91,14 +91,14 @@ class _Solver:
             np.tile(graph.weights, 2),
         )
         sides = np.repeat(np.array([0, 1], np.uint8), n)
-        self.relaxed = TwoSided(cover, np.tile(least, 2), np.tile(most, 2), sides)
+        self.sided = TwoSided(cover, np.tile(least, 2), np.tile(most, 2), sides)
 
     def finish(self, weights: Wides, clock: Clock) -> Mask:
         """Whole edges from the solved relaxation."""
-        graph, least, most, paths = self.graph, self.least, self.most, self.relaxed.paths
+        graph, least, most, paths = self.graph, self.least, self.most, self.sided.paths
         if (short := paths.shortage()) is not None:
             raise infeasible.shortage(graph, least, most, short % graph.n_vertices)
-        if self.relaxed.graph is graph:
+        if self.sided.graph is graph:
             return paths.chosen
         return whole_edges(graph, weights, least, most, paths, clock)
 

@@ -9,6 +9,9 @@ from .._order cimport Item, new_items
 from .._sorting cimport sort_watched
 from .._watch cimport Watch
 
+cdef enum:
+    POLL = 4096  # edges between two looks at the clock
+
 
 def greedy(graph, b, double least):
     """Go through the edges that weigh `least` or more, heaviest first, and take each that fits."""
@@ -27,7 +30,7 @@ def greedy(graph, b, double least):
                     count += 1
         sort_watched(&edges[0], count, watch)
         for i in range(count):
-            if i % 4096 == 0 and watch.stopped():
+            if i % POLL == 0 and watch.stopped():
                 break
             u, v = edge_tail(edges[i].id), edge_head(edges[i].id)
             if room[u] > 0 and room[v] > 0:

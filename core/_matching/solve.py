@@ -18,7 +18,7 @@ from .._limits import require_memory
 from .._mpi import Comm, shared_errors
 from .._options import check_b, check_spread, check_stopping
 from .._prices.best import solve_best
-from .._prices.problem import Problem
+from .._prices.problem import DegreeProblem
 from .._prices.rounds import deferred_bound
 from .._progress import Progress
 from .._result import Optimum
@@ -134,7 +134,7 @@ def b_matching(
         return heaviest(whole, least, most, clock, threads, lam, bool(max_cardinality))
 
     rewarded = changed(graph, weights=graph.weights + lam) if lam else graph
-    problem = Problem(rewarded, limits, 1, threads)
+    problem = DegreeProblem(rewarded, limits, 1, threads)
 
     def plainly() -> Choice:
         plain = suitor_choice(graph, limits, threads, -lam)

@@ -27,6 +27,10 @@ cdef enum:
     OVERFULL = 1
     NEW = -2  # the length of a search that has not begun
     PATIENCE = 2  # waits for one row at a time, which is all that most searches need
+    LAST_NUMBER = 1 << 30  # of a search; then the tables are wiped, well before 32 bits overflow
+
+# The share of an edge's weight that a gain must exceed, so that rounding does not pass for one.
+cdef double MARGIN = 1e-12
 
 
 cdef struct Label:
@@ -37,7 +41,7 @@ cdef struct Label:
     int32_t depth
 
 
-cdef struct Search:
+cdef struct Probe:
     Label* labels  # a hash table by node
     Item* heap
     int64_t size
@@ -67,7 +71,7 @@ cdef class Augmenter:
     cdef int64_t[::1] room
     cdef Label[:, ::1] labels
     cdef Item[:, ::1] heaps
-    cdef Search* searches
+    cdef Probe* searches
     cdef object memory  # of `searches`
     cdef int64_t reach, slot_mask
     cdef int32_t n_searches
@@ -77,6 +81,8 @@ cdef class Augmenter:
                  int64_t n_waiting):
         self.first, self.degrees, self.prices = first, degrees, prices
         self.room, self.wanted, self.reach, self.may_wait = room, wanted, reach, n_waiting > 0
+        # A search reads under 2 `reach` arcs and a vertex has two nodes, so the table never fills.
+        # Labels of earlier searches count as empty, which spares clearing it.
         self.slot_mask = (1 << int(3 * min(reach, len(room))).bit_length()) - 1
         count = n_waiting or n_threads
         fields = [(name, "i4") for name in ("parent", "search", "depth")]
@@ -84,20 +90,20 @@ cdef class Augmenter:
             (count, self.slot_mask + 1), [("gain", "f8"), ("node", "u4"), *fields]
         )
         self.heaps = new_items((count, 2 * reach + 8))
-        cdef uint8_t[::1] memory = np.empty(count * sizeof(Search), np.uint8)
-        self.memory, self.searches = memory, <Search*>&memory[0]
+        cdef uint8_t[::1] memory = np.empty(count * sizeof(Probe), np.uint8)
+        self.memory, self.searches = memory, <Probe*>&memory[0]
 
     def use(self, heads, weights, chosen):
         """Set the arrays that `first` points into."""
         self.heads, self.weights, self.chosen = heads, weights, chosen
 
-    cdef inline int32_t slot_of(self, Search* search, uint32_t node) noexcept nogil:
+    cdef inline int32_t slot_of(self, Probe* search, uint32_t node) noexcept nogil:
         cdef int64_t slot = (node * 0x9E3779B97F4A7C15ULL >> 32) & self.slot_mask
         while abs(search.labels[slot].search) == search.number and search.labels[slot].node != node:
             slot = (slot + 1) & self.slot_mask
         return <int32_t>slot
 
-    cdef inline int64_t barred(self, Search* search, int32_t slot) noexcept nogil:
+    cdef inline int64_t barred(self, Probe* search, int32_t slot) noexcept nogil:
         """A path that went round an odd cycle must not leave a vertex by the edge it came in by."""
         cdef int32_t twin = self.slot_of(search, search.labels[slot].node ^ 1)
         cdef Label* earlier = &search.labels[twin]
@@ -108,7 +114,7 @@ cdef class Augmenter:
             search.work += 1
         return <int64_t>(search.labels[earlier.parent].node >> 1) if slot == twin else -1
 
-    cdef void expand(self, Search* search, int32_t slot, double floor) noexcept nogil:
+    cdef void expand(self, Probe* search, int32_t slot, double floor) noexcept nogil:
         """Extend the path to the node in `slot` by each edge of the right kind."""
         cdef Label here = search.labels[slot]
         cdef int32_t v, other, u = here.node >> 1
@@ -127,8 +133,7 @@ cdef class Augmenter:
                 continue
             gain = here.gain + sign * self.weights[arc]
             if dropping or self.room[v] > (v == search.start):
-                # The margin keeps rounding errors from passing as gains.
-                if gain > search.gain + 1e-12 * fabs(self.weights[arc]):
+                if gain > search.gain + MARGIN * fabs(self.weights[arc]):
                     search.gain, search.last, search.end = gain, slot, v
                 if not dropping:
                     continue
@@ -139,27 +144,29 @@ cdef class Augmenter:
             other = self.slot_of(search, node)
             label = &search.labels[other]
             if abs(label.search) != search.number or (label.search > 0 and gain > label.gain):
-                label[0] = Label(gain, node, slot, search.number, here.depth + 1)
+                label[0] = Label(
+                    gain=gain, node=node, parent=slot, search=search.number, depth=here.depth + 1
+                )
                 # Among equal promises the earliest comes first, which makes a breadth-first search.
                 order += 1
                 heap_push(search.heap, search.size, Item(promise, order << 32 | other))
                 search.size += 1
 
     cdef void begin(
-        self, Search* search, int64_t own, int32_t start, int32_t number
+        self, Probe* search, int64_t own, int32_t start, int32_t number
     ) noexcept nogil:
         # A path that ends at a vertex with room also earns that vertex's price. If that is above
         # the start's, the search from the other end is the one to find it.
-        search[0] = Search(
-            &self.labels[own, 0], &self.heaps[own, 0], 1, 0, number, start, 0, self.prices[start],
-            0, -1, -1,
+        search[0] = Probe(
+            labels=&self.labels[own, 0], heap=&self.heaps[own, 0], size=1, work=0, number=number,
+            start=start, pauses=0, bonus=self.prices[start], gain=0, last=-1, end=-1,
         )
         cdef uint32_t node = 2 * <uint32_t>start + HOLE
         cdef int32_t slot = self.slot_of(search, node)
-        search.labels[slot] = Label(0, node, -1, number, 0)
+        search.labels[slot] = Label(gain=0, node=node, parent=-1, search=number, depth=0)
         search.heap[0] = Item(search.bonus, slot)
 
-    cdef void ask(self, Search* search) noexcept nogil:
+    cdef void ask(self, Probe* search) noexcept nogil:
         """Want the next row and, the longer a search has waited, the more that may follow."""
         cdef int64_t at, u
         for at in range(min(max(search.pauses - PATIENCE, 1), search.size)):
@@ -168,7 +175,7 @@ cdef class Augmenter:
                 self.wanted[u] = 1
         search.pauses += 1
 
-    cdef int64_t find(self, Search* search, int32_t* path) noexcept nogil:
+    cdef int64_t find(self, Probe* search, int32_t* path) noexcept nogil:
         """Go on; write the best path and return its length, or -1 to wait for a row."""
         cdef int32_t slot
         cdef int64_t length
@@ -200,7 +207,7 @@ cdef class Augmenter:
     cdef int64_t run(self, int64_t i, int32_t start, int32_t* path, int64_t* length) noexcept nogil:
         """Begin or resume search i, and return its work."""
         cdef int64_t own = i if self.may_wait else thread_id()
-        cdef Search search
+        cdef Probe search
         if length[0] == NEW:
             self.begin(&search, own, start, <int32_t>(self.n_searches + i + 1))
         else:
@@ -221,11 +228,13 @@ cdef class Augmenter:
         cdef int64_t i, count = starts.shape[0]
         if result is None:
             result = np.empty((count, MAX_PATH), np.int32), *np.full((2, count), NEW, np.int64)
-            if self.n_searches > 2 ** 30:
+            if self.n_searches > LAST_NUMBER:
                 self.n_searches = 0
                 self.labels.base["search"] = 0
         cdef int32_t[:, ::1] paths = result[0]
         cdef int64_t[::1] lengths = result[1], work = result[2]
+        # Searches only read the matching, and what each finds does not depend on whose tables it
+        # used. They may race to mark a row as wanted, but all write the same byte.
         for i in prange(
             count, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=4,
             use_threads_if=count > 4,
@@ -257,6 +266,8 @@ cdef class Augmenter:
                 path = &vertices[at]
                 at += lengths[i]
                 start, end, ends_in_hole = path[0], path[lengths[i] - 1], lengths[i] & 1
+                # Degrees change only at the two ends. A path none of whose edges has been flipped
+                # still alternates, and still gains what its search found.
                 possible = self.room[start] > 0
                 possible &= ends_in_hole or self.room[end] > (end == start)
                 for j in range(lengths[i] - 1):

@@ -15,21 +15,26 @@ from .._ranking cimport RANKING_MAX, ranked_pair
 from .._watch cimport Watch
 
 cdef enum:
+    # Neighbours that move together can overshoot. More phases make that rarer, and cost a barrier
+    # or an exchange each.
     N_PHASES = 8
+    ROWS_AHEAD = 4  # of the prefetch of a row, whose heads the prefetch of its prices then reads
+    PRICES_AHEAD = 48  # prices of a row that are prefetched; more would evict the present row's
 
 
-cdef struct Row:
+cdef struct RowArcs:
     const double* weights
     const int32_t* heads
     int64_t size
 
 
-cdef inline Row row_of(const Csr* graph, int64_t u) noexcept nogil:
-    return Row(graph.weights + graph.indptr[u], graph.indices + graph.indptr[u], degree(graph, u))
+cdef inline RowArcs row_of(const Csr* graph, int64_t u) noexcept nogil:
+    cdef int64_t first = graph.indptr[u]
+    return RowArcs(graph.weights + first, graph.indices + first, degree(graph, u))
 
 
 cdef void offers_around(
-    Row row, const double* prices, int64_t k, Item* buffer, double* pair
+    RowArcs row, const double* prices, int64_t k, Item* buffer, double* pair
 ) noexcept nogil:
     """The k-th and (k+1)-th largest w(uv) - y(v) over the edges of a row; 0 < k < its size."""
     cdef int64_t at, count = 0, size = row.size
@@ -54,7 +59,9 @@ cdef void offers_around(
         pair[0], pair[1] = -pair[1], -pair[0]
 
 
-cdef inline double settle(Row row, const double* prices, int64_t room, Item* buffer) noexcept nogil:
+cdef inline double settle(
+    RowArcs row, const double* prices, int64_t room, Item* buffer
+) noexcept nogil:
     """The middle of the range in which a vertex's price makes the bound tightest."""
     cdef double pair[2]
     cdef double heaviest = 0
@@ -67,6 +74,7 @@ cdef inline double settle(Row row, const double* prices, int64_t room, Item* buf
             heaviest = max(heaviest, row.weights[at])
         return heaviest
     offers_around(row, prices, room, buffer, pair)
+    # The bound holds for any prices that are not negative, so this clamp is all that it needs.
     return (max(pair[0], 0.0) + max(pair[1], 0.0)) / 2
 
 
@@ -81,7 +89,7 @@ def first_prices(graph, const int64_t[::1] room, int n_threads):
     cdef double[::1] prices = result
     for u in prange(csr.n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=BLOCK):
         prices[u] = 0.5 * settle(
-            Row(csr.weights + csr.indptr[u], &nowhere[0], degree(&csr, u)), &free, room[u],
+            RowArcs(csr.weights + csr.indptr[u], &nowhere[0], degree(&csr, u)), &free, room[u],
             &scratch[thread_id(), 0],
         )
     return graph.blocks.share(result)
@@ -128,8 +136,8 @@ def sweep(graph, const int64_t[::1] room, double[::1] prices, int n_sweeps, int 
                     if watch.stopped():
                         continue
                     for i in range(first + block * BLOCK, first + block_end(block, count)):
-                        if i + 4 < first + count:
-                            prefetch_row(row_of(&csr, order[i + 4]))
+                        if i + ROWS_AHEAD < first + count:
+                            prefetch_row(row_of(&csr, order[i + ROWS_AHEAD]))
                             prefetch_prices(row_of(&csr, order[i + 1]), &prices[0])
                         moved[i] = settle(
                             row_of(&csr, order[i]), &prices[0], room[order[i]],
@@ -150,7 +158,7 @@ cdef inline int64_t phase_of(int64_t u) noexcept nogil:
     return scramble(u) % N_PHASES
 
 
-cdef inline void prefetch_row(Row row) noexcept nogil:
+cdef inline void prefetch_row(RowArcs row) noexcept nogil:
     prefetch(row.heads)
     prefetch(row.heads + 16)
     prefetch(row.weights)
@@ -158,9 +166,9 @@ cdef inline void prefetch_row(Row row) noexcept nogil:
     prefetch(row.weights + 16)
 
 
-cdef inline void prefetch_prices(Row row, const double* prices) noexcept nogil:
+cdef inline void prefetch_prices(RowArcs row, const double* prices) noexcept nogil:
     cdef int64_t at
-    for at in range(min(row.size, 48)):
+    for at in range(min(row.size, PRICES_AHEAD)):
         prefetch(prices + row.heads[at])
 
 
@@ -175,6 +183,7 @@ def excess(graph, const double[::1] prices, double sign, int n_threads):
         total = 0
         for arc in range(csr.indptr[u], csr.indptr[u + 1]):
             r = sign * (csr.weights[arc] - (prices[u] + prices[csr.indices[arc]]))
+            # Twice max(0, r), without a branch. One thread sums a row, in the order of its arcs.
             total = total + (r + abs(r))
         sums[u] = total / 2
     return graph.blocks.share(result)
@@ -234,7 +243,7 @@ def shortlist(
 
 
 cdef inline double cutoff(
-    Row row, const double* prices, int64_t k, double sign, Item* buffer
+    RowArcs row, const double* prices, int64_t k, double sign, Item* buffer
 ) noexcept nogil:
     cdef double pair[2]
     if k >= row.size:

@@ -27,7 +27,7 @@ def augment(
     n_arcs = 2 * graph.n_edges
     budget = (2 << min(effort, 3)) * (n_arcs + 200_000)
     typical = max(64, 2 * n_arcs // max(1, int(np.count_nonzero(graph.degrees))))
-    rows = _Rows(graph, matched)
+    rows = _HeldRows(graph, matched)
     for level in range(2 + effort):
         starts = np.flatnonzero((room > 0) & (prices > 0))
         starts = starts[np.argsort(-prices[starts], kind="stable")]
@@ -57,7 +57,7 @@ def augment(
 
 
 def _search(
-    searcher: Augmenter, rows: "_Rows", batch: Ints, n_threads: int, at_once: int
+    searcher: Augmenter, rows: "_HeldRows", batch: Ints, n_threads: int, at_once: int
 ) -> tuple[Ids, Ints, int]:
     """The paths from all of `batch` end to end, their lengths, and the work; ranks divide it."""
     blocks = rows.graph.blocks
@@ -83,7 +83,7 @@ def _grown(array: NDArray[Any], size: int) -> NDArray[Any]:
     return grown
 
 
-class _Rows:
+class _HeldRows:
     """This rank's rows, followed by those that it has fetched from others for the present batch."""
 
     def __init__(self, graph: Graph, matched: Mask) -> None:

@@ -12,7 +12,7 @@ from .._mpi import shared_errors
 from .._progress import Progress
 from .._subgraph import Choice
 from .augment import augment
-from .problem import ROUNDING, Problem
+from .problem import ROUNDING, DegreeProblem
 from .rounds import MIN_ROUNDS, N_ROUNDS, Round, price_rounds
 
 DEFAULT_TOL = 0.002
@@ -29,7 +29,7 @@ class Certified(NamedTuple):
 
 
 def solve_with_prices(
-    problem: Problem, plain: Choice, tol: float, progress: Progress | None = None
+    problem: DegreeProblem, plain: Choice, tol: float, progress: Progress | None = None
 ) -> Certified:
     """Improve on `plain` until the gap is at most `tol`, or stops shrinking."""
     sign = problem.sign
@@ -64,14 +64,14 @@ def solve_with_prices(
     return Certified(choice, problem.value(choice), proven, prices)
 
 
-def _greedy(problem: Problem, found: Round) -> tuple[Graph, Mask]:
+def _greedy(problem: DegreeProblem, found: Round) -> tuple[Graph, Mask]:
     part = found.shortlist
     order = np.where(part.weights < 0, -np.inf, found.order)
     least = -np.finfo(np.float64).max
     return part, suitor(changed(part, weights=order), problem.room(part), problem.n_threads, least)
 
 
-def _extend(problem: Problem, found: Round, choice: Choice) -> tuple[Graph, Mask]:
+def _extend(problem: DegreeProblem, found: Round, choice: Choice) -> tuple[Graph, Mask]:
     """The shortlist with the edges of `choice` added, and `choice` as a matching on it."""
     graph, threads = problem.graph, problem.n_threads
     listed = np.ones(len(found.shortlist.indices), dtype=np.uint8)
@@ -80,7 +80,7 @@ def _extend(problem: Problem, found: Round, choice: Choice) -> tuple[Graph, Mask
     return part, problem.flip(transfer_mask(*choice, part, threads))
 
 
-def complete(problem: Problem, choice: Choice) -> Choice:
+def complete(problem: DegreeProblem, choice: Choice) -> Choice:
     """Leave no edge that a matching could add, or a cover spare."""
     part, mask = choice
     if problem.sign > 0:

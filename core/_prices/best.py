@@ -7,11 +7,11 @@ from .._progress import Progress
 from .._result import Optimum
 from .._subgraph import Choice
 from .auto import complete, solve_with_prices
-from .problem import Problem
+from .problem import DegreeProblem
 
 
 def solve_best(
-    problem: Problem,
+    problem: DegreeProblem,
     method: str,
     exactly: Callable[[], Optimum],
     plainly: Callable[[], Choice],

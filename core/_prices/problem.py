@@ -18,7 +18,7 @@ ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Problem:
+class DegreeProblem:
     """Maximise (`sign` 1) the weight with degrees <= b, or minimise (-1) it with degrees >= b.
 
     A cover is what a matching with the limits degree - b leaves, and both have the same prices. So

@@ -12,7 +12,7 @@ from .._graph import Graph, changed, keep_edges
 from .._subgraph import Subgraph
 from .._threads import resolve_threads
 from ._sweep import first_prices, jittered_weights, reduced_weights, shortlist, sweep
-from .problem import Problem
+from .problem import DegreeProblem
 
 # With equal weights every price sits between two equal offers, and none moves. A jitter on the
 # weights, lowered step by step, sets them moving: (amount, sweeps).
@@ -33,7 +33,7 @@ class Round(NamedTuple):
     """For each arc of the shortlist, how much the prices favour it."""
 
 
-def price_rounds(problem: Problem) -> Iterator[Round]:
+def price_rounds(problem: DegreeProblem) -> Iterator[Round]:
     graph, threads = problem.graph, problem.n_threads
 
     def improve(part: Graph, prices: Floats, n_sweeps: int) -> None:
@@ -66,14 +66,14 @@ def price_rounds(problem: Problem) -> Iterator[Round]:
             best = prices, bound
 
 
-def price_bound(problem: Problem) -> float:
+def price_bound(problem: DegreeProblem) -> float:
     """A bound on the optimum, for a result that came without one."""
     bounds = [found.bound for found in islice(price_rounds(problem), MIN_ROUNDS)]
     return problem.tighter(*bounds)
 
 
 def deferred_bound(
-    problem: Problem, ratio: float, n_threads: int | None
+    problem: DegreeProblem, ratio: float, n_threads: int | None
 ) -> Callable[[Subgraph], float]:
     """The bound of a fast method, which is within `ratio` of the optimum, for when it is read.
 

@@ -1,15 +1,15 @@
-from ._oracle import Oracle, Tally
-from .rows import Rows
+from ._oracle import Oracle, QueryCount
+from .rows import ElementRows
 
 BLOCK_COLUMNS: int
 
 class CholeskyOracle(Oracle):
     def __init__(
         self,
-        rows: Rows,
-        kernel: Rows | None,
+        rows: ElementRows,
+        kernel: ElementRows | None,
         gamma: float,
         noise: float,
-        tally: Tally,
+        tally: QueryCount,
         n_threads: int,
     ): ...

@@ -13,10 +13,11 @@ from libc.math cimport exp, log1p, sqrt
 from libc.stdint cimport int64_t, uintptr_t
 from libc.string cimport memset
 
-from ._oracle cimport LANES, Matrix, Oracle, dense_row, entry, join_lanes, matrix_of
+from ._oracle cimport LANES, PARALLEL_BATCH, Matrix, Oracle, dense_row, entry, join_lanes, matrix_of
 
 cdef enum:
     BLOCK = 64  # entries of each c that are allocated together, so that none is ever copied
+    GROUP = 16  # gains in one task of a thread; few, since their costs differ widely
 
 BLOCK_COLUMNS = BLOCK
 
@@ -76,7 +77,7 @@ cdef class CholeskyOracle(Oracle):
         self.known, self.left = np.full(self.n, -1, np.int64), np.empty(self.n)
         self.start = self.snapshot()
         self.cheap = False
-        self.group, self.most_batch = 16, 256
+        self.group, self.most_batch = GROUP, PARALLEL_BATCH
 
     cdef make_room(self, int64_t size):
         if size > self.factor.shape[0]:
@@ -154,4 +155,5 @@ cdef class CholeskyOracle(Oracle):
         np.asarray(self.members)[:self.size] = members
         np.asarray(self.factor)[:self.size, :self.size] = factor
         known = np.asarray(self.known)
+        # A c that counts members which are gone is started again. Shorter ones are still true.
         known[known > self.size] = -1

@@ -1,4 +1,4 @@
 from .._arrays import Ints
-from .search import Search
+from .search import SubsetSearch
 
-def run_lazy_greedy(search: Search, k: int, per_cost: bool) -> Ints: ...
+def run_lazy_greedy(search: SubsetSearch, k: int, per_cost: bool) -> Ints: ...

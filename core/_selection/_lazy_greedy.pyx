@@ -14,6 +14,9 @@ from libc.stdint cimport int32_t, int64_t
 from .._order cimport Item, heap_pop, heap_push, heapify, new_items
 from ._oracle cimport Oracle
 
+cdef enum:
+    POLL = 1024  # steps with cheap gains between two looks at the clock
+
 cdef double NEAR = 0.75  # the share of the largest bound that admits an element to the heap
 
 
@@ -27,6 +30,8 @@ cdef class LazyGreedy:
     cdef const int32_t[::1] groups
     cdef const double[::1] costs
     cdef int64_t n_waiting, n_heap, n_chosen, size
+    # Keys in the heap are at least `floor`, and those of waiting elements are below it. Quotas and
+    # budget only shrink, so an element that does not fit is dropped for good.
     cdef double budget, floor
     cdef bint has_quotas, has_costs, per_cost, stops_early
 
@@ -130,7 +135,7 @@ cdef class LazyGreedy:
         cdef int64_t count, most, steps = 0, refreshed = 0
         while self.n_chosen < self.chosen.shape[0] and self.n_heap + self.n_waiting > 0:
             steps += 1
-            if self.n_heap == 0 or not self.oracle.cheap or steps % 1024 == 0:
+            if self.n_heap == 0 or not self.oracle.cheap or steps % POLL == 0:
                 self.oracle.watch.done = self.size
                 if self.oracle.watch.stopped():
                     return
@@ -154,7 +159,7 @@ cdef class LazyGreedy:
 def run_lazy_greedy(search, int64_t k, bint per_cost):
     """Grow the oracle's set to k elements, each with the largest gain (or gain per cost) that fits.
 
-    Keeps the bounds of the Search up to date, and returns the new elements in order.
+    Keeps the bounds of the SubsetSearch up to date, and returns the new elements in order.
     """
     cdef LazyGreedy greedy = LazyGreedy(search, k, per_cost)
     with nogil:

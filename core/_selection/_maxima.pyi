@@ -1,6 +1,6 @@
 from .._arrays import Floats
-from ._oracle import Oracle, Tally
-from .rows import Rows
+from ._oracle import Oracle, QueryCount
+from .rows import ElementRows
 
 class SparseMaximumOracle(Oracle): ...
 class DenseMaximumOracle(Oracle): ...
@@ -8,11 +8,11 @@ class DenseMaximumOracle(Oracle): ...
 class ExemplarOracle(DenseMaximumOracle):
     def __init__(
         self,
-        rows: Rows,
-        points: Rows,
+        rows: ElementRows,
+        points: ElementRows,
         point_norms: Floats,
         start: Floats,
         root: bool,
-        tally: Tally,
+        tally: QueryCount,
         n_threads: int,
     ): ...

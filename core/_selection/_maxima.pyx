@@ -9,13 +9,18 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from .._platform cimport thread_id
-from ._oracle cimport LANES, TILE, Matrix, Oracle, dense_row, entry, join_lanes, matrix_of
+from ._oracle cimport (
+    LANES, PARALLEL_BATCH, TILE, Matrix, Oracle, dense_row, entry, join_lanes, matrix_of,
+)
 
 cdef enum:
     GROUP = 16  # rows of distances that one pass over the points makes
-    LONGEST_SHORTLIST = 512
+    LONGEST_SHORTLIST = 512  # columns, which is 6 kB an element
+    SHORTLIST_SHARE = 16  # a list of more than this part of a row saves too little
+    LISTED_COST = 4  # entries of a row that are read in the time of one listed column
+    LONG_PASS = 1 << 27  # entries for one gain, from which on Ctrl-C cannot wait for a whole group
     SHORTLIST_ENTRIES = 1 << 25  # of all elements together, at 12 bytes each
-    PARALLEL_WORK = 1 << 18
+    PARALLEL_WORK = 1 << 18  # entries, below which one pass is not worth waking threads for
 
 
 cdef inline double listed_excess(
@@ -27,6 +32,7 @@ cdef inline double listed_excess(
     memset(lanes, 0, sizeof(lanes))
     for i in range(size):
         rise = values[i] - best[columns[i]]
+        # The lane of the dense loop, so that a list and its row give the same bits.
         lanes[columns[i] & (LANES - 1)] += rise * (rise > 0)
     return join_lanes(lanes)
 
@@ -72,7 +78,7 @@ cdef class DenseMaximumOracle(Oracle):
         self.scale = scale
         self.single = self.matrix.single
         self.capacity = min(
-            self.width // 16, LONGEST_SHORTLIST, SHORTLIST_ENTRIES // max(self.n, 1)
+            self.width // SHORTLIST_SHARE, LONGEST_SHORTLIST, SHORTLIST_ENTRIES // max(self.n, 1)
         )
         self.group = min(self.group, GROUP)
         self.n_listed = np.full(self.n, -1, np.int32)
@@ -106,7 +112,7 @@ cdef class DenseMaximumOracle(Oracle):
     cdef int64_t work(self, const int64_t* ids, int64_t count) noexcept nogil:
         cdef int64_t i, total = 0
         for i in range(count):
-            total += self.cost if self.n_listed[ids[i]] < 0 else 4 * self.n_listed[ids[i]]
+            total += self.cost if self.n_listed[ids[i]] < 0 else LISTED_COST * self.n_listed[ids[i]]
         return total
 
     cdef inline double listed_gain(self, int64_t e) noexcept nogil:
@@ -185,8 +191,8 @@ cdef class ExemplarOracle(DenseMaximumOracle):
         self.root = root
         self.cost = 2 * self.width + points.n_entries
         self.cheap = False
-        self.group = GROUP if self.cost < 1 << 27 else TILE
-        self.least_batch, self.most_batch = TILE, 256
+        self.group = GROUP if self.cost < LONG_PASS else TILE
+        self.least_batch, self.most_batch = TILE, PARALLEL_BATCH
         self.scratch = np.empty((n_threads, self.group, self.width + LANES))
 
     cdef void load(
@@ -206,6 +212,7 @@ cdef class ExemplarOracle(DenseMaximumOracle):
         for i in range(self.group):
             features[i] = <const double*>dense_row(&self.matrix, ids[min(i, count - 1)])
         if n_threads > 1 and count * self.cost >= PARALLEL_WORK:
+            # Each panel writes its own columns of the rows, and nothing is summed across them.
             for panel in prange(n_panels, num_threads=n_threads, schedule="static"):
                 self.panel_distances(features, count, panel, out)
         else:

@@ -3,6 +3,9 @@ from libc.stdint cimport int32_t, int64_t
 from .._watch cimport Watch
 
 
+cdef enum:
+    PARALLEL_BATCH = 256  # dear gains asked for at once: work for all threads, and few in vain
+
 cdef extern from "_vector.h" nogil:
     enum:
         LANES "BM_LANES"
@@ -22,7 +25,7 @@ cdef extern from "_vector.h" nogil:
     double join_lanes "bm_join_lanes"(const double* lanes)
 
 
-# A kernel's view of a Rows. Dense rows have no `indptr`, and a pattern has no `values`.
+# A kernel's view of a ElementRows. Dense rows have no `indptr`, and a pattern has no `values`.
 cdef struct Matrix:
     int64_t n_columns
     const int64_t* indptr
@@ -38,13 +41,13 @@ cdef inline const void* dense_row(const Matrix* matrix, int64_t e) noexcept nogi
     return <const char*>matrix.values + e * matrix.n_columns * (4 if matrix.single else 8)
 
 
-cdef class Tally:
+cdef class QueryCount:
     cdef public int64_t queries, rounds
 
 
 cdef class Oracle:
     cdef readonly int64_t n
-    cdef readonly Tally tally
+    cdef readonly QueryCount tally
     cdef public double value, offset
     cdef object rows, start, state_array
     cdef Matrix matrix

@@ -4,20 +4,20 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats, Ints
 from .._progress import Progress
-from .rows import Rows
+from .rows import ElementRows
 
 def all_within(values: NDArray[Any], low: float, high: float) -> bool: ...
 
-class Tally:
+class QueryCount:
     queries: int
     rounds: int
 
 class Oracle:
     n: int
-    tally: Tally
+    tally: QueryCount
     value: float
     offset: float
-    def __init__(self, rows: Rows, start: Floats, tally: Tally, n_threads: int): ...
+    def __init__(self, rows: ElementRows, start: Floats, tally: QueryCount, n_threads: int): ...
     def begin_stage(self, progress: Progress | None, stage: str, total: int) -> None: ...
     def report(self, done: int) -> None: ...
     def end_stage(self) -> None: ...
@@ -31,4 +31,4 @@ class Oracle:
     def start_from(self, other: Oracle) -> None: ...
 
 class PythonOracle(Oracle):
-    def __init__(self, rows: Rows, start: Any, tally: Tally): ...
+    def __init__(self, rows: ElementRows, start: Any, tally: QueryCount): ...

@@ -7,20 +7,22 @@ from cython.parallel cimport prange
 cdef enum:
     TASK_WORK = 1 << 15  # entries that a thread reads between two looks at the clock
     PARALLEL_WORK = 1 << 16  # fewer entries are not worth waking threads for
+    CALL_COST = 4  # entries that could be read in the time of a call
+    CHEAP_COST = 128  # entries that take about as long as a step in a large heap
 
 
-cdef const void* address(array) except? NULL:
-    return NULL if array is None else <const void*><size_t>array.ctypes.data
+cdef void* address(array) except? NULL:
+    return NULL if array is None else <void*><size_t>array.ctypes.data
 
 
 cdef Matrix matrix_of(rows) except *:
     """The arrays of `rows`, valid for as long as the caller holds it."""
     return Matrix(
-        rows.n_columns,
-        <const int64_t*>address(rows.indptr),
-        <const int32_t*>address(rows.indices),
-        address(rows.values),
-        rows.values is not None and rows.values.dtype == np.float32,
+        n_columns=rows.n_columns,
+        indptr=<const int64_t*>address(rows.indptr),
+        indices=<const int32_t*>address(rows.indices),
+        values=address(rows.values),
+        single=rows.values is not None and rows.values.dtype == np.float32,
     )
 
 
@@ -35,7 +37,7 @@ def all_within(values, double low, double high):
     return good
 
 
-cdef class Tally:
+cdef class QueryCount:
     """The queries and the adaptive rounds of all oracles that share it."""
 
 
@@ -47,7 +49,7 @@ cdef class Oracle:
     their forms for several elements, `evaluate` and `insert`.
     """
 
-    def __init__(self, rows, start, Tally tally, int n_threads):
+    def __init__(self, rows, start, QueryCount tally, int n_threads):
         self.rows = rows
         self.matrix = matrix_of(rows)
         self.n = len(rows)
@@ -58,11 +60,11 @@ cdef class Oracle:
         self.start = start
         self.state_array = np.array(start, np.float64, order="C")
         self.state = <double*>address(self.state_array)
-        self.cost = 4 + rows.n_entries // max(self.n, 1)
+        self.cost = CALL_COST + rows.n_entries // max(self.n, 1)
         self.group = 1 + TASK_WORK // self.cost
-        self.cheap = self.cost <= 128
+        self.cheap = self.cost <= CHEAP_COST
         self.least_batch = 1
-        self.most_batch = 1 if self.cheap else 256
+        self.most_batch = 1 if self.cheap else PARALLEL_BATCH
 
     cdef double gain(self, int64_t e) noexcept nogil:
         return 0
@@ -100,6 +102,8 @@ cdef class Oracle:
         step = max(min(step, (count + n_threads - 1) // n_threads), self.least_batch)
         if count <= step:
             n_threads = 1
+        # The set stands still, one thread sums each gain, and what an oracle caches belongs to one
+        # element. So the gains have the same bits on any number of threads.
         for task in prange((count + step - 1) // step, num_threads=n_threads, schedule="dynamic"):
             first = task * step
             size = min(step, count - first)
@@ -185,7 +189,7 @@ cdef class Oracle:
 cdef class PythonOracle(Oracle):
     """An oracle whose subclass gives `gain_of(e)` and `append(e)` in Python."""
 
-    def __init__(self, rows, start, Tally tally):
+    def __init__(self, rows, start, QueryCount tally):
         Oracle.__init__(self, rows, (), tally, 1)
         self.start = start
         self.cheap = False

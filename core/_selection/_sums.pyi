@@ -1,7 +1,7 @@
-from ._oracle import Oracle, Tally
-from .rows import Rows
+from ._oracle import Oracle, QueryCount
+from .rows import ElementRows
 
 class CoverOracle(Oracle): ...
 
 class ConcaveOracle(Oracle):
-    def __init__(self, rows: Rows, alpha: float, tally: Tally, n_threads: int): ...
+    def __init__(self, rows: ElementRows, alpha: float, tally: QueryCount, n_threads: int): ...

@@ -8,8 +8,8 @@
 
 #include "_platform.h"
 
-#define BM_LANES 8
-#define BM_TILE 4
+#define BM_LANES 8 /* the doubles of the widest vector */
+#define BM_TILE 4  /* rows that share each load of a panel; more would spill their sums */
 
 static inline double bm_entry(const void *row, int single, int64_t j) {
     return single ? ((const float *)row)[j] : ((const double *)row)[j];

@@ -106,7 +106,11 @@ static BM_TARGET void BM_NAME(tile)(const double **rows, const double *panel, in
 }
 
 static const bm_loops BM_NAME(loops) = {
-    BM_NAME(all_within), BM_NAME(excess), BM_NAME(list_above), BM_NAME(root_gain), BM_NAME(tile),
+    .all_within = BM_NAME(all_within),
+    .excess = BM_NAME(excess),
+    .list_above = BM_NAME(list_above),
+    .root_gain = BM_NAME(root_gain),
+    .tile = BM_NAME(tile),
 };
 
 #undef VEC

@@ -1,15 +1,15 @@
 from collections.abc import Sequence
 
-from ._oracle import Oracle, Tally
-from .rows import Rows
+from ._oracle import Oracle, QueryCount
+from .rows import ElementRows
 
 class WeightedOracle(Oracle):
     terms: list[Oracle]
     def __init__(
         self,
-        rows: Rows,
+        rows: ElementRows,
         terms: list[Oracle],
         weights: Sequence[float],
-        tally: Tally,
+        tally: QueryCount,
         n_threads: int,
     ): ...

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from .._adjacency import matrix_entries
 from .._graph import Graph
-from .rows import Rows
+from .rows import ElementRows
 
 
 def has_directions(graph: Any) -> bool:
@@ -17,7 +17,7 @@ def has_directions(graph: Any) -> bool:
     return not isinstance(graph, Graph)
 
 
-def read_arcs(graph: Any) -> tuple[Rows, Any]:
+def read_arcs(graph: Any) -> tuple[ElementRows, Any]:
     """Each vertex's arcs to the others, with duplicates added up, and the vertices' names.
 
     `graph` is a square matrix, a tuple (u, v) or (u, v, w), or a directed NetworkX graph.
@@ -39,4 +39,6 @@ def read_arcs(graph: Any) -> tuple[Rows, Any]:
         n = Graph.from_scipy(entries, symmetrize="max").n_vertices
         u, v, w = entries.row, entries.col, entries.data
     proper = u != v
-    return Rows.from_scipy(sp.csr_array((w[proper], (u[proper], v[proper])), shape=(n, n))), labels
+    return ElementRows.from_scipy(
+        sp.csr_array((w[proper], (u[proper], v[proper])), shape=(n, n))
+    ), labels

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .constraints import Limits
-from .search import Search, largest
+from .constraints import SelectionLimits
+from .search import SubsetSearch, largest
 
 _POSITIVE = math.ulp(0)
 
@@ -21,7 +21,7 @@ def per_unit_cost(gains: Floats, costs: Floats) -> Floats:
         return np.divide(gains, costs, out=np.zeros(len(gains)), where=gains > 0)
 
 
-def best_total(gains: Floats, k: int, limits: Limits) -> tuple[float, Ints]:
+def best_total(gains: Floats, k: int, limits: SelectionLimits) -> tuple[float, Ints]:
     """A bound on the gains of any k elements within the limits, and the elements it rests on."""
     if limits.groups is None and limits.costs is None:
         top = largest(gains, k, _POSITIVE)
@@ -47,7 +47,7 @@ def _exact_sum(values: Floats) -> float:
     return math.fsum(values.tolist())
 
 
-def _within_quotas(gains: Floats, useful: Ints, limits: Limits) -> Ints:
+def _within_quotas(gains: Floats, useful: Ints, limits: SelectionLimits) -> Ints:
     assert limits.groups is not None and limits.quotas is not None
     ranked = useful[np.lexsort((-gains[useful], limits.groups[useful]))]
     groups = limits.groups[ranked]
@@ -67,7 +67,7 @@ def _fractional_knapsack(gains: Floats, costs: Floats, budget: float) -> tuple[f
     return total, order[: whole + 1]
 
 
-def remaining_total(search: Search, k: int) -> tuple[float, Ints]:
+def remaining_total(search: SubsetSearch, k: int) -> tuple[float, Ints]:
     """`best_total` of the present gains, of which only those that matter are measured again."""
     width = 2 * k
     while True:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._mpi import Comm, exchange, shared_errors
 from .._progress import Progress
-from ._oracle import Tally
+from ._oracle import QueryCount
 
 T = TypeVar("T")
 
@@ -34,7 +34,7 @@ class Cluster:
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
         self.parts = range(self.rank, n_parts, self.size)
-        self.tally = Tally()
+        self.tally = QueryCount()
         self.queries = self.rounds = 0
 
     def gather(self, item: T) -> list[T]:

@@ -91,7 +91,7 @@ def split_constraint(constraint: Any, n: int) -> tuple[Quotas | None, Budget | N
 
 
 @dataclass(frozen=True, eq=False)
-class Limits:
+class SelectionLimits:
     """The constraints as the methods see them. `groups` and `costs` have an entry per element."""
 
     groups: Ids | None = None
@@ -100,14 +100,14 @@ class Limits:
     budget: float = math.inf
 
     @classmethod
-    def of(cls, quotas: Quotas | None, budget: Budget | None) -> Limits:
+    def of(cls, quotas: Quotas | None, budget: Budget | None) -> SelectionLimits:
         limits = cls() if quotas is None else cls(quotas.codes, quotas.quotas)
         if budget is None:
             return limits
         return replace(limits, costs=budget.costs, budget=budget.limit * (1 + _ROUNDING))
 
     @classmethod
-    def stack(cls, blocks: Sequence[Limits]) -> Limits:
+    def stack(cls, blocks: Sequence[SelectionLimits]) -> SelectionLimits:
         joined: dict[str, Any] = {
             field: np.concatenate([getattr(block, field) for block in blocks])
             for field in ("groups", "costs")
@@ -115,7 +115,7 @@ class Limits:
         }
         return replace(blocks[0], **joined)
 
-    def take(self, positions: Ints) -> Limits:
+    def take(self, positions: Ints) -> SelectionLimits:
         return replace(
             self,
             groups=None if self.groups is None else self.groups[positions],
@@ -125,7 +125,7 @@ class Limits:
     def fingerprint(self) -> Hashable:
         return checksum(self.groups, self.quotas, self.costs)
 
-    def after(self, chosen: Ints) -> Limits:
+    def after(self, chosen: Ints) -> SelectionLimits:
         """What is left once these elements have been chosen."""
         quotas, budget = self.quotas, self.budget
         if self.groups is not None and quotas is not None:

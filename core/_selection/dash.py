@@ -8,11 +8,11 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .._limits import format_bytes
-from .elements import Elements, Solution
+from .elements import Elements, PartSolution
 from .greedy_boost import lag
 from .greedyml import accumulate, room_for_solutions, solution_bytes
 from .randomness import derive, draw_parts
-from .search import Search
+from .search import SubsetSearch
 from .threshold_seq import threshold_seq
 from .workers import Workers, solution_of
 
@@ -51,9 +51,9 @@ def g_dash(workers: Workers, k: int) -> None:
     """Rounds of LAG in which every part also sees all that any part has chosen before."""
     epsilon = workers.request.epsilon
     pool: list[Elements] = []
-    best: list[Solution] = []
+    best: list[PartSolution] = []
 
-    def solve(part: int, draw: int) -> Solution:
+    def solve(part: int, draw: int) -> PartSolution:
         if pool:
             elements = Elements.union([workers.part(part, draw), *pool])
             search = workers.search(elements)
@@ -88,7 +88,7 @@ def t_dash(workers: Workers, k: int) -> None:
     _complete(workers, k)
 
 
-def _lat(workers: Workers, search: Search, k: int, threshold: float, machine: int) -> None:
+def _lat(workers: Workers, search: SubsetSearch, k: int, threshold: float, machine: int) -> None:
     """LAT at the threshold, after LAT at a few multiples of it.
 
     At one threshold, the best elements get no priority over those that barely pass. The earlier
@@ -120,7 +120,7 @@ def _offer(workers: Workers, k: int, thresholds: Floats, part: int) -> _Offer:
     return union, [elements.ids[positions] for positions in chosen], values
 
 
-def _combine(workers: Workers, k: int, thresholds: Floats, offers: list[_Offer]) -> Solution:
+def _combine(workers: Workers, k: int, thresholds: Floats, offers: list[_Offer]) -> PartSolution:
     """Under each threshold, the first part's solution grows from those of the others."""
     pool = Elements.union([offer[0] for offer in offers])
     search = workers.search(pool)
@@ -130,10 +130,10 @@ def _combine(workers: Workers, k: int, thresholds: Floats, offers: list[_Offer])
         _lat(workers, search, k, threshold, workers.n_parts)
         results.append((pool.ids[search.chosen], search.oracle.value))
     ids, value = max(results, key=lambda result: result[1])
-    return Solution(pool.take(pool.find(ids)), value)
+    return PartSolution(pool.take(pool.find(ids)), value)
 
 
-def _side_by_side(search: Search, thresholds: Floats) -> Iterator[float]:
+def _side_by_side(search: SubsetSearch, thresholds: Floats) -> Iterator[float]:
     """The thresholds. No run needs another's answer, so their rounds count as the longest."""
     tally = search.oracle.tally
     start = longest = tally.rounds

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from .._limits import require_memory
 from .._validation import check_real
 from ._cholesky import BLOCK_COLUMNS, CholeskyOracle
-from ._oracle import Oracle, Tally
+from ._oracle import Oracle, QueryCount
 from .objectives import Objective
-from .rows import MAX_ENTRY, Rows, check_rows
+from .rows import MAX_ENTRY, ElementRows, check_rows
 
 # What single precision can explain, as a share of the kernel's size: eight of its roundings.
 _ROUNDING = 2.0**-21
@@ -64,8 +64,8 @@ class LogDeterminant(Objective):
         _check_symmetric(matrix)
         if check:
             _check_semidefinite(matrix)
-        self._kernel: Rows | None = Rows(len(matrix), matrix)
-        self.rows = Rows(1, np.arange(len(matrix), dtype=np.float64).reshape(-1, 1))
+        self._kernel: ElementRows | None = ElementRows(len(matrix), matrix)
+        self.rows = ElementRows(1, np.arange(len(matrix), dtype=np.float64).reshape(-1, 1))
         self.gamma: float | None = None
         self._holds_all_data = True
         self._set_noise(noise, matrix.diagonal())
@@ -108,7 +108,7 @@ class LogDeterminant(Objective):
                 f"rounding; scale the data down, or raise noise above {largest / _MOST_SIGNAL:g}"
             )
 
-    def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> Oracle:
+    def _oracle(self, rows: ElementRows, tally: QueryCount, n_threads: int) -> Oracle:
         return CholeskyOracle(rows, self._kernel, self.gamma or 0, self.noise, tally, n_threads)
 
     def _check_run(self, method: str, size: int, n_held: int) -> None:
@@ -128,13 +128,13 @@ class LogDeterminant(Objective):
         return {**super()._settings(), "kernel": (kernel, self.gamma), "noise": self.noise}
 
 
-def _dense_rows(name: str, matrix: Any, dtype: Any) -> Rows:
+def _dense_rows(name: str, matrix: Any, dtype: Any) -> ElementRows:
     rows = check_rows(name, matrix, negative=None)
     matrix = rows.to_matrix()
     if rows.is_sparse or dtype not in (None, matrix.dtype):
         require_memory(8 * len(rows) * rows.n_columns, f"a dense copy of {name}", "use less of it")
     dense = matrix.toarray() if sp.issparse(matrix) else matrix
-    return Rows(rows.n_columns, np.ascontiguousarray(dense, dtype))
+    return ElementRows(rows.n_columns, np.ascontiguousarray(dense, dtype))
 
 
 def _check_symmetric(kernel: NDArray[Any]) -> None:

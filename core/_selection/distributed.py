@@ -5,7 +5,7 @@ from collections.abc import Callable
 from .dash import g_dash, med, r_dash, t_dash
 from .greedy import lazy_greedy
 from .greedyml import DEFAULT_BRANCHING, accumulate, branching_within
-from .request import Request
+from .request import SelectionRequest
 from .result import Selection
 from .workers import Workers
 
@@ -17,7 +17,7 @@ _DASH: dict[str, Callable[[Workers, int], None]] = {
 }
 
 
-def solve_distributed(request: Request) -> Selection:
+def solve_distributed(request: SelectionRequest) -> Selection:
     workers = Workers(request)
     cluster, k, branching = workers.cluster, workers.k, None
     if k and request.method in _DASH:

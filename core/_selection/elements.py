@@ -8,23 +8,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Ints
-from .constraints import Limits
-from .rows import Rows
+from .constraints import SelectionLimits
+from .rows import ElementRows
 
 
 @dataclass(frozen=True, eq=False)
 class Elements:
     ids: Ints
-    rows: Rows
-    limits: Limits
+    rows: ElementRows
+    limits: SelectionLimits
 
     @classmethod
     def union(cls, blocks: Sequence[Elements]) -> Elements:
         """Every element of the blocks once, in rising order of id."""
         stacked = cls(
             np.concatenate([block.ids for block in blocks]),
-            Rows.stack([block.rows for block in blocks]),
-            Limits.stack([block.limits for block in blocks]),
+            ElementRows.stack([block.rows for block in blocks]),
+            SelectionLimits.stack([block.limits for block in blocks]),
         )
         return stacked.take(np.unique(stacked.ids, return_index=True)[1])
 
@@ -46,7 +46,7 @@ class Elements:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class PartSolution:
     """Elements in the order chosen, and what they add on the machine that chose them."""
 
     elements: Elements

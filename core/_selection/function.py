@@ -7,9 +7,9 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .._validation import check_integer
-from ._oracle import Oracle, PythonOracle, Tally
+from ._oracle import Oracle, PythonOracle, QueryCount
 from .objectives import Objective
-from .rows import Rows
+from .rows import ElementRows
 
 # The share of a value that rounding may explain, even in single precision.
 _NOISE = 1e-6
@@ -30,12 +30,14 @@ class SetFunction(Objective):
             raise TypeError(f"function must be callable, not a {type(function).__name__}")
         self.function = function
         self.check = check
-        self.rows = Rows(1, np.arange(check_integer("n", n)).reshape(-1, 1))
+        self.rows = ElementRows(1, np.arange(check_integer("n", n)).reshape(-1, 1))
 
-    def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> "_Calls":
+    def _oracle(self, rows: ElementRows, tally: QueryCount, n_threads: int) -> "_Calls":
         return _Calls(self, rows, tally)
 
-    def _open(self, rows: Rows, tally: Tally, n_threads: int, base: Oracle | None = None) -> Oracle:
+    def _open(
+        self, rows: ElementRows, tally: QueryCount, n_threads: int, base: Oracle | None = None
+    ) -> Oracle:
         if base is not None:
             return super()._open(rows, tally, n_threads, base)
         oracle = self._oracle(rows, tally, n_threads)
@@ -47,7 +49,7 @@ class SetFunction(Objective):
 class _Calls(PythonOracle):
     """Every query is one call of the function."""
 
-    def __init__(self, objective: SetFunction, rows: Rows, tally: Tally):
+    def __init__(self, objective: SetFunction, rows: ElementRows, tally: QueryCount):
         self.members = np.empty(0, np.int64)
         super().__init__(rows, self.members, tally)
         self.objective = objective

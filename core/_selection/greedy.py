@@ -9,20 +9,20 @@ import numpy as np
 
 from ._lazy_greedy import run_lazy_greedy
 from .bound import per_unit_cost
-from .search import Search
+from .search import SubsetSearch
 
 
-def greedy(search: Search, k: int) -> None:
+def greedy(search: SubsetSearch, k: int) -> None:
     """Measure every gain again before each choice."""
     _better_order(search, k, _eager)
 
 
-def lazy_greedy(search: Search, k: int) -> None:
+def lazy_greedy(search: SubsetSearch, k: int) -> None:
     """Measure only the gains that could be the largest."""
     _better_order(search, k, _lazy)
 
 
-def _eager(search: Search, k: int, per_cost: bool) -> None:
+def _eager(search: SubsetSearch, k: int, per_cost: bool) -> None:
     while search.size < k:
         candidates = search.limits.after(search.chosen).fitting(np.flatnonzero(search.upper >= 0))
         if not len(candidates):
@@ -34,12 +34,14 @@ def _eager(search: Search, k: int, per_cost: bool) -> None:
             return
 
 
-def _lazy(search: Search, k: int, per_cost: bool) -> None:
+def _lazy(search: SubsetSearch, k: int, per_cost: bool) -> None:
     chosen = run_lazy_greedy(search, k, per_cost)
     search.record(chosen, search.upper[chosen])
 
 
-def _better_order(search: Search, k: int, grow: Callable[[Search, int, bool], None]) -> None:
+def _better_order(
+    search: SubsetSearch, k: int, grow: Callable[[SubsetSearch, int, bool], None]
+) -> None:
     """Under a budget, keep the better of choosing by gain and by gain per cost.
 
     Either can be arbitrarily poor, but not both (Leskovec et al., "Cost-effective outbreak

@@ -9,7 +9,7 @@ import math
 
 from .linear_seq import linear_seq, linear_seq_ratio
 from .randomness import derive
-from .search import Search
+from .search import SubsetSearch
 from .threshold_seq import threshold_seq
 
 # A threshold this far below the first is rounding error.
@@ -20,7 +20,7 @@ _ROUGH_EPSILON = 0.21
 
 
 def parallel_greedy_boost(
-    search: Search, k: int, first: float, epsilon: float, seed: int, *, consistent: bool
+    search: SubsetSearch, k: int, first: float, epsilon: float, seed: int, *, consistent: bool
 ) -> None:
     """Grow the search to k elements under the thresholds `first` (1 - epsilon)^step."""
     step = 0
@@ -35,7 +35,7 @@ def parallel_greedy_boost(
     search.fill(k)
 
 
-def ls_pgb(search: Search, k: int, epsilon: float, seed: int) -> None:
+def ls_pgb(search: SubsetSearch, k: int, epsilon: float, seed: int) -> None:
     """Chen, Dey and Kuhnle, "Best of both worlds", 2021: LinearSeq sets the first threshold."""
     linear_seq(search, k, _ROUGH_EPSILON, derive(seed, "linear"))
     first = (1 - epsilon) * search.oracle.value / (linear_seq_ratio(_ROUGH_EPSILON) * k)
@@ -43,7 +43,7 @@ def ls_pgb(search: Search, k: int, epsilon: float, seed: int) -> None:
     parallel_greedy_boost(search, k, first, epsilon, seed, consistent=False)
 
 
-def lag(search: Search, k: int, epsilon: float, seed: int) -> None:
+def lag(search: SubsetSearch, k: int, epsilon: float, seed: int) -> None:
     """Dey, Chen and Kuhnle, "DASH", 2023, Algorithm 2: the first threshold is the largest gain.
 
     For one seed, elements that would each be left out of the answer change nothing when they are

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import Ints
 from .._limits import format_bytes
-from .elements import Elements, Solution
+from .elements import Elements, PartSolution
 from .search import Method
 from .workers import Workers, solution_of
 
@@ -19,7 +19,7 @@ DEFAULT_BRANCHING = 2
 def accumulate(workers: Workers, k: int, method: Method, branching: int, draw: int = 0) -> None:
     """Run `method` at every node of the tree, and commit the root's solution."""
 
-    def solve_leaf(part: int) -> Solution:
+    def solve_leaf(part: int) -> PartSolution:
         elements, search = workers.search_part(part, draw)
         method(search, k)
         return solution_of(elements, search)
@@ -33,8 +33,8 @@ def accumulate(workers: Workers, k: int, method: Method, branching: int, draw: i
 
 
 def _next_level(
-    workers: Workers, solutions: dict[int, Solution], span: int, k: int, method: Method
-) -> dict[int, Solution]:
+    workers: Workers, solutions: dict[int, PartSolution], span: int, k: int, method: Method
+) -> dict[int, PartSolution]:
     """The solutions of the nodes that each stand for `span` parts, held by the first of those."""
     children = workers.cluster.send(solutions, lambda part: part - part % span)
     return workers.cluster.run(
@@ -42,7 +42,7 @@ def _next_level(
     )
 
 
-def _merge(workers: Workers, children: list[Solution], k: int, method: Method) -> Solution:
+def _merge(workers: Workers, children: list[PartSolution], k: int, method: Method) -> PartSolution:
     if len(children) == 1:
         return children[0]
     pool = Elements.union([child.elements for child in children])

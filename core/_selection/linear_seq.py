@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .._arrays import Ints
 from .randomness import derive, random_prefix
-from .search import OUT, Search
+from .search import OUT, SubsetSearch
 
 
 def linear_seq_ratio(epsilon: float) -> float:
@@ -21,7 +21,7 @@ def linear_seq_ratio(epsilon: float) -> float:
     return 1 / (4 + 4 * (2 - epsilon) * epsilon / ((1 - epsilon) * (1 - 2 * epsilon)))
 
 
-def linear_seq(search: Search, k: int, epsilon: float, seed: int) -> None:
+def linear_seq(search: SubsetSearch, k: int, epsilon: float, seed: int) -> None:
     """Choose k elements in an empty search."""
     oracle = search.oracle
     last_seen = search.singles.copy()
@@ -45,7 +45,7 @@ def linear_seq(search: Search, k: int, epsilon: float, seed: int) -> None:
         search.fill(k)
 
 
-def _add_prefix(search: Search, order: Ints, k: int, epsilon: float) -> Ints:
+def _add_prefix(search: SubsetSearch, order: Ints, k: int, epsilon: float) -> Ints:
     """Test all blocks of `order` in one round, and leave the oracle with the prefix to keep."""
     oracle = search.oracle
     ends = _block_ends(len(order), k, epsilon)

@@ -21,11 +21,11 @@ from .._mpi import Comm
 from .._threads import resolve_threads
 from .._validation import check_choice, check_integers, check_real
 from ._maxima import DenseMaximumOracle, SparseMaximumOracle
-from ._oracle import Oracle, Tally
+from ._oracle import Oracle, QueryCount
 from ._sums import ConcaveOracle, CoverOracle
 from ._weighted import WeightedOracle
 from .arcs import has_directions, read_arcs
-from .rows import MAX_ENTRY, Rows, check_rows, check_vector, checksum, offsets
+from .rows import MAX_ENTRY, ElementRows, check_rows, check_vector, checksum, offsets
 
 
 class Objective(ABC):
@@ -41,7 +41,7 @@ class Objective(ABC):
     3.0
     """
 
-    rows: Rows
+    rows: ElementRows
     _holds_all_data = False  # the rows are then only indices into it, and cannot be sharded
 
     __array_ufunc__ = None  # so that a NumPy number leaves the product to `__rmul__`
@@ -54,7 +54,7 @@ class Objective(ABC):
 
     def __call__(self, indices: ArrayLike) -> float:
         subset = np.unique(check_indices("indices", indices, len(self), repeats=True))
-        oracle = self._open(self.rows.take(subset), Tally(), resolve_threads())
+        oracle = self._open(self.rows.take(subset), QueryCount(), resolve_threads())
         oracle.extend(np.arange(len(subset)))
         return oracle.offset + oracle.value
 
@@ -83,7 +83,9 @@ class Objective(ABC):
     def _terms(self) -> list[tuple[float, Objective]]:
         return [(1.0, self)]
 
-    def _open(self, rows: Rows, tally: Tally, n_threads: int, base: Oracle | None = None) -> Oracle:
+    def _open(
+        self, rows: ElementRows, tally: QueryCount, n_threads: int, base: Oracle | None = None
+    ) -> Oracle:
         """An oracle for the elements with these rows, which starts from the set of `base`."""
         oracle = self._oracle(rows, tally, n_threads)
         if base is not None:
@@ -91,7 +93,7 @@ class Objective(ABC):
         return oracle
 
     @abstractmethod
-    def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> Oracle: ...
+    def _oracle(self, rows: ElementRows, tally: QueryCount, n_threads: int) -> Oracle: ...
 
     def _ceiling(self) -> float:
         """A number that no set exceeds, if one is known without queries."""
@@ -125,7 +127,7 @@ class WeightedSum(Objective):
                 "each one row per element"
             )
         self.terms = [(check_real("a term's factor", w, 0, MAX_ENTRY), term) for w, term in terms]
-        self.rows = Rows(1, np.arange(sizes.pop()).reshape(-1, 1))
+        self.rows = ElementRows(1, np.arange(sizes.pop()).reshape(-1, 1))
 
     def __repr__(self) -> str:
         return " + ".join(f"{weight:g} * {term!r}" for weight, term in self.terms)
@@ -133,11 +135,11 @@ class WeightedSum(Objective):
     def _terms(self) -> list[tuple[float, Objective]]:
         return self.terms
 
-    def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> Oracle:
+    def _oracle(self, rows: ElementRows, tally: QueryCount, n_threads: int) -> Oracle:
         weights, oracles = [weight for weight, _ in self.terms], []
         for _, term in self.terms:
             own = term.rows if rows is self.rows else term.rows.take(rows.dense[:, 0])
-            oracles.append(term._open(own, Tally(), n_threads))
+            oracles.append(term._open(own, QueryCount(), n_threads))
         return WeightedOracle(rows, oracles, weights, tally, n_threads)
 
     def _ceiling(self) -> float:
@@ -166,10 +168,10 @@ def check_indices(name: str, indices: Any, n: int | None, *, repeats: bool = Fal
     return array
 
 
-class _Cover(Objective):
+class _ColumnCover(Objective):
     weights: Floats | None = None
 
-    def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> Oracle:
+    def _oracle(self, rows: ElementRows, tally: QueryCount, n_threads: int) -> Oracle:
         weights = np.broadcast_to(1.0, rows.n_columns) if self.weights is None else self.weights
         return CoverOracle(rows, weights, tally, n_threads)
 
@@ -184,23 +186,23 @@ class _Cover(Objective):
             self.weights = check_vector("weights", weights, self.rows.n_columns, per)
 
 
-def _pattern(name: str, matrix: Any) -> Rows:
+def _pattern(name: str, matrix: Any) -> ElementRows:
     """Where the entries of a matrix are not zero."""
     rows = check_rows(name, matrix, negative="mark what a row covers with positive numbers")
     if not rows.is_sparse:
-        rows = Rows.from_scipy(sp.csr_array(rows.dense != 0))
+        rows = ElementRows.from_scipy(sp.csr_array(rows.dense != 0))
     elif rows.values is not None and rows.values.min(initial=1) == 0:
         nonzero = rows.to_matrix().copy()
         nonzero.eliminate_zeros()
-        rows = Rows.from_scipy(nonzero)
+        rows = ElementRows.from_scipy(nonzero)
     return replace(rows, values=None)
 
 
-def _with_own_column(rows: Rows, vertices: Ints) -> Rows:
+def _with_own_column(rows: ElementRows, vertices: Ints) -> ElementRows:
     """Rows of neighbours, each with its own vertex put in front and covered for sure."""
     assert rows.indptr is not None and rows.indices is not None
     starts = rows.indptr[:-1]
-    return Rows(
+    return ElementRows(
         rows.n_columns,
         None if rows.values is None else np.insert(rows.values, starts, 1.0),
         rows.indptr + np.arange(len(rows) + 1),
@@ -208,21 +210,21 @@ def _with_own_column(rows: Rows, vertices: Ints) -> Rows:
     )
 
 
-def _neighbour_rows(adjacency: Any, vertices: ArrayLike) -> tuple[Rows, Ints]:
+def _neighbour_rows(adjacency: Any, vertices: ArrayLike) -> tuple[ElementRows, Ints]:
     """Some rows of an adjacency matrix without their self loops, and their vertices."""
     rows = check_rows("adjacency", adjacency, negative=None)
     if not rows.is_sparse:
-        rows = Rows.from_scipy(sp.csr_array(rows.dense != 0))
+        rows = ElementRows.from_scipy(sp.csr_array(rows.dense != 0))
     own = check_indices("vertices", vertices, rows.n_columns)
     if len(own) != len(rows):
         raise ValueError(f"adjacency has {len(rows)} rows, but vertices names {len(own)}")
     assert rows.indptr is not None and rows.indices is not None
     kept = rows.indices != np.repeat(own, rows.lengths)
     indptr = offsets(kept.astype(np.int64))[rows.indptr]
-    return Rows(rows.n_columns, None, indptr, rows.indices[kept]), own
+    return ElementRows(rows.n_columns, None, indptr, rows.indices[kept]), own
 
 
-class Coverage(_Cover):
+class Coverage(_ColumnCover):
     """The number of columns, or their total weight, in which some chosen row is not zero.
 
     >>> Coverage([[1, 1, 0], [0, 1, 1]], weights=[1, 2, 4])([1])
@@ -250,7 +252,7 @@ class Coverage(_Cover):
         return cls(sp.csr_array((np.ones(len(indices)), indices, indptr), shape=shape))
 
 
-class DominatingSet(_Cover):
+class DominatingSet(_ColumnCover):
     """The number of vertices, or their total weight, that are chosen or next to a chosen one.
 
     With `closed=False` a vertex dominates only its neighbours. Edge weights play no part.
@@ -261,7 +263,7 @@ class DominatingSet(_Cover):
 
     def __init__(self, graph: Any, weights: ArrayLike | None = None, *, closed: bool = True):
         graph = as_graph(graph)
-        rows = Rows(graph.n_vertices, None, graph.indptr, graph.indices)
+        rows = ElementRows(graph.n_vertices, None, graph.indptr, graph.indices)
         self.rows = _with_own_column(rows, np.arange(len(rows))) if closed else rows
         self._set_weights(weights, "vertex")
 
@@ -282,7 +284,7 @@ class DominatingSet(_Cover):
         return self
 
 
-def _influence_arcs(graph: Any, directed: bool | None) -> tuple[Rows, Any]:
+def _influence_arcs(graph: Any, directed: bool | None) -> tuple[ElementRows, Any]:
     """The arcs along which each vertex reaches others, and the vertices' names."""
     if directed not in (None, True, False):
         raise ValueError(f"directed must be True, False or None, not {directed!r}")
@@ -305,10 +307,10 @@ def _influence_arcs(graph: Any, directed: bool | None) -> tuple[Rows, Any]:
             UserWarning,
             stacklevel=3,
         )
-    return Rows(both.n_vertices, both.weights, both.indptr, both.indices), both.labels
+    return ElementRows(both.n_vertices, both.weights, both.indptr, both.indices), both.labels
 
 
-class Influence(_Cover):
+class Influence(_ColumnCover):
     """The expected number of vertices reached in one step.
 
     A chosen vertex counts 1, and any other 1 - (1 - p)^c for the c chosen vertices that reach it.
@@ -372,7 +374,7 @@ class FacilityLocation(Objective):
         mend = "clip the similarities at zero, or add a constant to all of them"
         self.rows = check_rows("similarity", similarity, negative=mend)
 
-    def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> Oracle:
+    def _oracle(self, rows: ElementRows, tally: QueryCount, n_threads: int) -> Oracle:
         kind = SparseMaximumOracle if rows.is_sparse else DenseMaximumOracle
         return kind(rows, np.broadcast_to(0.0, rows.n_columns), tally, n_threads)
 
@@ -388,7 +390,7 @@ class ConcaveSum(Objective):
         self.alpha = check_real("alpha", alpha, 0, 1, above=True)
         self.rows = check_rows("X", X, negative="shift or clip the features at zero")
 
-    def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> Oracle:
+    def _oracle(self, rows: ElementRows, tally: QueryCount, n_threads: int) -> Oracle:
         return ConcaveOracle(rows, self.alpha, tally, n_threads)
 
     def _settings(self) -> dict[str, Hashable]:

@@ -4,22 +4,22 @@ from functools import partial
 
 import numpy as np
 
-from ._oracle import Tally
+from ._oracle import QueryCount
 from .bound import best_total, prefix_bound, remaining_total
-from .constraints import Limits
+from .constraints import SelectionLimits
 from .greedy import greedy, lazy_greedy
 from .greedy_boost import lag, ls_pgb
 from .linear_seq import linear_seq
-from .request import Request
+from .request import SelectionRequest
 from .result import Selection
-from .search import Method, Search, single_gains
+from .search import Method, SubsetSearch, single_gains
 
 _GREEDY: dict[str, Method] = {"greedy": greedy, "lazy_greedy": lazy_greedy}
 _RANDOMISED = {"linear_seq": linear_seq, "ls_pgb": ls_pgb, "lag": lag}
 
 
-def solve_on_one_machine(request: Request) -> Selection:
-    objective, tally = request.objective, Tally()
+def solve_on_one_machine(request: SelectionRequest) -> Selection:
+    objective, tally = request.objective, QueryCount()
     k = request.count(len(objective))
     base = None
     if len(request.initial):
@@ -28,8 +28,8 @@ def solve_on_one_machine(request: Request) -> Selection:
         tally.rounds += 1
     oracle = objective._open(objective.rows, tally, request.n_threads, base)
     singles = single_gains(oracle, request.initial, request.progress)
-    limits = Limits.of(request.quotas, request.budget)
-    search = Search(oracle, np.arange(oracle.n), limits, singles)
+    limits = SelectionLimits.of(request.quotas, request.budget)
+    search = SubsetSearch(oracle, np.arange(oracle.n), limits, singles)
     search.stops_early = bool(request.stop_early)
 
     method = _GREEDY.get(request.method) or partial(

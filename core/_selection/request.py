@@ -10,7 +10,7 @@ from .._mpi import Comm
 from .._progress import Progress
 from .._threads import resolve_threads
 from .._validation import check_choice, check_integer, check_integers, check_real
-from .constraints import Budget, Limits, Quotas, split_constraint
+from .constraints import Budget, Quotas, SelectionLimits, split_constraint
 from .exemplars import Exemplars
 from .function import SetFunction
 from .objectives import Objective, check_indices
@@ -39,7 +39,7 @@ _TAKEN_BY = {
 
 
 @dataclass
-class Request:
+class SelectionRequest:
     """Creating one checks all that a rank can check alone, and fills in the defaults."""
 
     objective: Objective
@@ -111,7 +111,7 @@ class Request:
                 )
         k = self.k
         if k is None:
-            k = Limits.of(self.quotas, self.budget).most_elements()
+            k = SelectionLimits.of(self.quotas, self.budget).most_elements()
         in_parts = self.method in DISTRIBUTED and self.shard is None
         n_held = min(n, max(n // self.n_parts, 2 * k)) if in_parts else n
         objective._check_run(self.method, min(k, n) + len(self.initial), n_held)

@@ -22,7 +22,7 @@ MAX_ENTRY = 1e140
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class ElementRows:
     """A dense matrix (`values` alone), compressed sparse rows, or their pattern (no `values`)."""
 
     n_columns: int
@@ -31,7 +31,7 @@ class Rows:
     indices: Ids | None = None
 
     @classmethod
-    def from_scipy(cls, matrix: Any) -> Rows:
+    def from_scipy(cls, matrix: Any) -> ElementRows:
         return cls(
             matrix.shape[1],
             np.ascontiguousarray(matrix.data, np.float64),
@@ -40,7 +40,7 @@ class Rows:
         )
 
     @classmethod
-    def stack(cls, blocks: Sequence[Rows]) -> Rows:
+    def stack(cls, blocks: Sequence[ElementRows]) -> ElementRows:
         def joined(field: str) -> Any:
             arrays = [getattr(block, field) for block in blocks]
             return None if arrays[0] is None else np.concatenate(arrays)
@@ -75,15 +75,15 @@ class Rows:
         per_entry = sum(a.itemsize for a in (self.values, self.indices) if a is not None)
         return self.lengths * per_entry + (16 if self.is_sparse else 8)
 
-    def take(self, positions: Ints) -> Rows:
+    def take(self, positions: Ints) -> ElementRows:
         if self.indptr is None or self.indices is None:
-            return Rows(self.n_columns, self.dense[positions])
+            return ElementRows(self.n_columns, self.dense[positions])
         starts = self.indptr[positions]
         lengths = self.indptr[positions + 1] - starts
         indptr = offsets(lengths)
         entries = np.repeat(starts - indptr[:-1], lengths) + np.arange(indptr[-1])
         values = None if self.values is None else self.values[entries]
-        return Rows(self.n_columns, values, indptr, self.indices[entries])
+        return ElementRows(self.n_columns, values, indptr, self.indices[entries])
 
     def to_matrix(self) -> Any:
         """A NumPy or SciPy array on the same memory."""
@@ -96,6 +96,9 @@ class Rows:
         """The sizes and a checksum of some rows: enough to tell a copy from another shard."""
         sample = self.take(np.arange(0, len(self), 1 + len(self) // 256))
         return len(self), self.n_entries, checksum(sample.values, sample.indices)
+
+
+Rows = ElementRows  # the name in objectives that version 0.1 pickled
 
 
 def checksum(*arrays: NDArray[Any] | None) -> int:
@@ -112,7 +115,7 @@ def offsets(lengths: Ints) -> Ints:
     return indptr
 
 
-def check_rows(name: str, matrix: Any, *, negative: str | None) -> Rows:
+def check_rows(name: str, matrix: Any, *, negative: str | None) -> ElementRows:
     """The rows of a dense or sparse matrix of finite numbers, copied only if they must be.
 
     `negative` says how to mend a negative entry, or is None if such entries are welcome.
@@ -170,7 +173,7 @@ def _dense(name: str, values: Any) -> NDArray[Any]:
         ) from None
 
 
-def _dense_rows(name: str, matrix: NDArray[Any]) -> Rows:
+def _dense_rows(name: str, matrix: NDArray[Any]) -> ElementRows:
     dtype = np.float32 if np.can_cast(matrix.dtype, np.float32) else np.float64
     if matrix.dtype != dtype or not matrix.flags.c_contiguous:
         require_memory(
@@ -178,10 +181,10 @@ def _dense_rows(name: str, matrix: NDArray[Any]) -> Rows:
             f"a copy of {name}",
             "pass a sparse matrix, or a C-ordered array of float32 or float64, which is not copied",
         )
-    return Rows(matrix.shape[1], np.require(matrix, dtype, ["C", "A"]))
+    return ElementRows(matrix.shape[1], np.require(matrix, dtype, ["C", "A"]))
 
 
-def _sparse_rows(name: str, matrix: Any) -> Rows:
+def _sparse_rows(name: str, matrix: Any) -> ElementRows:
     # A new container on the same arrays, so that no flag is set on the caller's.
     matrix = sp.csr_array(matrix if matrix.format == "csr" else matrix.astype(np.float64))
     if matrix.nnz and not 0 <= matrix.indices.min() <= matrix.indices.max() < matrix.shape[1]:
@@ -189,11 +192,11 @@ def _sparse_rows(name: str, matrix: Any) -> Rows:
     if not matrix.has_canonical_format:
         matrix = matrix.astype(np.float64, copy=True)
         matrix.sum_duplicates()
-    return Rows.from_scipy(matrix)
+    return ElementRows.from_scipy(matrix)
 
 
 def _first_fault(
-    name: str, rows: Rows, values: NDArray[Any], low: float, negative: str | None
+    name: str, rows: ElementRows, values: NDArray[Any], low: float, negative: str | None
 ) -> str:
     at = int(np.argmin((values >= np.float64(low)) & (values <= np.float64(MAX_ENTRY))))
     if rows.indptr is None or rows.indices is None:

@@ -3,13 +3,13 @@
 import warnings
 from dataclasses import replace
 
-from .request import GREEDY, Request
+from .request import GREEDY, SelectionRequest
 from .result import Selection
 
 _ROUNDING = 1e-12  # the gap that two orders of one sum can leave
 
 
-def settle_saturation(result: Selection, request: Request) -> Selection:
+def settle_saturation(result: Selection, request: SelectionRequest) -> Selection:
     """Mark a saturated selection, and drop its idle elements or warn of them.
 
     An element that gains nothing on a set gains nothing on a larger one. So without the idle ones,

@@ -7,12 +7,12 @@ import numpy as np
 from .._arrays import Floats, Ints
 from .._progress import Progress
 from ._oracle import Oracle
-from .constraints import Limits
+from .constraints import SelectionLimits
 
 OUT = -1.0
 
 
-class Search:
+class SubsetSearch:
     """A growing selection, and the last gain seen of every other element.
 
     Elements are named by their position among the oracle's rows; their `ids` rise with it, so ties
@@ -30,7 +30,7 @@ class Search:
         Whether a greedy ends with the first element that gains nothing.
     """
 
-    def __init__(self, oracle: Oracle, ids: Ints, limits: Limits, singles: Floats):
+    def __init__(self, oracle: Oracle, ids: Ints, limits: SelectionLimits, singles: Floats):
         self.oracle = oracle
         self.ids = ids
         self.limits = limits
@@ -98,7 +98,7 @@ class Search:
             self.oracle.tally.rounds += 1
 
 
-Method = Callable[[Search, int], None]
+Method = Callable[[SubsetSearch, int], None]
 """Grows a search to k elements."""
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._arrays import Ints
 from .._mpi import Comm, exchange, shared_errors
-from .constraints import Limits, Quotas
+from .constraints import Quotas, SelectionLimits
 from .elements import Elements
-from .request import Request
+from .request import SelectionRequest
 from .rows import checksum
 
 _SHARED_ARGUMENTS = (
@@ -18,10 +18,10 @@ _SHARED_ARGUMENTS = (
 )  # fmt: skip
 
 
-def held_elements(request: Request) -> tuple[Elements, int]:
+def held_elements(request: SelectionRequest) -> tuple[Elements, int]:
     """This rank's elements in rising order of id, and how many there are on all ranks."""
     comm, rows = request.comm, request.objective.rows
-    limits = Limits.of(request.quotas, request.budget)
+    limits = SelectionLimits.of(request.quotas, request.budget)
     if comm is not None:
         _check_agreement(comm, request, limits)
     if comm is None or request.shard is None:
@@ -39,7 +39,7 @@ def held_elements(request: Request) -> tuple[Elements, int]:
     return held, sum(sizes)
 
 
-def _check_agreement(comm: Comm, request: Request, limits: Limits) -> None:
+def _check_agreement(comm: Comm, request: SelectionRequest, limits: SelectionLimits) -> None:
     settings: dict[str, Hashable] = {name: getattr(request, name) for name in _SHARED_ARGUMENTS}
     settings["initial"] = checksum(request.initial)
     settings["shard"] = (request.shard is None, request.shard is True)
@@ -68,7 +68,7 @@ def _check_disjoint(comm: Comm, ids: Ints) -> None:
             )
 
 
-def _with_common_groups(comm: Comm, quotas: Quotas, limits: Limits) -> Limits:
+def _with_common_groups(comm: Comm, quotas: Quotas, limits: SelectionLimits) -> SelectionLimits:
     """Number the groups of all ranks together."""
     common: dict[Hashable, int] = {}
     for pairs in comm.allgather(list(zip(quotas.names.tolist(), quotas.quotas, strict=True))):

@@ -10,7 +10,7 @@ from .constraints import Constraint
 from .distributed import solve_distributed
 from .objectives import Objective
 from .one_machine import solve_on_one_machine
-from .request import ONE_MACHINE, Request
+from .request import ONE_MACHINE, SelectionRequest
 from .result import Selection
 from .saturation import settle_saturation
 
@@ -97,7 +97,7 @@ def maximize(
     (Selection(2 elements, value=6, bound=6, gap=0%), array([0, 2]))
     """
     with shared_errors(comm):
-        request = Request(
+        request = SelectionRequest(
             objective=objective,
             k=k,
             method=method,

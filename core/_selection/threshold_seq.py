@@ -19,11 +19,11 @@ import numpy as np
 
 from .._arrays import Ints
 from .randomness import derive, random_prefix
-from .search import Search
+from .search import SubsetSearch
 
 
 def threshold_seq(
-    search: Search, k: int, threshold: float, epsilon: float, seed: int, *, consistent: bool
+    search: SubsetSearch, k: int, threshold: float, epsilon: float, seed: int, *, consistent: bool
 ) -> None:
     """Grow the search towards k elements; `consistent` makes this LAT."""
     tally = search.oracle.tally
@@ -44,7 +44,12 @@ def threshold_seq(
 
 
 def _add_prefix(
-    search: Search, order: Ints, threshold: float, epsilon: float, surplus: float, consistent: bool
+    search: SubsetSearch,
+    order: Ints,
+    threshold: float,
+    epsilon: float,
+    surplus: float,
+    consistent: bool,
 ) -> float:
     """Add a prefix of `order`, and return how far the call is above its promised average."""
     good = (1 - epsilon) * threshold

@@ -6,14 +6,14 @@ from .._arrays import Floats, Ints
 from ._oracle import Oracle
 from .bound import best_total, remaining_total
 from .cluster import Cluster
-from .constraints import Limits
-from .elements import Elements, Solution
+from .constraints import SelectionLimits
+from .elements import Elements, PartSolution
 from .exemplars import Exemplars
 from .objectives import Objective
 from .randomness import derive, draw_parts, random_keys, random_prefix
-from .request import Request
-from .rows import Rows
-from .search import OUT, Search, single_gains
+from .request import SelectionRequest
+from .rows import ElementRows
+from .search import OUT, SubsetSearch, single_gains
 from .shards import held_elements
 
 
@@ -24,7 +24,7 @@ class Workers:
     of what has been committed. The starting subset is the first thing committed.
     """
 
-    def __init__(self, request: Request):
+    def __init__(self, request: SelectionRequest):
         self.request = request
         self.cluster = Cluster(request.comm, request.n_parts, request.progress)
         self.n_parts = self.cluster.n_parts
@@ -44,7 +44,7 @@ class Workers:
         self._taken = np.empty(0, np.int64)
         self._gains: list[Floats] = []
         self._base: Oracle | None = None
-        self._taken_rows: list[Rows] = []
+        self._taken_rows: list[ElementRows] = []
         self.sample = self._draw_sample()
         self._take(self._starting_subset())
         self._offset = self._value()
@@ -68,7 +68,7 @@ class Workers:
             return self.held
         return self.held.take(self.positions(part, draw))
 
-    def search_part(self, part: int, draw: int = 0) -> tuple[Elements, Search]:
+    def search_part(self, part: int, draw: int = 0) -> tuple[Elements, SubsetSearch]:
         """A part and a new search on it."""
         elements = self.part(part, draw)
         # The first gains of the first partition are kept, since the bound needs them too.
@@ -80,7 +80,7 @@ class Workers:
 
     def search(
         self, elements: Elements, *, with_sample: bool = False, singles: Floats | None = None
-    ) -> Search:
+    ) -> SubsetSearch:
         """A new search on elements in rising order of id."""
         points = elements
         if with_sample and self.sample is not None:
@@ -90,13 +90,13 @@ class Workers:
         objective, base = self.objective, self._base
         if self.request.local:
             objective = self._local(points)
-            base = self._replay(objective, Rows.stack(self._taken_rows), None)[0]
+            base = self._replay(objective, ElementRows.stack(self._taken_rows), None)[0]
         oracle = objective._open(elements.rows, self.cluster.tally, self.request.n_threads, base)
         if singles is None:
             singles = single_gains(oracle, elements.find(self._taken))
-        return Search(oracle, elements.ids, elements.limits, singles)
+        return SubsetSearch(oracle, elements.ids, elements.limits, singles)
 
-    def commit(self, solutions: dict[int, Solution]) -> None:
+    def commit(self, solutions: dict[int, PartSolution]) -> None:
         """Add the one solution that some part holds to the set, on every rank."""
         (solution,) = self.cluster.share(solutions)
         self._take(solution.elements)
@@ -114,7 +114,7 @@ class Workers:
         self._gains.append(gains)
 
     def _replay(
-        self, objective: Objective, rows: Rows, base: Oracle | None
+        self, objective: Objective, rows: ElementRows, base: Oracle | None
     ) -> tuple[Oracle, Floats]:
         oracle = objective._open(rows, self.cluster.tally, self.request.n_threads, base)
         self.cluster.tally.rounds += len(rows) > 0
@@ -166,7 +166,7 @@ class Workers:
         The gains of the other elements would need every point on every rank, so the bound is the
         value that all elements have together.
         """
-        rows = Rows.stack(self._taken_rows)
+        rows = ElementRows.stack(self._taken_rows)
 
         def measure(part: int) -> Floats:
             points = self.part(part)
@@ -182,7 +182,7 @@ class Workers:
         if self.k == 0:
             return self._value()
 
-        def report(part: int) -> list[tuple[Floats, Limits]]:
+        def report(part: int) -> list[tuple[Floats, SelectionLimits]]:
             elements, singles = self.part(part), self._singles[part]
             search = self.search(elements, singles=singles)
             search.upper[elements.find(self._taken)] = OUT
@@ -201,10 +201,10 @@ class Workers:
         ):
             gains, limits = zip(*pairs, strict=True)
             bounds.append(
-                value + best_total(np.concatenate(gains), self.k, Limits.stack(limits))[0]
+                value + best_total(np.concatenate(gains), self.k, SelectionLimits.stack(limits))[0]
             )
         return min(bounds)
 
 
-def solution_of(elements: Elements, search: Search) -> Solution:
-    return Solution(elements.take(search.chosen), search.oracle.value)
+def solution_of(elements: Elements, search: SubsetSearch) -> PartSolution:
+    return PartSolution(elements.take(search.chosen), search.oracle.value)

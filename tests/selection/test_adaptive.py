@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 
 from bmatch.core import Coverage, SetFunction, maximize
-from bmatch.core._selection._oracle import Tally
-from bmatch.core._selection.constraints import Limits
+from bmatch.core._selection._oracle import QueryCount
+from bmatch.core._selection.constraints import SelectionLimits
 from bmatch.core._selection.greedy_boost import lag
 from bmatch.core._selection.request import METHODS
-from bmatch.core._selection.search import Search, single_gains
+from bmatch.core._selection.search import SubsetSearch, single_gains
 from bmatch.core._selection.threshold_seq import threshold_seq
 from tests.selection.reference import check_selection, instance, random_sets
 
 
 def search_on(objective, ids):
     ids = np.sort(ids)
-    oracle = objective._open(objective.rows.take(ids), Tally(), 1)
-    return Search(oracle, ids, Limits(), single_gains(oracle, ids[:0]))
+    oracle = objective._open(objective.rows.take(ids), QueryCount(), 1)
+    return SubsetSearch(oracle, ids, SelectionLimits(), single_gains(oracle, ids[:0]))
 
 
 @pytest.mark.parametrize("consistent", [False, True])

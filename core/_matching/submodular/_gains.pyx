@@ -18,7 +18,9 @@ cdef class Gains:
         loads["value"][:len(b)][b == 0] = np.inf
         self.loads = loads
         self.parameters = np.append(parameters, 0.0)
-        self.terms = Terms(kind, alpha, &self.parameters[0], &self.loads[0])
+        self.terms = Terms(
+            kind=kind, alpha=alpha, parameters=&self.parameters[0], loads=&self.loads[0]
+        )
         self.longest_row = graph.degrees.max(initial=0)
         self.room = b.copy()
         self.mask = np.zeros(len(graph.indices), np.uint8)

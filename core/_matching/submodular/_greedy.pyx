@@ -7,6 +7,9 @@ from ..._csr cimport Csr, edge_head, edge_name, edge_tail, find_arc
 from ..._order cimport Item, before, heap_pop, heapify, new_items, sift_down
 from ._gains cimport Gains, edge_gain
 
+cdef enum:
+    POLL = 1024  # steps between two looks at the clock
+
 
 def greedy(Gains gains):
     """Evaluate every available edge, take the best, and start again."""
@@ -47,13 +50,14 @@ def lazy_greedy(Gains gains):
         heapify(&heap[0], size)
         while size > 0 and not gains.failed:
             steps += 1
-            if steps % 1024 == 0 and gains.watch.stopped():
+            if steps % POLL == 0 and gains.watch.stopped():
                 break
             top = heap[0]
             u, v = edge_tail(top.id), edge_head(top.id)
             if gains.room[u] > 0 and gains.room[v] > 0:
                 arc = find_arc(&graph, u, v)
                 top.key = edge_gain(gains, u, v, graph.weights[arc])
+                # Gains only fall, so a fresh gain that beats both children's old ones beats all.
                 if (size > 1 and before(heap[1], top)) or (size > 2 and before(heap[2], top)):
                     sift_down(&heap[0], size, 0, top)
                     continue

@@ -5,6 +5,11 @@ In each round, vertices point at their best edge, and edges that both ends point
 Only the vertices that pointed at a matched one look again. Of those, one that nobody points at
 holds nobody up, so it sleeps until someone does or the rounds run dry: otherwise every edge that
 a hub takes would wake all of its neighbours.
+
+Pointing and matching are apart by a barrier. While vertices point, loads stand still and each
+writes only its own row. While they match, the pairs are disjoint, so each load has one writer. All
+vertices share one order of the edges, and an edge that is best at both ends stays so until it is
+taken: the edges are those of the greedy in that order, whatever the threads do.
 """
 
 import numpy as np
@@ -27,9 +32,18 @@ cdef enum:
     FINISHED = -3
     # A vertex with more room than this never sleeps, since its neighbours wait for it to fill.
     HUB_ROOM = 8
+    # Places in the queue by which prefetches run ahead. Each stage needs the address that the one
+    # before it fetched, so the distances fall.
+    POINT_VERTEX = 8
+    POINT_ROW = 2
+    MATCH_VERTEX = 12
+    MATCH_TARGET = 6
+    MATCH_EDGE = 3
+    ROW_HEAD = 32  # arcs of a row that are prefetched; the processor follows longer ones itself
+    LINE = 8  # doubles in a line of the cache
 
 
-cdef struct Vertex:
+cdef struct Chooser:
     double gain  # of the edge that it points at
     int32_t target  # the other end of that edge, or one of the states above
     int32_t place  # of that edge in its row
@@ -47,7 +61,7 @@ cdef struct Pending:
 cdef class LocalLazy:
     cdef Gains gains
     cdef RowQueues rows
-    cdef Vertex[::1] vertices
+    cdef Chooser[::1] vertices
     cdef int32_t[::1] queue, next_queue
     cdef int64_t n_next, n_matched
 
@@ -73,7 +87,7 @@ cdef class LocalLazy:
 
     cdef inline int32_t point(self, int32_t u) noexcept nogil:
         """Point u at the far end of its best edge, and return that end or FINISHED."""
-        cdef Vertex* vertex = &self.vertices[u]
+        cdef Chooser* vertex = &self.vertices[u]
         cdef Item best = self.rows.best(u)
         cdef int32_t v = FINISHED
         if best.id >= 0:
@@ -115,7 +129,7 @@ cdef class LocalLazy:
 
     cdef void release_waiters(self, Pending* pending, int32_t u, int32_t partner) noexcept nogil:
         cdef int32_t x = exchange32(&self.vertices[u].first_waiter, NOBODY)
-        cdef Vertex* waiter
+        cdef Chooser* waiter
         while x != NOBODY:
             waiter = &self.vertices[x]
             if x == partner and self.gains.room[x] == 0:
@@ -133,15 +147,15 @@ cdef class LocalLazy:
         cdef Pending pending
         pending.size = 0
         for i in range(first, end):
-            if i + 8 < end:
-                prefetch(&self.gains.graph.indptr[self.queue[i + 8]])
-                prefetch(&self.vertices[self.queue[i + 8]])
-                prefetch(&self.gains.loads[self.queue[i + 8]])
-                prefetch(&self.rows.passes[self.queue[i + 8]])
-            if i + 2 < end:
-                start = self.gains.graph.indptr[self.queue[i + 2]]
+            if i + POINT_VERTEX < end:
+                prefetch(&self.gains.graph.indptr[self.queue[i + POINT_VERTEX]])
+                prefetch(&self.vertices[self.queue[i + POINT_VERTEX]])
+                prefetch(&self.gains.loads[self.queue[i + POINT_VERTEX]])
+                prefetch(&self.rows.passes[self.queue[i + POINT_VERTEX]])
+            if i + POINT_ROW < end:
+                start = self.gains.graph.indptr[self.queue[i + POINT_ROW]]
                 prefetch(&self.gains.chosen[0] + start)
-                for line in range(0, 32, 8):
+                for line in range(0, ROW_HEAD, LINE):
                     prefetch(self.gains.graph.indices + start + line)
                     prefetch(self.gains.graph.weights + start + line)
                     prefetch(&self.rows.known[start] + line)
@@ -167,15 +181,17 @@ cdef class LocalLazy:
 
     cdef void match_block(self, int64_t first, int64_t end) noexcept nogil:
         cdef int64_t i, matched = 0
+        cdef int32_t target
         cdef Pending pending
         pending.size = 0
         for i in range(first, end):
-            if i + 12 < end:
-                prefetch(&self.vertices[self.queue[i + 12]])
-            if i + 6 < end:
-                prefetch(&self.vertices[max(load32(&self.vertices[self.queue[i + 6]].target), 0)])
-            if i + 3 < end:
-                self.prefetch_match(self.queue[i + 3])
+            if i + MATCH_VERTEX < end:
+                prefetch(&self.vertices[self.queue[i + MATCH_VERTEX]])
+            if i + MATCH_TARGET < end:
+                target = load32(&self.vertices[self.queue[i + MATCH_TARGET]].target)
+                prefetch(&self.vertices[max(target, 0)])
+            if i + MATCH_EDGE < end:
+                self.prefetch_match(self.queue[i + MATCH_EDGE])
             matched += self.match(&pending, self.queue[i])
         self.flush(&pending)
         fetch_add64(&self.n_matched, matched)

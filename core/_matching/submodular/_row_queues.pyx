@@ -22,8 +22,10 @@ from ..._platform cimport prefetch, thread_id
 from ._gains cimport SQUARE_ROOT, Load, Terms, end_gain, far_gain
 
 cdef enum:
+    # A tree costs a sort and saves passes, so only a long row that is asked often gets one.
     LONG_ROW = 64
     PASSES_BEFORE_TREE = 24
+    PADDING = 16  # entries that keep two threads' scratch rows off one line of the cache
 
 
 cdef inline double coarsen(double gain, uint64_t key_bits) noexcept nogil:
@@ -56,10 +58,10 @@ cdef class RowQueues:
         self.key_bits = ~((<uint64_t>1 << (52 - kept)) - 1)
         self.known = np.empty(gains.graph.indptr[gains.graph.n] + 1)
         longest = gains.longest_row
-        self.bounds = np.empty((n_threads, longest + 16))
-        self.rivals = np.empty((n_threads, longest + 16), np.int32)
+        self.bounds = np.empty((n_threads, longest + PADDING))
+        self.rivals = np.empty((n_threads, longest + PADDING), np.int32)
         self.passes = np.zeros(gains.graph.n, np.int32)
-        self.trees = <Tree**>calloc(gains.graph.n + 1, sizeof(Tree*))
+        self.trees = <ArcTree**>calloc(gains.graph.n + 1, sizeof(ArcTree*))
         if self.trees == NULL:
             raise MemoryError()
 
@@ -73,7 +75,7 @@ cdef class RowQueues:
     cdef Item best(self, int64_t u) noexcept nogil:
         """The (gain, place in the row) of u's best available edge; the place is -1 if none."""
         cdef Item best = Item(-INFINITY, -1)
-        cdef Tree* tree
+        cdef ArcTree* tree
         if self.passes[u] >= PASSES_BEFORE_TREE and degree(&self.gains.graph, u) > LONG_ROW:
             if self.trees[u] == NULL:
                 self.plant_tree(u)
@@ -151,10 +153,10 @@ cdef class RowQueues:
 
     cdef void plant_tree(self, int64_t u) noexcept nogil:
         cdef int64_t at, start = self.gains.graph.indptr[u], size = degree(&self.gains.graph, u)
-        cdef Tree* tree = <Tree*>malloc(sizeof(Tree) + 3 * size * sizeof(Item))
+        cdef ArcTree* tree = <ArcTree*>malloc(sizeof(ArcTree) + 3 * size * sizeof(Item))
         if tree == NULL:
             return
-        tree[0] = Tree(0, <Item*>(tree + 1), <Item*>(tree + 1) + size)
+        tree[0] = ArcTree(size=0, arcs=<Item*>(tree + 1), nodes=<Item*>(tree + 1) + size)
         for at in range(size):
             if self.known[start + at] > -INFINITY:
                 tree.arcs[tree.size] = Item(self.gains.graph.weights[start + at], at)
@@ -164,15 +166,16 @@ cdef class RowQueues:
             tree.nodes[at] = Item(INFINITY, 0)
         self.trees[u] = tree
 
-    cdef Item ceiling(self, int64_t u, Tree* tree, int64_t node, int64_t first) noexcept nogil:
+    cdef Item ceiling(self, int64_t u, ArcTree* tree, int64_t node, int64_t first) noexcept nogil:
         """No arc below `node`, of which the heaviest is `first`, comes before this."""
         cdef double own = end_gain(&self.gains.terms, u, tree.arcs[first].key)
         return Item(coarsen(own + tree.nodes[node].key, self.key_bits), tree.nodes[node].id)
 
     cdef void search(
-        self, int64_t u, Tree* tree, int64_t node, int64_t first, int64_t size, Item* best
+        self, int64_t u, ArcTree* tree, int64_t node, int64_t first, int64_t size, Item* best
     ) noexcept nogil:
         """Improve `best` from the `size` arcs below `node`, skipping what cannot beat it."""
+        # Nodes lie in preorder, and a subtree over h arcs has 2 h - 1 of them.
         cdef int64_t half = size // 2, left = node + 1, right = node + 2 * half
         cdef Item item, other
         if size == 1:

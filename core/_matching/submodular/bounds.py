@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._graph import Graph, arc_tails, changed
-from ..._prices.problem import Problem
+from ..._prices.problem import DegreeProblem
 from ..._prices.rounds import price_bound
 from ..._subgraph import Subgraph
 from .callback import GainCallback
@@ -16,7 +16,7 @@ def vertex_loads(edges: Ints, weights: Floats, n: int) -> Floats:
 
 
 def _matching_bound(graph: Graph, b: Ints, n_threads: int) -> float:
-    return price_bound(Problem(graph, b, 1, n_threads))
+    return price_bound(DegreeProblem(graph, b, 1, n_threads))
 
 
 def concave_bound(
