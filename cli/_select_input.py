@@ -25,11 +25,13 @@ from ..core._selection.rows import check_rows
 from ..core._validation import check_choice
 from ..io import read_graph, read_transactions
 from ..io._columns import find_column, find_columns, shown
-from ..io._numbers import parse_matrix, parse_numbers
+from ..io._numbers import NotANumberError, parse_matrix, parse_numbers
+from ..io._options import SEPARATOR_NAMES
 from ..io._tables import TableFile
 from ..io._text import read_bytes, read_text, source_name
 from ._table_options import read_input, split_names
 
+_HEAD_BYTES = 2**20  # of a text file, from which its kind is told
 _GRAPH_OBJECTIVES = ("dominating_set", "influence")
 _DEFAULT_OBJECTIVES = {
     "transactions": "coverage",
@@ -49,7 +51,6 @@ _READING_FLAGS = {
     "transactions": ("separator", "encoding"),
     "graph": ("header", "decimal", "encoding", "columns"),
 }
-_SEPARATOR_NAMES = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 
 
 @dataclass
@@ -163,8 +164,8 @@ def _kind_of_text(data: bytes) -> str | None:
     """Transactions are lines of whole numbers that differ in length, and edges are pairs."""
     if data.lstrip()[:14].lower() == b"%%matrixmarket":
         return "graph"
-    lines = [line.split() for line in data[: 2**20].splitlines()]
-    lines = lines[:-1] if len(data) > 2**20 else lines
+    lines = [line.split() for line in data[:_HEAD_BYTES].splitlines()]
+    lines = lines[:-1] if len(data) > _HEAD_BYTES else lines
     rows = [words for words in lines if words and words[0][:1] not in b"#%@"]
     if not rows or not all(word.isdigit() for words in rows for word in words):
         return None
@@ -228,7 +229,7 @@ class SelectInput:
 def read_select_input(
     flags: InputFlags, k: int | None, n_threads: int | None, progress: Progress | None
 ) -> SelectInput:
-    """Collective under MPI. Only a neighbour graph needs more than the flags."""
+    """Collective under MPI. Only a neighbour graph needs more than `flags`."""
     comm, table, items = flags.comm, None, None
     with shared_errors(comm):
         if flags.kind == "graph":
@@ -239,8 +240,8 @@ def read_select_input(
             data, labels, table = _read_features(flags)
         else:
             options = dict(flags.reading)
-            if options.get("separator") in _SEPARATOR_NAMES:
-                options["separator"] = _SEPARATOR_NAMES[options["separator"]]
+            if named := SEPARATOR_NAMES.get(options.get("separator", "")):
+                options["separator"] = named
             data, items, lines = read_transactions(flags.path, **options)
             labels = {"line": lines}
     if flags.is_shard and items is not None:
@@ -321,9 +322,7 @@ def _read_features(flags: InputFlags) -> tuple[Any, dict[str, NDArray[Any]], Tab
         raise ValueError(f"{file.name} has no {'rows' if features else 'column of features'}")
     try:
         matrix = parse_matrix(file, features)
-    except ValueError as error:
-        if "is not a number" not in str(error):
-            raise
+    except NotANumberError as error:
         raise ValueError(f"{error}; leave out columns that are no features with --ignore") from None
     return matrix, {} if file.lines is None else {"line": file.lines}, file
 

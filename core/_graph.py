@@ -27,16 +27,32 @@ class Graph:
     counts. Two directions with different weights are an error unless `symmetrize` says how to
     combine them: "max", "min", "mean" or "sum".
 
-    Attributes
+    Parameters
     ----------
-    indptr, indices, weights
-        Row v, `indptr[v]:indptr[v + 1]`, lists the neighbours of v in rising order.
-    labels
-        The caller's own name for each vertex, where the source had names.
-    n_left
-        For a graph from `from_bipartite`, how many vertices are on the left side.
-    spread
-        For a graph from `from_rows`, how the rows lie on the ranks; those of other ranks are empty.
+    indptr, indices : int arrays
+        Row v, `indices[indptr[v]:indptr[v + 1]]`, lists the neighbours of v.
+    weights : float array
+        The weight of each entry of `indices`: finite, and at most 1e280 in size.
+    labels : array, optional
+        The caller's own name for each vertex.
+    n_left : int, optional
+        With two sides, how many vertices are on the first. `from_bipartite` sets it.
+    spread : object, optional
+        How the rows lie on MPI ranks; those of other ranks are empty. Only `from_rows` sets it.
+
+    Notes
+    -----
+    **Guarantee.** Each parameter is also an attribute. The three arrays are read-only, and hold
+    every edge in both directions with one weight, and each row in rising order.
+
+    **Cost.** For m entries and the largest degree D, O(n + m log D) time, and about 56 bytes an
+    entry while it is built. It keeps 24 bytes an edge and 16 a vertex.
+
+    Examples
+    --------
+    >>> path = Graph.from_edges([0, 1], [1, 2], [2.0, 5.0])
+    >>> path, path.degrees.tolist()
+    (Graph(3 vertices, 2 edges), [1, 2, 1])
     """
 
     indptr: Ints
@@ -68,6 +84,20 @@ class Graph:
     def from_scipy(cls, A: Any, *, symmetrize: str | None = None) -> Graph:
         """From a square matrix: a stored zero of a sparse one is an edge, a dense zero is not.
 
+        Parameters
+        ----------
+        A : array or sparse matrix of shape (n, n)
+            The weights.
+        symmetrize : {"max", "min", "mean", "sum"}, optional
+            How to combine two directions of an edge that differ, which is otherwise an error.
+
+        Returns
+        -------
+        Graph
+            With a vertex for each row.
+
+        Examples
+        --------
         >>> Graph.from_scipy([[0, 2, 0], [2, 0, 5], [0, 5, 0]])
         Graph(3 vertices, 2 edges)
         """
@@ -94,6 +124,26 @@ class Graph:
     ) -> Graph:
         """From the edges (u[i], v[i]) of weight w[i], or 1, on the vertices 0 to n - 1.
 
+        Parameters
+        ----------
+        u, v : int arrays
+            The two ends of each edge.
+        w : float array, optional
+            The weights.
+        n : int, optional
+            The number of vertices; by default that of `labels`, or the largest end plus 1.
+        symmetrize : {"max", "min", "mean", "sum"}, optional
+            How to combine two directions of an edge that differ, which is otherwise an error.
+        labels : array, optional
+            A name for each vertex.
+
+        Returns
+        -------
+        Graph
+            With n vertices, of which some may have no edge.
+
+        Examples
+        --------
         >>> Graph.from_edges([0, 1], [1, 2], [2.0, 5.0], n=4)
         Graph(4 vertices, 2 edges)
         """
@@ -118,7 +168,18 @@ class Graph:
 
     @classmethod
     def from_bipartite(cls, B: Any) -> Graph:
-        """From a p x q matrix whose entry (i, j) joins vertex i to vertex p + j."""
+        """From a p x q matrix whose entry (i, j) joins vertex i to vertex p + j.
+
+        Parameters
+        ----------
+        B : array or sparse matrix of shape (p, q)
+            The weights. A stored zero of a sparse matrix is an edge, and a dense zero is not.
+
+        Returns
+        -------
+        Graph
+            With p + q vertices, and `n_left` of p.
+        """
         entries = matrix_entries("B", B)
         p, q = entries.shape
         heads = entries.col + np.int64(p)
@@ -130,7 +191,22 @@ class Graph:
     def from_networkx(
         cls, G: Any, *, weight: str = "weight", symmetrize: str | None = None
     ) -> Graph:
-        """From a NetworkX graph. Vertex i is `list(G)[i]`; an edge with no `weight` weighs 1."""
+        """From a NetworkX graph. Vertex i is `list(G)[i]`; an edge with no `weight` weighs 1.
+
+        Parameters
+        ----------
+        G : NetworkX graph
+            Of any kind; parallel edges add up.
+        weight : str, default="weight"
+            The attribute that holds the weights.
+        symmetrize : {"max", "min", "mean", "sum"}, optional
+            How to combine two directions of an edge that differ, which is otherwise an error.
+
+        Returns
+        -------
+        Graph
+            With the nodes as its `labels`.
+        """
         index = {node: i for i, node in enumerate(G)}
         edges = list(G.edges(data=weight, default=1))
         return cls.from_edges(
@@ -145,8 +221,20 @@ class Graph:
     def from_rows(cls, rows: Any, comm: mpi.Comm, *, symmetrize: str | None = None) -> Graph:
         """From an adjacency matrix spread over MPI ranks. Every rank calls this with its own rows.
 
-        `rows` has all n columns. Rank 0 passes the first rows, rank 1 the next, and so on; a rank
-        may pass none.
+        Parameters
+        ----------
+        rows : array or sparse matrix
+            With all n columns. Rank 0 passes the first rows, rank 1 the next, and so on; a rank may
+            pass none.
+        comm : mpi4py communicator
+            The one that the solvers will get.
+        symmetrize : {"max", "min", "mean", "sum"}, optional
+            How to combine two directions of an edge that differ, which is otherwise an error.
+
+        Returns
+        -------
+        Graph
+            This rank's part.
         """
         with mpi.shared_errors(comm):
             entries = matrix_entries("rows", rows)
@@ -166,22 +254,32 @@ class Graph:
 
     @property
     def blocks(self) -> Blocks:
+        """Which rows each MPI rank holds; without `from_rows`, one process holds all."""
         return self.spread or Blocks(None, np.array([0, self.n_vertices]))
 
     @property
     def n_vertices(self) -> int:
+        """The number of vertices, with or without edges."""
         return len(self.indptr) - 1
 
     @property
     def n_edges(self) -> int:
+        """The number of edges, each counted once, on all ranks together."""
         return (len(self.indices) if self.spread is None else int(self.degrees.sum())) // 2
 
     @cached_property
     def degrees(self) -> Ints:
+        """The number of edges at each vertex."""
         return frozen(self.blocks.share(np.diff(self.indptr)))
 
     def to_scipy(self) -> sp.csr_array:
-        """The symmetric adjacency matrix; an edge of weight zero is a stored zero."""
+        """The symmetric adjacency matrix; an edge of weight zero is a stored zero.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            A new matrix, with a row and a column for each vertex.
+        """
         n = self.n_vertices
         indptr = self.indptr.astype(sp.get_index_dtype(maxval=len(self.indices)))
         return sp.csr_array((self.weights, self.indices, indptr), shape=(n, n), copy=True)

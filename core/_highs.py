@@ -20,9 +20,11 @@ from numpy.typing import NDArray
 Vector = NDArray[np.float64]
 Outcome = tuple[Vector | None, float, bool]
 
+# A programme this small is tried in this process, for as long as Ctrl-C can wait.
 _QUICK_COLUMNS = 5000
 _QUICK_SECONDS = 0.5
-_GRACE_SECONDS = 1.0
+_GRACE_SECONDS = 1.0  # beyond the deadline, for the other process to hand over what it has
+_ENDLESS_SECONDS = 1e6  # a longer timeout is none, since the system's wait could overflow
 
 
 def solve_programme(
@@ -43,7 +45,7 @@ def solve_programme(
     seconds = deadline - time.monotonic()
     if outcome[2] or seconds <= 0:
         return outcome
-    timeout = seconds + _GRACE_SECONDS if seconds < 1e6 else None
+    timeout = seconds + _GRACE_SECONDS if seconds < _ENDLESS_SECONDS else None
     try:
         longer: Outcome = run_apart("HiGHS", [__file__], (programme, deadline), timeout)
     except subprocess.TimeoutExpired:

@@ -60,7 +60,7 @@ def _on_this_thread(
 
     def tick() -> None:
         nonlocal due
-        # Ctrl-C is raised by the call it
+        # Ctrl-C needs no test here: on this thread, Python raises it as soon as a call returns.
         if progress is not None and (done == total or monotonic() >= due):
             progress(stage, done, total)
             due = monotonic() + POLL_SECONDS

@@ -30,19 +30,30 @@ class Subgraph:
 
     Attributes
     ----------
-    edges
-        An m x 2 array of vertex numbers with u < v, sorted. With `comm`, each rank gets the edges
-        whose u is one of its rows, and all other fields but `weights` describe the whole result.
-    weights
+    edges : int array of shape (m, 2)
+        Vertex numbers with u < v, sorted. With `comm`, each rank gets the edges whose u is one of
+        its rows, and all other fields but `weights` describe the whole result.
+    weights : float array of shape (m,)
         The weight of each edge in the input graph.
-    degrees
+    degrees : int array
         How many chosen edges each vertex has.
-    value
+    value : float
         The objective: the total weight, unless the solver says otherwise.
-    method
-        The method that was asked for.
-    labels
+    method : str
+        The method that was asked for, or "exact" where the limits called for that.
+    labels : array or None
         The graph's vertex names, if it has any: `labels[edges]` gives the edges by name.
+
+    See Also
+    --------
+    b_matching, b_edge_cover, submodular_b_matching
+
+    Examples
+    --------
+    >>> from bmatch.core import b_matching
+    >>> found = b_matching(([0, 1, 2], [1, 2, 3], [2.0, 3.0, 2.0]), 1)
+    >>> found.edges.tolist(), found.value, found.bound, found.gap
+    ([[0, 1], [2, 3]], 4.0, 4.0, 0.0)
     """
 
     edges: Ints
@@ -68,7 +79,13 @@ class Subgraph:
         return relative_gap(self.value, self.bound)
 
     def to_scipy(self) -> sp.csr_array:
-        """The symmetric adjacency matrix; an edge of weight zero is a stored zero."""
+        """The symmetric adjacency matrix; an edge of weight zero is a stored zero.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            A new matrix, with a row and a column for each vertex.
+        """
         u, v = self.edges.T
         return Graph.from_edges(u, v, self.weights, len(self.degrees)).to_scipy()
 

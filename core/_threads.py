@@ -13,7 +13,7 @@ from . import _runtime
 from ._limits import cpu_quota
 from ._validation import check_integer
 
-MAX_THREADS = 1024
+MAX_THREADS = 1024  # more is a slip, and each thread gets scratch arrays
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -87,6 +87,7 @@ class _Pool(ThreadPoolExecutor):
         try:
             return super().submit(function, *args, **kwargs)
         except RuntimeError as error:
+            # Python has no type for this failure, so its text is translated here, once.
             if "can't start new thread" not in str(error):
                 raise
             raise MemoryError("there is no room for another thread; lower n_threads") from error

@@ -27,6 +27,7 @@ _TYPES = {
 }
 _TOP_ROWS = 50  # in which a header may stand
 _BEST = 4  # merit of a sheet
+_QUOTED = 200  # characters of a parser's message, which may hold much of the file
 
 
 class RefusalError(Exception):
@@ -133,7 +134,8 @@ def _answer(reader: str, room: int, arguments: tuple[Any, ...]) -> tuple[str, An
     except MemoryError:
         return "large", None
     except BaseException as error:  # a panic in Rust is no Exception
-        return "large" if "limit exceeded" in str(error) else "damaged", str(error)[:200]
+        # The parsers report a limit of their own only as text, which is translated here, once.
+        return "large" if "limit exceeded" in str(error) else "damaged", str(error)[:_QUOTED]
 
 
 if __name__ == "__main__":

@@ -30,10 +30,15 @@ from ._text import Text
 _COMMENTED = re.compile(
     rb"(?P<comments>(?:#[^\r\n]*(?:\r\n|\n|\r))+)(?P<row>[ \t]*[-+.\d][^\r\n]*)"
 )
+_HEAD_BYTES = 2**18  # from which the separator is told
+# The rules on the layout run in Python, and so see only a sample.
 _SAMPLE_ROWS = 300
 _SAMPLE_CELLS = 300_000
+# Between two reports of progress, which are also the chances for Ctrl-C.
 _BATCH_ROWS = 2**18
 _BATCH_BYTES = 2**27
+# Arrow makes a chunk for each column of each block, so wide tables need larger blocks.
+_BLOCK_BYTES, _BLOCK_BYTES_PER_COLUMN = 2**20, 4096
 
 _QUOTE_ADVICE = "mend the quotes, or pass --no-quotes if they are ordinary text"
 _FAULTS = {
@@ -74,7 +79,7 @@ class Reader:
         declared = self._skip_preamble()
         separator = declared if options.separator is None else options.separator
         if separator is None:
-            head = self.data[self.start : self.start + 2**18]
+            head = self.data[self.start : self.start + _HEAD_BYTES]
             separator = detect_separator(self._scanner, head, self.notes.append)
         self.separator = separator
         if separator == " " and options.skip_lines is None:
@@ -340,7 +345,9 @@ class Reader:
         require_memory(
             len(self.data) + 4 * width * len(rows), f"reading {self.name}", "split the file"
         )
-        block_size = max(2**20, 4096 * width, 3 * int(lengths.max()) + 3 * width)
+        block_size = max(
+            _BLOCK_BYTES, _BLOCK_BYTES_PER_COLUMN * width, 3 * int(lengths.max()) + 3 * width
+        )
         cuts = np.flatnonzero(np.diff(offsets // _BATCH_BYTES)) + 1
         parts = []
         for batch in np.split(rows, cuts):

@@ -16,6 +16,7 @@ from ._dialect import TableFile
 
 _BLANKS = " \xa0\u2009\u202f"
 _UNITS = "$\u20ac\u00a3\u00a5\u20b9%"
+_GLANCE = 1000  # cells that settle most columns, before all are looked at
 _AMBIGUOUS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _NOT_FINITE = r"(?i)^[-+]?(inf|infinity|nan)$"
 
@@ -42,6 +43,10 @@ def _grammar(mark: str) -> str:
 
 _GRAMMARS = {mark: re.compile(_grammar(mark)) for mark in ".,"}
 _MINUS = ("-", "\u2212", "(")
+
+
+class NotANumberError(ValueError):
+    """A cell that must be a number holds other text."""
 
 
 class Number(NamedTuple):
@@ -115,24 +120,45 @@ def parse_numbers(
     finite: bool = True,
     limits: bool = False,
 ) -> NDArray[np.float64]:
-    """One column, given by name or position, as numbers.
-
-    The decimal mark is the dialect's, or else the one that the cells leave possible; cells that
-    could be read either way, such as 1,250, are an error. An empty cell becomes `empty`, and is an
-    error if that is None. "inf" and "nan" are errors unless `finite` is false, and so is a limit
-    such as 90+ unless `limits` is true.
+    """One column of a table as numbers.
 
     Parameters
     ----------
     file : TableFile
         From `read_table`.
     column : int or str
+        A position from 0, or a name in any case.
     empty : float, optional
-    finite, limits : bool
+        What an empty cell becomes; by default it is an error.
+    finite : bool, default=True
+        Whether "inf" and "nan" are errors.
+    limits : bool, default=False
+        Whether a limit such as 90+ or <5 counts as its number. Otherwise it is an error.
 
     Returns
     -------
     float array of shape (rows,)
+        The numbers, without any currency or percent sign.
+
+    Raises
+    ------
+    ValueError
+        For a cell that is no number, with its line and column.
+
+    Notes
+    -----
+    **Guarantee.** All cells are read under one decimal mark: the dialect's, or else the one that
+    they leave possible. Cells that could be read either way, such as 1,250 beside 7, are an error.
+
+    **Cost.** Time and memory linear in the text of the cells.
+
+    Examples
+    --------
+    >>> from bmatch.io import read_table
+    >>> from pathlib import Path
+    >>> _ = Path("ward.csv").write_text("age;mass\\n40;61,5\\n7;20\\n")
+    >>> parse_numbers(read_table("ward.csv"), "mass").tolist()
+    [61.5, 20.0]
     """
     return parse_matrix(file, [column], empty=empty, finite=finite, limits=limits)[:, 0]
 
@@ -145,19 +171,45 @@ def parse_matrix(
     finite: bool = True,
     limits: bool = False,
 ) -> NDArray[np.float64]:
-    """`parse_numbers` for several columns, which share one decimal mark.
+    """Several columns of a table as numbers.
 
     Parameters
     ----------
     file : TableFile
+        From `read_table`.
     columns : sequence of int or str, optional
-        All by default.
+        Positions from 0, or names in any case; by default all.
     empty : float, optional
-    finite, limits : bool
+        What an empty cell becomes; by default it is an error.
+    finite : bool, default=True
+        Whether "inf" and "nan" are errors.
+    limits : bool, default=False
+        Whether a limit such as 90+ or <5 counts as its number. Otherwise it is an error.
 
     Returns
     -------
     float array of shape (rows, columns)
+        The numbers, without any currency or percent sign.
+
+    Raises
+    ------
+    ValueError
+        For a cell that is no number, with its line and column.
+
+    Notes
+    -----
+    **Guarantee.** All cells are read under one decimal mark: the dialect's, or else the one that
+    they leave possible. Cells that could be read either way, such as 1,250 beside 7, are an error.
+
+    **Cost.** Time and memory linear in the text of the cells.
+
+    Examples
+    --------
+    >>> from bmatch.io import read_table
+    >>> from pathlib import Path
+    >>> _ = Path("ward.csv").write_text("age;mass\\n40;61,5\\n7;20\\n")
+    >>> parse_matrix(read_table("ward.csv")).tolist()
+    [[40.0, 61.5], [7.0, 20.0]]
     """
     table, names = file.table, file.table.column_names
     wanted = range(len(names)) if columns is None else columns
@@ -219,10 +271,10 @@ def _convert(
     possible = [mark for mark, at in first_failure.items() if at < 0]
     if not possible and decimal:
         at = first_failure[decimal]
-        raise ValueError(f"{describe(at)} is not a number with the decimal mark {decimal!r}")
+        raise NotANumberError(f"{describe(at)} is not a number with the decimal mark {decimal!r}")
     if not possible:
         if (at := _first(pc.and_(*fails.values()))) >= 0:
-            raise ValueError(f"{describe(at)} is not a number such as 12, -0.5 or 1e6")
+            raise NotANumberError(f"{describe(at)} is not a number such as 12, -0.5 or 1e6")
         raise ValueError(
             f"{describe(first_failure['.'])} has a decimal comma, but "
             f"{describe(first_failure[','])} has a decimal point; use one throughout"
@@ -247,7 +299,7 @@ def _refuse_ambiguous_points(
 
     Semicolons are such a cause. So is 1.250 beside 980: what pads decimals would write 980.000.
     """
-    for part in (cells[:1000], cells):
+    for part in (cells[:_GLANCE], cells):
         pointed = pc.match_substring(part, ".")
         with_point = part.filter(pointed)
         if pc.all(pc.match_substring_regex(with_point, _AMBIGUOUS)).as_py() is False:

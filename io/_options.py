@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields
 
-_SEPARATOR_NAMES = {
+SEPARATOR_NAMES = {
     "tab": "\t",
     "\\t": "\t",
     "comma": ",",
@@ -60,7 +60,7 @@ class Options:
     def __post_init__(self) -> None:
         self.sheet = None if self.sheet is None else str(self.sheet)
         if self.separator is not None:
-            self.separator = _SEPARATOR_NAMES.get(self.separator.lower(), self.separator)
+            self.separator = SEPARATOR_NAMES.get(self.separator.lower(), self.separator)
             one_byte = len(self.separator) <= 1 and self.separator.isascii()
             if not one_byte or self.separator in ('"', "\r", "\n", "\0"):
                 raise ValueError(

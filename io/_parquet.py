@@ -14,6 +14,7 @@ from ._options import Options
 from ._typed import any_as_text, table_file
 
 _SAMPLE_ROWS = 64
+_ALWAYS_UNPACKED = 2**32  # more than for text, since real columns can pack far better
 
 
 def read_parquet(raw: bytes, name: str, options: Options, threaded: bool) -> TableFile:
@@ -23,7 +24,7 @@ def read_parquet(raw: bytes, name: str, options: Options, threaded: bool) -> Tab
         check_shape(name, shape.num_rows, shape.num_columns)
         groups = map(shape.row_group, range(shape.num_row_groups))
         size = sum(group.total_byte_size for group in groups)
-        check_size(name, size, len(raw) if size > 2**32 else None)
+        check_size(name, size, len(raw) if size > _ALWAYS_UNPACKED else None)
         # Text that repeats is stored once, so only a sample shows what it takes.
         for batch in source.iter_batches(_SAMPLE_ROWS, use_threads=False):
             plain = [each for each in batch.columns if not pa.types.is_dictionary(each.type)]

@@ -32,6 +32,7 @@ def parse_apart(reader: str, name: str, kind: str, size: int, *arguments: Any) -
     except TimeoutExpired:
         outcome, answer = "damaged", f"not read within the limit of {seconds:.0f} seconds"
     except RuntimeError as error:
+        # Rust aborts when an allocation fails, and leaves only its last words to tell that by.
         outcome, answer = "large" if "alloc" in str(error) else "damaged", str(error)
     if outcome == "large":
         raise ValueError(

@@ -22,6 +22,8 @@ from ._writing import delimited_chunks
 
 __all__ = ["Dialect", "TableFile", "parse_table", "read_table", "write_table"]
 
+_GZIP_LEVEL = 6  # the gzip command's own; Python's 9 is much slower for little gain
+
 
 def read_table(path: StrPath, **options: Any) -> TableFile:
     """Read a table with every cell as text. Its content says which format it has.
@@ -30,14 +32,52 @@ def read_table(path: StrPath, **options: Any) -> TableFile:
     ----------
     path : path
         Plain or gzipped; "-" is standard input.
-    **options
-        `n_threads`, `progress` and the fields of `Options`, such as `header`, `names`,
-        `separator`, `encoding` and `sheet`.
+    **options : dict
+        What is left out is detected. The manual on tables explains each as a flag.
+
+        - `header` (bool) and `names` (list of str): whether the first row holds names, and names
+        for all columns. A first row with one of `expected` (list of str) is a header.
+        - `separator`, `encoding`, `line_end`, `decimal` and `sheet` (str).
+        - `skip_lines`, `skip_rows` and `skip_footer` (int): what is not data above the table, under
+        its header and at its end.
+        - `no_quotes`, `keep_spaces`, `keep_accents`, `keep_blank_rows` and
+        `keep_trailing_separators` (bool).
+        - `lenient` (bool): a column that cannot be used goes to `faults`, and is no error.
+        - `n_threads` (int) and `progress` (callable).
 
     Returns
     -------
     TableFile
-        Its `table`, the `dialect` in which to write it again, and `notes` on what was guessed.
+        A frozen object with:
+
+        - `table`: an Arrow table of text, without nulls; `typed` has the same cells with their
+        types, for Parquet, SPSS, Stata and SAS.
+        - `dialect`: the format, separator, encoding and types, for `write_table`.
+        - `notes`: sentences on what was guessed or skipped, which the user should see.
+        - `name`, `line_of(row)` and `place(row)`: the file, and where a row stands in it.
+        - `faults`: by name, why a column cannot be used.
+
+    Raises
+    ------
+    ValueError
+        For a malformed file, or one past a limit on size.
+    MemoryError
+        If the file would not fit.
+
+    Notes
+    -----
+    **Guarantee.** No cell of a text file is converted: 00501 and NA stay as they are. A row of the
+    wrong length, or a quote that is never closed, is an error that names its line.
+
+    **Cost.** Linear time. The file is held whole; text takes about three times its unpacked size.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("ward.csv").write_text("zip;mass\\n00501;61,5\\n")
+    >>> file = read_table("ward.csv")
+    >>> file.table.to_pydict(), file.dialect.separator
+    ({'zip': ['00501'], 'mass': ['61,5']}, ';')
     """
     return parse_table(read_bytes(path), source_name(path), **options)
 
@@ -94,11 +134,34 @@ def write_table(
         "-" is standard output. The endings .parquet, .xlsx, .sav and .dta give those formats, and
         .gz gives gzipped text.
     table : Arrow table
+        Of any types. In text, a null is an empty cell.
     dialect : Dialect, optional
         That of the input, whose separator, encoding, types and labels are then kept.
     escape_formulas : bool
         Whether, in text, a cell that a spreadsheet would run gets an apostrophe in front.
     progress : callable, optional
+        Called as `progress(stage, done, total)`.
+
+    Returns
+    -------
+    None
+        The file is complete when the call returns.
+
+    Notes
+    -----
+    **Guarantee.** A regular file takes its name only once it is complete, so a failure leaves the
+    old one as it was. Text in a workbook is never a formula.
+
+    **Cost.** Linear time. Beside the table, memory holds its cells as text; a workbook is built
+    whole.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import pyarrow as pa
+    >>> write_table("out.csv", pa.table({"note": ["=1+1"], "change": [-5]}))
+    >>> Path("out.csv").read_text().splitlines()
+    ['note,change', "'=1+1,-5"]
     """
     with open_output(path) as stream:
         write_to(stream, path, table, dialect or Dialect(), escape_formulas, progress)
@@ -147,4 +210,4 @@ def text_sink(stream: BinaryIO, path: StrPath) -> AbstractContextManager[Any]:
     if not os.fspath(path).lower().endswith(".gz"):
         return nullcontext(stream)
     # Neither the temporary name nor the time goes into the header.
-    return gzip.GzipFile("", "wb", 6, stream, mtime=0)
+    return gzip.GzipFile("", "wb", _GZIP_LEVEL, stream, mtime=0)

@@ -23,11 +23,45 @@ class Transactions(NamedTuple):
 def read_transactions(
     path: StrPath, *, separator: str | None = None, encoding: str | None = None
 ) -> Transactions:
-    """Read a file, plain or gzipped, for `Coverage`.
+    """Read a file with one set of items on each line, as in the FIMI repository, for `Coverage`.
 
-    Items are whole numbers between spaces, tabs, commas or semicolons. With a `separator` they are
-    any text between two of those. Lines that begin with #, % or @ are comments. An empty line
-    between two transactions is an empty transaction, and an item that repeats counts once.
+    Lines that begin with #, % or @ are comments. An empty line between two transactions is an empty
+    transaction.
+
+    Parameters
+    ----------
+    path : path
+        Plain or gzipped; "-" is standard input.
+    separator : str, optional
+        Items are any text between two of these. By default they are whole numbers between spaces,
+        tabs, commas or semicolons.
+    encoding : str, optional
+        Any that Python knows; by default it is detected.
+
+    Returns
+    -------
+    matrix : scipy.sparse.csr_array
+        A row for each transaction, with a 1 in the column of each of its items. It and the next two
+        are the fields of a named tuple.
+    items : array
+        The item of each column, in rising order.
+    lines : int array
+        The line of each row in the file, counted from 1.
+
+    Notes
+    -----
+    **Guarantee.** An item that repeats counts once, and gaps in the numbers make no columns.
+    Without a `separator`, a word that is no number is an error that names its line.
+
+    **Cost.** About 14 times the unpacked file in memory. Time is linear, but for sorting the items.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("baskets.dat").write_text("7 30\\n30 500\\n")
+    >>> baskets = read_transactions("baskets.dat")
+    >>> baskets.items.tolist(), baskets.matrix.toarray().tolist()
+    ([7, 30, 500], [[1.0, 1.0, 0.0], [0.0, 1.0, 1.0]])
     """
     import pyarrow as pa
     import pyarrow.compute as pc

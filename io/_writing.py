@@ -17,7 +17,8 @@ from ._dialect import SEPARATORS, Dialect
 from ._rows import join_rows, starting_with
 
 _SMALLEST_BATCH = 2**22
-_LARGEST_BATCH = 2**28
+_LARGEST_BATCH = 2**28  # bytes, well within Arrow's 32-bit offsets
+_BYTES_PER_COLUMN = 2**16
 
 
 def _buffers(cells: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
@@ -68,7 +69,7 @@ def delimited_chunks(
         names = pa.array(table.column_names)
         yield _lines([names[at : at + 1] for at in range(len(names))], dialect, escape_formulas)
     # Each column of a batch costs some calls from Python, so wide tables get larger batches.
-    batch_bytes = min(_LARGEST_BATCH, max(_SMALLEST_BATCH, 2**16 * table.num_columns))
+    batch_bytes = min(_LARGEST_BATCH, max(_SMALLEST_BATCH, _BYTES_PER_COLUMN * table.num_columns))
     step = max(1, batch_bytes * len(table) // max(1, table.get_total_buffer_size()))
     for start in range(0, len(table), step):
         if progress:

@@ -19,6 +19,7 @@ from ._formulas import is_formula
 MAX_ROWS, MAX_COLUMNS, MAX_CHARACTERS = 2**20 - 1, 2**14, 2**15 - 1  # Excel's own, under a header
 BATCH_CELLS = 100_000  # between two reports of progress
 CREATED = datetime(1980, 1, 1)  # so that equal tables give equal files
+ZIP64_BYTES = 2**29  # of text, whose XML may pass what a plain zip archive holds
 WIDEST = 40  # characters of a column
 
 
@@ -67,7 +68,9 @@ def write_xlsx(
     names = table.column_names
     columns = [_values(n, cells, dialect.type_of(n)) for n, cells in zip(names, texts, strict=True)]
     packed = io.BytesIO()
-    book = xlsxwriter.Workbook(packed, {"constant_memory": True, "use_zip64": table.nbytes > 2**29})
+    book = xlsxwriter.Workbook(
+        packed, {"constant_memory": True, "use_zip64": table.nbytes > ZIP64_BYTES}
+    )
     book.set_properties({"created": CREATED})
     sheet, bold = book.add_worksheet(), book.add_format({"bold": True, "num_format": "@"})
     day, moment, quoted = (

@@ -66,37 +66,67 @@ def b_edge_cover(
 ) -> Subgraph:
     """Choose edges of the least total weight, at least b(v) of them at each vertex v.
 
-    Edges of negative weight are always chosen, and the ratios below apply to the rest. The answer
-    does not depend on the threads.
+    Edges of negative weight are always chosen, and the ratios below apply to the rest.
 
     Parameters
     ----------
-    graph
-        A `Graph`, a square matrix, a NetworkX graph or a tuple (u, v, w).
-    b
-        One integer, one per vertex, or a dict or pandas Series by vertex name.
-    method
+    graph : Graph, square matrix, NetworkX graph or tuple (u, v, w)
+        The edges and their weights.
+    b : int, array, dict or Series
+        The fewest edges at each vertex. A dict or a pandas Series gives them by name.
+    method : str, default="auto"
         "auto": vertex prices guide the greedy and short augmentations, in near-linear time; never
         worse than "mce", and exact where that is as cheap. "exact": the optimum. Within 3/2 of the
         optimum: "greedy", "lazy_greedy", "constrained_greedy", "lse" and "primal_dual", which pick
         the same edges, and "matching" (for b <= 1). Within 2: "mce", "nearest" and "static_lse".
         Within a factor of the largest degree: "dual_feasible".
-    clip
+    clip : bool, default=False
         Lower b(v) to the degree of v where it is larger, which is otherwise an error.
-    comm
-        An mpi4py communicator. Every rank calls with its own rows of the matrix (see
+    n_threads : int, optional
+        By default all that the process may use. The answer does not depend on them.
+    comm : mpi4py communicator, optional
+        Every rank calls with its own rows of the matrix (see
         `Graph.from_rows`) and their b, and gets its share of the edges that one process would
         choose. For "auto", "mce" and "nearest".
-    remove_redundant
+    remove_redundant : bool, default=False
         Afterwards drop, heaviest first, the edges that both ends can spare. "auto" and "mce" leave
         none.
-    prune
+    prune : bool, default=True
         First drop the edges that no optimum uses. "auto", "exact", "mce" and "nearest" set aside
         more than those anyway.
-    tol
+    tol : float, optional
         "auto" stops once `gap` is at most this (default 0.002), or no longer shrinks.
-    time_limit
+    time_limit : float, optional
         After about this many seconds, "exact" returns its best answer with the true gap.
+    progress : callable, optional
+        Called as `progress(stage, done, total)`.
+
+    Returns
+    -------
+    Subgraph
+        The edges, their `value`, a lower `bound` on the optimum and the `gap` between the two.
+
+    Raises
+    ------
+    InfeasibleError
+        If b is above the degree of a vertex, and `clip` is not set.
+
+    Notes
+    -----
+    **Guarantee.** Every vertex has its b edges, no cover is lighter than `bound`, and `value` is
+    within the ratio that `method` gives.
+
+    **Cost.** For m edges and the largest degree D, "nearest" and "dual_feasible" take O(m) time,
+    "primal_dual" O(m D) at worst, "auto" a bounded number of passes, "exact" polynomial time, and
+    the others at most O(m log m). Memory is linear in m. All but "auto" and "exact" compute `bound`
+    when it is first read, at about the cost of "auto".
+
+    References
+    ----------
+    - S M Ferdous, "Algorithms for Degree-Constrained Subgraphs and Applications", 2021.
+    - Khan and Pothen, "A New 3/2-Approximation Algorithm for the b-Edge Cover Problem", 2016.
+    - Ferdous, Khan and Pothen, "New Approximation Algorithms for Minimum Weighted Edge Cover",
+      2018.
 
     Examples
     --------

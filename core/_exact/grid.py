@@ -12,6 +12,7 @@ from . import _passes
 Wides = NDArray[np.uint64]  # one number a row, as two halves in the machine's order
 
 BITS = 120  # that a price may take; the rest are for sums of a few, and for the factor 4
+_LARGEST_EXPONENT = 1000  # of a price, so that sums of a few are still finite doubles
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Grid:
     @property
     def limit(self) -> float:
         """The largest price that may be given to a solver."""
-        return math.ldexp(1, min(self.unit + BITS, 1000))
+        return math.ldexp(1, min(self.unit + BITS, _LARGEST_EXPONENT))
 
     def wide(self, values: Floats, extra: float = 0.0) -> Wides:
         return _passes.on_grid(values, self.unit, extra, self.n_threads)

@@ -17,6 +17,17 @@ class InfeasibleError(ValueError):
     ----------
     vertices : int array
         Those that the message is about. In a matrix, the columns are numbered after the rows.
+
+    Examples
+    --------
+    Both ends of this path need its middle vertex:
+
+    >>> from bmatch.core import b_matching
+    >>> try:
+    ...     b_matching(([0, 1], [1, 2]), 1, at_least=1)
+    ... except InfeasibleError as error:
+    ...     print(error.vertices)
+    [0 2]
     """
 
     def __init__(self, message: str, vertices: Ids | None = None):

@@ -23,6 +23,7 @@ from .._validation import check_counts, check_real
 from .._watch import Watch
 
 THREADED = 2**18  # costs, below which finding the number of threads takes longer than they save
+_ROUNDINGS = 8  # of each row's reduced cost, with room to spare; more only keeps a few more pairs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +39,16 @@ class BipartiteMatching:
     value, bound : float
         Their sum, and a limit that no other choice beats. The two are equal unless the entries
         span too many digits to be added exactly, or time ran out.
+
+    See Also
+    --------
+    bipartite_matching
+
+    Examples
+    --------
+    >>> found = bipartite_matching([[0, 5, 9], [1, 7, 3]])
+    >>> found, found.costs.tolist()
+    (BipartiteMatching(2 pairs, value=3, bound=3, gap=0%), [0.0, 3.0])
     """
 
     rows: Ints
@@ -104,11 +115,28 @@ def bipartite_matching(
     Returns
     -------
     BipartiteMatching
+        The pairs, their total as `value`, and a `bound`.
 
     Raises
     ------
     InfeasibleError
         A ValueError that names rows or columns whose least degrees cannot all be met.
+
+    Notes
+    -----
+    **Guarantee.** The degrees are within their limits. With a `gap` of 0 the pairs are optimal, in
+    arithmetic without rounding. The gap is larger only if time ran out, the costs span too many
+    digits for 128 bits, or whole costs reach 2^53.
+
+    **Cost.** Polynomial time, and memory linear in the allowed pairs, or in the cells of a dense
+    matrix. No row or column is copied for its degree.
+
+    References
+    ----------
+    - Bertsekas, "The Auction Algorithm: A Distributed Relaxation Method for the Assignment
+      Problem", 1988.
+    - Jonker and Volgenant, "A Shortest Augmenting Path Algorithm for Dense and Sparse Linear
+      Assignment Problems", 1987.
 
     Examples
     --------
@@ -229,7 +257,7 @@ def _useful(
     reduced = matrix + prices
     lowest = reduced.min(axis=1)
     reduced -= lowest[:, None]
-    rounding = 8 * p * np.spacing(np.abs(prices).max() + np.abs(lowest).max())
+    rounding = _ROUNDINGS * p * np.spacing(np.abs(prices).max() + np.abs(lowest).max())
     return reduced <= 2 * reduced[np.arange(p), own].sum() + rounding
 
 
@@ -243,11 +271,32 @@ def linear_sum_assignment(cost_matrix: Any, maximize: bool = False) -> tuple[Int
     cost_matrix : 2-D array
         inf forbids a pair, or -inf with `maximize`. So does a masked cell, which SciPy ignores.
     maximize : bool
+        Take the entries as scores.
 
     Returns
     -------
     row_ind, col_ind : int arrays
         One pair for each row or for each column, whichever are fewer. The rows rise.
+
+    Raises
+    ------
+    ValueError
+        If an entry is NaN or infinitely good, or no complete assignment exists.
+
+    Notes
+    -----
+    **Guarantee.** The assignment is optimal up to the rounding of doubles. Among equally cheap ones
+    it may find another than SciPy does.
+
+    **Cost.** For p <= q rows and columns, O(p^2 q) time at worst in the shortest paths, and memory
+    linear in the matrix.
+
+    References
+    ----------
+    - Jonker and Volgenant, "A Shortest Augmenting Path Algorithm for Dense and Sparse Linear
+      Assignment Problems", 1987.
+    - Bertsekas, "The Auction Algorithm: A Distributed Relaxation Method for the Assignment
+      Problem", 1988.
 
     Examples
     --------

@@ -48,13 +48,12 @@ def b_matching(
 ) -> Subgraph:
     """Choose edges of the largest total weight, at most b(v) of them at each vertex v.
 
-    Every method reaches at least half of the optimum, and the result's `bound` says how much more
-    it did. An edge of negative weight is chosen only for `at_least` or `max_cardinality`. The
-    answer does not depend on the threads.
+    An edge of negative weight is chosen only for `at_least`, `max_cardinality` or `lam`.
 
     Parameters
     ----------
     graph : Graph, square matrix, NetworkX graph or tuple (u, v, w)
+        The edges and their weights.
     b : int, array, dict or Series
         The most edges at each vertex. A dict or a pandas Series gives them by name.
     method : str
@@ -66,6 +65,7 @@ def b_matching(
         A reward for each edge, which `value` and `bound` include (but not `weights`). Larger
         rewards trade weight for more edges; see `matching_tradeoff`.
     n_threads : int, optional
+        By default all that the process may use. The answer does not depend on them.
     comm : mpi4py communicator, optional
         Every rank calls with its own rows of the matrix (see `Graph.from_rows`) and their b, and
         gets its share of the edges that one process would choose. For "auto" and "suitor".
@@ -86,11 +86,31 @@ def b_matching(
     Returns
     -------
     Subgraph
+        The edges, their `value`, a `bound` on the optimum and the `gap` between the two.
 
     Raises
     ------
     InfeasibleError
         A ValueError that names vertices which cannot all have `at_least` edges.
+
+    Notes
+    -----
+    **Guarantee.** The degrees are within their limits, and no solution is better than `bound`.
+    Every method reaches half of the optimum. "exact" reaches all of it, unless time runs out or the
+    weights span too many digits for 128 bits, which a `gap` above 0 then shows.
+
+    **Cost.** For m edges and the largest degree D, "suitor" takes O(m log D) time, "greedy" O(m log
+    m), "auto" a bounded number of passes, and "exact" polynomial time. Memory is linear in m.
+    "suitor" and "greedy" compute `bound` when it is first read, at about the cost of "auto".
+
+    References
+    ----------
+    - Khan, Pothen, Patwary, Satish, Sundaram, Manne, Halappanavar and Dubey, "Efficient
+      Approximation Algorithms for Weighted b-Matching", 2016.
+    - S M Ferdous, "Algorithms for Degree-Constrained Subgraphs and Applications", 2021.
+    - Bertsekas, "The Auction Algorithm: A Distributed Relaxation Method for the Assignment
+      Problem", 1988.
+    - Edmonds, "Maximum Matching and a Polyhedron with 0,1-Vertices", 1965.
 
     Examples
     --------

@@ -15,7 +15,35 @@ from .solve import b_matching
 
 
 class TradeoffPoint(NamedTuple):
-    """A matching found with the reward `lam`, with its size and its weight before rewards."""
+    """A matching found with the reward `lam`, with its size and its weight before rewards.
+
+    Parameters
+    ----------
+    lam : float
+        The reward for each edge.
+    cardinality : int
+        The number of edges.
+    weight : float
+        Their weight, without the rewards.
+    matching : Subgraph
+        The edges. Its `value` and `bound` include the rewards.
+
+    See Also
+    --------
+    matching_tradeoff
+
+    Notes
+    -----
+    **Guarantee.** In a point from `matching_tradeoff`, no matching of the same size weighs more
+    than `matching.bound - lam * cardinality`.
+
+    **Cost.** A named tuple, which copies nothing.
+
+    Examples
+    --------
+    >>> matching_tradeoff(([0, 1, 2], [1, 2, 3], [1.0, 5.0, 1.0]), 1)[0][:3]
+    (0.0, 1, 5.0)
+    """
 
     lam: float
     cardinality: int
@@ -34,9 +62,39 @@ def matching_tradeoff(
     """Matchings from the heaviest to the largest, each with more edges and less weight.
 
     It solves both extremes, then between two neighbouring points at the `lam` that makes them
-    equally good. With method="exact" and enough solves that finds every corner of the optimal
-    curve; with "auto", each point carries the bound for its own `lam`.
+    equally good.
 
+    Parameters
+    ----------
+    graph : Graph, square matrix, NetworkX graph or tuple (u, v, w)
+        The edges and their weights.
+    b : int, array, dict or Series
+        The most edges at each vertex.
+    method : {"auto", "exact"}, default="auto"
+        That of `b_matching`.
+    max_solves : int, default=16
+        The most matchings to compute; at least 2.
+    n_threads : int, optional
+        By default all that the process may use. The answer does not depend on them.
+
+    Returns
+    -------
+    list of TradeoffPoint
+        By rising size and falling weight.
+
+    Notes
+    -----
+    **Guarantee.** With "exact" and enough solves, the points include every corner of the optimal
+    curve. With "auto", each carries the bound for its own `lam`.
+
+    **Cost.** Up to `max_solves` calls of `b_matching`, whose results are all held.
+
+    References
+    ----------
+    - S M Ferdous, "Algorithms for Degree-Constrained Subgraphs and Applications", 2021.
+
+    Examples
+    --------
     >>> path = ([0, 1, 2], [1, 2, 3], [1.0, 5.0, 1.0])
     >>> [(point.cardinality, point.weight) for point in matching_tradeoff(path, 1)]
     [(1, 5.0), (2, 2.0)]

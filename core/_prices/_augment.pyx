@@ -41,7 +41,7 @@ cdef struct Label:
     int32_t depth
 
 
-cdef struct Probe:
+cdef struct PathSearch:
     Label* labels  # a hash table by node
     Item* heap
     int64_t size
@@ -71,7 +71,7 @@ cdef class Augmenter:
     cdef int64_t[::1] room
     cdef Label[:, ::1] labels
     cdef Item[:, ::1] heaps
-    cdef Probe* searches
+    cdef PathSearch* searches
     cdef object memory  # of `searches`
     cdef int64_t reach, slot_mask
     cdef int32_t n_searches
@@ -90,20 +90,20 @@ cdef class Augmenter:
             (count, self.slot_mask + 1), [("gain", "f8"), ("node", "u4"), *fields]
         )
         self.heaps = new_items((count, 2 * reach + 8))
-        cdef uint8_t[::1] memory = np.empty(count * sizeof(Probe), np.uint8)
-        self.memory, self.searches = memory, <Probe*>&memory[0]
+        cdef uint8_t[::1] memory = np.empty(count * sizeof(PathSearch), np.uint8)
+        self.memory, self.searches = memory, <PathSearch*>&memory[0]
 
     def use(self, heads, weights, chosen):
         """Set the arrays that `first` points into."""
         self.heads, self.weights, self.chosen = heads, weights, chosen
 
-    cdef inline int32_t slot_of(self, Probe* search, uint32_t node) noexcept nogil:
+    cdef inline int32_t slot_of(self, PathSearch* search, uint32_t node) noexcept nogil:
         cdef int64_t slot = (node * 0x9E3779B97F4A7C15ULL >> 32) & self.slot_mask
         while abs(search.labels[slot].search) == search.number and search.labels[slot].node != node:
             slot = (slot + 1) & self.slot_mask
         return <int32_t>slot
 
-    cdef inline int64_t barred(self, Probe* search, int32_t slot) noexcept nogil:
+    cdef inline int64_t barred(self, PathSearch* search, int32_t slot) noexcept nogil:
         """A path that went round an odd cycle must not leave a vertex by the edge it came in by."""
         cdef int32_t twin = self.slot_of(search, search.labels[slot].node ^ 1)
         cdef Label* earlier = &search.labels[twin]
@@ -114,7 +114,7 @@ cdef class Augmenter:
             search.work += 1
         return <int64_t>(search.labels[earlier.parent].node >> 1) if slot == twin else -1
 
-    cdef void expand(self, Probe* search, int32_t slot, double floor) noexcept nogil:
+    cdef void expand(self, PathSearch* search, int32_t slot, double floor) noexcept nogil:
         """Extend the path to the node in `slot` by each edge of the right kind."""
         cdef Label here = search.labels[slot]
         cdef int32_t v, other, u = here.node >> 1
@@ -153,11 +153,11 @@ cdef class Augmenter:
                 search.size += 1
 
     cdef void begin(
-        self, Probe* search, int64_t own, int32_t start, int32_t number
+        self, PathSearch* search, int64_t own, int32_t start, int32_t number
     ) noexcept nogil:
         # A path that ends at a vertex with room also earns that vertex's price. If that is above
         # the start's, the search from the other end is the one to find it.
-        search[0] = Probe(
+        search[0] = PathSearch(
             labels=&self.labels[own, 0], heap=&self.heaps[own, 0], size=1, work=0, number=number,
             start=start, pauses=0, bonus=self.prices[start], gain=0, last=-1, end=-1,
         )
@@ -166,7 +166,7 @@ cdef class Augmenter:
         search.labels[slot] = Label(gain=0, node=node, parent=-1, search=number, depth=0)
         search.heap[0] = Item(search.bonus, slot)
 
-    cdef void ask(self, Probe* search) noexcept nogil:
+    cdef void ask(self, PathSearch* search) noexcept nogil:
         """Want the next row and, the longer a search has waited, the more that may follow."""
         cdef int64_t at, u
         for at in range(min(max(search.pauses - PATIENCE, 1), search.size)):
@@ -175,7 +175,7 @@ cdef class Augmenter:
                 self.wanted[u] = 1
         search.pauses += 1
 
-    cdef int64_t find(self, Probe* search, int32_t* path) noexcept nogil:
+    cdef int64_t find(self, PathSearch* search, int32_t* path) noexcept nogil:
         """Go on; write the best path and return its length, or -1 to wait for a row."""
         cdef int32_t slot
         cdef int64_t length
@@ -207,7 +207,7 @@ cdef class Augmenter:
     cdef int64_t run(self, int64_t i, int32_t start, int32_t* path, int64_t* length) noexcept nogil:
         """Begin or resume search i, and return its work."""
         cdef int64_t own = i if self.may_wait else thread_id()
-        cdef Probe search
+        cdef PathSearch search
         if length[0] == NEW:
             self.begin(&search, own, start, <int32_t>(self.n_searches + i + 1))
         else:

@@ -14,8 +14,16 @@ from .._graph import Graph
 from .._passes import marked_degrees
 from ._augment import Augmenter, packed_rows
 
-_MAX_REACH = 2**26
-_LEAST_BATCH_WORK = 1000
+# Work is counted in arcs that are read. A search reads `reach` of them at most.
+_MAX_REACH = 2**26  # keeps a search's slots and its count of work within 31 bits
+_LEAST_ROW = 64  # the reach allows for rows of this length, however sparse the graph
+_WIDENING = 4  # of the reach, from one level to the next
+_MAX_DOUBLINGS = 3  # of the budget with the effort, from two passes over the arcs
+_SPARE_ARCS = 200_000  # added to each pass, since a small graph can afford many more
+_LEAST_BATCH_WORK = 1000  # charged for a batch's calls from Python, so that tiny ones end too
+# A batch reads about one part in so many of the graph, so few paths clash and few rows travel.
+_BATCH_SHARE, _LEAST_BATCH_ARCS = 16, 2**16
+_FEWEST_SEARCHES, _MOST_SEARCHES = 8, 4096  # of a batch: work for threads, and a table that fits
 _WAITING_REACH = 2**18  # of the searches that wait for rows at once; up to 176 bytes for each arc
 
 
@@ -25,15 +33,15 @@ def augment(
     """Improve `matched` in place: many short searches, then longer ones where room is left."""
     room = limits - marked_degrees(graph, matched, n_threads)
     n_arcs = 2 * graph.n_edges
-    budget = (2 << min(effort, 3)) * (n_arcs + 200_000)
-    typical = max(64, 2 * n_arcs // max(1, int(np.count_nonzero(graph.degrees))))
+    budget = (2 << min(effort, _MAX_DOUBLINGS)) * (n_arcs + _SPARE_ARCS)
+    typical = max(_LEAST_ROW, 2 * n_arcs // max(1, int(np.count_nonzero(graph.degrees))))
     rows = _HeldRows(graph, matched)
     for level in range(2 + effort):
         starts = np.flatnonzero((room > 0) & (prices > 0))
         starts = starts[np.argsort(-prices[starts], kind="stable")]
-        reach = min(2 * typical * 4**level, n_arcs + 1, _MAX_REACH)
-        # A batch reads a small part of the graph, so few paths clash and few rows travel.
-        size = min(max(max(n_arcs // 16, 2**16) // reach, 8), 4096)
+        reach = min(2 * typical * _WIDENING**level, n_arcs + 1, _MAX_REACH)
+        batch_arcs = max(n_arcs // _BATCH_SHARE, _LEAST_BATCH_ARCS)
+        size = min(max(batch_arcs // reach, _FEWEST_SEARCHES), _MOST_SEARCHES)
         n_waiting = (
             0 if graph.spread is None else min(max(_WAITING_REACH // reach, n_threads), size)
         )
@@ -116,7 +124,7 @@ class _HeldRows:
             self.weights = _grown(self.weights, size)
             self.chosen = _grown(self.chosen, size)
         for data in filter(len, parts):
-            count = len(data) // 13
+            count = len(data) // 13  # the layout of `packed_rows`: 8 + 4 + 1 bytes an arc
             self.weights[at : at + count] = data[: 8 * count].view(np.float64)
             self.heads[at : at + count] = data[8 * count : 12 * count].view(np.int32)
             self.chosen[at : at + count] = data[12 * count :]

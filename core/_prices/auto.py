@@ -15,10 +15,11 @@ from .augment import augment
 from .problem import ROUNDING, DegreeProblem
 from .rounds import MIN_ROUNDS, N_ROUNDS, Round, price_rounds
 
-DEFAULT_TOL = 0.002
+DEFAULT_TOL = 0.002  # the gap to stop at; each further round costs more and gains less
 
 # A round that closes less than this share of the gap is the last.
 _STALL = 0.1
+_CLOSED = 10 * ROUNDING  # a gap that the outward rounding of the bound explains
 
 
 class Certified(NamedTuple):
@@ -51,7 +52,7 @@ def solve_with_prices(
             if sign * (candidate_value := problem.value(candidate)) > sign * value:
                 choice, value = candidate, candidate_value
         stalled = number + 1 >= MIN_ROUNDS and abs(bound - value) >= (1 - _STALL) * distance
-        done = stalled or problem.gap(value, proven) <= max(tol, 10 * ROUNDING)
+        done = stalled or problem.gap(value, proven) <= max(tol, _CLOSED)
         with shared_errors(problem.graph.blocks.comm):
             if progress is not None:
                 progress("rounds of prices", N_ROUNDS if done else number + 1, N_ROUNDS)

@@ -15,6 +15,9 @@ from ._sweep import excess
 
 # The share of a sum's terms by which a bound is rounded outward: 4,500 roundings of each.
 ROUNDING = 1e-12
+# Weights that are tested for being whole at once: the first few settle most graphs, and the
+# pieces keep the copies small.
+_GLANCE, _PIECE = 64, 2**20
 
 
 @dataclass(frozen=True)
@@ -65,5 +68,5 @@ class DegreeProblem:
 
     @cached_property
     def _whole_weights(self) -> bool:
-        pieces = np.split(self.graph.weights, range(64, len(self.graph.weights), 2**20))
+        pieces = np.split(self.graph.weights, range(_GLANCE, len(self.graph.weights), _PIECE))
         return all(self.graph.blocks.each(all((part == np.rint(part)).all() for part in pieces)))

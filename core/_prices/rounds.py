@@ -17,8 +17,13 @@ from .problem import DegreeProblem
 # With equal weights every price sits between two equal offers, and none moves. A jitter on the
 # weights, lowered step by step, sets them moving: (amount, sweeps).
 _ANNEALING = ((1.0, 10), (0.3, 10), (0.1, 10), (0.03, 10), (0.01, 10))
+# For each round. Most solves end after a cheap early one, so the long ones come last.
 _SWEEPS = (6, 14, 30, 60, 120, 120)
-_ANNEALED_ROUND = 2
+_ANNEALED_ROUND = 2  # late enough that graphs without ties seldom pay for it
+# A shortlist has b edges, these, one more each round, and a share of b. Longer ones slow every
+# sweep, and shorter ones miss edges of the optimum.
+_SPARE_EDGES, _SPARE_SHARE = 3, 4
+_SCATTER = 1e-9  # a jitter that breaks ties, and reorders hardly any other weights
 
 N_ROUNDS = len(_SWEEPS)
 MIN_ROUNDS = _ANNEALED_ROUND + 1
@@ -43,7 +48,7 @@ def price_rounds(problem: DegreeProblem) -> Iterator[Round]:
     improve(graph, prices, 2)
     best = prices, problem.sign * np.inf
     for number, n_sweeps in enumerate(_SWEEPS):
-        spare = np.where(problem.b > 0, 3 + number + problem.b // 4, 0)
+        spare = np.where(problem.b > 0, _SPARE_EDGES + number + problem.b // _SPARE_SHARE, 0)
         kept = shortlist(graph, problem.b + spare, best[0], problem.sign, threads)
         part = keep_edges(graph, kept, threads)
         prices = best[0].copy()
@@ -59,7 +64,7 @@ def price_rounds(problem: DegreeProblem) -> Iterator[Round]:
         bound = problem.bound(prices)
         if order is None:
             # Ties that go by index pile the edges on a few vertices, so later rounds scatter them.
-            scattered = jittered_weights(part, 1e-9, threads) if number else part.weights
+            scattered = jittered_weights(part, _SCATTER, threads) if number else part.weights
             order = reduced_weights(changed(part, weights=scattered), prices, threads)
         yield Round(prices, bound, part, order)
         if number != _ANNEALED_ROUND or problem.sign * bound < problem.sign * best[1]:

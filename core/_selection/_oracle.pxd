@@ -25,7 +25,7 @@ cdef extern from "_vector.h" nogil:
     double join_lanes "bm_join_lanes"(const double* lanes)
 
 
-# A kernel's view of a ElementRows. Dense rows have no `indptr`, and a pattern has no `values`.
+# A kernel's view of ElementRows. Dense rows have no `indptr`, and a pattern has no `values`.
 cdef struct Matrix:
     int64_t n_columns
     const int64_t* indptr

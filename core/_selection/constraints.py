@@ -21,8 +21,32 @@ _ROUNDING = 1e-12
 class Quotas:
     """At most `quota` elements from each group.
 
-    `groups` has one label per element. `quota` is one integer for all groups, a mapping from
-    label to integer, or a sequence that integer labels index.
+    Parameters
+    ----------
+    groups : array
+        One label per element.
+    quota : int, mapping or sequence
+        One integer for all groups, a mapping from label to integer, or a sequence that integer
+        labels index.
+
+    Notes
+    -----
+    **Guarantee.** No selection passes a quota. Under quotas alone, the greedy reaches 1/2 of the
+    optimum.
+
+    **Cost.** One sort of the labels, and 4 bytes an element.
+
+    References
+    ----------
+    - Fisher, Nemhauser and Wolsey, "An Analysis of Approximations for Maximizing Submodular Set
+      Functions II", 1978.
+
+    Examples
+    --------
+    >>> from bmatch.core import Coverage, maximize
+    >>> sets = Coverage.from_sets(["abc", "de", "f"])
+    >>> maximize(sets, 2, constraint=Quotas(["red", "red", "blue"], 1)).indices.tolist()
+    [0, 2]
     """
 
     def __init__(self, groups: ArrayLike, quota: int | Sequence[int] | Mapping[Any, int]):
@@ -43,7 +67,33 @@ class Quotas:
 
 
 class Budget:
-    """The `costs` of the chosen elements add up to at most `limit`."""
+    """The `costs` of the chosen elements add up to at most `limit`.
+
+    Parameters
+    ----------
+    costs : float array
+        One for each element, at least 0.
+    limit : float
+        The most to spend.
+
+    Notes
+    -----
+    **Guarantee.** No selection passes the limit by more than one part in 10^12, which allows for
+    rounding. Under a budget alone, with k of None, the greedy reaches (1 - 1/e) / 2 of the optimum.
+
+    **Cost.** The greedy runs twice, by gain and by gain per cost. The costs are copied.
+
+    References
+    ----------
+    - Leskovec et al., "Cost-Effective Outbreak Detection in Networks", 2007.
+
+    Examples
+    --------
+    >>> from bmatch.core import Coverage, maximize
+    >>> sets = Coverage.from_sets(["abc", "de", "f"])
+    >>> maximize(sets, None, constraint=Budget([5, 2, 1], 3)).indices.tolist()
+    [1, 2]
+    """
 
     def __init__(self, costs: ArrayLike, limit: float):
         self.costs = check_vector("costs", costs, None, "element")

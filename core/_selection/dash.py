@@ -16,8 +16,8 @@ from .search import SubsetSearch
 from .threshold_seq import threshold_seq
 from .workers import Workers, solution_of
 
-_T_DASH_RATIO = 3 / 8
-_MULTIPLES = (4, 2.8, 2, 1.4, 1)
+_T_DASH_RATIO = 3 / 8  # the paper's threshold is this share of the optimum over k
+_MULTIPLES = (4, 2.8, 2, 1.4, 1)  # of a threshold; finer steps buy a little value with rounds
 
 # What a part sends in T-DASH: its chosen elements, and the ids and value under each threshold.
 _Offer = tuple[Elements, list[Ints], list[float]]

@@ -34,8 +34,7 @@ class LogDeterminant(Objective):
     """log det(I + K / noise) on the chosen rows and columns of a kernel K: high for a diverse set.
 
     This is twice the information that noisy observations at the chosen points give about a
-    Gaussian process. The identity makes it monotone, which log det(K) is not. Choosing k of n
-    elements takes at most about n k^2 / 2 multiplications and 8 n k bytes.
+    Gaussian process. The identity makes it monotone, which log det(K) is not.
 
     Parameters
     ----------
@@ -46,6 +45,19 @@ class LogDeterminant(Objective):
     check : bool, default=True
         Whether to test that the kernel is positive semidefinite, which takes a copy of it and
         n^3 / 6 multiplications. The ratios and the bound hold only if it is.
+
+    Notes
+    -----
+    **Guarantee.** For a positive semidefinite kernel it is monotone and submodular, so the ratios
+    and the bound of `maximize` hold.
+
+    **Cost.** The greedy chooses k of n elements in at most about n k^2 / 2 multiplications and 8 n
+    k bytes, beside the dense kernel.
+
+    References
+    ----------
+    - Chen, Zhang and Zhou, "Fast Greedy MAP Inference for Determinantal Point Process to Improve
+      Recommendation Diversity", 2018.
 
     Examples
     --------
@@ -81,10 +93,12 @@ class LogDeterminant(Objective):
         gamma : float, optional
             The kernel is exp(-gamma |x - y|^2), or without gamma the inner product.
         noise : float, default=1
+            As in `LogDeterminant`.
 
         Returns
         -------
         LogDeterminant
+            With an element for each row, and no n x n matrix.
 
         Examples
         --------

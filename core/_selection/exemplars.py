@@ -21,6 +21,7 @@ from .rows import MAX_ENTRY, ElementRows, check_rows
 METRICS = ("euclidean", "sqeuclidean")
 
 _PANEL = 8  # BM_LANES in _vector.h
+_LISTED, _LISTED_SHARE = 2**25, 16  # SHORTLIST_ENTRIES and SHORTLIST_SHARE in _maxima.pyx
 
 
 class Exemplars(Objective):
@@ -32,18 +33,31 @@ class Exemplars(Objective):
 
     Parameters
     ----------
-    X
-        The features of the elements, dense or sparse.
-    metric
-        "euclidean", or "sqeuclidean" for the loss of k-means.
-    phantom
+    X : array or sparse matrix of shape (n, n_features)
+        The features of the elements.
+    metric : {"euclidean", "sqeuclidean"}, default="euclidean"
+        The second gives the loss of k-means.
+    phantom : {"origin", "far"} or float, default="origin"
         "origin" puts it at zero, as the paper does. A number puts it that far (in the metric) from
         every point. "far" picks a number beyond every distance in the data, so that the loss is
         exactly the k-medoid loss, wherever the origin is.
-    points
+    points : array or sparse matrix, optional
         The points to represent, if not `X` itself. A gain reads all of them, so a sample of a few
         thousand rows makes a very large `X` affordable.
 
+    Notes
+    -----
+    **Guarantee.** It is monotone and submodular, so the ratios and the bound of `maximize` hold.
+
+    **Cost.** A gain takes the distances from one element to all points, so without `points` the
+    time is quadratic in n. Memory is a copy of the points, and up to 6 kB an element.
+
+    References
+    ----------
+    - Mirzasoleiman et al., "Distributed Submodular Maximization", 2013.
+
+    Examples
+    --------
     >>> Exemplars([[4.0], [5.0], [6.0], [-1.0]])([1])
     3.25
     """
@@ -132,7 +146,8 @@ class Exemplars(Objective):
 def _features(name: str, matrix: Any) -> ElementRows:
     rows = check_rows(name, matrix, negative=None)
     require_memory(
-        (24 if rows.is_sparse else 16) * rows.n_entries + 12 * min(2**25, len(rows) ** 2 // 16),
+        (24 if rows.is_sparse else 16) * rows.n_entries
+        + 12 * min(_LISTED, len(rows) ** 2 // _LISTED_SHARE),
         f"choosing exemplars among {len(rows):,} rows of {rows.n_columns:,} features",
         "use fewer features, or give each MPI rank a shard",
     )

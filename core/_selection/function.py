@@ -18,9 +18,25 @@ _NOISE = 1e-6
 class SetFunction(Objective):
     """`function(indices)`, for an array of distinct indices below `n`; it runs on one thread.
 
-    The guarantees and the bound hold if the function is monotone and submodular. A call that shows
-    it is not raises ValueError, unless `check` is False, which suits a noisy estimate.
+    Parameters
+    ----------
+    function : callable
+        Takes an int array, and returns a finite number.
+    n : int
+        The number of elements.
+    check : bool, default=True
+        Whether a call that shows the function not to be monotone or submodular raises ValueError.
+        False suits a noisy estimate.
 
+    Notes
+    -----
+    **Guarantee.** The ratios and the bound of `maximize` hold if the function is monotone and
+    submodular. The check sees only the calls that are made, so it proves neither.
+
+    **Cost.** One call of the function for each gain, and memory linear in n.
+
+    Examples
+    --------
     >>> SetFunction(lambda chosen: len(chosen) ** 0.5, n=10)([2, 3, 5, 7])
     2.0
     """

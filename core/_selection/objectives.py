@@ -36,6 +36,16 @@ class Objective(ABC):
 
     Objectives on the same elements can be added, and multiplied by numbers of at least zero.
 
+    Notes
+    -----
+    **Guarantee.** Sums and such multiples of monotone submodular functions are monotone and
+    submodular, so the ratios and the bound of `maximize` hold for them.
+
+    **Cost.** A call takes one gain for each index, and a gain of a sum one of each term. This class
+    is abstract; `SetFunction` takes a function of your own.
+
+    Examples
+    --------
     >>> tea, milk = Coverage([[1], [0]]), Coverage([[0], [1]])
     >>> (tea + 2 * milk)([0, 1])
     3.0
@@ -227,6 +237,22 @@ def _neighbour_rows(adjacency: Any, vertices: ArrayLike) -> tuple[ElementRows, I
 class Coverage(_ColumnCover):
     """The number of columns, or their total weight, in which some chosen row is not zero.
 
+    Parameters
+    ----------
+    X : array or sparse matrix of shape (n, n_columns)
+        One row per element, with no negative entry.
+    weights : float array, optional
+        What each column is worth, at least 0; by default 1.
+
+    Notes
+    -----
+    **Guarantee.** It is monotone and submodular, so the ratios and the bound of `maximize` hold.
+
+    **Cost.** A gain reads the entries of one row that are not zero. Memory is linear in those
+    entries and in the columns.
+
+    Examples
+    --------
     >>> Coverage([[1, 1, 0], [0, 1, 1]], weights=[1, 2, 4])([1])
     6.0
     """
@@ -241,6 +267,18 @@ class Coverage(_ColumnCover):
     def from_sets(cls, sets: Iterable[Iterable[Hashable]]) -> Self:
         """From one collection of items per element.
 
+        Parameters
+        ----------
+        sets : iterable of iterables
+            Items are anything hashable, and each is worth 1.
+
+        Returns
+        -------
+        Coverage
+            With an element for each set, in order.
+
+        Examples
+        --------
         >>> Coverage.from_sets([{"tea", "milk"}, {"milk", "bread"}])([0, 1])
         3.0
         """
@@ -257,6 +295,23 @@ class DominatingSet(_ColumnCover):
 
     With `closed=False` a vertex dominates only its neighbours. Edge weights play no part.
 
+    Parameters
+    ----------
+    graph : Graph, square matrix, NetworkX graph or tuple (u, v)
+        Its vertices are the elements.
+    weights : float array, optional
+        What each vertex is worth, at least 0; by default 1.
+    closed : bool, default=True
+        Whether a vertex dominates itself.
+
+    Notes
+    -----
+    **Guarantee.** It is monotone and submodular, so the ratios and the bound of `maximize` hold.
+
+    **Cost.** A gain reads one vertex's neighbours. Memory is linear in the graph.
+
+    Examples
+    --------
     >>> DominatingSet(([0, 1, 2], [1, 2, 3]))([1])
     3.0
     """
@@ -276,7 +331,24 @@ class DominatingSet(_ColumnCover):
         *,
         closed: bool = True,
     ) -> Self:
-        """From the rows `vertices` of a symmetric adjacency matrix, for `shard=vertices`."""
+        """From the rows `vertices` of a symmetric adjacency matrix, for `shard=vertices`.
+
+        Parameters
+        ----------
+        adjacency : array or sparse matrix of shape (len(vertices), n)
+            This rank's rows. Only the places of their entries count.
+        vertices : int array
+            The vertex of each row.
+        weights : float array, optional
+            What each of the n vertices is worth, at least 0; by default 1.
+        closed : bool, default=True
+            Whether a vertex dominates itself.
+
+        Returns
+        -------
+        DominatingSet
+            With an element for each row.
+        """
         self = cls.__new__(cls)
         rows, own = _neighbour_rows(adjacency, vertices)
         self.rows = _with_own_column(rows, own) if closed else rows
@@ -325,6 +397,13 @@ class Influence(_ColumnCover):
         Whether a vertex reaches only the heads of its arcs. By default every arc works both ways,
         with a warning if some are given in one direction only.
 
+    Notes
+    -----
+    **Guarantee.** It is monotone and submodular, so the ratios and the bound of `maximize` hold.
+    Influence that passes on for more than one step is not counted.
+
+    **Cost.** A gain reads the arcs of one vertex. Memory is linear in the graph.
+
     Examples
     --------
     >>> path = ([0, 1], [1, 2])
@@ -352,6 +431,20 @@ class Influence(_ColumnCover):
         """From the rows `vertices` of an adjacency matrix, for `shard=vertices`.
 
         A vertex reaches those in its row, so the matrix of an undirected graph must be symmetric.
+
+        Parameters
+        ----------
+        adjacency : array or sparse matrix of shape (len(vertices), n)
+            This rank's rows. Only the places of their entries count.
+        vertices : int array
+            The vertex of each row.
+        p : float, default=0.01
+            The chance of each arc.
+
+        Returns
+        -------
+        Influence
+            With an element for each row.
         """
         self = cls.__new__(cls)
         rows, own = _neighbour_rows(adjacency, vertices)
@@ -366,6 +459,20 @@ class FacilityLocation(Objective):
     Entry (i, j) says how well element i serves point j. The matrix need not be square or
     symmetric, and an entry that a sparse one leaves out is zero.
 
+    Parameters
+    ----------
+    similarity : array or sparse matrix of shape (n, n_points)
+        With no negative entry.
+
+    Notes
+    -----
+    **Guarantee.** It is monotone and submodular, so the ratios and the bound of `maximize` hold.
+
+    **Cost.** A gain reads the entries of one row. Beyond the matrix, a dense one takes up to 6 kB
+    an element.
+
+    Examples
+    --------
     >>> FacilityLocation([[3, 1, 0], [1, 2, 2]])([0, 1])
     7.0
     """
@@ -382,6 +489,21 @@ class FacilityLocation(Objective):
 class ConcaveSum(Objective):
     """The sum over the columns of their total in the chosen rows, to the power 0 < alpha <= 1.
 
+    Parameters
+    ----------
+    X : array or sparse matrix of shape (n, n_columns)
+        One row per element, with no negative entry.
+    alpha : float, default=0.5
+        The smaller it is, the more an even spread over the columns counts.
+
+    Notes
+    -----
+    **Guarantee.** It is monotone and submodular, so the ratios and the bound of `maximize` hold.
+
+    **Cost.** A gain reads the entries of one row. Beyond the matrix, it takes 16 bytes a column.
+
+    Examples
+    --------
     >>> ConcaveSum([[4, 0], [5, 1]], alpha=0.5)([0, 1])
     4.0
     """

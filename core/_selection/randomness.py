@@ -54,8 +54,29 @@ def draw_parts(ids: Ints, n_parts: int, seed: int, draw: int) -> Ints:
 def random_partition(ids: ArrayLike, n_parts: int, random_state: int) -> Ints:
     """The part in which `maximize` puts each of these elements under an integer `random_state`.
 
-    It depends on nothing but the element, so a rank can tell its own rows while it reads them.
+    Parameters
+    ----------
+    ids : int array
+        The elements' indices in the whole data.
+    n_parts : int
+        The number of parts.
+    random_state : int
+        The seed.
 
+    Returns
+    -------
+    int array
+        A part from 0 to `n_parts - 1` for each element.
+
+    Notes
+    -----
+    **Guarantee.** An element's part does not depend on the other elements, so a rank can tell its
+    own rows while it reads them. The parts are equal in size only in expectation.
+
+    **Cost.** One hash for each element.
+
+    Examples
+    --------
     >>> random_partition([7, 8], 4, 0)[1] == random_partition([8], 4, 0)[0]
     np.True_
     """

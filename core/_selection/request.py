@@ -22,6 +22,9 @@ DISTRIBUTED = ("greedi", "randgreedi", "greedyml", "r_dash", "t_dash", "g_dash",
 METHODS = ("auto", *ONE_MACHINE, *DISTRIBUTED)
 
 DEFAULT_PARTS = 4
+_SPARE_PARTS = 1024  # parts that any input may have; beyond that, more than its elements is a slip
+# The number of thresholds grows as 1 / epsilon, and at 1 they would fall to nothing at once.
+_LEAST_EPSILON, _MOST_EPSILON = 1e-6, 0.99
 
 _TREES = ("greedi", "randgreedi", "greedyml")
 _TAKEN_BY = {
@@ -77,7 +80,7 @@ class SelectionRequest:
         self._choose_method()
         if self.k is not None or self.constraint is None:
             self.k = check_integer("k", self.k)
-        self.epsilon = check_real("epsilon", self.epsilon, 1e-6, 0.99)
+        self.epsilon = check_real("epsilon", self.epsilon, _LEAST_EPSILON, _MOST_EPSILON)
         if self.method == "linear_seq" and self.epsilon >= 0.5:
             raise ValueError(f"linear_seq needs epsilon below 0.5, not {self.epsilon}")
         self.seed = resolve_seed(self.random_state)
@@ -151,7 +154,7 @@ class SelectionRequest:
                 )
         default = DEFAULT_PARTS if self.comm is None else self.comm.size
         self.n_parts = self.n_parts or default
-        if self.n_parts > max(n, default, 1024):
+        if self.n_parts > max(n, default, _SPARE_PARTS):
             raise ValueError(f"{self.n_parts} parts are too many for {n} elements; lower n_parts")
 
     def _check_shard(self) -> None:

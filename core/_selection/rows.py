@@ -19,6 +19,7 @@ MAX_SIDE = 2**31 - 2
 
 # Below this, neither the square of an entry nor a sum of squares overflows.
 MAX_ENTRY = 1e140
+_FINGERPRINT_ROWS = 256  # enough to tell shards apart, at no cost beside a solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +95,7 @@ class ElementRows:
 
     def fingerprint(self) -> tuple[int, int, int]:
         """The sizes and a checksum of some rows: enough to tell a copy from another shard."""
-        sample = self.take(np.arange(0, len(self), 1 + len(self) // 256))
+        sample = self.take(np.arange(0, len(self), 1 + len(self) // _FINGERPRINT_ROWS))
         return len(self), self.n_entries, checksum(sample.values, sample.indices)
 
 

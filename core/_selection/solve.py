@@ -39,11 +39,6 @@ def maximize(
 ) -> Selection:
     """Choose k elements that make a monotone submodular objective large.
 
-    The default is the lazy greedy, which reaches at least 1 - 1/e of the optimum; ties go to the
-    smaller index. Exactly k distinct elements are returned, unless a constraint allows fewer or
-    `stop_early` is set. The answer does not depend on the number of threads or, for one seed and
-    partition, of ranks.
-
     Parameters
     ----------
     objective : Objective
@@ -56,11 +51,13 @@ def maximize(
         "randgreedi", "greedyml", "r_dash", "t_dash", "g_dash" or "med". "auto" is the first of
         "lazy_greedy", "randgreedi", "greedyml" and "med" that takes all the arguments given.
     constraint : Quotas, Budget or a list of one of each, optional
+        Limits beyond k, for the two greedies, "greedi", "randgreedi" and "greedyml".
     epsilon : float, default=0.1
         What the threshold methods give up in quality, for fewer rounds.
     random_state : int or random generator, optional
         Seeds the partitions and the permutations. Under MPI, that of rank 0 counts.
     n_threads : int, optional
+        By default all that the process may use. The answer does not depend on them.
     comm : mpi4py communicator, optional
         Every rank makes the same call and gets the same result.
     initial : array of ints, optional
@@ -87,6 +84,33 @@ def maximize(
     Returns
     -------
     Selection
+        The `indices` in the order chosen, their `value`, and a `bound` on the optimum.
+
+    Notes
+    -----
+    **Guarantee.** Exactly k distinct elements are returned, unless a constraint allows fewer or
+    `stop_early` is set, and no choice exceeds `bound` by more than rounding. Without a constraint,
+    the two greedies reach 1 - 1/e of the optimum, with ties to the smaller index; "ls_pgb" and
+    "lag" reach epsilon less, and "randgreedi" half as much in expectation. The manual on subset
+    selection has the other ratios. For one seed and partition, the answer does not depend on the
+    ranks.
+
+    **Cost.** For n elements, "greedy" computes about n k gains, and "lazy_greedy" at most as many,
+    usually far fewer. "linear_seq" and "ls_pgb" take O(n) gains in O(log n) rounds, in expectation.
+    Memory is linear in n, beside the objective's own; on parts, each node also holds the rows that
+    its children chose.
+
+    References
+    ----------
+    - Nemhauser, Wolsey and Fisher, "An Analysis of Approximations for Maximizing Submodular Set
+      Functions I", 1978.
+    - Minoux, "Accelerated Greedy Algorithms for Maximizing Submodular Set Functions", 1977.
+    - Chen, Dey and Kuhnle, "Best of Both Worlds: Practical and Theoretically Optimal Submodular
+      Maximization in Parallel", 2021.
+    - Dey, Chen and Kuhnle, "DASH: A Distributed and Parallelizable Algorithm for Size-Constrained
+      Submodular Maximization", 2023.
+    - Gopal, Ferdous, Maji and Pothen, "GreedyML: A Parallel Algorithm for Maximizing Submodular
+      Functions".
 
     Examples
     --------

@@ -43,7 +43,10 @@ def read_graph(
         Whether the first row of an edge list or a table holds names.
     columns : list of str or int, optional
         An edge list's two columns of vertices and perhaps that of weights, by name or from 1.
-    decimal, encoding : str, optional
+    decimal : {".", ","}, optional
+        The decimal mark of the weights; by default the cells decide.
+    encoding : str, optional
+        Any that Python knows; by default it is detected.
     bipartite : bool
         The two columns, or the rows and columns of a square matrix, are two sides, whatever ids
         they share.
@@ -51,6 +54,28 @@ def read_graph(
     Returns
     -------
     Graph
+        With `labels`, and with `n_left` if it has two sides.
+
+    Raises
+    ------
+    ValueError
+        For a malformed file, with the number of the line where there is one.
+
+    Notes
+    -----
+    **Guarantee.** The sizes in a header are checked against the file and the memory before anything
+    is allocated for them. Gaps in the ids of an edge list make no vertices.
+
+    **Cost.** The file is held whole, in several times its size. Time is linear, but for sorting the
+    ids and each row.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("pairs.csv").write_text("source,target,weight\\nbo,ann,2\\nbo,cy,5\\n")
+    >>> graph = read_graph("pairs.csv")
+    >>> graph, graph.labels.tolist()
+    (Graph(3 vertices, 2 edges), ['ann', 'bo', 'cy'])
     """
     if symmetrize is not None:
         check_choice("symmetrize", symmetrize, SYMMETRIZE_RULES)

@@ -155,10 +155,10 @@ cdef class LocalLazy:
             if i + POINT_ROW < end:
                 start = self.gains.graph.indptr[self.queue[i + POINT_ROW]]
                 prefetch(&self.gains.chosen[0] + start)
-                for line in range(0, ROW_HEAD, LINE):
-                    prefetch(self.gains.graph.indices + start + line)
-                    prefetch(self.gains.graph.weights + start + line)
-                    prefetch(&self.rows.known[start] + line)
+                for line in range(ROW_HEAD // LINE):
+                    prefetch(self.gains.graph.indices + start + LINE * line)
+                    prefetch(self.gains.graph.weights + start + LINE * line)
+                    prefetch(&self.rows.known[start] + LINE * line)
             targets[i - first] = self.point(self.queue[i])
         # An atomic exchange stalls until its line arrives, so these come after all the prefetches.
         for i in range(first, end):

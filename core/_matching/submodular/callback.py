@@ -8,6 +8,9 @@ import numpy as np
 
 from ..._arrays import Floats, Ints, frozen
 
+# A difference of two sums may round to just below zero, by about this share of them.
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True)
 class PartialMatching:
@@ -15,10 +18,24 @@ class PartialMatching:
 
     Attributes
     ----------
-    edges
+    edges : dict
         The chosen edges (u, v), u < v, each with its weight, in the order chosen.
-    loads, degrees
+    loads, degrees : arrays
         The weight and the number of chosen edges at each vertex.
+
+    See Also
+    --------
+    submodular_b_matching
+
+    Examples
+    --------
+    The second edge at vertex 0 counts half:
+
+    >>> from bmatch.core import submodular_b_matching
+    >>> def gain(u, v, weight, matching):
+    ...     return weight / (1 + matching.degrees[u])
+    >>> submodular_b_matching(([0, 0], [1, 2], [6.0, 4.0]), 2, objective=gain).value
+    8.0
     """
 
     edges: dict[tuple[int, int], float]
@@ -43,8 +60,7 @@ class GainCallback:
 
     def gain(self, u: int, v: int, w: float) -> float:
         gain = float(self._function(u, v, w, self.matching))
-        # A difference of two sums may round to just below zero.
-        if not (math.isfinite(gain) and gain >= -1e-12 * (self.value + w)):
+        if not (math.isfinite(gain) and gain >= -_ROUNDING * (self.value + w)):
             raise ValueError(
                 f"objective gave the gain {gain} for edge ({u}, {v}); gains must be finite and "
                 "not negative"

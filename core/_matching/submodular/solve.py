@@ -39,31 +39,55 @@ def submodular_b_matching(
 ) -> Subgraph:
     """Choose at most b(v) edges at each vertex v, to maximise a monotone submodular function.
 
-    The value is at least epsilon / (2 + epsilon) of the optimum, so 1/3 by default, and at least
-    epsilon / (1 + epsilon) of it when only one side has limits. With epsilon 1 all methods pick
-    the edges of the plain greedy (equal gains go to the smaller pair of vertices), as long as an
-    edge's gain depends only on the edges that touch it.
+    A vertex's load is the weight of its chosen edges.
 
     Parameters
     ----------
-    graph
-        A `Graph` or anything `as_graph` takes, with no negative weights.
-    b
-        One integer, or one per vertex (per vertex of `side`, if that is given).
-    objective
-        With a vertex's load the weight of its chosen edges, the sum over vertices of
-        load ** `alpha` ("power", the default), of log(1 + load / `scale`) ("log") or of
-        min(load, `cap`) ("capped"); `scale` and `cap` are one number or one per vertex.
-        Or a function `gain(u, v, weight, matching)` that returns what the edge u < v adds to
-        `matching`, a `PartialMatching`. It runs on one thread, and the guarantee and the bound
-        hold if its gains never rise as the matching grows.
-    method
+    graph : Graph, square matrix, NetworkX graph or tuple (u, v, w)
+        With no negative weights.
+    b : int, array, dict or Series
+        The most edges at each vertex (at each vertex of `side`, if that is given).
+    alpha : float, default=0.5
+        The exponent of "power", above 0 and at most 1.
+    objective : str or callable, optional
+        The sum over the vertices of `load ** alpha` ("power", the default), of `log(1 + load /
+        scale)` ("log") or of `min(load, cap)` ("capped"). Or a function `gain(u, v, weight,
+        matching)` that returns what the edge u < v adds to `matching`, a `PartialMatching`. It runs
+        on one thread.
+    method : str, default="local_lazy"
         "local_lazy" (parallel; also "auto"), "lazy_greedy" (one global heap) or "greedy"
         (evaluates every edge for every pick).
-    epsilon
+    epsilon : float, default=1
         For "local_lazy": an edge is good enough if its gain is this share of the best around it.
-    side
+    n_threads : int, optional
+        By default all that the process may use. The answer does not depend on them.
+    scale, cap : float or array, optional
+        For "log" (1 by default) and for "capped": one number, or one per vertex.
+    side : {"both", "left", "right"}, default="both"
         "left" or "right" limits that side only of a graph from `Graph.from_bipartite`.
+
+    Returns
+    -------
+    Subgraph
+        The edges, with the objective as `value`.
+
+    Notes
+    -----
+    **Guarantee.** The value is at least epsilon / (2 + epsilon) of the optimum, so 1/3 by default,
+    and at least epsilon / (1 + epsilon) of it when only one side has limits. For a function, that
+    and the bound hold if its gains never rise as the matching grows. With epsilon 1 all methods
+    pick the edges of the plain greedy (equal gains go to the smaller pair of vertices), as long as
+    an edge's gain depends only on the edges that touch it.
+
+    **Cost.** For m edges, "greedy" evaluates up to m gains for each pick. The lazy methods evaluate
+    an edge again only if its last gain could still be the best, which usually leaves far fewer.
+    Memory is linear in m. `bound` is computed when it is first read, by pricing up
+    to two linear matchings.
+
+    References
+    ----------
+    - Ferdous, Pothen, Khan, Panyala and Halappanavar, "A Parallel Approximation Algorithm for
+      Maximizing Submodular b-Matching", 2021.
 
     Examples
     --------
