@@ -60,7 +60,7 @@ def heaviest(
         prices = _passes.off_grid(relaxation.sided.paths.prices, grid.unit)
     clock.deadline = math.inf
     weights = grid.wide(np.zeros(len(weights)), grid.reward * largest)
-    relaxation.sided.start(weights, relaxation.relaxed.paths.chosen)
+    relaxation.sided.start(weights, relaxation.sided.paths.chosen)
     relaxation.sided.paths.solve(clock.watch("shortest paths", len(prices)))
     mask = relaxation.finish(weights, clock)
     prices = prices.reshape(-1, graph.n_vertices).mean(axis=0)

@@ -50,10 +50,10 @@ def submodular_b_matching(
     alpha : float, default=0.5
         The exponent of "power", above 0 and at most 1.
     objective : str or callable, optional
-        The sum over the vertices of `load ** alpha` ("power", the default), of `log(1 + load /
-        scale)` ("log") or of `min(load, cap)` ("capped"). Or a function `gain(u, v, weight,
-        matching)` that returns what the edge u < v adds to `matching`, a `PartialMatching`. It runs
-        on one thread.
+        The sum over the vertices of `load ** alpha` ("power", the default), of
+        `log(1 + load / scale)` ("log") or of `min(load, cap)` ("capped"). Or a function
+        `gain(u, v, weight, matching)` that returns what the edge u < v adds to `matching`, a
+        `PartialMatching`. It runs on one thread.
     method : str, default="local_lazy"
         "local_lazy" (parallel; also "auto"), "lazy_greedy" (one global heap) or "greedy"
         (evaluates every edge for every pick).
