@@ -73,3 +73,14 @@ def test_the_tangents_lie_above_a_concave_objective(b):
         degrees, loads = ref.all_subgraphs(graph)
         best = np.sqrt(loads[(degrees <= b).all(axis=1)]).sum(axis=1).max()
         assert submodular_b_matching(graph, b).bound >= best * (1 - 1e-12)
+
+
+@pytest.mark.parametrize("epsilon", [0.5, 0.6, 0.75, 0.9, 0.99])
+def test_a_chosen_gain_is_within_epsilon_of_its_rival(epsilon):
+    # Pairs of edges that share an end. The lighter comes first, and so would win a tie.
+    rng, hubs = np.random.default_rng(0), 3 * np.arange(500)
+    light, heavy = np.sort(rng.uniform(1, 4, (2, 500)), axis=0)
+    graph = np.r_[hubs, hubs], np.r_[hubs + 1, hubs + 2], np.r_[light, heavy]
+    assert (
+        submodular_b_matching(graph, 1, alpha=1, epsilon=epsilon).weights >= epsilon * heavy
+    ).all()
