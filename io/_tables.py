@@ -36,12 +36,12 @@ def read_table(path: StrPath, **options: Any) -> TableFile:
         What is left out is detected. The manual on tables explains each as a flag.
 
         - `header` (bool) and `names` (list of str): whether the first row holds names, and names
-        for all columns. A first row with one of `expected` (list of str) is a header.
+          for all columns. A first row with one of `expected` (list of str) is a header.
         - `separator`, `encoding`, `line_end`, `decimal` and `sheet` (str).
         - `skip_lines`, `skip_rows` and `skip_footer` (int): what is not data above the table, under
-        its header and at its end.
+          its header and at its end.
         - `no_quotes`, `keep_spaces`, `keep_accents`, `keep_blank_rows` and
-        `keep_trailing_separators` (bool).
+          `keep_trailing_separators` (bool).
         - `lenient` (bool): a column that cannot be used goes to `faults`, and is no error.
         - `n_threads` (int) and `progress` (callable).
 
@@ -51,7 +51,7 @@ def read_table(path: StrPath, **options: Any) -> TableFile:
         A frozen object with:
 
         - `table`: an Arrow table of text, without nulls; `typed` has the same cells with their
-        types, for Parquet, SPSS, Stata and SAS.
+          types, for Parquet, SPSS, Stata and SAS.
         - `dialect`: the format, separator, encoding and types, for `write_table`.
         - `notes`: sentences on what was guessed or skipped, which the user should see.
         - `name`, `line_of(row)` and `place(row)`: the file, and where a row stands in it.
