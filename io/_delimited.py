@@ -22,7 +22,7 @@ from ._dialect import Dialect, TableFile
 from ._limits import MAX_CELL_BYTES, MAX_COLUMNS, MAX_ROW_BYTES, check_shape
 from ._numbers import is_number
 from ._options import Options
-from ._records import Fault, Scanner
+from ._records import ScanFault, Scanner
 from ._separators import detect_separator
 from ._surveys import several_header_rows
 from ._text import Text
@@ -30,17 +30,22 @@ from ._text import Text
 _COMMENTED = re.compile(
     rb"(?P<comments>(?:#[^\r\n]*(?:\r\n|\n|\r))+)(?P<row>[ \t]*[-+.\d][^\r\n]*)"
 )
+_HEAD_BYTES = 2**18  # from which the separator is told
+# The rules on the layout run in Python, and so see only a sample.
 _SAMPLE_ROWS = 300
 _SAMPLE_CELLS = 300_000
+# Between two reports of progress, which are also the chances for Ctrl-C.
 _BATCH_ROWS = 2**18
 _BATCH_BYTES = 2**27
+# Arrow makes a chunk for each column of each block, so wide tables need larger blocks.
+_BLOCK_BYTES, _BLOCK_BYTES_PER_COLUMN = 2**20, 4096
 
 _QUOTE_ADVICE = "mend the quotes, or pass --no-quotes if they are ordinary text"
 _FAULTS = {
-    Fault.UNCLOSED_QUOTE: f"a quote opens a cell and is never closed; {_QUOTE_ADVICE}",
-    Fault.TEXT_AFTER_QUOTE: f"a quoted cell goes on after its closing quote; {_QUOTE_ADVICE}",
-    Fault.LONG_CELL: f"a cell is longer than the limit of {MAX_CELL_BYTES:,} bytes",
-    Fault.MANY_CELLS: f"the row has more than the limit of {MAX_COLUMNS:,} columns",
+    ScanFault.UNCLOSED_QUOTE: f"a quote opens a cell and is never closed; {_QUOTE_ADVICE}",
+    ScanFault.TEXT_AFTER_QUOTE: f"a quoted cell goes on after its closing quote; {_QUOTE_ADVICE}",
+    ScanFault.LONG_CELL: f"a cell is longer than the limit of {MAX_CELL_BYTES:,} bytes",
+    ScanFault.MANY_CELLS: f"the row has more than the limit of {MAX_COLUMNS:,} columns",
 }
 # Accents, Hangul jamo and kana voicing marks that are stored apart from their letters.
 _COMBINING = r"[\x{300}-\x{36f}\x{1160}-\x{11ff}\x{3099}\x{309a}]"
@@ -74,7 +79,7 @@ class Reader:
         declared = self._skip_preamble()
         separator = declared if options.separator is None else options.separator
         if separator is None:
-            head = self.data[self.start : self.start + 2**18]
+            head = self.data[self.start : self.start + _HEAD_BYTES]
             separator = detect_separator(self._scanner, head, self.notes.append)
         self.separator = separator
         if separator == " " and options.skip_lines is None:
@@ -244,7 +249,7 @@ class Reader:
             if options.names is not None and width <= len(options.names) <= cells:
                 width = len(options.names)
         if width > MAX_COLUMNS:
-            raise ValueError(f"{self._place(first)}: {_FAULTS[Fault.MANY_CELLS]}")
+            raise ValueError(f"{self._place(first)}: {_FAULTS[ScanFault.MANY_CELLS]}")
         return width
 
     def _names(self, first: int, titles: list[str], width: int) -> Sequence[str]:
@@ -340,7 +345,9 @@ class Reader:
         require_memory(
             len(self.data) + 4 * width * len(rows), f"reading {self.name}", "split the file"
         )
-        block_size = max(2**20, 4096 * width, 3 * int(lengths.max()) + 3 * width)
+        block_size = max(
+            _BLOCK_BYTES, _BLOCK_BYTES_PER_COLUMN * width, 3 * int(lengths.max()) + 3 * width
+        )
         cuts = np.flatnonzero(np.diff(offsets // _BATCH_BYTES)) + 1
         parts = []
         for batch in np.split(rows, cuts):

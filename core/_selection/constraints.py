@@ -21,8 +21,32 @@ _ROUNDING = 1e-12
 class Quotas:
     """At most `quota` elements from each group.
 
-    `groups` has one label per element. `quota` is one integer for all groups, a mapping from
-    label to integer, or a sequence that integer labels index.
+    Parameters
+    ----------
+    groups : array
+        One label per element.
+    quota : int, mapping or sequence
+        One integer for all groups, a mapping from label to integer, or a sequence that integer
+        labels index.
+
+    Notes
+    -----
+    **Guarantee.** No selection passes a quota. Under quotas alone, the greedy reaches 1/2 of the
+    optimum.
+
+    **Cost.** One sort of the labels, and 4 bytes an element.
+
+    References
+    ----------
+    - Fisher, Nemhauser and Wolsey, "An Analysis of Approximations for Maximizing Submodular Set
+      Functions II", 1978.
+
+    Examples
+    --------
+    >>> from bmatch.core import Coverage, maximize
+    >>> sets = Coverage.from_sets(["abc", "de", "f"])
+    >>> maximize(sets, 2, constraint=Quotas(["red", "red", "blue"], 1)).indices.tolist()
+    [0, 2]
     """
 
     def __init__(self, groups: ArrayLike, quota: int | Sequence[int] | Mapping[Any, int]):
@@ -43,7 +67,33 @@ class Quotas:
 
 
 class Budget:
-    """The `costs` of the chosen elements add up to at most `limit`."""
+    """The `costs` of the chosen elements add up to at most `limit`.
+
+    Parameters
+    ----------
+    costs : float array
+        One for each element, at least 0.
+    limit : float
+        The most to spend.
+
+    Notes
+    -----
+    **Guarantee.** No selection passes the limit by more than one part in 10^12, which allows for
+    rounding. Under a budget alone, with k of None, the greedy reaches (1 - 1/e) / 2 of the optimum.
+
+    **Cost.** The greedy runs twice, by gain and by gain per cost. The costs are copied.
+
+    References
+    ----------
+    - Leskovec et al., "Cost-Effective Outbreak Detection in Networks", 2007.
+
+    Examples
+    --------
+    >>> from bmatch.core import Coverage, maximize
+    >>> sets = Coverage.from_sets(["abc", "de", "f"])
+    >>> maximize(sets, None, constraint=Budget([5, 2, 1], 3)).indices.tolist()
+    [1, 2]
+    """
 
     def __init__(self, costs: ArrayLike, limit: float):
         self.costs = check_vector("costs", costs, None, "element")
@@ -91,7 +141,7 @@ def split_constraint(constraint: Any, n: int) -> tuple[Quotas | None, Budget | N
 
 
 @dataclass(frozen=True, eq=False)
-class Limits:
+class SelectionLimits:
     """The constraints as the methods see them. `groups` and `costs` have an entry per element."""
 
     groups: Ids | None = None
@@ -100,14 +150,14 @@ class Limits:
     budget: float = math.inf
 
     @classmethod
-    def of(cls, quotas: Quotas | None, budget: Budget | None) -> Limits:
+    def of(cls, quotas: Quotas | None, budget: Budget | None) -> SelectionLimits:
         limits = cls() if quotas is None else cls(quotas.codes, quotas.quotas)
         if budget is None:
             return limits
         return replace(limits, costs=budget.costs, budget=budget.limit * (1 + _ROUNDING))
 
     @classmethod
-    def stack(cls, blocks: Sequence[Limits]) -> Limits:
+    def stack(cls, blocks: Sequence[SelectionLimits]) -> SelectionLimits:
         joined: dict[str, Any] = {
             field: np.concatenate([getattr(block, field) for block in blocks])
             for field in ("groups", "costs")
@@ -115,7 +165,7 @@ class Limits:
         }
         return replace(blocks[0], **joined)
 
-    def take(self, positions: Ints) -> Limits:
+    def take(self, positions: Ints) -> SelectionLimits:
         return replace(
             self,
             groups=None if self.groups is None else self.groups[positions],
@@ -125,7 +175,7 @@ class Limits:
     def fingerprint(self) -> Hashable:
         return checksum(self.groups, self.quotas, self.costs)
 
-    def after(self, chosen: Ints) -> Limits:
+    def after(self, chosen: Ints) -> SelectionLimits:
         """What is left once these elements have been chosen."""
         quotas, budget = self.quotas, self.budget
         if self.groups is not None and quotas is not None:

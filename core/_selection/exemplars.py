@@ -14,13 +14,14 @@ from .._limits import require_memory
 from .._mpi import Comm
 from .._validation import check_choice, check_real
 from ._maxima import ExemplarOracle
-from ._oracle import Oracle, Tally
+from ._oracle import Oracle, QueryCount
 from .objectives import Objective
-from .rows import MAX_ENTRY, Rows, check_rows
+from .rows import MAX_ENTRY, ElementRows, check_rows
 
 METRICS = ("euclidean", "sqeuclidean")
 
 _PANEL = 8  # BM_LANES in _vector.h
+_LISTED, _LISTED_SHARE = 2**25, 16  # SHORTLIST_ENTRIES and SHORTLIST_SHARE in _maxima.pyx
 
 
 class Exemplars(Objective):
@@ -32,18 +33,31 @@ class Exemplars(Objective):
 
     Parameters
     ----------
-    X
-        The features of the elements, dense or sparse.
-    metric
-        "euclidean", or "sqeuclidean" for the loss of k-means.
-    phantom
+    X : array or sparse matrix of shape (n, n_features)
+        The features of the elements.
+    metric : {"euclidean", "sqeuclidean"}, default="euclidean"
+        The second gives the loss of k-means.
+    phantom : {"origin", "far"} or float, default="origin"
         "origin" puts it at zero, as the paper does. A number puts it that far (in the metric) from
         every point. "far" picks a number beyond every distance in the data, so that the loss is
         exactly the k-medoid loss, wherever the origin is.
-    points
+    points : array or sparse matrix, optional
         The points to represent, if not `X` itself. A gain reads all of them, so a sample of a few
         thousand rows makes a very large `X` affordable.
 
+    Notes
+    -----
+    **Guarantee.** It is monotone and submodular, so the ratios and the bound of `maximize` hold.
+
+    **Cost.** A gain takes the distances from one element to all points, so without `points` the
+    time is quadratic in n. Memory is a copy of the points, and up to 6 kB an element.
+
+    References
+    ----------
+    - Mirzasoleiman et al., "Distributed Submodular Maximization", 2013.
+
+    Examples
+    --------
     >>> Exemplars([[4.0], [5.0], [6.0], [-1.0]])([1])
     3.25
     """
@@ -74,7 +88,7 @@ class Exemplars(Objective):
         squared = float(np.square(np.ptp(corners, axis=0)).sum()) if corners else 0.0
         return squared**0.5 if self.metric == "euclidean" else squared
 
-    def _checked_points(self, points: Any) -> Rows:
+    def _checked_points(self, points: Any) -> ElementRows:
         targets = _features("points", points)
         if targets.n_columns != self.rows.n_columns or not len(targets):
             raise ValueError(
@@ -86,11 +100,11 @@ class Exemplars(Objective):
         matrix = targets.to_matrix()
         return _features("points", matrix.toarray() if targets.is_sparse else sp.csr_array(matrix))
 
-    def _set_points(self, points: Rows) -> None:
+    def _set_points(self, points: ElementRows) -> None:
         self._norms = _squared_norms(points)
         self._fingerprint = points.fingerprint()
         if points.is_sparse:
-            self._layout = Rows.from_scipy(points.to_matrix().T.tocsr())
+            self._layout = ElementRows.from_scipy(points.to_matrix().T.tocsr())
         else:
             self._layout = _panels(points)
 
@@ -106,13 +120,13 @@ class Exemplars(Objective):
         whole.phantom = self._diagonal([c for own in comm.allgather(self._corners) for c in own])
         return whole
 
-    def _on_points(self, points: Rows) -> Self:
+    def _on_points(self, points: ElementRows) -> Self:
         """The local objective of a machine that holds only these points."""
         local = copy.copy(self)
         local._set_points(points)
         return local
 
-    def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> Oracle:
+    def _oracle(self, rows: ElementRows, tally: QueryCount, n_threads: int) -> Oracle:
         root = self.metric == "euclidean"
         start = -self._to_phantom()
         return ExemplarOracle(rows, self._layout, self._norms, start, root, tally, n_threads)
@@ -129,17 +143,20 @@ class Exemplars(Objective):
         }
 
 
-def _features(name: str, matrix: Any) -> Rows:
+def _features(name: str, matrix: Any) -> ElementRows:
     rows = check_rows(name, matrix, negative=None)
     require_memory(
-        (24 if rows.is_sparse else 16) * rows.n_entries + 12 * min(2**25, len(rows) ** 2 // 16),
+        (24 if rows.is_sparse else 16) * rows.n_entries
+        + 12 * min(_LISTED, len(rows) ** 2 // _LISTED_SHARE),
         f"choosing exemplars among {len(rows):,} rows of {rows.n_columns:,} features",
         "use fewer features, or give each MPI rank a shard",
     )
-    return rows if rows.is_sparse else Rows(rows.n_columns, np.asarray(rows.dense, np.float64))
+    return (
+        rows if rows.is_sparse else ElementRows(rows.n_columns, np.asarray(rows.dense, np.float64))
+    )
 
 
-def _squared_norms(rows: Rows) -> Floats:
+def _squared_norms(rows: ElementRows) -> Floats:
     if not rows.is_sparse:
         return np.einsum("ij,ij->i", rows.dense, rows.dense)
     # Summed in the order of the kernel's products, so that a point is at distance 0 from itself.
@@ -147,7 +164,7 @@ def _squared_norms(rows: Rows) -> Floats:
     return np.bincount(owners, rows.to_matrix().data ** 2, len(rows)).astype(np.float64)
 
 
-def _corners(rows: Rows) -> list[Floats]:
+def _corners(rows: ElementRows) -> list[Floats]:
     """The least and the largest value of each feature."""
     if not len(rows):
         return []
@@ -156,7 +173,7 @@ def _corners(rows: Rows) -> list[Floats]:
     return [corner.toarray().ravel() for corner in corners] if rows.is_sparse else corners
 
 
-def _panels(points: Rows) -> Rows:
+def _panels(points: ElementRows) -> ElementRows:
     """The points in groups of eight, each stored feature by feature."""
     n_panels = -(-len(points) // _PANEL)
     panels = np.zeros((n_panels, points.n_columns, _PANEL))
@@ -164,4 +181,4 @@ def _panels(points: Rows) -> Rows:
         members = points.dense[lane::_PANEL]
         panels[: len(members), :, lane] = members
     width = points.n_columns * _PANEL
-    return Rows(width, panels.reshape(n_panels, width))
+    return ElementRows(width, panels.reshape(n_panels, width))

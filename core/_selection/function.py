@@ -7,9 +7,9 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .._validation import check_integer
-from ._oracle import Oracle, PythonOracle, Tally
+from ._oracle import Oracle, PythonOracle, QueryCount
 from .objectives import Objective
-from .rows import Rows
+from .rows import ElementRows
 
 # The share of a value that rounding may explain, even in single precision.
 _NOISE = 1e-6
@@ -18,9 +18,25 @@ _NOISE = 1e-6
 class SetFunction(Objective):
     """`function(indices)`, for an array of distinct indices below `n`; it runs on one thread.
 
-    The guarantees and the bound hold if the function is monotone and submodular. A call that shows
-    it is not raises ValueError, unless `check` is False, which suits a noisy estimate.
+    Parameters
+    ----------
+    function : callable
+        Takes an int array, and returns a finite number.
+    n : int
+        The number of elements.
+    check : bool, default=True
+        Whether a call that shows the function not to be monotone or submodular raises ValueError.
+        False suits a noisy estimate.
 
+    Notes
+    -----
+    **Guarantee.** The ratios and the bound of `maximize` hold if the function is monotone and
+    submodular. The check sees only the calls that are made, so it proves neither.
+
+    **Cost.** One call of the function for each gain, and memory linear in n.
+
+    Examples
+    --------
     >>> SetFunction(lambda chosen: len(chosen) ** 0.5, n=10)([2, 3, 5, 7])
     2.0
     """
@@ -30,12 +46,14 @@ class SetFunction(Objective):
             raise TypeError(f"function must be callable, not a {type(function).__name__}")
         self.function = function
         self.check = check
-        self.rows = Rows(1, np.arange(check_integer("n", n)).reshape(-1, 1))
+        self.rows = ElementRows(1, np.arange(check_integer("n", n)).reshape(-1, 1))
 
-    def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> "_Calls":
+    def _oracle(self, rows: ElementRows, tally: QueryCount, n_threads: int) -> "_Calls":
         return _Calls(self, rows, tally)
 
-    def _open(self, rows: Rows, tally: Tally, n_threads: int, base: Oracle | None = None) -> Oracle:
+    def _open(
+        self, rows: ElementRows, tally: QueryCount, n_threads: int, base: Oracle | None = None
+    ) -> Oracle:
         if base is not None:
             return super()._open(rows, tally, n_threads, base)
         oracle = self._oracle(rows, tally, n_threads)
@@ -47,7 +65,7 @@ class SetFunction(Objective):
 class _Calls(PythonOracle):
     """Every query is one call of the function."""
 
-    def __init__(self, objective: SetFunction, rows: Rows, tally: Tally):
+    def __init__(self, objective: SetFunction, rows: ElementRows, tally: QueryCount):
         self.members = np.empty(0, np.int64)
         super().__init__(rows, self.members, tally)
         self.objective = objective

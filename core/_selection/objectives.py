@@ -21,11 +21,11 @@ from .._mpi import Comm
 from .._threads import resolve_threads
 from .._validation import check_choice, check_integers, check_real
 from ._maxima import DenseMaximumOracle, SparseMaximumOracle
-from ._oracle import Oracle, Tally
+from ._oracle import Oracle, QueryCount
 from ._sums import ConcaveOracle, CoverOracle
 from ._weighted import WeightedOracle
 from .arcs import has_directions, read_arcs
-from .rows import MAX_ENTRY, Rows, check_rows, check_vector, checksum, offsets
+from .rows import MAX_ENTRY, ElementRows, check_rows, check_vector, checksum, offsets
 
 
 class Objective(ABC):
@@ -36,12 +36,22 @@ class Objective(ABC):
 
     Objectives on the same elements can be added, and multiplied by numbers of at least zero.
 
+    Notes
+    -----
+    **Guarantee.** Sums and such multiples of monotone submodular functions are monotone and
+    submodular, so the ratios and the bound of `maximize` hold for them.
+
+    **Cost.** A call takes one gain for each index, and a gain of a sum one of each term. This class
+    is abstract; `SetFunction` takes a function of your own.
+
+    Examples
+    --------
     >>> tea, milk = Coverage([[1], [0]]), Coverage([[0], [1]])
     >>> (tea + 2 * milk)([0, 1])
     3.0
     """
 
-    rows: Rows
+    rows: ElementRows
     _holds_all_data = False  # the rows are then only indices into it, and cannot be sharded
 
     __array_ufunc__ = None  # so that a NumPy number leaves the product to `__rmul__`
@@ -54,7 +64,7 @@ class Objective(ABC):
 
     def __call__(self, indices: ArrayLike) -> float:
         subset = np.unique(check_indices("indices", indices, len(self), repeats=True))
-        oracle = self._open(self.rows.take(subset), Tally(), resolve_threads())
+        oracle = self._open(self.rows.take(subset), QueryCount(), resolve_threads())
         oracle.extend(np.arange(len(subset)))
         return oracle.offset + oracle.value
 
@@ -83,7 +93,9 @@ class Objective(ABC):
     def _terms(self) -> list[tuple[float, Objective]]:
         return [(1.0, self)]
 
-    def _open(self, rows: Rows, tally: Tally, n_threads: int, base: Oracle | None = None) -> Oracle:
+    def _open(
+        self, rows: ElementRows, tally: QueryCount, n_threads: int, base: Oracle | None = None
+    ) -> Oracle:
         """An oracle for the elements with these rows, which starts from the set of `base`."""
         oracle = self._oracle(rows, tally, n_threads)
         if base is not None:
@@ -91,7 +103,7 @@ class Objective(ABC):
         return oracle
 
     @abstractmethod
-    def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> Oracle: ...
+    def _oracle(self, rows: ElementRows, tally: QueryCount, n_threads: int) -> Oracle: ...
 
     def _ceiling(self) -> float:
         """A number that no set exceeds, if one is known without queries."""
@@ -125,7 +137,7 @@ class WeightedSum(Objective):
                 "each one row per element"
             )
         self.terms = [(check_real("a term's factor", w, 0, MAX_ENTRY), term) for w, term in terms]
-        self.rows = Rows(1, np.arange(sizes.pop()).reshape(-1, 1))
+        self.rows = ElementRows(1, np.arange(sizes.pop()).reshape(-1, 1))
 
     def __repr__(self) -> str:
         return " + ".join(f"{weight:g} * {term!r}" for weight, term in self.terms)
@@ -133,11 +145,11 @@ class WeightedSum(Objective):
     def _terms(self) -> list[tuple[float, Objective]]:
         return self.terms
 
-    def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> Oracle:
+    def _oracle(self, rows: ElementRows, tally: QueryCount, n_threads: int) -> Oracle:
         weights, oracles = [weight for weight, _ in self.terms], []
         for _, term in self.terms:
             own = term.rows if rows is self.rows else term.rows.take(rows.dense[:, 0])
-            oracles.append(term._open(own, Tally(), n_threads))
+            oracles.append(term._open(own, QueryCount(), n_threads))
         return WeightedOracle(rows, oracles, weights, tally, n_threads)
 
     def _ceiling(self) -> float:
@@ -166,10 +178,10 @@ def check_indices(name: str, indices: Any, n: int | None, *, repeats: bool = Fal
     return array
 
 
-class _Cover(Objective):
+class _ColumnCover(Objective):
     weights: Floats | None = None
 
-    def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> Oracle:
+    def _oracle(self, rows: ElementRows, tally: QueryCount, n_threads: int) -> Oracle:
         weights = np.broadcast_to(1.0, rows.n_columns) if self.weights is None else self.weights
         return CoverOracle(rows, weights, tally, n_threads)
 
@@ -184,23 +196,23 @@ class _Cover(Objective):
             self.weights = check_vector("weights", weights, self.rows.n_columns, per)
 
 
-def _pattern(name: str, matrix: Any) -> Rows:
+def _pattern(name: str, matrix: Any) -> ElementRows:
     """Where the entries of a matrix are not zero."""
     rows = check_rows(name, matrix, negative="mark what a row covers with positive numbers")
     if not rows.is_sparse:
-        rows = Rows.from_scipy(sp.csr_array(rows.dense != 0))
+        rows = ElementRows.from_scipy(sp.csr_array(rows.dense != 0))
     elif rows.values is not None and rows.values.min(initial=1) == 0:
         nonzero = rows.to_matrix().copy()
         nonzero.eliminate_zeros()
-        rows = Rows.from_scipy(nonzero)
+        rows = ElementRows.from_scipy(nonzero)
     return replace(rows, values=None)
 
 
-def _with_own_column(rows: Rows, vertices: Ints) -> Rows:
+def _with_own_column(rows: ElementRows, vertices: Ints) -> ElementRows:
     """Rows of neighbours, each with its own vertex put in front and covered for sure."""
     assert rows.indptr is not None and rows.indices is not None
     starts = rows.indptr[:-1]
-    return Rows(
+    return ElementRows(
         rows.n_columns,
         None if rows.values is None else np.insert(rows.values, starts, 1.0),
         rows.indptr + np.arange(len(rows) + 1),
@@ -208,23 +220,39 @@ def _with_own_column(rows: Rows, vertices: Ints) -> Rows:
     )
 
 
-def _neighbour_rows(adjacency: Any, vertices: ArrayLike) -> tuple[Rows, Ints]:
+def _neighbour_rows(adjacency: Any, vertices: ArrayLike) -> tuple[ElementRows, Ints]:
     """Some rows of an adjacency matrix without their self loops, and their vertices."""
     rows = check_rows("adjacency", adjacency, negative=None)
     if not rows.is_sparse:
-        rows = Rows.from_scipy(sp.csr_array(rows.dense != 0))
+        rows = ElementRows.from_scipy(sp.csr_array(rows.dense != 0))
     own = check_indices("vertices", vertices, rows.n_columns)
     if len(own) != len(rows):
         raise ValueError(f"adjacency has {len(rows)} rows, but vertices names {len(own)}")
     assert rows.indptr is not None and rows.indices is not None
     kept = rows.indices != np.repeat(own, rows.lengths)
     indptr = offsets(kept.astype(np.int64))[rows.indptr]
-    return Rows(rows.n_columns, None, indptr, rows.indices[kept]), own
+    return ElementRows(rows.n_columns, None, indptr, rows.indices[kept]), own
 
 
-class Coverage(_Cover):
+class Coverage(_ColumnCover):
     """The number of columns, or their total weight, in which some chosen row is not zero.
 
+    Parameters
+    ----------
+    X : array or sparse matrix of shape (n, n_columns)
+        One row per element, with no negative entry.
+    weights : float array, optional
+        What each column is worth, at least 0; by default 1.
+
+    Notes
+    -----
+    **Guarantee.** It is monotone and submodular, so the ratios and the bound of `maximize` hold.
+
+    **Cost.** A gain reads the entries of one row that are not zero. Memory is linear in those
+    entries and in the columns.
+
+    Examples
+    --------
     >>> Coverage([[1, 1, 0], [0, 1, 1]], weights=[1, 2, 4])([1])
     6.0
     """
@@ -239,6 +267,18 @@ class Coverage(_Cover):
     def from_sets(cls, sets: Iterable[Iterable[Hashable]]) -> Self:
         """From one collection of items per element.
 
+        Parameters
+        ----------
+        sets : iterable of iterables
+            Items are anything hashable, and each is worth 1.
+
+        Returns
+        -------
+        Coverage
+            With an element for each set, in order.
+
+        Examples
+        --------
         >>> Coverage.from_sets([{"tea", "milk"}, {"milk", "bread"}])([0, 1])
         3.0
         """
@@ -250,18 +290,35 @@ class Coverage(_Cover):
         return cls(sp.csr_array((np.ones(len(indices)), indices, indptr), shape=shape))
 
 
-class DominatingSet(_Cover):
+class DominatingSet(_ColumnCover):
     """The number of vertices, or their total weight, that are chosen or next to a chosen one.
 
     With `closed=False` a vertex dominates only its neighbours. Edge weights play no part.
 
+    Parameters
+    ----------
+    graph : Graph, square matrix, NetworkX graph or tuple (u, v)
+        Its vertices are the elements.
+    weights : float array, optional
+        What each vertex is worth, at least 0; by default 1.
+    closed : bool, default=True
+        Whether a vertex dominates itself.
+
+    Notes
+    -----
+    **Guarantee.** It is monotone and submodular, so the ratios and the bound of `maximize` hold.
+
+    **Cost.** A gain reads one vertex's neighbours. Memory is linear in the graph.
+
+    Examples
+    --------
     >>> DominatingSet(([0, 1, 2], [1, 2, 3]))([1])
     3.0
     """
 
     def __init__(self, graph: Any, weights: ArrayLike | None = None, *, closed: bool = True):
         graph = as_graph(graph)
-        rows = Rows(graph.n_vertices, None, graph.indptr, graph.indices)
+        rows = ElementRows(graph.n_vertices, None, graph.indptr, graph.indices)
         self.rows = _with_own_column(rows, np.arange(len(rows))) if closed else rows
         self._set_weights(weights, "vertex")
 
@@ -274,7 +331,24 @@ class DominatingSet(_Cover):
         *,
         closed: bool = True,
     ) -> Self:
-        """From the rows `vertices` of a symmetric adjacency matrix, for `shard=vertices`."""
+        """From the rows `vertices` of a symmetric adjacency matrix, for `shard=vertices`.
+
+        Parameters
+        ----------
+        adjacency : array or sparse matrix of shape (len(vertices), n)
+            This rank's rows. Only the places of their entries count.
+        vertices : int array
+            The vertex of each row.
+        weights : float array, optional
+            What each of the n vertices is worth, at least 0; by default 1.
+        closed : bool, default=True
+            Whether a vertex dominates itself.
+
+        Returns
+        -------
+        DominatingSet
+            With an element for each row.
+        """
         self = cls.__new__(cls)
         rows, own = _neighbour_rows(adjacency, vertices)
         self.rows = _with_own_column(rows, own) if closed else rows
@@ -282,7 +356,7 @@ class DominatingSet(_Cover):
         return self
 
 
-def _influence_arcs(graph: Any, directed: bool | None) -> tuple[Rows, Any]:
+def _influence_arcs(graph: Any, directed: bool | None) -> tuple[ElementRows, Any]:
     """The arcs along which each vertex reaches others, and the vertices' names."""
     if directed not in (None, True, False):
         raise ValueError(f"directed must be True, False or None, not {directed!r}")
@@ -305,10 +379,10 @@ def _influence_arcs(graph: Any, directed: bool | None) -> tuple[Rows, Any]:
             UserWarning,
             stacklevel=3,
         )
-    return Rows(both.n_vertices, both.weights, both.indptr, both.indices), both.labels
+    return ElementRows(both.n_vertices, both.weights, both.indptr, both.indices), both.labels
 
 
-class Influence(_Cover):
+class Influence(_ColumnCover):
     """The expected number of vertices reached in one step.
 
     A chosen vertex counts 1, and any other 1 - (1 - p)^c for the c chosen vertices that reach it.
@@ -322,6 +396,13 @@ class Influence(_Cover):
     directed : bool, optional
         Whether a vertex reaches only the heads of its arcs. By default every arc works both ways,
         with a warning if some are given in one direction only.
+
+    Notes
+    -----
+    **Guarantee.** It is monotone and submodular, so the ratios and the bound of `maximize` hold.
+    Influence that passes on for more than one step is not counted.
+
+    **Cost.** A gain reads the arcs of one vertex. Memory is linear in the graph.
 
     Examples
     --------
@@ -350,6 +431,20 @@ class Influence(_Cover):
         """From the rows `vertices` of an adjacency matrix, for `shard=vertices`.
 
         A vertex reaches those in its row, so the matrix of an undirected graph must be symmetric.
+
+        Parameters
+        ----------
+        adjacency : array or sparse matrix of shape (len(vertices), n)
+            This rank's rows. Only the places of their entries count.
+        vertices : int array
+            The vertex of each row.
+        p : float, default=0.01
+            The chance of each arc.
+
+        Returns
+        -------
+        Influence
+            With an element for each row.
         """
         self = cls.__new__(cls)
         rows, own = _neighbour_rows(adjacency, vertices)
@@ -364,6 +459,20 @@ class FacilityLocation(Objective):
     Entry (i, j) says how well element i serves point j. The matrix need not be square or
     symmetric, and an entry that a sparse one leaves out is zero.
 
+    Parameters
+    ----------
+    similarity : array or sparse matrix of shape (n, n_points)
+        With no negative entry.
+
+    Notes
+    -----
+    **Guarantee.** It is monotone and submodular, so the ratios and the bound of `maximize` hold.
+
+    **Cost.** A gain reads the entries of one row. Beyond the matrix, a dense one takes up to 6 kB
+    an element.
+
+    Examples
+    --------
     >>> FacilityLocation([[3, 1, 0], [1, 2, 2]])([0, 1])
     7.0
     """
@@ -372,7 +481,7 @@ class FacilityLocation(Objective):
         mend = "clip the similarities at zero, or add a constant to all of them"
         self.rows = check_rows("similarity", similarity, negative=mend)
 
-    def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> Oracle:
+    def _oracle(self, rows: ElementRows, tally: QueryCount, n_threads: int) -> Oracle:
         kind = SparseMaximumOracle if rows.is_sparse else DenseMaximumOracle
         return kind(rows, np.broadcast_to(0.0, rows.n_columns), tally, n_threads)
 
@@ -380,6 +489,21 @@ class FacilityLocation(Objective):
 class ConcaveSum(Objective):
     """The sum over the columns of their total in the chosen rows, to the power 0 < alpha <= 1.
 
+    Parameters
+    ----------
+    X : array or sparse matrix of shape (n, n_columns)
+        One row per element, with no negative entry.
+    alpha : float, default=0.5
+        The smaller it is, the more an even spread over the columns counts.
+
+    Notes
+    -----
+    **Guarantee.** It is monotone and submodular, so the ratios and the bound of `maximize` hold.
+
+    **Cost.** A gain reads the entries of one row. Beyond the matrix, it takes 16 bytes a column.
+
+    Examples
+    --------
     >>> ConcaveSum([[4, 0], [5, 1]], alpha=0.5)([0, 1])
     4.0
     """
@@ -388,7 +512,7 @@ class ConcaveSum(Objective):
         self.alpha = check_real("alpha", alpha, 0, 1, above=True)
         self.rows = check_rows("X", X, negative="shift or clip the features at zero")
 
-    def _oracle(self, rows: Rows, tally: Tally, n_threads: int) -> Oracle:
+    def _oracle(self, rows: ElementRows, tally: QueryCount, n_threads: int) -> Oracle:
         return ConcaveOracle(rows, self.alpha, tally, n_threads)
 
     def _settings(self) -> dict[str, Hashable]:

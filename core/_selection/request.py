@@ -10,7 +10,7 @@ from .._mpi import Comm
 from .._progress import Progress
 from .._threads import resolve_threads
 from .._validation import check_choice, check_integer, check_integers, check_real
-from .constraints import Budget, Limits, Quotas, split_constraint
+from .constraints import Budget, Quotas, SelectionLimits, split_constraint
 from .exemplars import Exemplars
 from .function import SetFunction
 from .objectives import Objective, check_indices
@@ -22,6 +22,9 @@ DISTRIBUTED = ("greedi", "randgreedi", "greedyml", "r_dash", "t_dash", "g_dash",
 METHODS = ("auto", *ONE_MACHINE, *DISTRIBUTED)
 
 DEFAULT_PARTS = 4
+_SPARE_PARTS = 1024  # parts that any input may have; beyond that, more than its elements is a slip
+# The number of thresholds grows as 1 / epsilon, and at 1 they would fall to nothing at once.
+_LEAST_EPSILON, _MOST_EPSILON = 1e-6, 0.99
 
 _TREES = ("greedi", "randgreedi", "greedyml")
 _TAKEN_BY = {
@@ -39,7 +42,7 @@ _TAKEN_BY = {
 
 
 @dataclass
-class Request:
+class SelectionRequest:
     """Creating one checks all that a rank can check alone, and fills in the defaults."""
 
     objective: Objective
@@ -77,7 +80,7 @@ class Request:
         self._choose_method()
         if self.k is not None or self.constraint is None:
             self.k = check_integer("k", self.k)
-        self.epsilon = check_real("epsilon", self.epsilon, 1e-6, 0.99)
+        self.epsilon = check_real("epsilon", self.epsilon, _LEAST_EPSILON, _MOST_EPSILON)
         if self.method == "linear_seq" and self.epsilon >= 0.5:
             raise ValueError(f"linear_seq needs epsilon below 0.5, not {self.epsilon}")
         self.seed = resolve_seed(self.random_state)
@@ -111,7 +114,7 @@ class Request:
                 )
         k = self.k
         if k is None:
-            k = Limits.of(self.quotas, self.budget).most_elements()
+            k = SelectionLimits.of(self.quotas, self.budget).most_elements()
         in_parts = self.method in DISTRIBUTED and self.shard is None
         n_held = min(n, max(n // self.n_parts, 2 * k)) if in_parts else n
         objective._check_run(self.method, min(k, n) + len(self.initial), n_held)
@@ -151,7 +154,7 @@ class Request:
                 )
         default = DEFAULT_PARTS if self.comm is None else self.comm.size
         self.n_parts = self.n_parts or default
-        if self.n_parts > max(n, default, 1024):
+        if self.n_parts > max(n, default, _SPARE_PARTS):
             raise ValueError(f"{self.n_parts} parts are too many for {n} elements; lower n_parts")
 
     def _check_shard(self) -> None:
