@@ -16,7 +16,7 @@ from scipy.spatial.distance import cdist
 
 from bmatch.core import Graph, b_matching, bipartite_matching, linear_sum_assignment, read_graph
 from bmatch.core._matching.suitor import suitor_choice
-from bmatch.core._prices.problem import Problem
+from bmatch.core._prices.problem import DegreeProblem
 
 from .graphs import QUADRANTS, rmat, weighted
 from .harness import Row, Versus, case, data_path, on_threads, timed
@@ -198,7 +198,7 @@ def general_b(quick: bool) -> Iterator[Row]:
         row: Row = {"graph": name}
         for b in (2, 5, 10):
             seconds, result = timed(partial(b_matching, graph, b, method="exact", n_threads=2), 3)
-            problem = Problem(graph, np.minimum(b, graph.degrees), 1, 2)
+            problem = DegreeProblem(graph, np.minimum(b, graph.degrees), 1, 2)
             plain = suitor_choice(graph, problem.b, 2)
             peer, (choice, bound) = timed(
                 partial(solve_exactly, problem, plain, 1 if quick else 10), 1

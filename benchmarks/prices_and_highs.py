@@ -13,7 +13,7 @@ from bmatch.core._limits import require_memory
 from bmatch.core._passes import marked_degrees
 from bmatch.core._prices._sweep import reduced_weights
 from bmatch.core._prices.auto import solve_with_prices
-from bmatch.core._prices.problem import Problem
+from bmatch.core._prices.problem import DegreeProblem
 from bmatch.core._progress import Progress
 from bmatch.core._subgraph import Choice
 
@@ -22,7 +22,10 @@ _SCALED_GAP = 1000.0
 
 
 def solve_exactly(
-    problem: Problem, plain: Choice, time_limit: float | None, progress: Progress | None = None
+    problem: DegreeProblem,
+    plain: Choice,
+    time_limit: float | None,
+    progress: Progress | None = None,
 ) -> tuple[Choice, float]:
     """The best solution found within the time limit, and a bound; they agree if it sufficed.
 

@@ -14,6 +14,7 @@ from ._options import Options
 from ._typed import any_as_text, table_file
 
 _SAMPLE_ROWS = 64
+DAMAGE = pa.ArrowException, OSError, UnicodeDecodeError  # the last is from a column's name
 _ALWAYS_UNPACKED = 2**32  # more than for text, since real columns can pack far better
 
 
@@ -32,9 +33,10 @@ def read_parquet(raw: bytes, name: str, options: Options, threaded: bool) -> Tab
             break
         require_memory(2 * size, f"reading {name}", "split the file")
         typed = source.read(use_threads=threaded)
+        typed.validate(full=True)
     except MemoryError:
         raise
-    except (pa.ArrowException, OSError) as error:
+    except DAMAGE as error:
         raise ValueError(f"{name} is a damaged or incomplete Parquet file ({error})") from None
     return table_file(typed.columns, typed.column_names, name, options, "Parquet")
 

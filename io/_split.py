@@ -160,10 +160,12 @@ class SplitParquet(SplitFile):
     def __init__(self, path: StrPath, options: Options, comm: Comm | None) -> None:
         import pyarrow.parquet as pq
 
+        from ._parquet import DAMAGE
+
         self.path, self.name, self.options = path, os.fspath(path), options
         try:
             self._shape = shape = pq.read_metadata(path)
-        except (pa.ArrowException, OSError):
+        except DAMAGE:
             raise Unsplittable("it is damaged") from None
         groups = [shape.row_group(at) for at in range(shape.num_row_groups)]
         self._group_starts = np.cumsum([0, *(group.num_rows for group in groups)])
@@ -178,6 +180,8 @@ class SplitParquet(SplitFile):
     def _rows(self, start: int, stop: int) -> TableFile:
         import pyarrow.parquet as pq
 
+        from ._parquet import DAMAGE
+
         first, last = np.searchsorted(self._group_starts, [start, stop - 1], side="right") - 1
         at, kept = int(self._group_starts[first]), []
         try:
@@ -188,11 +192,12 @@ class SplitParquet(SplitFile):
                         kept.append(batch[max(start - at, 0) : stop - at])
                     if (at := at + len(batch)) >= stop:
                         break
+            typed = pa.Table.from_batches(kept)
+            typed.validate(full=True)
         except MemoryError:
             raise
-        except (pa.ArrowException, OSError) as error:
+        except DAMAGE as error:
             raise ValueError(f"{self.name} is a damaged Parquet file ({error})") from None
-        typed = pa.Table.from_batches(kept)
         file = table_file(typed.columns, typed.column_names, self.name, self.options, "Parquet")
         return replace(file, lines=np.arange(start + 1, stop + 1), is_part=True)
 

@@ -46,6 +46,7 @@ MOVED = {
     "core.selection.objectives": "core._selection.objectives",
     "core.selection.randomness": "core._selection.randomness",
     "core.selection.result": "core._selection.result",
+    "core.selection.rows": "core._selection.rows",
     "core.selection.solve": "core._selection.solve",
     "core.selection.transactions": "io._transactions",
     "core.subgraph": "core._subgraph",

@@ -46,7 +46,22 @@ static inline int64_t bm_find_from(const double *a, const double *b, double sum,
     return j;
 }
 
+static inline int bm_all_above_from(const double *values, int64_t j, int64_t n, double floor) {
+    int all = 1;
+    for (; j < n; j++) all &= values[j] > floor;
+    return all;
+}
+
 #if BM_X86
+BM_TARGET_AVX2 static int bm_all_above_avx2(const double *values, int64_t n, double floor) {
+    const __m256d floors = _mm256_set1_pd(floor);
+    __m256d all = _mm256_cmp_pd(floors, floors, _CMP_EQ_OQ);
+    int64_t j = 0;
+    for (; j + 4 <= n; j += 4)
+        all = _mm256_and_pd(all, _mm256_cmp_pd(_mm256_loadu_pd(values + j), floors, _CMP_GT_OQ));
+    return _mm256_movemask_pd(all) == 15 && bm_all_above_from(values, j, n, floor);
+}
+
 BM_TARGET_AVX2 static inline double bm_lanes_least(__m256d x) {
     __m128d half = _mm_min_pd(_mm256_castpd256_pd128(x), _mm256_extractf128_pd(x, 1));
     return _mm_cvtsd_f64(_mm_min_sd(half, _mm_unpackhi_pd(half, half)));
@@ -101,6 +116,14 @@ BM_TARGET_AVX2 static int64_t bm_find_avx2(const double *a, const double *b, dou
     return bm_find_from(a, b, sum, j, n);
 }
 #endif
+
+/* A NaN is above nothing. */
+static inline int bm_all_above(int avx2, const double *values, int64_t n, double floor) {
+#if BM_X86
+    if (avx2) return bm_all_above_avx2(values, n, floor);
+#endif
+    return bm_all_above_from(values, 0, n, floor);
+}
 
 /* The two least sums of a cost and a price. */
 static inline bm_least bm_two_least(int avx2, const double *costs, const double *prices, int64_t n) {

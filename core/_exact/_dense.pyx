@@ -12,6 +12,8 @@ Prices are sums of costs and of powers of two, so whole costs stay whole.
 import numpy as np
 
 cimport cython
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, frexp, ldexp
 from libc.stdint cimport int64_t
@@ -30,6 +32,7 @@ cdef extern from "_dense.h" nogil:
         bint avx2, const double* costs, const double* prices, const double* busy, double* distances,
         double* sources, double base, double row, int64_t n,
     )
+    bint all_above "bm_all_above"(bint avx2, const double* values, int64_t n, double floor)
     int64_t find "bm_find"(
         bint avx2, const double* a, const double* b, double total, int64_t first, int64_t n
     )
@@ -45,6 +48,7 @@ cdef enum:
     LEAP = 1000  # times the middle step between two prices
     WIDE = 1024  # columns, from which on a scan is long enough to be given to another thread
     BATCH = 16  # rows that bid at once there; they see the same prices, on any number of threads
+    BOLDEST = 64  # increments, the most that a bid adds for its margin
     STRAGGLERS = 64  # a round leaves this part of the rows out, since the last bids are the longest
 
 
@@ -56,24 +60,60 @@ cdef struct Bid:
 
 
 @cython.final
-cdef class Assignment:
-    cdef const double[:, ::1] costs
-    cdef double[::1] prices, open_prices, busy, distances, sources, zeros, reached
-    cdef int64_t[::1] column_of, row_of, settled
+cdef class DenseAssignment:
+    """Its arrays are plain C, since on a small matrix NumPy's would cost more than the solving."""
+
+    cdef const double* costs  # n rows of m
+    cdef double* prices
+    cdef double* open_prices  # infinite for a column that the search under way has settled
+    cdef double* busy  # infinite for a column that has a row, and 0 for a free one
+    cdef double* distances
+    cdef double* sources  # the row from which a column was reached, as a double for the vectors
+    cdef double* zeros
+    cdef double* reached  # the distance of each of the `settled`
+    cdef int64_t* column_of
+    cdef int64_t* row_of
+    cdef int64_t* settled
     cdef int64_t n, m, scans, polled
     cdef bint avx2
+    cdef bint is_valid  # no cost is NaN or -inf
+    cdef bint exists  # an assignment of finite cost
     cdef int n_threads
     cdef Watch watch
 
-    def __init__(self, const double[:, ::1] costs, Watch watch, int n_threads):
-        self.costs, self.n, self.m = costs, costs.shape[0], costs.shape[1]
+    cdef int run(self, costs, Watch watch, int n_threads) except -1:
+        """`costs` is contiguous, of float64, and has a row and no fewer columns than rows."""
+        cdef Py_buffer view
         self.watch, self.avx2, self.n_threads = watch, use_avx2(), n_threads
-        cdef double[:, ::1] reals = np.zeros((7, self.m))
-        cdef int64_t[:, ::1] wholes = np.full((3, self.m), NONE, np.int64)
-        self.prices, self.open_prices, self.busy = reals[0], reals[1], reals[2]
-        self.distances, self.sources = reals[3], reals[4]
-        self.zeros, self.reached = reals[5], reals[6]
-        self.column_of, self.row_of, self.settled = wholes[0], wholes[1], wholes[2]
+        PyObject_GetBuffer(costs, &view, PyBUF_C_CONTIGUOUS)
+        try:
+            self.costs, self.n, self.m = <const double*>view.buf, view.shape[0], view.shape[1]
+            self.allocate(self.m)
+            with nogil:
+                self.is_valid = all_above(self.avx2, self.costs, self.n * self.m, -INFINITY)
+                self.exists = self.is_valid and self.solve()
+        finally:
+            PyBuffer_Release(&view)
+        watch.finish()
+        return 0
+
+    cdef int allocate(self, int64_t m) except -1:
+        self.prices = <double*>PyMem_Calloc(10 * m, sizeof(double))
+        if self.prices == NULL:
+            raise MemoryError
+        self.open_prices, self.busy = self.prices + m, self.prices + 2 * m
+        self.distances, self.sources = self.prices + 3 * m, self.prices + 4 * m
+        self.zeros, self.reached = self.prices + 5 * m, self.prices + 6 * m
+        self.column_of = <int64_t*>(self.prices + 7 * m)
+        self.row_of, self.settled = self.column_of + m, self.column_of + 2 * m
+        self.clear()
+        return 0
+
+    def __dealloc__(self):
+        PyMem_Free(self.prices)
+
+    cdef object price_array(self):
+        return np.frombuffer((<char*>self.prices)[:sizeof(double) * self.m]).copy()
 
     cdef inline bint is_stopped(self) noexcept nogil:
         if (self.scans - self.polled) * self.m < POLL:
@@ -97,20 +137,20 @@ cdef class Assignment:
             self.distances[j] = INFINITY
         while True:
             least = relax(
-                self.avx2, &self.costs[row, 0], &self.open_prices[0], &self.busy[0],
-                &self.distances[0], &self.sources[0], base, row, self.m,
+                self.avx2, self.costs + row * self.m, self.open_prices, self.busy,
+                self.distances, self.sources, base, row, self.m,
             )
             self.scans += 1
             if least.first == INFINITY:
                 return False
             if least.second == least.first:
-                j = find(self.avx2, &self.distances[0], &self.busy[0], least.first, 0, self.m)
+                j = find(self.avx2, self.distances, self.busy, least.first, 0, self.m)
                 break
-            j = find(self.avx2, &self.distances[0], &self.zeros[0], least.first, 0, self.m)
+            j = find(self.avx2, self.distances, self.zeros, least.first, 0, self.m)
             self.settled[count], self.reached[count], count = j, least.first, count + 1
             self.distances[j] = self.open_prices[j] = INFINITY
             row = self.row_of[j]
-            base = least.first - (self.costs[row, j] + self.prices[j])
+            base = least.first - (self.costs[row * self.m + j] + self.prices[j])
         for i in range(count):
             self.prices[self.settled[i]] += least.first - self.reached[i]
             self.open_prices[self.settled[i]] = self.prices[self.settled[i]]
@@ -121,9 +161,9 @@ cdef class Assignment:
         return True
 
     cdef Bid bid(self, int64_t row) noexcept nogil:
-        cdef Least least = two_least(self.avx2, &self.costs[row, 0], &self.prices[0], self.m)
+        cdef Least least = two_least(self.avx2, self.costs + row * self.m, self.prices, self.m)
         cdef int64_t j = find(
-            self.avx2, &self.costs[row, 0], &self.prices[0], least.first, 0, self.m
+            self.avx2, self.costs + row * self.m, self.prices, least.first, 0, self.m
         )
         return Bid(row, j, self.prices[j], least.second - least.first)
 
@@ -150,7 +190,7 @@ cdef class Assignment:
                 if not bid.margin >= 0:
                     return False
                 # A row with one sound choice would bid the size of a penalty, which costs digits.
-                bid.price += min(bid.margin, 64 * increment) + increment
+                bid.price += min(bid.margin, BOLDEST * increment) + increment
                 if bid.price >= self.prices[bid.column] + increment:
                     self.prices[bid.column] = bid.price
                     row, self.row_of[bid.column] = self.row_of[bid.column], row
@@ -162,12 +202,12 @@ cdef class Assignment:
     cdef void price_strip(self, int64_t first) noexcept nogil:
         """Each column starts so that its cheapest row gets it for nothing."""
         cdef int64_t row, j, end = min(first + WIDE, self.m)
-        cdef double* prices = &self.prices[0]
+        cdef double* prices = self.prices
         cdef const double* costs
         for j in range(first, end):
             prices[j] = -INFINITY
         for row in range(self.n):
-            costs = &self.costs[row, 0]
+            costs = self.costs + row * self.m
             for j in range(first, end):
                 prices[j] = max(prices[j], -costs[j])
 
@@ -177,7 +217,7 @@ cdef class Assignment:
         cdef double spread
         cdef bint is_whole
         with gil:
-            steps = np.diff(np.sort(self.prices))
+            steps = np.diff(np.sort(self.price_array()))
             steps = np.sort(steps[steps > 0])
             spread = np.minimum(steps, LEAP * steps[len(steps) // 2]).sum() if len(steps) else 0
             is_whole = not (steps % 1).any()
@@ -217,16 +257,34 @@ cdef class Assignment:
         return True
 
 
-def assign(const double[:, ::1] costs, Watch watch, int n_threads):
-    """Each row's column and each column's price, or None if no assignment has a finite cost.
+cdef object empty = np.empty, WHOLE = np.dtype(np.int64)
 
-    There is a row, and there are no fewer columns. No cost is NaN or -inf.
-    """
-    cdef Assignment assignment = Assignment(costs, watch, n_threads)
-    cdef bint exists
-    with nogil:
-        exists = assignment.solve()
-    watch.finish()
-    if not exists:
-        return None
-    return np.asarray(assignment.column_of)[:assignment.n], np.asarray(assignment.prices)
+
+cdef object listed(const int64_t* values, int64_t n):
+    """An array of `values`, or of 0 to n - 1 if they are NULL."""
+    cdef Py_buffer view
+    cdef int64_t i
+    result = empty(n, WHOLE)
+    PyObject_GetBuffer(result, &view, PyBUF_C_CONTIGUOUS)
+    for i in range(n):
+        (<int64_t*>view.buf)[i] = values[i] if values else i
+    PyBuffer_Release(&view)
+    return result
+
+
+def assign(costs, int n_threads):
+    """The rows and their columns. The errors have SciPy's words, which its users may look for."""
+    cdef DenseAssignment solver = DenseAssignment.__new__(DenseAssignment)
+    solver.run(costs, Watch(), n_threads)
+    if not solver.is_valid:
+        raise ValueError("matrix contains invalid numeric entries")
+    if not solver.exists:
+        raise ValueError("cost matrix is infeasible")
+    return listed(NULL, solver.n), listed(solver.column_of, solver.n)
+
+
+def assign_with_prices(costs, Watch watch, int n_threads):
+    """Each row's column and each column's price, or None if no assignment has a finite cost."""
+    cdef DenseAssignment solver = DenseAssignment.__new__(DenseAssignment)
+    solver.run(costs, watch, n_threads)
+    return (listed(solver.column_of, solver.n), solver.price_array()) if solver.exists else None

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._adjacency import MAX_WEIGHT, WHOLE, real_values
 from .._arrays import Floats, Ints, frozen
-from .._exact._dense import assign
+from .._exact._dense import assign, assign_with_prices
 from .._exact.clock import Clock, OutOfTime
 from .._exact.solve import heaviest
 from .._graph import Graph, trusted_graph
@@ -20,9 +20,9 @@ from .._progress import Progress
 from .._result import describe_quality, relative_gap
 from .._threads import resolve_threads
 from .._validation import check_counts, check_real
-from .._watch import Watch
 
 THREADED = 2**18  # costs, below which finding the number of threads takes longer than they save
+_DOUBLE = np.dtype(np.float64)
 _ROUNDINGS = 8  # of each row's reduced cost, with room to spare; more only keeps a few more pairs
 
 
@@ -248,7 +248,7 @@ def _useful(
         return allowed
     matrix = np.ascontiguousarray(matrix)
     try:
-        found = assign(matrix, clock.watch("assigning", p), n_threads)
+        found = assign_with_prices(matrix, clock.watch("assigning", p), n_threads)
     except OutOfTime:
         found = None
     if found is None:
@@ -303,26 +303,29 @@ def linear_sum_assignment(cost_matrix: Any, maximize: bool = False) -> tuple[Int
     >>> linear_sum_assignment([[4, 1, 3], [2, 0, 5], [3, 2, 2]])[1].tolist()
     [1, 0, 2]
     """
+    # Each call into NumPy would add a tenth to the time of a small matrix.
+    is_plain = type(cost_matrix) is np.ndarray and cost_matrix.dtype is _DOUBLE
+    matrix = cost_matrix if is_plain else _as_costs(cost_matrix, maximize)
+    if matrix.ndim != 2:
+        raise ValueError(f"expected a matrix (2-D array), got a {matrix.ndim} array")
+    n_rows, n_columns = matrix.shape
+    if not (n_rows and n_columns):
+        return np.empty(0, np.intp), np.empty(0, np.intp)
+    matrix = matrix.T if n_rows > n_columns else matrix
+    matrix = np.negative(matrix, order="C") if maximize else np.ascontiguousarray(matrix)
+    rows, columns = assign(matrix, resolve_threads() if n_rows * n_columns > THREADED else 1)
+    if n_rows <= n_columns:
+        return rows, columns
+    order = np.argsort(columns)
+    return columns[order], order
+
+
+def _as_costs(cost_matrix: Any, maximize: bool) -> Floats:
     matrix = np.asarray(cost_matrix)
     if isinstance(cost_matrix, np.ndarray) or matrix.dtype.kind == "c":
         matrix = matrix.astype(np.float64, casting="safe", copy=False)
     else:
         matrix = np.asarray(cost_matrix, np.float64)
-    if matrix.ndim != 2:
-        raise ValueError(f"expected a matrix (2-D array), got a {matrix.ndim} array")
     if np.ma.isMaskedArray(cost_matrix):
-        matrix = np.where(np.ma.getmask(cost_matrix), -np.inf if maximize else np.inf, matrix)
-    if matrix.size == 0:
-        return np.empty(0, np.intp), np.empty(0, np.intp)
-    is_tall = matrix.shape[0] > matrix.shape[1]
-    matrix = matrix.T if is_tall else matrix
-    matrix = np.negative(matrix, order="C") if maximize else np.ascontiguousarray(matrix)
-    threads = resolve_threads() if matrix.size > THREADED else 1
-    if not matrix.min() > -np.inf:
-        raise ValueError("matrix contains invalid numeric entries")
-    if (found := assign(matrix, Watch(), threads)) is None:
-        raise ValueError("cost matrix is infeasible")
-    if not is_tall:
-        return np.arange(len(matrix)), found[0].copy()
-    order = np.argsort(found[0])
-    return found[0][order], order
+        return np.where(np.ma.getmask(cost_matrix), -np.inf if maximize else np.inf, matrix)
+    return matrix

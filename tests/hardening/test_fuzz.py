@@ -5,6 +5,8 @@ import io
 import zlib
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import scipy.sparse as sp
 
@@ -106,3 +108,13 @@ def test_an_assignment_with_an_endless_number_of_ranks(tmp_path):
     (path := tmp_path / "plan").write_text("bmatch-assignment 1\n0 " + "9" * 5000)
     with pytest.raises(ValueError, match="plan: the second line"):
         read_assignment(path)
+
+
+@pytest.mark.parametrize("text", [b"town", b"Oslo"])
+def test_a_parquet_file_whose_text_is_not_utf_8(text, tmp_path):
+    pq.write_table(
+        pa.table({"town": ["Oslo"]}), path := tmp_path / "t", compression=None, store_schema=False
+    )
+    path.write_bytes(path.read_bytes().replace(text, b"\xff" + text[1:]))
+    with pytest.raises(ValueError, match="t is a damaged"):
+        read_table(path)
