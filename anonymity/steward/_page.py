@@ -279,7 +279,7 @@ def render_page(report: dict[str, Any]) -> str:
         _Html(f'<meta http-equiv="Content-Security-Policy" content="{_CONTENT_POLICY}">'),
         _Html('<meta name="viewport" content="width=device-width, initial-scale=1">'),
         _tag("title", title),
-        _tag("style", _Html(files(__package__).joinpath("page.css").read_text("utf-8"))),
+        _tag("style", _Html(files(__package__).joinpath("_page.css").read_text("utf-8"))),
     )
     body = _tag(
         "body",
