@@ -21,7 +21,7 @@ from ._models.choice import CANDIDATES, RiskWarning
 from ._models.mixed import check_reachable, sentence
 from ._models.secret import Secret
 from ._release import Release, release_of
-from ._request import Request, read_request
+from ._request import ReleaseRequest, read_request
 from ._shards import in_memory
 from ._shards.mail import Storage
 from ._shards.run import Means, is_large
@@ -38,7 +38,7 @@ from ._table.frames import Frame, frame_of, stacked
 from ._table.mix import read_mix
 from ._table.roles import check_feasible, read_demands
 
-BYTES_PER_CELL = 48
+BYTES_PER_CELL = 48  # a rough estimate of the peak, for each cell of a quasi-identifier
 
 Noted = tuple[Release, list[str]]
 """A release, and the warnings about it."""
@@ -107,8 +107,15 @@ def anonymize(
         The text of a masked cell. No quasi-identifier may contain it.
     decimal : {".", ","}, optional
         The decimal mark in text columns with ranges, where their values leave it open.
-    cover_method, epsilon, budget, max_iter : optional
-        Settings of the b-edge cover iterations, for masking only. They imply `model="candidates"`.
+    cover_method : str, optional
+        The `b_edge_cover` method of the cover iterations; "mce" by default. It and the next three
+        are for masking only, and imply `model="candidates"`.
+    epsilon : float, optional
+        Above 0. The smaller it is, the sooner those iterations count a masked cell as free.
+    budget : float, optional
+        At least 1: their candidate edges for a row, as a multiple of its k.
+    max_iter : int, optional
+        The most iterations.
     random_state : int or numpy.random.Generator, optional
         Makes the release repeatable, on any number of threads. Whoever knows it can undo the
         shuffle, so leave it out of a real release: the operating system's entropy is then used.
@@ -173,8 +180,35 @@ def anonymize(
     CellError
         If one cell is at fault. It is a ValueError, as for other bad input.
 
+    See Also
+    --------
+    verify : Checks a release from the two tables alone.
+    anonymize_file : The same from file to file, also beyond memory.
+
+    Notes
+    -----
+    **Guarantee.** The search's answer is checked exactly against the model before any cell is
+    written. The model holds for one release: two of the same people can be combined. The search is
+    a heuristic with no proven ratio, but no release with the same model and forms loses less than
+    `Release.bound`.
+
+    **Cost.** For n rows, n log n time to cut them into blocks, and then about linear time while k
+    is small beside a block of 16,384 rows. Memory is linear in the cells, plus about k numbers a
+    person unless the model is "strict".
+
+    References
+    ----------
+    - Sweeney, "k-Anonymity: A Model for Protecting Privacy", 2002.
+    - Choromanski, Jebara and Tang, "Adaptive Anonymity via b-Matching", 2013.
+    - Ferdous, "Algorithms for Degree-Constrained Subgraphs and Applications", 2021, chapter 7.
+    - Doka, Xue, Tsoumakos and Karras, "k-Anonymization by Freeform Generalization", 2015.
+    - Gandhi, Khuller, Parthasarathy and Srinivasan, "Dependent Rounding and Its Applications to
+      Approximation Algorithms", 2006.
+
     Examples
     --------
+    The two people from Oslo differ in age, so both ages are masked, or become one range:
+
     >>> people = [["Oslo", 31], ["Oslo", 34], ["Lund", 58], ["Lund", 58]]
     >>> anonymize(people, 2).value
     2.0
@@ -229,7 +263,7 @@ def anonymize(
 
 
 def _of_shards(
-    frame: Frame, k: Ints, request: Request, means: Means, k_column: int | None
+    frame: Frame, k: Ints, request: ReleaseRequest, means: Means, k_column: int | None
 ) -> Noted:
     """A table that is small is put together on every rank."""
     comm = means.comm
@@ -252,7 +286,7 @@ def _of_shards(
 
 
 def _of_whole_table(
-    frame: Frame, demands: Ints, request: Request, means: Means, k_column: int | None
+    frame: Frame, demands: Ints, request: ReleaseRequest, means: Means, k_column: int | None
 ) -> Noted:
     roles, model, secret = request.roles, request.model, means.secret
     if roles.person is None:

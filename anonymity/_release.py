@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from ..core._arrays import Floats
 from ..core._result import describe_quality, relative_gap
 from ._models.choice import CANDIDATES
-from ._request import Request
+from ._request import ReleaseRequest
 from ._table.frames import Frame
+
+ROUNDING = 1e-12  # an optimal value and its bound are summed in different orders
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,7 +22,7 @@ class Release:
 
     Attributes
     ----------
-    table
+    table : 2-D numpy.ndarray, pandas.DataFrame or pyarrow.Table
         The quasi-identifiers and kept columns, with shuffled rows, of the input's kind.
     mask : bool array of shape (rows, len(quasi))
         Which cells were masked or generalised, in the input's order. It is private, since it
@@ -61,6 +63,19 @@ class Release:
         The names of the columns that hold pseudonyms.
     singled_out : dict
         For each of those that repeats, how many codes have a combination of rows that no other has.
+
+    See Also
+    --------
+    anonymize : Makes one.
+
+    Examples
+    --------
+    >>> from bmatch.anonymity import anonymize
+    >>> release = anonymize([["Oslo", 31], ["Oslo", 34], ["Lund", 58], ["Lund", 58]], 2)
+    >>> release.value, release.bound, release.utility
+    (2.0, 2.0, 0.75)
+    >>> release.mask[:, 1].tolist(), release.risk.tolist()
+    ([True, True, False, False], [0.5, 0.5, 0.5, 0.5])
     """
 
     table: Any
@@ -95,15 +110,14 @@ class Release:
 
 
 def release_of(
-    request: Request, frame: Frame, n_rows: int, losses: Floats, bound: float, **fields: Any
+    request: ReleaseRequest, frame: Frame, n_rows: int, losses: Floats, bound: float, **fields: Any
 ) -> Release:
     """`losses` has each column's, summed over the rows; `fields` are those that do not follow."""
     roles, value = request.roles, float((losses * request.weights).sum())
     quasi, everything = frame.named(roles.quasi), n_rows * float(request.weights.sum())
     return Release(
         value=value,
-        # An optimal value and its bound are summed in different orders, and may differ by rounding.
-        bound=value if abs(bound - value) <= 1e-12 * value else bound,
+        bound=value if abs(bound - value) <= ROUNDING * value else bound,
         utility=max(0.0, 1 - value / everything) if everything else 1.0,
         quasi=quasi,
         kept=frame.named(roles.kept),

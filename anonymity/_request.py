@@ -19,7 +19,7 @@ from ._table.roles import Roles, assign_roles, read_weights
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class ReleaseRequest:
     roles: Roles
     weights: Floats
     forms: list[Form | None]
@@ -62,7 +62,7 @@ def read_request(
     epsilon: float | None = None,
     budget: float | None = None,
     max_iter: int | None = None,
-) -> Request:
+) -> ReleaseRequest:
     """Also tells `frame` how its columns are written."""
     frame.declare(Notation(decimal, day_first, first_year), missing)
     roles = assign_roles(frame, quasi, keep, k_column, sensitive, pseudonym, person)
@@ -78,4 +78,4 @@ def read_request(
     mixing = group_argument(person, l_diversity, t_closeness)
     guarantee = demanded_model(model, strict, mixing, setting) or PROBABILISTIC
     mix = read_demanded_mix(roles, l_diversity, t_closeness)
-    return Request(roles, importance, forms, marker, guarantee, method, options, mix)
+    return ReleaseRequest(roles, importance, forms, marker, guarantee, method, options, mix)

@@ -21,6 +21,7 @@ def extremes(roster, const int32_t[:, ::1] codes, int n_threads):
     with nogil:
         for i in range(codes.shape[0]):
             widen(&own[groups[i], 0], &codes[i, 0], &codes[i, 0], d)
+        # `own` is complete by now and only read, and each pattern has a row of `wide` to itself.
         for block in prange(n_blocks(n_patterns), num_threads=n_threads, schedule="dynamic"):
             if not watch.stopped():
                 for r in range(block * BLOCK, block_end(block, n_patterns)):
@@ -33,6 +34,7 @@ def extremes(roster, const int32_t[:, ::1] codes, int n_threads):
 cdef inline void widen(
     int32_t* box, const int32_t* low, const int32_t* high, int64_t d
 ) noexcept nogil:
+    """`box` holds d lowest codes and then d highest."""
     cdef int64_t c
     for c in range(d):
         box[c] = min(box[c], low[c])
@@ -48,6 +50,7 @@ def unions(roster, const int64_t[::1] first, const int32_t[::1] values, int64_t 
     cdef const int32_t[::1] members = roster.members
     cdef const int64_t[::1] starts = roster.starts
     cdef int64_t r, at, i, count = 0
+    # The last pattern that listed each value, which spares clearing between patterns.
     cdef int32_t[::1] seen_in = np.full(n_values, -1, np.int32)
     offsets = np.zeros(starts.shape[0], np.int64)
     found = np.empty(values.shape[0] + n_values, np.int32)

@@ -14,7 +14,7 @@ from .._table.roster import Roster
 SAME_OR_NOT, INTERVAL, MEMBERS = range(3)
 
 Spans = list[tuple[int, int]]
-"""Half-open runs of ranks, in rising order."""
+"""Half-open runs of ordinals, in rising order."""
 
 
 class Cells(NamedTuple):
@@ -36,18 +36,18 @@ class Lane(NamedTuple):
 class Attribute:
     """Writes, reads and prices the cells of one column.
 
-    `ranks` orders the values so that a cell follows from the lowest and highest rank that it must
+    `ordinals` orders the values so that a cell follows from the lowest and highest ordinal that it must
     admit; only sets need more.
     """
 
     wider = "the marker"  # what a cell may be besides a value, for messages
-    is_ordered = False  # whether values of near ranks are cheap to put in one cell
+    is_ordered = False  # whether values of near ordinals are cheap to put in one cell
 
     def __init__(self, column: Column, marker: str):
         self.column = self.source = column  # what the solver sees, and what the table has
         self.marker = marker
         self.n_values = len(column.texts)
-        self.ranks = np.arange(self.n_values, dtype=np.int32)
+        self.ordinals = np.arange(self.n_values, dtype=np.int32)
 
     def with_codes(self, codes: Ids) -> Self:
         """For other rows, whose values are among those of `source`."""
@@ -55,9 +55,9 @@ class Attribute:
         other.column = other.source = replace(self.source, codes=codes)
         return other
 
-    def cells(self, roster: Roster, ranks: Ids, low: Ids, high: Ids) -> Cells:
-        """The narrowest cells for people with `ranks`; a pattern's lie from `low` to `high`."""
-        value_at = np.argsort(self.ranks).astype(np.int32)
+    def cells(self, roster: Roster, ordinals: Ids, low: Ids, high: Ids) -> Cells:
+        """The narrowest cells for people with `ordinals`; a pattern's lie from `low` to `high`."""
+        value_at = np.argsort(self.ordinals).astype(np.int32)
         wide = np.flatnonzero(low < high)
         ids, loss = value_at[high], np.zeros(len(low))
         if not len(wide):
@@ -74,16 +74,16 @@ class Attribute:
         """What the column loses even if nobody is hidden."""
         return 0.0
 
-    def source_ranks(self) -> Ids:
-        """The rank of each value of `source`."""
-        return self.ranks
+    def source_ordinals(self) -> Ids:
+        """The ordinal of each value of `source`."""
+        return self.ordinals
 
     def widened(self, low: Ids, high: Ids) -> tuple[Ids, list[str], Floats]:
         """For each pair of different values the place of a label, the labels, and each loss."""
         return np.zeros(len(low), np.int32), [self.marker], np.ones(len(low))
 
     def read(self, text: str) -> Spans | None:
-        """The ranks that a generalised cell admits, or None if `text` is no such cell."""
+        """The ordinals that a generalised cell admits, or None if `text` is no such cell."""
         return None
 
     def is_bare(self, text: str | None) -> bool:
@@ -102,15 +102,15 @@ class Attribute:
         return None
 
     def by_frequency(self) -> NDArray[np.intp]:
-        """Ranks that keep rare values together when rows are split by a threshold."""
+        """Ordinals that keep rare values together when rows are split by a threshold."""
         return np.argsort(
             np.argsort(-np.bincount(self.column.codes, minlength=self.n_values), kind="stable")
         )
 
 
-def runs(ranks: list[int]) -> Spans:
+def runs(ordinals: list[int]) -> Spans:
     spans: Spans = []
-    for rank in sorted(set(ranks)):
-        start = spans.pop()[0] if spans and spans[-1][1] == rank else rank
-        spans.append((start, rank + 1))
+    for ordinal in sorted(set(ordinals)):
+        start = spans.pop()[0] if spans and spans[-1][1] == ordinal else ordinal
+        spans.append((start, ordinal + 1))
     return spans

@@ -24,10 +24,10 @@ class Published(NamedTuple):
 
 def publish(attributes: Sequence[Attribute], block: Block, n_threads: int = 1) -> Published:
     roster = block.roster
-    ranks = [each.ranks[each.column.codes[block.rows]] for each in attributes]
-    low, high = extremes(roster, side_by_side(ranks), n_threads)
+    ordinals = [each.ordinals[each.column.codes[block.rows]] for each in attributes]
+    low, high = extremes(roster, side_by_side(ordinals), n_threads)
     columns = [
-        attribute.cells(roster, ranks[at], low[:, at].copy(), high[:, at].copy())
+        attribute.cells(roster, ordinals[at], low[:, at].copy(), high[:, at].copy())
         for at, attribute in enumerate(attributes)
     ]
     losses = np.array([(column.loss * roster.counts).sum() for column in columns])

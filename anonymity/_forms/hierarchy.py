@@ -17,10 +17,27 @@ class Hierarchy(Ladder):
 
     Parameters
     ----------
-    rows
+    rows : iterable of iterables
         One row for each value: the value, then its label at each level, from narrow to wide.
         Spaces around a field are ignored. A last level of `*` may be left out. Level 0
         is the values themselves; see `at`.
+
+    Raises
+    ------
+    ValueError
+        If a row lacks a level, or a label has two parents.
+
+    Notes
+    -----
+    **Guarantee.** A generalised cell is the lowest label above all the values that it must admit,
+    and never finer than the level given to `at`. A value without a row is an error, unless it is
+    missing.
+
+    **Cost.** Time and memory are linear in the values times the levels.
+
+    References
+    ----------
+    The rows are those of a hierarchy file of the ARX anonymisation tool.
 
     Examples
     --------
@@ -63,7 +80,17 @@ class Hierarchy(Ladder):
     def read(cls, path: str | os.PathLike[str], **options: Any) -> "Hierarchy":
         """Read a file in ARX's format: the rows of a hierarchy as CSV, without a header.
 
-        `options`, such as `encoding`, go to `bmatch.io._tables.read_table`.
+        Parameters
+        ----------
+        path : path
+            The file. Its separator and encoding are detected.
+        **options : dict
+            Such as `encoding`, for `bmatch.io.read_table`.
+
+        Returns
+        -------
+        Hierarchy
+            With one row for each line.
         """
         from ...io._tables import read_table
 
@@ -78,13 +105,27 @@ class Hierarchy(Ladder):
 
     @property
     def shows_values(self) -> bool:
+        """Whether a cell may be an exact value, as it may at level 0."""
         return self.level == 0
 
     def reserved(self) -> set[str]:
         return set(self._paths) if self.shows_values else set()
 
     def tree(self, column: Column, marker: str) -> Tree:
-        """The part of the hierarchy above the values of `column`."""
+        """The part of the hierarchy above the values of `column`.
+
+        Parameters
+        ----------
+        column : Column
+            The distinct values of a quasi-identifier, as `anonymize` has read them.
+        marker : str
+            The label of the root.
+
+        Returns
+        -------
+        Tree
+            The `ancestors` of each value, level by level, and the `labels` of those nodes.
+        """
         return Levels(column, marker, self).tree
 
     def paths(self, column: Column) -> list[Path]:

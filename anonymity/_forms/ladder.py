@@ -68,14 +68,32 @@ class Ladder(ABC):
 
     @abstractmethod
     def paths(self, column: Column) -> list[Path]:
-        """The labels of each of the column's values, from level 0 on."""
+        """The labels of each of the column's values. `anonymize` and `verify` call this.
+
+        Parameters
+        ----------
+        column : Column
+            The distinct values of a quasi-identifier, as `anonymize` has read them.
+
+        Returns
+        -------
+        list of tuple of str
+            For each value its labels, from level 0 on. A missing value may have none.
+        """
 
     def reserved(self) -> set[str]:
-        """Texts that stand for exact values, and so can be the label of nothing wider."""
+        """Texts that stand for exact values, and so can be the label of nothing wider.
+
+        Returns
+        -------
+        set of str
+            Empty unless exact values are published.
+        """
         return set()
 
     @property
     def shows_values(self) -> bool:
+        """Whether a cell may be an exact value."""
         return False
 
     def at(self, level: int, *, fixed: bool = False) -> Self:
@@ -90,7 +108,8 @@ class Ladder(ABC):
 
         Returns
         -------
-        A hierarchy of the same class.
+        Hierarchy, Bands, Prefix or Calendar
+            A copy, of the same class.
         """
         other = copy.copy(self)
         other.level, other.fixed = check_integer("level", level), bool(fixed)

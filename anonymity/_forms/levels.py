@@ -44,7 +44,7 @@ class Levels(Attribute):
         self.paths = [paths[code] for code in self.examples.tolist()]
         labels = [text or "" for text in column.texts]
         self.tree = Tree.of(labels, self.paths, marker, ladder.reserved())
-        self.ranks[np.lexsort(self.tree.ancestors)] = self.ranks.copy()
+        self.ordinals[np.lexsort(self.tree.ancestors)] = self.ordinals.copy()
         sizes = self.tree.sizes(np.bincount(self.merged).astype(np.int32))
         self.losses = np.where(sizes > 1, sizes, 0) / len(source.texts)  # of each node
         self.losses[[label == marker for label in self.tree.labels]] = 1
@@ -54,8 +54,8 @@ class Levels(Attribute):
         other.column = replace(self.column, codes=self.merged[codes])
         return other
 
-    def cells(self, roster: Roster, ranks: Ids, low: Ids, high: Ids) -> Cells:
-        value_at, ancestors = np.argsort(self.ranks).astype(np.int32), self.tree.ancestors
+    def cells(self, roster: Roster, ordinals: Ids, low: Ids, high: Ids) -> Cells:
+        value_at, ancestors = np.argsort(self.ordinals).astype(np.int32), self.tree.ancestors
         low, high = value_at[low], value_at[high]
         common = ancestors[np.argmax(ancestors[:, low] == ancestors[:, high], axis=0), low]
         nodes, places = np.unique(common, return_inverse=True)
@@ -74,21 +74,21 @@ class Levels(Attribute):
     def least_loss(self) -> float:
         return float(self.losses[self.column.codes].sum())
 
-    def source_ranks(self) -> Ids:
-        return self.ranks[self.merged]
+    def source_ordinals(self) -> Ids:
+        return self.ordinals[self.merged]
 
     @cached_property
     def _below(self) -> dict[str, list[int]]:
         below: dict[str, list[int]] = {}
         for nodes in self.tree.ancestors.tolist():
-            for node, rank in zip(nodes, self.ranks.tolist(), strict=True):
+            for node, ordinal in zip(nodes, self.ordinals.tolist(), strict=True):
                 if node >= self.n_values:
-                    below.setdefault(self.tree.labels[node], []).append(rank)
+                    below.setdefault(self.tree.labels[node], []).append(ordinal)
         # Other tools also publish a label that has no more below it than a narrower one.
         others: dict[str, list[int]] = {}
-        for path, rank in zip(self.paths, self.ranks.tolist(), strict=True):
+        for path, ordinal in zip(self.paths, self.ordinals.tolist(), strict=True):
             for label in set(path[1:]):
-                others.setdefault(label, []).append(rank)
+                others.setdefault(label, []).append(ordinal)
         return others | below
 
     def read(self, text: str) -> Spans | None:
@@ -104,7 +104,7 @@ class Levels(Attribute):
         )
         lanes = []
         for nodes, step in zip(ancestors[:-1], np.diff(losses, axis=0) * weight, strict=True):
-            first_ranks = np.full(nodes.max() + 1, self.n_values)
-            np.minimum.at(first_ranks, nodes, self.ranks)
-            lanes.append(Lane(SAME_OR_NOT, first_ranks[nodes], step))
+            first_ordinals = np.full(nodes.max() + 1, self.n_values)
+            np.minimum.at(first_ordinals, nodes, self.ordinals)
+            lanes.append(Lane(SAME_OR_NOT, first_ordinals[nodes], step))
         return lanes

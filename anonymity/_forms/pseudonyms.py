@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...core._arrays import Ids
+from .._models.secret import KEY_BYTES
 from .._table.column import Column
 
-KEY_BYTES = 32
 CODE_BYTES = 12  # a billion ids collide with a chance below 1e-11
 PREFIX = "p"  # so that no spreadsheet takes a code for a number
 

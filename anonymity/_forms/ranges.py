@@ -33,11 +33,11 @@ class Ranges(Attribute):
     def __init__(self, column: Column, marker: str):
         super().__init__(column, marker)
         self.scale = scale_of(column)
-        self.ranks[np.argsort(self.scale.ranks, kind="stable")] = self.ranks.copy()
+        self.ordinals[np.argsort(self.scale.ordinals, kind="stable")] = self.ordinals.copy()
 
     def widened(self, low: Ids, high: Ids) -> tuple[Ids, list[str], Floats]:
         points, positions, spellings = self.scale
-        # A missing value ranks lowest and lies in no range, so only the marker admits it.
+        # A missing value comes first and lies in no range, so only the marker admits it.
         keys = points[low].astype(np.int64) * len(positions) + points[high]
         pairs, places = np.unique(np.where(points[low] < 0, -1, keys), return_inverse=True)
         labels, losses = [], []
@@ -53,8 +53,8 @@ class Ranges(Attribute):
 
     @cached_property
     def _ends(self) -> dict[str, tuple[int, int]]:
-        """For each text that can end a range, the run of ranks at its point."""
-        points = self.scale.ranks
+        """For each text that can end a range, the run of ordinals at its point."""
+        points = self.scale.ordinals
         edges = np.searchsorted(np.sort(points), np.arange(points.max() + 2)).tolist()
         return {
             str(text).strip(): (edges[point], edges[point + 1])

@@ -41,6 +41,14 @@ class Bands(Ladder):
     fixed : bool
         Whether bands are never joined, so that a cell is one of these bands or the marker.
 
+    Notes
+    -----
+    **Guarantee.** No cell is finer than a band, even where k is 1. A band holds its lower edge and
+    not its upper one, in exact decimal arithmetic.
+
+    **Cost.** Time and memory are linear in the distinct values times the levels, which grow with
+    the logarithm of the span of the bands.
+
     Examples
     --------
     >>> from bmatch.anonymity import anonymize
@@ -147,6 +155,19 @@ class Prefix(Ladder):
         The most characters that are published.
     fixed : bool
         Whether a cell has just so many, or else is the marker.
+
+    Notes
+    -----
+    **Guarantee.** No cell shows more than `length` characters of a code, even where k is 1.
+
+    **Cost.** Time and memory are linear in the distinct values times `length`.
+
+    Examples
+    --------
+    >>> from bmatch.anonymity import anonymize
+    >>> codes = [["00501"], ["00544"], ["10001"], ["10101"]]
+    >>> sorted(anonymize(codes, 2, generalize={0: Prefix(3)}).table[:, 0])
+    ['005**', '005**', '10***', '10***']
     """
 
     name = "prefix"
@@ -182,6 +203,20 @@ class Calendar(Ladder):
         The shortest that is published.
     fixed : bool
         Whether a cell is such a period, or else the marker.
+
+    Notes
+    -----
+    **Guarantee.** No cell is finer than `period`, even where k is 1. Dates that can be read in two
+    ways are refused if the two give different labels.
+
+    **Cost.** Time and memory are linear in the distinct values.
+
+    Examples
+    --------
+    >>> from bmatch.anonymity import anonymize
+    >>> days = [["2020-03-01"], ["2020-03-31"], ["2021-04-15"], ["2021-06-15"]]
+    >>> sorted(anonymize(days, 2, generalize={0: Calendar("month")}).table[:, 0])
+    ['2020-03', '2020-03', '2021-Q2', '2021-Q2']
     """
 
     name = "calendar"

@@ -59,8 +59,8 @@ def looks_like_set(text: Text) -> bool:
 class Sets(Attribute):
     wider = "a set of its values"
 
-    def cells(self, roster: Roster, ranks: Ids, low: Ids, high: Ids) -> Cells:
-        held = np.unique(roster.groups.astype(np.int64) * self.n_values + ranks)
+    def cells(self, roster: Roster, ordinals: Ids, low: Ids, high: Ids) -> Cells:
+        held = np.unique(roster.groups.astype(np.int64) * self.n_values + ordinals)
         first = np.searchsorted(held, np.arange(roster.groups.max() + 2) * self.n_values)
         values = (held % self.n_values).astype(np.int32)
         offsets, values = unions(roster, first, values, self.n_values)
@@ -105,5 +105,5 @@ class Sets(Attribute):
     def bits(self) -> NDArray[np.intp] | None:
         if self.n_values <= 2:
             return None
-        ranks, own = self.by_frequency(), MOST_BITS // 4
-        return np.where(ranks < own, ranks, own + (ranks - own) % (MOST_BITS - own))
+        ordinals, own = self.by_frequency(), MOST_BITS // 4
+        return np.where(ordinals < own, ordinals, own + (ordinals - own) % (MOST_BITS - own))

@@ -6,7 +6,7 @@ from ...core._mpi import Comm, allgather_objects
 from .._table.column import Column
 from .._table.frames import Frame
 from .._table.roles import Roles
-from .profile import likely_person, profile_column
+from .profile import Evidence, likely_person, profile_column
 from .telltales import telltales
 
 GLANCE = 300  # rows that show whether a column that is not published could be an id
@@ -25,13 +25,13 @@ def cautions(
     )
     unnamed, head = roles.person is None, frame.rows(slice(GLANCE))
     for at in roles.dropped + roles.pseudonyms if unnamed else ():
-        if profile_column(head.any_column(at)).person_rank:
+        if profile_column(head.any_column(at)).person_grade:
             profiles[at] = profile_column(frame.any_column(at))
     shown = [at for at, count in zip(roles.quasi, n_widened, strict=True) if count < frame.n_rows]
     for at in sorted(roles.kept + shown):
         reason = profiles[at].identifier
         # A quasi-identifier may well differ from row to row: such values are the ones masked.
-        if reason and (at in roles.kept or "differ" not in reason):
+        if reason and (at in roles.kept or profiles[at].evidence is not Evidence.VARIETY):
             yield (
                 f"column {frame.names[at]!r} is published, but is likely to identify people "
                 f"({reason}); drop it, or replace it with a pseudonym"

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from enum import Enum
 
+LONGEST_HEADER = 200  # characters that are read, which bounds the patterns' time
+
 
 class Topic(Enum):
     PERSON_ID = "an id of a person"
@@ -114,7 +116,7 @@ def words_of(name: str) -> str:
 
 
 def topic_of(name: str) -> Topic | None:
-    words = words_of(name[:200])
+    words = words_of(name[:LONGEST_HEADER])
     return next((topic for topic, pattern in _PATTERNS.items() if pattern.search(words)), None)
 
 

@@ -56,13 +56,14 @@ _SHAPE = re.compile(r"[^\W\d_]+(?:[-'\u2019., ]+[^\W\d_]+){0,5}\.?")
 # The list holds about half of the names in an English column, and a tenth in many other languages.
 SHARE_OF_FULL_NAMES = 0.2
 SHARE_OF_SINGLE_WORDS = 0.12
-FEWEST_KNOWN = 2
+FEWEST_KNOWN = 2  # one could be chance
+SHAPED_SHARE = 0.8  # of the values, that must look like a name at all
 
 
 def are_names(values: Sequence[str]) -> bool:
     """Whether distinct `values` are likely to be the names of people."""
     shaped = [set(words_of(value).split()) for value in values if _SHAPE.fullmatch(value)]
-    if len(shaped) < 0.8 * len(values):
+    if len(shaped) < SHAPED_SHARE * len(values):
         return False
     known = sum(
         bool(words & _COMMON or (len(words) > 1 and words & _TITLES)) and not words & _PLACES

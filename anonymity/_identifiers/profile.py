@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from statistics import median
 from typing import NamedTuple
 
@@ -17,6 +18,13 @@ from .names import are_names
 SAMPLE = 500  # distinct values
 MANY = 20  # values, from which their variety is evidence
 SENTENCE, PROSE = 5, 9  # words: of free text that mostly differs, and of any
+LONGEST = 200  # characters; no identifier is longer, and the patterns need not be quick on more
+# Shares of a sample that must fit a pattern. Lower ones miss fewer columns and raise more alarms.
+MOSTLY = 0.8
+IN_A_FORMAT = 0.6  # a known format is unlikely by chance, and real columns mix several
+AS_NAMED = 0.5  # where the header already points the same way
+# Shares of the cells that must differ. Measurements differ often too, so numbers need more.
+VARIED_TEXT, VARIED_NUMBERS = 0.9, 0.99
 
 # How well a column that repeats says whose row it is, the best first.
 BY_ID, BY_HOUSEHOLD, BY_CONTACT, BY_CODE, BY_NAME = range(1, 6)
@@ -60,6 +68,14 @@ _VALUES = {
 _ANSWERS = frozenset({"0", "1", "y", "n", "yes", "no", "true", "false", "t", "f", "ja", "nein"})
 
 
+class Evidence(Enum):
+    """What makes a column a likely identifier."""
+
+    CONTENT = auto()  # its name or its values say what it holds
+    PROSE = auto()  # it is free text, which may mention anyone
+    VARIETY = auto()  # its values mostly differ
+
+
 @dataclass(frozen=True)
 class ColumnProfile:
     name: str
@@ -72,8 +88,9 @@ class ColumnProfile:
     """Why the column may name a person directly, if it may."""
     repeats: int = 0
     """How many rows have a value that is not missing and that an earlier row has too."""
-    person_rank: int | None = None
+    person_grade: int | None = None
     """If it may say whose row it is, how well: 1 is best."""
+    evidence: Evidence | None = None
 
 
 class Values(NamedTuple):
@@ -84,9 +101,10 @@ class Values(NamedTuple):
     distinct: int
     cells: int
 
-    def mostly(self, pattern: re.Pattern[str] | str, share: float = 0.8) -> bool:
-        # No identifier is long, and the patterns need not be quick on what is.
-        hits = sum(len(value) < 200 and bool(re.fullmatch(pattern, value)) for value in self.sample)
+    def mostly(self, pattern: re.Pattern[str] | str, share: float = MOSTLY) -> bool:
+        hits = sum(
+            len(value) < LONGEST and bool(re.fullmatch(pattern, value)) for value in self.sample
+        )
         return 0 < share * len(self.sample) <= hits
 
     @property
@@ -104,10 +122,13 @@ class Values(NamedTuple):
         return self.mostly(r"(?=.*\d)(\d{3,}(\.0)?|.*[^\d.,].*)")
 
 
-Finding = tuple[str, int | None]  # a reason, and a rank as the column of persons
+class Clue(NamedTuple):
+    reason: str
+    grade: int | None = None  # as the column of persons
+    evidence: Evidence = Evidence.CONTENT
 
 
-def _by_header(name: str, values: Values) -> Finding | None:
+def _by_header(name: str, values: Values) -> Clue | None:
     topic, is_text = topic_of(name), values.kind == "text"
     if (
         topic is None
@@ -116,7 +137,7 @@ def _by_header(name: str, values: Values) -> Finding | None:
     ):
         return None
     has_digits = values.mostly(r"(?s).*\d.*")
-    fits, rank = {
+    fits, grade = {
         Topic.PERSON_ID: (has_digits or values.distinct > 2, BY_ID),
         Topic.HOUSEHOLD_ID: (True, BY_HOUSEHOLD),
         Topic.OTHER_PERSON_ID: (True, None),
@@ -127,50 +148,52 @@ def _by_header(name: str, values: Values) -> Finding | None:
         ),
         Topic.FULL_NAME: (is_text, BY_NAME),
         Topic.NAME_PART: (is_text, None),
-        Topic.CONTACT: (values.mostly(r"(?s).*@.*|(\D*\d){6}.*", 0.5), BY_CONTACT),
+        Topic.CONTACT: (values.mostly(r"(?s).*@.*|(\D*\d){6}.*", AS_NAMED), BY_CONTACT),
         Topic.ADDRESS: (is_text and (has_digits or values.mostly(r"(?s).{4,}[ .].*|.{9,}")), None),
-        Topic.COORDINATE: (values.mostly(rf"(?s).*{_DEGREES}.*|\d{{6,7}}", 0.5), None),
+        Topic.COORDINATE: (values.mostly(rf"(?s).*{_DEGREES}.*|\d{{6,7}}", AS_NAMED), None),
         Topic.FREE_TEXT: (is_text, None),
         Topic.POSTCODE: (False, None),
         # These also name codes that many people share, such as admission_type_id.
         Topic.SOME_KEY: (False, None),
     }[topic]
     if topic is Topic.PERSON and not fits and values.mostly(r"(?s)[A-Z]\S+,? [A-Z]\S+.*"):
-        return "its name, and values like names", rank and BY_NAME
+        return Clue("its name, and values like names", grade and BY_NAME)
     if topic is Topic.SOME_KEY and name.strip(" _").lower() == "id":
-        return "its name suggests an id", BY_CODE
+        return Clue("its name suggests an id", BY_CODE)
     if topic is Topic.SOME_KEY and values.mostly_differ:
-        return "its name, and most values differ", None
-    return (f"its name suggests {topic.value}", rank) if fits else None
+        return Clue("its name, and most values differ", None, Evidence.VARIETY)
+    evidence = Evidence.PROSE if topic is Topic.FREE_TEXT else Evidence.CONTENT
+    return Clue(f"its name suggests {topic.value}", grade, evidence) if fits else None
 
 
-def _by_values(name: str, values: Values) -> Finding | None:
+def _by_values(name: str, values: Values) -> Clue | None:
     if values.kind == "date" or not values.sample:
         return None
-    for what, (pattern, rank) in _VALUES.items():
-        if values.mostly(pattern, 0.6):
-            return f"holds {what}", rank
+    for what, (pattern, grade) in _VALUES.items():
+        if values.mostly(pattern, IN_A_FORMAT):
+            return Clue(f"holds {what}", grade)
     if values.kind == "text" and are_names(values.sample):
         is_full = values.mostly(r"(?s).* .*") and topic_of(name) is not Topic.PERSON
-        return "holds names of people", BY_NAME if is_full else None
+        return Clue("holds names of people", BY_NAME if is_full else None)
     words = median(len(value.split(maxsplit=PROSE)) for value in values.sample)
     if words >= PROSE or (words >= SENTENCE and values.distinct > max(values.cells / 5, 5)):
-        return "holds free text", None
+        return Clue("holds free text", None, Evidence.PROSE)
     if topic_of(name) is Topic.POSTCODE or values.mostly(_PACKED_DATE):
         return None
     lengths = {len(value) for value in values.sample}
     is_code = values.mostly(r"[A-Za-z]{1,4}[-_/]?\d{4,}[A-Za-z]?") and values.distinct >= MANY
     if is_code or (len(lengths) == 1 and values.mostly(r"\d{8,}") and values.distinct > 2):
-        return "holds codes like record numbers", BY_CODE
+        return Clue("holds codes like record numbers", BY_CODE)
     return None
 
 
-def _by_variety(values: Values) -> Finding | None:
+def _by_variety(values: Values) -> Clue | None:
     is_number = values.kind == "number"
     if values.kind == "date" or (is_number and not all(map(str.isdigit, values.sample))):
         return None
-    if values.cells >= MANY and values.distinct >= (0.99 if is_number else 0.9) * values.cells:
-        return "nearly every value differs", None
+    share = VARIED_NUMBERS if is_number else VARIED_TEXT
+    if values.cells >= MANY and values.distinct >= share * values.cells:
+        return Clue("nearly every value differs", None, Evidence.VARIETY)
     return None
 
 
@@ -191,32 +214,32 @@ def profile_column(column: Column) -> ColumnProfile:
         for code in known[:: 1 + len(known) // SAMPLE]
     ]
     values = Values(_kind_of(sample), sample, len(known), int(counts[known].sum()))
-    reason = rank = None
+    reason = grade = evidence = None
     if sample:
         named, held = _by_header(name, values), _by_values(name, values)
         varied = None if topic_of(name) is Topic.POSTCODE else _by_variety(values)
-        reason, rank = held or named or varied or (None, None)
-        # A name that says whose id it is outranks what the values look like.
-        rank = named[1] if named and topic_of(name) is not Topic.SOME_KEY else rank
+        reason, grade, evidence = held or named or varied or (None, None, None)
+        # A name that says whose id it is counts for more than what the values look like.
+        grade = named.grade if named and topic_of(name) is not Topic.SOME_KEY else grade
     missing, repeats = len(column.codes) - values.cells, values.cells - values.distinct
-    return ColumnProfile(name, values.kind, len(counts), missing, reason, repeats, rank)
+    return ColumnProfile(name, values.kind, len(counts), missing, reason, repeats, grade, evidence)
 
 
 def likely_person(profiles: Sequence[ColumnProfile], n_rows: int) -> ColumnProfile | None:
     """The column that repeats for the rows of one person, if one seems to."""
-    ranked = sorted(
-        (one for one in profiles if one.person_rank), key=lambda one: one.person_rank or 0
+    graded = sorted(
+        (one for one in profiles if one.person_grade), key=lambda one: one.person_grade or 0
     )
     is_single = False
-    for one in ranked:
+    for one in graded:
         # Namesakes and shared phones repeat a little, and an id that mostly lacks is of no use.
-        least = 1 if one.person_rank == BY_ID else max(1, n_rows // MANY)
+        least = 1 if one.person_grade == BY_ID else max(1, n_rows // MANY)
         is_known = 2 * one.missing <= n_rows
         if (
             is_known
             and one.repeats >= least
-            and (not is_single or one.person_rank in (BY_ID, BY_HOUSEHOLD))
+            and (not is_single or one.person_grade in (BY_ID, BY_HOUSEHOLD))
         ):
             return one
-        is_single |= is_known and one.person_rank == BY_ID
+        is_single |= is_known and one.person_grade == BY_ID
     return None

@@ -32,14 +32,16 @@ class Sorted(NamedTuple):
     def of(cls, column: Column, rows: Ints) -> "Sorted":
         part = column.take(rows)
         try:
-            ranks, is_ordered = scale_of(part).ranks[part.codes], True
+            ordinals, is_ordered = scale_of(part).ordinals[part.codes], True
         except CellError:
-            ranks, is_ordered = part.codes, False
-        order = np.argsort(ranks, kind="stable")
-        is_step = np.diff(ranks[order]) != 0
+            ordinals, is_ordered = part.codes, False
+        order = np.argsort(ordinals, kind="stable")
+        is_step = np.diff(ordinals[order]) != 0
         kept = ~is_step | is_ordered
         agreement = float(((np.bincount(part.codes) / len(rows)) ** 2).sum())
-        return cls(renumbered(ranks), order[:-1][kept], order[1:][kept], is_step[kept], agreement)
+        return cls(
+            renumbered(ordinals), order[:-1][kept], order[1:][kept], is_step[kept], agreement
+        )
 
     def settles(self, other: "Sorted") -> bool:
         differs = other.codes[self.firsts] != other.codes[self.seconds]

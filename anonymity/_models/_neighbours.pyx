@@ -87,12 +87,13 @@ cdef class CycleWalk:
 
     cdef Neighbours cover
     cdef int64_t[::1] first_row
-    cdef int32_t[::1] groups, reach, holder, drawn, path
-    cdef int32_t[::1] movers
+    cdef int32_t[::1] groups, movers
+    cdef int32_t[::1] reach  # for each arc, the rows of its group's neighbours up to and with it
+    cdef int32_t[::1] holder  # of each row; between steps, a permutation that the cover allows
+    cdef int32_t[::1] path, drawn  # a person's drawn row is -1 unless they are on the path
     cdef int64_t length, next_mover
 
     def __init__(self, Neighbours cover):
-        cdef int64_t g, arc, total
         sizes = np.asarray(cover.sizes)
         self.cover = cover
         self.first_row = np.cumsum(sizes) - sizes
@@ -103,10 +104,14 @@ cdef class CycleWalk:
         self.drawn = np.full(len(groups), -1, np.int32)
         self.path = np.empty(len(groups), np.int32)
         self.reach = np.empty(cover.heads.shape[0], np.int32)
-        for g in range(cover.n_groups):
+        self.count_reach()
+
+    cdef void count_reach(self) noexcept nogil:
+        cdef int64_t g, arc, total
+        for g in range(self.cover.n_groups):
             total = 0
-            for arc in range(cover.starts[g], cover.starts[g + 1]):
-                total += cover.sizes[cover.heads[arc]]
+            for arc in range(self.cover.starts[g], self.cover.starts[g + 1]):
+                total += self.cover.sizes[self.cover.heads[arc]]
                 self.reach[arc] = <int32_t>total
 
     @property
@@ -120,6 +125,7 @@ cdef class CycleWalk:
         return np.asarray(self.holder)
 
     cdef inline int32_t draw_row(self, int32_t person, uint64_t word) noexcept nogil:
+        """One of the rows that admit a person, chosen by a `word` of 32 bits."""
         cdef int64_t half, arc = self.cover.starts[self.groups[person]]
         cdef int64_t size = self.cover.starts[self.groups[person] + 1] - arc
         cdef int64_t place = word * <uint64_t>self.reach[arc + size - 1] >> 32

@@ -26,7 +26,7 @@ cdef class Rounding:
     cdef int64_t[::1] path  # the flows of the walk
     cdef int32_t[::1] visited, depths  # the walk's nodes, and each node's place in it or -1
     cdef int64_t unit, length, root
-    cdef uint64_t state
+    cdef uint64_t state  # chooses cycles only; their directions come from the secret words
 
     def __init__(self, groups, patterns, flows, int64_t unit, uint64_t seed):
         self.wholes, self.parts = np.divmod(flows, unit)
@@ -82,6 +82,8 @@ cdef class Rounding:
             part = self.parts[self.path[i]]
             part = self.unit - part if i & 1 else part
             up, down = min(up, self.unit - part), min(down, part)
+        # The cycle is even, so each node has one flow that rises and one that falls. Moving by `up`
+        # with the chance down / total, and else by -`down`, has the mean 0.
         cdef uint64_t total = up + down
         # The last few words would favour one direction; after one of those, nothing moves.
         if word < UINT64_MAX // total * total:

@@ -14,10 +14,11 @@ from ._neighbours import CycleWalk, Neighbours
 from .model import Draw, Model, require, shuffled_by_group
 from .secret import Secret
 
-STEPS_PER_PERSON = 64
-FEWEST_STEPS = 4096
-WORDS_AT_A_TIME = 2**18
-SCALING_ROUNDS = 40
+STEPS_PER_PERSON = 64  # of the chain; more bring it nearer to uniform, in linear time
+FEWEST_STEPS = 4096  # so that a small cover mixes too
+WORDS_AT_A_TIME = 2**18  # between two ticks
+SCALING_ROUNDS = 40  # at most, since a cover with a forced pair converges slowly
+SCALING_ERROR = 1e-3  # of a row's sum; well below the 1% by which a risk counts as above 1/k
 
 
 class Candidates(Model):
@@ -66,7 +67,7 @@ class Candidates(Model):
         scale = 1 / np.sqrt(neighbours.sums(sizes))
         for _ in range(SCALING_ROUNDS):
             totals = scale * neighbours.sums(sizes * scale)
-            if np.abs(totals - 1).max() < 1e-3:
+            if np.abs(totals - 1).max() < SCALING_ERROR:
                 break
             scale /= np.sqrt(totals)
         shares = sizes * scale

@@ -15,7 +15,19 @@ MODELS: dict[str, Model] = {each.name: each for each in (STRICT, PROBABILISTIC, 
 
 
 class RiskWarning(UserWarning):
-    """A release protects its people less than its k suggests."""
+    """A release protects its people less than its k suggests.
+
+    Examples
+    --------
+    To refuse such a release, make the warning an error:
+
+    >>> import warnings
+    >>> from bmatch.anonymity import RiskWarning, anonymize
+    >>> with warnings.catch_warnings(action="error", category=RiskWarning):
+    ...     anonymize([["a"], ["b"]], 2, model="candidates")  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    bmatch...RiskWarning: the candidates model does not limit the chance of a right guess...
+    """
 
 
 def demanded_model(

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from ...core._arrays import Ints
 from ...core._validation import check_integer
 
+KEY_BYTES = 32  # twice the strength of SHAKE-128
+
 
 class Secret:
     """A SHAKE-128 stream under a key from the operating system, or from a seed.
@@ -20,9 +22,9 @@ class Secret:
 
     def __init__(self, random_state: Any = None):
         if random_state is None:
-            key = os.urandom(32)
+            key = os.urandom(KEY_BYTES)
         elif isinstance(random_state, np.random.Generator | np.random.RandomState):
-            key = random_state.bytes(32)
+            key = random_state.bytes(KEY_BYTES)
         else:
             key = str(check_integer("random_state", random_state)).encode()
         self.key = key
@@ -37,7 +39,7 @@ class Secret:
         """A stream of its own for each number, whatever has been drawn from this one."""
         other = Secret(0)
         # No draw has the counter 0, so this key is not part of any output.
-        other.key = hashlib.shake_128(bytes(8) + b"%d:" % number + self.key).digest(32)
+        other.key = hashlib.shake_128(bytes(8) + b"%d:" % number + self.key).digest(KEY_BYTES)
         return other
 
     def seed(self) -> int:

@@ -11,7 +11,7 @@ from .._identifiers.cautions import cautions_from_part
 from .._models.choice import CANDIDATES
 from .._models.mixed import sentence
 from .._release import Release, release_of
-from .._request import Request
+from .._request import ReleaseRequest
 from .._solve.fingerprint import fingerprint
 from .._table.alike import check_alike
 from .._table.frames import Frame, frame_of, stacked
@@ -55,7 +55,9 @@ def notes_on(run: ShardedRun, frame: Frame) -> list[str]:
     return notes
 
 
-def _solved(frame: Frame, k: Ints, counts: list[int], request: Request, means: Means) -> ShardedRun:
+def _solved(
+    frame: Frame, k: Ints, counts: list[int], request: ReleaseRequest, means: Means
+) -> ShardedRun:
     rank = 0 if means.comm is None else means.comm.rank
     run = ShardedRun(InMemory(frame, k, request, counts, rank), request, means)
     run.solve()
@@ -63,7 +65,7 @@ def _solved(frame: Frame, k: Ints, counts: list[int], request: Request, means: M
 
 
 def of_own_rows(
-    frame: Frame, k: Ints, counts: list[int], request: Request, means: Means
+    frame: Frame, k: Ints, counts: list[int], request: ReleaseRequest, means: Means
 ) -> tuple[Release, list[str]]:
     """This rank's slice of the release, and the warnings."""
     run = _solved(frame, k, counts, request, means)
@@ -73,7 +75,7 @@ def of_own_rows(
 
 
 def of_whole_table(
-    frame: Frame, k: Ints, request: Request, means: Means
+    frame: Frame, k: Ints, request: ReleaseRequest, means: Means
 ) -> tuple[Release, list[str]]:
     """The whole release, on every rank, and the warnings."""
     comm = means.comm

@@ -9,7 +9,7 @@ import numpy as np
 from ...core._arrays import Floats, Ids, Ints
 from .._models.mixed import check_reachable, fewest_people
 from .._models.secret import Secret
-from .._request import Request
+from .._request import ReleaseRequest
 from .._solve.driver import search
 from .._solve.outcome import carry_out
 from .._solve.workers import Team
@@ -78,7 +78,7 @@ def _kinds(records: Records, alike: Ids, persons: Ids | None, prices: Floats | N
 def solve_part(
     records: Records,
     survey: Survey,
-    request: Request,
+    request: ReleaseRequest,
     n_sensitive: int,
     secret: Secret,
     team: Team,

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ...core._arrays import Flags, Floats, Ids, Ints
 from .._models.exposure import Joined, n_linkable
 from .._models.mixed import whole_table
-from .._request import Request
+from .._request import ReleaseRequest
 from .._solve.workers import Team, Tick
 from .._table.column import example_rows, folded_into, renumbered, scrambled
 from .._table.mix import Mix
@@ -34,7 +34,7 @@ def _packed(**fields: NDArray[Any]) -> Records:
     return records
 
 
-class Grouper:
+class KeyedCounter:
     def __init__(self, survey: Survey, storage: Storage, team: Team) -> None:
         self.survey, self.storage, self.team = survey, storage, team
 
@@ -87,7 +87,7 @@ def with_personal_k(survey: Survey, storage: Storage, team: Team) -> tuple[Surve
         k = Mix(persons).personal(records["k"])
         return k, (int(persons.max()) + 1, int(k.min()))
 
-    k_of, figures = Grouper(survey, storage, team).by_key(of_piece, count)
+    k_of, figures = KeyedCounter(survey, storage, team).by_key(of_piece, count)
     for number in survey.mine:
         survey.set_k(number, k_of(number))
     counts, lowest = zip(*figures, strict=True)
@@ -112,15 +112,15 @@ def _classes(answers: Records) -> NDArray[np.uint64]:
 class Recounter:
     """Mends the risks in the `answers`, which are in their pieces' boxes."""
 
-    def __init__(self, grouper: Grouper, answers: Mail, request: Request) -> None:
-        self.grouper, self.answers, self.request = grouper, answers, request
+    def __init__(self, counter: KeyedCounter, answers: Mail, request: ReleaseRequest) -> None:
+        self.counter, self.answers, self.request = counter, answers, request
 
     def _read(self, number: int) -> Records:
-        return self.grouper.survey.in_order(number, self.answers.read(number))
+        return self.counter.survey.in_order(number, self.answers.read(number))
 
     def _set_risks(self, risks_of: Callable[[int, Floats], Floats]) -> None:
-        for number in self.grouper.survey.mine:
-            own = self.grouper.survey.in_order(number, self.answers.take(number))
+        for number in self.counter.survey.mine:
+            own = self.counter.survey.in_order(number, self.answers.take(number))
             own["risk"] = risks_of(number, own["risk"])
             self.answers.put(number, own, own.nbytes)
 
@@ -134,7 +134,7 @@ class Recounter:
         def count(records: Records, classes: Ids) -> tuple[Floats, None]:
             return whole_table(Mix(renumbered(records["person"])), classes).shares(), None
 
-        shares_of, _ = self.grouper.by_key(of_piece, count)
+        shares_of, _ = self.counter.by_key(of_piece, count)
         self._set_risks(lambda number, _: shares_of(number))
 
     def join(self, place: int, name: Hashable) -> Joined | None:
@@ -149,7 +149,7 @@ class Recounter:
             np.add.at(sums, ids, scrambled(records["cells"]))
             return sums[ids], bool((np.bincount(ids)[ids] > 1)[records["key"] != NO_ID].any())
 
-        combinations_of, are_repeating = self.grouper.by_key(by_id, combine)
+        combinations_of, are_repeating = self.counter.by_key(by_id, combine)
         if not any(are_repeating):
             return None
 
@@ -162,7 +162,7 @@ class Recounter:
             alike = np.bincount(combinations[firsts], is_known[firsts])
             return is_known / np.maximum(alike[combinations], 1), int((alike == 1).sum())
 
-        risks_of, n_unique = self.grouper.by_key(by_combination, count)
+        risks_of, n_unique = self.counter.by_key(by_combination, count)
         self._set_risks(lambda number, risks: np.maximum(risks, risks_of(number)))
         return Joined(name, sum(n_unique), np.empty(0))
 
@@ -184,6 +184,6 @@ class Recounter:
                 told.sum(axis=1),
             )
 
-        figures = self.grouper.by_key(of_piece, count)[1]
+        figures = self.counter.by_key(of_piece, count)[1]
         total = Recount._make(map(sum, zip(*figures, strict=True)))
         return total._replace(highest_risk=max(each.highest_risk for each in figures))

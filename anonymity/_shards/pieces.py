@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 from ...core._arrays import Ints
-from .._request import Request
+from .._request import ReleaseRequest
 from .._table.frames import Frame
 
 PIECE_ROWS = 2**16  # few enough for the cache and for even shares, but many beside a call's cost
@@ -17,7 +17,7 @@ class Piece(NamedTuple):
     """A table of the frame's kind with the columns that are published, in their order."""
 
 
-class Pieces(ABC):
+class PieceReader(ABC):
     """Pieces are numbered in the order of the rows, and the release does not depend on them."""
 
     owners: list[int]  # the rank of each piece
@@ -27,10 +27,12 @@ class Pieces(ABC):
     def read(self, number: int) -> Piece: ...
 
 
-class InMemory(Pieces):
+class InMemory(PieceReader):
     """Each rank's `frame` holds the `counts[rank]` rows that follow those of the rank before."""
 
-    def __init__(self, frame: Frame, k: Ints, request: Request, counts: list[int], rank: int):
+    def __init__(
+        self, frame: Frame, k: Ints, request: ReleaseRequest, counts: list[int], rank: int
+    ):
         self.template, self._k = frame, k
         self._columns = request.roles.published
         self.owners = [r for r, count in enumerate(counts) for _ in range(0, count, PIECE_ROWS)]

@@ -19,18 +19,18 @@ from ...io._atomic import StrPath
 from .._models.exposure import Joined
 from .._models.mixed import whole_table
 from .._models.secret import Secret
-from .._request import Request
+from .._request import ReleaseRequest
 from .._solve.fingerprint import fingerprint
 from .._solve.run import Run, start_run
 from .._solve.workers import Team, Tick
-from .._table.column import compact, scrambled
+from .._table.column import compact, folded_into, scrambled
 from .._table.frames import frame_of
 from . import shuffle
 from .bound import whole_bound
 from .mail import Mail, Storage
 from .parts import Solved, Sums, solve_part
-from .people import Grouper, Recounter, with_personal_k
-from .pieces import Pieces
+from .people import KeyedCounter, Recounter, with_personal_k
+from .pieces import PieceReader
 from .survey import Records, Survey, take_survey
 from .tree import grow_tree
 
@@ -60,11 +60,8 @@ class Means:
 
 def _digest(records: Records) -> int:
     """Of the rows with their numbers; such digests add up to the same however rows are divided."""
-    mixed = records["row"].astype(np.uint64)
     fields = (records[name].T for name in ("codes", "compared", "kept", "ids"))
-    for column in chain([records["k"]], *fields):
-        mixed = scrambled(mixed) ^ column.astype(np.uint64)
-    return int(scrambled(mixed).sum())
+    return int(folded_into(scrambled(records["row"]), chain([records["k"]], *fields)).sum())
 
 
 class ShardedRun:
@@ -73,7 +70,7 @@ class ShardedRun:
     sums: Sums
     highest_risk: float
 
-    def __init__(self, pieces: Pieces, request: Request, means: Means) -> None:
+    def __init__(self, pieces: PieceReader, request: ReleaseRequest, means: Means) -> None:
         self.request, self.means, self.template = request, means, pieces.template
         self.team = Team(means.n_threads, means.progress, Run(means.comm))
         roles = request.roles
@@ -131,8 +128,11 @@ class ShardedRun:
         return [part for part in found if found[part]]
 
     def _recount(self) -> None:
-        roles, grouper = self.request.roles, Grouper(self.survey, self.means.storage, self.team)
-        recounter = Recounter(grouper, self._answers, self.request)
+        roles, counter = (
+            self.request.roles,
+            KeyedCounter(self.survey, self.means.storage, self.team),
+        )
+        recounter = Recounter(counter, self._answers, self.request)
         if roles.person is not None:
             recounter.share_groups()
         for at in roles.pseudonyms:

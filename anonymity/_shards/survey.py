@@ -10,7 +10,7 @@ from ...core._arrays import Ints
 from ...io._split import check_pieces
 from .._forms.attribute import Attribute
 from .._forms.choice import attribute_of
-from .._request import Request
+from .._request import ReleaseRequest
 from .._solve.workers import Team, Tick
 from .._table.column import Column, compact, digests_of, renumbered
 from .._table.dictionary import Coded, Dictionary
@@ -18,7 +18,7 @@ from .._table.frames import frame_of
 from .._table.mix import Mix, Sensitive
 from .._table.roles import Roles
 from .mail import Mail, Storage
-from .pieces import Pieces
+from .pieces import PieceReader
 
 Records = NDArray[np.void]
 NO_ID = 0  # the digest of an id that is missing
@@ -115,7 +115,7 @@ def _id_digests(column: Column) -> NDArray[np.uint64]:
 
 
 def take_survey(
-    pieces: Pieces, request: Request, kept: list[int], storage: Storage, team: Team
+    pieces: PieceReader, request: ReleaseRequest, kept: list[int], storage: Storage, team: Team
 ) -> Survey:
     """`kept` are the columns of which each row is to carry a digest."""
     coded, published = Mail(storage), Mail(storage)
@@ -129,11 +129,12 @@ def take_survey(
             frame, k, table = pieces.read(number)
         except ValueError as error:
             return error
+        shared = {at: frame.any_column(at) for at in compared}
         columns = [
-            known.add(number, frame.any_column(at) if at in compared else frame.column(at))
+            known.add(number, shared[at] if at in shared else frame.column(at))
             for at, known in dictionaries.items()
         ]
-        digests = [Sensitive(frame.any_column(at)).digests() for at in kept]
+        digests = [Sensitive(shared.get(at) or frame.any_column(at)).digests() for at in kept]
         ids = [_id_digests(frame.any_column(at)) for at in roles.ids]
         _Coded(compact(k), columns, digests, ids).post(coded, number)
         published.put(number, table, size := frame_of(table).n_bytes)

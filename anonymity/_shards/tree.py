@@ -24,32 +24,34 @@ from .blending import Blend, Traits, choose_blend
 from .survey import Records, Survey
 
 PART_ROWS = 15_000  # as the sample estimates them, so that nearly every part is one block
-SAMPLED_ONE_IN = 16
+SAMPLED_ONE_IN = 16  # every rank holds the sample, and a thinner one makes parts less even
 MIXED_PARTS = 4  # times as large for l and t, so that their samples show the mix of their values
 MOST_SAMPLED_CELLS = 2**24  # beyond this the sample gets thinner, and parts may get larger
 LEAST_SAMPLED = 256  # rows from which a cut is chosen
-MOST_SAMPLED = 2_048
+MOST_SAMPLED = 2_048  # more would make a cut slower, and hardly better
 ROOM = 8  # times the largest k that a part's sample must have before it is cut
+LIGHTEST_WEIGHT = 1e-9  # of the heaviest, since the damage of a cut is divided by it
+ROWS_PER_WORK = 12  # rows with copies that take as long as one in a part where all stand alone
 
 
 class Cut(NamedTuple):
-    """Rows go left that have one of the ranks in the column or, with none, sort before them."""
+    """Rows go left that have one of the ordinals in the column or, with none, sort before them."""
 
     column: int | None
-    ranks: Ids
+    ordinals: Ids
     blend: Blend | None = None
 
-    def sides(self, ranks: Ids, traits: Traits | None, rows: Ints) -> Flags:
-        left = self.goes_left(ranks, rows)
+    def sides(self, ordinals: Ids, traits: Traits | None, rows: Ints) -> Flags:
+        left = self.goes_left(ordinals, rows)
         return (
             left if self.blend is None or traits is None else self.blend.applied(left, traits, rows)
         )
 
-    def goes_left(self, ranks: Ids, rows: Ints) -> Flags:
+    def goes_left(self, ordinals: Ids, rows: Ints) -> Flags:
         if self.column is not None:
-            return np.isin(ranks[rows, self.column], self.ranks)
-        first = (ranks[rows] != self.ranks).argmax(axis=1)
-        return ranks[rows, first] < self.ranks[first]
+            return np.isin(ordinals[rows, self.column], self.ordinals)
+        first = (ordinals[rows] != self.ordinals).argmax(axis=1)
+        return ordinals[rows, first] < self.ordinals[first]
 
 
 def problem_of(attributes: list[Attribute], records: Records, weights: Floats) -> Problem:
@@ -60,13 +62,15 @@ def problem_of(attributes: list[Attribute], records: Records, weights: Floats) -
     return Problem(columns, records["k"].astype(np.int64), weights, Mix())
 
 
-def _ranks(attributes: list[Attribute], records: Records) -> Ids:
+def _ordinals(attributes: list[Attribute], records: Records) -> Ids:
     codes = records["codes"]
-    return side_by_side([each.source_ranks()[codes[:, at]] for at, each in enumerate(attributes)])
+    return side_by_side(
+        [each.source_ordinals()[codes[:, at]] for at, each in enumerate(attributes)]
+    )
 
 
 @dataclass(frozen=True, eq=False)
-class Tree:
+class PartTree:
     """Node 1 is the root, and node i has the children 2 i and 2 i + 1."""
 
     survey: Survey
@@ -77,7 +81,7 @@ class Tree:
     def work(self) -> list[int]:
         return list(self.leaves.values())
 
-    def without(self, parts: Iterable[int]) -> "Tree":
+    def without(self, parts: Iterable[int]) -> "PartTree":
         """The tree in which each of these parts is joined with all below its parent."""
         nodes = list(self.leaves)
         parents, leaves = {nodes[part] // 2 for part in parts}, dict[int, int]()
@@ -88,7 +92,10 @@ class Tree:
         return replace(self, leaves=leaves)
 
     def parts_of(self, records: Records) -> Ints:
-        ranks, parts = _ranks(self.survey.attributes, records), np.empty(len(records), np.int64)
+        ordinals, parts = (
+            _ordinals(self.survey.attributes, records),
+            np.empty(len(records), np.int64),
+        )
         traits = Traits.of(records, self.survey.mix_of(records)) if self.survey.is_mixed else None
         numbers = {node: number for number, node in enumerate(self.leaves)}
         waiting = [(1, np.arange(len(records)))]
@@ -97,7 +104,7 @@ class Tree:
             if node in numbers:
                 parts[rows] = numbers[node]
             elif len(rows):
-                left = self.cuts[node].sides(ranks, traits, rows)
+                left = self.cuts[node].sides(ordinals, traits, rows)
                 waiting += [(2 * node, rows[left]), (2 * node + 1, rows[~left])]
         return parts
 
@@ -112,23 +119,23 @@ def _sample(survey: Survey, one_in: int, team: Team) -> Records:
     return sample[np.argsort(scrambled(sample["row"].astype(np.uint64)))]
 
 
-def _median_cut(ranks: Ids, alike: Ids, least: int) -> Cut | None:
+def _median_cut(ordinals: Ids, alike: Ids, least: int) -> Cut | None:
     """Between two different rows, as near the middle of their order as leaves `least` a side."""
     order = np.argsort(alike, kind="stable")
     places = np.flatnonzero(np.diff(alike[order])) + 1
     places = places[(places >= least) & (places <= len(order) - least)]
     if not len(places):
         return None
-    return Cut(None, ranks[order[places[np.abs(2 * places - len(order)).argmin()]]])
+    return Cut(None, ordinals[order[places[np.abs(2 * places - len(order)).argmin()]]])
 
 
 def _work(alike: Ids) -> int:
     """Fitted to times: copies cost a search little, and it slows as more rows stand alone."""
     n_alone = int((np.unique(alike, return_counts=True)[1] == 1).sum())
-    return 1 + len(alike) // 12 + n_alone**2 // len(alike)
+    return 1 + len(alike) // ROWS_PER_WORK + n_alone**2 // len(alike)
 
 
-def grow_tree(survey: Survey, weights: Floats, team: Team) -> Tree:
+def grow_tree(survey: Survey, weights: Floats, team: Team) -> PartTree:
     attributes, most_k = survey.attributes, survey.k_range[1]
     one_in = max(SAMPLED_ONE_IN, -(-survey.n_rows * len(attributes) // MOST_SAMPLED_CELLS))
     largest = max(
@@ -137,13 +144,13 @@ def grow_tree(survey: Survey, weights: Floats, team: Team) -> Tree:
         ROOM * most_k,
     )
     sample = _sample(survey, one_in, team)
-    ranks = _ranks(attributes, sample)
-    alike = row_ids(ranks.T, len(ranks))
+    ordinals = _ordinals(attributes, sample)
+    alike = row_ids(ordinals.T, len(ordinals))
     if not alike.any():
-        return Tree(survey, {}, {1: 1})
+        return PartTree(survey, {}, {1: 1})
     problem = problem_of(attributes, sample, weights)
     kernel = (Boxes if problem.is_generalised else Masks).for_search(problem)
-    guiding = np.maximum(weights / (weights.max() or 1), 1e-9)
+    guiding = np.maximum(weights / (weights.max() or 1), LIGHTEST_WEIGHT)
     are_ordered = np.array([each.is_ordered for each in attributes])
 
     mix = survey.mix_of(sample)
@@ -152,18 +159,18 @@ def grow_tree(survey: Survey, weights: Floats, team: Team) -> Tree:
     def choose(node: int, rows: Ints) -> Cut | None:
         if (cut := by_values(rows)) is None or traits is None:
             return cut
-        blend = choose_blend(mix, problem.k, traits, rows, cut.goes_left(ranks, rows), node)
+        blend = choose_blend(mix, problem.k, traits, rows, cut.goes_left(ordinals, rows), node)
         return None if blend is None else cut._replace(blend=blend)
 
     def by_values(rows: Ints) -> Cut | None:
         some = rows[:MOST_SAMPLED]
-        if found := likely_cut(ranks[some], kernel.take(some).distances, guiding, are_ordered):
+        if found := likely_cut(ordinals[some], kernel.take(some).distances, guiding, are_ordered):
             column, values = found
             # Values between those that the sample happens to have go with their neighbours.
             cut = Cut(column, np.arange(values.max() + 1) if are_ordered[column] else values)
-            if most_k <= np.count_nonzero(cut.goes_left(ranks, rows)) <= len(rows) - most_k:
+            if most_k <= np.count_nonzero(cut.goes_left(ordinals, rows)) <= len(rows) - most_k:
                 return cut
-        return _median_cut(ranks[rows], alike[rows], max(most_k, largest // ROOM))
+        return _median_cut(ordinals[rows], alike[rows], max(most_k, largest // ROOM))
 
     cuts, leaves, level = dict[int, Cut](), dict[int, Ints](), {1: np.arange(len(sample))}
     while level:
@@ -177,6 +184,6 @@ def grow_tree(survey: Survey, weights: Floats, team: Team) -> Tree:
         level = {}
         for (node, rows), cut in zip(large, chosen, strict=True):
             if cut is not None:
-                cuts[node], left = cut, cut.sides(ranks, traits, leaves.pop(node))
+                cuts[node], left = cut, cut.sides(ordinals, traits, leaves.pop(node))
                 level |= {2 * node: rows[left], 2 * node + 1: rows[~left]}
-    return Tree(survey, cuts, {node: _work(alike[rows]) for node, rows in leaves.items()})
+    return PartTree(survey, cuts, {node: _work(alike[rows]) for node, rows in leaves.items()})

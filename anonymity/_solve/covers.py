@@ -11,7 +11,7 @@ from .checkpoint import Arrays
 from .masks.kernel import Masks
 from .masks.variational import Settings, variational_plan
 from .nearest import smallest
-from .plan import Plan, no_links
+from .plan import CoverPlan, no_links
 from .safe import strict_solution
 
 MAX_K = 1024  # the largest k that the search takes on; a row that asks for more is a giant
@@ -20,7 +20,7 @@ LINKS_PER_ROW = 256  # the search takes on no more demand than this, or than MIN
 MIN_LINKS = 10**7
 BYTES_PER_LINK = 24
 
-Part = tuple[Ints, Plan]
+Part = tuple[Ints, CoverPlan]
 
 
 def cover_solution(solver: Solver) -> Solution:
@@ -33,7 +33,7 @@ def cover_solution(solver: Solver) -> Solution:
         strict = joined(strict_solution(solver).blocks)
         groups = strict.roster.groups[np.argsort(strict.rows)]
         with_giant = np.isin(groups, groups[giants])
-        parts.append((np.flatnonzero(with_giant), Plan(renumbered(groups[with_giant]))))
+        parts.append((np.flatnonzero(with_giant), CoverPlan(renumbered(groups[with_giant]))))
         rows = np.flatnonzero(~with_giant)
     elif len(giants):
         pins = _nearest_links(solver, giants)
@@ -48,11 +48,11 @@ def cover_solution(solver: Solver) -> Solution:
             f"anonymising {len(k):,} rows",
             "lower k or n_threads, or use strict=True",
         )
-        plans = [Plan(**answer) for answer in solver.each(blocks, _solve_block, "Choosing")]
+        plans = [CoverPlan(**answer) for answer in solver.each(blocks, _solve_block, "Choosing")]
         parts += [surplus, *zip(blocks, plans, strict=True)]
     if len(pins):
-        whole = Plan.joined(len(k), parts)
-        parts = [(np.arange(len(k)), Plan(whole.kinds, np.concatenate([whole.links, pins])))]
+        whole = CoverPlan.joined(len(k), parts)
+        parts = [(np.arange(len(k)), CoverPlan(whole.kinds, np.concatenate([whole.links, pins])))]
     return _solution(solver, parts)
 
 
@@ -78,9 +78,9 @@ def _solution(solver: Solver, parts: list[Part]) -> Solution:
 
 def _without_surplus(solver: Solver, rows: Ints) -> tuple[Ints, Part]:
     """The rows that a search must see, and the copies that can hide each other without it."""
-    copies = Plan(solver.problem.alike[rows])
+    copies = CoverPlan(solver.problem.alike[rows])
     surplus = copies.surplus_copies(solver.problem.k[rows])
-    return np.delete(rows, surplus), (rows[surplus], Plan(copies.kinds[surplus]))
+    return np.delete(rows, surplus), (rows[surplus], CoverPlan(copies.kinds[surplus]))
 
 
 def _largest_ordinary_k(k: Ints) -> int:

@@ -7,8 +7,8 @@ import numpy as np
 from ...core._arrays import Flags, Floats, Ids
 from .nearest import smallest
 
-N_PROBES = 96
-PAIRS_PER_PROBE = 6
+N_PROBES = 96  # rows whose neighbours are sought; each costs a scan of the sample
+PAIRS_PER_PROBE = 6  # the nearest different rows, which a cut should not part from it
 LEAST_SHARE = 1 / 5  # of the rows, on either side of a cut
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core._arrays import Floats, Ids, Ints
 from ._geometry import Geometry
-from .plan import Plan
+from .plan import CoverPlan
 from .problem import Problem
 from .shares._offers import Offers
 from .workers import Team, Tick
@@ -42,7 +42,7 @@ class Kernel(ABC):
         """A partition into groups that are each as large as their largest k."""
 
     @abstractmethod
-    def plan(self, k: Ints, rng: np.random.Generator, tick: Tick, n_threads: int) -> Plan:
+    def plan(self, k: Ints, rng: np.random.Generator, tick: Tick, n_threads: int) -> CoverPlan:
         """A plan in which row i has k[i] - 1 neighbours."""
 
     def pinned(self, links: Ids) -> Self:

@@ -16,7 +16,7 @@ from .problem import Problem
 from .workers import Team, Tick
 
 
-class Outcome(NamedTuple):
+class DrawnRelease(NamedTuple):
     published: Published
     draw: Draw
     exposure: Exposure
@@ -29,13 +29,13 @@ def carry_out(
     secret: Secret,
     team: Team,
     pseudonyms: Sequence[Column] = (),
-) -> Outcome:
+) -> DrawnRelease:
     whole = _checked(blocks, problem, model)
     published = publish(problem.attributes, whole, team.n_threads)
     draw = _draw(blocks, model, secret, team)
     cells = [column.ids for column in published.columns]
     exposure = assess(blocks, whole, cells, draw, model, problem.mix, problem.k, pseudonyms)
-    return Outcome(published, draw, exposure)
+    return DrawnRelease(published, draw, exposure)
 
 
 def _checked(blocks: list[Block], problem: Problem, model: Model) -> Block:

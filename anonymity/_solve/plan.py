@@ -19,14 +19,14 @@ def no_links() -> Ids:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class CoverPlan:
     """Rows of one kind hide each other; `links` are distinct pairs of rows of different kinds."""
 
     kinds: Ids
     links: Ids = field(default_factory=no_links)
 
     @classmethod
-    def of_copies(cls, words: NDArray[Any]) -> Plan:
+    def of_copies(cls, words: NDArray[Any]) -> CoverPlan:
         """The plan in which identical rows, which hide each other for nothing, are of one kind."""
         order = np.lexsort(words.T[::-1])
         ordered = words[order]
@@ -35,7 +35,7 @@ class Plan:
         return cls(kinds)
 
     @classmethod
-    def of_cover(cls, cover: Cover) -> Plan:
+    def of_cover(cls, cover: Cover) -> CoverPlan:
         """The plan that links every pair of rows in two linked groups."""
         sizes, order = cover.sizes(), np.argsort(cover.groups, kind="stable").astype(np.int32)
         firsts, pairs = np.cumsum(sizes) - sizes, sizes[cover.links].prod(axis=1)
@@ -44,7 +44,7 @@ class Plan:
         return cls(cover.groups, order[np.c_[firsts[a] + places[0], firsts[b] + places[1]]])
 
     @classmethod
-    def joined(cls, n: int, parts: Sequence[tuple[Ints, Plan]]) -> Plan:
+    def joined(cls, n: int, parts: Sequence[tuple[Ints, CoverPlan]]) -> CoverPlan:
         """One plan from those of disjoint sets of rows. A row in none is alone in its kind."""
         kinds = np.arange(n)
         for number, (rows, plan) in enumerate(parts, start=1):
@@ -63,8 +63,8 @@ class Plan:
     def surplus_copies(self, k: Ints) -> Ints:
         """Rows that no solver need see: they are enough to hide each other, and max(k) stay."""
         order = np.argsort(self.kinds, kind="stable")
-        rank = np.arange(len(k)) - np.searchsorted(self.kinds[order], self.kinds[order])
-        return np.sort(order[(rank >= k.max()) & (self.sizes()[order] >= 2 * k.max())])
+        place = np.arange(len(k)) - np.searchsorted(self.kinds[order], self.kinds[order])
+        return np.sort(order[(place >= k.max()) & (self.sizes()[order] >= 2 * k.max())])
 
     def cover(self, k: Ints) -> Cover:
         """A cover that loses no more than the plan. A row with links becomes a group of its own."""

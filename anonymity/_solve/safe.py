@@ -14,7 +14,7 @@ from .problem import Problem
 from .shares.kinds import Kinds
 from .shares.search import improve
 
-MOST_GIANTS = 64
+MOST_GIANTS = 64  # each costs a pass over all patterns
 GIANT_RATIO = 4  # of a giant's k to anyone else's
 SMALLEST_GIANT = 32  # prices alone place a lower k well
 LARGEST_PRICED_GIANT = 512  # beside a higher k, prices take long and lose

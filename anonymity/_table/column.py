@@ -21,6 +21,7 @@ Text = str | None
 T = TypeVar("T")
 
 SMALL_BYTES = 2**30  # of text or bytes; twice as many overflow Arrow's usual offsets
+STRIP_ROWS = 4096  # copied column by column while they stay in the cache
 
 _UNSIGNED = {1: pa.uint8(), 2: pa.uint16(), 4: pa.uint32(), 8: pa.uint64()}
 
@@ -222,8 +223,10 @@ def row_ids(columns: Iterable[NDArray[Any]], n: int) -> Ids:
 def side_by_side(columns: Sequence[NDArray[Any]]) -> Ids:
     """Columns of codes as one row-major matrix, copied in strips that stay in the cache."""
     matrix = np.empty((len(columns[0]), len(columns)), np.int32)
-    for start in range(0, len(matrix), 4096):
-        matrix[start : start + 4096] = np.array([c[start : start + 4096] for c in columns]).T
+    for start in range(0, len(matrix), STRIP_ROWS):
+        matrix[start : start + STRIP_ROWS] = np.array(
+            [c[start : start + STRIP_ROWS] for c in columns]
+        ).T
     return matrix
 
 

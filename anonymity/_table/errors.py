@@ -11,10 +11,19 @@ class CellError(ValueError):
     ----------
     row : int
         The position of the row, counted from 0.
-    column
+    column : hashable
         The name of the column, or its position in a NumPy array.
     problem : str
         The message without the place.
+
+    Examples
+    --------
+    >>> from bmatch.anonymity import CellError, anonymize
+    >>> try:
+    ...     anonymize([["a"], ["*"]], 2)
+    ... except CellError as error:
+    ...     print(error.row, error.column)
+    1 0
     """
 
     def __init__(self, row: int, column: Hashable, problem: str):

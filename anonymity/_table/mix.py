@@ -43,29 +43,31 @@ class Sensitive:
         return self.column.name
 
     @cached_property
-    def _ranks(self) -> Ids | None:
+    def _ordinals(self) -> Ids | None:
         """For numbers and dates the place of each value in their order, with missing ones first."""
         if any(_CODE.fullmatch(text or "") for text in self.column.texts):
             return None
         try:
-            return renumbered(scale_of(self.column).ranks)
+            return renumbered(scale_of(self.column).ordinals)
         except CellError:
             return None
 
     @property
     def is_ordered(self) -> bool:
-        return self._ranks is not None
+        return self._ordinals is not None
 
     def with_codes(self, codes: Ids) -> "Sensitive":
         """For some other rows of the same table."""
         other = Sensitive(replace(self.column, codes=codes))
-        vars(other).update({name: getattr(self, name) for name in ("_ranks", "_folded", "counts")})
+        vars(other).update(
+            {name: getattr(self, name) for name in ("_ordinals", "_folded", "counts")}
+        )
         return other
 
     @cached_property
     def points(self) -> Ids:
         """What each row counts as in the distribution that t compares."""
-        return self.column.codes if self._ranks is None else self._ranks[self.column.codes]
+        return self.column.codes if self._ordinals is None else self._ordinals[self.column.codes]
 
     def _meanings(self) -> Iterator[str]:
         """What a reader learns from each value: HIV and hiv are one, as are NA and null."""

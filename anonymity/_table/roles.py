@@ -12,6 +12,8 @@ from ...io._numbers import read_number
 from .errors import CellError
 from .frames import Frame
 
+HEAVIEST_WEIGHT = 1e12  # beside which a weight of 1 still shows in a sum of doubles
+
 
 class Roles(NamedTuple):
     """Positions of columns, each list in the table's order."""
@@ -135,5 +137,8 @@ def by_column(frame: Frame, argument: str, given: Any, quasi: list[int]) -> dict
 def read_weights(frame: Frame, weights: Any, quasi: list[int]) -> Floats:
     given = by_column(frame, "weights", weights, quasi)
     return np.array(
-        [check_real(f"weights[{frame.names[at]!r}]", given.get(at, 1), 0, 1e12) for at in quasi]
+        [
+            check_real(f"weights[{frame.names[at]!r}]", given.get(at, 1), 0, HEAVIEST_WEIGHT)
+            for at in quasi
+        ]
     )

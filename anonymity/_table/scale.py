@@ -12,7 +12,7 @@ from .column import Column
 class Scale(NamedTuple):
     """The distinct points of a column in rising order; 7 and 7.0 are two values but one point."""
 
-    ranks: Ids  # the point of each value, or -1 for a missing one
+    ordinals: Ids  # the point of each value, or -1 for a missing one
     positions: Floats  # of each point, from 0 to 1
     spellings: list[str]  # of each point
 
@@ -24,9 +24,9 @@ def scale_of(column: Column) -> Scale:
     for code, place in reversed(list(zip(codes, places, strict=True))):
         spelling[place] = str(column.texts[code]).strip()
     points = sorted(spelling)
-    rank = {point: at for at, point in enumerate(points)}
-    ranks = np.full(len(column.texts), -1, np.int32)
-    ranks[codes] = [rank[place] for place in places]
+    ordinal = {point: at for at, point in enumerate(points)}
+    ordinals = np.full(len(column.texts), -1, np.int32)
+    ordinals[codes] = [ordinal[place] for place in places]
     width = (points[-1][0] - points[0][0] if points else 0) or 1
     positions = np.array([float((value - points[0][0]) / width) for value, _ in points])
-    return Scale(ranks, positions, [spelling[point] for point in points])
+    return Scale(ordinals, positions, [spelling[point] for point in points])

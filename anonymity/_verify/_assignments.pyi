@@ -2,7 +2,7 @@ from ...core._arrays import Ids, Ints
 from ...core._progress import Progress
 from ._matches import Matches
 
-class Assignment:
+class LargestAssignment:
     def __init__(
         self, matches: Matches, row_copies: Ints, person_copies: Ints, progress: Progress | None
     ): ...

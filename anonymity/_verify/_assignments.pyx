@@ -20,17 +20,22 @@ cdef enum:
 
 
 @cython.final
-cdef class Assignment:
+cdef class LargestAssignment:
     """As many people as possible, each seated on a row that admits them."""
 
     cdef Matches matches
     cdef Watch watch
     cdef const int64_t[::1] copies, first_seat
-    cdef int64_t[::1] vacancies, free_seat, seat_cursor
-    cdef int32_t[::1] row_of_seat, row_layer, person_layer, row_cursor, stack
+    # A person's seats from `first_seat` to before `free_seat` are taken. A path only changes which
+    # rows those are on, so a seat is never given up. Each row has `vacancies` copies left.
+    cdef int64_t[::1] vacancies, free_seat
+    cdef int32_t[::1] row_of_seat
+    # Within a phase cursors only advance, and what leads nowhere is DEAD, so each arc fails once.
+    cdef int64_t[::1] seat_cursor
+    cdef int32_t[::1] row_layer, person_layer, row_cursor, stack
 
     def __init__(self, Matches matches, row_copies, person_copies, progress):
-        cdef int64_t seated, n = person_copies.sum()
+        cdef int64_t n = person_copies.sum()
         first_seat = np.concatenate([[0], np.cumsum(person_copies)])
         self.matches, self.copies, self.first_seat = matches, row_copies, first_seat
         self.vacancies = row_copies.copy()
@@ -40,8 +45,13 @@ cdef class Assignment:
         self.person_layer = np.empty(matches.n_people, np.int32)
         self.row_layer, self.row_cursor, self.stack = np.empty((3, matches.n_rows), np.int32)
         self.watch = Watch(progress, "assigning people", n)
-        cdef int64_t[::1] order = np.argsort(matches.row_degrees, kind="stable")
-        cdef Item[::1] scratch = new_items(matches.n_people + 1)
+        self.seat_all(
+            np.argsort(matches.row_degrees, kind="stable"), new_items(matches.n_people + 1)
+        )
+
+    cdef seat_all(self, const int64_t[::1] order, Item[::1] scratch):
+        """With no path from a vacancy to a free seat, no assignment is larger."""
+        cdef int64_t seated, n = self.row_of_seat.shape[0]
         with nogil:
             seated = self.seat_greedily(&order[0], &scratch[0])
             while seated < n and self.lay_out() and not self.watch.stopped():

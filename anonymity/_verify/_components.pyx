@@ -26,18 +26,26 @@ cdef class Components:
     cdef Matches matches
     cdef const int64_t[::1] copies, first_seat
     cdef const int32_t[::1] row_of_seat
-    cdef int32_t[::1] label, closed, number, low, cursor, path, open
+    cdef int32_t[::1] label, closed  # each node's component; the nodes in the order of those
+    # A closed node has the number INT32_MAX, so that an arc to it lowers nobody's `low`.
+    cdef int32_t[::1] number, low
+    cdef int32_t[::1] cursor, path, open  # `open` is the stack of nodes without a component
     cdef int64_t n_numbered, n_open, n_closed, depth
     cdef readonly int64_t count
 
     def __init__(self, Matches matches, row_copies, person_copies, seats, progress):
         self.matches, self.copies, self.row_of_seat = matches, row_copies, seats
         self.first_seat = np.concatenate([[0], np.cumsum(person_copies)])
-        cdef int64_t root, n_nodes = matches.n_rows + matches.n_people
+        cdef int64_t n_nodes = matches.n_rows + matches.n_people
         self.label, self.closed = np.zeros((2, n_nodes), np.int32)
-        self.low, self.cursor, self.path, self.open = np.zeros((4, n_nodes), np.int32)
+        self.low, self.cursor = np.zeros((2, n_nodes), np.int32)
+        self.path, self.open = np.zeros((2, n_nodes), np.int32)
         self.number = np.full(n_nodes, UNSEEN, np.int32)
-        cdef Watch watch = Watch(progress, "finding components", n_nodes)
+        self.close_all(Watch(progress, "finding components", n_nodes))
+        self.number = self.low = self.cursor = self.path = self.open = None
+
+    cdef close_all(self, Watch watch):
+        cdef int64_t root, n_nodes = self.label.shape[0]
         with nogil:
             self.matches.want_all()
             for root in range(n_nodes):
@@ -49,7 +57,6 @@ cdef class Components:
                 if self.depth:
                     break
         watch.finish()
-        self.number = self.low = self.cursor = self.path = self.open = None
 
     @property
     def labels(self):

@@ -22,7 +22,8 @@ cdef enum:
     AIM = 128  # steps that a class keeps its aim, on average
     WEIGHING = 4  # steps that leave a class short, for each rise of its weight
     FEWEST_REACHED = 16  # slots in one search, which a class's weight may double
-    DOUBLINGS = 10
+    DOUBLINGS = 10  # so a search reaches fewer than 2^10 times as many
+    CLOSER_DRAWS = 4  # for each kind that could close a cycle, after which few draws are new
 
 
 @cython.final
@@ -38,11 +39,14 @@ cdef class Crowds:
     cdef const int32_t[:, ::1] values
     cdef const int64_t[::1] first_kind, first_member
     cdef const int32_t[::1] admitted, members  # the kinds of each distinct row, the rows of a kind
-    cdef int64_t[::1] closer_seen
-    cdef int32_t[::1] slots, closers
-    cdef int64_t[::1] row_slots, class_slots, lacks, weights, aims, new_lacks
-    cdef int64_t[::1] row_seen, class_seen, person_seen, value_seen, value_tried
-    cdef int32_t[::1] occupants, queue, parents, short, touched, value_of
+    cdef int32_t[::1] occupants, slots  # of each slot and of each input row; inverse to each other
+    cdef int64_t[::1] row_slots, class_slots  # the first of each
+    # Between steps, `lacks` is 0 exactly for the classes that have enough people and values.
+    cdef int64_t[::1] lacks, weights, aims, new_lacks
+    # A mark holds the `stamp` at which it was set. Stamps only rise, so no mark needs clearing.
+    cdef int64_t[::1] row_seen, class_seen, person_seen, value_seen, value_tried, closer_seen
+    cdef int32_t[::1] queue, parents  # the slots of a search, and their parents' places in it
+    cdef int32_t[::1] closers, short, touched, value_of
     cdef int64_t l_diversity, highest_k, stamp, n_short, n_touched
     cdef uint64_t state
 
@@ -55,11 +59,13 @@ cdef class Crowds:
         self.values, self.l_diversity = values, seats.l_diversity
         self.row_slots = np.searchsorted(slot_rows, np.arange(len(classes) + 1))
         self.class_slots = np.searchsorted(classes[slot_rows], np.arange(n_classes + 1))
-        self.lacks, self.new_lacks, self.class_seen, self.aims = np.zeros((4, n_classes), np.int64)
+        self.lacks, self.new_lacks = np.zeros((2, n_classes), np.int64)
+        self.class_seen, self.aims = np.zeros((2, n_classes), np.int64)
         self.weights = np.ones(n_classes, np.int64)
         self.row_seen, self.person_seen = np.zeros((2, n), np.int64)
         self.value_seen, self.value_tried = np.zeros((2, values.max(initial=0) + 1), np.int64)
-        self.short, self.touched, self.value_of, self.slots, self.closers = np.empty((5, n), "i4")
+        self.short, self.touched, self.value_of = np.empty((3, n), np.int32)
+        self.slots, self.closers = np.empty((2, n), np.int32)
         self.queue, self.parents = np.empty((2, 2 * n), np.int32)
         self.closer_seen, by_row = np.zeros(n, np.int64), seats.option_matrix().tocsc()
         self.first_kind = by_row.indptr.astype(np.int64)
@@ -175,7 +181,7 @@ cdef class Crowds:
         """Note, for some distinct rows, a slot whose occupant could close a cycle at `home`."""
         cdef int64_t kind, first, row, n_kinds = self.first_kind[home + 1] - self.first_kind[home]
         cdef int32_t slot
-        for _ in range(min(count, 4 * n_kinds)):
+        for _ in range(min(count, CLOSER_DRAWS * n_kinds)):
             kind = self.admitted[self.first_kind[home] + self.below(n_kinds)]
             first = self.first_member[kind]
             slot = self.slots[self.members[first + self.below(self.first_member[kind + 1] - first)]]

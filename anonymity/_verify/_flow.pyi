@@ -5,7 +5,7 @@ from ...core._arrays import Ids, Ints
 from ...core._watch import Watch
 from ._matches import Matches
 
-class Flow:
+class LayeredFlow:
     def __init__(
         self, matches: Matches, row_copies: Ints, person_copies: Ints, limits: Ints, units: int
     ): ...

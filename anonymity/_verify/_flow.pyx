@@ -34,7 +34,7 @@ cdef object PAIR = np.dtype(
 
 
 @cython.final
-cdef class Flow:
+cdef class LayeredFlow:
     """Each copy of a row or person is `units`, and a person has `limits[person]` on one row.
 
     The caller may change `supplies`, which start whole, between the calls.
@@ -43,10 +43,11 @@ cdef class Flow:
     cdef Matches matches
     cdef Watch watch
     cdef const int64_t[::1] row_copies, person_copies, limits
-    cdef int64_t[::1] supply, demand, rooms
+    cdef int64_t[::1] supply, demand, rooms  # a person's flows and demand add up to their units
     cdef Pair[::1] pairs
+    # Within a phase cursors only advance, and what leads nowhere is DEAD, so each arc fails once.
     cdef int32_t[::1] slots, first_pair, pair_cursor, row_cursor, row_layer, person_layer, stack
-    cdef int32_t[::1] unreached
+    cdef int32_t[::1] unreached  # the people's layers at the start: DEAD for those left out
     cdef const int64_t[::1] order
     cdef int64_t units, n_pairs, steps
 
@@ -80,7 +81,7 @@ cdef class Flow:
         return np.asarray(self.pairs)[1:self.n_pairs]
 
     def seat(self, const int32_t[::1] seats):
-        """Start from whole people on the rows that `Assignment.seats` gives, without limits."""
+        """Start from whole people on the `seats` of a `LargestAssignment`, without limits."""
         cdef int64_t person, _, at = 0
         for person in range(self.matches.n_people):
             for _ in range(self.person_copies[person]):
@@ -195,7 +196,9 @@ cdef class Flow:
         if pair == NONE:
             pair, at = self.n_pairs, self.slot(row, person)
             self.n_pairs += 1
-            self.pairs[pair] = Pair(0, row, person, self.first_pair[person], self.slots[at])
+            self.pairs[pair] = Pair(
+                flow=0, row=row, person=person, next=self.first_pair[person], chain=self.slots[at]
+            )
             self.first_pair[person] = self.slots[at] = <int32_t>pair
         self.pairs[pair].flow += amount
 

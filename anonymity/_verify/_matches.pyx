@@ -22,7 +22,9 @@ cdef extern from * nogil:
     int lowest_bit "__builtin_ctzll"(unsigned long long word)
 
 cdef enum:
-    WORDS = 8
+    WORDS = 8  # of a plane in one block: a cache line
+    FETCHED = 64  # people found at a time, since a search often needs only the first few
+    STORED_SHARE = 64  # a row is stored if it admits at most one in so many people, or a block
     PEOPLE = 512  # in a block
     EVERYONE = 1  # the plane with every bit set; plane 0 has none
 
@@ -48,15 +50,12 @@ cdef class Matches:
         self.first_span, self.spans = layout.first_span, layout.spans
         self.first_gap, self.gaps = layout.first_gap, layout.gaps
         self.gap_shares, self.coarse = layout.gap_shares, layout.coarse
-        cdef const int32_t[::1] bins = layout.bins
-        cdef const int64_t[::1] first_bin = layout.first_bin, first_plane = layout.first_plane
-        cdef int64_t block, row, n_blocks = (self.n_people + PEOPLE - 1) // PEOPLE
+        first_plane, n_blocks = layout.first_plane, (self.n_people + PEOPLE - 1) // PEOPLE
         self.n_planes = first_plane[people.shape[1]]
         self.n_summaries = (n_blocks + 63) // 64
         planes = np.zeros((n_blocks, self.n_planes, WORDS), np.uint64)
         self.planes = planes
-        for block in prange(n_blocks, nogil=True, num_threads=n_threads):
-            self.slice_block(block, &bins[0], &first_bin[0], &first_plane[0])
+        self.slice_all(layout.bins, layout.first_bin, first_plane, n_threads)
         self.some = _summary(planes.any(axis=2))
         self.lacking = _summary((planes != planes[:, EVERYONE, None]).any(axis=2))
         self.wanted = np.empty(n_blocks * WORDS, np.uint64)
@@ -67,16 +66,31 @@ cdef class Matches:
         self.stored = np.empty(room + 1, np.int32)
         self.stored_at = np.full(self.n_rows, -1, np.int64)
         self.row_degrees = np.zeros(self.n_rows, np.int32)
-        cdef int32_t[:, ::1] degrees = np.zeros((n_threads, self.n_people), np.int32)
-        cdef Watch watch = Watch(progress, "matching rows", self.n_rows)
+        degrees = np.zeros((n_threads, self.n_people), np.int32)
+        self.store_all(degrees, Watch(progress, "matching rows", self.n_rows))
+        self.person_degrees = np.sum(degrees, axis=0, dtype=np.int32)
+        self.loaded_row = -1
+
+    cdef slice_all(self, const int32_t[::1] bins, const int64_t[::1] first_bin,
+                   const int64_t[::1] first_plane, int n_threads):
+        cdef int64_t block
+        # A block writes only its own planes.
+        for block in prange(self.planes.shape[0], nogil=True, num_threads=n_threads):
+            self.slice_block(block, &bins[0], &first_bin[0], &first_plane[0])
+
+    cdef store_all(self, int32_t[:, ::1] degrees, Watch watch):
+        """Each thread counts in its own row of `degrees`, and reserves room by an atomic sum.
+
+        Which rows find room depends on timing, but `fetch` gives the same people either way.
+        """
+        cdef int64_t row
+        cdef int n_threads = <int>degrees.shape[0]
         for row in prange(
             self.n_rows, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=64
         ):
             if not watch.stopped(1):
                 self.store(row, &degrees[thread_id(), 0])
         watch.finish()
-        self.person_degrees = np.sum(degrees, axis=0, dtype=np.int32)
-        self.loaded_row = -1
 
     cdef void slice_block(self, int64_t block, const int32_t* bins, const int64_t* first_bin,
                           const int64_t* first_plane) noexcept nogil:
@@ -187,7 +201,7 @@ cdef class Matches:
         for i in range(count):
             degrees[found[i]] += 1
         # A row that admits a good share of all people is found again as fast as it is read.
-        if count <= max(PEOPLE, self.n_people // 64):
+        if count <= max(PEOPLE, self.n_people // STORED_SHARE):
             at = fetch_add64(&self.n_stored, count)
             if at + count < self.stored.shape[0]:
                 self.stored_at[row] = at
@@ -213,7 +227,7 @@ cdef class Matches:
             self.loaded_row = row
             self.n_loaded = self.load(row, &self.tests[0, 0])
         found[0] = &self.found[0, 0]
-        return self.scan(row, start, 64, &self.tests[0, 0], self.n_loaded, &self.found[0, 0])
+        return self.scan(row, start, FETCHED, &self.tests[0, 0], self.n_loaded, &self.found[0, 0])
 
     cdef void want_all(self) noexcept nogil:
         memset(&self.wanted[0], 255, self.wanted.shape[0] * sizeof(uint64_t))

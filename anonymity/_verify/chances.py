@@ -8,7 +8,7 @@ from ...core._arrays import Flags, Ids, Ints
 from ...core._jobs import Tick, run_jobs
 from ...core._progress import Progress
 from .._table.column import example_rows, renumbered
-from ._flow import Flow
+from ._flow import LayeredFlow
 from .crossing import fill
 from .matches import index_of
 from .reading import Condition
@@ -36,15 +36,19 @@ def chance_fault(
     k: Ints,
     n_threads: int,
     progress: Progress | None,
+    is_demanded: bool,
 ) -> str | None:
     """Why there is no such assignment, if there is none.
 
     `kin` has keys as for `index_of`, which no pair in a complete assignment is ruled out by.
+    If the model `is_demanded`, the reason is shown, and then does not depend on the threads.
     """
     units = _units(np.concatenate(region.each(np.unique(k))))
-    if region.comm is None and n_threads > 1:
+    is_divided = region.comm is None and n_threads > 1
+    if is_divided:
         are_short = _short_by_kin(conditions, kin, k, units, n_threads, progress)
-    else:
+    # Whether someone is left short is the same in every largest flow, but not who.
+    if not is_divided or (is_demanded and are_short.any()):
         are_short = _short(region, conditions, kin, k, units, n_threads, progress)
     if not (short := region.first(region.people, are_short)):
         return None
@@ -70,7 +74,7 @@ def _short(
     any_k = Condition(levels, np.zeros(len(region.rows), np.int32), np.arange(2), spans)
     matches, rows, people = index_of([*conditions, any_k], kin, n_threads, progress)
     limits = -(-units // k[example_rows(people)])
-    flow = Flow(matches, np.bincount(rows), np.bincount(people), limits, units)
+    flow = LayeredFlow(matches, np.bincount(rows), np.bincount(people), limits, units)
     fill(flow, region, Border.of(region, rows, np.asarray(matches.row_degrees) > 0), progress)
     return flow.left[people] > 0
 

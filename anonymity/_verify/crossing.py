@@ -15,7 +15,7 @@ from ...core._arrays import Flags, Ids, Ints
 from ...core._progress import Progress
 from ...core._watch import Watch
 from ._components import Components, spread_least, topological_places
-from ._flow import Flow
+from ._flow import LayeredFlow
 from .region import Border, Region
 
 FAR = np.iinfo(np.int64).max
@@ -31,7 +31,7 @@ class _Level(NamedTuple):
     rows: Ints  # the distinct rows that it has
 
 
-def fill(flow: Flow, region: Region, border: Border, progress: Progress | None) -> None:
+def fill(flow: LayeredFlow, region: Region, border: Border, progress: Progress | None) -> None:
     """Make the regions' flows a largest one of the whole.
 
     This is push-relabel with whole regions for steps. From the highest level down, people who lack
@@ -74,7 +74,7 @@ def fill(flow: Flow, region: Region, border: Border, progress: Progress | None) 
 
 
 def _levels(
-    flow: Flow, region: Region, border: Border, free: Ints, watch: Callable[[], Watch]
+    flow: LayeredFlow, region: Region, border: Border, free: Ints, watch: Callable[[], Watch]
 ) -> list[_Level]:
     """Up to the highest at which someone lacks something. `free` is the border's own supply."""
     levels, n_needed = list[_Level](), 0

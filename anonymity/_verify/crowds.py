@@ -21,6 +21,7 @@ from .seating import Seating
 MOST_PAIRS = 30_000  # of an input row and a distinct row, in one programme
 SECONDS = 10  # for one programme
 SEARCHES_FIRST, SEARCHES = 4, 40  # that get no further: before the programme, and in all
+HALF = 0.5  # parts 0 from 1 in whole numbers that HiGHS gives with rounding
 
 
 class Seats(NamedTuple):
@@ -133,8 +134,8 @@ def _mend(seats: Seats, stuck: int, wanted: Flags) -> bool:
                 order = np.argsort(moves.col[is_pair][chosen], kind="stable")
                 seats.occupants[inside[slot_classes]] = members[chosen][order]
                 return False
-            if is_closed or bound < 0.5:
-                return bound > 0.5
+            if is_closed or bound < HALF:
+                return bound > HALF
 
 
 def _reseat(seats: Seats, members: Ids, rows: Ids, wanted: Flags) -> tuple[Flags | None, float]:
@@ -171,7 +172,7 @@ def _reseat(seats: Seats, members: Ids, rows: Ids, wanted: Flags) -> tuple[Flags
         terms: list[Term] = [(numbers, short, -1), (homes[examples], matched, -1)]
         programme.at_most(terms, -seats.l_diversity)
     x, bound = programme.solve()
-    return (None if x is None else x[seated] > 0.5), bound
+    return (None if x is None else x[seated] > HALF), bound
 
 
 Term = tuple[np.ndarray, Ints, np.ndarray | int]  # rows, columns and coefficients
@@ -203,4 +204,4 @@ class _Programme:
         matrix = _matrix(*map(np.concatenate, zip(*self.terms, strict=True)))
         deadline = time.monotonic() + SECONDS
         x, bound, _ = solve_programme(self.costs, matrix, self.totals, self.upper, deadline)
-        return (None if x is None or self.costs @ x > 0.5 else x), bound
+        return (None if x is None or self.costs @ x > HALF else x), bound

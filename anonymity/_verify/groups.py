@@ -47,8 +47,8 @@ def _ordered_distances(classes: Ids, points: Ids, whole: Ints) -> Floats:
 
     order = np.lexsort([points, classes])
     classes, points = classes[order], points[order]
-    ranks = np.arange(len(points)) - (np.cumsum(sizes) - sizes)[classes]
-    low, high = ((n * (ranks + end)).astype(np.longdouble) / sizes[classes] for end in (0, 1))
+    ordinals = np.arange(len(points)) - (np.cumsum(sizes) - sizes)[classes]
+    low, high = ((n * (ordinals + end)).astype(np.longdouble) / sizes[classes] for end in (0, 1))
     middle = np.clip(below[points], low, high)
     gaps = points * (2 * middle - low - high) + area(low) + area(high) - 2 * area(middle)
     return np.bincount(classes, gaps.astype(np.float64)) / n / max(len(whole) - 1, 1)

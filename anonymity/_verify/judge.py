@@ -72,7 +72,7 @@ def judge(case: Case, demanded: Model | None, n_threads: int, progress: Progress
     del seating
     faults: dict[Model, str | None] = {STRICT: strict_fault}
     faults[PROBABILISTIC] = strict_fault and chance_fault(
-        region, conditions, kin, k, n_threads, progress
+        region, conditions, kin, k, n_threads, progress, demanded is PROBABILISTIC
     )
     strongest = next(each for each in MODELS.values() if not faults.get(each))
     fault = (demanded and faults.get(demanded)) or value_fault(region, mix, classes, case.shown)

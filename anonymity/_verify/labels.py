@@ -39,7 +39,7 @@ class Labelled(Attribute):
         order = sorted(range(len(codes)), key=keys.__getitem__)
         self.keys = [keys[at] for at in order]
         known = np.array(codes, np.int64)[order]
-        self.ranks[np.r_[known, np.setdiff1d(self.ranks, known)]] = self.ranks.copy()
+        self.ordinals[np.r_[known, np.setdiff1d(self.ordinals, known)]] = self.ordinals.copy()
 
     def is_bare(self, text: str | None) -> bool:
         # 90+ is a band even where the column has it too.

@@ -12,9 +12,10 @@ from .._table.column import example_rows, row_ids, side_by_side
 from ._matches import Matches
 from .reading import Condition
 
-STORED_PAIRS_PER_ROW = 512
+STORED_PAIRS_PER_ROW = 512  # which keeps memory linear; other pairs are found again
 PLANES = 2048  # shared among the columns
-FEWEST_BINS = 64
+FEWEST_BINS = 64  # of a column, however wide the table
+STORED_SHARE = 16  # bytes of free memory for each stored pair, which takes 4
 
 
 class Layout(NamedTuple):
@@ -128,7 +129,7 @@ def index_of(
         values,
         cells,
         windows.astype(np.int32),
-        min(STORED_PAIRS_PER_ROW * n, available_memory() // 16),
+        min(STORED_PAIRS_PER_ROW * n, available_memory() // STORED_SHARE),
         n_threads,
         progress,
     )

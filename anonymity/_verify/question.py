@@ -26,7 +26,7 @@ ONLY_CANDIDATES = (
 )
 
 
-class Outcome(NamedTuple):
+class Answer(NamedTuple):
     finding: Finding
     fewest_candidates: int = 0
     guarantee: str | None = None
@@ -53,10 +53,10 @@ class Question:
 
     def passed(
         self, finding: Finding, fewest: int, mix: Mix, k: Ints, notes: list[str], is_joined: bool
-    ) -> Outcome:
+    ) -> Answer:
         assert finding.model is not None
         notes = notes + [ONLY_CANDIDATES] * (self.demanded is None and finding.model is CANDIDATES)
-        return Outcome(finding, fewest, sentence(finding.model, mix, k, is_joined), notes)
+        return Answer(finding, fewest, sentence(finding.model, mix, k, is_joined), notes)
 
 
 def read_question(

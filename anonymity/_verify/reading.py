@@ -73,7 +73,7 @@ def read_condition(original: Column, released: Column, form: Form | None, marker
         if form
         else _evident_attribute(original, released, marker)
     )
-    column, places = attribute.column, attribute.ranks
+    column, places = attribute.column, attribute.ordinals
     place_of: dict[Text, int] = dict(zip(column.texts, places.tolist(), strict=True))
     spans: Spans = []
     first_span = [0]

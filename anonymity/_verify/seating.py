@@ -7,9 +7,9 @@ from ...core._limits import require_memory
 from ...core._progress import Progress
 from .._table.column import example_rows
 from . import crossing
-from ._assignments import Assignment
+from ._assignments import LargestAssignment
 from ._components import Components
-from ._flow import Flow
+from ._flow import LayeredFlow
 from .matches import index_of
 from .reading import Condition
 from .region import Border, Region
@@ -34,10 +34,10 @@ class Seating:
         self._border = Border.of(region, self.row_ids, np.asarray(matches.row_degrees) > 0)
         inner = self._copies[0].copy()
         inner[self._border.rows] = 0
-        self._seats = Assignment(matches, inner, self._copies[1], progress).seats
+        self._seats = LargestAssignment(matches, inner, self._copies[1], progress).seats
         n_unseated = int(np.count_nonzero(self._seats < 0))
         if self._border.size:
-            flow = Flow(matches, *self._copies, np.ones(matches.n_people, np.int64), 1)
+            flow = LayeredFlow(matches, *self._copies, np.ones(matches.n_people, np.int64), 1)
             flow.seat(self._seats)
             crossing.fill(flow, region, self._border, progress)
             pairs = flow.carried[np.argsort(flow.carried["person"], kind="stable")]

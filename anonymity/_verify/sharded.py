@@ -19,14 +19,14 @@ from .columns import check_row_count
 from .cuts import Cuts, Extents
 from .groups import Shown
 from .judge import Case, Finding, judge
-from .question import Outcome, Question
+from .question import Answer, Question
 from .reading import Condition, Rejected, read_condition
 from .region import Region
-from .sides import Side, Source, Wanted, read_side
+from .sides import Side, SideReader, Wanted, read_side
 
 SAMPLED_A_RANK = 256  # people, and rows, to choose cuts by
-LEAST_SAMPLED = 8192
-SALT_BYTES = 16
+LEAST_SAMPLED = 8192  # so that a few ranks get even shares too
+SALT_BYTES = 16  # the most that BLAKE2b takes
 
 Records = NDArray[np.void]
 
@@ -34,7 +34,9 @@ Records = NDArray[np.void]
 class _Tables:
     """The two sides, and what the values of one mean for the cells of the other."""
 
-    def __init__(self, question: Question, source: Source, release: Source, comm: Comm) -> None:
+    def __init__(
+        self, question: Question, source: SideReader, release: SideReader, comm: Comm
+    ) -> None:
         self.question, self.comm = question, comm
         roles, places, original = question.roles, question.places, source.template
         self.sensitive = roles.sensitive or roles.kept
@@ -96,7 +98,7 @@ class _Tables:
             return side_by_side([table(each)[codes] for each, codes in columns])
 
         if side is self.people:
-            return Extents(ranks := looked_up(lambda each: each.people), ranks)
+            return Extents(ordinals := looked_up(lambda each: each.people), ordinals)
         return Extents(
             looked_up(lambda each: each.spans[each.first_span[:-1], 0]),
             looked_up(lambda each: each.spans[each.first_span[1:] - 1, 1] - 1),
@@ -155,7 +157,9 @@ class _Tables:
         return Case(region, conditions, people["k"].astype(np.int64), keys, shown, question.mix)
 
 
-def judge_on_ranks(question: Question, source: Source, release: Source, comm: Comm) -> Outcome:
+def judge_on_ranks(
+    question: Question, source: SideReader, release: SideReader, comm: Comm
+) -> Answer:
     """Every rank asks the same question, and gets the candidates of the pieces that it reads.
 
     The notes rest on those rows that the `template` of the source has.
@@ -171,7 +175,7 @@ def judge_on_ranks(question: Question, source: Source, release: Source, comm: Co
     columns = list(zip(roles.quasi, people.columns, rows.columns, strict=False))
     if finding.fault is not None:
         untouched = [at for at, own, shown in columns if set(shown.texts) <= set(own.texts)]
-        return Outcome(finding, untouched=untouched)
+        return Answer(finding, untouched=untouched)
     n_widened = [
         int(shown.counts[each.widths() > 1].sum()) if each.is_exact(own) else people.n_rows
         for each, (_, own, shown) in zip(tables.conditions, columns, strict=True)
@@ -182,7 +186,7 @@ def judge_on_ranks(question: Question, source: Source, release: Source, comm: Co
     return question.passed(finding, fewest, mix, np.array(tables.k_range), notes, False)
 
 
-def _judge_regions(tables: _Tables, source: Source) -> Finding:
+def _judge_regions(tables: _Tables, source: SideReader) -> Finding:
     comm, question = tables.comm, tables.question
     cuts = Cuts.of(tables.sample(tables.people).low, tables.sample(tables.rows), comm.size)
     dealt = [tables.deal(side, cuts) for side in (tables.people, tables.rows)]
@@ -204,7 +208,7 @@ def _judge_regions(tables: _Tables, source: Source) -> Finding:
     return Finding(fault, candidates, MODELS.get(name), disclosed)
 
 
-def _sent_home(comm: Comm, offsets: Ints, source: Source, numbers: Ints, values: Ints) -> Ints:
+def _sent_home(comm: Comm, offsets: Ints, source: SideReader, numbers: Ints, values: Ints) -> Ints:
     """One of `values` for each row that this rank has read, in their order."""
     readers = np.array([*merged_results(comm, dict.fromkeys(source.mine, comm.rank)).values()])
     mail = Mail(Storage())

@@ -11,13 +11,13 @@ from ...core._arrays import Ints
 from ...core._mpi import Comm, merged_results
 from ...core._threads import map_on_threads
 from ...io._split import check_pieces
-from .._table.column import compact, digests_of, scrambled
+from .._table.column import compact, digests_of, folded_into
 from .._table.dictionary import Coded, Dictionary, Listing
 from .._table.frames import Frame
 from .._table.mix import Sensitive
 
 
-class Source(NamedTuple):
+class SideReader(NamedTuple):
     """Pieces are numbered in the order of the rows, and none is empty."""
 
     template: Frame  # like a piece, but perhaps without rows
@@ -33,7 +33,7 @@ class Wanted(NamedTuple):
     sensitive: list[tuple[int, int]]
 
 
-class Piece(NamedTuple):
+class CodedPiece(NamedTuple):
     k: NDArray[np.integer]
     coded: list[Coded]
     keys: NDArray[np.uint64]  # of each row's kept cells
@@ -42,7 +42,7 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Side:
-    pieces: dict[int, Piece]  # this rank's
+    pieces: dict[int, CodedPiece]  # this rank's
     offsets: Ints  # the number of each piece's first row, and of all rows
     columns: list[Listing]  # those that are coded
 
@@ -55,28 +55,28 @@ class Side:
 
 
 def read_side(
-    source: Source, original: Frame, wanted: Wanted, salt: bytes, comm: Comm, n_threads: int
+    source: SideReader, original: Frame, wanted: Wanted, salt: bytes, comm: Comm, n_threads: int
 ) -> Side:
     """The `salt` is fresh, so nobody can prepare other kept texts with the same digests."""
-    dictionaries, pieces = [Dictionary() for _ in wanted.coded], dict[int, Piece]()
+    dictionaries, pieces = [Dictionary() for _ in wanted.coded], dict[int, CodedPiece]()
 
     def read(number: int) -> int | ValueError:
         try:
             frame, k = source.read(number)
         except ValueError as error:
             return error
+        kept = {at: frame.any_column(at) for at in wanted.kept}
         coded = [
-            known.add(number, frame.any_column(at) if at in wanted.kept else frame.column(at))
+            known.add(number, kept[at] if at in kept else frame.column(at))
             for known, (at, _) in zip(dictionaries, wanted.coded, strict=True)
         ]
-        kept, keys = {at: frame.any_column(at) for at in wanted.kept}, np.zeros(len(k), np.uint64)
-        for column in kept.values():
-            keys = scrambled(keys) ^ digests_of(column.texts, salt)[column.codes]
+        digests = (digests_of(column.texts, salt)[column.codes] for column in kept.values())
+        keys = folded_into(np.zeros(len(k), np.uint64), digests)
         values = [
             Sensitive(replace(kept[at], notation=original.notation_of(its))).digests()
             for at, its in wanted.sensitive
         ]
-        pieces[number] = Piece(compact(k), coded, keys, values)
+        pieces[number] = CodedPiece(compact(k), coded, keys, values)
         return len(k)
 
     own = zip(source.mine, map_on_threads(read, source.mine, n_threads), strict=True)

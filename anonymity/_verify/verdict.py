@@ -14,10 +14,10 @@ from .._forms.choice import Form
 from .._models.choice import RiskWarning
 from .._table.frames import Frame, frame_of, stacked
 from .._table.roles import read_demands
-from .question import Outcome, Question, read_question
+from .question import Answer, Question, read_question
 from .reading import Rejected
 from .sharded import judge_on_ranks
-from .sides import Source
+from .sides import SideReader
 from .whole import judge_whole
 
 
@@ -28,6 +28,7 @@ class Verdict:
     Attributes
     ----------
     ok : bool
+        Whether the release passes.
     reason : str
         What holds, or the first thing that does not. It counts rows from 1.
     candidates : int64 array
@@ -41,6 +42,17 @@ class Verdict:
         reruns the search may rule out more rows, so `Release.disclosed` can be higher.
     guarantee : str or None
         What a release that passes supports, in plain words.
+
+    See Also
+    --------
+    verify : Makes one.
+
+    Examples
+    --------
+    >>> from bmatch.anonymity import verify
+    >>> verdict = verify([["a"], ["b"]], [["*"], ["*"]], 2)
+    >>> bool(verdict), verdict.model, verdict.candidates.tolist()
+    (True, 'strict', [2, 2])
     """
 
     ok: bool
@@ -93,14 +105,12 @@ def verify(
       1 / k[i], plus at most 1e-9. That shows that a safe draw exists, not that it was made;
     - "strict" holds if some assignment gives person i a row with k[i] identical copies.
 
-    Time grows with the number of pairs of a distinct person and a distinct row that admits them.
-    Memory is linear in the tables and in the pairs that get a chance, about k a person at most.
-
     Parameters
     ----------
     table, released : 2-D NumPy array, pandas DataFrame or Arrow table
         The original and the release.
     k : int, one int a row, or the name of a column
+        What each person demands.
     quasi, keep : columns, by name (by position in an array)
         Released columns outside `quasi` are checked as kept; without `quasi`, every released
         column outside `keep` is a quasi-identifier.
@@ -112,20 +122,28 @@ def verify(
     marker, decimal : str
         As for `anonymize`.
     n_threads : int, optional
+        By default, as many as this process may use.
     progress : callable, optional
+        Called as `progress(stage, done, total)`.
     model : {"probabilistic", "strict", "candidates"}, optional
         The weakest model that passes. Without it, any of them does.
     person : column, optional
         Every group of identical rows must have k different people in one assignment. A
         release that passes has one. If the search gives up, the reason says "was found".
     sensitive : columns
+        The kept columns that l, t and `disclosed` are about; by default all.
     l_diversity : int, optional
+        As for `anonymize`.
     t_closeness : float, optional
         As for `anonymize`. A distance may be above t by at most 1e-10.
     pseudonym : columns
         Without the key: no id may be published, and ids and codes must have the same numbers of
         rows with the same kept cells.
-    missing, day_first, first_year : optional
+    missing : dict, optional
+        As for `anonymize`.
+    day_first : bool, optional
+        As for `anonymize`.
+    first_year : int, optional
         As for `anonymize`.
     comm : mpi4py communicator, optional
         Its ranks share the work, pass the same tables and settings, and get the same verdict. With
@@ -137,11 +155,33 @@ def verify(
     Returns
     -------
     Verdict
+        Whether the release passes and why, and the strongest model that it supports.
 
     Warns
     -----
     RiskWarning
         If no model was named and only "candidates" holds, and about columns as `anonymize` does.
+
+    Raises
+    ------
+    ValueError
+        If the original or an argument is at fault. A faulty release gives a verdict instead.
+
+    Notes
+    -----
+    **Guarantee.** A release that passes supports the model that the verdict names, within the
+    tolerances above. Without `person`, one that fails does not meet what was asked. With it, the
+    search for an assignment may give up, and so errs only by refusing. On several ranks, kept cells
+    are compared by salted digests of 64 bits.
+
+    **Cost.** Time grows with the number of pairs of a distinct person and a distinct row that
+    admits them. Memory is linear in the tables and in the pairs that get a chance, about k a
+    person. With `person`, all pairs are held.
+
+    References
+    ----------
+    - Sweeney, "k-Anonymity: A Model for Protecting Privacy", 2002.
+    - Choromanski, Jebara and Tang, "Adaptive Anonymity via b-Matching", 2013.
 
     Examples
     --------
@@ -185,29 +225,29 @@ def verify(
         except Rejected as rejection:
             return Verdict(False, str(rejection), frozen(np.zeros_like(demands)))
         if comm is None or (question.needs_whole_tables and not is_shard):
-            outcome = judge_whole(question, public, demands)
+            answer = judge_whole(question, public, demands)
         elif question.needs_whole_tables:
-            outcome = _of_gathered(question, public, demands, comm)
+            answer = _of_gathered(question, public, demands, comm)
         else:
-            outcome = _on_ranks(question, public, demands, comm, is_shard)
-    for note in outcome.notes:
+            answer = _on_ranks(question, public, demands, comm, is_shard)
+    for note in answer.notes:
         warnings.warn(note, RiskWarning, stacklevel=2)
-    return verdict_of(outcome)
+    return verdict_of(answer)
 
 
-def verdict_of(outcome: Outcome) -> Verdict:
-    finding = outcome.finding
+def verdict_of(answer: Answer) -> Verdict:
+    finding = answer.finding
     return Verdict(
         finding.fault is None,
-        finding.reason(outcome.fewest_candidates),
+        finding.reason(answer.fewest_candidates),
         frozen(finding.candidates),
         None if finding.model is None else finding.model.name,
         finding.disclosed,
-        outcome.guarantee,
+        answer.guarantee,
     )
 
 
-def _of_gathered(question: Question, public: Frame, k: Ints, comm: Comm) -> Outcome:
+def _of_gathered(question: Question, public: Frame, k: Ints, comm: Comm) -> Answer:
     original, counts = question.original, comm.allgather(len(k))
     tables, releases, ks = zip(
         *allgather_objects(comm, (original.table, public.table, k)), strict=True
@@ -215,23 +255,23 @@ def _of_gathered(question: Question, public: Frame, k: Ints, comm: Comm) -> Outc
     if not sum(counts):
         raise ValueError("the table has no rows")
     question = replace(question, original=original.like(stacked(tables)))
-    outcome = judge_whole(question, public.like(stacked(releases)), np.concatenate(ks))
-    own = outcome.finding.candidates[sum(counts[: comm.rank]) :][: len(k)]
-    return outcome._replace(finding=outcome.finding._replace(candidates=own))
+    answer = judge_whole(question, public.like(stacked(releases)), np.concatenate(ks))
+    own = answer.finding.candidates[sum(counts[: comm.rank]) :][: len(k)]
+    return answer._replace(finding=answer.finding._replace(candidates=own))
 
 
-def _on_ranks(question: Question, public: Frame, k: Ints, comm: Comm, is_shard: bool) -> Outcome:
-    def source(frame: Frame, k: Ints) -> Source:
+def _on_ranks(question: Question, public: Frame, k: Ints, comm: Comm, is_shard: bool) -> Answer:
+    def source(frame: Frame, k: Ints) -> SideReader:
         """One piece for each rank that has rows."""
         edges = np.arange(comm.rank, comm.rank + 2) * frame.n_rows // comm.size
         own = slice(None) if is_shard else slice(*edges)
         has_rows = comm.allgather(len(k[own]) > 0)
         mine = [sum(has_rows[: comm.rank])] * has_rows[comm.rank]
-        return Source(frame, mine, lambda _: (frame.rows(own), k[own]))
+        return SideReader(frame, mine, lambda _: (frame.rows(own), k[own]))
 
     sources = source(question.original, k), source(public, np.ones(public.n_rows, np.int64))
-    outcome = judge_on_ranks(question, *sources, comm)
+    answer = judge_on_ranks(question, *sources, comm)
     if is_shard:
-        return outcome
-    candidates = np.concatenate(allgather_objects(comm, outcome.finding.candidates))
-    return outcome._replace(finding=outcome.finding._replace(candidates=candidates))
+        return answer
+    candidates = np.concatenate(allgather_objects(comm, answer.finding.candidates))
+    return answer._replace(finding=answer.finding._replace(candidates=candidates))

@@ -13,14 +13,14 @@ from .._table.mix import persons_of, read_mix
 from .columns import check_row_count
 from .groups import Shown
 from .judge import Case, Finding, judge
-from .question import Outcome, Question
+from .question import Answer, Question
 from .reading import Condition, Rejected, read_condition, read_kept, read_pseudonyms
 from .region import Region
 
-BYTES_PER_CELL = 32
+BYTES_PER_CELL = 32  # a rough estimate of the peak, for each released cell
 
 
-def judge_whole(question: Question, public: Frame, k: Ints) -> Outcome:
+def judge_whole(question: Question, public: Frame, k: Ints) -> Answer:
     original, roles, places = question.original, question.roles, question.places
     n, n_threads = original.n_rows, question.n_threads
     require_memory(
@@ -42,7 +42,7 @@ def judge_whole(question: Question, public: Frame, k: Ints) -> Outcome:
         codes = {at: public.any_column(places[at]) for at in roles.pseudonyms}
         links = [read_pseudonyms(original.any_column(at), codes[at], keys) for at in codes]
     except Rejected as rejection:
-        return Outcome(Finding(str(rejection), np.zeros(n, np.int64)))
+        return Answer(Finding(str(rejection), np.zeros(n, np.int64)))
     keys, shown = row_ids([keys, *links], 2 * n) if links else keys, []
     for each in mix.sensitive:
         rows = example_rows(each.column.codes)[cells[each.name][n:]]
@@ -56,7 +56,7 @@ def judge_whole(question: Question, public: Frame, k: Ints) -> Outcome:
     case = Case(Region.whole(n), list(conditions), mix.personal(k), keyed, shown, mix, persons)
     finding = judge(case, question.demanded, n_threads, question.progress)
     if finding.fault is not None:
-        return Outcome(finding)
+        return Answer(finding)
     assert finding.classes is not None
     joined = list(Joined.among(list(codes.values()), finding.classes))
     n_widened = [

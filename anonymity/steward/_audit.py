@@ -22,10 +22,10 @@ from .._table.frames import Frame, frame_of
 from .._verify.question import read_question
 from .._verify.reading import Rejected
 from .._verify.sharded import judge_on_ranks
-from .._verify.sides import Source
+from .._verify.sides import SideReader
 from .._verify.verdict import Verdict, verdict_of, verify
 from ._pieces import NOTABLE_BYTES, PlannedFile, split_source, warn_once
-from ._plan import Plan, plan_for
+from ._plan import FilePlan, plan_for
 from ._policy import Policy, as_policy
 from ._released import (
     as_first_spelled,
@@ -49,8 +49,29 @@ class FileVerdict(Verdict):
 
     Attributes
     ----------
+    ok : bool
+        As in `Verdict`.
+    reason : str
+        As in `Verdict`.
+    candidates : int64 array
+        As in `Verdict`.
+    model, guarantee : str or None
+        As in `Verdict`.
+    disclosed : int
+        As in `Verdict`.
     summary : dict
         What `bmatch verify --json` prints.
+
+    See Also
+    --------
+    verify_file : Makes one.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("ages.csv").write_text("age\\n31\\n31\\n58\\n59\\n")
+    >>> print(verify_file("ages.csv", "ages.csv", {"k": 2}).reason)
+    2 people have fewer than k candidate rows: the person at ages.csv, line 4 has 1 and needs 2.
     """
 
     summary: dict[str, Any] = field(default_factory=dict)
@@ -74,7 +95,9 @@ def verify_file(
     policy : Policy, path or dict
         As for `anonymize_file`.
     n_threads : int, optional
+        By default, as many as this process may use.
     progress : callable, optional
+        Called as `progress(stage, done, total)`.
     comm : mpi4py communicator, optional
         Its ranks share the work, and all get the verdict. Each reads its own pieces of large CSV
         or Parquet files. Others, and those with a person or pseudonyms, are left to rank 0.
@@ -82,6 +105,23 @@ def verify_file(
     Returns
     -------
     FileVerdict
+        Whether the release passes and why, and the command's summary.
+
+    Notes
+    -----
+    **Guarantee.** That of `verify`. A release also fails if it has a column that the policy drops.
+
+    **Cost.** That of `verify`. One process holds both tables; ranks that read pieces hold a region
+    each.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("ages.csv").write_text("age\\n31\\n31\\n58\\n59\\n")
+    >>> _ = Path("public.csv").write_text("age\\n*\\n31\\n*\\n31\\n")
+    >>> verdict = verify_file("ages.csv", "public.csv", {"k": 2})
+    >>> verdict.ok, verdict.model
+    (True, 'strict')
     """
     if source == release == "-":
         raise ValueError("only one of IN and OUT can be standard input")
@@ -166,23 +206,23 @@ def _in_pieces(
         return shown.like(table), np.ones(len(table), np.uint8)
 
     sources = [
-        Source(head, range(comm.rank, each.n_pieces, comm.size), read)
+        SideReader(head, range(comm.rank, each.n_pieces, comm.size), read)
         for head, each, read in [(original, split, of_source), (shown, public, of_release)]
     ]
     with plan.errors_by_line(file.place):
-        outcome = judge_on_ranks(question, sources[0], sources[1], comm)
-    verdict = replace(verdict_of(outcome), candidates=_NOBODY)
+        answer = judge_on_ranks(question, sources[0], sources[1], comm)
+    verdict = replace(verdict_of(answer), candidates=_NOBODY)
     if not verdict.ok and _had_other_spellings(plan, released):
         raise Unsplittable("the release may have the times and numbers of version 0.1")
     warn_once(file.notes(), comm)
-    warn_once(list(outcome.notes), comm, RiskWarning)
+    warn_once(list(answer.notes), comm, RiskWarning)
     if not verdict.ok:
         verdict = _by_line(verdict, file.place)
-        warn_once(_hints_at_kept_columns(plan, original.named(outcome.untouched)), comm)
-    return _summarised(verdict, plan, released, file.count_rows(), outcome.fewest_candidates)
+        warn_once(_hints_at_kept_columns(plan, original.named(answer.untouched)), comm)
+    return _summarised(verdict, plan, released, file.count_rows(), answer.fewest_candidates)
 
 
-def _split_release(path: StrPath, plan: Plan, comm: Comm) -> tuple[SplitFile, pa.Table]:
+def _split_release(path: StrPath, plan: FilePlan, comm: Comm) -> tuple[SplitFile, pa.Table]:
     """With the cells of its head."""
     try:
         text = Options(lenient=True, **text_options(plan))
@@ -196,14 +236,14 @@ def _split_release(path: StrPath, plan: Plan, comm: Comm) -> tuple[SplitFile, pa
     raise Unsplittable("the release is not laid out as it would have been written")
 
 
-def _had_other_spellings(plan: Plan, released: pa.Table) -> bool:
+def _had_other_spellings(plan: FilePlan, released: pa.Table) -> bool:
     """Whether `as_first_spelled` might change the table."""
     kinds = filter(None, map(plan.file.dialect.type_of, released.column_names))
     return any(pa.types.is_temporal(kind) or pa.types.is_floating(kind) for kind in kinds)
 
 
 def _summarised(
-    verdict: Verdict, plan: Plan, released: pa.Table, n_rows: int, fewest_candidates: int
+    verdict: Verdict, plan: FilePlan, released: pa.Table, n_rows: int, fewest_candidates: int
 ) -> FileVerdict:
     others = {*plan.quasi, *plan.pseudonyms}
     summary = {
@@ -221,7 +261,7 @@ def _summarised(
     return FileVerdict(**vars(verdict), summary=summary)
 
 
-def _hints_at_kept_columns(plan: Plan, untouched: Sequence[Any]) -> list[str]:
+def _hints_at_kept_columns(plan: FilePlan, untouched: Sequence[Any]) -> list[str]:
     """A forgotten --keep makes a sound release fail, since kept columns then count as known."""
     names = [name for name in untouched if name in plan.unlisted]
     if not 0 < len(names) < len(plan.quasi):

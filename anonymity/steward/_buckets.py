@@ -12,11 +12,11 @@ from ...io._formulas import count_formulas
 from ...io._tables import open_output, text_sink
 from ...io._writing import delimited_chunks
 from .._shards.run import ShardedRun
-from ._plan import Plan
+from ._plan import FilePlan
 
 
 class TextOutput:
-    def __init__(self, run: ShardedRun, plan: Plan) -> None:
+    def __init__(self, run: ShardedRun, plan: FilePlan) -> None:
         self.run, self.dialect = run, plan.file.dialect
         self.escaping = plan.policy.formulas == "escape"
 
@@ -34,7 +34,7 @@ class TextOutput:
 
 
 class ParquetOutput:
-    def __init__(self, run: ShardedRun, plan: Plan) -> None:
+    def __init__(self, run: ShardedRun, plan: FilePlan) -> None:
         from ...io._parquet import retyped
 
         self.run = run

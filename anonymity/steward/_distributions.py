@@ -12,7 +12,7 @@ from .._identifiers.profile import profile_column
 from .._table.column import Column, example_rows, from_arrow
 from .._table.errors import CellError
 from .._table.scale import Scale, scale_of
-from ._plan import Plan
+from ._plan import FilePlan
 
 MAX_BARS = 12
 
@@ -20,7 +20,7 @@ Counts = NDArray[np.float64]
 Bar = tuple[str, str | None, NDArray[np.intp]]  # kind, label, and the values that it covers
 
 
-def distribution(plan: Plan, column: Column, released: pa.ChunkedArray) -> dict[str, Any]:
+def distribution(plan: FilePlan, column: Column, released: pa.ChunkedArray) -> dict[str, Any]:
     """The bars of a quasi-identifier, and how many of its cells are masked and generalised.
 
     Each bar counts rows `before`, cells that still show such a value (`after`), and a share of
@@ -70,18 +70,19 @@ def _scale(column: Column) -> Scale | None:
 
 def _spread(cells: dict[str, int], attribute: Attribute) -> Counts:
     """For each value of the source, its share of the generalised `cells`."""
-    ranks, own = attribute.source_ranks(), attribute.ranks.tolist()
+    ordinals, own = attribute.source_ordinals(), attribute.ordinals.tolist()
     finest = {
-        text: [(rank, rank + 1)] for text, rank in zip(attribute.column.texts, own, strict=True)
+        text: [(ordinal, ordinal + 1)]
+        for text, ordinal in zip(attribute.column.texts, own, strict=True)
     }
-    values_below = np.r_[0, np.cumsum(np.bincount(ranks))]
+    values_below = np.r_[0, np.cumsum(np.bincount(ordinals))]
     steps = np.zeros(len(values_below))
     for text, count in cells.items():
         starts, ends = np.transpose(finest.get(text) or attribute.read(text) or [])
         share = count / (values_below[ends] - values_below[starts]).sum()
         steps[starts] += share
         steps[ends] -= share
-    return np.cumsum(steps).clip(0)[ranks]
+    return np.cumsum(steps).clip(0)[ordinals]
 
 
 def _bars(column: Column, scale: Scale | None, counts: NDArray[np.intp], least: int) -> list[Bar]:
@@ -89,7 +90,7 @@ def _bars(column: Column, scale: Scale | None, counts: NDArray[np.intp], least: 
     values = np.argsort(-counts, kind="stable")
     if scale and scale.spellings:
         bars = _bins(scale, counts, least)
-        values = values[scale.ranks[values] < 0]
+        values = values[scale.ordinals[values] < 0]
     own = min(MAX_BARS, int((counts[values] >= least).sum()))
     bars += [("value", column.texts[values[at]], values[at : at + 1]) for at in range(own)]
     if own < len(values):
@@ -99,8 +100,10 @@ def _bars(column: Column, scale: Scale | None, counts: NDArray[np.intp], least: 
 
 def _bins(scale: Scale, counts: NDArray[np.intp], least: int) -> list[Bar]:
     """Bins of equal width, joined with their neighbours until each holds `least` people."""
-    known = scale.ranks >= 0
-    people_below = np.concatenate([[0], np.cumsum(np.bincount(scale.ranks[known], counts[known]))])
+    known = scale.ordinals >= 0
+    people_below = np.concatenate(
+        [[0], np.cumsum(np.bincount(scale.ordinals[known], counts[known]))]
+    )
     n_points = len(scale.spellings)
     if people_below[-1] < least:
         return [("other", None, np.flatnonzero(known))]
@@ -112,7 +115,7 @@ def _bins(scale: Scale, counts: NDArray[np.intp], least: int) -> list[Bar]:
             edges.append(int(cut))
     bars: list[Bar] = []
     for low, stop in zip(edges, [*edges[1:], n_points], strict=True):
-        values = np.flatnonzero((low <= scale.ranks) & (scale.ranks < stop))
+        values = np.flatnonzero((low <= scale.ordinals) & (scale.ordinals < stop))
         first, last = scale.spellings[low], scale.spellings[stop - 1]
         kind, label = ("value", first) if stop - low == 1 else ("bin", f"{first} to {last}")
         bars.append((kind, label, values))

@@ -15,7 +15,7 @@ from ...io._columns import name_key
 from ...io._dialect import TableFile
 from ...io._values import Notation
 from .._identifiers.headers import Topic, topic_of
-from .._identifiers.profile import ColumnProfile, likely_person, profile_column
+from .._identifiers.profile import ColumnProfile, Evidence, likely_person, profile_column
 from .._models.mixed import whole_table
 from .._table.column import Column, column_of, example_rows, row_ids
 from .._table.frames import frame_of
@@ -28,6 +28,8 @@ from ._starter import starter_policy
 INSPECTION_VERSION = 1
 DEFAULT_K = 5
 FEWEST_OWNERS = 8  # people, from which a value of their own is evidence
+STEADY_SHARE = 0.95  # of the rows, that have their person's first value; the rest may be typos
+OWN_SHARE = 0.9  # of the people, that differ in it; the rest may be namesakes
 _MEASURE = re.compile(r"[-+]?(\d{1,5}|\d*[.,]\d+)")
 
 
@@ -47,6 +49,7 @@ class Inspection:
     unique_rows, rows_below_k : int
         The rows whose values on these no other person has, and fewer than `k` people have.
     k : int
+        As it was given.
     person : str or None
         The column that seems to say whose row it is.
     policy : str
@@ -57,6 +60,17 @@ class Inspection:
         For some columns, codes such as -99 that seem to stand for a missing value.
     forms : dict
         The forms that the policy proposes for ages, postcodes and dates.
+
+    See Also
+    --------
+    inspect_table : Makes one.
+
+    Examples
+    --------
+    >>> import pyarrow as pa
+    >>> table = pa.table({"name": ["Ann", "Bo", "Cy"], "town": ["Oslo", "Oslo", "Lund"]})
+    >>> [(column.name, column.identifier) for column in inspect_table(table).columns]
+    [('name', 'its name suggests a name'), ('town', None)]
     """
 
     rows: int
@@ -87,18 +101,37 @@ def inspect_table(
     Parameters
     ----------
     table_or_path : path, pandas DataFrame, Arrow table or 2-D NumPy array
+        The table, or its file.
     quasi : sequence of columns, optional
         Rows are compared on these; by default on all but the likely identifiers.
     k : int
+        Rows that fewer people share are counted, and the policy starts with it.
     person : column, optional
         It says whose row each is. By default, an id that repeats is taken for that.
     reading : dict, optional
         How to read a file, as under `input` in a policy.
     progress : callable, optional
+        Called as `progress(stage, done, total)`.
 
     Returns
     -------
     Inspection
+        The columns, the counts and the policy.
+
+    Notes
+    -----
+    **Guarantee.** The counts are exact. Likely identifiers, persons, missing codes and forms are
+    guesses from names and samples of values, which can miss a column: check each one.
+
+    **Cost.** For n rows, at most n log n time a column. The table is held whole.
+
+    Examples
+    --------
+    >>> import pyarrow as pa
+    >>> table = pa.table({"name": ["Ann", "Bo", "Cy"], "town": ["Oslo", "Oslo", "Lund"]})
+    >>> found = inspect_table(table, k=2)
+    >>> found.quasi, found.unique_rows
+    (('town',), 1)
     """
     k, reading, file = check_integer("k", k, 1), dict(reading or {}), None
     if isinstance(table_or_path, str | PathLike):
@@ -171,9 +204,14 @@ def _profile(column: Column, file: TableFile | None) -> ColumnProfile:
         return profile
     labels = [variable.value_labels.get(text or "", text) for text in column.texts]
     labelled = profile_column(column_of(column.name, column.codes, labels))
-    if "free text" in (labelled.identifier or "free text"):
+    if labelled.evidence in (None, Evidence.PROSE):
         return profile
-    return replace(profile, identifier=labelled.identifier, person_rank=labelled.person_rank)
+    return replace(
+        profile,
+        identifier=labelled.identifier,
+        person_grade=labelled.person_grade,
+        evidence=labelled.evidence,
+    )
 
 
 def _holds_k(column: ColumnProfile) -> bool:
@@ -185,7 +223,7 @@ def _is_own(column: Column, profile: ColumnProfile, persons: Ids) -> bool:
     firsts = example_rows(persons)
     if profile.kind == "date" or topic_of(profile.name) is Topic.POSTCODE:
         return False
-    is_constant = np.mean(column.codes == column.codes[firsts][persons]) >= 0.95
+    is_constant = np.mean(column.codes == column.codes[firsts][persons]) >= STEADY_SHARE
     is_measure = any(_MEASURE.fullmatch(text or "") for text in column.texts)
-    differs = len(np.unique(column.codes[firsts])) >= max(0.9 * len(firsts), FEWEST_OWNERS)
+    differs = len(np.unique(column.codes[firsts])) >= max(OWN_SHARE * len(firsts), FEWEST_OWNERS)
     return bool(is_constant and differs and not is_measure)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
@@ -12,11 +13,21 @@ from ...io._limits import MAX_ROWS
 from ...io._numbers import parse_numbers, read_number
 from ...io._tables import TableFile
 from ...io._values import Notation
-from ._policy import Condition, Policy
+from ._policy import Policy, RuleCondition
 
-_MAX_SUGGESTED = 10_000
+_MAX_SUGGESTED = 10_000  # values compared with a misspelt one; more would be slow
 
 Codes = Mapping[str, tuple[str, ...]]  # that mean "missing" in each column
+
+
+class Absence(NamedTuple):
+    """What a rule looks for in vain. Other rows of the file may have it, or give other advice."""
+
+    fact: str
+    advice: str = ""
+
+    def __str__(self) -> str:
+        return self.fact + self.advice
 
 
 def locate(file: TableFile, column: str, place: str) -> int:
@@ -32,12 +43,9 @@ def personal_k(
     policy: Policy,
     missing: Codes,
     warn: Callable[[str], None],
-    warn_of_absence: Callable[[str], None],
+    warn_of_absence: Callable[[Absence], None],
 ) -> NDArray[np.int64]:
-    """The largest of a person's own cell and the rules that they meet; failing both, `policy.k`.
-
-    `warn_of_absence` hears what a rule looks for in vain, which other rows of the file may have.
-    """
+    """The largest of a person's own cell and the rules that they meet; failing both, `policy.k`."""
     n_rows = len(file.table)
     k = np.zeros(n_rows, np.int64)
     if policy.k_column is not None:
@@ -47,7 +55,7 @@ def personal_k(
             [_meets(file, one, rule.place, missing, warn_of_absence) for one in rule.conditions]
         )
         if not met.any():
-            warn_of_absence(f"{rule.place}: this rule applies to nobody")
+            warn_of_absence(Absence(f"{rule.place}: this rule applies to nobody"))
             continue
         _check_reachable(rule.k, file, f"{rule.place}: ")
         if policy.k is not None and rule.k < policy.k:
@@ -89,7 +97,11 @@ def _own_k(file: TableFile, position: int) -> NDArray[np.int64]:
 
 
 def _meets(
-    file: TableFile, condition: Condition, place: str, missing: Codes, warn: Callable[[str], None]
+    file: TableFile,
+    condition: RuleCondition,
+    place: str,
+    missing: Codes,
+    warn: Callable[[Absence], None],
 ) -> NDArray[np.bool_]:
     position = locate(file, condition.column, place)
     cells, name = file.table[position], file.table.column_names[position]
@@ -117,5 +129,5 @@ def _meets(
         if name_key(value) not in present:
             near = suggestion(value, texts[:_MAX_SUGGESTED])
             advice = f"; did you mean {shown(near)}?" if near else ""
-            warn(f"{place}: no row has {shown(value)} in column {shown(name)}{advice}")
+            warn(Absence(f"{place}: no row has {shown(value)} in column {shown(name)}", advice))
     return pc.is_in(cells, distinct.filter([key in wanted for key in keys])).to_numpy()

@@ -7,7 +7,7 @@ import stat
 import warnings
 
 from ...io._atomic import StrPath
-from .._forms.pseudonyms import KEY_BYTES
+from .._models.secret import KEY_BYTES
 
 _LONGEST = 4096  # bytes
 

@@ -7,10 +7,10 @@ import pyarrow.compute as pc
 
 from ...io._dialect import Variable
 from ...io._typed import any_as_text
-from ._plan import Plan
+from ._plan import FilePlan
 
 
-def published_variables(plan: Plan, released: pa.Table) -> dict[str, Variable]:
+def published_variables(plan: FilePlan, released: pa.Table) -> dict[str, Variable]:
     """A label must not name a value that was masked or dropped.
 
     So a quasi-identifier keeps only the labels of what it shows. A kept column keeps all but those

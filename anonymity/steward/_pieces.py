@@ -9,8 +9,8 @@ from ...core._arrays import Ints
 from ...io._atomic import StrPath
 from ...io._dialect import TableFile
 from ...io._split import SplitFile, UnreadablePiece, Unsplittable, split_file
-from ._k_rules import personal_k
-from ._plan import Plan, make_plan, mentioned_in
+from ._k_rules import Absence, personal_k
+from ._plan import FilePlan, make_plan, mentioned_in
 from ._policy import Policy
 from ._source import notes_about, options_for
 
@@ -38,9 +38,9 @@ class PlannedFile:
         self.split, self.comm = split, comm
         self._counts: dict[int, int] = {}
         # Of each piece that was read: what it shows, and what the rules look for in it in vain.
-        self._notes: dict[int, tuple[list[str], list[str]]] = {}
+        self._notes: dict[int, tuple[list[str], list[Absence]]] = {}
         # Rank 0 alone need see the files of hierarchies.
-        plan: Plan | UnreadablePiece | None = None
+        plan: FilePlan | UnreadablePiece | None = None
         if comm is None or comm.rank == 0:
             try:
                 plan = make_plan(split.head, policy)
@@ -48,7 +48,7 @@ class PlannedFile:
                 plan = UnreadablePiece(str(error))
         if isinstance(plan := mpi.broadcast_object(comm, plan), UnreadablePiece):
             raise plan
-        self.plan: Plan = plan
+        self.plan: FilePlan = plan
 
     def read(self, number: int) -> tuple[TableFile, Ints]:
         """A piece, and the k of its rows."""
@@ -78,10 +78,7 @@ class PlannedFile:
 
     def notes(self) -> list[str]:
         seen, absent = zip(*mpi.merged_results(self.comm, self._notes).values(), strict=True)
-        # A suggestion follows the semicolon, and differs from piece to piece.
-        everywhere = set.intersection(
-            *({note.partition("; ")[0] for note in own} for own in absent)
-        )
+        everywhere = set.intersection(*({each.fact for each in own} for own in absent))
         notes = [note for own in seen for note in own]
-        notes += [note for note in absent[0] if note.partition("; ")[0] in everywhere]
+        notes += [str(each) for each in absent[0] if each.fact in everywhere]
         return notes_about(self.plan.file, self.plan.policy.input) + list(dict.fromkeys(notes))

@@ -34,7 +34,7 @@ from .._verify.verdict import verify
 from ._key_file import load_key
 from ._labels import published_variables
 from ._page import render_page
-from ._plan import Plan, plan_for
+from ._plan import FilePlan, plan_for
 from ._policy import Policy, as_policy
 from ._report import Figures, build_report, record_of_run, summarise
 from ._streaming import Streaming
@@ -49,8 +49,34 @@ class FileRelease(Release):
 
     Attributes
     ----------
+    table : pyarrow.Table or None
+        What was written.
+    mask, risk : numpy.ndarray
+        As in `Release`.
+    value, bound, utility : float
+        As in `Release`.
+    model, guarantee : str
+        As in `Release`.
+    people, linkable, disclosed : int
+        As in `Release`.
+    quasi, kept, dropped, pseudonyms : tuple
+        As in `Release`.
+    column_loss, disclosed_by_column, singled_out : dict
+        As in `Release`.
     summary : dict
         What `bmatch anonymize --json` prints. It is empty on MPI ranks other than 0.
+
+    See Also
+    --------
+    anonymize_file : Makes one.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("ages.csv").write_text("age\\n31\\n31\\n58\\n59\\n")
+    >>> summary = anonymize_file("ages.csv", "public.csv", {"k": 2}).summary
+    >>> summary["rows"], summary["masked_cells"], summary["highest_risk"]
+    (4, 2, 0.5)
     """
 
     summary: dict[str, Any] = field(default_factory=dict)
@@ -85,7 +111,13 @@ def anonymize_file(
     key_file : path, optional
         Holds the key of the pseudonyms, and is made if it does not exist. Without it the key is
         fresh, and forgotten.
-    random_state, n_threads, checkpoint, progress : optional
+    random_state : int or numpy.random.Generator, optional
+        As for `anonymize`.
+    n_threads : int, optional
+        As for `anonymize`.
+    checkpoint : path, optional
+        As for `anonymize`.
+    progress : callable, optional
         As for `anonymize`.
     comm : mpi4py communicator, optional
         Its ranks share the work. Each reads its own pieces of a large CSV or Parquet file, and
@@ -100,6 +132,31 @@ def anonymize_file(
     Returns
     -------
     FileRelease
+        The figures of the release, and the command's summary.
+
+    Raises
+    ------
+    ValueError
+        If the table or the policy is at fault, with the line; or if an output is also an input.
+    MemoryError
+        If the table needs more than `memory_limit`, and cannot be read in pieces.
+
+    Notes
+    -----
+    **Guarantee.** That of `anonymize`. With a report, nothing is written unless `verify` passes the
+    release too.
+
+    **Cost.** That of `anonymize`, and with a report that of `verify`. From disk, memory stays near
+    `memory_limit`, which is a plan and not a fence, and the disk holds the rows that wait.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("ages.csv").write_text("age\\n31\\n31\\n58\\n59\\n")
+    >>> anonymize_file("ages.csv", "public.csv", {"k": 2}).value
+    2.0
+    >>> sorted(Path("public.csv").read_text().split())
+    ['*', '*', '31', '31', 'age']
     """
     reports = [report] if isinstance(report, str | PathLike) else list(report or ())
     with guarded(comm) as comm:
@@ -180,7 +237,7 @@ def anonymize_file(
     return FileRelease(**vars(release), summary=summary | formulas)
 
 
-def _key_of(key_file: StrPath | None, plan: Plan) -> bytes | None:
+def _key_of(key_file: StrPath | None, plan: FilePlan) -> bytes | None:
     if key_file is not None and not plan.pseudonyms:
         raise ValueError("a key file is given, but no column has the role pseudonym")
     return None if key_file is None else load_key(key_file)
@@ -190,7 +247,7 @@ def _as_text(table: pa.Table) -> pa.Table:
     return pa.table(list(map(any_as_text, table.columns)), table.column_names)
 
 
-def _with_categories(plan: Plan, released: pa.Table) -> pa.Table:
+def _with_categories(plan: FilePlan, released: pa.Table) -> pa.Table:
     """A quasi-identifier that was a dictionary, and has no other cells, is one again."""
     typed = plan.file.typed
     for name in plan.quasi:
@@ -236,7 +293,7 @@ def _check_outputs(inputs: list[StrPath | None], target: StrPath, reports: list[
 
 
 def _confirmed_report(
-    plan: Plan,
+    plan: FilePlan,
     release: Release,
     summary: dict[str, Any],
     n_threads: int | None,

@@ -27,7 +27,7 @@ from ._source import declared_codes, notation_of, read_source
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class FilePlan:
     """Columns carry the file's own spelling, and each list is in the file's order."""
 
     file: TableFile
@@ -159,7 +159,7 @@ def mentioned_in(policy: Policy) -> list[str]:
 
 def plan_for(
     source: StrPath, policy: Policy, n_threads: int | None, progress: Progress | None
-) -> Plan:
+) -> FilePlan:
     """Read a table and apply a policy to it. What the steward should know becomes a warning."""
     file = read_source(source, policy.input, mentioned_in(policy), progress, n_threads)
     return make_plan(file, policy, warnings.warn)
@@ -167,7 +167,7 @@ def plan_for(
 
 def make_plan(
     file: TableFile, policy: Policy, warn: Callable[[str], None] = lambda message: None
-) -> Plan:
+) -> FilePlan:
     """Resolve `policy` against `file`.
 
     A column with no role is dropped if any has the role quasi, and is one itself otherwise.
@@ -218,10 +218,10 @@ def make_plan(
     missing = declared_codes(file)
     for name, column in columns.items():
         missing |= {name: (*missing.get(name, ()), *column.missing)} if column.missing else {}
-    plan = Plan(
+    plan = FilePlan(
         file=file,
         policy=policy,
-        k=personal_k(file, policy, missing, warn, warn),
+        k=personal_k(file, policy, missing, warn, lambda absence: warn(str(absence))),
         k_column=k_column,
         quasi=roles["quasi"],
         kept=[name for name in names if name in kept],

@@ -34,7 +34,7 @@ class ColumnPolicy:
 
 
 @dataclass(frozen=True)
-class Condition:
+class RuleCondition:
     """A cell is one of `values`, or else a number from `low` to `high`."""
 
     column: str
@@ -47,14 +47,58 @@ class Condition:
 class Rule:
     """People who meet all of `conditions` get `k`."""
 
-    conditions: tuple[Condition, ...]
+    conditions: tuple[RuleCondition, ...]
     k: int
     place: str = "a rule"
 
 
 @dataclass(frozen=True)
 class Policy:
-    """What a policy file says, as `read_policy` gives it. The fields have the names of its keys."""
+    """What a policy file says, as `read_policy` gives it. The fields have the names of its keys.
+
+    Attributes
+    ----------
+    k : int or None
+        The k of everyone who has no other.
+    k_column : str or None
+        The column that holds each person's own k.
+    k_rules : tuple
+        Each gives its `k` to the people who meet all its `conditions`.
+    strict : bool
+        The same as the model "strict".
+    model, person : str or None
+        As for `anonymize`.
+    marker : str
+        The text of a masked cell.
+    formulas : {"escape", "keep"}
+        Whether a cell that a spreadsheet would run gets an apostrophe.
+    columns : tuple
+        For each, its `name`, `role`, `weight`, `generalize` and `missing`.
+    solver : dict
+        Keyword arguments for `anonymize`.
+    input : dict
+        Keyword arguments for `read_table`, and `day_first` and `first_year`.
+    l_diversity : int or None
+        As for `anonymize`.
+    t_closeness : float or None
+        As for `anonymize`.
+    overrides : tuple
+        What a command's flags say about columns, which overrides `columns`.
+    path : path or None
+        The file that it was read from.
+
+    See Also
+    --------
+    read_policy : Makes one.
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> from pathlib import Path
+    >>> _ = Path("policy.yaml").write_text("{version: 2, k: 5, columns: {age: quasi, name: drop}}")
+    >>> replace(read_policy("policy.yaml"), k=10).k
+    10
+    """
 
     k: int | None = None
     k_column: str | None = None
@@ -65,18 +109,21 @@ class Policy:
     formulas: str = "escape"
     columns: tuple[ColumnPolicy, ...] = ()
     solver: Mapping[str, Any] = field(default_factory=dict)
-    """Keyword arguments for `anonymize`."""
     input: Mapping[str, Any] = field(default_factory=dict)
-    """Keyword arguments for `read_table`, and `day_first` and `first_year`."""
     person: str | None = None
     l_diversity: int | None = None
     t_closeness: float | None = None
     overrides: tuple[ColumnPolicy, ...] = ()
-    """What a command's flags say about columns, which overrides `columns`."""
     path: StrPath | None = None
 
     def files(self) -> list[StrPath | None]:
-        """What it is read from, and so must not be overwritten."""
+        """What it is read from, and so must not be overwritten.
+
+        Returns
+        -------
+        list of path or None
+            Its own `path`, and then its hierarchy files.
+        """
         forms = [column.generalize for column in (*self.columns, *self.overrides)]
         return [self.path, *(form.argument for form in forms if form and form.kind == "hierarchy")]
 
@@ -162,16 +209,16 @@ def _column(name: str, setting: Setting, folder: Path) -> ColumnPolicy:
     return column
 
 
-def _condition(column: str, setting: Setting) -> Condition:
+def _condition(column: str, setting: Setting) -> RuleCondition:
     if not setting.is_mapping:
         if not (values := tuple(value.text() for value in setting.items())):
             setting.refuse("needs at least one value")
-        return Condition(column, values)
+        return RuleCondition(column, values)
     bounds = _section(setting, {"min": Setting.number, "max": Setting.number})
-    low, high = bounds.get("min", Condition.low), bounds.get("max", Condition.high)
+    low, high = bounds.get("min", RuleCondition.low), bounds.get("max", RuleCondition.high)
     if not bounds or low > high:
         setting.refuse("needs min, max or both, with min no larger than max")
-    return Condition(column, low=low, high=high)
+    return RuleCondition(column, low=low, high=high)
 
 
 def _rule(setting: Setting) -> Rule:
@@ -203,6 +250,26 @@ def read_policy(path: StrPath) -> Policy:
     -------
     Policy
         For `anonymize_file` and `verify_file`; `dataclasses.replace` changes it.
+
+    Raises
+    ------
+    ValueError
+        For an unknown or repeated key or a wrong value, with its line; or for a later version.
+
+    Notes
+    -----
+    **Guarantee.** No YAML tag constructs an object, and values stay as they were typed, so that the
+    postcode 00501 and the country NO survive. Columns are looked up only when it meets a table.
+
+    **Cost.** A file of more than 16 MiB is refused, and a smaller one is parsed in memory.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("policy.yaml").write_text("{version: 2, k: 5, columns: {age: quasi, name: drop}}")
+    >>> policy = read_policy("policy.yaml")
+    >>> policy.k, [(column.name, column.role) for column in policy.columns]
+    (5, [('age', 'quasi'), ('name', 'drop')])
     """
     source, data = source_name(path), read_text(path).data
     if len(data) > _MAX_POLICY_BYTES:

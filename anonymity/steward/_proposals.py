@@ -15,6 +15,7 @@ from ._forms import parse_form
 
 OLDEST, TOP_AGE = 125, 90  # ages from 90 on are rare enough to identify
 FEWEST_VALUES = 4  # fewer are as good as a category
+MOST_GROUPS = 15  # a column that goes no higher holds the numbers of age groups
 APART = 0.75  # of the other values' span, by which a code lies beyond them
 
 _AGE = re.compile(
@@ -66,8 +67,7 @@ def proposed_form(column: Column, profile: ColumnProfile, missing: list[str]) ->
     elif profile.kind == "number" and _AGE.search(words) and len(texts) >= FEWEST_VALUES:
         with suppress(CellError):
             ages = [number.value for number in column.read(read_numbers)[1]]
-            # A column of 1 to 6 holds the numbers of age groups.
-            if min(ages) >= 0 and 15 < max(ages) <= OLDEST:
+            if min(ages) >= 0 and MOST_GROUPS < max(ages) <= OLDEST:
                 forms = ["bands:5" + f":{TOP_AGE}+" * (max(ages) >= TOP_AGE)]
     for form in forms:
         with suppress(CellError):

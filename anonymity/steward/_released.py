@@ -15,12 +15,12 @@ from ...io._formats import TEXT, format_of
 from ...io._formulas import unescape_table
 from ...io._tables import parse_table
 from ...io._text import read_bytes, source_name
-from ._plan import Plan
+from ._plan import FilePlan
 
 _WHOLE = {"header": True, "skip_rows": 0, "skip_footer": 0, "keep_accents": True}
 
 
-def text_options(plan: Plan) -> dict[str, Any]:
+def text_options(plan: FilePlan) -> dict[str, Any]:
     """To read a release in text as it was written.
 
     It starts at its header and has nothing but rows after it, so of the input's reading options
@@ -30,7 +30,7 @@ def text_options(plan: Plan) -> dict[str, Any]:
     return _WHOLE | {"encoding": dialect.encoding, "separator": dialect.separator, "skip_lines": 0}
 
 
-def cells_of(file: TableFile, plan: Plan) -> pa.Table:
+def cells_of(file: TableFile, plan: FilePlan) -> pa.Table:
     """The cells of a release as they were before it was written, under the input's names."""
     spelling = {name_key(name): name for name in plan.file.table.column_names}
     if (kind := file.dialect.format) in ("SPSS", "Stata"):
@@ -47,11 +47,11 @@ def cells_of(file: TableFile, plan: Plan) -> pa.Table:
     return table.rename_columns([spelling.get(name_key(n), n) for n in table.column_names])
 
 
-def has_known_names(released: pa.Table, plan: Plan) -> bool:
+def has_known_names(released: pa.Table, plan: FilePlan) -> bool:
     return not set(released.column_names).isdisjoint(plan.file.table.column_names)
 
 
-def read_release(path: StrPath, plan: Plan, n_threads: int | None) -> pa.Table:
+def read_release(path: StrPath, plan: FilePlan, n_threads: int | None) -> pa.Table:
     """Its `cells_of`. The encoding and the separator are detected if it was saved again."""
     raw = read_bytes(path)
 
@@ -69,13 +69,13 @@ def read_release(path: StrPath, plan: Plan, n_threads: int | None) -> pa.Table:
     return read(_WHOLE)
 
 
-def narrow_to_release(plan: Plan, released: pa.Table) -> Plan:
+def narrow_to_release(plan: FilePlan, released: pa.Table) -> FilePlan:
     """Leave out the columns that were quasi-identifiers only by default, and were not released."""
     absent = set(plan.unlisted) - set(released.column_names)
     return replace(plan, quasi=[name for name in plan.quasi if name not in absent] or plan.quasi)
 
 
-def as_first_spelled(plan: Plan, released: pa.Table) -> Plan:
+def as_first_spelled(plan: FilePlan, released: pa.Table) -> FilePlan:
     """Version 0.1 spelled Parquet's times with every digit, and large numbers with an exponent."""
     table, typed = plan.file.table, plan.file.typed
     for name in released.column_names if plan.file.dialect.format == "Parquet" else ():
@@ -91,7 +91,7 @@ def as_first_spelled(plan: Plan, released: pa.Table) -> Plan:
     return replace(plan, file=replace(plan.file, table=table))
 
 
-def column_fault(plan: Plan, released: pa.Table) -> str | None:
+def column_fault(plan: FilePlan, released: pa.Table) -> str | None:
     """Why the release does not have the columns that the plan allows, if it does not."""
     names, known = released.column_names, set(plan.file.table.column_names)
     # With --quasi alone, nothing has been said about which other columns were kept.

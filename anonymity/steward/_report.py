@@ -13,13 +13,14 @@ from ...io._columns import shown
 from .._anonymize import Release
 from ._distributions import MAX_BARS, distribution
 from ._k_rules import locate
-from ._plan import Plan
-from ._policy import Condition
+from ._plan import FilePlan
+from ._policy import RuleCondition
 from ._uniqueness import risk_before, risk_figures, telling_combinations
 
 REPORT_VERSION = 1  # keys may be added to a version, but none changes its meaning
 HEAVY_LOSS = 0.4  # of everything, from which a table counts as too wide
 MANY_RUINED = 5  # columns that lose over half; constant ones can hide these in the mean
+RUINED = 0.5  # the loss of such a column
 NAMED = 5  # columns in the advice
 NOTICE = (
     "This report is for the data steward and the release's reviewers, not for publication. "
@@ -39,7 +40,7 @@ class Figures(NamedTuple):
     mean_risk: float
 
     @classmethod
-    def of(cls, plan: Plan, release: Release) -> "Figures":
+    def of(cls, plan: FilePlan, release: Release) -> "Figures":
         marker, changed = plan.policy.marker, release.mask.sum(axis=0).tolist()
         masked = sum(
             pc.sum(pc.equal(release.table[name], marker)).as_py()
@@ -54,7 +55,7 @@ class Figures(NamedTuple):
         )
 
 
-def summarise(plan: Plan, release: Release, figures: Figures) -> dict[str, Any]:
+def summarise(plan: FilePlan, release: Release, figures: Figures) -> dict[str, Any]:
     return {
         "rows": figures.rows,
         "quasi": plan.quasi,
@@ -90,10 +91,10 @@ def summarise(plan: Plan, release: Release, figures: Figures) -> dict[str, Any]:
     }
 
 
-def _advice(plan: Plan, release: Release, n_rows: int) -> str | None:
+def _advice(plan: FilePlan, release: Release, n_rows: int) -> str | None:
     """What to do about a table that is too wide to protect at a useful loss, if it is one."""
     losses = {str(name): loss for name, loss in release.column_loss.items()}
-    n_ruined = sum(loss > 0.5 for loss in losses.values())
+    n_ruined = sum(loss > RUINED for loss in losses.values())
     if len(losses) < 2 or (1 - release.utility < HEAVY_LOSS and n_ruined < MANY_RUINED):
         return None
     dearest = sorted(losses, key=lambda name: -losses[name] * plan.weights.get(name, 1))
@@ -157,7 +158,7 @@ def _candidates(candidates: NDArray[np.int64], k: NDArray[np.int64]) -> dict[str
     }
 
 
-def _condition(plan: Plan, condition: Condition) -> dict[str, Any]:
+def _condition(plan: FilePlan, condition: RuleCondition) -> dict[str, Any]:
     """The values of a column that is not published could name someone, and are left out."""
     name = plan.file.table.column_names[locate(plan.file, condition.column, "a rule")]
     if name not in plan.quasi + plan.kept:
@@ -168,7 +169,7 @@ def _condition(plan: Plan, condition: Condition) -> dict[str, Any]:
 
 
 def record_of_run(
-    plan: Plan, release: Release, target: StrPath, checksum: str, seeded: bool, keyed: bool
+    plan: FilePlan, release: Release, target: StrPath, checksum: str, seeded: bool, keyed: bool
 ) -> dict[str, Any]:
     """How the release was made. Nothing in it is a digest of the input, a seed or a key."""
     policy = plan.policy
@@ -210,7 +211,7 @@ def record_of_run(
 
 
 def build_report(
-    plan: Plan, release: Release, summary: dict[str, Any], candidates: NDArray[np.int64]
+    plan: FilePlan, release: Release, summary: dict[str, Any], candidates: NDArray[np.int64]
 ) -> dict[str, Any]:
     """All but the record of the run. `candidates` are the verifier's count for each row."""
     quasi = dict(zip(plan.quasi, map(plan.column, plan.quasi), strict=True))

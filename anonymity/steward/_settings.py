@@ -115,6 +115,7 @@ def load_settings(text: str, source: str, what: str) -> Setting:
         mark = error.problem_mark or error.context_mark
         place = f"{source}, line {mark.line + 1}" if mark else source
         problem = ", ".join(filter(None, [error.context, error.problem]))
+        # PyYAML has no type of error for a bad alias, so only its text can tell.
         advice = '; put a value that begins with * in quotes: "*"' if "alias" in problem else ""
         raise ValueError(f"{place}: this is not valid YAML ({problem}){advice}") from None
     except yaml.YAMLError as error:

@@ -19,14 +19,14 @@ from ...io._split import UnreadablePiece, Unsplittable
 from .._forms.pseudonyms import checked_key
 from .._models.choice import RiskWarning
 from .._release import Release
-from .._request import Request, read_request
+from .._request import ReleaseRequest, read_request
 from .._shards.in_memory import described, notes_on
-from .._shards.pieces import Piece, Pieces
+from .._shards.pieces import Piece, PieceReader
 from .._shards.run import Means, ShardedRun, is_large
 from .._table.frames import frame_of
 from ._buckets import ParquetOutput, TextOutput
 from ._pieces import NOTABLE_BYTES, PlannedFile, split_source, warn_once
-from ._plan import Plan
+from ._plan import FilePlan
 from ._policy import Policy
 from ._report import Figures, summarise
 
@@ -35,7 +35,7 @@ BYTES_PER_BYTE, BYTES_PER_CELL, BYTES_PER_ROW = 4, 16, 100
 BUCKET_CELLS, BUCKET_BYTES = 2**19, 2**22  # of the release, that a thread formats at once
 
 
-class _FilePieces(Pieces):
+class _FileReader(PieceReader):
     def __init__(self, file: PlannedFile, is_typed: bool, n_ranks: int) -> None:
         self.file, self.is_typed = file, is_typed
         self.owners = [number % n_ranks for number in range(file.split.n_pieces)]
@@ -63,7 +63,7 @@ class Streaming:
         policy: Policy,
         means: Means,
         memory_limit: float | None,
-        key_of: Callable[[Plan], bytes | None],
+        key_of: Callable[[FilePlan], bytes | None],
     ) -> None:
         """Rank 0 alone calls `key_of`, for the pseudonyms' key if it is not to be fresh."""
         self.key_of = key_of
@@ -107,7 +107,7 @@ class Streaming:
             holder = "the table is held" if self.comm is None else "every rank holds the table"
             warn_once([f"{holder} whole, since {reason}"], self.comm)
 
-    def _prepare(self, obstacle: str | None) -> tuple[_FilePieces, Request] | None:
+    def _prepare(self, obstacle: str | None) -> tuple[_FileReader, ReleaseRequest] | None:
         policy, comm = self.policy, self.comm
         # No table takes more memory than this for each byte of its text.
         is_text = not os.fspath(self.source).lower().endswith((".parquet", ".pq"))
@@ -122,7 +122,7 @@ class Streaming:
             return None
         file = PlannedFile(split, policy, comm)
         plan, kind = file.plan, output_format(self.target, split.head.dialect)
-        pieces = _FilePieces(file, kind == "Parquet", 1 if comm is None else comm.size)
+        pieces = _FileReader(file, kind == "Parquet", 1 if comm is None else comm.size)
         settings = {**plan.arguments(), **policy.solver}
         request = read_request(pieces.template, None, weights=plan.weights or None, **settings)
         if not is_large(split.most_rows):
@@ -133,7 +133,7 @@ class Streaming:
             raise Unsplittable(f"{kind} files are written whole")
         return pieces, request
 
-    def _survey(self, pieces: _FilePieces, request: Request) -> ShardedRun:
+    def _survey(self, pieces: _FileReader, request: ReleaseRequest) -> ShardedRun:
         self.means.storage.limit(self.room)
         is_first = self.comm is None or self.comm.rank == 0
         key = checked_key(self.key_of(pieces.file.plan)) if is_first else None
@@ -141,7 +141,7 @@ class Streaming:
         with pieces.file.plan.errors_by_line(pieces.file.place):
             return ShardedRun(pieces, request, self.means)
 
-    def _finish(self, run: ShardedRun, pieces: _FilePieces) -> tuple[Release, dict[str, Any]]:
+    def _finish(self, run: ShardedRun, pieces: _FileReader) -> tuple[Release, dict[str, Any]]:
         plan, survey = pieces.file.plan, run.survey
         warn_once(pieces.file.notes(), self.comm)
         run.solve()
@@ -156,7 +156,7 @@ class Streaming:
         formulas = {"formulas": self.policy.formulas, "formula_cells": n_formulas}
         return release, summarise(plan, release, figures) | formulas
 
-    def _write(self, run: ShardedRun, plan: Plan, as_parquet: bool) -> int:
+    def _write(self, run: ShardedRun, plan: FilePlan, as_parquet: bool) -> int:
         """Ranks put their buckets into the output's form, and rank 0 writes them in turn."""
         comm, survey = self.comm, run.survey
         rank, n_ranks = run.team.run.rank, run.team.run.size

@@ -15,6 +15,7 @@ from .._table.mix import Mix
 MOST_COLUMNS = 12  # the most varied ones, whose 298 combinations are tried
 LARGEST_COMBINATION = 3
 LISTED = 3  # combinations of each size
+DENSE_KEYS = 8  # a row, up to which a table of all combinations is quicker than sorting
 
 
 def risk_figures(risks: Floats, mix: Mix) -> dict[str, float]:
@@ -43,7 +44,7 @@ def _singled_out(columns: Sequence[Column], owners: Ids) -> int:
     """How many people have a combination of values that nobody else has."""
     sizes = [len(column.texts) for column in columns]
     codes = [column.codes for column in columns]
-    is_dense = np.prod(sizes, dtype=float) <= 8 * len(owners)
+    is_dense = np.prod(sizes, dtype=float) <= DENSE_KEYS * len(owners)
     keys = np.ravel_multi_index(codes, sizes) if is_dense else row_ids(codes, len(owners))
     holder = np.empty(keys.max() + 1, np.int32)
     holder[keys] = owners

@@ -219,8 +219,8 @@ def test_parts_meet_persons_l_and_t_of_the_whole_table(demands, seed, parts, mon
 def test_parts_that_their_samples_misjudged_are_joined(parts, monkeypatch):
     monkeypatch.setattr(blending, "has_room", lambda *_: True)
     monkeypatch.setattr(blending, "NOISE_SHARE", 100)
-    joined, without = [], tree.Tree.without
-    monkeypatch.setattr(tree.Tree, "without", lambda *a: joined.append(a[1]) or without(*a))
+    joined, without = [], tree.PartTree.without
+    monkeypatch.setattr(tree.PartTree, "without", lambda *a: joined.append(a[1]) or without(*a))
     (table, k), options = visits(0), {"sensitive": "illness", "t_closeness": 0.1}
     release = anonymize(table, k, quasi=list("abc"), **options)
     assert verify(table, release.table, k, **options)

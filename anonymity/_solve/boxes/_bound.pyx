@@ -27,11 +27,11 @@ cdef enum:
 cdef float STRIDE = 1.2  # between two targets
 
 
-cdef struct Search:
+cdef struct Branching:
     const float* own
     float* boxes  # one for each depth
     int64_t k
-    int64_t budget
+    int64_t budget  # comparisons of a row with a box that are left
     float best  # no box that is still unexplored costs less than this
 
 
@@ -42,17 +42,15 @@ cdef class Bounds:
     cdef Space space
     cdef object points
     cdef const float[:, ::1] records
-    cdef const int64_t[::1] before
+    cdef const int64_t[::1] before  # the mass of all earlier rows
     cdef const int32_t[::1] starts, ends, children
-    cdef float[:, ::1] boxes
-    cdef float[:, :, ::1] scratch
-    cdef Item[:, ::1] heaps
+    cdef float[:, ::1] boxes  # around each node of the tree
+    cdef float[:, :, ::1] scratch  # for each thread, a box for each depth of `branch`
+    cdef Item[:, ::1] heaps  # for each thread; one leaf may still be opened as the budget ends
     cdef int64_t budget
     cdef int n_threads
 
     def __init__(self, points, copies, tree, int64_t budget, int n_threads):
-        cdef int64_t node, row, child
-        cdef float* box
         self.points, self.space, self.records = points, space_of(points), points.records
         self.before = np.concatenate([[0], np.cumsum(copies)])
         self.starts, self.ends, self.children = tree.starts, tree.ends, tree.children
@@ -61,6 +59,12 @@ cdef class Bounds:
         self.scratch = np.empty((n_threads, NEAREST + 2, self.space.stride), np.float32)
         largest_leaf = (tree.ends - tree.starts)[tree.children < 0].max()
         self.heaps = new_items((n_threads, budget + largest_leaf + 3))
+        self.enclose_nodes()
+
+    cdef void enclose_nodes(self) noexcept nogil:
+        """Children have higher numbers than their parent, and so are done first."""
+        cdef int64_t node, row, child
+        cdef float* box
         for node in range(self.starts.shape[0] - 1, -1, -1):
             box, child = &self.boxes[node, 0], self.children[node]
             if child >= 0:
@@ -75,8 +79,9 @@ cdef class Bounds:
 
     cdef float bound(self, int64_t row, int64_t k) noexcept nogil:
         cdef Item* heap = &self.heaps[thread_id(), 0]  # of nodes, and of rows as ~row
-        cdef Search search = Search(
-            &self.records[row, 0], &self.scratch[thread_id(), 0, 0], k, self.budget, INFINITY
+        cdef Branching search = Branching(
+            own=&self.records[row, 0], boxes=&self.scratch[thread_id(), 0, 0], k=k,
+            budget=self.budget, best=INFINITY,
         )
         cdef int32_t nearest[NEAREST]
         cdef int64_t at, size = 1, seen = 0, n_nearest = 0, budget = self.budget
@@ -122,7 +127,7 @@ cdef class Bounds:
                 break
         return kth
 
-    cdef void branch(self, Search* search, float* box, int64_t held, const int32_t* rows,
+    cdef void branch(self, Branching* search, float* box, int64_t held, const int32_t* rows,
                      int64_t count, float floor) noexcept nogil:
         """Lower `search.best` to what `box` costs once some of `rows` fill it up to k."""
         cdef Item options[NEAREST]
@@ -159,6 +164,7 @@ cdef class Bounds:
         cdef double[::1] out = bounds
         cdef int64_t i
         cdef Watch watch = Watch(progress, "Bounding", rows.shape[0])
+        # A bound depends on its row alone, and each thread has its own heap and boxes.
         for i in prange(
             rows.shape[0], nogil=True, num_threads=self.n_threads, schedule="dynamic", chunksize=64
         ):

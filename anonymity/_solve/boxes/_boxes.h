@@ -69,6 +69,7 @@ static inline float bm_settle(const bm_space *s, float *box, const float *member
         widths += BM_F4(member + lanes + i) *
                   bm_min4(BM_F4(box + lanes + i) - BM_F4(box + i), BM_ALL4(1));
     for (int64_t i = 0; i < s->words; i += 4) {
+        /* The bits of each word are counted by halves, since SSE2 has no instruction for it. */
         bm_u4 x = BM_U4(box + 2 * lanes + i);
         x -= x >> 1 & 0x55555555;
         x = (x & 0x33333333) + (x >> 2 & 0x33333333);

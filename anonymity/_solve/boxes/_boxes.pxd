@@ -22,7 +22,10 @@ cdef inline Space space_of(points) except *:
     """The layout of `points`, valid for as long as the caller holds them."""
     cdef const float[::1] word_weights = points.word_weights
     cdef int64_t lanes = len(points.kinds), stride = points.records.shape[1]
-    return Space(lanes, stride - 2 * lanes - 4, stride, &word_weights[0], points.first_bits)
+    return Space(
+        lanes=lanes, words=stride - 2 * lanes - 4, stride=stride, word_weights=&word_weights[0],
+        first_bits=points.first_bits,
+    )
 
 
 cdef inline void copy(const Space* space, float* out, const float* record) noexcept nogil:

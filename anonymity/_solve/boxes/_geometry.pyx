@@ -11,6 +11,9 @@ from ._boxes cimport Space, add, clear, penalty_with, settle, space_of
 
 from ..._forms import attribute as lane_kinds
 
+cdef enum:
+    DEEP_CUT = 4  # narrowings of a range, of which one may cut it anywhere
+
 cdef int INTERVAL = lane_kinds.INTERVAL, MEMBERS = lane_kinds.MEMBERS
 
 
@@ -77,7 +80,7 @@ cdef class BoxGeometry(Geometry):
                     break
         if lane < 0:
             return count
-        if self.kinds[lane] == INTERVAL and below(state, 4):
+        if self.kinds[lane] == INTERVAL and below(state, DEEP_CUT):
             # Mostly a range gives up just its end, since a deep cut is hard to fill again.
             for i in range(count):
                 x = self.records[rows[i], lane]

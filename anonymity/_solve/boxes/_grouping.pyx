@@ -24,9 +24,19 @@ cdef enum:
     DISSOLVED = 4  # groups that one move dissolves, at most
     LARGE = 4096  # rows in a pool, above which every step looks at the clock
     POLL = 1 << 18  # work between two looks at the clock
+    BATCH = 16  # a step of growth takes one row, and one more for so many that are missing
+    AMPLE = 16  # times k that a crowded pool must hold before it is left to be split again
+    SPARE_RATIO = 4  # a host that is free of charge is passed over only at so many times k...
+    SPARE_SIZE = 32  # ...and so many rows, since moves on huge groups are slow
+    VISIT_WORK = 4  # charged for drawing a row, so that a block without gains still ends
 
-cdef float TINY = 1e-6
-cdef double REBUILD_SHARE = 0.5
+cdef float TINY = 1e-6  # boxes are priced in single precision
+cdef double REBUILD_SHARE = 0.5  # of the work; single rows get the rest
+# Styles are drawn at random, since no one style suits every table.
+cdef double LEAST_RELUCTANCE = 0.5, RELUCTANCE_SPAN = 3.5
+cdef double SURPLUS_CHANCE = 0.5  # in one style of four
+cdef double FIRST_FAVOUR = 0.1  # of the first groups
+cdef double WIDTH_DISCOUNT = 0.5  # of a group's own penalty, lest wide groups never seem near
 
 
 cdef struct Style:
@@ -36,14 +46,21 @@ cdef struct Style:
     bint inward  # seeds are taken from the outside in, which leaves no gaps between groups
 
 
+cdef inline Group no_members() noexcept nogil:
+    return Group(size=0, head=-1, saved=False, has_rests=False, penalty=0)
+
+
 @cython.final
-cdef class Grouper(Partition):
+cdef class BoxGrouper(Partition):
     """One thread's workspace."""
 
     cdef Watch watch
+    # Entry i of the saved arrays is group `touched[i]` as it was before the move under way. A move
+    # changes only boxes, sizes and targets until `commit`, so restoring these undoes it.
     cdef float[:, ::1] saved_boxes
     cdef Group[::1] saved_groups
-    cdef int32_t[::1] pool, touched
+    cdef int32_t[::1] touched
+    cdef int32_t[::1] pool  # the rows that the move has to place
     cdef Item[::1] items
     cdef int64_t n_touched
     cdef uint64_t state
@@ -68,7 +85,7 @@ cdef class Grouper(Partition):
         for g in range(self.n_groups):
             if self.groups[g].size == 0:
                 return g
-        self.groups[self.n_groups] = Group(0, -1, False, False, 0)
+        self.groups[self.n_groups] = no_members()
         self.n_groups += 1
         return self.n_groups - 1
 
@@ -104,7 +121,7 @@ cdef class Grouper(Partition):
                 )
                 best = i if items[i].key > items[best].key else best
             # Large groups grow by batches, which keeps the time near linear in k.
-            batch = 1 + (k - taken) // 16
+            batch = 1 + (k - taken) // BATCH
             if batch == 1:
                 items[taken], items[best] = items[best], items[taken]
             else:
@@ -151,18 +168,20 @@ cdef class Grouper(Partition):
         while left:
             row = self.members[first]
             k, penalty = self.rows[row].k, INFINITY
-            if left > max(crowded, 16 * k) or (left > LARGE and self.watch.stopped()):
+            if left > max(crowded, AMPLE * k) or (left > LARGE and self.watch.stopped()):
                 return False
             host = self.cheapest_host(row)
             ceiling = host.key / style.reluctance + TINY
             if pause and host.id >= 0:
                 pause -= 1
-            elif k <= left and (host.key > TINY or self.groups[host.id].size >= max(4 * k, 32)):
+            elif k <= left and (
+                host.key > TINY or self.groups[host.id].size >= max(SPARE_RATIO * k, SPARE_SIZE)
+            ):
                 if uniform(&self.state) < style.surplus:
                     k = min(k + 1 + below(&self.state, 1 + k // 4), left)
                 penalty = self.grow(&self.members[first], left, k, box, ceiling, style.favour)
                 # Trying and failing for every row of a large pool would take quadratic time.
-                pause = min(k, left // 4) // 16 if penalty > ceiling else 0
+                pause = min(k, left // 4) // BATCH if penalty > ceiling else 0
             if penalty <= ceiling:
                 g = self.empty_group()
                 self.save(g)
@@ -195,9 +214,9 @@ cdef class Grouper(Partition):
 
     cdef Style random_style(self) noexcept nogil:
         cdef Style style
-        style.reluctance = 0.5 + 3.5 * uniform(&self.state)
+        style.reluctance = LEAST_RELUCTANCE + RELUCTANCE_SPAN * uniform(&self.state)
         style.favour = uniform(&self.state) ** 3
-        style.surplus = 0.5 * (below(&self.state, 4) == 0)
+        style.surplus = SURPLUS_CHANCE * (below(&self.state, 4) == 0)
         style.inward = below(&self.state, 2)
         return style
 
@@ -208,7 +227,8 @@ cdef class Grouper(Partition):
         for g in range(self.n_groups):
             if self.groups[g].size:
                 nearness = penalty_with(&self.space, self.box(g), self.point(centre))
-                nearness = (nearness - 0.5 * self.groups[g].penalty) * (1 + uniform(&self.state))
+                nearness -= WIDTH_DISCOUNT * self.groups[g].penalty
+                nearness *= 1 + uniform(&self.state)
                 self.items[n_near] = Item(INFINITY if g == own else -nearness, g)
                 n_near += 1
         self.work += 2 * n_near
@@ -239,7 +259,9 @@ cdef class Grouper(Partition):
         cdef int64_t row
         for row in range(self.n_rows):
             self.pool[row] = <int32_t>row
-        self.place(self.n_rows, Style(1, 0.1, 0, True), crowded)
+        self.place(
+            self.n_rows, Style(reluctance=1, favour=FIRST_FAVOUR, surplus=0, inward=True), crowded
+        )
         self.commit(self.n_rows)
 
     cdef void improve(self, double effort, double heat) noexcept nogil:
@@ -256,7 +278,7 @@ cdef class Grouper(Partition):
                     return
             row, before = below(&self.state, self.n_rows), self.work
             group = &self.groups[self.rows[row].group]
-            self.work += 4
+            self.work += VISIT_WORK
             if group.penalty <= TINY:
                 continue
             threshold = heat * uniform(&self.state) * group.penalty + TINY
@@ -277,7 +299,7 @@ cdef class Grouper(Partition):
             self.rows[row].k, self.rows[row].group = <int32_t>k[order[row]], FREE
             if groups[order[row]] != FREE:
                 if row == 0 or groups[order[row]] != groups[order[row - 1]]:
-                    self.groups[self.n_groups] = Group(0, -1, False, False, 0)
+                    self.groups[self.n_groups] = no_members()
                     self.n_groups += 1
                 self.enter(row, self.n_groups - 1)
         if self.n_groups == 0:
@@ -303,11 +325,12 @@ def group_blocks(points, const int64_t[::1] k, const int32_t[::1] order, const i
     cdef const float[:, ::1] records = points.records
     cdef int64_t block, n_blocks = edges.shape[0] - 1
     n_threads = min(n_threads, n_blocks)
-    workers = [Grouper(points, np.diff(edges).max(), watch) for _ in range(n_threads)]
+    workers = [BoxGrouper(points, np.diff(edges).max(), watch) for _ in range(n_threads)]
     cdef size_t[::1] addresses = np.array([<size_t><void*>each for each in workers], np.uintp)
+    # Blocks share no row, and each has its own seed, so it does not matter which thread takes one.
     for block in prange(n_blocks, nogil=True, num_threads=n_threads, schedule="dynamic"):
         if not watch.stopped():
-            (<Grouper><void*>addresses[thread_id()]).solve(
+            (<BoxGrouper><void*>addresses[thread_id()]).solve(
                 &records[0, 0], &k[0], &order[edges[block]], &groups[0],
                 edges[block + 1] - edges[block], scramble(seed) + block, effort, heat, crowded,
             )

@@ -7,7 +7,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from ....core._order cimport Item, heap_pop, heapify, new_items
 from ....core._watch cimport Watch
-from ._boxes cimport Space, add, clear, merge, penalty_with, settle, space_of
+from ._boxes cimport Space, add, clear, copy, merge, penalty_with, settle, space_of
 
 
 @cython.final
@@ -18,24 +18,28 @@ cdef class CoverBoxes:
     cdef object points
     cdef const float[:, ::1] records
     cdef const int32_t[::1] groups
-    cdef int64_t[::1] sizes, member
-    cdef float[:, ::1] inner, outer
-    cdef double[::1] penalties
+    cdef int64_t[::1] sizes, member  # of each group; any one of its rows
+    cdef float[:, ::1] inner, outer  # around its own rows; around its neighbours too
+    cdef double[::1] penalties  # of the outer boxes
 
     def __init__(self, points, cover):
         self.points, self.space, self.records = points, space_of(points), points.records
         self.groups, self.sizes = cover.groups, cover.sizes()
-        cdef const int32_t[:, ::1] links = cover.links
-        cdef int64_t i, g, a, b, n_groups = self.sizes.shape[0]
+        n_groups = len(self.sizes)
         self.member, self.penalties = np.empty(n_groups, np.int64), np.empty(n_groups)
-        self.inner = np.empty((n_groups, self.space.stride), np.float32)
+        self.inner, self.outer = np.empty((2, n_groups, self.space.stride), np.float32)
+        self.enclose_groups(cover.links)
+
+    cdef void enclose_groups(self, const int32_t[:, ::1] links) noexcept nogil:
+        cdef int64_t i, g, a, b, n_groups = self.sizes.shape[0]
         for g in range(n_groups):
             clear(&self.space, &self.inner[g, 0])
         for i in range(self.groups.shape[0]):
             g = self.groups[i]
             add(&self.space, &self.inner[g, 0], &self.inner[g, 0], &self.records[i, 0])
             self.member[g] = i
-        self.outer = np.array(self.inner)
+        for g in range(n_groups):
+            copy(&self.space, &self.outer[g, 0], &self.inner[g, 0])
         for i in range(links.shape[0]):
             a, b = links[i, 0], links[i, 1]
             merge(&self.space, &self.outer[a, 0], &self.outer[a, 0], &self.inner[b, 0])

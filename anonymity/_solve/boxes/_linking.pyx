@@ -26,8 +26,11 @@ cdef extern from * nogil:
 
 cdef enum:
     POLL = 1 << 18  # work between two looks at the clock
+    VISIT_WORK = 4  # charged for drawing a row, so that a block without gains still ends
+    SPARE_NEAR = 24  # a row seeks new neighbours among its nearest 2 k and so many more
 
-cdef float TINY = 1e-6
+cdef float TINY = 1e-6  # boxes are priced in single precision
+cdef double WARM_SHARE = 0.9  # of the work, after which only gains are taken
 cdef int INTERVAL = lane_kinds.INTERVAL, MEMBERS = lane_kinds.MEMBERS
 
 
@@ -41,8 +44,13 @@ cdef class Linker:
     cdef float[:, ::1] points, boxes, saved_boxes
     cdef float[::1] penalties, saved_penalties
     cdef uint64_t[:, ::1] linked  # a row is linked to itself
-    cdef int32_t[:, ::1] near, flips
-    cdef int32_t[::1] shortfall, n_near, around, dropped, touched, saved, barred
+    cdef int32_t[:, ::1] near
+    cdef int32_t[::1] n_near, around, dropped
+    cdef int32_t[::1] shortfall  # k - 1 less a row's neighbours; never positive between moves
+    # The record of the move under way, by which it is undone: the links that it has flipped, and
+    # the rows whose boxes it has saved. It may not link its centre again to a `barred` row.
+    cdef int32_t[:, ::1] flips
+    cdef int32_t[::1] touched, saved, barred
     cdef Item[::1] items
     cdef int64_t n_rows, n_words, n_touched, n_flips, work
     cdef uint64_t state
@@ -55,7 +63,8 @@ cdef class Linker:
         self.linked = np.empty((room, (room + 63) // 64), np.uint64)
         self.near = np.empty((room, room), np.int32)
         self.flips = np.empty((3 * room, 2), np.int32)
-        self.shortfall, self.n_near, self.around, self.dropped = np.empty((4, room), np.int32)
+        self.shortfall, self.n_near = np.empty((2, room), np.int32)
+        self.around, self.dropped = np.empty((2, room), np.int32)
         self.touched, self.saved, self.barred = np.zeros((3, room), np.int32)
         self.items = new_items(room)
 
@@ -246,7 +255,7 @@ cdef class Linker:
         if lossy == 0:
             return
         for row in range(count):
-            self.find_near(row, 2 * k[order[row]] + 24)
+            self.find_near(row, 2 * k[order[row]] + SPARE_NEAR)
         start, budget, self.work = self.total(), effort * lossy, 0
         while self.work < budget:
             if self.work > next_poll:
@@ -254,9 +263,9 @@ cdef class Linker:
                 if self.watch.stopped():
                     return
             row = below(&self.state, count)
-            self.work += 4
+            self.work += VISIT_WORK
             if self.penalties[row] > TINY:
-                threshold = heat * max(0.9 - self.work / budget, 0) * uniform(&self.state)
+                threshold = heat * max(WARM_SHARE - self.work / budget, 0) * uniform(&self.state)
                 self.move(row, threshold * self.penalties[row] + TINY)
         if self.total() >= start - TINY:
             self.link_groups(k, order, groups)
@@ -292,6 +301,7 @@ def link_blocks(points, const int64_t[::1] k, const int32_t[::1] order, const in
     workers = [Linker(points, room, watch) for _ in range(n_threads)]
     cdef size_t[::1] addresses = np.array([<size_t><void*>each for each in workers], np.uintp)
     cdef uint64_t[:, ::1] linked = np.zeros((order.shape[0], (room + 63) // 64), np.uint64)
+    # Blocks share no row, and each has its own seed, so it does not matter which thread takes one.
     for block in prange(n_blocks, nogil=True, num_threads=n_threads, schedule="dynamic"):
         if not watch.stopped():
             (<Linker><void*>addresses[thread_id()]).solve(

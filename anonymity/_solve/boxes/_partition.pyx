@@ -12,8 +12,16 @@ from ._boxes cimport add, clear, copy, merge, penalty_with, settle, space_of
 cdef enum:
     NEAR = 3  # groups whose members a row may swap with
 
+cdef double WIDTH_DISCOUNT = 0.7  # of a group's own penalty, lest wide groups never seem near
+
 
 cdef class Partition:
+    """Between moves, every group is empty or as large as the largest k in it.
+
+    `rests[row]` is the box of the others in the row's group. It holds, as do the row's `rest_k` and
+    `rest_penalty`, only while the group `has_rests`.
+    """
+
     def __init__(self, points, int64_t room):
         self.space = space_of(points)
         self.points, self.boxes, self.rests = np.empty((3, room + 1, self.space.stride), np.float32)
@@ -105,7 +113,7 @@ cdef class Partition:
             rise = (size + 1) * penalty - self.loss(g) - relief
             if rise < move.key:
                 move = Item(rise, g)
-            growth = penalty - 0.7 * self.groups[g].penalty
+            growth = penalty - WIDTH_DISCOUNT * self.groups[g].penalty
             if growth < near[NEAR - 1].key and size >= self.rows[row].k:
                 at = NEAR - 1
                 while at and growth < near[at - 1].key:

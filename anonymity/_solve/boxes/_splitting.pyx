@@ -17,6 +17,9 @@ cdef enum:
     SAMPLE = 48  # pairs of units on which a cut is judged
     PIVOTS = 3  # cuts that are tried on each lane
     CHECKED = 12  # cuts that may turn out too uneven before a node is simply halved
+    ROOM = 8  # times its largest demand that a node must weigh, so that both sides have a choice
+    LEAF_SHARE = 4  # a side weighs at least the limit over this, or leaves would be tiny...
+    NODE_SHARE = 64  # ...and the node over this, which keeps the depth logarithmic
 
 
 @cython.final
@@ -24,8 +27,8 @@ cdef class Splitter:
     """A tree whose node i holds `order[starts[i]:ends[i]]`.
 
     Its children are `children[i]` and the node after that; a leaf has -1. A node is a leaf if it
-    weighs at most `limit` or 8 times its largest demand, and never weighs less than that demand
-    unless the root does.
+    weighs at most `limit` or `ROOM` times its largest demand, and never weighs less than that
+    demand unless the root does.
     """
 
     cdef const float[:, ::1] records
@@ -38,7 +41,7 @@ cdef class Splitter:
     cdef uint64_t state
 
     def __init__(self, points, rows, weights, demands, int64_t limit, uint64_t seed):
-        cdef int64_t node = 0, n = len(rows)
+        cdef int64_t n = len(rows)
         self.records, self.rows, self.weights, self.demands = points.records, rows, weights, demands
         self.lanes, self.limit, self.state = len(points.kinds), limit, scramble(seed)
         # Two different members of a set also pay for a bit.
@@ -47,9 +50,12 @@ cdef class Splitter:
         self.cuts, self.keyed = new_items(self.lanes * PIVOTS), new_items(n)
         self.units = np.arange(n, dtype=np.int32)
         self.node_starts, self.node_ends, self.node_children = np.empty((3, 2 * n), np.int32)
-        cdef Watch watch = Watch()
+        self.split_all(Watch())
+
+    cdef split_all(self, Watch watch):
+        cdef int64_t node = 0
         with nogil:
-            self.add_node(0, n)
+            self.add_node(0, self.units.shape[0])
             while node < self.n_nodes and not watch.stopped():
                 self.split(node)
                 node += 1
@@ -84,7 +90,7 @@ cdef class Splitter:
     cdef inline const float* point(self, int64_t at) noexcept nogil:
         return &self.records[self.rows[self.units[at]], 0]
 
-    cdef void rank_cuts(self, int64_t start, int64_t count) noexcept nogil:
+    cdef void sort_cuts(self, int64_t start, int64_t count) noexcept nogil:
         """Sort cuts by what the sampled pairs that they separate would pay on their lane."""
         cdef const float* sample[SAMPLE + 1]
         cdef int64_t i, cut, lane, size = min(SAMPLE, 2 * count)
@@ -131,10 +137,10 @@ cdef class Splitter:
         for at in range(start, end):
             weight += self.weights[self.units[at]]
             demand = max(demand, self.demands[self.units[at]])
-        if end - start < 2 or weight <= max(self.limit, 8 * demand):
+        if end - start < 2 or weight <= max(self.limit, ROOM * demand):
             return
-        least = max(demand, self.limit // 4, weight // 64)
-        self.rank_cuts(start, end - start)
+        least = max(demand, self.limit // LEAF_SHARE, weight // NODE_SHARE)
+        self.sort_cuts(start, end - start)
         for at in range(CHECKED):
             if middle < 0 and self.cuts[at].key > 0:
                 middle = self.try_cut(start, end, self.cuts[at].id, least, weight - least)

@@ -8,26 +8,27 @@ import numpy as np
 from ....core._arrays import Floats, Ids, Ints
 from ..._table.column import example_rows, renumbered, row_ids
 from ..kernel import Kernel
-from ..plan import Plan
+from ..plan import CoverPlan
 from ..problem import Problem
 from ..workers import Team, Tick
 from ._bound import Bounds
 from ._geometry import BoxGeometry
 from ._splitting import Splitter
 from .points import Points, points_of
-from .search import Search
+from .search import BoxSearch
 
-BLOCK_ROWS = 16_384
+BLOCK_ROWS = 16_384  # larger blocks lose less at their cuts, and leave threads fewer jobs
 LIGHTEST_WEIGHT = 1e-3  # of the heaviest
 ORDERED_ROWS = 64  # in a run that `order` leaves unsorted
 BOUND_EFFORT = 800  # comparisons of a row with a box, for each row
 BOUND_LEAF = 12  # rows
 ROUNDING = 1e-6  # for each lane; more than single precision can add to a cost
+SMALL_ROWS, MOST_BOOST = 20_000, 4  # a smaller table gets the effort of this one, within a factor
 
 
 def boost_for(n: int) -> float:
     """How much more effort a row gets in a small table, where time hardly matters."""
-    return min(max(20_000 / n, 1), 4)
+    return min(max(SMALL_ROWS / n, 1), MOST_BOOST)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +70,10 @@ class Boxes(Kernel):
         return np.split(tree.order.astype(np.int64), tree.leaf_edges()[1:-1])
 
     def groups(self, k: Ints, rng: np.random.Generator, tick: Tick, n_threads: int) -> Ids:
-        return renumbered(Search(self.boost, rng, tick, n_threads).group(self.points, k))
+        return renumbered(BoxSearch(self.boost, rng, tick, n_threads).group(self.points, k))
 
-    def plan(self, k: Ints, rng: np.random.Generator, tick: Tick, n_threads: int) -> Plan:
-        return Plan.of_cover(Search(self.boost, rng, tick, n_threads).cover(self.points, k))
+    def plan(self, k: Ints, rng: np.random.Generator, tick: Tick, n_threads: int) -> CoverPlan:
+        return CoverPlan.of_cover(BoxSearch(self.boost, rng, tick, n_threads).cover(self.points, k))
 
     def geometry(self) -> BoxGeometry:
         return BoxGeometry(self.points)

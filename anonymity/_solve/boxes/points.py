@@ -15,6 +15,8 @@ from ....core._arrays import Floats, Ids
 from ....core._limits import require_memory
 from ..._forms.attribute import SAME_OR_NOT, Attribute
 
+STRIP_ROWS = 8192  # filled column by column while they stay in the cache
+
 
 class Points(NamedTuple):
     records: NDArray[np.float32]  # a row each, laid out as _boxes.h says
@@ -49,13 +51,13 @@ def points_of(
     shape = len(attributes[0].column.codes), 2 * n_lanes + n_words + 4
     require_memory(16 * shape[0] * shape[1], "generalising this table", "name fewer columns")
     records = np.zeros(shape, np.float32)
-    for start in range(0, len(records), 8192):
-        strip = records[start : start + 8192]
+    for start in range(0, len(records), STRIP_ROWS):
+        strip = records[start : start + STRIP_ROWS]
         for at, (column, lane) in enumerate(lanes):
-            codes = column[start : start + 8192]
+            codes = column[start : start + STRIP_ROWS]
             strip[:, at], strip[:, n_lanes + at] = lane.coordinates[codes], lane.weights[codes]
         for at, (codes, bits) in enumerate(words):
-            strip.view(np.uint32)[:, 2 * n_lanes + at] = bits[codes[start : start + 8192]]
+            strip.view(np.uint32)[:, 2 * n_lanes + at] = bits[codes[start : start + STRIP_ROWS]]
     kinds = np.full(n_lanes, SAME_OR_NOT, np.int32)
     kinds[: len(lanes)] = [lane.kind for _, lane in lanes]
     padded = np.array(word_weights + [0] * (n_words + 1 - len(words)), np.float32)

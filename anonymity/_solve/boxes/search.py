@@ -21,8 +21,8 @@ from .points import Points
 
 PART = 512  # rows, for the first groups and for linking
 WIDE_PART = 2048  # rows, for improving groups
-LARGEST_LINKED_GROUP = 256
-MOST_HUBS = 256
+LARGEST_LINKED_GROUP = 256  # rows; linking takes memory and time quadratic in a part
+MOST_HUBS = 256  # each costs a pass over all groups
 HUB_RATIO = 2  # of a hub's k to anyone else's
 
 # Effort is in comparisons of a row with a box, for each row; heat is in multiples of its penalty.
@@ -31,9 +31,11 @@ GROUPING_EFFORT = 400
 GROUPING_HEAT = 1.0
 LINKING_EFFORT = 3000
 LINKING_HEAT = 0.05
+COLD_OVERSHOOT = 0.1  # the heat falls so far below 0, so that the last rounds take only gains
+FEWEST_GROUPS, MOST_GROUPS = 8, 200  # that fill a part, however large or small they are
 
 
-class Search:
+class BoxSearch:
     """`boost` multiplies every effort."""
 
     def __init__(self, boost: float, rng: np.random.Generator, tick: Tick, n_threads: int):
@@ -51,8 +53,7 @@ class Search:
         sizes = np.bincount(ids)
         shuffled = self.rng.permutation(len(rows))
         members = rows[shuffled[example_rows(ids[shuffled])]]
-        # A part has several groups however large they are, and not too many however small.
-        weights = np.clip(sizes, limit // 200, limit // 8)
+        weights = np.clip(sizes, limit // MOST_GROUPS, limit // FEWEST_GROUPS)
         tree = Splitter(points, members, weights, np.ones_like(sizes), limit, self._seed())
         order = rows[np.argsort(np.argsort(tree.order)[ids], kind="stable")]
         return order, np.r_[0, np.cumsum(sizes[tree.order])][tree.leaf_edges()]
@@ -72,7 +73,9 @@ class Search:
         while len(free := np.flatnonzero(groups < 0).astype(np.int32)):
             tree = Splitter(points, free, np.ones(len(free), np.int64), k[free], PART, self._seed())
             work_on(free[tree.order], tree.leaf_edges(), 0)
-        for heat in np.maximum(np.linspace(GROUPING_HEAT, -0.1 * GROUPING_HEAT, ROUNDS), 0):
+        for heat in np.maximum(
+            np.linspace(GROUPING_HEAT, -COLD_OVERSHOOT * GROUPING_HEAT, ROUNDS), 0
+        ):
             work_on(*self._parts(points, np.arange(n, dtype=np.int32), groups, WIDE_PART), heat)
         return groups
 

@@ -39,6 +39,7 @@ cdef class Admission:
     cdef int32_t[::1] surplus, changed
     cdef readonly int64_t work
 
+    cdef enter_all(self, tick)
     cdef void enter(self, int64_t first, int64_t end) noexcept nogil
     cdef int64_t list_hosts(self, int64_t row, int32_t* out) noexcept nogil
     cdef void toggle(self, int64_t row, int64_t host) noexcept nogil

@@ -39,7 +39,7 @@ cdef class Admission:
     def __init__(self, packed, k, masks, tick):
         self.table = table_of(packed)
         self.masks = masks
-        cdef int64_t row, n = self.table.n, width = self.table.width
+        cdef int64_t n = self.table.n, width = self.table.width
         by_word = _by_word(packed.words, 64)
         runs = by_word.reshape(width, -1, 64)
         steady = ~np.bitwise_or.reduce(runs ^ runs[:, :, :1], axis=2)
@@ -47,15 +47,20 @@ cdef class Admission:
         cdef const uint64_t[:, ::1] words = by_word, firsts = self.arrays[2]
         cdef const uint64_t[:, ::1] steadies = self.arrays[3]
         self.runs = Runs(
-            n, width, words.shape[1], firsts.shape[1], &words[0, 0], &firsts[0, 0],
-            &steadies[0, 0], self.table.avx2,
+            n=n, width=width, stride=words.shape[1], runs_stride=firsts.shape[1],
+            words=&words[0, 0], run_words=&firsts[0, 0], run_steady=&steadies[0, 0],
+            avx2=self.table.avx2,
         )
         self.hosts = np.zeros((n, words.shape[1] // 64), np.uint64)
         self.occupied = np.zeros((n, firsts.shape[1] // 64), np.uint64)
         self.kept = np.zeros((3, width), np.uint64)
         self.surplus = (1 - k).astype(np.int32)
-        self.changed = np.empty(n + 3, np.int32)
+        self.changed = np.empty(n + 3, np.int32)  # `list_bits` writes up to 3 too many
         self.fields = packed.fields()
+        self.enter_all(tick)
+
+    cdef enter_all(self, tick):
+        cdef int64_t row, n = self.table.n
         for row in range(0, n, TICK_ROWS):
             tick()
             with nogil:
@@ -98,6 +103,7 @@ cdef class Admission:
         self.occupied[row, host >> 12] ^= (was_empty | (word[0] == 0)) << ((host >> 6) & 63)
 
     cdef inline void keep_bits(self, const uint64_t* mask, uint64_t* kept) noexcept nogil:
+        """Set in `kept` every bit of the columns outside `mask`."""
         cdef int64_t w
         cdef uint64_t word
         for w in range(self.table.width):
@@ -108,6 +114,7 @@ cdef class Admission:
                 word &= word - 1
 
     cdef void set_mask(self, int64_t row, const uint64_t* mask) noexcept nogil:
+        """Only the rows that one of the two masks admits change their hosts, and their surplus."""
         cdef int64_t i, w, other, count, width = self.table.width
         cdef int32_t step
         self.keep_bits(&self.masks[row, 0], &self.kept[0, 0])

@@ -7,7 +7,7 @@ from .packing import PackedTable, Words
 
 def count_differences(packed: PackedTable, links: Ids) -> NDArray[np.uint16]: ...
 
-class Search:
+class EdgeSearch:
     def __init__(
         self,
         packed: PackedTable,

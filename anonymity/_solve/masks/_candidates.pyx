@@ -16,6 +16,8 @@ cdef enum:
     STRIDE = 64  # rows that are screened between two looks at the buffer
     CHUNK = 64  # rows that a thread takes at a time
 
+cdef double ROUNDING = 1e-6  # keeps a whole number of cells from being rounded down to one less
+
 
 def count_differences(packed, const int32_t[:, ::1] links):
     """For each cell, how many of its row's neighbours differ from it (at most 65,535)."""
@@ -38,7 +40,7 @@ def count_differences(packed, const int32_t[:, ::1] links):
 
 
 @cython.final
-cdef class Search:
+cdef class EdgeSearch:
     """Finds each row's lightest edges among the rows near it in a few sorted orders."""
 
     cdef object packed
@@ -107,7 +109,7 @@ cdef class Search:
                     count = wanted
                     floor = best[count - 1]
                     # A cell that is not yet masked costs its column's whole weight.
-                    limit = <int64_t>min(1e-6 - floor.key / self.lightest, <double>limit)
+                    limit = <int64_t>min(ROUNDING - floor.key / self.lightest, <double>limit)
                 first += STRIDE
         if count > wanted:
             select_first(best, count, wanted)
@@ -130,6 +132,8 @@ cdef class Search:
         cdef int32_t[:, ::1] seen = np.full((n_threads, self.table.n), -1, np.int32)
         cdef Watch watch = Watch(progress, stage, count)
         cdef Item* best
+        # A row writes only its own stretch of the result. A thread's `seen` holds the row that last
+        # met each other row, so nothing carries over from the rows that the thread had before.
         for i in prange(
             count, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=CHUNK
         ):

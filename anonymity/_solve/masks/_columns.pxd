@@ -47,9 +47,17 @@ cdef inline Table table_of(table) except *:
     cdef const int32_t[::1] start = table.start, top = table.top, column = table.column
     cdef const double[::1] weights = table.weights, bit_weights = table.bit_weights
     return Table(
-        words.shape[0], top.shape[0], words.shape[1], &words[0, 0], &low[0], &start[0], &top[0],
-        &column[0], &weights[0], &bit_weights[0], (table.weights == weights[0]).all(), use_avx2(),
+        n=words.shape[0], d=top.shape[0], width=words.shape[1], words=&words[0, 0], low=&low[0],
+        start=&start[0], top=&top[0], column=&column[0], weights=&weights[0],
+        bit_weights=&bit_weights[0], uniform=(table.weights == weights[0]).all(), avx2=use_avx2(),
     )
+
+
+cdef inline const double* unequal_weights(const Table* table) noexcept nogil:
+    """The weight of each top bit, or NULL where counting bits will do."""
+    if table.uniform:
+        return NULL
+    return table.bit_weights
 
 
 cdef inline int32_t code_at(const Table* table, int64_t row, int64_t column) noexcept nogil:
@@ -97,7 +105,7 @@ cdef inline void excess(
     """For each of `rows`, the weight of the columns outside `set` where it differs from `row`."""
     bm_excess(
         table.avx2, rows, NULL, count, table.words + row * table.width, set, table.low,
-        table.width, NULL if table.uniform else table.bit_weights, table.weights[0], out,
+        table.width, unequal_weights(table), table.weights[0], out,
     )
 
 
@@ -108,7 +116,7 @@ cdef inline void excess_each(
     """Like `excess`, with one of `sets` for each of `rows`."""
     bm_excess(
         table.avx2, rows, sets, count, table.words + row * table.width, sets, table.low,
-        table.width, NULL if table.uniform else table.bit_weights, table.weights[0], out,
+        table.width, unequal_weights(table), table.weights[0], out,
     )
 
 

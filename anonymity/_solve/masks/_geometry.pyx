@@ -8,6 +8,7 @@ from .._chance cimport below
 from .._geometry cimport Geometry
 from ._columns cimport (
     Table, bm_listed, code_at, difference, differing, lowest_bit, set_weight, table_of,
+    unequal_weights,
 )
 
 
@@ -44,7 +45,7 @@ cdef class MaskGeometry(Geometry):
         cdef const Table* table = &self.table
         bm_listed(
             table.avx2, table.words, rows, count, box, box + table.width, table.low, table.width,
-            NULL if table.uniform else table.bit_weights, table.weights[0],
+            unequal_weights(table), table.weights[0],
             set_weight(table, box + table.width), out,
         )
 

@@ -1,6 +1,6 @@
 from ....core._arrays import Ids, Ints
 from .packing import PackedTable
 
-class Growth:
+class SeedGrowth:
     def __init__(self, packed: PackedTable, k: Ints, groups: Ids) -> None: ...
     def run(self, max_work: int) -> bool: ...

@@ -15,15 +15,17 @@ cdef enum:
 
 
 @cython.final
-cdef class Growth:
+cdef class SeedGrowth:
     """Sets `groups[i]` to the seed of row i. The rows must come in falling order of k."""
 
     cdef object packed
     cdef Table table
     cdef const int64_t[::1] k
-    cdef int32_t[::1] groups, free, place
+    cdef int32_t[::1] groups
+    cdef int32_t[::1] free, place  # the first `n_free` have no group; `place` is the inverse
+    # Copies of the rows in `free` and in `pool`, in those orders, so that scans are contiguous.
     cdef uint64_t[:, ::1] free_words, pool_words
-    cdef uint64_t[::1] masked
+    cdef uint64_t[::1] masked  # by the group that is growing
     cdef double[::1] costs
     cdef Item[::1] pool
     cdef int64_t n_free, seed

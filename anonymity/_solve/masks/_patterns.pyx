@@ -13,7 +13,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ._columns cimport Table, code_at, difference, flip_column, highest_bit, set_weight, table_of
 
-cdef int64_t TICK_WORK = 1 << 22
+cdef int64_t TICK_WORK = 1 << 22  # rows looked at between two ticks
 cdef double SLACK = 1 + 1e-9  # sums of the same weights differ with the order of their terms
 
 
@@ -23,7 +23,8 @@ cdef class Walk:
     cdef object packed, tick
     cdef Table table
     cdef const int64_t[::1] k
-    cdef int32_t[::1] rows, spare, counts, values
+    cdef int32_t[::1] rows  # a branch owns a stretch of these, and only reorders it
+    cdef int32_t[::1] spare, counts, values  # for `partition`, which leaves `counts` all 0
     cdef uint64_t[:, ::1] masked  # one set for each depth
     cdef uint64_t[::1] varying
     cdef double radius
@@ -130,7 +131,11 @@ cdef class Walk:
 
 @cython.final
 cdef class CheapestPatterns(Walk):
-    """Lowers `best[i]` to the cost of each pattern met that holds row i and a mass of needs[i]."""
+    """Lowers `best[i]` to the cost of each pattern met that holds row i and a mass of needs[i].
+
+    After a whole pass, every pattern that was not met costs `next_radius` or more. So the lesser
+    of that and `best[i]` is a lower bound for row i.
+    """
 
     cdef const int64_t[::1] masses, needs
     cdef double[::1] best

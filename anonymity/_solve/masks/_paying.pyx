@@ -15,7 +15,7 @@ from ..shares._offers cimport Offers, best_row, shortlist
 from ._columns cimport Table, code_at, differing, flip_column, highest_bit, table_of
 
 cdef enum:
-    TICK_WORK = 1 << 22
+    TICK_WORK = 1 << 22  # kinds looked at between two ticks
     LISTS = 16  # times the number of kinds that the lists on one path may hold together
 
 
@@ -25,7 +25,8 @@ cdef class PayingWalk:
     cdef object packed, tick
     cdef Table table
     cdef const double[::1] prices, shares
-    cdef int32_t[::1] lists, ends, values
+    cdef int32_t[::1] lists  # a stack of the lists on the path; a walk that overflows it gives up
+    cdef int32_t[::1] ends, values  # for `partition`, which leaves `ends` all 0
     cdef uint64_t[:, ::1] masked  # one set for each depth
     cdef double margin
     cdef int64_t max_work, next_tick
@@ -155,13 +156,13 @@ cdef class LoweringWalk(PayingWalk):
     """
 
     cdef double[::1] lowered
-    cdef int32_t[::1] ranked
+    cdef int32_t[::1] by_price
     cdef Item[::1] items
 
     def __init__(self, packed, prices, shares, lowered):
         super().__init__(packed, prices, shares, 0)
         self.lowered = lowered
-        self.ranked, self.items = np.empty(len(prices), np.int32), new_items(len(prices))
+        self.by_price, self.items = np.empty(len(prices), np.int32), new_items(len(prices))
 
     cdef void meet(self, const int32_t* kinds, int64_t count, int64_t used,
                    double cost) noexcept nogil:
@@ -176,17 +177,17 @@ cdef class LoweringWalk(PayingWalk):
             self.items[i] = Item(self.lowered[kinds[i]], kinds[i])
         sort_items(&self.items[0], size)
         for i in range(size):
-            self.ranked[i] = <int32_t>self.items[i].id
-        excess = best_row(&self.ranked[0], size, &self.lowered[0], &self.shares[0], &used) - cost
+            self.by_price[i] = <int32_t>self.items[i].id
+        excess = best_row(&self.by_price[0], size, &self.lowered[0], &self.shares[0], &used) - cost
         if excess <= 0:
             return
         # Cap the prices at the level, never below the cost, at which the row just pays.
         for i in range(size):
-            weight = min(weight + self.shares[self.ranked[i]], 1)
+            weight = min(weight + self.shares[self.by_price[i]], 1)
             floor = self.items[i + 1].key if i + 1 < size else cost
             if weight * (self.items[i].key - floor) >= excess or floor <= cost:
                 floor = max(self.items[i].key - excess / weight, cost)
                 break
             excess -= weight * (self.items[i].key - floor)
         for i in range(size):
-            self.lowered[self.ranked[i]] = min(self.items[i].key, floor)
+            self.lowered[self.by_price[i]] = min(self.items[i].key, floor)

@@ -14,6 +14,9 @@ from ._columns cimport Table, difference, excess, excess_each, lowest_bit, set_w
 cdef enum:
     NONE = -1
     SWAPS = 24  # members of a group that are tried as partners
+    LEEWAYS = 1024  # steps in which a move's share of the allowance is drawn
+
+cdef double TOLERANCE = 1e-9  # of the heaviest weight, for the rounding in `change`
 
 
 cdef struct Group:
@@ -30,14 +33,17 @@ cdef class Regrouping:
     cdef object packed
     cdef Table table
     cdef const int64_t[::1] k
-    cdef int32_t[::1] owner, after, before, moved, origin, unused
+    cdef int32_t[::1] owner, after, before  # each row's group, and its neighbours in that ring
+    cdef int32_t[::1] moved, origin  # the rows moved since `settle`, and their groups before
+    cdef int32_t[::1] unused  # a stack of the numbers of dissolved groups
     cdef Group[::1] groups
     cdef uint64_t[:, ::1] samples, varying  # for each group, a member's words and its masked set
     cdef uint64_t[::1] trial
     cdef double[::1] costs
     cdef Item[::1] items
     cdef int64_t n_groups, n_moved, n_unused, work
-    cdef double change, tolerance
+    cdef double change  # in the loss since `settle`, after which no group is short
+    cdef double tolerance
     cdef uint64_t draws
 
     def __init__(self, packed, k, owner, uint64_t seed):
@@ -46,7 +52,8 @@ cdef class Regrouping:
         self.k = k
         self.owner = owner
         n, width = packed.words.shape
-        self.after, self.before, self.moved, self.origin, self.unused = np.empty((5, n + 2), "i4")
+        self.after, self.before = np.empty((2, n + 2), np.int32)
+        self.moved, self.origin, self.unused = np.empty((3, n + 2), np.int32)
         self.groups = np.zeros(
             n + 1,
             np.dtype([("first", "i4"), ("size", "i4"), ("need", "i4"), ("weight", "f8")], True),
@@ -56,10 +63,13 @@ cdef class Regrouping:
         self.costs = np.empty(n + 1)
         self.items = new_items(n)
         self.n_groups = owner.max() + 1
-        self.tolerance = 1e-9 * packed.weights.max()
+        self.tolerance = TOLERANCE * packed.weights.max()
         self.draws = scramble(seed)
+        self.join_all()
+
+    cdef void join_all(self) noexcept nogil:
         cdef int32_t row
-        for row in range(n):
+        for row in range(self.table.n):
             self.join(row, self.owner[row])
 
     cdef inline uint64_t draw(self, uint64_t limit) noexcept nogil:
@@ -274,7 +284,7 @@ cdef class Regrouping:
                 group = &self.groups[self.owner[row]]
                 if group.weight == 0:
                     continue
-                leeway = allowance * self.draw(1024) / 1024
+                leeway = allowance * self.draw(LEEWAYS) / LEEWAYS
                 if self.draw(group.size) == 0:
                     self.dissolve(self.owner[row], leeway)
                 elif group.size > group.need and self.draw(group.need) == 0:

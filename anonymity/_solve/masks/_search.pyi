@@ -3,7 +3,7 @@ from ..workers import Tick
 from ._admission import Admission
 from .packing import PackedTable, Words
 
-class Search:
+class MaskSearch:
     def __init__(
         self,
         packed: PackedTable,

@@ -44,18 +44,21 @@ cdef extern from "_survey.h" nogil:
 
 cdef enum:
     HEAVIEST = 1 << 22  # the weight of the heaviest column, in the units of prices
-    MIN_PRICE = 64
+    MIN_PRICE = 64  # prices are whole, and a much lower one could not rise by a factor
     MAX_PRICE = 4 * HEAVIEST  # more than any move saves
+    LARGE = 1000  # rows, above which a block is worth the skipping of settled ones
+    PADDING = 4  # entries after a list, since _survey.h works on four at a time
 
 
 cdef double REST = 0.8  # the chance that a settled row of a large block skips its turn
 cdef double LOOK_FAR = 0.3  # the chance that a short row considers all its hosts
 cdef double HELP = 0.7  # the chance that a row tries to admit its neediest host, not a random one
+cdef double NOISE = 0.05  # of the lightest weight: it breaks ties, but outweighs no cell
 cdef double REFUSAL = 1.3  # scales the price of a row that wanted a mask that too few rows fit
 
 
 @cython.final
-cdef class Search:
+cdef class MaskSearch:
     """Changes the masks of `admission`, but never unmasks a cell of `floors`.
 
     `vital[i]` has the columns without which row i's mask is known to fit fewer than k[i] rows.
@@ -86,21 +89,23 @@ cdef class Search:
         self.vital = floors.copy()
         self.scale = HEAVIEST / packed.weights.max()
         self.prices = np.clip(prices * self.scale, MIN_PRICE, MAX_PRICE).astype(np.int64)
-        self.noise = 0.05 * self.scale * packed.weights.min()
+        self.noise = NOISE * self.scale * packed.weights.min()
         self.boldness = boldness
-        self.rest = REST if len(k) > 1000 else 0
+        self.rest = REST if len(k) > LARGE else 0
         self.draws = scramble(seed)
         n, width = packed.words.shape
         self.costs, self.other_costs = np.empty((2, n))
-        self.hosts, self.outsiders = np.empty((2, n + 4), np.int32)
-        self.values, self.inside = np.empty((2, n + 4), np.int64)
-        self.diffs = np.zeros((width, n + 4), np.uint64)
+        self.hosts, self.outsiders = np.empty((2, n + PADDING), np.int32)
+        self.values, self.inside = np.empty((2, n + PADDING), np.int64)
+        self.diffs = np.zeros((width, n + PADDING), np.uint64)
         self.trial, self.best, self.droppable = np.empty((3, width), np.uint64)
-        self.by_column = np.zeros(64 * width + 4, np.int64)
+        self.by_column = np.zeros(64 * width + PADDING, np.int64)
         self.survey = Survey(
-            width, n + 4, self.table.words, self.table.low, &admission.surplus[0], &self.prices[0],
-            0, &self.hosts[0], &self.diffs[0, 0], &self.values[0], &self.inside[0],
-            &self.outsiders[0], 0, -1, &self.by_column[0], self.table.avx2,
+            width=width, stride=n + PADDING, words=self.table.words, low=self.table.low,
+            surplus=&admission.surplus[0], prices=&self.prices[0], size=0, hosts=&self.hosts[0],
+            diffs=&self.diffs[0, 0], values=&self.values[0], inside=&self.inside[0],
+            outsiders=&self.outsiders[0], n_outsiders=0, neediest=-1,
+            by_column=&self.by_column[0], avx2=self.table.avx2,
         )
 
     cdef inline uint64_t draw(self) noexcept nogil:
@@ -111,6 +116,7 @@ cdef class Search:
         return <double><int64_t>((self.draw() >> 40) + 1) / (1 << 24)
 
     cdef inline double score(self, int64_t row, double weight, int64_t total) noexcept nogil:
+        """Lower is better. `total` is a tally of _survey.h, for a mask of this `weight`."""
         cdef int64_t lacking = max(0, self.k[row] - 1 - (total & ((1 << COUNT_BITS) - 1)))
         return weight * self.scale + <double>(self.prices[row] * lacking - (total >> COUNT_BITS))
 

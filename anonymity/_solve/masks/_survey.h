@@ -7,7 +7,7 @@
 
 #include "_columns.h"
 
-#define BM_COUNT_BITS 20
+#define BM_COUNT_BITS 20 /* a block has fewer rows than this counts */
 
 typedef struct {
     int64_t width, stride;

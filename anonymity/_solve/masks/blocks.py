@@ -10,8 +10,9 @@ from ..cuts import likely_cut
 from . import _packing
 from .packing import PackedTable, sorted_rows
 
-BLOCK_ROWS = 16_384
-SAMPLE_ROWS = 4_096
+BLOCK_ROWS = 16_384  # larger blocks lose less at their cuts, and leave threads fewer jobs
+SAMPLE_ROWS = 4_096  # from which a cut is chosen
+ROOM = 8  # a side gets one such part of the rows or more, so it must be as large as any k
 
 
 def split_into_blocks(table: PackedTable, k: Ints, seed: int) -> list[Ints]:
@@ -23,7 +24,7 @@ def split_into_blocks(table: PackedTable, k: Ints, seed: int) -> list[Ints]:
     blocks, waiting = [], [np.arange(len(k))]
     while waiting:
         rows = waiting.pop()
-        if len(rows) <= max(BLOCK_ROWS, 8 * k[rows].max()):
+        if len(rows) <= max(BLOCK_ROWS, ROOM * k[rows].max()):
             blocks.append(rows[sorted_rows(table.words[rows])])
         else:
             left = _cut(table.take(rows), rng)
@@ -38,7 +39,7 @@ def _cut(table: PackedTable, rng: np.random.Generator) -> NDArray[np.bool_]:
     if found := likely_cut(codes, distances, table.weights, np.zeros(codes.shape[1], bool)):
         column, values = found
         left = np.isin(table.codes(column), values)
-        if len(table) <= 8 * np.count_nonzero(left) <= 7 * len(table):
+        if len(table) <= ROOM * np.count_nonzero(left) <= (ROOM - 1) * len(table):
             return left
     left = np.zeros(len(table), bool)
     left[sorted_rows(table.words)[: len(table) // 2]] = True

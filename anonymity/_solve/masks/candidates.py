@@ -15,9 +15,9 @@ from ..run import Run
 from . import _packing
 from .packing import PackedTable, masking_appeal, pack, sorted_rows
 
-N_ORDERS = 16
+N_ORDERS = 16  # more find more of the near rows, at a cost linear in them
 SPREAD = 0.5  # the orders scale each column's appeal by factors from exp(-SPREAD) to exp(SPREAD)
-MIN_WINDOW = 128
+MIN_WINDOW = 128  # rows of each order, however few edges are wanted
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ....core._arrays import Ids, Ints
 from ..._table.column import renumbered
-from ..plan import Plan
+from ..plan import CoverPlan
 from ..workers import Tick
 from . import _growth, _patterns, _regroup
 from .packing import PackedTable
@@ -17,6 +17,8 @@ SWEEPS = 12
 SMALL = 300  # rows; smaller blocks get more sweeps, and hotter ones
 HEAT, SMALL_HEAT = 1.5, 6.0  # the loss that a first move may make, in masked cells
 RADIUS_GROWTH = 1.2  # spares passes where unequal weights give many radii
+MOST_BOOST = 10  # times the sweeps that a tiny block gets
+COOLING = 1.3  # the heat is gone after 1 / COOLING of the search, and the rest takes only gains
 
 
 def initial_groups(table: PackedTable, k: Ints, tick: Tick) -> Ids:
@@ -35,7 +37,7 @@ def initial_groups(table: PackedTable, k: Ints, tick: Tick) -> Ids:
         rows = np.flatnonzero(free)
         rows = rows[np.argsort(-k[rows], kind="stable")]
         seeds = np.full(len(rows), -1, np.int32)
-        growth = _growth.Growth(table.take(rows), k[rows], seeds)
+        growth = _growth.SeedGrowth(table.take(rows), k[rows], seeds)
         while not growth.run(GROWTH_WORK):
             tick()
         groups[rows] = len(k) + seeds
@@ -47,21 +49,21 @@ def improved_groups(
 ) -> Ids:
     """The best groups met in a local search from `groups`, which ends by taking only gains."""
     n = len(k)
-    best, least = groups, table.cost(table.masked(Plan(groups)))
+    best, least = groups, table.cost(table.masked(CoverPlan(groups)))
     if least == 0:
         return groups
-    unit = least / np.bitwise_count(table.masked(Plan(groups))).sum()
+    unit = least / np.bitwise_count(table.masked(CoverPlan(groups))).sum()
     owner = groups.copy()
     search = _regroup.Regrouping(table, k, owner, int(rng.integers(2**63)))
-    sweeps = SWEEPS * int(np.clip(SMALL // n, 1, 10))
+    sweeps = SWEEPS * int(np.clip(SMALL // n, 1, MOST_BOOST))
     work = 0
     for sweep in range(sweeps):
-        heat = 1 - 1.3 * max(sweep / sweeps, work / (REGROUP_WORK * n))
+        heat = 1 - COOLING * max(sweep / sweeps, work / (REGROUP_WORK * n))
         allowance = max(heat, 0) * unit * (SMALL_HEAT if n <= SMALL else HEAT)
         for first in range(0, n, REGROUP_ROWS):
             work += search.sweep(first, min(first + REGROUP_ROWS, n), allowance)
             tick()
-        if (cost := table.cost(table.masked(Plan(owner)))) < least:
+        if (cost := table.cost(table.masked(CoverPlan(owner)))) < least:
             best, least = renumbered(owner), cost
         if work > REGROUP_WORK * n:
             break

@@ -8,13 +8,13 @@ import numpy as np
 
 from ....core._arrays import Floats, Ints
 from ..nearest import smallest
-from ..plan import Plan
+from ..plan import CoverPlan
 from ..workers import Tick
 from . import _packing
 from .packing import PackedTable, Words, differences
 
-N_CANDIDATES = 64
-HORIZON = 8
+N_CANDIDATES = 64  # centres that are tried; each costs a scan of the block
+HORIZON = 8  # centres more, at the last one's gain, that must be able to win
 N_CLIENTS = 1024  # the sample on which candidates are compared
 
 
@@ -56,7 +56,7 @@ def hub_masks(
 
     Some row must lack neighbours among its copies. A hub may be left short itself.
     """
-    clients = np.flatnonzero(Plan.of_copies(table.words).demands(k))
+    clients = np.flatnonzero(CoverPlan.of_copies(table.words).demands(k))
     sample = rng.choice(clients, min(len(clients), N_CLIENTS), replace=False)
     rows = rng.choice(len(k), min(len(k), N_CANDIDATES), replace=False)
     candidates = [_Centre(table, k, row) for row in rows.tolist()]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....core._arrays import Floats, Ids, Ints
 from ..kernel import Kernel
-from ..plan import Plan
+from ..plan import CoverPlan
 from ..problem import Problem
 from ..shares._offers import Offers
 from ..workers import Team, Tick
@@ -25,6 +25,8 @@ from .variational import Settings
 
 LISTING_WORK = 4_000  # times that a walk over the paying patterns may look at each row
 LOWERING_WORK = 4 * LISTING_WORK  # the whole table has more patterns than its blocks
+LIGHTEST_WEIGHT = 1e-9  # of the heaviest; a lighter one would vanish in the sums
+FREE_WEIGHT = 1e-3  # of the lightest other, for a column of weight 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +46,8 @@ class Masks(Kernel):
         heaviest = float(weights[columns].max())
         guiding = np.ones(len(weights))
         if heaviest:
-            scaled = np.clip(np.minimum(weights, heaviest) / heaviest, 1e-9, 1)
-            guiding = np.where(weights > 0, scaled, 1e-3 * scaled[weights > 0].min())
+            scaled = np.clip(np.minimum(weights, heaviest) / heaviest, LIGHTEST_WEIGHT, 1)
+            guiding = np.where(weights > 0, scaled, FREE_WEIGHT * scaled[weights > 0].min())
         columns = columns[np.argsort(masking_appeal(codes, guiding)[columns], kind="stable")]
         return cls(pack(codes, columns, guiding), heaviest)
 
@@ -65,13 +67,13 @@ class Masks(Kernel):
     def groups(self, k: Ints, rng: np.random.Generator, tick: Tick, n_threads: int) -> Ids:
         return improved_groups(self.table, k, initial_groups(self.table, k, tick), rng, tick)
 
-    def plan(self, k: Ints, rng: np.random.Generator, tick: Tick, n_threads: int) -> Plan:
+    def plan(self, k: Ints, rng: np.random.Generator, tick: Tick, n_threads: int) -> CoverPlan:
         free = np.zeros_like(self.table.words) if self.free is None else self.free
         return block_plan(self.table, k, free, self.settings, rng, tick)
 
     def pinned(self, links: Ids) -> Self:
         alone = np.arange(len(self.table), dtype=np.int32)
-        return replace(self, free=self.table.masked(Plan(alone, links)))
+        return replace(self, free=self.table.masked(CoverPlan(alone, links)))
 
     def geometry(self) -> MaskGeometry:
         return MaskGeometry(self.table)

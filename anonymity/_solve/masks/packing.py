@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core._arrays import Floats, Ids, Ints
-from ..plan import Plan, no_links
+from ..plan import CoverPlan, no_links
 from . import _packing
 
 Words = NDArray[np.uint64]
+SAMPLE_ROWS = 20_000  # enough to order the columns by their entropy
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ class PackedTable:
             fields[top] = (2 << top % 64) - (1 << start % 64)
         return fields
 
-    def masked(self, plan: Plan) -> Words:
+    def masked(self, plan: CoverPlan) -> Words:
         """For each row, the columns in which a row of its kind or a linked one differs from it."""
         alone = np.arange(len(self), dtype=np.int32)
         by_kind = _packing.masked_sets(self, plan.kinds, no_links())
@@ -81,7 +82,7 @@ def pack(codes: Ids, columns: Ints, weights: Floats) -> PackedTable:
 
 def masking_appeal(codes: Ids, weights: Floats) -> Floats:
     """Each column's entropy over its weight: high where masking brings many rows together."""
-    sample = codes[:: 1 + len(codes) // 20_000]
+    sample = codes[:: 1 + len(codes) // SAMPLE_ROWS]
     shares = [np.unique(column, return_counts=True)[1] / len(sample) for column in sample.T]
     # Rounding keeps the order of the columns from depending on the processor's logarithm.
     return np.array([-(share * np.log(share)).sum() for share in shares]).round(9) / weights

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....core._arrays import Ints
-from ..plan import Plan
+from ..plan import CoverPlan
 from ..workers import Tick
 from .grouping import improved_groups, initial_groups
 from .hubs import hub_masks
@@ -25,13 +25,13 @@ def block_plan(
     settings: Settings | None,
     rng: np.random.Generator,
     tick: Tick,
-) -> Plan:
+) -> CoverPlan:
     """The plan of one block of sorted rows, whose cells in `floors` are masked in any case."""
 
-    def cost(plan: Plan) -> float:
+    def cost(plan: CoverPlan) -> float:
         return table.cost(table.masked(plan) | floors)
 
-    best = Plan(initial_groups(table, k, tick))
+    best = CoverPlan(initial_groups(table, k, tick))
     masks = table.masked(best)
     if not (masks & ~floors).any():
         return best
@@ -44,7 +44,7 @@ def block_plan(
         covered = variational_plan(table, k, settings or BLOCK_SETTINGS, seed, 1, lambda *_: tick())
         best = min(best, covered, key=cost)
     if k.sum() <= SMALL_DEMAND or (thorough and cost(groups) < REGROUPING_GAIN * cost(best)):
-        best = min(best, Plan(improved_groups(table, k, groups.kinds, rng, tick)), key=cost)
+        best = min(best, CoverPlan(improved_groups(table, k, groups.kinds, rng, tick)), key=cost)
     if hubs is None or table.cost(hubs | floors) > HUB_HANDICAP * cost(best):
         start = table.masked(best)
     else:

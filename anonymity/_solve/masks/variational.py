@@ -25,15 +25,15 @@ from ....core._graph import trusted_graph
 from ....core._limits import require_memory
 from ....core._progress import Progress
 from ....core._validation import check_choice, check_integer, check_real
-from ..plan import Plan, no_links
+from ..plan import CoverPlan, no_links
 from ..run import ALONE, Run
 from . import _candidates, _packing
 from .candidates import N_ORDERS, Orders, candidate_counts, window_sizes
 from .packing import PackedTable, Words
 
 PATIENCE = 3  # iterations without a gain that end the run, as in the thesis
-BYTES_PER_CANDIDATE = 100
-TIE_BREAK = 1e-9
+BYTES_PER_CANDIDATE = 100  # a rough estimate, with the graph and its cover
+TIE_BREAK = 1e-9  # the share by which remoteness may change a weight
 SPREAD_METHODS = ("auto", "mce", "nearest")  # the covers that need no rank to hold all edges
 STEP = "iteration"
 
@@ -104,7 +104,7 @@ class Variational:
     ) -> tuple[Ids, Ids, Floats]:
         """The edges of this rank's rows, under the multipliers that the last cover gives."""
         links, own = self.dealt(state.links), self.blocks.own
-        search = _candidates.Search(
+        search = _candidates.EdgeSearch(
             self.table,
             self.orders.rows,
             self.orders.places,
@@ -180,9 +180,9 @@ def variational_plan(
     n_threads: int,
     progress: Progress | None,
     run: Run = ALONE,
-) -> Plan:
+) -> CoverPlan:
     """The best cover that the iterations meet. A row's copies count as its neighbours for free."""
-    copies = Plan.of_copies(table.words)
+    copies = CoverPlan.of_copies(table.words)
     demands = copies.demands(k)
     if not demands.any():
         return copies
@@ -191,7 +191,7 @@ def variational_plan(
     while state.iteration < settings.max_iter and state.stalled < PATIENCE:
         state = solver.step(state, n_threads, progress)
         solver.save(state)
-    return Plan(copies.kinds, solver.blocks.join(state.best_links))
+    return CoverPlan(copies.kinds, solver.blocks.join(state.best_links))
 
 
 def cover_options(

@@ -2,7 +2,7 @@ from ....core._arrays import Ids, Ints
 from .._geometry import Geometry
 from ..workers import Tick
 
-class Flow:
+class RepairingFlow:
     def __init__(
         self,
         geometry: Geometry,

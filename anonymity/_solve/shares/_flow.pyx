@@ -27,6 +27,8 @@ cdef enum:
     DETOUR = 8  # times cheaper that a row must be to be widened though it reaches no vacancy
     SOURCES_PER_REPAIR = 8  # between two labellings; more repairs would vie for one vacancy
     TRIALS = 1 << 16  # pairs of a kind and a pattern that a repair tries, if there are as many
+    STRANDED_PARTS = 4  # a repair makes room for one such part of the excess that it reaches...
+    ROW_PARTS = 8  # ...or of a row, if that is less; more would widen the row for nothing
 
 cdef double TINY = 1e-6  # boxes are priced in single precision
 
@@ -52,8 +54,19 @@ cdef struct Node:
     int32_t seen  # the last repair that reached it
 
 
+cdef object ARC = np.dtype([("room", "i8"), ("head", "i4"), ("next", "i4")])
+cdef object NODE = np.dtype(
+    [("excess", "i8"), ("count", "i8")]
+    + [(name, "i4") for name in ("first", "cursor", "label", "seen")]
+)
+
+
+cdef inline Widening no_widening() noexcept nogil:
+    return Widening(extra=INFINITY, node=NONE, kind=NONE)
+
+
 @cython.final
-cdef class Flow:
+cdef class RepairingFlow:
     """A person is `unit`, and has at most `unit // k` on a row.
 
     Kind i has `sizes[i]` people. Pattern r has `counts[r]` rows and admits the kinds
@@ -77,39 +90,43 @@ cdef class Flow:
 
     def __init__(self, Geometry geometry, sizes, k, int64_t unit, const int64_t[::1] counts,
                  const int64_t[::1] starts, const int32_t[::1] members, uint64_t seed):
-        cdef int64_t r, at, node
         self.geometry, self.k, self.unit, self.state = geometry, k, unit, scramble(seed)
         self.n_kinds, self.n_nodes = len(k), len(k) + counts.shape[0]
         # Splitting never makes more patterns than there are rows.
         most = len(k) + int(sizes.sum())
-        nodes = np.zeros(most, [("excess", "i8"), ("count", "i8")]
-                         + [(name, "i4") for name in ("first", "cursor", "label", "seen")])
+        nodes = np.zeros(most, NODE)
         nodes["count"][:self.n_nodes] = np.r_[sizes, counts]
         nodes["excess"][:self.n_nodes] = np.r_[sizes, np.negative(counts)] * unit
         nodes["first"] = NONE
         self.nodes = self.node_array = nodes
-        fields = [("room", "i8"), ("head", "i4"), ("next", "i4")]
-        self.arcs = self.arc_array = np.empty(2 * members.shape[0], fields)
+        self.arcs = self.arc_array = np.empty(2 * members.shape[0], ARC)
         self.queue, self.reached, self.tried = np.empty((3, most), np.int32)
         self.boxes = np.empty((most - len(k), geometry.box_words), np.uint64)
         self.costs, self.widened = np.empty(most - len(k)), np.empty(len(k))
+        self.link_all(starts, members)
+        self.small = np.mean(self.costs[:counts.shape[0]])
+
+    cdef link_all(self, const int64_t[::1] starts, const int32_t[::1] members):
+        cdef int64_t r, at, node
         with nogil:
-            for r in range(counts.shape[0]):
+            for r in range(self.n_nodes - self.n_kinds):
                 node = self.n_kinds + r
                 self.costs[r] = self.geometry.enclose(
                     &self.boxes[r, 0], &members[starts[r]], starts[r + 1] - starts[r]
                 )
                 for at in range(starts[r + 1] - 1, starts[r] - 1, -1):
                     self.link(members[at], node)
-        self.small = np.mean(self.costs[:counts.shape[0]])
 
     cdef inline int64_t capacity(self, int64_t kind, int64_t node) noexcept nogil:
+        """Rounded down, so that no flow within it puts a chance above 1 / k."""
         cdef int64_t rows = self.nodes[node].count, k = self.k[kind]
         return self.nodes[kind].count * (self.unit if rows >= k else rows * (self.unit // k))
 
     cdef void link(self, int64_t kind, int64_t node) noexcept nogil:
-        self.arcs[self.n_arcs] = Arc(self.capacity(kind, node), node, self.nodes[kind].first)
-        self.arcs[self.n_arcs + 1] = Arc(0, kind, self.nodes[node].first)
+        self.arcs[self.n_arcs] = Arc(
+            room=self.capacity(kind, node), head=node, next=self.nodes[kind].first
+        )
+        self.arcs[self.n_arcs + 1] = Arc(room=0, head=kind, next=self.nodes[node].first)
         self.nodes[kind].first, self.nodes[node].first = self.n_arcs, self.n_arcs + 1
         self.n_arcs += 2
 
@@ -210,7 +227,7 @@ cdef class Flow:
         self.work += count
         for i in range(count):
             if self.widened[i] - self.costs[r] < best.extra and not self.is_linked(kinds[i], node):
-                best = Widening(self.widened[i] - self.costs[r], node, kinds[i])
+                best = Widening(extra=self.widened[i] - self.costs[r], node=node, kind=kinds[i])
         return best
 
     cdef Widening cheapest_row(self, const int32_t* kinds, int64_t count, bint vacant,
@@ -226,7 +243,7 @@ cdef class Flow:
     cdef Widening cheapest(self, int64_t count, int64_t reached, bint vacant) noexcept nogil:
         """Try `count` of the `reached` kinds on all rows, then improve kind and row in turn."""
         cdef Widening best = self.cheapest_row(
-            &self.tried[0], count, vacant, Widening(INFINITY, NONE, NONE)
+            &self.tried[0], count, vacant, no_widening()
         )
         cdef int32_t kind = NONE
         while count < reached and best.node != NONE:
@@ -274,7 +291,8 @@ cdef class Flow:
         if best.extra > TINY and self.nodes[node].count > 1:
             node = self.split(node)
         # Where k is high one kind brings little, so the row takes more in one go.
-        wanted, r = min(self.stranded // 4, self.unit // 8), node - self.n_kinds
+        wanted = min(self.stranded // STRANDED_PARTS, self.unit // ROW_PARTS)
+        r = node - self.n_kinds
         while kind != NONE:
             self.costs[r] = self.geometry.widen(&self.boxes[r, 0], kind)
             self.link(kind, node)
@@ -282,7 +300,7 @@ cdef class Flow:
             kind = NONE
             if wanted > 0:
                 kind = self.cheapest_kind(
-                    node, &self.tried[0], reached, Widening(INFINITY, NONE, NONE)
+                    node, &self.tried[0], reached, no_widening()
                 ).kind
         self.geometry.costs_with(&self.boxes[r, 0], &self.tried[0], count, &self.widened[0])
         for i in range(count):

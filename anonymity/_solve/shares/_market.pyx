@@ -102,7 +102,7 @@ cdef inline Trial fill(const Kind* kinds, int64_t size, double cost, double n, d
                 level = low if total > n else high
                 break
             level = 0.5 * (low + high)
-    return Trial(score, level, cost - level - pressure)
+    return Trial(score=score, level=level, slope=cost - level - pressure)
 
 
 @cython.final
@@ -132,7 +132,10 @@ cdef class Market:
         self.members, self.flows = members.copy(), flows.astype(np.float64)
         self.order = np.arange(len(patterns), dtype=np.int32)
         self.state = scramble(seed)
-        cdef uint64_t[::1] box = np.empty(geometry.box_words, np.uint64)
+        self.price_patterns(geometry, np.empty(geometry.box_words, np.uint64))
+
+    cdef price_patterns(self, Geometry geometry, uint64_t[::1] box):
+        cdef int64_t number
         cdef Pattern* pattern
         for number in range(self.n_patterns):
             pattern = &self.patterns[number]
@@ -174,10 +177,11 @@ cdef class Market:
         cdef double* flows = &self.flows[pattern.start]
         cdef Kind* kinds = &self.gathered[0]
         cdef int64_t i, step = 1, size = pattern.size, n = pattern.count
-        cdef Trial trial, best = Trial(0, pattern.level, -1)
+        cdef Trial trial, best = Trial(score=0, level=pattern.level, slope=-1)
         cdef double flow
         for i in range(size):
             kinds[i] = self.kinds[members[i]]
+        # The copies get the bids that the kinds would make without this pattern's flows.
         if n:
             for i in range(size):
                 kinds[i].bid += flows[i] * kinds[i].stiffness
@@ -186,7 +190,7 @@ cdef class Market:
         while True:
             i = n + step if best.slope < 0 else max(n - step, 0)
             if i == 0:
-                trial = Trial(0, best.level, 0)
+                trial = Trial(score=0, level=best.level, slope=0)
             else:
                 trial = fill(kinds, size, pattern.cost, i, best.level, best.score - LEAST_GAIN)
             if trial.score < best.score - LEAST_GAIN:

@@ -22,6 +22,9 @@ cdef enum:
     FEWEST_OUTSIDERS = 16
     TICK_WORK = 1 << 22  # comparisons of a kind with a box
     MOST_WIDENINGS = 32  # in one step, which would otherwise take time quadratic in k
+    WIDENING_STEPS = 4  # of which one lets an outsider in, and the others narrow a cell
+    WIDENING_NOISE = 4  # times its cost by which that outsider may be misjudged, to vary the choice
+    LEAST_SPAN = 4  # kinds looked at for each outsider that is wanted
 
 cdef double TINY = 1e-6  # boxes are priced in single precision
 
@@ -34,8 +37,10 @@ cdef class Nearby:
     cdef Offers offers
     cdef const double[::1] prices, shares
     cdef const int32_t[::1] order, places
+    # The kinds that a walk knows, those that fill its present row, and those that `box` admits.
+    # `local` is in falling order of price, and so is `inside`, as `best_row` needs.
     cdef int32_t[::1] local, current, inside
-    cdef int64_t[::1] marks
+    cdef int64_t[::1] marks  # a kind is marked while its entry equals `mark`
     cdef uint64_t[::1] box
     cdef double[::1] costs
     cdef Item[::1] items
@@ -63,7 +68,7 @@ cdef class Nearby:
             self.marks[members[i]] = self.mark
             share += min(self.shares[members[i]], 1)
         cdef int64_t wanted = FEWEST_OUTSIDERS + <int64_t>(OUTSIDERS * size / share)
-        cdef int64_t span = min(max(self.window, 4 * wanted), n)
+        cdef int64_t span = min(max(self.window, LEAST_SPAN * wanted), n)
         cdef int64_t first = self.places[members[below(&self.state, size)]] - span // 2
         first = min(max(first, 0), n - span)
         self.geometry.costs_with(&self.box[0], &self.order[first], span, &self.costs[0])
@@ -130,7 +135,7 @@ cdef class Nearby:
         """Try a pattern near `current` and offer it. Move there if it gains `floor` or more."""
         cdef int64_t i, used, kind, kept = self.n_current
         cdef double cost, filled, paid, gain
-        cdef bint widening = not first and below(&self.state, 4) == 0
+        cdef bint widening = not first and below(&self.state, WIDENING_STEPS) == 0
         self.mark += 1
         if not (first or widening):
             kept = self.geometry.narrow(&self.current[0], self.n_current, &self.state)
@@ -152,7 +157,9 @@ cdef class Nearby:
                     return -INFINITY
                 if first:
                     break
-                kind = self.best_outsider(cost, 0, self.prices[self.inside[used - 1]], 4 * widening)
+                kind = self.best_outsider(
+                    cost, 0, self.prices[self.inside[used - 1]], WIDENING_NOISE * widening
+                )
                 widening = False
                 if kind < 0:
                     break

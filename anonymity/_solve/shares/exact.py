@@ -7,7 +7,7 @@ import numpy as np
 from ....core._arrays import Ids, Ints
 from ..._models.probabilistic import Shares
 from ..workers import Tick
-from ._flow import Flow
+from ._flow import RepairingFlow
 from .kinds import Kinds
 
 LARGEST_UNIT = 2**44  # so that the draw hardly ever has to discard one of its 64-bit words
@@ -38,7 +38,9 @@ def exact_shares(
     is_open, lengths = counts > 0, np.diff(starts)
     members, starts = members[np.repeat(is_open, lengths)], np.r_[0, np.cumsum(lengths[is_open])]
     unit = unit_for(kinds)
-    flow = Flow(kinds.geometry, kinds.sizes, kinds.k, unit, counts[is_open], starts, members, seed)
+    flow = RepairingFlow(
+        kinds.geometry, kinds.sizes, kinds.k, unit, counts[is_open], starts, members, seed
+    )
     if not flow.complete(REPAIR_WORK * (len(members) + len(kinds)), tick):
         return None
     counts, patterns, members, flows = flow.flows()

@@ -17,7 +17,7 @@ from ._offers import Offers
 from .exact import exact_shares
 from .kinds import Kinds
 
-SWEEPS = 240
+SWEEPS = 240  # the time grows with them, and fewer leave the prices less settled
 ROUND = 12  # sweeps between two searches for patterns
 AVERAGED = range(SWEEPS // 4, SWEEPS // 2)  # sweeps in which prices are settled and still smooth
 
@@ -37,6 +37,9 @@ WALKING_WORK = 3_000  # comparisons with a box, for each kind and round
 STRIDE = 8  # seeds are taken in so many passes, so that a round cut short is still spread out
 OFFERS_PER_KIND, PAIRS_PER_KIND, MOST_PAIRS = 40, 400, 2**23  # in one round
 LOSSLESS = 1e-6  # boxes are priced in single precision
+CHANGES_A_ROW = 3  # small changes that make up a row's loss, which gives the unit of the costs
+LACK = 10  # times 1 / k, the lack that stiffnesses and steps are stated for
+DEARNESS = 5  # the weight of a kind's own price in its elasticity, beside 1 for the mean price
 
 
 class Improvement(NamedTuple):
@@ -53,7 +56,7 @@ def improve(kinds: Kinds, groups: Ids, rng: np.random.Generator, tick: Tick) -> 
     if losses.max() <= LOSSLESS:
         return Improvement(None, np.zeros(len(groups)))
     prices = kinds.means(losses)
-    unit = min(losses[losses > LOSSLESS].mean() / 3, 1)
+    unit = min(losses[losses > LOSSLESS].mean() / CHANGES_A_ROW, 1)
     market = Market(kinds.geometry, kinds.shares, prices, starts, members, flows, _seed(rng))
     elasticities = _elasticities(kinds, prices) / unit
     total, listing = np.zeros(n), True
@@ -86,8 +89,8 @@ def _stiffness(done: float) -> float:
 def _elasticities(kinds: Kinds, prices: Floats) -> Floats:
     """People with a high k lack less at a time, and dear ones have dearer choices to weigh."""
     mean_k, mean_price = (np.average(each, weights=kinds.sizes) for each in (kinds.k, prices))
-    dearness = (5 * prices / mean_price + 1) / 6
-    return 10 * kinds.sizes / (np.sqrt(kinds.k * mean_k) * dearness)
+    dearness = (DEARNESS * prices / mean_price + 1) / (DEARNESS + 1)
+    return LACK * kinds.sizes / (np.sqrt(kinds.k * mean_k) * dearness)
 
 
 def _restock(
