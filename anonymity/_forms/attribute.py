@@ -36,8 +36,8 @@ class Lane(NamedTuple):
 class Attribute:
     """Writes, reads and prices the cells of one column.
 
-    `ordinals` orders the values so that a cell follows from the lowest and highest ordinal that it must
-    admit; only sets need more.
+    `ordinals` numbers the values in such an order that a cell follows from the lowest and the
+    highest that it must admit; only sets need more.
     """
 
     wider = "the marker"  # what a cell may be besides a value, for messages

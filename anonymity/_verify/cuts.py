@@ -16,7 +16,7 @@ SLIGHT = 0.01  # a share of straddling rows below which balance matters more
 
 
 class Extents(NamedTuple):
-    """For some rows and each column, the ordinals of the lowest and highest value that it admits."""
+    """For some rows and each column, the lowest and the highest ordinal that it admits."""
 
     low: Ids
     high: Ids

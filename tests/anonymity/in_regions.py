@@ -52,6 +52,22 @@ def ring(n, width):
     return names[:, None], np.array(rows, object)[:, None]
 
 
+# Each town is a group, and only one, in the first region or in the last, is at fault.
+towns = np.c_[np.arange(48) // 4, np.arange(48) % 2, np.arange(48) % 2].astype(str)
+assert "has 49 rows" in verify(towns, towns[np.r_[:48, 0]], 1, keep=[1, 2], comm=world).reason
+for town in ("0", "9"):
+    rows = np.flatnonzero(towns[:, 0] == town)
+    uniform, forged, small = towns.copy(), towns.copy(), towns.copy()
+    uniform[rows, 2], forged[rows[0], 2], small[rows[:2], 0] = "0", "1", town + "0"
+    for demand in ({"l_diversity": 2}, {"t_closeness": 0.2}):
+        assert verify(towns, towns, 4, keep=[1, 2], comm=world, **demand)
+        assert not verify(uniform, uniform, 4, keep=[1, 2], comm=world, **demand)
+    assert not verify(towns, forged, 4, keep=[1, 2], comm=world)
+    # Two spellings of one set admit the same people, but are not identical rows.
+    released = small.astype(object)
+    released[rows[:2], 0], released[rows[2:], 0] = f"{{{town}|{town}0}}", f"{{{town}0|{town}}}"
+    assert verify(small, released, 4, keep=[1, 2], comm=world).model == "probabilistic"
+
 models = Counter()
 for _ in range(N_CASES):
     people, rows = masked_at_random(n := int(rng.integers(1, 90)))

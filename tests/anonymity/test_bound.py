@@ -72,6 +72,12 @@ def test_the_bound_is_close_to_the_linear_programme(high):
     assert 0.96 * relaxed <= release.bound <= np.ceil(relaxed) <= release.value <= 1.04 * relaxed
 
 
+def test_shares_that_just_fill_a_row_cost_nothing():
+    # Three thirds hide the copies for free, although a third is no binary fraction.
+    release = solve([[0], [0], [0], [1], [2]], np.array([3, 3, 3, 2, 2]))
+    assert release.bound == release.value == 2
+
+
 def test_narrow_tables_get_each_rows_exact_cheapest_mask():
     rng = np.random.default_rng(1)
     for _ in range(10):

@@ -11,6 +11,7 @@ from bmatch.anonymity._shards import blending, bound, pieces, prices, run, tree
 from tests.anonymity.long_runs import METHODS, StopError, same, stop_after_saves, use_small_parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmatch.anonymity.RiskWarning")
+KEY = bytes(range(32))  # HMAC pads a key with zeros, so zeros would be the same as none
 IN_PARTS = {name: each for name, each in METHODS.items() if name != "mixed"}
 IN_PARTS["bands"] = {"generalize": {0: Bands(2)}, "weights": {1: 2.5, 2: 0}}
 
@@ -216,6 +217,15 @@ def test_parts_meet_persons_l_and_t_of_the_whole_table(demands, seed, parts, mon
     assert release.bound <= anonymize(table, k, **options).value
 
 
+def test_a_persons_highest_k_reaches_their_rows_in_other_parts(parts):
+    # Each of 150 people has one row among the first half, and asks for more in the second.
+    table = np.c_[np.arange(300), np.arange(300) % 150, np.arange(300)]
+    k = np.repeat([2, 4], 150)
+    public = anonymize(table, k, person=1, keep=2, generalize={0: "range"}).table
+    people = pd.Series(public[:, 1] % 150).groupby(public[:, 0].astype(str)).nunique()
+    assert len(parts) > 2 and people.min() >= 4
+
+
 def test_parts_that_their_samples_misjudged_are_joined(parts, monkeypatch):
     monkeypatch.setattr(blending, "has_room", lambda *_: True)
     monkeypatch.setattr(blending, "NOISE_SHARE", 100)
@@ -231,10 +241,10 @@ def test_parts_that_their_samples_misjudged_are_joined(parts, monkeypatch):
 def test_figures_about_people_are_counted_across_the_parts(person, parts):
     table, k = visits(1)
     options = {"keep": "row", "sensitive": "illness", "pseudonym": "id", "strict": True}
-    release = anonymize(table, k, person=person, pseudonym_key=bytes(32), **options)
+    release = anonymize(table, k, person=person, pseudonym_key=KEY, **options)
     assert len(parts) > 5
     public = release.table.sort_values("row").reset_index(drop=True)
-    small = anonymize(table[:50], 1, pseudonym_key=bytes(32), **options).table.sort_values("row")
+    small = anonymize(table[:50], 1, pseudonym_key=KEY, **options).table.sort_values("row")
     assert list(public["id"][:50].fillna("")) == list(small["id"].fillna(""))
     group, ids = public[list("abc")].astype(str).agg("|".join, axis=1), table["id"].fillna("")
     combination = ids.map(group.groupby(ids).agg(lambda own: str(sorted(own))))

@@ -40,7 +40,7 @@ def test_one_key_gives_one_code_whatever_the_type_and_missing_ids_stay_missing()
     assert code in map(str, made(pa.table({"id": [7, 8], "q": [1, 1]})))
 
 
-@pytest.mark.parametrize(("key", "error"), [(b"secret", ValueError), ("x" * 40, TypeError)])
+@pytest.mark.parametrize(("key", "error"), [(KEY[:31], ValueError), ("x" * 40, TypeError)])
 def test_a_weak_key_is_refused(table, key, error):
     with pytest.raises(error, match="pseudonym_key"):
         codes(table, pseudonym_key=key)

@@ -1,5 +1,6 @@
 import itertools
 import warnings
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
@@ -178,6 +179,31 @@ def test_exact_ties_pass_and_near_ones_fail():
         assert verify(people, rows, k).model == ("probabilistic" if holds else "candidates")
 
 
+def test_a_shortfall_just_beyond_the_stated_tolerance_fails():
+    # The first row admits six people, whose shares leave it more than 1e-9 each short of full.
+    demands = [2, 3, 7, 43, 3572, 3653]
+    assert 6e-9 < 1 - sum(Fraction(1, k) for k in demands) < 8e-9
+    n = max(demands)
+    people = np.array([["a", str(i)] for i in range(6)] + [["b", "0"]] * n)
+    rows = np.array([["a", "*"]] + [["*", "*"]] * (n + 5))
+    assert verify(people, rows, np.r_[demands, np.ones(n, int)]).model == "candidates"
+
+
+def test_threads_find_the_same_fault_in_any_part_of_the_table():
+    rng, n_faults = np.random.default_rng(5), 0
+    for _ in range(12):
+        # No row admits people of two towns, so threads take towns apart. The largest is sound.
+        towns = np.repeat(rng.permutation(3), [40, 30, 12])
+        people = np.c_[towns, rng.integers(3, size=(82, 3))].astype(str)
+        rows = people.copy()
+        rows[:, 1:][rng.random((82, 3)) < np.repeat([1, 0.7, 0.7], [40, 30, 12])[:, None]] = "*"
+        k = np.minimum(verify(people, rows, 1, model="candidates").candidates, rng.integers(2, 9))
+        one, two = (verify(people, rows, k, model="probabilistic", n_threads=n) for n in (1, 2))
+        assert (one.ok, one.reason) == (two.ok, two.reason)
+        n_faults += not one.ok
+    assert n_faults > 3
+
+
 def test_the_strongest_model_is_named_and_a_named_one_is_demanded():
     star = np.eye(9, 8, -1, int).astype(str)
     hub = np.r_[np.full((1, 8), "*"), np.where(star == "1", "*", star)[1:]]
@@ -207,6 +233,7 @@ def test_a_default_release_is_not_taken_for_a_strict_one():
     "change, reason",
     [
         (lambda t: t.iloc[1:], "has 3 rows"),
+        (lambda t: t.iloc[[0, 1, 2, 3, 3]], "has 5 rows"),
         (lambda t: t.assign(id=range(4)), "column 'id' that the original does not have"),
         (lambda t: t.assign(k=2), "the column of k"),
         (lambda t: t.drop(columns="b"), "lacks the column 'b'"),
