@@ -1,8 +1,13 @@
 import numpy as np
 import pytest
 
+from bmatch.anonymity._forms.ranges import Ranges
+from bmatch.anonymity._solve.boxes import kernel as boxes
 from bmatch.anonymity._solve.masks import floors
+from bmatch.anonymity._solve.problem import Problem
 from bmatch.anonymity._solve.workers import Team
+from bmatch.anonymity._table.column import from_numpy
+from bmatch.anonymity._table.mix import Mix
 from tests.anonymity.long_runs import use_small_blocks
 from tests.anonymity.oracles import (
     best_safe,
@@ -101,3 +106,15 @@ def test_a_walk_that_is_cut_short_still_gives_a_bound(monkeypatch, work, scans):
     found = floors.row_floors(table, np.ones_like(k), k, k > 1, Team())
     assert (found <= cheapest_masks(codes, k, weights)).all()
     assert found.any() or (work, scans) == (1, 0)
+
+
+@pytest.mark.parametrize(("effort", "k"), [(800, 55), (8, 20)])
+def test_boxes_beyond_the_rows_that_were_searched_are_bounded_too(monkeypatch, effort, k):
+    monkeypatch.setattr(boxes, "BOUND_EFFORT", effort)
+    values = np.arange(120) ** 3
+    needs = np.full(120, k)
+    problem = Problem([Ranges(from_numpy(0, values), "*")], needs, np.ones(1), Mix())
+    found = boxes.Boxes.for_bound(problem).floors(problem.alike, np.ones_like(needs), needs, Team())
+    widths = (values[k - 1 :] - values[: 1 - k]) / values[-1]
+    cheapest = np.array([widths[max(row - k + 1, 0) : row + 1].min() for row in range(120)])
+    assert (found <= cheapest).all() and found.sum() > 0.3 * cheapest.sum()

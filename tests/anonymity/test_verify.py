@@ -191,7 +191,7 @@ def test_a_shortfall_just_beyond_the_stated_tolerance_fails():
 
 def test_threads_find_the_same_fault_in_any_part_of_the_table():
     rng, n_faults = np.random.default_rng(5), 0
-    for _ in range(12):
+    for _ in range(24):
         # No row admits people of two towns, so threads take towns apart. The largest is sound.
         towns = np.repeat(rng.permutation(3), [40, 30, 12])
         people = np.c_[towns, rng.integers(3, size=(82, 3))].astype(str)
