@@ -38,3 +38,9 @@ def test_published_pseudonyms_must_show_k_people_in_each_group():
     cells = ["*", "*", "{a|b}", "{a|b}"]
     assert verify(table, np.c_[cells, list("pqpq")], 2, **roles)
     assert "pseudonyms of only 1" in verify(table, np.c_[cells, list("ppqq")], 2, **roles).reason
+
+
+def test_two_groups_cannot_both_count_a_person_with_one_row():
+    released = [["*"], ["*"], ["{a|b}"], ["{a|b}"]]
+    assert verify(columns("abab", "1122"), released, 2, person=1)
+    assert "No assignment" in verify(columns("abab", "1112"), released, 2, person=1).reason
