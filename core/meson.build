@@ -7,6 +7,7 @@ modules += files(
   '_blocks.py',
   '_cutoffs.pyi',
   '_graph.py',
+  '_hashing.py',
   '_highs.py',
   '_jobs.py',
   '_launch.py',

@@ -10,6 +10,8 @@ from ...core._arrays import Ids
 from ...core._validation import check_integer
 from .._table.column import Column
 
+HIGHEST_LEVEL = 64  # rules make every level up to it; by then, bands have doubled past any data
+
 Path = tuple[str, ...]
 """A value's labels, from narrow to wide, without the marker. A missing value may have none."""
 
@@ -111,8 +113,10 @@ class Ladder(ABC):
         Hierarchy, Bands, Prefix or Calendar
             A copy, of the same class.
         """
+        if check_integer("level", level) > HIGHEST_LEVEL:
+            raise ValueError(f"level must be at most {HIGHEST_LEVEL}, not {level}")
         other = copy.copy(self)
-        other.level, other.fixed = check_integer("level", level), bool(fixed)
+        other.level, other.fixed = int(level), bool(fixed)
         return other
 
     def _described(self, arguments: str) -> str:

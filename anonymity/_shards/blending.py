@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core._arrays import Flags, Floats, Ints
+from ...core._hashing import scrambled
 from .._solve.mixes.cut import BLENDS, crossing_chances, distances_of, has_room
 from .._solve.mixes.units import MOST_STRATA, value_bins
-from .._table.column import folded_into, scrambled
+from .._table.column import folded_into
 from .._table.mix import Mix
 from .survey import Records
 

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core._arrays import Flags, Floats, Ids, Ints
+from ...core._hashing import scrambled
 from .._models.exposure import Joined, n_linkable
 from .._models.mixed import whole_table
 from .._request import ReleaseRequest
 from .._solve.workers import Team, Tick
-from .._table.column import example_rows, folded_into, renumbered, scrambled
+from .._table.column import example_rows, folded_into, renumbered
 from .._table.mix import Mix
 from .mail import Mail, Storage
 from .survey import NO_ID, Records, Survey

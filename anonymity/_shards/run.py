@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core._arrays import Floats
+from ...core._hashing import scrambled
 from ...core._mpi import Comm, allgather_objects, broadcast, merged_results, subgroup
 from ...core._progress import Progress
 from ...io._atomic import StrPath
@@ -23,7 +24,7 @@ from .._request import ReleaseRequest
 from .._solve.fingerprint import fingerprint
 from .._solve.run import Run, start_run
 from .._solve.workers import Team, Tick
-from .._table.column import compact, folded_into, scrambled
+from .._table.column import compact, folded_into
 from .._table.frames import frame_of
 from . import shuffle
 from .bound import whole_bound

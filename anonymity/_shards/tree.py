@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core._arrays import Flags, Floats, Ids, Ints
+from ...core._hashing import scrambled
 from .._forms.attribute import Attribute
 from .._solve.boxes.kernel import Boxes
 from .._solve.cuts import likely_cut
 from .._solve.masks.kernel import Masks
 from .._solve.problem import Problem
 from .._solve.workers import Team, Tick
-from .._table.column import row_ids, scrambled, side_by_side
+from .._table.column import row_ids, side_by_side
 from .._table.mix import Mix
 from .blending import Blend, Traits, choose_blend
 from .survey import Records, Survey

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ...core._arrays import Ids, Ints
+from ...core._hashing import scrambled
 from ...io._missing import is_missing
 from ...io._values import Notation, UnclearValueError
 from .errors import CellError, UnreadableValue
@@ -182,14 +183,6 @@ def digests_of(texts: Iterable[Text], salt: bytes = b"") -> NDArray[np.uint64]:
 
 def compact(numbers: NDArray[Any]) -> NDArray[Any]:
     return numbers.astype(np.min_scalar_type(numbers.max(initial=0)))
-
-
-def scrambled(numbers: NDArray[Any]) -> NDArray[np.uint64]:
-    """A fixed pseudo-random function (the SplitMix64 finaliser)."""
-    mixed = numbers.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        mixed = (mixed ^ mixed >> np.uint64(shift)) * np.uint64(factor)
-    return mixed ^ mixed >> np.uint64(31)
 
 
 def folded_into(digests: NDArray[np.uint64], columns: Iterable[NDArray[Any]]) -> NDArray[np.uint64]:

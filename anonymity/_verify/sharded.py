@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core._arrays import Ids, Ints
+from ...core._hashing import scrambled
 from ...core._mpi import Comm, allgather_objects, broadcast_object, merged_results, subgroup
 from .._identifiers.cautions import cautions_from_part
 from .._models.choice import MODELS
 from .._shards.mail import Mail, Storage
-from .._table.column import renumbered, scrambled, side_by_side
+from .._table.column import renumbered, side_by_side
 from .._table.mix import Sensitive
 from .columns import check_row_count
 from .cuts import Cuts, Extents

@@ -19,6 +19,8 @@ _PLAIN_TAGS = {
 }
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
+_LARGEST_INTEGER = 2**53  # numbers are read as doubles, which skip whole ones beyond this
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -104,6 +106,8 @@ class Setting:
         value = self.number()
         if not value.is_integer() or value < least:
             self.refuse(f"must be a whole number of at least {least}, not {shown(self.text())}")
+        if value > _LARGEST_INTEGER:
+            self.refuse(f"is too large: {shown(self.text())}")
         return int(value)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._arrays import Ints
+from .._hashing import scrambled
 from .._validation import check_integer, check_integers
 
 
@@ -31,12 +32,8 @@ def derive(seed: int, *labels: float | str) -> int:
 
 
 def random_keys(ids: Ints, seed: int) -> NDArray[np.uint64]:
-    """A different key for each id (by SplitMix64); sorting by it permutes the whole ground set."""
-    keys = ids.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(seed)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        keys ^= keys >> np.uint64(shift)
-        keys *= np.uint64(factor)
-    return keys ^ (keys >> np.uint64(31))
+    """A different key for each id; sorting by it permutes the whole ground set."""
+    return scrambled(np.uint64(seed), ids)
 
 
 def random_prefix(ids: Ints, size: int, seed: int) -> Ints:

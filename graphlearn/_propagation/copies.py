@@ -8,13 +8,11 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ...core._arrays import Floats, Ints
+from ...core._hashing import scrambled
 
 Words = NDArray[np.uint64]
 
 _ENTRIES_AT_ONCE = 1 << 16  # the passes over them stay in the cache
-# Odd multipliers with evenly mixed bits, those of the SplitMix64 generator.
-_COLUMN_STEP = np.uint64(0x9E3779B97F4A7C15)
-_MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,20 +48,16 @@ def find_copies(X: Any) -> Copies | None:
 
 def _hashes(rows: Any) -> Words:
     if not sp.issparse(rows):
-        return _scrambled(rows, np.arange(rows.shape[1])).sum(axis=1)
+        return _entry_hashes(rows, np.arange(rows.shape[1])).sum(axis=1)
     rows = rows.astype(np.float64, copy=True)
     rows.sum_duplicates()
     rows.eliminate_zeros()
     totals = np.zeros(rows.nnz + 1, np.uint64)
-    np.cumsum(_scrambled(rows.data, rows.indices), out=totals[1:])
+    np.cumsum(_entry_hashes(rows.data, rows.indices), out=totals[1:])
     return np.diff(totals[rows.indptr])
 
 
-def _scrambled(values: NDArray[Any], columns: NDArray[Any]) -> Words:
+def _entry_hashes(values: NDArray[Any], columns: NDArray[Any]) -> Words:
     # Adding zero turns -0.0, whose bits differ, into 0.0.
     words = (values.astype(np.float64) + 0.0).view(np.uint64)
-    words += (columns.astype(np.uint64) + np.uint64(1)) * _COLUMN_STEP
-    for mixer in _MIXERS:
-        words ^= words >> np.uint64(30)
-        words *= mixer
-    return words ^ (words >> np.uint64(31))
+    return scrambled(words, columns + 1)

@@ -167,3 +167,16 @@ def test_binary_tables(check, kind):
     SAVERS[kind](name := f"visits.{kind}")
     versions = damaged(name, 2, damaged_inside if kind in ("xlsx", "ods") else overwritten)
     check(f"inspect {name}", name, versions)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("level: 1", "level: 99999999", "level must be at most 64"),
+        ("\nk: 2", "\nk: 1.0e+30", "'k' is too large"),
+    ],
+)
+def test_huge_numbers_in_a_policy(check, bmatch, old, new, message):
+    Path("policy.yaml").write_text(Path("policy.yaml").read_text().replace(old, new))
+    with pytest.raises(ValueError, match=message):
+        bmatch(*ANONYMIZE.split())

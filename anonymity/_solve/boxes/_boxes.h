@@ -104,6 +104,33 @@ static inline float bm_penalty_with(const bm_space *s, const float *box, const f
     return bm_sum4(total) + box[s->stride - 4];
 }
 
+/* With constant sizes the loops unroll, and the box stays in registers from point to point. */
+static inline __attribute__((always_inline)) void
+bm_penalties_of_size(const bm_space *s, int64_t lanes, int64_t words, const float *box,
+                     const float *points, const int32_t *rows, int64_t count, double *out) {
+    enum { LARGEST = 16 };
+    float own[3 * LARGEST + 4], weights[LARGEST];
+    const bm_space sized = {lanes, words, 2 * lanes + words + 4, weights, 0};
+    for (int64_t i = 0; i < sized.stride; i += 4) BM_F4(own + i) = BM_F4(box + i);
+    for (int64_t i = 0; i < words; i += 4) BM_F4(weights + i) = BM_F4(s->word_weights + i);
+    for (int64_t i = 0; i < count; i++)
+        out[i] = bm_penalty_with(&sized, own, points + rows[i] * sized.stride);
+}
+
+/* `bm_penalty_with` for some rows of `points`, quicker for tables of up to about a dozen columns. */
+static inline void bm_penalties_with(const bm_space *s, const float *box, const float *points,
+                                     const int32_t *rows, int64_t count, double *out) {
+#define BM_IF_SIZE(l, w)                                                                           \
+    if (count > 1 && s->lanes == l && s->words == w) {                                             \
+        bm_penalties_of_size(s, l, w, box, points, rows, count, out);                              \
+        return;                                                                                    \
+    }
+    BM_IF_SIZE(4, 0) BM_IF_SIZE(4, 4) BM_IF_SIZE(4, 8) BM_IF_SIZE(4, 12)
+    BM_IF_SIZE(8, 0) BM_IF_SIZE(8, 4) BM_IF_SIZE(8, 8)
+    for (int64_t i = 0; i < count; i++)
+        out[i] = bm_penalty_with(s, box, points + rows[i] * s->stride);
+}
+
 /* At most the penalty of `point` together with any one point of the box. */
 static inline float bm_distance(const bm_space *s, const float *box, const float *point) {
     const int64_t lanes = s->lanes;

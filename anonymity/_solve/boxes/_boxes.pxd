@@ -1,4 +1,4 @@
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
 
@@ -15,6 +15,10 @@ cdef extern from "_boxes.h" nogil:
     void merge "bm_merge"(const Space* space, float* out, const float* box, const float* other)
     float settle "bm_settle"(const Space* space, float* box, const float* member)
     float penalty_with "bm_penalty_with"(const Space* space, const float* box, const float* point)
+    void penalties_with "bm_penalties_with"(
+        const Space* space, const float* box, const float* points, const int32_t* rows,
+        int64_t count, double* out,
+    )
     float distance "bm_distance"(const Space* space, const float* box, const float* point)
 
 

@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 from ....core._platform cimport scramble
 from .._chance cimport below
 from .._geometry cimport Geometry
-from ._boxes cimport Space, add, clear, penalty_with, settle, space_of
+from ._boxes cimport Space, add, clear, penalties_with, settle, space_of
 
 from ..._forms import attribute as lane_kinds
 
@@ -42,11 +42,7 @@ cdef class BoxGeometry(Geometry):
 
     cdef void costs_with(self, const uint64_t* box, const int32_t* rows, int64_t count,
                          double* out) noexcept nogil:
-        cdef Space space = self.space
-        cdef const float* records = &self.records[0, 0]
-        cdef int64_t i
-        for i in range(count):
-            out[i] = penalty_with(&space, <const float*>box, records + rows[i] * space.stride)
+        penalties_with(&self.space, <const float*>box, &self.records[0, 0], rows, count, out)
 
     cdef uint64_t key(self, const uint64_t* box) noexcept nogil:
         cdef const float* low = <const float*>box

@@ -37,7 +37,9 @@ cdef class Groups:
         for g in range(max(self.n_groups - REUSED, 0), self.n_groups):
             if self.groups[g].size == 0:
                 return g
-        self.groups[self.n_groups] = Group(FREE, 0, 0, False, 0, 0, 0)
+        self.groups[self.n_groups] = Group(
+            head=FREE, size=0, people=0, saved=False, weight=0, cost=0, slack=0
+        )
         self.n_groups += 1
         return <int32_t>self.n_groups - 1
 

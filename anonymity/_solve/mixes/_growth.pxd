@@ -22,6 +22,6 @@ cdef class Growth:
     cdef void shortlist(self, const int32_t* pool, int64_t count, int64_t wanted,
                         double ceiling) noexcept nogil
     cdef double gain(self, int32_t unit, double lack) noexcept nogil
-    cdef int64_t rank(self, double cost, double lack, double ceiling, double favour) noexcept nogil
+    cdef int64_t rate(self, double cost, double lack, double ceiling, double favour) noexcept nogil
     cdef bint grow(self, int32_t seed, const int32_t* pool, int64_t count, double ceiling,
                    double favour) noexcept nogil

@@ -84,7 +84,7 @@ cdef class Growth:
             self.known_at[profile], self.gains[profile] = self.step, gain
         return gain
 
-    cdef int64_t rank(self, double cost, double lack, double ceiling, double favour) noexcept nogil:
+    cdef int64_t rate(self, double cost, double lack, double ceiling, double favour) noexcept nogil:
         """Score the shortlist in `items`, the best first, and drop what has become too dear."""
         cdef int64_t i, best = 0, count = 0, need = self.tally.needs[self.tally.size]
         cdef double score, price, rows = max(self.tally.weight, need, self.typical)
@@ -129,7 +129,7 @@ cdef class Growth:
         if lack:
             self.shortlist(pool, count, wanted, ceiling)
         while lack:
-            batch = min(self.rank(cost, lack, ceiling, favour), 1 + self.tally.size // BATCH)
+            batch = min(self.rate(cost, lack, ceiling, favour), 1 + self.tally.size // BATCH)
             if batch == 0 or self.items[0].key <= 0 or self.tally.size > wanted // 3:
                 if count > 2 * wanted and (batch == 0 or 2 * self.tally.size > 3 * listed_at):
                     wanted, listed_at = 2 * wanted, self.tally.size

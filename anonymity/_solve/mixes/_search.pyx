@@ -23,14 +23,17 @@ cdef enum:
     WINDOW = 16384  # places in the order on either side of a seed, from which its group grows
     MOST_HOSTS = 4096  # the latest groups, which a unit of a larger block may join
     TRIED = 12  # hosts or partners that may refuse a unit before it gives up
+    LAST_TRIED = 16 * TRIED  # for a unit that found no place, and would need a costly rescue
     DISSOLVED = 4  # groups that one step dissolves, at most
     EVICTED = 4  # units that one narrowing trades away, at most
     CROWDED = 4  # times a new group's size, above which even a free host gets a rival
     FAILURE = 8192  # the work of a growth that failed, for which one unit goes without trying
-    TICK_WORK = 1 << 21
+    TICK_WORK = 1 << 21  # between two looks for Ctrl-C: some hundredths of a second
 
 cdef double TINY = 1e-6  # boxes are priced in single precision
 cdef double REBUILD_SHARE = 0.5  # of the work
+# Each rebuilding draws its style from a wide range, since no one style suits all tables.
+cdef double KEENEST = 0.5, MOST_RELUCTANT = 4, FIRST_FAVOUR = 0.5, MOST_FAVOUR = 4
 
 
 cdef struct Style:
@@ -47,7 +50,13 @@ cdef struct Trade:
 
 
 @cython.final
-cdef class Search(Groups):
+cdef class MixSearch(Groups):
+    """`pool` lists the units that wait for a group, and `places` says where each stands in it.
+
+    `part` holds the units that `improve` is working on. `items`, `costs`, `entries` and `free` are
+    scratch, which any method may overwrite.
+    """
+
     cdef Growth growth
     cdef object tick
     cdef int32_t[::1] pool, free, seeds, members, places
@@ -217,7 +226,7 @@ cdef class Search(Groups):
         for i in range(self.compact(count)):
             self.poll()
             unit = self.pool[i]
-            host = self.cheapest_host(unit, self.list_hosts(unit, 0, INFINITY), 16 * TRIED)
+            host = self.cheapest_host(unit, self.list_hosts(unit, 0, INFINITY), LAST_TRIED)
             if host.host != FREE:
                 self.join(unit, host.host)
             elif not is_first:
@@ -276,8 +285,8 @@ cdef class Search(Groups):
             count += self.list_units(<int32_t>self.items[i].id, &self.pool[count])
         for i in range(count):
             self.move(self.pool[i], FREE)
-        style.reluctance = 0.5 + 3.5 * uniform(&self.state)
-        style.favour = 4 * uniform(&self.state) ** 3
+        style.reluctance = KEENEST + (MOST_RELUCTANT - KEENEST) * uniform(&self.state)
+        style.favour = MOST_FAVOUR * uniform(&self.state) ** 3
         style.founded = n_dissolved + below(&self.state, 3) - 1
         style.inward = below(&self.state, 2)
         self.settle(self.place(count, style, threshold) == 0 and self.rise() <= threshold)
@@ -387,12 +396,13 @@ cdef class Search(Groups):
         The others follow group by group. All together are valid as one group.
         """
         cdef int64_t left, n = order.shape[0]
+        cdef Style first_style = Style(reluctance=1, favour=FIRST_FAVOUR, founded=n, inward=True)
         self.pool[:] = order
         strata = np.asarray(self.growth.strata)
         self.left_in = np.bincount(strata[order[:n_free]], minlength=strata.max() + 1)
         with nogil:
             self.enter(&order[0] + n_free, n - n_free, &labels[0])
-            left = self.place(n_free, Style(1, 0.5, n, True), INFINITY)
+            left = self.place(n_free, first_style, INFINITY)
             self.settle(True)
             if left:
                 self.rescue(left)

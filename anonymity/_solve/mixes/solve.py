@@ -14,7 +14,7 @@ from ..blocks import Job, Solution, Solver
 from ..checkpoint import Arrays
 from ..kernel import Kernel
 from ..problem import Problem
-from ._search import Search
+from ._search import MixSearch
 from .cut import cut
 from .units import Checks, Units, unit_ids
 
@@ -44,7 +44,7 @@ def _solve_block(problem: Problem, checks: Checks, job: Job) -> Arrays:
     ids = unit_ids(problem.mix, problem.alike, job.rows)
     units = Units.of(problem.mix, checks, job.rows, ids, job.k)
     kernel = job.kernel.take(example_rows(ids))
-    search = Search(kernel.geometry(), units, int(job.rng.integers(2**63)), job.tick)
+    search = MixSearch(kernel.geometry(), units, int(job.rng.integers(2**63)), job.tick)
     labels = _first_groups(problem.mix, job, kernel, ids, units.k)
     order, free = np.argsort(labels, kind="stable").astype(np.int32), np.flatnonzero(labels < 0)
     if len(free):
