@@ -49,7 +49,7 @@ lint: $(VENV)/.installed $(VENV)/.test $(VENV)/.lint
 	mkdir -p build/mypy && ln -sfn ../.. build/mypy/bmatch
 	cd build/mypy && $(BIN)/mypy --config-file ../../pyproject.toml --explicit-package-bases \
 		$(PACKAGES:%=-p bmatch.%)
-	$(BIN)/mypy build_tools
+	cd build/mypy && $(BIN)/mypy --config-file ../../pyproject.toml ../../build_tools
 
 docs: $(VENV)/.installed $(VENV)/.docs
 	rm -rf build/docs docs/reference/generated

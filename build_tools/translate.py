@@ -43,18 +43,20 @@ def translate(arguments: argparse.Namespace, module: str, source: Path | None, k
     """Write `module`.c and its key. Without a source, it is the shared module."""
     gc.disable()  # Collecting takes a fifth of the time, and frees nothing that matters.
     draft = arguments.output / f"{module}.draft.c"
-    options = Options.CompilationOptions(
+    options = partial(
+        Options.CompilationOptions,
         include_path=[str(arguments.output / "declarations")],
         compiler_directives=DIRECTIVES | {"boundscheck": arguments.boundscheck == "true"},
         language_level=3,
     )
     if source is None:
-        options.shared_c_file_path = str(draft.with_name(f"{module.rpartition('.')[2]}.c"))
-        generate_shared_module(options)
-        Path(options.shared_c_file_path).replace(draft)
+        # Cython names this module after its file.
+        named = draft.with_name(f"{module.rpartition('.')[2]}.c")
+        generate_shared_module(options(shared_c_file_path=str(named)))
+        named.replace(draft)
     else:
-        options.output_file, options.shared_utility_qualified_name = str(draft), SHARED
-        if Main.compile_single(str(source), options, module).num_errors:
+        chosen = options(output_file=str(draft), shared_utility_qualified_name=SHARED)
+        if Main.compile_single(str(source), chosen, module).num_errors:
             return False
     write_if_new(arguments.output / f"{module}.c", with_cheap_glue(draft.read_text("utf-8")))
     draft.unlink()

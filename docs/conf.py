@@ -18,6 +18,7 @@ extensions = [
 ]
 templates_path = ["_templates"]
 default_role = "code"
+smartquotes = False  # quotes and dashes here are mostly code
 myst_heading_anchors = 3
 
 # The docstrings have the types, in words that users know.

@@ -91,7 +91,7 @@ class LogDeterminant(Objective):
         X : array or sparse matrix of shape (n, n_features)
             It is held as a dense array of doubles.
         gamma : float, optional
-            The kernel is exp(-gamma |x - y|^2), or without gamma the inner product.
+            The kernel is `exp(-gamma |x - y|^2)`, or without gamma the inner product.
         noise : float, default=1
             As in `LogDeterminant`.
 

@@ -19,7 +19,7 @@ cdef int ORDERED_DISTANCE = kinds_of_check.ORDERED_DISTANCE
 
 @cython.final
 cdef class Tally:
-    """`work` counts steps of about equal time, so that a budget of it is the same on any machine."""
+    """`work` counts steps of about equal time, so that a budget ends alike on any machine."""
 
     def __init__(self, units):
         checks, n = units.checks, len(units.k)
@@ -47,7 +47,8 @@ cdef class Tally:
             weight += self.weight_of(unit)
             self.stack[size + i], self.earlier[size + i] = unit, self.latest[person]
             self.latest[person], self.needs[size + i + 1] = <int32_t>(size + i), need
-        self.size, self.people, self.weight = size + count, self.people + people, self.weight + weight
+        self.size, self.people = size + count, self.people + people
+        self.weight += weight
         self.work += 2 * weight
         for check in range(self.kinds.shape[0]):
             self.count_values(units, count, check)
