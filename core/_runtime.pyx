@@ -8,7 +8,9 @@ from ._platform cimport OPENMP, max_threads, vector_path as chosen_path
 cdef extern from *:
     """
     #if defined(_OPENMP) && _OPENMP >= 201511
-    #define count_places() (omp_get_place_num() < 0 ? 0 : omp_get_num_places())
+    /* LLVM's runtime has one place, with all CPUs, even where it binds nothing. */
+    #define is_bound() (omp_get_place_num() >= 0 && omp_get_proc_bind())
+    #define count_places() (is_bound() ? omp_get_num_places() : 0)
     #define place_size omp_get_place_num_procs
     #define place_cpus omp_get_place_proc_ids
     #else

@@ -67,7 +67,7 @@ CALLS = {
     },
     **{
         f"b_edge_cover-{method}": solver(core.b_edge_cover, method)
-        for method in core.cover.solve.METHODS
+        for method in core._cover.solve.METHODS
         if method != "matching"
     },
     **{

@@ -8,6 +8,7 @@ import scipy.io
 import scipy.sparse as sp
 
 from bmatch.core import Graph, b_edge_cover, b_matching, read_graph
+from bmatch.io._numbers import NotANumberError
 from tests.core import reference as ref
 
 TRIANGLE = {(1, 2, 1.5), (2, 3, 2.0), (1, 3, 4.0)}
@@ -234,6 +235,8 @@ def test_a_damaged_file_gives_a_graph_or_a_message_about_the_file(read, name):
         try:
             graph = read(content, name)
         except ValueError as error:
-            assert type(error) is ValueError and name in str(error), repr(content)
+            assert type(error) in (ValueError, NotANumberError) and name in str(error), repr(
+                content
+            )
         else:
             assert len(graph.labels) == graph.n_vertices and np.isfinite(graph.weights).all()
