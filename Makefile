@@ -39,7 +39,7 @@ oldest:
 	grep -oE '[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > build/oldest.txt
 	echo 'pandas<2.3' >> build/oldest.txt
 	PIP_CONSTRAINT=$(abspath build/oldest.txt) \
-		$(MAKE) test VENV=$(OLDEST) SETUP=-Cbuild-dir=build/oldest
+		$(MAKE) test VENV=$(OLDEST) SETUP="-Cbuild-dir=build/oldest $(SETUP)"
 
 # mypy reads the folders under their installed names through a link called bmatch.
 lint: $(VENV)/.installed $(VENV)/.test $(VENV)/.lint
