@@ -32,12 +32,11 @@ sanitize:
 	LDFLAGS=-fsanitize=address,undefined \
 		$(PYTEST) --capture=sys --timeout 900 $(ARGS)
 
-# The tests on the oldest versions that pyproject.toml allows, with a pandas of the same age.
+# The tests on the oldest versions that pyproject.toml allows.
 OLDEST := .venv-oldest
 oldest:
 	mkdir -p build
 	grep -oE '[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > build/oldest.txt
-	echo 'pandas<2.3' >> build/oldest.txt
 	PIP_CONSTRAINT=$(abspath build/oldest.txt) \
 		$(MAKE) test VENV=$(OLDEST) SETUP="-Cbuild-dir=build/oldest $(SETUP)"
 

@@ -52,7 +52,7 @@ def assignment(quick: bool) -> Iterator[Row | Versus]:
     line = Versus("graphs", "dense assignment, n = 100 to 5,000", "SciPy or lap", "both optimal")
     for n in (100, 300) if quick else (100, 300, 1000, 5000):
         for kind, costs in _matrices(n):
-            repeats = max(1, 10**7 // n**2 // 4) | 1
+            repeats = min(max(1, 10**7 // n**2 // 4), 51) | 1
             work = partial(linear_sum_assignment, costs)
             (one, pairs), (two, _) = (on_threads(work, t, max(repeats, 3)) for t in (1, 2))
             by_scipy, theirs = timed(partial(scipy.optimize.linear_sum_assignment, costs), repeats)
