@@ -58,6 +58,6 @@ def guess(people: Any, rows: Any, holders: np.ndarray) -> Rates:
         person_scale = 1 / (pairs.T @ (row_scale * copies))
     chances = (pairs * row_scale[:, None] * person_scale).tocsc()
     picks = np.ravel(chances.argmax(axis=0))
-    right = (picks == classes[np.argsort(holders)]) / copies[picks]
+    right = (picks == classes.ravel()[np.argsort(holders)]) / copies[picks]
     surest = np.argsort(-np.ravel(chances.max(axis=0).toarray()), kind="stable")
     return Rates(right.mean(), right[surest[: max(1, int(SUREST * len(people)))]].mean())

@@ -132,7 +132,7 @@ def safe_masks_by_highs(codes, k, weights, whole):
     """The least masked weight of a safe release or, unless `whole`, of its relaxation."""
     patterns = {}
     for masked in map(np.array, product([False, True], repeat=codes.shape[1])):
-        ids = np.unique(np.where(masked, -1, codes), axis=0, return_inverse=True)[1]
+        ids = np.unique(np.where(masked, -1, codes), axis=0, return_inverse=True)[1].ravel()
         for members in (np.flatnonzero(ids == number) for number in range(ids.max() + 1)):
             if (1 / k[members]).sum() > 1 - 1e-9:
                 patterns[tuple(members)] = (np.ptp(codes[members], axis=0) > 0) @ weights

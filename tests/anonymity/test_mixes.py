@@ -157,7 +157,7 @@ def test_the_verifier_agrees_with_trying_every_assignment(monkeypatch, local_sea
         fits = ((rows == codes.astype(str)[:, None]) | (rows == "*")).all(axis=2) & (
             s == s[:, None]
         )
-        classes = np.unique(rows, axis=0, return_inverse=True)[1]
+        classes = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
         seatings = {
             tuple(classes[list(seats)])
             for seats in permutations(range(6))
