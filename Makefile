@@ -32,12 +32,13 @@ sanitize:
 	LDFLAGS=-fsanitize=address,undefined \
 		$(PYTEST) --capture=sys --timeout 900 $(ARGS)
 
-# The tests on the oldest versions that pyproject.toml allows.
+# The tests on the oldest versions that pyproject.toml allows. The checks of that scikit-learn need
+# SCIPY_ARRAY_API once array-api-compat is installed, as it is for scanpy.
 OLDEST := .venv-oldest
 oldest:
 	mkdir -p build
 	grep -oE '[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > build/oldest.txt
-	PIP_CONSTRAINT=$(abspath build/oldest.txt) \
+	SCIPY_ARRAY_API=1 PIP_CONSTRAINT=$(abspath build/oldest.txt) \
 		$(MAKE) test VENV=$(OLDEST) SETUP="-Cbuild-dir=build/oldest $(SETUP)"
 
 # mypy reads the folders under their installed names through a link called bmatch.
