@@ -1,8 +1,11 @@
 """How people write that a value is missing."""
 
-MISSING = frozenset(
+FAILED_FORMULAS = frozenset({"#null!", "#div/0!", "#value!", "#ref!", "#num!", "#name?"})
+"""What a spreadsheet leaves where nobody meant to leave a gap, in lower case."""
+
+MISSING = FAILED_FORMULAS | (
     {"", "?", ".", "-", "--", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "nat", "null", "none"}
-    | {"\\n", "missing", "unknown", "#null!", "#div/0!", "#value!", "#ref!", "#num!", "#name?"}
+    | {"\\n", "missing", "unknown"}
 )
 """In lower case."""
 

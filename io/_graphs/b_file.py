@@ -9,7 +9,7 @@ from .._atomic import StrPath
 from .._columns import name_key
 from .._numbers import is_number, parse_numbers
 from .._text import read_text, source_name
-from .listing import first_row, number_vertices, read_listing, without_first_row
+from .listing import below_header, first_row, number_vertices, read_listing
 
 _B_NAMES = ("b", "limit", "capacity", "demand", "degree")
 _VERTEX_NAMES = ("vertex", "node", "id", "name")
@@ -37,7 +37,7 @@ def read_b(path: StrPath, graph: Graph, defaults: Ints) -> Ints:
         )
     of_b = len(row) - 1 if of_b is None else of_b
     if header:
-        file = without_first_row(file)
+        file = below_header(file)
     numbers = parse_numbers(file, of_b)
     for at in np.flatnonzero((numbers < 0) | (numbers != np.rint(numbers)))[:1]:
         raise ValueError(f"{file.place(at)}: b must be a whole number from 0, not {numbers[at]:g}")

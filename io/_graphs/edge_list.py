@@ -15,7 +15,7 @@ from .._missing import is_missing
 from .._numbers import is_number, parse_numbers
 from .._text import Text
 from .entries import Entries, both_sides
-from .listing import INTEGER, all_match, first_row, number_vertices, read_listing, without_first_row
+from .listing import INTEGER, all_match, below_header, first_row, number_vertices, read_listing
 from .matrix import is_labelled_matrix, read_matrix
 from .roles import ROLES, UNNAMED, positions_of
 
@@ -55,7 +55,7 @@ def read_edge_list(
     names = row if header else [default_name(position) for position in range(len(row))]
     positions = positions_of(file, names) if wanted is None else find_columns(names, wanted)
     if header:
-        file = without_first_row(file)
+        file = below_header(file)
 
     tails, heads = (file.table.column(position) for position in positions[:2])
     if (empty := pc.index(pc.or_(pc.equal(tails, ""), pc.equal(heads, "")), True).as_py()) >= 0:

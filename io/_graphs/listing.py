@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from .._columns import default_name
 from .._dialect import TableFile
 from .._tables import parse_table
 from .._text import Text
@@ -50,7 +51,7 @@ def read_listing(text: Text, name: str, decimal: str | None = None) -> TableFile
     # A spreadsheet pads a title to the width of the table.
     while len(file.table) > 1 and _is_title(first_row(file)):
         warnings.warn(f"{file.place(0)} is skipped as a title", stacklevel=2)
-        file = without_first_row(file)
+        file = _without_first_row(file)
     return file
 
 
@@ -75,9 +76,15 @@ def first_row(file: TableFile) -> list[str]:
     return [column[0].as_py() for column in file.table.columns]
 
 
-def without_first_row(file: TableFile) -> TableFile:
+def _without_first_row(file: TableFile) -> TableFile:
     assert file.lines is not None
     return replace(file, table=file.table.slice(1), lines=file.lines[1:])
+
+
+def below_header(file: TableFile) -> TableFile:
+    """The rows after the first, whose cells then name the columns in messages."""
+    names = [cell or default_name(position) for position, cell in enumerate(first_row(file))]
+    return _without_first_row(replace(file, table=file.table.rename_columns(names)))
 
 
 def all_match(cells: pa.ChunkedArray, pattern: str) -> bool:

@@ -1,5 +1,6 @@
 """Tables with a row for each vertex of one side, and a column for each of the other."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +9,10 @@ import pyarrow.compute as pc
 
 from .._columns import name_key
 from .._dialect import TableFile
-from .._missing import MISSING, is_missing
+from .._missing import FAILED_FORMULAS, MISSING, is_missing
 from .._numbers import is_number, parse_matrix
 from .entries import Entries, both_sides, from_one
-from .listing import INTEGER, all_match, first_row, number_vertices, without_first_row
+from .listing import INTEGER, all_match, below_header, first_row, number_vertices
 from .roles import ROLES, UNNAMED
 
 
@@ -47,7 +48,7 @@ def read_matrix(file: TableFile, header: bool | None) -> Entries:
             and (np.diff(list(map(int, top[1:]))) == 1).all()
         )
         header = has_corner or is_titled or (is_side_named and len(top) > 3 and counts_up)
-    body = without_first_row(file) if header else file
+    body = below_header(file) if header else file
     side = body.table.column(0)
     first = int((header and has_corner) or not all(map(_is_value, side[:100].to_pylist())))
     if first == len(top) or len(side) == 0:
@@ -58,16 +59,30 @@ def read_matrix(file: TableFile, header: bool | None) -> Entries:
         rows, row_of = _distinct(side, "row", file)
     if header:
         columns, column_of = _distinct(pa.chunked_array([top[first:]]), "column", file)
-    marks = pa.array(sorted(MISSING))
-    blanked = [pc.if_else(pc.is_in(pc.utf8_lower(cells), marks), "", cells) for cells in body.table]
-    body = replace(body, table=pa.table(blanked, body.table.column_names), typed=None)
-    values = parse_matrix(body, list(range(first, len(top))), empty=np.nan, finite=False)
+    values = parse_matrix(_blanked(body), list(range(first, len(top))), empty=np.nan, finite=False)
     u, v = np.nonzero(np.isfinite(values))
     names = (top[0] if header and first and not has_corner else "row", "column", "weight")
     labels = both_sides(rows, columns)
     return Entries(
         row_of[u], column_of[v] + len(rows), values[u, v], labels, len(rows), None, names
     )
+
+
+def _blanked(file: TableFile) -> TableFile:
+    """With every spelling of a missing value made empty."""
+    marks, failures = pa.array(sorted(MISSING)), pa.array(sorted(FAILED_FORMULAS))
+    blanked, has_warned = [], False
+    for name, cells in zip(file.table.column_names, file.table.columns, strict=True):
+        folded = pc.utf8_lower(cells)
+        blanked.append(pc.if_else(pc.is_in(folded, marks), "", cells))
+        if not has_warned and (row := pc.index(pc.is_in(folded, failures), True).as_py()) >= 0:
+            has_warned = True
+            warnings.warn(
+                f"{file.place(row)}, column {name!r}: {cells[row].as_py()!r} is a formula that "
+                "failed; such cells count as empty, so their pairs are never chosen",
+                stacklevel=2,
+            )
+    return replace(file, table=pa.table(blanked, file.table.column_names), typed=None)
 
 
 def _distinct(names: pa.ChunkedArray, kind: str, file: TableFile) -> tuple[np.ndarray, np.ndarray]:

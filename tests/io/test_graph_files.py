@@ -240,3 +240,19 @@ def test_a_damaged_file_gives_a_graph_or_a_message_about_the_file(read, name):
             )
         else:
             assert len(graph.labels) == graph.n_vertices and np.isfinite(graph.weights).all()
+
+
+@pytest.mark.parametrize(
+    ("content", "column"),
+    [("from,to,km\na,b,1\nb,c,far\n", "km"), (",Ada,Bo\nx,1,2\ny,3,far\n", "Bo")],
+)
+def test_a_bad_cell_is_placed_by_its_header(read, content, column):
+    with pytest.raises(ValueError, match=f"line 3, column '{column}': 'far'"):
+        read(content, "g.csv", format="matrix" if content.startswith(",") else None)
+
+
+def test_a_failed_formula_in_a_matrix_is_no_edge_and_is_pointed_out(read):
+    with pytest.warns(UserWarning, match="line 3, column 'Ada': '#REF!'") as caught:
+        graph = read(",Ada,Bo\nx,1,#N/A\ny,#REF!,#DIV/0!\nz,2,3\n", "g.csv")
+    assert len(caught) == 1
+    assert named_edges(graph) == {("x", "Ada", 1), ("z", "Ada", 2), ("z", "Bo", 3)}
