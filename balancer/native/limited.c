@@ -41,7 +41,11 @@
 #define COARSEST_A_RANK 4
 /* Searches for less traffic, of which the best is kept. Every other one has a lower rent. */
 #define TRAFFIC_CYCLES 4
+/* Few items get up to this many, until AGREEING in a row end within SAME_CUT of the best before
+ * them. Searches that only fail to gain, as on meshes, still differ enough for more to pay. */
 #define TRAFFIC_CYCLES_IF_FEW 8
+#define AGREEING 2
+#define SAME_CUT 0.002
 #define LOWEST_RENT (LOW_RENT / 4.0)
 
 /* Stages work on `trial`. Only `offer` writes `best`, after judging the trial from scratch, and a
@@ -251,7 +255,9 @@ static void cut_traffic(solver *state) {
         movable |= job->tasks.items[i].price <= job->pins.budget;
     if (!movable) return;
     int cycles = job->tasks.n <= FEW_ITEMS ? TRAFFIC_CYCLES_IF_FEW : TRAFFIC_CYCLES;
-    for (int cycle = 0; cycle < cycles && state->score.cut > 0 && !job->status; cycle++) {
+    for (int cycle = 0, same = 0; cycle < cycles && state->score.cut > 0 && !job->status; cycle++) {
+        if (cycle >= TRAFFIC_CYCLES && same >= AGREEING) return;
+        double cut = state->score.cut;
         /* A hair inside the goal, since loads drift by rounding while items move. */
         double ceiling = bm_max(job->goal * (1 - BM_DRIFT),
                                 state->score.makespan * (1 + BM_ROUNDING));
@@ -263,7 +269,7 @@ static void cut_traffic(solver *state) {
         bool flat = job->tasks.n <= FEW_ITEMS && cycle % 2;
         if (flat) bm_anneal(job, &job->tasks, round, state->trial);
         else solve_by_levels(job, &job->tasks, round, afresh, state->trial);
-        offer(state);
+        same = fabs(offer(state).cut - cut) < SAME_CUT * cut ? same + 1 : 0;
     }
 }
 
