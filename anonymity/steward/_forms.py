@@ -78,7 +78,8 @@ def parse_form(text: str, folder: Path = Path()) -> FormChoice:
         choice = FormChoice(parts[0].lower(), ":".join(parts[1:]).strip(), **settings)
         choice.build()
         return choice
-    if not (path := folder / ":".join(parts)).exists():
+    # A pipe serves as a file too. An empty name would be the folder itself.
+    if not (path := folder / ":".join(parts)).exists() or path.is_dir():
         raise ValueError(
             f"{shown(text)} is not {', '.join(PLAIN)} or an existing hierarchy file, nor "
             "bands:WIDTH, prefix:LENGTH or calendar:PERIOD"

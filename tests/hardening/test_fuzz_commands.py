@@ -174,9 +174,10 @@ def test_binary_tables(check, kind):
     [
         ("level: 1", "level: 99999999", "level must be at most 64"),
         ("\nk: 2", "\nk: 1.0e+30", "'k' is too large"),
+        ("{calendar: month}", "''", "or an existing hierarchy file"),
     ],
 )
-def test_huge_numbers_in_a_policy(check, bmatch, old, new, message):
+def test_extreme_values_in_a_policy(check, bmatch, old, new, message):
     Path("policy.yaml").write_text(Path("policy.yaml").read_text().replace(old, new))
     with pytest.raises(ValueError, match=message):
         bmatch(*ANONYMIZE.split())
