@@ -204,6 +204,10 @@ def anonymize(
     - Doka, Xue, Tsoumakos and Karras, "k-Anonymization by Freeform Generalization", 2015.
     - Gandhi, Khuller, Parthasarathy and Srinivasan, "Dependent Rounding and Its Applications to
       Approximation Algorithms", 2006.
+    - Machanavajjhala, Kifer, Gehrke and Venkitasubramaniam, "l-Diversity: Privacy Beyond
+      k-Anonymity", 2007.
+    - Li, Li and Venkatasubramanian, "t-Closeness: Privacy Beyond k-Anonymity and l-Diversity",
+      2007.
 
     Examples
     --------
