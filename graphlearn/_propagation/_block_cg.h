@@ -1,4 +1,4 @@
-/* The four passes over the rows that make one step of the block conjugate gradient.
+/* The three passes over the rows that make one step of the block conjugate gradient.
  *
  * A block is a row-major n x width array, with width 4, 8, 12 or 16. Vectors run along a row and
  * sums run down the rows in order, so every vector path gives the same bits. */
@@ -11,17 +11,17 @@
  * of rows is still in the cache when its Gram matrix is taken. A neighbour's row is asked for
  * CG_AHEAD arcs before its use. */
 enum { CG_LANES = 4, CG_MAX_WIDTH = 16, CG_TILE = 32, CG_AHEAD = 12 };
-enum { CG_COUPLE, CG_MULTIPLY, CG_ADVANCE, CG_TURN };
+enum { CG_MULTIPLY, CG_ADVANCE, CG_TURN };
 
 typedef double cg_vector __attribute__((vector_size(8 * CG_LANES), aligned(8), may_alias));
 
 typedef struct {
     int64_t n;
     int width;
-    const int64_t *indptr; /* of the coupling C; the system's matrix is I - C C */
+    const int64_t *indptr; /* of the coupling C; the system's matrix is I - C */
     const int32_t *indices;
     const double *coupling;
-    double *solution, *residual, *direction, *coupled, *image;
+    double *solution, *residual, *direction, *image;
     const double *first, *second; /* the width x width factors of the current pass */
 } cg_state;
 
@@ -55,32 +55,20 @@ CG_INLINE void cg_add_gram(double *gram, const double *left, const double *right
     }
 }
 
-/* sum += one row of C * block */
-CG_INLINE void cg_add_neighbours(cg_vector *sum, const cg_state *s, const double *block,
-                                 int64_t row, int width) {
+/* image = (I - C) * direction */
+CG_INLINE void cg_multiply(const cg_state *s, int64_t row, int width) {
+    cg_vector sum[CG_MAX_WIDTH / CG_LANES];
     int64_t n_arcs = s->indptr[s->n];
+    CG_EACH(v) sum[v] = CG_ROW(s->direction, row)[v];
     for (int64_t arc = s->indptr[row]; arc < s->indptr[row + 1]; arc++) {
         if (arc + CG_AHEAD < n_arcs) {
-            const double *soon = block + (int64_t)s->indices[arc + CG_AHEAD] * width;
+            const double *soon = s->direction + (int64_t)s->indices[arc + CG_AHEAD] * width;
             bm_prefetch(soon);
             bm_prefetch(soon + width - 1);
         }
-        CG_EACH(v) sum[v] += s->coupling[arc] * CG_ROW(block, s->indices[arc])[v];
+        CG_EACH(v) sum[v] -= s->coupling[arc] * CG_ROW(s->direction, s->indices[arc])[v];
     }
-}
-
-/* coupled = C * direction */
-CG_INLINE void cg_couple(const cg_state *s, int64_t row, int width) {
-    cg_vector sum[CG_MAX_WIDTH / CG_LANES] = {0};
-    cg_add_neighbours(sum, s, s->direction, row, width);
-    CG_EACH(v) CG_ROW(s->coupled, row)[v] = sum[v];
-}
-
-/* image = direction - C * coupled */
-CG_INLINE void cg_multiply(const cg_state *s, int64_t row, int width) {
-    cg_vector sum[CG_MAX_WIDTH / CG_LANES] = {0};
-    cg_add_neighbours(sum, s, s->coupled, row, width);
-    CG_EACH(v) CG_ROW(s->image, row)[v] = CG_ROW(s->direction, row)[v] - sum[v];
+    CG_EACH(v) CG_ROW(s->image, row)[v] = sum[v];
 }
 
 /* solution += direction * first; residual += image * second */
@@ -104,9 +92,7 @@ CG_INLINE void cg_turn(const cg_state *s, int64_t row, int width) {
 CG_INLINE void cg_rows(cg_state s, int pass, int64_t start, int64_t end, double *gram, int width) {
     for (; start < end; start += CG_TILE) {
         int64_t stop = start + CG_TILE < end ? start + CG_TILE : end;
-        if (pass == CG_COUPLE) {
-            for (int64_t row = start; row < stop; row++) cg_couple(&s, row, width);
-        } else if (pass == CG_MULTIPLY) {
+        if (pass == CG_MULTIPLY) {
             for (int64_t row = start; row < stop; row++) cg_multiply(&s, row, width);
             cg_add_gram(gram, s.direction, s.image, start, stop, width);
         } else if (pass == CG_ADVANCE) {

@@ -7,7 +7,6 @@ class KrylovBlocks:
     solution: Floats
     residual: Floats
     direction: Floats
-    coupled: Floats
     image: Floats
     def __init__(self, coupling: Graph, n_columns: int, n_threads: int): ...
     def multiply(self) -> Floats: ...

@@ -11,7 +11,7 @@ from ...core._platform cimport use_avx2
 
 cdef extern from "_block_cg.h" nogil:
     enum:
-        CG_LANES, CG_MAX_WIDTH, CG_COUPLE, CG_MULTIPLY, CG_ADVANCE, CG_TURN
+        CG_LANES, CG_MAX_WIDTH, CG_MULTIPLY, CG_ADVANCE, CG_TURN
 
     ctypedef struct cg_state:
         int64_t n
@@ -22,7 +22,6 @@ cdef extern from "_block_cg.h" nogil:
         double* solution
         double* residual
         double* direction
-        double* coupled
         double* image
         const double* first
         const double* second
@@ -42,13 +41,13 @@ cdef double* start_of(double[:, ::1] block) noexcept:
 
 
 cdef class KrylovBlocks:
-    """The five n x width arrays of an iteration on I - coupling^2, all zero at first."""
+    """The four n x width arrays of an iteration on I - coupling, all zero at first."""
 
     cdef cg_state state
     cdef object coupling  # keeps alive the arrays that `state` points into
     cdef bint avx2
     cdef int n_threads
-    cdef readonly object solution, residual, direction, coupled, image
+    cdef readonly object solution, residual, direction, image
 
     def __init__(self, coupling, int n_columns, int n_threads):
         cdef Csr csr = csr_of(coupling)
@@ -56,18 +55,16 @@ cdef class KrylovBlocks:
         self.coupling = coupling
         self.avx2 = use_avx2()
         self.n_threads = min(n_threads, 1 + csr.n // (2 * CHUNK))
-        blocks = np.zeros((5, csr.n, width))
-        self.solution, self.residual, self.direction, self.coupled, self.image = blocks
+        self.solution, self.residual, self.direction, self.image = np.zeros((4, csr.n, width))
         self.state = cg_state(
             n=csr.n, width=width, indptr=csr.indptr, indices=csr.indices, coupling=csr.weights,
             solution=start_of(self.solution), residual=start_of(self.residual),
-            direction=start_of(self.direction), coupled=start_of(self.coupled),
-            image=start_of(self.image), first=NULL, second=NULL,
+            direction=start_of(self.direction), image=start_of(self.image), first=NULL, second=NULL,
         )
 
     cdef run(self, int which):
-        # A chunk writes only its own rows. A pass reads other rows only of a block that it does
-        # not write, so the chunks are independent.
+        # A chunk writes only its own rows. The one pass that reads other rows reads `direction`
+        # and writes `image`, so the chunks are independent.
         cdef int64_t chunk, end, n_chunks = (self.state.n + CHUNK - 1) // CHUNK
         partial_sums = np.zeros((n_chunks, self.state.width, self.state.width))
         cdef double[:, :, ::1] grams = partial_sums
@@ -80,11 +77,7 @@ cdef class KrylovBlocks:
         return partial_sums.sum(axis=0)
 
     def multiply(self):
-        """coupled = coupling direction; image = direction - coupling coupled.
-
-        Returns the lower triangle of direction' image.
-        """
-        self.run(CG_COUPLE)
+        """image = (I - coupling) direction. Returns the lower triangle of direction' image."""
         return self.run(CG_MULTIPLY)
 
     def advance(self, const double[:, ::1] move, const double[:, ::1] change):

@@ -4,9 +4,6 @@ All right-hand sides search one Krylov space. The slow modes of a neighbour grap
 as its classes, so the block finds them together and needs far fewer steps than a column alone.
 Holding the residuals as an orthonormal basis times a small matrix (Dubrulle's variant) keeps the
 recurrence stable when they become dependent, as those of Poisson learning are from the start.
-
-For (I - C) x = b, it solves (I - C C) y = b and takes x = y + C y, which has the same residual.
-That about halves the steps: the products with C stay as many, and half of the dense work is saved.
 """
 
 from dataclasses import dataclass, field
@@ -37,15 +34,15 @@ class BlockCG:
     n_unsettled: int = field(default=0, init=False)  # rows that a caller found to be mere noise
 
     def solve(self, coupling: Graph, rhs: Floats) -> Floats:
-        """Each column to |b - Ax| <= tol |b|. The coupling's eigenvalues must be in (-1, 1)."""
+        """Each column to |b - Ax| <= tol |b|. The matrix must be positive definite."""
         solution = np.empty_like(rhs)
         n_panels = -(-rhs.shape[1] // MAX_WIDTH)
         for columns in np.array_split(np.arange(rhs.shape[1]), n_panels):
             panel = slice(columns[0], columns[-1] + 1)
-            self._solve_panel(coupling, rhs[:, panel], solution[:, panel])
+            solution[:, panel] = self._solve_panel(coupling, rhs[:, panel])
         return solution
 
-    def _solve_panel(self, coupling: Graph, rhs: Floats, out: Floats) -> None:
+    def _solve_panel(self, coupling: Graph, rhs: Floats) -> Floats:
         width = rhs.shape[1]
         lengths = np.sqrt(np.einsum("ij,ij->j", rhs, rhs))
         lengths[lengths == 0] = 1
@@ -66,8 +63,7 @@ class BlockCG:
             previous = worst
             n_iter = self._iterate(blocks, gram, n_iter)
         self.n_iter, self.residual = max(self.n_iter, n_iter), max(self.residual, worst)
-        np.add(blocks.solution[:, :width], blocks.coupled[:, :width], out=out)
-        out *= lengths
+        return blocks.solution[:, :width] * lengths
 
     def _iterate(self, blocks: KrylovBlocks, gram: Floats, n_iter: int) -> int:
         """Start afresh from the residual, whose Gram matrix is `gram`; return the new count."""

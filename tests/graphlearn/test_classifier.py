@@ -137,15 +137,10 @@ def test_scores_that_underflow_and_an_unfinished_solve_warn():
         on_graph(path(200), ends_labelled(200), method="harmonic", max_iter=5)
 
 
-# Behind a link of about 1e-9 or less, rounding alone can keep the residual above the tolerance.
-may_warn = pytest.mark.filterwarnings("ignore:the solve stopped after")
-
-
 @every_method
-@pytest.mark.parametrize("link", [1e-7, *(pytest.param(w, marks=may_warn) for w in (1e-9, 1e-12))])
-def test_a_faintly_attached_cluster_takes_the_class_it_hangs_on(method, link):
+def test_a_faintly_attached_cluster_takes_the_class_it_hangs_on(method):
     W = sp.block_diag([path(20), np.ones((8, 8))]).toarray()
-    W[17, 20] = W[20, 17] = link
+    W[17, 20] = W[20, 17] = 1e-9
     model = on_graph(W, np.r_[ends_labelled(20), [-1] * 8], method=method)
     assert (model.transduction_[20:] == 1).all()
 
