@@ -96,6 +96,7 @@ class Inference:
             scores[labelled] = 0
             scores[labelled, codes[labelled]] = 1
         reachable = (self.propagator.label_counts(codes) > 0)[self.propagator.components]
+        scores *= reachable  # the block solver mixes the columns, so its noise is in all of them
         # A row that the solve left empty stays so, for the caller to fill with the prior.
         reachable &= scores.any(axis=1, keepdims=True)
         return normalize_rows(np.maximum(scores, _LEAST_PROBABILITY, out=scores, where=reachable))

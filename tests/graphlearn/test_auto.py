@@ -93,6 +93,16 @@ def test_a_class_has_some_probability_in_its_components_and_none_elsewhere(optio
     found = on_graph(sp.block_diag([path(40), path(20)]), y, **options).label_distributions_
     assert (found[:40].astype(np.float32) > 0).all()
     assert (found[40:] == [0, 1, 0]).all()
+
+
+@pytest.mark.parametrize("method", ["auto", "harmonic", "spreading", "poisson"])
+def test_the_solvers_noise_gives_no_class_to_another_component(method):
+    rng = np.random.default_rng(0)
+    W = sp.block_diag([path(n).toarray() * rng.uniform(0.1, 1, n) for n in (90, 70)])
+    y = np.full(160, -1)
+    y[[0, 40, 89, 100, 150]] = 0, 1, 2, 1, 3
+    found = on_graph(W + W.T, y, method=method).label_distributions_
+    assert not found[:90, 3].any() and not found[90:, [0, 2]].any()
     np.testing.assert_allclose(found.sum(axis=1), 1)
 
 
