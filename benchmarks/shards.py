@@ -30,10 +30,11 @@ from .ranks import on_ranks
 K = 5
 VARIATIONAL = {"method": "variational"}
 LAYOUTS = (1, 1), (1, 2), (2, 1), (4, 1)  # ranks and threads
-MEASURED = """
-import atexit, resource, sys
+# The peak goes out in one write, since ranks share the stream and their pieces would interleave.
+MEASURED = r"""
+import atexit, os, resource
 from bmatch.cli.main import main
-peak = lambda: print("peak", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, file=sys.stderr)
+peak = lambda: os.write(2, b"peak %d\n" % resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 atexit.register(peak)
 main()
 """
