@@ -93,6 +93,7 @@ def test_a_class_has_some_probability_in_its_components_and_none_elsewhere(optio
     found = on_graph(sp.block_diag([path(40), path(20)]), y, **options).label_distributions_
     assert (found[:40].astype(np.float32) > 0).all()
     assert (found[40:] == [0, 1, 0]).all()
+    np.testing.assert_allclose(found.sum(axis=1), 1)
 
 
 @pytest.mark.parametrize("method", ["auto", "harmonic", "spreading", "poisson"])

@@ -61,3 +61,10 @@ def test_a_tolerance_below_rounding_ends_with_the_true_residual():
     solver = BlockCG(1e-30, 10_000, 1)
     solver.solve(coupling, points(100, 3))
     assert 1e-30 < solver.residual < 1e-11 and solver.n_iter < 10_000
+
+
+def test_a_bipartite_graph_whose_spectrum_reaches_towards_minus_one():
+    chain = sp.diags_array([np.full(399, 0.5)] * 2, offsets=[-1, 1])
+    b = points(400, 3) * (-1.0) ** np.arange(400)[:, None]
+    x = BlockCG(1e-10, 1000, 1).solve(Graph.from_scipy(chain), b)
+    assert residuals(sp.eye_array(400) - chain, x, b).max() <= 1.01e-10

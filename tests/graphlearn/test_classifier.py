@@ -138,10 +138,14 @@ def test_scores_that_underflow_and_an_unfinished_solve_warn():
 
 
 @every_method
-def test_a_faintly_attached_cluster_takes_the_class_it_hangs_on(method):
+@pytest.mark.parametrize("link", [1e-7, 1e-9, 1e-12])
+def test_a_faintly_attached_cluster_takes_the_class_it_hangs_on(method, link):
     W = sp.block_diag([path(20), np.ones((8, 8))]).toarray()
-    W[17, 20] = W[20, 17] = 1e-9
-    model = on_graph(W, np.r_[ends_labelled(20), [-1] * 8], method=method)
+    W[17, 20] = W[20, 17] = link
+    with warnings.catch_warnings():
+        if link < 1e-9:  # rounding alone can then keep the residual above the tolerance
+            warnings.filterwarnings("ignore", "the solve stopped after")
+        model = on_graph(W, np.r_[ends_labelled(20), [-1] * 8], method=method)
     assert (model.transduction_[20:] == 1).all()
 
 
