@@ -11,18 +11,13 @@ from ._matching.solve import b_matching
 from ._matching.submodular.callback import PartialMatching
 from ._matching.submodular.solve import submodular_b_matching
 from ._matching.tradeoff import TradeoffPoint, matching_tradeoff
+from ._selection.column_scores import ConcaveSum, FacilityLocation
 from ._selection.constraints import Budget, Quotas
+from ._selection.covering import Coverage, DominatingSet, Influence
 from ._selection.determinant import LogDeterminant
 from ._selection.exemplars import Exemplars
 from ._selection.function import SetFunction
-from ._selection.objectives import (
-    ConcaveSum,
-    Coverage,
-    DominatingSet,
-    FacilityLocation,
-    Influence,
-    Objective,
-)
+from ._selection.objective import Objective
 from ._selection.randomness import random_partition
 from ._selection.result import Selection
 from ._selection.solve import maximize

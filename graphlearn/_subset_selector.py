@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..core._selection.constraints import Constraint
 from ..core._selection.features import feature_objective, neighbour_metric
-from ..core._selection.objectives import Objective
+from ..core._selection.objective import Objective
 from ..core._selection.solve import maximize
 from ..core._validation import check_integer, check_real
 from ._neighbours.facilities import neighbour_facilities

@@ -43,7 +43,7 @@ MOVED = {
     "core.selection.constraints": "core._selection.constraints",
     "core.selection.exemplars": "core._selection.exemplars",
     "core.selection.function": "core._selection.function",
-    "core.selection.objectives": "core._selection.objectives",
+    "core.selection.objectives": "core",
     "core.selection.randomness": "core._selection.randomness",
     "core.selection.result": "core._selection.result",
     "core.selection.rows": "core._selection.rows",

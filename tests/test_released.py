@@ -74,6 +74,15 @@ def test_earlier_paths_give_the_present_objects(path):
     assert all(vars(earlier)[n] is vars(present)[n] for n in names if f"{path}.{n}" not in MOVED)
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["ConcaveSum", "Coverage", "DominatingSet", "FacilityLocation", "Influence", "Objective"],
+)
+def test_a_pickle_finds_each_objective_under_its_earlier_path(name):
+    found = pickle.loads(f"cbmatch.core.selection.objectives\n{name}\n.".encode())
+    assert found is getattr(importlib.import_module("bmatch.core"), name)
+
+
 def test_no_other_path_is_made_up():
     for path in ("core.threads", "core.selection.greedy", "core.io.nothing"):
         with pytest.raises(ModuleNotFoundError):

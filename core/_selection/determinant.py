@@ -13,7 +13,7 @@ from .._limits import require_memory
 from .._validation import check_real
 from ._cholesky import BLOCK_COLUMNS, CholeskyOracle
 from ._oracle import Oracle, QueryCount
-from .objectives import Objective
+from .objective import Objective
 from .rows import MAX_ENTRY, ElementRows, check_rows
 
 # What single precision can explain, as a share of the kernel's size: eight of its roundings.

@@ -15,7 +15,7 @@ from .._mpi import Comm
 from .._validation import check_choice, check_real
 from ._maxima import ExemplarOracle
 from ._oracle import Oracle, QueryCount
-from .objectives import Objective
+from .objective import Objective
 from .rows import MAX_ENTRY, ElementRows, check_rows
 
 METRICS = ("euclidean", "sqeuclidean")

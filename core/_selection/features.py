@@ -7,9 +7,11 @@ import numpy as np
 from .._arrays import Floats
 from .._limits import require_memory
 from .._validation import check_choice
+from .column_scores import ConcaveSum, FacilityLocation
+from .covering import Coverage
 from .determinant import LogDeterminant
 from .exemplars import Exemplars
-from .objectives import ConcaveSum, Coverage, FacilityLocation, Objective
+from .objective import Objective
 from .rows import check_rows
 
 FEATURE_OBJECTIVES = (

@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Floats, Ints
 from .._validation import check_integer
 from ._oracle import Oracle, PythonOracle, QueryCount
-from .objectives import Objective
+from .objective import Objective
 from .rows import ElementRows
 
 # The share of a value that rounding may explain, even in single precision.

@@ -13,8 +13,9 @@ from .._validation import check_choice, check_integer, check_integers, check_rea
 from .constraints import Budget, Quotas, SelectionLimits, split_constraint
 from .exemplars import Exemplars
 from .function import SetFunction
-from .objectives import Objective, check_indices
+from .objective import Objective
 from .randomness import resolve_seed
+from .rows import check_indices
 
 GREEDY = ("greedy", "lazy_greedy")
 ONE_MACHINE = (*GREEDY, "linear_seq", "ls_pgb", "lag")

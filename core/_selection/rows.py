@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats, Ids, Ints
 from .._limits import require_memory
+from .._validation import check_integers
 from ._oracle import all_within
 
 MAX_SIDE = 2**31 - 2
@@ -159,6 +160,20 @@ def check_vector(name: str, values: Any, size: int | None, per: str) -> Floats:
     array = array.astype(np.float64)
     for at in np.flatnonzero(~((array >= 0) & (array <= MAX_ENTRY)))[:1]:
         raise ValueError(f"{name}[{at}] is {array[at]}, but must be from 0 to {MAX_ENTRY:g}")
+    return array
+
+
+def check_indices(name: str, indices: Any, n: int | None, *, repeats: bool = False) -> Ints:
+    """A flat array of elements below n, which are distinct unless `repeats`."""
+    array = check_integers(name, sorted(indices) if isinstance(indices, set) else indices)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be a flat list of indices, not of shape {array.shape}")
+    if n is not None and array.max(initial=-1) >= n:
+        raise ValueError(f"{name} holds {array.max()}, but the elements are 0 to {n - 1}")
+    if not repeats:
+        ordered = np.sort(array)
+        for twice in ordered[1:][ordered[1:] == ordered[:-1]][:1]:
+            raise ValueError(f"{name} holds {twice} more than once; list each element once")
     return array
 
 

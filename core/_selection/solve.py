@@ -8,7 +8,7 @@ from .._mpi import Comm, shared_errors
 from .._progress import Progress
 from .constraints import Constraint
 from .distributed import solve_distributed
-from .objectives import Objective
+from .objective import Objective
 from .one_machine import solve_on_one_machine
 from .request import ONE_MACHINE, SelectionRequest
 from .result import Selection

@@ -9,7 +9,7 @@ from .cluster import Cluster
 from .constraints import SelectionLimits
 from .elements import Elements, PartSolution
 from .exemplars import Exemplars
-from .objectives import Objective
+from .objective import Objective
 from .randomness import derive, draw_parts, random_keys, random_prefix
 from .request import SelectionRequest
 from .rows import ElementRows

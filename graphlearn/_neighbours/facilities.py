@@ -20,7 +20,8 @@ from sklearn.utils.extmath import row_norms
 from ...core._arrays import Floats, Ints
 from ...core._limits import require_memory
 from ...core._progress import Progress
-from ...core._selection.objectives import FacilityLocation, check_indices
+from ...core._selection.column_scores import FacilityLocation
+from ...core._selection.rows import check_indices
 from ...core._selection.solve import maximize
 from ...core._threads import resolve_threads
 from ...core._validation import check_integer
