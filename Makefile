@@ -41,7 +41,8 @@ oldest:
 	SCIPY_ARRAY_API=1 PIP_CONSTRAINT=$(abspath build/oldest.txt) \
 		$(MAKE) test VENV=$(OLDEST) SETUP="-Cbuild-dir=build/oldest $(SETUP)"
 
-# mypy reads the folders under their installed names through a link called bmatch.
+# mypy and import-linter read the folders under their installed names through a link called bmatch,
+# which the editable install would otherwise answer for.
 lint: $(VENV)/.installed $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -50,6 +51,8 @@ lint: $(VENV)/.installed $(VENV)/.test $(VENV)/.lint
 	cd build/mypy && $(BIN)/mypy --config-file ../../pyproject.toml --explicit-package-bases \
 		$(PACKAGES:%=-p bmatch.%)
 	cd build/mypy && $(BIN)/mypy --config-file ../../pyproject.toml ../../build_tools
+	MESONPY_EDITABLE_SKIP=$$(printf '%s:' $(abspath build)/*) PYTHONPATH=build/mypy \
+		$(BIN)/lint-imports --no-cache
 
 docs: $(VENV)/.installed $(VENV)/.docs
 	rm -rf build/docs docs/reference/generated

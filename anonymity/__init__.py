@@ -1,15 +1,15 @@
 """Publish a table with a privacy level per person."""
 
 from ._anonymize import Release, anonymize
-from ._forms.hierarchy import Hierarchy
-from ._forms.rules import Bands, Calendar, Prefix
+from ._anonymize_file import FileRelease, anonymize_file
+from ._data.errors import CellError
+from ._hierarchies.hierarchy import Hierarchy
+from ._hierarchies.rules import Bands, Calendar, Prefix
 from ._models.choice import RiskWarning
-from ._table.errors import CellError
+from ._policy.policy import Policy, read_policy
+from ._profiling.inspection import Inspection, inspect_table
 from ._verify.verdict import Verdict, verify
-from .steward._audit import FileVerdict, verify_file
-from .steward._inspection import Inspection, inspect_table
-from .steward._pipeline import FileRelease, anonymize_file
-from .steward._policy import Policy, read_policy
+from ._verify_file import FileVerdict, verify_file
 
 __all__ = [
     "Bands",

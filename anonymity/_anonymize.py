@@ -8,35 +8,35 @@ from typing import Any
 import numpy as np
 
 from ..core._arrays import Ints, frozen
-from ..core._limits import require_memory
-from ..core._mpi import Comm, allgather_objects, broadcast_object, guarded
-from ..core._progress import Progress
-from ..core._threads import map_on_threads, resolve_threads
+from ..core._runtime.mpi import Comm, allgather_objects, broadcast_object, guarded
+from ..core._runtime.progress import Progress
+from ..core._runtime.resources import require_memory
+from ..core._runtime.threads import map_on_threads, resolve_threads
 from ..io._atomic import StrPath
-from ._forms.attribute import Attribute
-from ._forms.choice import Form, attribute_of
-from ._forms.pseudonyms import checked_key, pseudonyms
-from ._identifiers.cautions import cautions
+from ._data.alike import check_alike
+from ._data.column import Column
+from ._data.constraints import read_constraints
+from ._data.frames import Frame, frame_of, stacked
+from ._data.pseudonyms import checked_key, pseudonyms
+from ._data.roles import check_feasible, read_demands
+from ._hierarchies.attribute import Attribute
+from ._hierarchies.choice import Form, attribute_of
 from ._models.choice import CANDIDATES, RiskWarning
-from ._models.mixed import check_reachable, sentence
+from ._models.diversity import check_reachable, sentence
 from ._models.secret import Secret
+from ._pipeline import in_memory
+from ._pipeline.fingerprint import fingerprint
+from ._pipeline.run import Means, is_large
+from ._pipeline.spill import Storage
+from ._profiling.column_warnings import column_warnings
 from ._release import Release, release_of
 from ._request import ReleaseRequest, read_request
-from ._shards import in_memory
-from ._shards.mail import Storage
-from ._shards.run import Means, is_large
-from ._solve.boxes.points import points_of
-from ._solve.driver import solve
-from ._solve.fingerprint import fingerprint
-from ._solve.outcome import carry_out
-from ._solve.problem import Problem
-from ._solve.run import ALONE, start_run
-from ._solve.workers import Team
-from ._table.alike import check_alike
-from ._table.column import Column
-from ._table.frames import Frame, frame_of, stacked
-from ._table.mix import read_mix
-from ._table.roles import check_feasible, read_demands
+from ._solvers.driver import solve
+from ._solvers.generalization.points import points_of
+from ._solvers.outcome import carry_out
+from ._solvers.problem import Problem
+from ._solvers.run import ALONE, start_run
+from ._solvers.workers import Team
 
 BYTES_PER_CELL = 48  # a rough estimate of the peak, for each cell of a quasi-identifier
 
@@ -298,15 +298,15 @@ def _of_whole_table(
     if is_large(frame.n_rows):
         return in_memory.of_whole_table(frame, demands, request, means)
     kept, coded = ([*map(frame.any_column, role)] for role in (roles.kept, roles.pseudonyms))
-    mix = read_mix(frame, roles, kept, request.mix)
-    demands = mix.personal(demands)
-    check_reachable(mix, demands)
+    constraints = read_constraints(frame, roles, kept, request.constraints)
+    demands = constraints.personal(demands)
+    check_reachable(constraints, demands)
 
     def read(place: int) -> Attribute:
         return attribute_of(frame.column(roles.quasi[place]), request.forms[place], request.marker)
 
     attributes = map_on_threads(read, range(len(roles.quasi)), means.n_threads)
-    problem, run = Problem(attributes, demands, request.weights, mix), ALONE
+    problem, run = Problem(attributes, demands, request.weights, constraints), ALONE
     if means.comm is not None or means.checkpoint is not None:
         digest = fingerprint([request.described(frame), *_contents(problem, kept + coded)])
         run, secret.key = start_run(
@@ -333,15 +333,15 @@ def _of_whole_table(
         table=frame.assemble(dict(sorted(parts.items()))),
         mask=frozen(published.wide[draw.patterns]),
         risk=frozen(exposure.risks),
-        guarantee=sentence(model, mix, demands, bool(exposure.joined)),
+        guarantee=sentence(model, constraints, demands, bool(exposure.joined)),
         linkable=exposure.linkable,
         disclosed=exposure.disclosed,
         disclosed_by_column=exposure.disclosed_by_column,
-        people=len(mix.highest(demands)),
+        people=len(constraints.highest(demands)),
         singled_out={each.name: each.n_unique for each in exposure.joined},
     )
     columns = [each.source for each in attributes]
-    notes = [*cautions(frame, roles, columns, kept, release.mask.sum(axis=0).tolist())]
+    notes = [*column_warnings(frame, roles, columns, kept, release.mask.sum(axis=0).tolist())]
     notes += [each.warning() for each in exposure.joined]
     if model is CANDIDATES:
         notes.append(CANDIDATES.warning(release.risk.max(), release.risk.mean(), release.linkable))
@@ -350,8 +350,14 @@ def _of_whole_table(
 
 def _contents(problem: Problem, others: list[Column]) -> Iterator[Any]:
     """Parts for `fingerprint`: the demands, the cells, and what it costs to widen them."""
-    mix = problem.mix
-    yield from (problem.k, problem.weights, mix.persons, mix.l_diversity, mix.t_closeness)
+    constraints = problem.constraints
+    yield from (
+        problem.k,
+        problem.weights,
+        constraints.persons,
+        constraints.l_diversity,
+        constraints.t_closeness,
+    )
     yield [type(each).__name__ for each in problem.attributes]
     for column in (*(each.column for each in problem.attributes), *others):
         yield from (column.codes, column.texts, column.notation)

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from ..core._arrays import Floats
 from ..core._result import describe_quality, relative_gap
+from ._data.frames import Frame
 from ._models.choice import CANDIDATES
 from ._request import ReleaseRequest
-from ._table.frames import Frame
 
 ROUNDING = 1e-12  # an optimal value and its bound are summed in different orders
 

@@ -6,16 +6,16 @@ from importlib.metadata import version
 from typing import Any
 
 from ..core._arrays import Floats
-from ..core._validation import check_choice
+from ..core._runtime.validation import check_choice
 from ..io._values import Notation
-from ._forms.choice import Form, check_marker, read_forms
+from ._data.constraints import Constraints, group_argument, read_demanded_constraints
+from ._data.frames import Frame
+from ._data.roles import Roles, assign_roles, read_weights
+from ._hierarchies.choice import Form, check_marker, read_forms
 from ._models.choice import PROBABILISTIC, demanded_model
 from ._models.model import Model
-from ._solve.driver import METHODS
-from ._solve.masks.variational import cover_options
-from ._table.frames import Frame
-from ._table.mix import Mix, group_argument, read_demanded_mix
-from ._table.roles import Roles, assign_roles, read_weights
+from ._solvers.driver import METHODS
+from ._solvers.suppression.variational import cover_options
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +27,12 @@ class ReleaseRequest:
     model: Model
     method: str
     options: dict[str, Any]  # of the cover iterations
-    mix: Mix  # its l and t only
+    constraints: Constraints  # its l and t only
 
     def described(self, frame: Frame) -> tuple[Any, ...]:
         """For a fingerprint."""
         settings = self.model.name, self.method, self.options, self.marker
-        demands = self.mix.l_diversity, self.mix.t_closeness
+        demands = self.constraints.l_diversity, self.constraints.t_closeness
         columns = frame.names, tuple(self.roles), self.weights.tolist()
         return version("bmatch"), *settings, *demands, *columns
 
@@ -77,5 +77,5 @@ def read_request(
         raise ValueError(f"{setting} applies to masking only; leave out either it or generalize")
     mixing = group_argument(person, l_diversity, t_closeness)
     guarantee = demanded_model(model, strict, mixing, setting) or PROBABILISTIC
-    mix = read_demanded_mix(roles, l_diversity, t_closeness)
-    return ReleaseRequest(roles, importance, forms, marker, guarantee, method, options, mix)
+    constraints = read_demanded_constraints(roles, l_diversity, t_closeness)
+    return ReleaseRequest(roles, importance, forms, marker, guarantee, method, options, constraints)

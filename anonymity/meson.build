@@ -1,10 +1,18 @@
-modules += files('__init__.py', '_anonymize.py', '_release.py', '_request.py')
+modules += files(
+  '__init__.py',
+  '_anonymize.py',
+  '_anonymize_file.py',
+  '_release.py',
+  '_request.py',
+  '_verify_file.py',
+)
 
-subdir('_forms')
-subdir('_identifiers')
+subdir('_data')
+subdir('_hierarchies')
 subdir('_models')
-subdir('_shards')
-subdir('_solve')
-subdir('_table')
+subdir('_pipeline')
+subdir('_policy')
+subdir('_profiling')
+subdir('_report')
+subdir('_solvers')
 subdir('_verify')
-subdir('steward')

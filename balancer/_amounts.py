@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core._arrays import Floats
-from ..core._validation import check_integer
+from ..core._runtime.validation import check_integer
 
 MOST = 2**31 - 1
 """Tasks and ranks are numbered with 32-bit integers."""

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..core import _mpi as mpi
 from ..core._arrays import Floats, Ids, Ints, frozen
 from ..core._result import describe_quality
+from ..core._runtime import mpi
 from ._assignment import Assignment
 from ._costs import CostMatrix, check_any_costs, count_tasks
 from ._limits import PER_TASK, LimitError

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..core._arrays import Floats
-from ..core._validation import check_integers
+from ..core._runtime.validation import check_integers
 from ..io._atomic import StrPath
 from ..io._columns import default_name, find_column, name_key, shown
 from ..io._numbers import is_number, parse_matrix

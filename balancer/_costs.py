@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core._arrays import Floats, Ids, Ints
-from ..core._limits import require_memory
-from ..core._validation import check_integer
+from ..core._runtime.resources import require_memory
+from ..core._runtime.validation import check_integer
 from ._amounts import as_numbers, check_costs
 from ._limits import is_sparse
 

@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t
 import numpy as np
 
 from ..core._order cimport Item, heapify, new_items, sift_down
-from ..core._watch cimport Watch
+from ..core._runtime._watch cimport Watch
 
 cdef enum:
     POLL_TASKS = 65536  # between looks at the watch, since a task takes only nanoseconds

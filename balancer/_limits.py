@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..core._arrays import Floats, Ids
-from ..core._validation import check_integers
+from ..core._runtime.validation import check_integers
 from ._amounts import MOST, as_numbers, check_amounts, one_each
 
 PER_TASK = ("sizes", "block", "pinned", "apart", "move_costs")

@@ -1,7 +1,7 @@
 from typing import TypedDict
 
 from ..core._arrays import Floats, Ids, Ints
-from ..core._progress import Progress
+from ..core._runtime.progress import Progress
 from ._request import AssignmentRequest
 
 class Result(TypedDict):

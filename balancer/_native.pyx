@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 
 import numpy as np
 
-from ..core._watch cimport Watch
+from ..core._runtime._watch cimport Watch
 
 from ._limits import LimitError
 

@@ -7,8 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core._arrays import Floats, Ids, Ints
-from ..core._limits import require_memory
-from ..core._validation import check_choice, check_counts, check_integer, check_integers, check_real
+from ..core._runtime.resources import require_memory
+from ..core._runtime.validation import (
+    check_choice,
+    check_counts,
+    check_integer,
+    check_integers,
+    check_real,
+)
 from ._amounts import MOST, as_numbers, check_amounts, one_each
 from ._limits import TaskLimits, check_limits
 

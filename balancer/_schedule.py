@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import _mpi as mpi
 from ..core._arrays import Floats, Ids, Ints, frozen
-from ..core._progress import Progress
 from ..core._result import describe_quality, relative_gap
-from ..core._validation import check_real
+from ..core._runtime import mpi
+from ..core._runtime.progress import Progress
+from ..core._runtime.validation import check_real
 from . import _native
 from ._amounts import check_costs, check_rank, one_each
 from ._counter import draw_tasks

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core import _mpi as mpi
+from ..core._runtime import mpi
 
 _POLL_SECONDS = 0.001
 """A draw from another node waits about this long; polling more often would slow rank 0's work."""

@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..core._arrays import Floats
-from ..core._progress import Progress
+from ..core._runtime.progress import Progress
 from . import _native
 from ._assignment import Assignment
 from ._costs import CostMatrix, check_any_costs, count_tasks

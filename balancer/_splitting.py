@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core._arrays import Floats, Ints, frozen
-from ..core._limits import require_memory
-from ..core._validation import check_counts, check_real
+from ..core._runtime.resources import require_memory
+from ..core._runtime.validation import check_counts, check_real
 from . import _native
 from ._amounts import check_costs
 from ._request import make_request

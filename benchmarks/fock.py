@@ -170,7 +170,7 @@ def real_imbalance(quick: bool) -> Iterator[Row]:
     compares the shares' mean times. The schedules that draw run once. The counter has its best
     form: `MPI_Fetch_and_op` in shared memory, and the largest predicted task first.
     """
-    from bmatch.core._threads import resolve_threads
+    from bmatch.core._runtime.threads import resolve_threads
 
     molecule = _measured_molecule(quick)
     data_path(f"molecules/{molecule[0]}.xyz")

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from bmatch.core._limits import release_free_memory
+from bmatch.core._runtime.resources import release_free_memory
 
 T = TypeVar("T")
 Row = dict[str, Any]

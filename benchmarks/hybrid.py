@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 
 from bmatch.anonymity import anonymize, anonymize_file
-from bmatch.anonymity._solve import covers
-from bmatch.anonymity.steward._policy import as_policy
-from bmatch.core import _mpi as mpi
+from bmatch.anonymity._policy.policy import as_policy
+from bmatch.anonymity._solvers import covers
+from bmatch.core._runtime import mpi
 
 from .generated_tables import drawn_k
 from .harness import Row, case, timed

@@ -9,12 +9,12 @@ import scipy.sparse as sp
 from bmatch.core._arcs import transfer_mask
 from bmatch.core._graph import Graph, arc_tails
 from bmatch.core._highs import solve_programme
-from bmatch.core._limits import require_memory
 from bmatch.core._passes import marked_degrees
 from bmatch.core._prices._sweep import reduced_weights
 from bmatch.core._prices.auto import solve_with_prices
 from bmatch.core._prices.problem import DegreeProblem
-from bmatch.core._progress import Progress
+from bmatch.core._runtime.progress import Progress
+from bmatch.core._runtime.resources import require_memory
 from bmatch.core._subgraph import Choice
 
 # What the gap is scaled to, which makes HiGHS's absolute tolerance of 1e-6 a relative 1e-9.

@@ -9,7 +9,7 @@ import numpy as np
 from bmatch.anonymity import anonymize
 from bmatch.anonymity._models.choice import PROBABILISTIC
 from bmatch.anonymity._models.secret import Secret
-from bmatch.anonymity._solve import outcome
+from bmatch.anonymity._solvers import outcome
 
 from .guesser import SUREST, guess
 from .harness import Row, case
@@ -68,7 +68,7 @@ def one_known_row(quick: bool) -> Iterator[Row]:
         with patch.object(outcome, "joined", wraps=outcome.joined) as seen:
             before = anonymize(table, k).risk
         ((block,),) = seen.call_args.args
-        shares, secret = block.roster, Secret(0)
+        shares, secret = block.solution, Secret(0)
         drawn = np.array(
             [PROBABILISTIC.draw(shares, secret, lambda: None)[0] for _ in range(draws)]
         )

@@ -19,9 +19,9 @@ from unittest.mock import patch
 import numpy as np
 
 from bmatch.anonymity import anonymize_file
-from bmatch.anonymity._solve.workers import Team
-from bmatch.anonymity.steward import _streaming as streaming
-from bmatch.anonymity.steward._policy import as_policy
+from bmatch.anonymity._pipeline import streaming
+from bmatch.anonymity._policy.policy import as_policy
+from bmatch.anonymity._solvers.workers import Team
 
 from .generated_tables import census
 from .harness import Row, case, timed

@@ -14,7 +14,7 @@ from bmatch.core import (
     maximize,
     submodular_b_matching,
 )
-from bmatch.core._threads import map_on_threads
+from bmatch.core._runtime.threads import map_on_threads
 from bmatch.graphlearn import GraphLabelPropagation, b_edge_cover_graph
 
 from .datasets import hide_labels

@@ -15,13 +15,13 @@ from ._ranks import on_ranks
 from ._table_options import listed, note
 
 if TYPE_CHECKING:
-    from ..anonymity.steward._policy import ColumnPolicy, Policy
+    from ..anonymity._policy.policy import ColumnPolicy, Policy
 
 _POSITIVE = click.FloatRange(min=0, min_open=True)
 
 
 def _weight_flags(given: tuple[str, ...]) -> Iterator["ColumnPolicy"]:
-    from ..anonymity.steward._policy import ColumnPolicy
+    from ..anonymity._policy.policy import ColumnPolicy
 
     for name, text in assignments("--weight", given):
         try:
@@ -34,7 +34,7 @@ def _weight_flags(given: tuple[str, ...]) -> Iterator["ColumnPolicy"]:
 
 
 def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
-    from ..anonymity.steward._report import describe_disclosure, describe_risk
+    from ..anonymity._report.report import describe_disclosure, describe_risk
     from ..io._columns import printable
 
     lowest, highest, cells = summary["k_min"], summary["k_max"], summary["cells"]

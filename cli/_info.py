@@ -48,14 +48,14 @@ def command(as_json: bool, **wanted: bool) -> None:
 
     from importlib.metadata import version
 
-    from ..core import _runtime
-    from ..core._threads import resolve_threads
+    from ..core._runtime import _features
+    from ..core._runtime.threads import resolve_threads
 
     summary = {
         "version": version("bmatch"),
-        "openmp": _runtime.has_openmp(),
+        "openmp": _features.has_openmp(),
         "threads": resolve_threads(),
-        "vector_path": _runtime.vector_path(),
+        "vector_path": _features.vector_path(),
         "mpi": _mpi_library(),
     }
     print_summary(summary, as_json)

@@ -12,7 +12,7 @@ from ._ranks import on_first_rank
 from ._table_options import listed, note, split_names, table_options
 
 if TYPE_CHECKING:
-    from ..anonymity.steward._inspection import Inspection
+    from ..anonymity._profiling.inspection import Inspection
 
 
 def _print_columns(inspection: "Inspection") -> None:
@@ -32,7 +32,7 @@ def _print_columns(inspection: "Inspection") -> None:
 
 
 def _for_programs(inspection: "Inspection") -> dict[str, Any]:
-    from ..anonymity.steward._inspection import INSPECTION_VERSION
+    from ..anonymity._profiling.inspection import INSPECTION_VERSION
 
     found = {key: value for key, value in asdict(inspection).items() if key != "policy"}
     keys = "name", "kind", "distinct", "missing", "identifier"

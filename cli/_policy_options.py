@@ -10,7 +10,7 @@ import click
 from ._table_options import split_names, table_options
 
 if TYPE_CHECKING:
-    from ..anonymity.steward._policy import ColumnPolicy
+    from ..anonymity._policy.policy import ColumnPolicy
 
 _LIST = {"metavar": "A,B", "multiple": True}
 _FLAGS: dict[str, dict[str, Any]] = {
@@ -76,8 +76,8 @@ def assignments(flag: str, given: tuple[str, ...]) -> Iterator[tuple[str, str]]:
 
 
 def _column_flags(options: dict[str, Any]) -> Iterator["ColumnPolicy"]:
-    from ..anonymity.steward._forms import parse_form
-    from ..anonymity.steward._policy import ROLES, ColumnPolicy
+    from ..anonymity._policy.forms import parse_form
+    from ..anonymity._policy.policy import ROLES, ColumnPolicy
 
     for role in ROLES:
         given = options.pop(role)
@@ -99,7 +99,7 @@ def policy_options(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def command(config: str | None, reading: dict[str, Any], **options: Any) -> Any:
-        from ..anonymity.steward._policy import Policy, read_policy
+        from ..anonymity._policy.policy import Policy, read_policy
 
         given = {key: value for key in _KEYS.split() if (value := options.pop(key)) is not None}
         given["overrides"] = tuple(_column_flags(options))

@@ -9,7 +9,7 @@ import click
 from ._table_options import note
 
 if TYPE_CHECKING:
-    from ..core._mpi import Comm
+    from ..core._runtime.mpi import Comm
 
 _OWN = ("n_threads", "memory_limit", "spill_dir", "mpi")
 """What may differ from rank to rank."""
@@ -48,7 +48,7 @@ def _check_alike(comm: "Comm", context: click.Context) -> None:
 
 def _world(wanted: bool | None) -> "Comm | None":
     """Ends the command on a rank that can have no part in it."""
-    from ..core import _launch as launch
+    from ..core._runtime import launch
 
     found = None if wanted is False else launch.detect_launch()
     if found is None and not wanted:
@@ -90,7 +90,7 @@ def on_first_rank(function: Callable[..., Any]) -> Callable[..., Any]:
         if comm is None:
             function(**options)
             return
-        from ..core._mpi import shared_errors
+        from ..core._runtime.mpi import shared_errors
 
         status = 0
         with shared_errors(comm):

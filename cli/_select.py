@@ -95,7 +95,7 @@ def command(k: int | None, output: str | None, as_json: bool, comm: Any, **optio
     a DATA with {rank} in its name gives each its own file.
     """
     from ..core import maximize
-    from ..core._mpi import shared_errors
+    from ..core._runtime.mpi import shared_errors
     from ..io._atomic import check_output
     from ._select_input import InputFlags, read_select_input
 

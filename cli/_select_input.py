@@ -18,11 +18,11 @@ from ..core import (
     Quotas,
 )
 from ..core._arrays import Ints
-from ..core._mpi import Comm, allgather, shared_errors
-from ..core._progress import Progress
+from ..core._runtime.mpi import Comm, allgather, shared_errors
+from ..core._runtime.progress import Progress
+from ..core._runtime.validation import check_choice
 from ..core._selection.features import FEATURE_OBJECTIVES, feature_objective, neighbour_metric
 from ..core._selection.rows import check_rows
-from ..core._validation import check_choice
 from ..io import read_graph, read_transactions
 from ..io._columns import find_column, find_columns, shown
 from ..io._numbers import NotANumberError, parse_matrix, parse_numbers

@@ -11,8 +11,8 @@ from ._ranks import on_ranks
 from ._table_options import listed
 
 if TYPE_CHECKING:
-    from ..anonymity.steward._policy import Policy
-    from ..core._mpi import Comm
+    from ..anonymity._policy.policy import Policy
+    from ..core._runtime.mpi import Comm
 
 CHECK_FAILED = 1
 

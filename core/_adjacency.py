@@ -8,11 +8,11 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from . import _arcs
-from . import _mpi as mpi
 from ._arrays import Floats, Ids, Ints
 from ._blocks import Blocks
-from ._limits import require_memory
-from ._validation import check_choice
+from ._runtime import mpi
+from ._runtime.resources import require_memory
+from ._runtime.validation import check_choice
 
 MAX_VERTICES = 2**31 - 2
 WHOLE = 2**53  # doubles hold every whole number up to this

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _mpi as mpi
 from ._arrays import ArrayT, Ints
+from ._runtime import mpi
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,11 +11,11 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
 from . import _arcs
-from . import _mpi as mpi
 from ._adjacency import matrix_entries, real_values, symmetric_rows, vertex_name
 from ._arrays import Floats, Ids, Ints, Mask, frozen
 from ._blocks import Blocks
-from ._validation import check_integer, check_integers
+from ._runtime import mpi
+from ._runtime.validation import check_integer, check_integers
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -35,8 +35,8 @@ def solve_programme(
     Returns the best x found by the `time.monotonic()` deadline, a lower bound on the cost, and
     whether x is optimal.
     """
-    from ._apart import run_apart
-    from ._threads import is_forked
+    from ._runtime.child_process import run_in_child
+    from ._runtime.threads import is_forked
 
     programme = costs, matrix, totals, upper
     outcome: Outcome = None, -math.inf, False
@@ -47,7 +47,7 @@ def solve_programme(
         return outcome
     timeout = seconds + _GRACE_SECONDS if seconds < _ENDLESS_SECONDS else None
     try:
-        longer: Outcome = run_apart("HiGHS", [__file__], (programme, deadline), timeout)
+        longer: Outcome = run_in_child("HiGHS", [__file__], (programme, deadline), timeout)
     except subprocess.TimeoutExpired:
         return outcome
     return outcome if longer[0] is None else longer

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from ._arrays import Ints
 from ._graph import Graph
-from ._mpi import Comm, shared_errors
 from ._prices.auto import DEFAULT_TOL
-from ._validation import check_counts, check_real
+from ._runtime.mpi import Comm, shared_errors
+from ._runtime.validation import check_counts, check_real
 
 
 def check_stopping(

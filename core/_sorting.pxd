@@ -1,7 +1,7 @@
 from libc.stdint cimport int64_t
 
 from ._order cimport Item, partition, sort_items
-from ._watch cimport Watch
+from ._runtime._watch cimport Watch
 
 cdef enum:
     UNWATCHED = 1 << 16  # items that sort within milliseconds, which Ctrl-C can wait for

@@ -14,10 +14,10 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
 from ..core._arrays import Floats
-from ..core._limits import require_memory
-from ..core._progress import Progress
-from ..core._threads import MAX_THREADS, resolve_threads
-from ..core._validation import check_choice, check_integer, check_real
+from ..core._runtime.progress import Progress
+from ..core._runtime.resources import require_memory
+from ..core._runtime.threads import MAX_THREADS, resolve_threads
+from ..core._runtime.validation import check_choice, check_integer, check_real
 from ._graphs.builders import BEdgeCoverGraph
 from ._propagation import auto
 from ._propagation.block_cg import BlockCG

@@ -11,7 +11,7 @@ from sklearn.model_selection import BaseCrossValidator
 from sklearn.utils import _safe_indexing, check_random_state, indexable
 
 from ..core._arrays import Ints
-from ..core._validation import check_integer
+from ..core._runtime.validation import check_integer
 from ._propagation.labels import deal_folds, encode_labels, known_labels
 
 

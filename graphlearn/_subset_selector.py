@@ -11,11 +11,11 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import _safe_indexing, check_consistent_length, check_random_state, indexable
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ..core._runtime.validation import check_integer, check_real
 from ..core._selection.constraints import Constraint
 from ..core._selection.features import feature_objective, neighbour_metric
 from ..core._selection.objective import Objective
 from ..core._selection.solve import maximize
-from ..core._validation import check_integer, check_real
 from ._neighbours.facilities import neighbour_facilities
 
 _COUNT_DIGITS = 6  # a share that gives a whole count but for rounding must not gain a row

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from pyarrow import csv
 
 from ..core._arrays import Flags
-from ..core._limits import require_memory
-from ..core._progress import Progress
+from ..core._runtime.progress import Progress
+from ..core._runtime.resources import require_memory
 from . import _layout as layout
 from ._buffers import arrow_copy
 from ._columns import shown, unique_names

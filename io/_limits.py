@@ -1,6 +1,6 @@
 """How large a table may be. Each limit is far above what people bring."""
 
-from ..core._limits import format_bytes, require_memory
+from ..core._runtime.resources import format_bytes, require_memory
 
 MAX_COLUMNS = 100_000
 MAX_ROWS = 2**31 - 1

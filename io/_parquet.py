@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ..core._limits import require_memory
+from ..core._runtime.resources import require_memory
 from ._buffers import arrow_copy
 from ._dialect import Dialect, TableFile
 from ._limits import check_shape, check_size

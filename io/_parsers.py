@@ -1,4 +1,4 @@
-"""Run one of the parsers in `_apart.py`, and put its columns together."""
+"""Run one of the parsers in `_parser_process.py`, and put its columns together."""
 
 from pathlib import Path
 from subprocess import TimeoutExpired
@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..core._apart import run_apart
 from ..core._arrays import Ints
-from ..core._limits import available_memory, format_bytes
+from ..core._runtime.child_process import run_in_child
+from ..core._runtime.resources import available_memory, format_bytes
 from ._limits import MAX_WORKBOOK_CELLS
 from ._typed import as_text
 
@@ -20,15 +20,15 @@ SECONDS, SECONDS_PER_BYTE = 30, 2e-6
 Parts = list[tuple[Ints, pa.Array]]  # the rows and the values of each type in a column
 
 
-def parse_apart(reader: str, name: str, kind: str, size: int, *arguments: Any) -> dict[str, Any]:
+def parse_in_child(reader: str, name: str, kind: str, size: int, *arguments: Any) -> dict[str, Any]:
     """`kind` is the file's format, and `size` its unpacked bytes."""
     room = min(ROOM + ROOM_PER_BYTE * size, available_memory())
     program, seconds = (
-        [str(Path(__file__).with_name("_apart.py"))],
+        [str(Path(__file__).with_name("_parser_process.py"))],
         SECONDS + SECONDS_PER_BYTE * size,
     )
     try:
-        outcome, answer = run_apart("the parser", program, (reader, room, arguments), seconds)
+        outcome, answer = run_in_child("the parser", program, (reader, room, arguments), seconds)
     except TimeoutExpired:
         outcome, answer = "damaged", f"not read within the limit of {seconds:.0f} seconds"
     except RuntimeError as error:

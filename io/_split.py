@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..core._mpi import Comm, allgather_objects, merged_results
+from ..core._runtime.mpi import Comm, allgather_objects, merged_results
 from ._atomic import StrPath, glance
 from ._delimited import Reader
 from ._dialect import Dialect, TableFile

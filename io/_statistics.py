@@ -18,7 +18,7 @@ from ._columns import shown
 from ._dialect import Dialect, TableFile, Variable
 from ._limits import check_shape
 from ._options import Options
-from ._parsers import Parts, common_type, joined_text, parse_apart
+from ._parsers import Parts, common_type, joined_text, parse_in_child
 from ._typed import as_text, table_file
 
 UNPACKING = 10  # bytes that one of a compressed file may stand for, where memory is allotted
@@ -67,7 +67,7 @@ def read_statistics(raw: bytes, name: str, kind: str, options: Options) -> Table
     require_extra(kind, "pyreadstat")
     function = "read_xport" if raw.startswith(b"HEADER") else _READERS[kind]
     size = UNPACKING * len(raw)
-    found = parse_apart("statistics", name, kind, size, raw, function, options.encoding)
+    found = parse_in_child("statistics", name, kind, size, raw, function, options.encoding)
     check_shape(name, found["height"], len(found["names"]))
     columns, variables = [], {}
     given = dict(zip(found["names"], options.names or (), strict=False))

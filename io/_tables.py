@@ -9,8 +9,8 @@ from typing import Any, BinaryIO
 
 import pyarrow as pa
 
-from ..core._progress import Progress
-from ..core._threads import resolve_threads
+from ..core._runtime.progress import Progress
+from ..core._runtime.threads import resolve_threads
 from ._atomic import StrPath, atomic_write
 from ._delimited import Reader
 from ._dialect import Dialect, TableFile

@@ -10,7 +10,7 @@ import zlib
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
-from ..core._limits import require_memory
+from ..core._runtime.resources import require_memory
 from ._atomic import StrPath
 from ._limits import check_size
 

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ..core._arrays import Ints
-from ..core._limits import require_memory
+from ..core._runtime.resources import require_memory
 from ..core._selection.rows import offsets
 from ._atomic import StrPath
 

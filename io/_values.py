@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from ..core._validation import check_choice, check_integer
+from ..core._runtime.validation import check_choice, check_integer
 from ._dates import Date, read_date
 from ._missing import is_missing
 from ._numbers import Number, read_number

@@ -20,7 +20,7 @@ from ._delimited import Reader
 from ._dialect import Dialect, TableFile
 from ._limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS, check_size
 from ._options import Options
-from ._parsers import common_type, joined_text, parse_apart
+from ._parsers import common_type, joined_text, parse_in_child
 from ._text import Text
 from ._writing import delimited_chunks
 
@@ -30,7 +30,7 @@ _DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeEr
 def read_workbook(raw: bytes, name: str, options: Options, threaded: bool) -> TableFile:
     archive, size = _archive(raw, name)
     expected = {column.strip().casefold() for column in options.expected}
-    sheet = parse_apart(
+    sheet = parse_in_child(
         "sheet", name, "Excel", size, raw, options.sheet, expected, MAX_WORKBOOK_CELLS
     )
     top, left = sheet["start"]

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..core._progress import Progress
+from ..core._runtime.progress import Progress
 from . import _formulas as formulas
 from ._columns import shown
 from ._dialect import SEPARATORS, Dialect

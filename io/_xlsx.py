@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import xlsxwriter
 
-from ..core._progress import Progress
+from ..core._runtime.progress import Progress
 from ._cells import typed_cells
 from ._columns import shown
 from ._dialect import Dialect

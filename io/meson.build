@@ -1,6 +1,5 @@
 modules += files(
   '__init__.py',
-  '_apart.py',
   '_atomic.py',
   '_buffers.py',
   '_cells.py',
@@ -16,6 +15,7 @@ modules += files(
   '_numbers.py',
   '_options.py',
   '_parquet.py',
+  '_parser_process.py',
   '_parsers.py',
   '_records.pyi',
   '_rows.pyi',

@@ -1,4 +1,4 @@
-"""Keeps the module paths of version 0.1 importable, for programs and pickles that name them.
+"""Keeps the module paths of earlier versions importable, for programs and pickles that name them.
 
 Each path held a public name, or a class that lies inside a pickled estimator or result. It gives
 the very objects of today's module, and costs nothing until it is imported.
@@ -10,9 +10,22 @@ from types import ModuleType
 
 # Earlier path: present one, both below `bmatch`.
 MOVED = {
-    "anonymity.errors": "anonymity._table.errors",
-    "anonymity.hierarchy": "anonymity._forms.hierarchy",
+    "anonymity._forms": "anonymity._hierarchies",
+    "anonymity._forms.hierarchy": "anonymity._hierarchies.hierarchy",
+    "anonymity._forms.rules": "anonymity._hierarchies.rules",
+    "anonymity._identifiers": "anonymity._profiling",
+    "anonymity._identifiers.profile": "anonymity._profiling.profile",
+    "anonymity._table": "anonymity._data",
+    "anonymity._table.errors": "anonymity._data.errors",
+    "anonymity.errors": "anonymity._data.errors",
+    "anonymity.hierarchy": "anonymity._hierarchies.hierarchy",
     "anonymity.release": "anonymity._anonymize",
+    "anonymity.steward": "anonymity._policy",
+    "anonymity.steward._audit": "anonymity._verify_file",
+    "anonymity.steward._forms": "anonymity._policy.forms",
+    "anonymity.steward._inspection": "anonymity._profiling.inspection",
+    "anonymity.steward._pipeline": "anonymity._anonymize_file",
+    "anonymity.steward._policy": "anonymity._policy.policy",
     "anonymity.verification": "anonymity._verify",
     "anonymity.verification.verdict": "anonymity._verify.verdict",
     "balancer.assignment": "balancer._assignment",

@@ -27,15 +27,15 @@ def neighbour_lists(int64_t n_groups, const int32_t[:, ::1] links):
 
 @cython.final
 cdef class Neighbours:
-    """The roster of a cover: pattern g has the rows of group g, and admits its neighbours."""
+    """The solution of a cover: pattern g has the rows of group g, and admits its neighbours."""
 
     cdef int64_t n_groups
     cdef const int64_t[::1] starts, sizes
     cdef const int32_t[::1] heads
 
-    def __init__(self, roster):
-        self.starts, self.heads, self.sizes = roster.starts, roster.members, roster.counts
-        self.n_groups = len(roster.counts)
+    def __init__(self, solution):
+        self.starts, self.heads, self.sizes = solution.starts, solution.members, solution.counts
+        self.n_groups = len(solution.counts)
 
     def repeats_a_link(self):
         cdef int32_t[::1] seen_from = np.full(self.n_groups, -1, np.int32)

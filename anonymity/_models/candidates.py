@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ...core._arrays import Floats, Ids, Ints
-from .._table.column import renumbered
-from .._table.roster import Roster
+from .._data.column import renumbered
+from .._data.solution import Solution
 from ._neighbours import CycleWalk, Neighbours
 from .model import Draw, Model, require, shuffled_by_group
 from .secret import Secret
@@ -38,16 +38,16 @@ class Candidates(Model):
             "1/k. The default model keeps everyone at 1/k or below"
         )
 
-    def check(self, roster: Roster, k: Ints) -> None:
-        super().check(roster, k)
-        neighbours = Neighbours(roster)
+    def check(self, solution: Solution, k: Ints) -> None:
+        super().check(solution, k)
+        neighbours = Neighbours(solution)
         require(not neighbours.repeats_a_link(), "the cover counts a link twice")
-        crowds = neighbours.sums(roster.counts.astype(np.float64))[roster.groups]
+        crowds = neighbours.sums(solution.counts.astype(np.float64))[solution.groups]
         require((crowds >= k).all(), "someone has fewer than k rows")
 
-    def draw(self, roster: Roster, secret: Secret, tick: Callable[[], None]) -> Draw:
+    def draw(self, solution: Solution, secret: Secret, tick: Callable[[], None]) -> Draw:
         """Each person's row gets the kept cells of a random neighbour, or their own."""
-        groups, walk = roster.groups, CycleWalk(Neighbours(roster))
+        groups, walk = solution.groups, CycleWalk(Neighbours(solution))
         words = max(walk.n_movers * STEPS_PER_PERSON, FEWEST_STEPS) // 2 if walk.n_movers else 0
         for done in range(0, words, WORDS_AT_A_TIME):
             walk.run(secret.words(min(WORDS_AT_A_TIME, words - done)))
@@ -57,13 +57,13 @@ class Candidates(Model):
         holders[np.argsort(groups, kind="stable")] = shuffled_by_group(groups, secret)[walk.holders]
         return Draw(groups.astype(np.int64), holders)
 
-    def risks(self, roster: Roster, classes: Ids, copies: Ints) -> Floats:
+    def risks(self, solution: Solution, classes: Ids, copies: Ints) -> Floats:
         """An estimate, for a guesser who knows the cover but not the assignment.
 
         Counting assignments is intractable, so their marginals are approximated by scaling the
         cover's adjacency matrix until it is doubly stochastic, which is exact without links.
         """
-        neighbours, sizes = Neighbours(roster), roster.counts.astype(np.float64)
+        neighbours, sizes = Neighbours(solution), solution.counts.astype(np.float64)
         scale = 1 / np.sqrt(neighbours.sums(sizes))
         for _ in range(SCALING_ROUNDS):
             totals = scale * neighbours.sums(sizes * scale)
@@ -72,4 +72,4 @@ class Candidates(Model):
             scale /= np.sqrt(totals)
         shares = sizes * scale
         best = neighbours.largest_sums(shares / copies, renumbered(classes))
-        return (best / neighbours.sums(shares))[roster.groups]
+        return (best / neighbours.sums(shares))[solution.groups]

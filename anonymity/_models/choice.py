@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...core._validation import check_choice
+from ...core._runtime.validation import check_choice
 from .candidates import Candidates
 from .model import Model
 from .probabilistic import Probabilistic
@@ -31,11 +31,12 @@ class RiskWarning(UserWarning):
 
 
 def demanded_model(
-    model: Any, strict: Any, mix_argument: str | None, cover_setting: str | None = None
+    model: Any, strict: Any, constraint_argument: str | None, cover_setting: str | None = None
 ) -> Model | None:
     """The model that the arguments name or imply, if any.
 
-    `mix_argument` is one that needs strict groups, and `cover_setting` one of the cover iterations.
+    `constraint_argument` is one that needs equivalence classes, and `cover_setting` one of the
+    variational method.
     """
     named = None if model is None else MODELS[check_choice("model", model, tuple(MODELS))]
     if strict and named not in (None, STRICT):
@@ -43,12 +44,12 @@ def demanded_model(
             f"model={model!r} conflicts with strict; leave out one of the two "
             "(--no-strict overrides a policy)"
         )
-    if mix_argument and named not in (None, STRICT):
+    if constraint_argument and named not in (None, STRICT):
         raise ValueError(
-            f"model={model!r} conflicts with {mix_argument}, which needs groups of identical rows; "
-            "leave out one of the two"
+            f"model={model!r} conflicts with {constraint_argument}, which needs groups of "
+            "identical rows; leave out one of the two"
         )
-    named = STRICT if strict or mix_argument else named
+    named = STRICT if strict or constraint_argument else named
     if cover_setting is None:
         return named
     if named not in (None, CANDIDATES):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core._arrays import Floats, Ids, Ints
-from .._table.roster import Roster
+from .._data.solution import Solution
 from .secret import Secret
 
 
@@ -35,18 +35,20 @@ class Model(ABC):
     @abstractmethod
     def promise(self, k: str) -> str: ...
 
-    def check(self, roster: Roster, k: Ints) -> None:
+    def check(self, solution: Solution, k: Ints) -> None:
         """Raise unless a solver's answer gives the guarantee."""
-        groups, members = roster.groups, roster.members
+        groups, members = solution.groups, solution.members
         require(groups.shape == k.shape and groups.min() >= 0, "someone is left out")
-        require(roster.counts.min() > 0 and roster.counts.sum() == len(k), "rows are miscounted")
+        require(
+            solution.counts.min() > 0 and solution.counts.sum() == len(k), "rows are miscounted"
+        )
         require(0 <= members.min() <= members.max() <= groups.max(), "a group does not exist")
 
     @abstractmethod
-    def draw(self, roster: Roster, secret: Secret, tick: Callable[[], None]) -> Draw: ...
+    def draw(self, solution: Solution, secret: Secret, tick: Callable[[], None]) -> Draw: ...
 
     @abstractmethod
-    def risks(self, roster: Roster, classes: Ids, copies: Ints) -> Floats:
+    def risks(self, solution: Solution, classes: Ids, copies: Ints) -> Floats:
         """For each person, the chance that the best guess at their row is right.
 
         Patterns of one class publish identical rows, of which the whole release has `copies`; both

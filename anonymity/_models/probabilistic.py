@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core._arrays import Floats, Ids, Ints
-from .._table.roster import Roster
+from .._data.solution import Solution
 from ._rounding import Rounding
 from .model import Draw, Model, require, shuffled_by_group
 from .secret import Secret
@@ -19,8 +19,8 @@ WORDS_AT_A_TIME = 2**15  # cycles between two ticks
 
 
 @dataclass(frozen=True, eq=False)
-class Shares(Roster):
-    """A roster with a flow for each entry of `members`, of which one person is `unit`.
+class FractionalSolution(Solution):
+    """A solution with a flow for each entry of `members`, of which one person is `unit`.
 
     A person of a group of m is on one of a pattern's n rows with the chance flow / (unit m n).
     """
@@ -29,7 +29,7 @@ class Shares(Roster):
     unit: int
 
     @classmethod
-    def of_groups(cls, groups: Ids) -> "Shares":
+    def of_groups(cls, groups: Ids) -> "FractionalSolution":
         """Each group on identical rows of its own."""
         sizes = np.bincount(groups)
         numbers = np.arange(len(sizes) + 1)
@@ -45,49 +45,51 @@ class Probabilistic(Model):
             f"1 in {k} of guessing a person's row"
         )
 
-    def check(self, roster: Roster, k: Ints) -> None:
-        super().check(roster, k)
-        assert isinstance(roster, Shares)
+    def check(self, solution: Solution, k: Ints) -> None:
+        super().check(solution, k)
+        assert isinstance(solution, FractionalSolution)
         flows, unit, members, patterns = (
-            roster.flows,
-            roster.unit,
-            roster.members,
-            roster.patterns(),
+            solution.flows,
+            solution.unit,
+            solution.members,
+            solution.patterns(),
         )
-        sizes, rows = roster.sizes(), roster.counts[patterns]
+        sizes, rows = solution.sizes(), solution.counts[patterns]
         require(0 < unit * len(k) < 2**63, "the chances overflow")
         pairs = np.sort(patterns * len(sizes) + members)
         require((np.diff(pairs) > 0).all(), "a chance is counted twice")
-        most = np.minimum(rows * unit // roster.demands(k)[members], unit) * sizes[members]
+        most = np.minimum(rows * unit // solution.demands(k)[members], unit) * sizes[members]
         require(((flows >= 0) & (flows <= most)).all(), "a chance is above 1/k")
-        for ends, totals in ((members, sizes), (patterns, roster.counts)):
+        for ends, totals in ((members, sizes), (patterns, solution.counts)):
             sums = np.zeros(len(totals), np.int64)
             np.add.at(sums, ends, flows)
             require(np.array_equal(sums, totals * unit), "the chances do not add up to 1")
 
-    def draw(self, roster: Roster, secret: Secret, tick: Callable[[], None]) -> Draw:
-        assert isinstance(roster, Shares)
-        patterns = roster.patterns()
-        rounding = Rounding(roster.members, patterns, roster.flows, roster.unit, secret.seed())
+    def draw(self, solution: Solution, secret: Secret, tick: Callable[[], None]) -> Draw:
+        assert isinstance(solution, FractionalSolution)
+        patterns = solution.patterns()
+        rounding = Rounding(
+            solution.members, patterns, solution.flows, solution.unit, secret.seed()
+        )
         while not rounding.run(secret.words(min(len(patterns) + 1, WORDS_AT_A_TIME))):
             tick()
-        by_group = np.argsort(roster.members, kind="stable")
-        drawn = np.empty(len(roster.groups), np.int64)
-        drawn[shuffled_by_group(roster.groups, secret)] = np.repeat(
+        by_group = np.argsort(solution.members, kind="stable")
+        drawn = np.empty(len(solution.groups), np.int64)
+        drawn[shuffled_by_group(solution.groups, secret)] = np.repeat(
             patterns[by_group], rounding.people()[by_group]
         )
         return Draw(drawn, np.arange(len(drawn)))
 
-    def risks(self, roster: Roster, classes: Ids, copies: Ints) -> Floats:
-        assert isinstance(roster, Shares)
-        sizes, patterns = roster.sizes(), roster.patterns()
-        keys = classes[patterns].astype(np.int64) * len(sizes) + roster.members
+    def risks(self, solution: Solution, classes: Ids, copies: Ints) -> Floats:
+        assert isinstance(solution, FractionalSolution)
+        sizes, patterns = solution.sizes(), solution.patterns()
+        keys = classes[patterns].astype(np.int64) * len(sizes) + solution.members
         _, firsts, pairs = np.unique(keys, return_index=True, return_inverse=True)
         flows = np.zeros(len(firsts), np.int64)
-        np.add.at(flows, pairs, roster.flows)
-        groups = roster.members[firsts]
+        np.add.at(flows, pairs, solution.flows)
+        groups = solution.members[firsts]
         # One division of whole numbers, so that a tie comes out as 1 / k to the last bit.
-        wholes = (sizes[groups] * roster.unit).astype(np.longdouble) * copies[patterns[firsts]]
+        wholes = (sizes[groups] * solution.unit).astype(np.longdouble) * copies[patterns[firsts]]
         best = np.zeros(len(sizes))
         np.maximum.at(best, groups, (flows / wholes).astype(np.float64))
-        return best[roster.groups]
+        return best[solution.groups]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core._arrays import Ints
-from ...core._validation import check_integer
+from ...core._runtime.validation import check_integer
 
 KEY_BYTES = 32  # twice the strength of SHAKE-128
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...core._arrays import Floats, Ids, Ints
-from .._table.roster import Roster
+from .._data.solution import Solution
 from .model import Draw, Model, require
 from .secret import Secret
 
@@ -21,17 +21,17 @@ class Strict(Model):
             "quasi-identifiers"
         )
 
-    def check(self, roster: Roster, k: Ints) -> None:
-        super().check(roster, k)
-        sizes = roster.sizes()
-        own = np.array_equal(roster.members, np.arange(len(sizes)))
-        own = own and np.array_equal(roster.starts, np.arange(len(sizes) + 1))
-        require(own and np.array_equal(roster.counts, sizes), "strict groups overlap")
-        require((sizes[roster.groups] >= k).all(), "someone has fewer than k rows")
+    def check(self, solution: Solution, k: Ints) -> None:
+        super().check(solution, k)
+        sizes = solution.sizes()
+        own = np.array_equal(solution.members, np.arange(len(sizes)))
+        own = own and np.array_equal(solution.starts, np.arange(len(sizes) + 1))
+        require(own and np.array_equal(solution.counts, sizes), "strict groups overlap")
+        require((sizes[solution.groups] >= k).all(), "someone has fewer than k rows")
 
-    def draw(self, roster: Roster, secret: Secret, tick: Callable[[], None]) -> Draw:
+    def draw(self, solution: Solution, secret: Secret, tick: Callable[[], None]) -> Draw:
         # The rows of a group are identical, so the shuffle of the release is the whole draw.
-        return Draw(roster.groups.astype(np.int64), np.arange(len(roster.groups)))
+        return Draw(solution.groups.astype(np.int64), np.arange(len(solution.groups)))
 
-    def risks(self, roster: Roster, classes: Ids, copies: Ints) -> Floats:
-        return 1 / copies[roster.groups]
+    def risks(self, solution: Solution, classes: Ids, copies: Ints) -> Floats:
+        return 1 / copies[solution.groups]

@@ -1,5 +1,5 @@
 from ...core._arrays import Ids, Ints
-from ...core._progress import Progress
+from ...core._runtime.progress import Progress
 from ._matches import Matches
 
 class LargestAssignment:

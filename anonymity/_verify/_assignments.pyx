@@ -11,7 +11,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from ...core._order cimport Item, new_items, select_first, sort_items
-from ...core._watch cimport Watch
+from ...core._runtime._watch cimport Watch
 from ._matches cimport Matches
 
 cdef enum:

@@ -9,7 +9,7 @@ import numpy as np
 cimport cython
 from libc.stdint cimport INT32_MAX, int32_t, int64_t
 
-from ...core._watch cimport Watch
+from ...core._runtime._watch cimport Watch
 from ._matches cimport Matches
 
 cdef enum:

@@ -1,5 +1,5 @@
 from ...core._arrays import Ints
-from ...core._progress import Progress
+from ...core._runtime.progress import Progress
 from .crowds import Seats
 
 class Crowds:

@@ -2,7 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core._arrays import Ids, Ints
-from ...core._watch import Watch
+from ...core._runtime._watch import Watch
 from ._matches import Matches
 
 class LayeredFlow:

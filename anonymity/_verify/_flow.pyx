@@ -11,7 +11,7 @@ cimport cython
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint64_t
 
 from ...core._platform cimport scramble
-from ...core._watch cimport Watch
+from ...core._runtime._watch cimport Watch
 from ._matches cimport Matches
 
 cdef enum:

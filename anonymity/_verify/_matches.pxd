@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ...core._order cimport Item
-from ...core._watch cimport Watch
+from ...core._runtime._watch cimport Watch
 
 
 cdef class Matches:

@@ -1,5 +1,5 @@
 from ...core._arrays import Ids
-from ...core._progress import Progress
+from ...core._runtime.progress import Progress
 from .matches import Layout
 
 class Matches:

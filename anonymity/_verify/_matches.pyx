@@ -15,7 +15,7 @@ from libc.string cimport memcpy, memset
 
 from ...core._order cimport Item, new_items, sort_items
 from ...core._platform cimport fetch_add64, thread_id
-from ...core._watch cimport Watch
+from ...core._runtime._watch cimport Watch
 
 
 cdef extern from * nogil:

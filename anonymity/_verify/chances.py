@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ...core._arrays import Flags, Ids, Ints
-from ...core._jobs import Tick, run_jobs
-from ...core._progress import Progress
-from .._table.column import example_rows, renumbered
+from ...core._runtime.executor import Executor, Tick
+from ...core._runtime.progress import Progress
+from .._data.column import first_rows, renumbered
 from ._flow import LayeredFlow
 from .crossing import fill
 from .matches import index_of
@@ -73,7 +73,7 @@ def _short(
     spans = np.array([[0, levels.max() + 1]], np.int32)
     any_k = Condition(levels, np.zeros(len(region.rows), np.int32), np.arange(2), spans)
     matches, rows, people = index_of([*conditions, any_k], kin, n_threads, progress)
-    limits = -(-units // k[example_rows(people)])
+    limits = -(-units // k[first_rows(people)])
     flow = LayeredFlow(matches, np.bincount(rows), np.bincount(people), limits, units)
     fill(flow, region, Border.of(region, rows, np.asarray(matches.row_degrees) > 0), progress)
     return flow.left[people] > 0
@@ -103,5 +103,5 @@ def _short_by_kin(
     sizes = np.bincount(shares[:n])
     largest_first = np.argsort(-sizes)[: np.count_nonzero(sizes)].tolist()
     jobs = {share: int(sizes[share]) for share in largest_first}
-    run_jobs(check, jobs, "seeking a flow", n_threads, progress)
+    Executor(n_threads, progress).run(check, jobs, "seeking a flow")
     return are_short

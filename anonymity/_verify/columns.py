@@ -1,7 +1,7 @@
 """Which column of the original each released column comes from."""
 
-from .._table.frames import Frame, NumpyFrame
-from .._table.roles import Roles
+from .._data.frames import Frame, NumpyFrame
+from .._data.roles import Roles
 from .reading import Rejected
 
 

@@ -12,8 +12,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from ...core._arrays import Flags, Ids, Ints
-from ...core._progress import Progress
-from ...core._watch import Watch
+from ...core._runtime._watch import Watch
+from ...core._runtime.progress import Progress
 from ._components import Components, spread_least, topological_places
 from ._flow import LayeredFlow
 from .region import Border, Region

@@ -12,9 +12,9 @@ import scipy.sparse as sp
 
 from ...core._arrays import Flags, Ids, Ints
 from ...core._highs import solve_programme
-from ...core._progress import Progress
-from .._table.column import example_rows, renumbered, row_ids
-from .._table.mix import Mix
+from ...core._runtime.progress import Progress
+from .._data.column import first_rows, renumbered, row_ids
+from .._data.constraints import Constraints
 from ._crowds import Crowds
 from .seating import Seating
 
@@ -41,15 +41,15 @@ class Seats(NamedTuple):
     @classmethod
     def of(
         cls,
-        mix: Mix,
+        constraints: Constraints,
         k: Ints,
         seating: Seating,
         classes: Ids,
         values: list[Ids],
         progress: Progress | None,
     ) -> "Seats":
-        assert mix.persons is not None
-        firsts = example_rows(seating.row_ids)
+        assert constraints.persons is not None
+        firsts = first_rows(seating.row_ids)
         order = np.argsort(classes[firsts], kind="stable")
         numbers, firsts = np.argsort(order).astype(np.int32), firsts[order]
         rows, kinds = seating.possible_pairs(progress)
@@ -60,13 +60,13 @@ class Seats(NamedTuple):
             np.r_[0, np.cumsum(np.bincount(kinds))],
             numbers[rows[np.lexsort([numbers[rows], kinds])]],
             seating.person_ids,
-            mix.persons,
+            constraints.persons,
             k,
             occupants,
             seats[occupants],
             classes[firsts],
             np.ascontiguousarray(table.reshape(len(values), len(firsts)).T),
-            mix.l_diversity or 1,
+            constraints.l_diversity or 1,
         )
 
     def option_matrix(self) -> sp.csr_array:
@@ -75,11 +75,16 @@ class Seats(NamedTuple):
 
 
 def people_fault(
-    mix: Mix, k: Ints, seating: Seating, classes: Ids, values: list[Ids], progress: Progress | None
+    constraints: Constraints,
+    k: Ints,
+    seating: Seating,
+    classes: Ids,
+    values: list[Ids],
+    progress: Progress | None,
 ) -> str | None:
     """`values` has each sensitive column of the release. This can err only by refusing."""
-    values = values if (mix.l_diversity or 1) > 1 else []
-    seats = Seats.of(mix, k, seating, classes, values, progress)
+    values = values if (constraints.l_diversity or 1) > 1 else []
+    seats = Seats.of(constraints, k, seating, classes, values, progress)
     short, is_proven = _hopeless_class(seats), True
     crowds, furthest, tries = Crowds(seats), -1, 0
     while short < 0 <= (stuck := crowds.search(progress)):
@@ -103,7 +108,7 @@ def _hopeless_class(seats: Seats) -> int:
     """One that admits fewer people than any of them needs, or than one who has no other; or -1."""
     options, n_kinds = seats.option_matrix().tocoo(), len(seats.first_option) - 1
     admits = _matrix(options.row, seats.classes[options.col]).astype(bool)
-    units = example_rows(row_ids([seats.kinds, seats.persons], len(seats.k)))
+    units = first_rows(row_ids([seats.kinds, seats.persons], len(seats.k)))
     people = admits.T @ np.bincount(seats.kinds[units], minlength=n_kinds)
     needs, slots = np.full(len(people), seats.k.min()), seats.classes[seats.slot_rows]
     is_bound = (np.diff(admits.indptr) == 1)[seats.kinds[seats.occupants]]
@@ -155,7 +160,7 @@ def _reseat(seats: Seats, members: Ids, rows: Ids, wanted: Flags) -> tuple[Flags
         numbers = row_ids([classes, *codes], n)
         flags = programme.columns(numbers.max() + 1)
         programme.at_most([(np.arange(len(flags)), flags, 1), (numbers, seated, -1)], 0)
-        return flags, example_rows(numbers)
+        return flags, first_rows(numbers)
 
     homes, persons = renumbered(classes), seats.persons[members]
     numbers = np.arange(homes.max() + 1)

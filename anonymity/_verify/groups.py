@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core._arrays import Floats, Ids, Ints
-from .._table.mix import Mix
+from .._data.constraints import Constraints
 from .region import Region
 
 TOLERANCE = 1e-10  # of a distance, so that exact ties pass
@@ -54,7 +54,9 @@ def _ordered_distances(classes: Ids, points: Ids, whole: Ints) -> Floats:
     return np.bincount(classes, gaps.astype(np.float64)) / n / max(len(whole) - 1, 1)
 
 
-def value_fault(region: Region, mix: Mix, classes: Ids, shown: list[Shown]) -> str | None:
+def value_fault(
+    region: Region, constraints: Constraints, classes: Ids, shown: list[Shown]
+) -> str | None:
     """Where l or t is not met."""
 
     def group(are_worst: np.ndarray) -> str:
@@ -62,20 +64,20 @@ def value_fault(region: Region, mix: Mix, classes: Ids, shown: list[Shown]) -> s
         return f"The group of released row {row and row[0]}"
 
     for column in shown:
-        if mix.l_diversity:
+        if constraints.l_diversity:
             counts = distinct_counts(classes, column.values)
-            if (least := min(region.each(counts.min()))) < mix.l_diversity:
+            if (least := min(region.each(counts.min()))) < constraints.l_diversity:
                 return (
                     f"{group(counts == least)} has {least} different value{'s' * int(least > 1)} "
-                    f"of {column.name!r}, and l is {mix.l_diversity}."
+                    f"of {column.name!r}, and l is {constraints.l_diversity}."
                 )
-        if mix.t_closeness is not None:
+        if constraints.t_closeness is not None:
             assert column.points is not None and column.counts is not None
             measure = _ordered_distances if column.is_ordered else _equal_distances
             distances = measure(classes, column.points, column.counts)
-            if (most := max(region.each(distances.max()))) > mix.t_closeness + TOLERANCE:
+            if (most := max(region.each(distances.max()))) > constraints.t_closeness + TOLERANCE:
                 return (
                     f"{group(distances == most)} is at a distance of {most:.4g} from "
-                    f"the table in {column.name!r}, and t is {mix.t_closeness:g}."
+                    f"the table in {column.name!r}, and t is {constraints.t_closeness:g}."
                 )
     return None

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core._arrays import Flags, Ids, Ints
-from ...core._jobs import Tick, run_jobs
-from ...core._progress import Progress
+from ...core._runtime.executor import Executor, Tick
+from ...core._runtime.progress import Progress
+from .._data.constraints import Constraints
 from .._models.choice import CANDIDATES, MODELS, PROBABILISTIC, STRICT
 from .._models.model import Model
-from .._table.mix import Mix
 from .chances import chance_fault
 from .crowds import people_fault
 from .groups import Shown, distinct_counts, value_fault
@@ -28,7 +28,7 @@ class Case:
     k: Ints
     keys: Ids | None  # of the kept cells, for the people and then for the rows
     shown: list[Shown]
-    mix: Mix  # its persons need the whole tables
+    constraints: Constraints  # its persons need the whole tables
     published_persons: Ids | None = None  # of each released row, by its pseudonym
 
 
@@ -54,7 +54,7 @@ class Finding(NamedTuple):
 
 
 def judge(case: Case, demanded: Model | None, n_threads: int, progress: Progress | None) -> Finding:
-    region, conditions, k, mix = case.region, case.conditions, case.k, case.mix
+    region, conditions, k, constraints = case.region, case.conditions, case.k, case.constraints
     candidates, values = np.zeros(len(k), np.int64), [each.values for each in case.shown]
     try:
         (classes, candidates, are_disclosed, kin), seating = _seatings(case, n_threads, progress)
@@ -63,9 +63,9 @@ def judge(case: Case, demanded: Model | None, n_threads: int, progress: Progress
         strict_fault, seating = _seat_strictly(
             case, seating, _crowds(case, classes), n_threads, progress
         )
-        if mix.persons is not None:
-            fault = strict_fault or value_fault(region, mix, classes, case.shown)
-            if fault := fault or people_fault(mix, k, seating, classes, values, progress):
+        if constraints.persons is not None:
+            fault = strict_fault or value_fault(region, constraints, classes, case.shown)
+            if fault := fault or people_fault(constraints, k, seating, classes, values, progress):
                 raise Rejected(fault)
     except Rejected as rejection:
         return Finding(str(rejection), candidates)
@@ -75,8 +75,10 @@ def judge(case: Case, demanded: Model | None, n_threads: int, progress: Progress
         region, conditions, kin, k, n_threads, progress, demanded is PROBABILISTIC
     )
     strongest = next(each for each in MODELS.values() if not faults.get(each))
-    fault = (demanded and faults.get(demanded)) or value_fault(region, mix, classes, case.shown)
-    disclosed = sum(region.each(int(mix.highest(are_disclosed).sum())))
+    fault = (demanded and faults.get(demanded)) or value_fault(
+        region, constraints, classes, case.shown
+    )
+    disclosed = sum(region.each(int(constraints.highest(are_disclosed).sum())))
     return Finding(fault, candidates, strongest, disclosed, classes)
 
 
@@ -103,7 +105,7 @@ def _seatings(
         def step(number: int, tick: Tick) -> None:
             steps[number](n_threads if number == 0 else n_threads // 2, lambda *_: tick())
 
-        run_jobs(step, {0: 1, 1: 1}, "assigning people", 2, progress)
+        Executor(2, progress).run(step, {0: 1, 1: 1}, "assigning people")
     else:
         for each in steps:
             each(n_threads, progress)

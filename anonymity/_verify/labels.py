@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...io._values import read_dates, read_numbers
-from .._forms.attribute import Attribute, Spans
-from .._forms.rules import periods_of
-from .._table.column import Column
-from .._table.errors import CellError
+from .._data.column import Column
+from .._data.errors import CellError
+from .._hierarchies.attribute import Attribute, Spans
+from .._hierarchies.rules import periods_of
 
 _NUMBER = r"(-?\d+(?:\.\d+)?)"
 _BAND = re.compile(rf"{_NUMBER}(?:-| to )(<?){_NUMBER}|<{_NUMBER}|{_NUMBER}\+")

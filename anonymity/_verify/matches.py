@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core._arrays import Floats, Ids, Ints
-from ...core._limits import available_memory
-from ...core._progress import Progress
-from ...core._threads import map_on_threads
-from .._table.column import example_rows, row_ids, side_by_side
+from ...core._runtime.progress import Progress
+from ...core._runtime.resources import available_memory
+from ...core._runtime.threads import map_on_threads
+from .._data.column import first_rows, row_ids, side_by_side
 from ._matches import Matches
 from .reading import Condition
 
@@ -92,7 +92,7 @@ def _mean_width(condition: Condition) -> float:
 def _distinct(columns: list[Ids]) -> tuple[Ids, Ints, Ids]:
     """A number for each row, an example of each number, and its cells after the first column."""
     ids = row_ids(columns, len(columns[0]))
-    examples = example_rows(ids)
+    examples = first_rows(ids)
     return ids, examples, side_by_side(columns[1:])[examples]
 
 

@@ -17,12 +17,12 @@ modules += files(
   'question.py',
   'reading.py',
   'region.py',
+  'released_file.py',
   'seating.py',
   'sharded.py',
   'sides.py',
   'verdict.py',
   'whole.py',
 )
-kernels += files('_assignments.pyx', '_components.pyx', '_crowds.pyx', '_flow.pyx')
-kernels += files('_matches.pyx')
+kernels += files('_assignments.pyx', '_components.pyx', '_crowds.pyx', '_flow.pyx', '_matches.pyx')
 declarations += files('_matches.pxd')

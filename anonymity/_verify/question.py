@@ -5,18 +5,18 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ...core._arrays import Ints
-from ...core._mpi import Comm
-from ...core._progress import Progress
-from ...core._threads import resolve_threads
+from ...core._runtime.mpi import Comm
+from ...core._runtime.progress import Progress
+from ...core._runtime.threads import resolve_threads
 from ...io._values import Notation
-from .._forms.choice import Form, check_marker, read_forms
+from .._data.alike import check_alike
+from .._data.constraints import Constraints, group_argument, read_demanded_constraints
+from .._data.frames import Frame
+from .._data.roles import Roles, assign_roles, find_columns
+from .._hierarchies.choice import Form, check_marker, read_forms
 from .._models.choice import CANDIDATES, demanded_model
-from .._models.mixed import sentence
+from .._models.diversity import sentence
 from .._models.model import Model
-from .._table.alike import check_alike
-from .._table.frames import Frame
-from .._table.mix import Mix, group_argument, read_demanded_mix
-from .._table.roles import Roles, assign_roles, find_columns
 from .columns import match_columns
 from .judge import Finding
 
@@ -42,7 +42,7 @@ class Question:
     places: dict[int, int]  # in the release, of each published column
     forms: dict[int, Form | None]
     marker: str
-    mix: Mix  # its l and t only
+    constraints: Constraints  # its l and t only
     demanded: Model | None
     n_threads: int
     progress: Progress | None
@@ -52,11 +52,17 @@ class Question:
         return self.roles.person is not None or bool(self.roles.pseudonyms)
 
     def passed(
-        self, finding: Finding, fewest: int, mix: Mix, k: Ints, notes: list[str], is_joined: bool
+        self,
+        finding: Finding,
+        fewest: int,
+        constraints: Constraints,
+        k: Ints,
+        notes: list[str],
+        is_joined: bool,
     ) -> Answer:
         assert finding.model is not None
         notes = notes + [ONLY_CANDIDATES] * (self.demanded is None and finding.model is CANDIDATES)
-        return Answer(finding, fewest, sentence(finding.model, mix, k, is_joined), notes)
+        return Answer(finding, fewest, sentence(finding.model, constraints, k, is_joined), notes)
 
 
 def read_question(
@@ -95,5 +101,7 @@ def read_question(
         check_alike(comm, (original.names, public.names, original.missing, *settings))
     named = [] if quasi is None else find_columns(original, quasi)
     roles, places = match_columns(original, public, roles, named, k_column)
-    mix = read_demanded_mix(roles, l_diversity, t_closeness)
-    return Question(original, roles, places, forms, marker, mix, demanded, threads, progress)
+    constraints = read_demanded_constraints(roles, l_diversity, t_closeness)
+    return Question(
+        original, roles, places, forms, marker, constraints, demanded, threads, progress
+    )

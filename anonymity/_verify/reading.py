@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core._arrays import Ids, Ints
-from .._forms.attribute import Attribute, Spans
-from .._forms.choice import Form, attribute_of
-from .._forms.ranges import looks_like_range
-from .._forms.sets import looks_like_set
-from .._table.column import Column, Text, combinations
-from .._table.errors import UnreadableValue
+from .._data.column import Column, Text, combinations
+from .._data.errors import UnreadableValue
+from .._hierarchies.attribute import Attribute, Spans
+from .._hierarchies.choice import Form, attribute_of
+from .._hierarchies.ranges import looks_like_range
+from .._hierarchies.sets import looks_like_set
 from .labels import evident_labels
 
 

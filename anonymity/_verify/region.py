@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ...core._arrays import Flags, Ids, Ints
-from ...core._mpi import Comm, allgather_objects
-from .._table.column import example_rows
+from ...core._runtime.mpi import Comm, allgather_objects
+from .._data.column import first_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ class Border(NamedTuple):
         """`admits` says which distinct rows admit someone here."""
         if region.comm is None:
             return cls(0, none := np.empty(0, np.int64), none, ~admits)
-        firsts = example_rows(row_ids)
+        firsts = first_rows(row_ids)
         shared, is_empty = np.flatnonzero(region.is_shared[firsts]), ~admits
         # A row's first copy names it. Regions say only which names they have, a bit for each.
         shared = shared[np.argsort(firsts[shared])]

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...core._arrays import Flags, Ids, Ints
-from ...core._limits import require_memory
-from ...core._progress import Progress
-from .._table.column import example_rows
+from ...core._runtime.progress import Progress
+from ...core._runtime.resources import require_memory
+from .._data.column import first_rows
 from . import crossing
 from ._assignments import LargestAssignment
 from ._components import Components
@@ -63,7 +63,7 @@ class Seating:
         Each of `kept` has the values of one column of the release. It also gives keys, for the
         people and then for the rows, that are equal for any pair in a complete assignment.
         """
-        firsts = example_rows(self.row_ids)
+        firsts = first_rows(self.row_ids)
         labels = np.empty((len(firsts), len(kept)), np.int32)
         for at, values in enumerate(kept):
             labels[:, at] = values[firsts]

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from ...core._arrays import Ids, Ints
 from ...core._hashing import scrambled
-from ...core._mpi import Comm, allgather_objects, broadcast_object, merged_results, subgroup
-from .._identifiers.cautions import cautions_from_part
+from ...core._runtime.mpi import Comm, allgather_objects, broadcast_object, merged_results, subgroup
+from .._data.column import renumbered, side_by_side
+from .._data.constraints import Sensitive
 from .._models.choice import MODELS
-from .._shards.mail import Mail, Storage
-from .._table.column import renumbered, side_by_side
-from .._table.mix import Sensitive
+from .._pipeline.spill import SpillBuffer, Storage
+from .._profiling.column_warnings import cautions_from_part
 from .columns import check_row_count
 from .cuts import Cuts, Extents
 from .groups import Shown
@@ -41,7 +41,7 @@ class _Tables:
         self.question, self.comm = question, comm
         roles, places, original = question.roles, question.places, source.template
         self.sensitive = roles.sensitive or roles.kept
-        compared = self.sensitive if question.mix.t_closeness is not None else []
+        compared = self.sensitive if question.constraints.t_closeness is not None else []
         wanted = Wanted([(at, at) for at in roles.quasi], roles.kept, [])
         shown = Wanted(
             [(places[at], at) for at in roles.quasi + compared],
@@ -116,7 +116,7 @@ class _Tables:
 
     def deal(self, side: Side, cuts: Cuts) -> Records:
         """Give up this rank's pieces for the rows of its region, in their order."""
-        mail = Mail(Storage())
+        mail = SpillBuffer(Storage())
         for number in list(side.pieces):
             records = self.records(side, number)
             routes, records["is_shared"] = cuts.route(self.extents(side, records))
@@ -155,7 +155,9 @@ class _Tables:
                 is_ordered=column.is_ordered,
             )
         keys = renumbered(np.r_[people["key"], rows["key"]]) if question.roles.kept else None
-        return Case(region, conditions, people["k"].astype(np.int64), keys, shown, question.mix)
+        return Case(
+            region, conditions, people["k"].astype(np.int64), keys, shown, question.constraints
+        )
 
 
 def judge_on_ranks(
@@ -183,8 +185,10 @@ def judge_on_ranks(
     ]
     notes = cautions_from_part(head, roles, n_widened, people.n_rows, comm)
     fewest = min(comm.allgather(int(finding.candidates.min(initial=people.n_rows))))
-    mix = replace(question.mix, sensitive=tuple(map(Sensitive.named, head.named(tables.sensitive))))
-    return question.passed(finding, fewest, mix, np.array(tables.k_range), notes, False)
+    constraints = replace(
+        question.constraints, sensitive=tuple(map(Sensitive.named, head.named(tables.sensitive)))
+    )
+    return question.passed(finding, fewest, constraints, np.array(tables.k_range), notes, False)
 
 
 def _judge_regions(tables: _Tables, source: SideReader) -> Finding:
@@ -212,7 +216,7 @@ def _judge_regions(tables: _Tables, source: SideReader) -> Finding:
 def _sent_home(comm: Comm, offsets: Ints, source: SideReader, numbers: Ints, values: Ints) -> Ints:
     """One of `values` for each row that this rank has read, in their order."""
     readers = np.array([*merged_results(comm, dict.fromkeys(source.mine, comm.rank)).values()])
-    mail = Mail(Storage())
+    mail = SpillBuffer(Storage())
     mail.sort_into(readers[np.searchsorted(offsets, numbers, "right") - 1], np.c_[numbers, values])
     mail.deliver(comm, range(comm.size))
     own = np.concatenate([np.empty((0, 2), np.int64), *mail.take(comm.rank)])

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core._arrays import Ints
-from ...core._mpi import Comm, merged_results
-from ...core._threads import map_on_threads
+from ...core._runtime.mpi import Comm, merged_results
+from ...core._runtime.threads import map_on_threads
 from ...io._split import check_pieces
-from .._table.column import compact, digests_of, folded_into
-from .._table.dictionary import Coded, Dictionary, Listing
-from .._table.frames import Frame
-from .._table.mix import Sensitive
+from .._data.column import compact, digests_of, folded_into
+from .._data.constraints import Sensitive
+from .._data.dictionary import Coded, Dictionary, DictionaryBuilder
+from .._data.frames import Frame
 
 
 class SideReader(NamedTuple):
@@ -44,7 +44,7 @@ class CodedPiece(NamedTuple):
 class Side:
     pieces: dict[int, CodedPiece]  # this rank's
     offsets: Ints  # the number of each piece's first row, and of all rows
-    columns: list[Listing]  # those that are coded
+    columns: list[Dictionary]  # those that are coded
 
     @property
     def n_rows(self) -> int:
@@ -58,7 +58,7 @@ def read_side(
     source: SideReader, original: Frame, wanted: Wanted, salt: bytes, comm: Comm, n_threads: int
 ) -> Side:
     """The `salt` is fresh, so nobody can prepare other kept texts with the same digests."""
-    dictionaries, pieces = [Dictionary() for _ in wanted.coded], dict[int, CodedPiece]()
+    dictionaries, pieces = [DictionaryBuilder() for _ in wanted.coded], dict[int, CodedPiece]()
 
     def read(number: int) -> int | ValueError:
         try:

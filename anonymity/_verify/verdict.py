@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ...core._arrays import Ints, frozen
-from ...core._mpi import Comm, allgather_objects, guarded
-from ...core._progress import Progress
-from .._forms.choice import Form
+from ...core._runtime.mpi import Comm, allgather_objects, guarded
+from ...core._runtime.progress import Progress
+from .._data.frames import Frame, frame_of, stacked
+from .._data.roles import read_demands
+from .._hierarchies.choice import Form
 from .._models.choice import RiskWarning
-from .._table.frames import Frame, frame_of, stacked
-from .._table.roles import read_demands
 from .question import Answer, Question, read_question
 from .reading import Rejected
 from .sharded import judge_on_ranks

@@ -3,13 +3,13 @@
 import numpy as np
 
 from ...core._arrays import Ints
-from ...core._limits import require_memory
-from ...core._threads import map_on_threads
-from .._identifiers.cautions import cautions
-from .._models.exposure import Joined
-from .._table.column import Column, example_rows, row_ids
-from .._table.frames import Frame
-from .._table.mix import persons_of, read_mix
+from ...core._runtime.resources import require_memory
+from ...core._runtime.threads import map_on_threads
+from .._data.column import Column, first_rows, row_ids
+from .._data.constraints import persons_of, read_constraints
+from .._data.frames import Frame
+from .._models.risk import LinkedPseudonyms
+from .._profiling.column_warnings import column_warnings
 from .columns import check_row_count
 from .groups import Shown
 from .judge import Case, Finding, judge
@@ -34,7 +34,7 @@ def judge_whole(question: Question, public: Frame, k: Ints) -> Answer:
     try:
         check_row_count(n, public.n_rows)
         kept = map_on_threads(original.any_column, roles.kept, n_threads)
-        mix = read_mix(original, roles, kept, question.mix)
+        constraints = read_constraints(original, roles, kept, question.constraints)
         columns, conditions = zip(*map_on_threads(read, roles.quasi, n_threads), strict=True)
         others = map_on_threads(public.any_column, [places[at] for at in roles.kept], n_threads)
         cells = {own.name: read_kept(own, other) for own, other in zip(kept, others, strict=True)}
@@ -44,25 +44,35 @@ def judge_whole(question: Question, public: Frame, k: Ints) -> Answer:
     except Rejected as rejection:
         return Answer(Finding(str(rejection), np.zeros(n, np.int64)))
     keys, shown = row_ids([keys, *links], 2 * n) if links else keys, []
-    for each in mix.sensitive:
-        rows = example_rows(each.column.codes)[cells[each.name][n:]]
+    for each in constraints.sensitive:
+        rows = first_rows(each.column.codes)[cells[each.name][n:]]
         shown.append(Shown(each.name, each.values[rows]))
-        if mix.t_closeness is not None:
+        if constraints.t_closeness is not None:
             shown[-1] = shown[-1]._replace(
                 points=each.points[rows], counts=each.counts, is_ordered=each.is_ordered
             )
     persons = persons_of(codes[roles.person]) if roles.person in codes else None
     keyed = keys if keys.any() else None
-    case = Case(Region.whole(n), list(conditions), mix.personal(k), keyed, shown, mix, persons)
+    case = Case(
+        Region.whole(n),
+        list(conditions),
+        constraints.personal(k),
+        keyed,
+        shown,
+        constraints,
+        persons,
+    )
     finding = judge(case, question.demanded, n_threads, question.progress)
     if finding.fault is not None:
         return Answer(finding)
     assert finding.classes is not None
-    joined = list(Joined.among(list(codes.values()), finding.classes))
+    joined = list(LinkedPseudonyms.among(list(codes.values()), finding.classes))
     n_widened = [
         int(np.count_nonzero(each.widths() > 1)) if each.is_exact(own) else n
         for each, own in zip(conditions, columns, strict=True)
     ]
-    notes = [*cautions(original, roles, columns, kept, n_widened)]
+    notes = [*column_warnings(original, roles, columns, kept, n_widened)]
     notes += [each.warning() for each in joined]
-    return question.passed(finding, int(finding.candidates.min()), mix, case.k, notes, bool(joined))
+    return question.passed(
+        finding, int(finding.candidates.min()), constraints, case.k, notes, bool(joined)
+    )

@@ -10,7 +10,7 @@ from libc.stdint cimport int32_t, int64_t
 import numpy as np
 
 from ...core._order cimport Item, new_items, sort_items
-from ...core._watch cimport Watch
+from ...core._runtime._watch cimport Watch
 
 # A first search looks at this many tasks of each rank, and each later one at that many times more.
 cdef int64_t WIDTH = 32

@@ -5,8 +5,8 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from ...core._apart import run_apart
 from ...core._arrays import Ids, Ints
+from ...core._runtime.child_process import run_in_child
 from .._costs import CostMatrix
 
 _LISTED = 8  # tasks or ranks that an error names
@@ -48,7 +48,7 @@ def _network(pairs: CostMatrix, owner: Ids, caps: Ints) -> sp.csr_array:
 def _flow(network: sp.csr_array, source: int, sink: int) -> sp.csr_array:
     if network.nnz <= _QUICK_ARCS:
         return maximum_flow(network, source, sink).flow
-    return run_apart("the maximum flow", ["-c", _FLOW_PROGRAM], (network, source, sink))
+    return run_in_child("the maximum flow", ["-c", _FLOW_PROGRAM], (network, source, sink))
 
 
 def augment(pairs: CostMatrix, owner: Ids, caps: Ints) -> Ids:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from ...core._arrays import Floats, Ints
-from ...core._progress import Progress
+from ...core._runtime.progress import Progress
 from .._costs import CostMatrix
 from ._prices import soft_demand
 

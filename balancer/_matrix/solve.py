@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core import Graph, submodular_b_matching
 from ...core._arrays import Floats, Ids
-from ...core._progress import Progress
+from ...core._runtime.progress import Progress
 from .. import _native
 from .._assignment import Assignment
 from .._costs import CostMatrix

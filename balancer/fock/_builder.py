@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...core._limits import require_memory
-from ...core._validation import check_integers
+from ...core._runtime.resources import require_memory
+from ...core._runtime.validation import check_integers
 from . import _molecule as molecule
 from ._digest import Digester
 from ._tasks import FockTasks, shell_maxima

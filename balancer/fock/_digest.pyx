@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, int64_t, uintptr_t
 
 import numpy as np
 
-from ...core._watch cimport Watch
+from ...core._runtime._watch cimport Watch
 from ._screen cimport density_bound
 
 # out, dims, shells, atm, natm, bas, nbas, env, optimizer, cache; without `out`, the cache's size.

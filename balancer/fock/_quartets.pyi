@@ -1,5 +1,5 @@
 from ...core._arrays import Floats, Ids
-from ...core._progress import Progress
+from ...core._runtime.progress import Progress
 
 def owned_costs(
     pairs: Ids,

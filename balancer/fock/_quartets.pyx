@@ -8,7 +8,7 @@ from libc.stdint cimport int32_t, int64_t
 
 import numpy as np
 
-from ...core._watch cimport Watch
+from ...core._runtime._watch cimport Watch
 from ._screen cimport density_bound
 
 # Its multiples give the pairs evenly spread offsets, so that their samples do not err alike.

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...core import _mpi as mpi
-from ...core._validation import check_real
+from ...core._runtime import mpi
+from ...core._runtime.validation import check_real
 from .._schedule import DYNAMIC, Schedule
 from . import _molecule as molecule
-from ._team import FockPlan, FockTeam
+from ._distributed import DistributedJK, FockPlan
 
 Plan = FockPlan  # the name in pickles of version 0.1
 
@@ -46,10 +46,10 @@ class _LedSolver:
     """Mixed into a solver: ranks that round differently would need different numbers of builds."""
 
     __name_mixin__ = "Parallel"
-    _team: FockTeam
+    _distributed: DistributedJK
 
     def kernel(self, *args: Any, **kwargs: Any) -> Any:
-        return self._team.lead(partial(super().kernel, *args, **kwargs), self)  # type: ignore[misc]
+        return self._distributed.lead(partial(super().kernel, *args, **kwargs), self)  # type: ignore[misc]
 
 
 def _giving_led_solver(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -60,7 +60,7 @@ def _giving_led_solver(method: Callable[..., Any]) -> Callable[..., Any]:
         solver = method(mf, *args, **kwargs)
         if not isinstance(solver, _LedSolver):
             lib.set_class(solver, (_LedSolver, type(solver)))
-        solver._team = mf._team
+        solver._distributed = mf._distributed
         return solver
 
     return make
@@ -69,7 +69,7 @@ def _giving_led_solver(method: Callable[..., Any]) -> Callable[..., Any]:
 def _led(method: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(method)
     def run(mf: Any, *args: Any, **kwargs: Any) -> Any:
-        return mf._team.lead(partial(method, mf, *args, **kwargs), mf)
+        return mf._distributed.lead(partial(method, mf, *args, **kwargs), mf)
 
     return run
 
@@ -86,7 +86,7 @@ class _SharedFockBuild:
     speeds: ArrayLike | None
     plan: FockPlan | None = None
     schedule: Schedule | None = None
-    _team: FockTeam
+    _distributed: DistributedJK
     _iterating = False
 
     def __init_subclass__(cls) -> None:
@@ -117,12 +117,12 @@ class _SharedFockBuild:
             _check_integrals(self)
             return self.make_rdm1() if dm is None else dm  # type: ignore[attr-defined]
 
-        team, mol = self._team, self.mol if mol is None else mol
-        if team.is_alone:
+        distributed, mol = self._distributed, self.mol if mol is None else mol
+        if distributed.is_alone:
             return scf.hf.SCF.get_jk(self, mol, density(), hermi, with_j, with_k, omega)
-        team.comm, team.speeds = self.comm, self.speeds
-        matrices = team.build(mol, self.direct_scf_tol, density, omega)
-        self.plan, self.schedule = team.plan, team.schedule
+        distributed.comm, distributed.speeds = self.comm, self.speeds
+        matrices = distributed.build(mol, self.direct_scf_tol, density, omega)
+        self.plan, self.schedule = distributed.plan, distributed.schedule
         return matrices[0] if with_j else None, matrices[1] if with_k else None
 
     def gen_response(self, *args: Any, **kwargs: Any) -> Callable[..., Any]:
@@ -130,14 +130,16 @@ class _SharedFockBuild:
         respond = super().gen_response(*args, **kwargs)  # type: ignore[misc]
 
         def respond_alone(*args: Any, **kwargs: Any) -> Any:
-            with self._team.alone():
+            with self._distributed.alone():
                 return respond(*args, **kwargs)
 
         return respond_alone
 
     def scf(self, *args: Any, **kwargs: Any) -> Any:
         """Every rank iterates, so that its callbacks run, and ends with rank 0's orbitals."""
-        self._iterating = together = not (self._team.is_leading or self._team.is_alone)
+        self._iterating = together = not (
+            self._distributed.is_leading or self._distributed.is_alone
+        )
         try:
             energy = super().scf(*args, **kwargs)  # type: ignore[misc]
         finally:
@@ -243,8 +245,13 @@ def parallel_scf(
     dynamic, speeds = comm.bcast((dynamic, speeds))
     if not isinstance(mf, _SharedFockBuild):
         lib.set_class(mf, (_SharedFockBuild, type(mf)))
-    mf.comm, mf.speeds, mf.schedule, mf._team = comm, speeds, None, FockTeam(comm, speeds, dynamic)
+    mf.comm, mf.speeds, mf.schedule, mf._distributed = (
+        comm,
+        speeds,
+        None,
+        DistributedJK(comm, speeds, dynamic),
+    )
     if comm.rank != 0:
         mf.verbose, mf.chkfile = 0, None
-    mf.plan = mf._team.plan_for(mf.mol, mf.direct_scf_tol)
+    mf.plan = mf._distributed.plan_for(mf.mol, mf.direct_scf_tol)
     return mf

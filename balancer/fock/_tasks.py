@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...core._arrays import Floats, Ids, Ints, frozen
-from ...core._limits import require_memory
-from ...core._progress import Progress
-from ...core._validation import check_choice, check_counts, check_real
+from ...core._runtime.progress import Progress
+from ...core._runtime.resources import require_memory
+from ...core._runtime.validation import check_choice, check_counts, check_real
 from .._amounts import as_numbers
 from . import _molecule as molecule
 from ._quartets import owned_costs

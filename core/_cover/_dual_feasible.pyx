@@ -7,7 +7,7 @@ from libc.stdint cimport int64_t, uint8_t
 
 from .._csr cimport BLOCK, Csr, csr_of, find_arc
 from .._order cimport Item, new_items, select_first
-from .._watch cimport Watch
+from .._runtime._watch cimport Watch
 
 
 def dual_feasible(graph, b):

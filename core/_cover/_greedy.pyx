@@ -12,7 +12,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from .._csr cimport Csr, csr_of, find_arc
 from .._order cimport Item, heap_pop, heap_push, heapify, new_items, sift_down
 from .._sorting cimport sort_watched
-from .._watch cimport Watch
+from .._runtime._watch cimport Watch
 
 from .._graph import arc_tails
 

@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from .._csr cimport Csr
-from .._watch cimport Watch
+from .._runtime._watch cimport Watch
 
 
 cdef class Rounds:

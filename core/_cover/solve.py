@@ -15,18 +15,18 @@ from .._exact.infeasible import InfeasibleError
 from .._exact.route import solve_whole
 from .._exact.solve import heaviest
 from .._graph import Graph, as_graph, changed, keep_edges
-from .._limits import require_memory
-from .._mpi import Comm, shared_errors
 from .._options import check_b, check_spread, check_stopping
 from .._passes import marked_degrees, marked_weight
 from .._prices.best import solve_best
 from .._prices.problem import DegreeProblem
 from .._prices.rounds import deferred_bound
-from .._progress import Progress
 from .._result import Optimum
+from .._runtime.mpi import Comm, shared_errors
+from .._runtime.progress import Progress
+from .._runtime.resources import require_memory
+from .._runtime.threads import resolve_threads
+from .._runtime.validation import check_choice
 from .._subgraph import Choice, Subgraph, make_subgraph
-from .._threads import resolve_threads
-from .._validation import check_choice
 from . import nearest
 from ._dual_feasible import dual_feasible
 from ._greedy import constrained_greedy, greedy, lazy_greedy

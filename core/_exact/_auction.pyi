@@ -1,6 +1,6 @@
 from .._arrays import Floats, Ints, Mask
 from .._graph import Graph
-from .._watch import Watch
+from .._runtime._watch import Watch
 
 class Auction:
     chosen: Mask

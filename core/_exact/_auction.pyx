@@ -20,7 +20,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from .._csr cimport Csr, csr_of, degree, find_arc
 from .._order cimport Item, new_items, select_first
 from .._platform cimport prefetch, thread_id
-from .._watch cimport Watch
+from .._runtime._watch cimport Watch
 
 cdef enum:
     POLL = 1 << 18  # arcs between two looks at the clock

@@ -14,7 +14,7 @@ import numpy as np
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t
 from libc.stdlib cimport free
 
-from .._watch cimport Watch
+from .._runtime._watch cimport Watch
 from ._wide cimport NEVER, Event, append, discard, next_time, pop, push, restart, wide
 
 cdef enum:

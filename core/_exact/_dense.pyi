@@ -1,5 +1,5 @@
 from .._arrays import Floats, Ints
-from .._watch import Watch
+from .._runtime._watch import Watch
 
 def assign(costs: Floats, n_threads: int) -> tuple[Ints, Ints]: ...
 def assign_with_prices(

@@ -19,7 +19,7 @@ from libc.math cimport INFINITY, frexp, ldexp
 from libc.stdint cimport int64_t
 
 from .._platform cimport use_avx2
-from .._watch cimport Watch
+from .._runtime._watch cimport Watch
 
 
 cdef extern from "_dense.h" nogil:

@@ -13,7 +13,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from .._csr cimport Csr, csr_of, degree, find_arc
-from .._watch cimport Watch
+from .._runtime._watch cimport Watch
 from ._blossoms cimport NONE, Blossoms
 from ._wide cimport NEVER, wide, wides
 

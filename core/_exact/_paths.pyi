@@ -1,6 +1,6 @@
 from .._arrays import Ids, Ints, Mask
 from .._graph import Graph
-from .._watch import Watch
+from .._runtime._watch import Watch
 from .grid import Wides
 
 class Paths:

@@ -16,7 +16,7 @@ cimport cython
 from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t
 
 from .._csr cimport Csr, csr_of, degree, find_arc
-from .._watch cimport Watch
+from .._runtime._watch cimport Watch
 from ._wide cimport NEVER, Event, Queue, discard, next_time, pop, push, restart, wide, wides
 
 cdef enum:

@@ -3,8 +3,8 @@
 import math
 import time
 
-from .._progress import Progress
-from .._watch import Watch
+from .._runtime._watch import Watch
+from .._runtime.progress import Progress
 
 
 class Clock:

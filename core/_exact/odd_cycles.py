@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Ints, Mask
 from .._graph import Graph, keep_edges
-from .._limits import require_memory
+from .._runtime.resources import require_memory
 from . import _passes, infeasible
 from ._blossoms import BYTES_PER_VERTEX
 from ._general import General, reduced_size

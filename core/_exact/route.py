@@ -6,9 +6,9 @@ import numpy as np
 
 from .._arrays import Ints
 from .._graph import Graph, trusted_graph
-from .._mpi import shared_errors
-from .._progress import Progress
 from .._result import Optimum
+from .._runtime.mpi import shared_errors
+from .._runtime.progress import Progress
 from .solve import sides_of
 
 # Up to these numbers of edges, the optimum takes about as long as the prices do.

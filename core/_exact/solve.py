@@ -6,11 +6,11 @@ import numpy as np
 
 from .._arrays import Floats, Ints, Mask
 from .._graph import Graph, changed, trusted_graph
-from .._limits import require_memory
 from .._passes import marked_weight
 from .._prices._sweep import excess
 from .._prices.problem import ROUNDING
 from .._result import Optimum
+from .._runtime.resources import require_memory
 from . import _passes, infeasible
 from .clock import Clock, OutOfTime
 from .grid import Grid, Wides, grid_for

@@ -7,7 +7,7 @@ from libc.stdint cimport int64_t, uint8_t
 from .._csr cimport Csr, csr_of, edge_head, edge_name, edge_tail, find_arc
 from .._order cimport Item, new_items
 from .._sorting cimport sort_watched
-from .._watch cimport Watch
+from .._runtime._watch cimport Watch
 
 cdef enum:
     POLL = 4096  # edges between two looks at the clock

@@ -21,7 +21,7 @@ from .._platform cimport (
     acquire, exchange32, fetch_add32, fetch_add64, load32, lock, prefetch, release, store32,
     thread_id, trailing_zeros, unlock,
 )
-from .._watch cimport Watch
+from .._runtime._watch cimport Watch
 
 cdef enum:
     BATCH = 128  # proposals that are gathered before any is delivered, so that memory keeps up

@@ -16,10 +16,10 @@ from .._exact.clock import Clock, OutOfTime
 from .._exact.solve import heaviest
 from .._graph import Graph, trusted_graph
 from .._options import by_name
-from .._progress import Progress
 from .._result import describe_quality, relative_gap
-from .._threads import resolve_threads
-from .._validation import check_counts, check_real
+from .._runtime.progress import Progress
+from .._runtime.threads import resolve_threads
+from .._runtime.validation import check_counts, check_real
 
 THREADED = 2**18  # costs, below which finding the number of threads takes longer than they save
 _DOUBLE = np.dtype(np.float64)

@@ -14,17 +14,17 @@ from .._exact.clock import Clock
 from .._exact.route import solve_whole
 from .._exact.solve import heaviest
 from .._graph import Graph, as_graph, changed
-from .._limits import require_memory
-from .._mpi import Comm, shared_errors
 from .._options import check_b, check_spread, check_stopping
 from .._prices.best import solve_best
 from .._prices.problem import DegreeProblem
 from .._prices.rounds import deferred_bound
-from .._progress import Progress
 from .._result import Optimum
+from .._runtime.mpi import Comm, shared_errors
+from .._runtime.progress import Progress
+from .._runtime.resources import require_memory
+from .._runtime.threads import resolve_threads
+from .._runtime.validation import check_choice, check_real
 from .._subgraph import Choice, Subgraph, make_subgraph
-from .._threads import resolve_threads
-from .._validation import check_choice, check_real
 from ._greedy import greedy
 from .suitor import suitor_choice
 

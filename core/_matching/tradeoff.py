@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from .._arrays import Ints
 from .._graph import Graph, as_graph
 from .._options import check_b
+from .._runtime.validation import check_choice, check_integer
 from .._subgraph import Subgraph
-from .._validation import check_choice, check_integer
 from .solve import b_matching
 
 

@@ -18,7 +18,7 @@ from libc.string cimport memcpy
 from .._csr cimport edge_name, find_in_row
 from .._order cimport Item, heap_pop, heap_push, new_items
 from .._platform cimport scramble, thread_id
-from .._watch cimport Watch
+from .._runtime._watch cimport Watch
 
 cdef enum:
     MAX_PATH = 256  # vertices

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._mpi import share_in_place
+from .._runtime.mpi import share_in_place
 
 from cython.parallel cimport prange
 from libc.math cimport INFINITY
@@ -12,7 +12,7 @@ from .._csr cimport BLOCK, Csr, block_end, csr_of, degree, edge_name, n_blocks
 from .._order cimport Item, new_items, select_first
 from .._platform cimport prefetch, scramble, thread_id
 from .._ranking cimport RANKING_MAX, ranked_pair
-from .._watch cimport Watch
+from .._runtime._watch cimport Watch
 
 cdef enum:
     # Neighbours that move together can overshoot. More phases make that rarer, and cost a barrier

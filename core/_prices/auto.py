@@ -8,8 +8,8 @@ from .._arcs import transfer_mask
 from .._arrays import Floats, Mask
 from .._graph import Graph, changed, keep_edges
 from .._matching.suitor import make_maximal, suitor
-from .._mpi import shared_errors
-from .._progress import Progress
+from .._runtime.mpi import shared_errors
+from .._runtime.progress import Progress
 from .._subgraph import Choice
 from .augment import augment
 from .problem import ROUNDING, DegreeProblem

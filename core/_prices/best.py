@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from .._exact.route import is_cheap
-from .._progress import Progress
 from .._result import Optimum
+from .._runtime.progress import Progress
 from .._subgraph import Choice
 from .auto import complete, solve_with_prices
 from .problem import DegreeProblem

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._arrays import Floats
 from .._graph import Graph, changed, keep_edges
+from .._runtime.threads import resolve_threads
 from .._subgraph import Subgraph
-from .._threads import resolve_threads
 from ._sweep import first_prices, jittered_weights, reduced_weights, shortlist, sweep
 from .problem import DegreeProblem
 

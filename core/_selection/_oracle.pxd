@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t, int64_t
 
-from .._watch cimport Watch
+from .._runtime._watch cimport Watch
 
 
 cdef enum:

@@ -3,7 +3,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from .._arrays import Floats, Ints
-from .._progress import Progress
+from .._runtime.progress import Progress
 from .rows import ElementRows
 
 def all_within(values: NDArray[Any], low: float, high: float) -> bool: ...

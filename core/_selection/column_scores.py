@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._validation import check_real
+from .._runtime.validation import check_real
 from ._maxima import DenseMaximumOracle, SparseMaximumOracle
 from ._oracle import Oracle, QueryCount
 from ._sums import ConcaveOracle

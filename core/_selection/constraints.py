@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._arrays import Floats, Ids, Ints
-from .._validation import check_integers, check_real
+from .._runtime.validation import check_integers, check_real
 from .rows import check_vector, checksum
 
 # Three costs of 0.1 should fit a budget of 0.3, though their sum rounds above it.

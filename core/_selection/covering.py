@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._adjacency import DirectionsDiffer, vertex_name
 from .._arrays import Floats, Ints
 from .._graph import as_graph
-from .._validation import check_choice, check_real
+from .._runtime.validation import check_choice, check_real
 from ._oracle import Oracle, QueryCount
 from ._sums import CoverOracle
 from .arcs import has_directions, read_arcs

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .._limits import format_bytes
+from .._runtime.resources import format_bytes
 from .elements import Elements, PartSolution
 from .greedy_boost import lag
 from .greedyml import accumulate, room_for_solutions, solution_bytes
@@ -63,27 +63,27 @@ def g_dash(workers: Workers, k: int) -> None:
         return solution_of(elements, search)
 
     for draw in range(math.ceil(1 / epsilon)):
-        found = workers.cluster.run(f"round {draw + 1}", partial(solve, draw=draw))
-        solutions = workers.cluster.share(found)
+        found = workers.machines.run(f"round {draw + 1}", partial(solve, draw=draw))
+        solutions = workers.machines.share(found)
         best = [max(best + solutions, key=lambda s: (s.value, len(s.elements)))]
         pool = [Elements.union(pool + [solution.elements for solution in solutions])]
-    workers.commit({0: best[0]} if 0 in workers.cluster.parts else {})
+    workers.commit({0: best[0]} if 0 in workers.machines.parts else {})
     _complete(workers, k)
 
 
 def t_dash(workers: Workers, k: int) -> None:
     """One round of LAT at each guess of the threshold 3/8 OPT / k; the best result is kept."""
-    cluster = workers.cluster
-    tops = cluster.run("scoring", lambda part: workers.search_part(part)[1].upper.max(initial=0))
+    machines = workers.machines
+    tops = machines.run("scoring", lambda part: workers.search_part(part)[1].upper.max(initial=0))
     # The optimum lies between the largest single gain and k times that.
-    highest = _T_DASH_RATIO * float(max(cluster.share(tops)))
+    highest = _T_DASH_RATIO * float(max(machines.share(tops)))
     if highest > 0:
         step = 1 + workers.request.epsilon
         thresholds = highest / step ** np.arange(math.ceil(math.log(k, step)) + 1)
-        found = cluster.run("thresholding", partial(_offer, workers, k, thresholds))
-        offers = cluster.send(found, lambda part: 0)
+        found = machines.run("thresholding", partial(_offer, workers, k, thresholds))
+        offers = machines.send(found, lambda part: 0)
         workers.commit(
-            cluster.run("combining", lambda _: _combine(workers, k, thresholds, offers[0]), offers)
+            machines.run("combining", lambda _: _combine(workers, k, thresholds, offers[0]), offers)
         )
     _complete(workers, k)
 

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._limits import require_memory
-from .._validation import check_real
+from .._runtime.resources import require_memory
+from .._runtime.validation import check_real
 from ._cholesky import BLOCK_COLUMNS, CholeskyOracle
 from ._oracle import Oracle, QueryCount
 from .objective import Objective

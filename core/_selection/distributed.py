@@ -19,14 +19,14 @@ _DASH: dict[str, Callable[[Workers, int], None]] = {
 
 def solve_distributed(request: SelectionRequest) -> Selection:
     workers = Workers(request)
-    cluster, k, branching = workers.cluster, workers.k, None
+    machines, k, branching = workers.machines, workers.k, None
     if k and request.method in _DASH:
         _DASH[request.method](workers, k)
     elif k:
         branching = _branching(workers)
         accumulate(workers, k, lazy_greedy, branching)
-    queries, rounds = cluster.queries, cluster.rounds
-    loads = cluster.gather((workers.load, workers.load_bytes))
+    queries, rounds = machines.queries, machines.rounds
+    loads = machines.executor.allgather((workers.load, workers.load_bytes))
     indices, gains, value, bound = workers.outcome()
     return Selection(
         indices,
@@ -34,10 +34,10 @@ def solve_distributed(request: SelectionRequest) -> Selection:
         value,
         max(value, bound),
         request.method,
-        cluster.queries,
-        cluster.rounds,
-        cluster.queries - queries,
-        cluster.rounds - rounds,
+        machines.queries,
+        machines.rounds,
+        machines.queries - queries,
+        machines.rounds - rounds,
         max(load[0] for load in loads),
         max(load[1] for load in loads),
         workers.n_parts,

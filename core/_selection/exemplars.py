@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._arrays import Floats
-from .._limits import require_memory
-from .._mpi import Comm
-from .._validation import check_choice, check_real
+from .._runtime.mpi import Comm
+from .._runtime.resources import require_memory
+from .._runtime.validation import check_choice, check_real
 from ._maxima import ExemplarOracle
 from ._oracle import Oracle, QueryCount
 from .objective import Objective

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from .._limits import require_memory
-from .._validation import check_choice
+from .._runtime.resources import require_memory
+from .._runtime.validation import check_choice
 from .column_scores import ConcaveSum, FacilityLocation
 from .covering import Coverage
 from .determinant import LogDeterminant

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .._validation import check_integer
+from .._runtime.validation import check_integer
 from ._oracle import Oracle, PythonOracle, QueryCount
 from .objective import Objective
 from .rows import ElementRows

@@ -8,7 +8,7 @@ chose, and passes up the best of that and of their solutions.
 import numpy as np
 
 from .._arrays import Ints
-from .._limits import format_bytes
+from .._runtime.resources import format_bytes
 from .elements import Elements, PartSolution
 from .search import Method
 from .workers import Workers, solution_of
@@ -24,7 +24,7 @@ def accumulate(workers: Workers, k: int, method: Method, branching: int, draw: i
         method(search, k)
         return solution_of(elements, search)
 
-    solutions = workers.cluster.run("choosing in each part", solve_leaf)
+    solutions = workers.machines.run("choosing in each part", solve_leaf)
     span = 1
     while span < workers.n_parts:
         span *= branching
@@ -36,8 +36,8 @@ def _next_level(
     workers: Workers, solutions: dict[int, PartSolution], span: int, k: int, method: Method
 ) -> dict[int, PartSolution]:
     """The solutions of the nodes that each stand for `span` parts, held by the first of those."""
-    children = workers.cluster.send(solutions, lambda part: part - part % span)
-    return workers.cluster.run(
+    children = workers.machines.send(solutions, lambda part: part - part % span)
+    return workers.machines.run(
         "accumulating", lambda parent: _merge(workers, children[parent], k, method), children
     )
 
@@ -68,7 +68,9 @@ def solution_bytes(workers: Workers, k: int, memory_limit: float) -> Ints:
         own = sizes[workers.positions(part)]
         return int(own.sum()), np.sort(own)[-k:]
 
-    totals, tops = zip(*workers.cluster.share(workers.cluster.run("sizing", measure)), strict=True)
+    totals, tops = zip(
+        *workers.machines.share(workers.machines.run("sizing", measure)), strict=True
+    )
     if max(totals) > memory_limit:
         raise MemoryError(
             f"the largest part takes {format_bytes(max(totals))}, above the memory_limit of "

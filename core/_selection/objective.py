@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._mpi import Comm
-from .._threads import resolve_threads
-from .._validation import check_real
+from .._runtime.mpi import Comm
+from .._runtime.threads import resolve_threads
+from .._runtime.validation import check_real
 from ._oracle import Oracle, QueryCount
 from ._weighted import WeightedOracle
 from .rows import MAX_ENTRY, ElementRows, check_indices

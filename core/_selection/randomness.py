@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._arrays import Ints
 from .._hashing import scrambled
-from .._validation import check_integer, check_integers
+from .._runtime.validation import check_integer, check_integers
 
 
 def resolve_seed(random_state: Any) -> int:

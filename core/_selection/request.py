@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Ints
-from .._mpi import Comm
-from .._progress import Progress
-from .._threads import resolve_threads
-from .._validation import check_choice, check_integer, check_integers, check_real
+from .._runtime.mpi import Comm
+from .._runtime.progress import Progress
+from .._runtime.threads import resolve_threads
+from .._runtime.validation import check_choice, check_integer, check_integers, check_real
 from .constraints import Budget, Quotas, SelectionLimits, split_constraint
 from .exemplars import Exemplars
 from .function import SetFunction

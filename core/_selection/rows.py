@@ -12,8 +12,8 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._arrays import Floats, Ids, Ints
-from .._limits import require_memory
-from .._validation import check_integers
+from .._runtime.resources import require_memory
+from .._runtime.validation import check_integers
 from ._oracle import all_within
 
 MAX_SIDE = 2**31 - 2

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .._progress import Progress
+from .._runtime.progress import Progress
 from ._oracle import Oracle
 from .constraints import SelectionLimits
 

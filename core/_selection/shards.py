@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Ints
-from .._mpi import Comm, exchange, shared_errors
+from .._runtime.mpi import Comm, exchange, shared_errors
 from .constraints import Quotas, SelectionLimits
 from .elements import Elements
 from .request import SelectionRequest

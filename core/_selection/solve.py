@@ -4,8 +4,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._mpi import Comm, shared_errors
-from .._progress import Progress
+from .._runtime.mpi import Comm, shared_errors
+from .._runtime.progress import Progress
 from .constraints import Constraint
 from .distributed import solve_distributed
 from .objective import Objective

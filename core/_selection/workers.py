@@ -3,12 +3,13 @@
 import numpy as np
 
 from .._arrays import Floats, Ints
+from .._runtime.executor import Executor
 from ._oracle import Oracle
 from .bound import best_total, remaining_total
-from .cluster import Cluster
 from .constraints import SelectionLimits
 from .elements import Elements, PartSolution
 from .exemplars import Exemplars
+from .machines import Machines
 from .objective import Objective
 from .randomness import derive, draw_parts, random_keys, random_prefix
 from .request import SelectionRequest
@@ -26,14 +27,16 @@ class Workers:
 
     def __init__(self, request: SelectionRequest):
         self.request = request
-        self.cluster = Cluster(request.comm, request.n_parts, request.progress)
-        self.n_parts = self.cluster.n_parts
+        self.machines = Machines(
+            Executor(progress=request.progress, comm=request.comm), request.n_parts
+        )
+        self.n_parts = self.machines.n_parts
         self.held, self.n = held_elements(request)
         self.objective = request.objective
         if request.shard is not None:
             self.objective = request.objective._across_shards(request.comm)
         self.k = request.count(self.n)
-        self.seed = self.cluster.gather(request.seed)[0]
+        self.seed = self.machines.executor.allgather(request.seed)[0]
         self.has_fixed_parts = (
             request.shard is not None or request.partition is not None or request.method == "greedi"
         )
@@ -91,14 +94,14 @@ class Workers:
         if self.request.local:
             objective = self._local(points)
             base = self._replay(objective, ElementRows.stack(self._taken_rows), None)[0]
-        oracle = objective._open(elements.rows, self.cluster.tally, self.request.n_threads, base)
+        oracle = objective._open(elements.rows, self.machines.tally, self.request.n_threads, base)
         if singles is None:
             singles = single_gains(oracle, elements.find(self._taken))
         return SubsetSearch(oracle, elements.ids, elements.limits, singles)
 
     def commit(self, solutions: dict[int, PartSolution]) -> None:
         """Add the one solution that some part holds to the set, on every rank."""
-        (solution,) = self.cluster.share(solutions)
+        (solution,) = self.machines.share(solutions)
         self._take(solution.elements)
         self.n_chosen += len(solution.elements)
 
@@ -108,7 +111,7 @@ class Workers:
             self._taken_rows.append(elements.rows)
             return
         # From here on the oracle's state stands for these elements, and their rows can go.
-        self._base, gains = self.cluster.everywhere(
+        self._base, gains = self.machines.everywhere(
             lambda: self._replay(self.objective, elements.rows, self._base)
         )
         self._gains.append(gains)
@@ -116,8 +119,8 @@ class Workers:
     def _replay(
         self, objective: Objective, rows: ElementRows, base: Oracle | None
     ) -> tuple[Oracle, Floats]:
-        oracle = objective._open(rows, self.cluster.tally, self.request.n_threads, base)
-        self.cluster.tally.rounds += len(rows) > 0
+        oracle = objective._open(rows, self.machines.tally, self.request.n_threads, base)
+        self.machines.tally.rounds += len(rows) > 0
         return oracle, oracle.extend(np.arange(len(rows)))
 
     def _value(self) -> float:
@@ -132,7 +135,7 @@ class Workers:
         found = self.held.take(self.held.find(np.sort(ids)))
         if self.request.shard is None:
             return found
-        return Elements.union(self.cluster.share({self.cluster.rank: found}))
+        return Elements.union(self.machines.share({self.machines.executor.rank: found}))
 
     def _starting_subset(self) -> Elements:
         subset = self._collect(self.request.initial)
@@ -148,7 +151,7 @@ class Workers:
             raise ValueError(f"n_added is {size}, but there are only {self.n} points; lower it")
         ids = self.held.ids[random_prefix(self.held.ids, size, seed)]
         if self.request.shard is not None:
-            ids = np.concatenate(self.cluster.share({self.cluster.rank: ids}))
+            ids = np.concatenate(self.machines.share({self.machines.executor.rank: ids}))
         return self._collect(ids[np.argsort(random_keys(ids, seed))[:size]])
 
     def outcome(self) -> tuple[Ints, Floats, float, float]:
@@ -174,7 +177,7 @@ class Workers:
             gains = self._replay(objective, rows, None)[1]
             return np.append(gains, objective._ceiling()) * (len(points) / max(self.n, 1))
 
-        totals = np.sum(self.cluster.share(self.cluster.run("measuring", measure)), axis=0)
+        totals = np.sum(self.machines.share(self.machines.run("measuring", measure)), axis=0)
         return totals[:-1], float(totals[-1])
 
     def _bound(self) -> float:
@@ -194,7 +197,7 @@ class Workers:
                 (search.upper[last], elements.limits.take(last)),
             ]
 
-        reports = self.cluster.share(self.cluster.run("bounding", report))
+        reports = self.machines.share(self.machines.run("bounding", report))
         bounds = [self.objective._ceiling()]
         for value, pairs in zip(
             (self._offset, self._value()), zip(*reports, strict=True), strict=True

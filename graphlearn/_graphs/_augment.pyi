@@ -1,5 +1,5 @@
 from ...core._arrays import Ints, Mask
 from ...core._graph import Graph
-from ...core._progress import Progress
+from ...core._runtime.progress import Progress
 
 def augment(graph: Graph, chosen: Mask, room: Ints, progress: Progress | None = None) -> None: ...

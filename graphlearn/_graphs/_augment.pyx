@@ -14,7 +14,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from ...core._csr cimport Csr, csr_of, find_arc
 from ...core._order cimport Item, heap_pop, heap_push, new_items
-from ...core._watch cimport Watch
+from ...core._runtime._watch cimport Watch
 
 # The search's states are 2 v + ADDING and 2 v + REMOVING: at v, with that as the next move.
 cdef enum:

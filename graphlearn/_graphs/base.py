@@ -14,10 +14,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ...core._arrays import Floats, Ints
 from ...core._graph import Graph, trusted_graph
-from ...core._progress import Progress
+from ...core._runtime.progress import Progress
+from ...core._runtime.threads import resolve_threads
+from ...core._runtime.validation import check_choice, check_counts, check_integer, check_real
 from ...core._subgraph import Subgraph
-from ...core._threads import resolve_threads
-from ...core._validation import check_choice, check_counts, check_integer, check_real
 from .._neighbours.choose import make_search
 from .._neighbours.rows import Rows
 from .._neighbours.search import same_rows

@@ -6,8 +6,8 @@ from scipy.sparse.csgraph import connected_components
 
 from ...core._arrays import Ints
 from ...core._graph import Graph, arc_tails
-from ...core._limits import require_memory
-from ...core._progress import Progress
+from ...core._runtime.progress import Progress
+from ...core._runtime.resources import require_memory
 from .._neighbours.rows import Rows, unite
 from .._neighbours.search import NeighbourSearch, same_rows
 

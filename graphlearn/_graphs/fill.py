@@ -7,7 +7,7 @@ import numpy as np
 from ...core._arcs import transfer_mask
 from ...core._arrays import Ints
 from ...core._graph import Graph, changed, keep_edges
-from ...core._progress import Progress
+from ...core._runtime.progress import Progress
 from .._neighbours.search import NeighbourSearch
 from ._augment import augment
 from .affinity import LocalGaussian

@@ -1,5 +1,5 @@
 from ...core._arrays import Floats, Ids, Ints
-from ...core._progress import Progress
+from ...core._runtime.progress import Progress
 
 LARGEST_LEAF: int
 MOST_FEATURES: int

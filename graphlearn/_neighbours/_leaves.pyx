@@ -14,7 +14,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ...core._order cimport Item, before, new_items, sift_down
 from ...core._platform cimport prefetch, thread_id, trailing_zeros
-from ...core._watch cimport Watch
+from ...core._runtime._watch cimport Watch
 
 
 cdef extern from "_panels.h" nogil:

@@ -14,8 +14,8 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ...core._arrays import Floats, Ids, Ints
-from ...core._limits import require_memory
-from ...core._progress import Progress
+from ...core._runtime.progress import Progress
+from ...core._runtime.resources import require_memory
 from ._measure import measure
 from .dense_search import SQUARED_METRICS, can_square, from_squared, inverse_norms
 from .rows import Rows

@@ -13,8 +13,8 @@ import scipy.sparse as sp
 from threadpoolctl import ThreadpoolController
 
 from ...core._arrays import Floats, Ids
-from ...core._progress import Progress
-from ...core._threads import thread_pool
+from ...core._runtime.progress import Progress
+from ...core._runtime.threads import thread_pool
 from ._dense_search import Nearest
 
 TILE = 512  # rows a side: enough for a fast product, and 2 MiB to scan while it is in the cache

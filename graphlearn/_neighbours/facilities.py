@@ -18,13 +18,13 @@ from sklearn.utils import gen_batches
 from sklearn.utils.extmath import row_norms
 
 from ...core._arrays import Floats, Ints
-from ...core._limits import require_memory
-from ...core._progress import Progress
+from ...core._runtime.progress import Progress
+from ...core._runtime.resources import require_memory
+from ...core._runtime.threads import resolve_threads
+from ...core._runtime.validation import check_integer
 from ...core._selection.column_scores import FacilityLocation
 from ...core._selection.rows import check_indices
 from ...core._selection.solve import maximize
-from ...core._threads import resolve_threads
-from ...core._validation import check_integer
 from ._leaves import MOST_FEATURES
 from .approximate import FaissSearch
 from .choose import make_search

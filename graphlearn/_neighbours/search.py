@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 
 from ...core._arrays import Floats, Ints
 from ...core._graph import arc_tails
-from ...core._progress import Progress
-from ...core._threads import is_forked, thread_pool
+from ...core._runtime.progress import Progress
+from ...core._runtime.threads import is_forked, thread_pool
 from . import dense_search
 from .rows import Rows
 

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.spatial import cKDTree
 
 from ...core._arrays import Floats, Ints
-from ...core._progress import Progress
+from ...core._runtime.progress import Progress
 from ._leaves import LARGEST_LEAF, MOST_FEATURES, Leaves
 from .dense_search import SQUARED_METRICS, can_square, from_squared, inverse_norms
 from .rows import Rows

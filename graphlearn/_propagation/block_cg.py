@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core._arrays import Floats
 from ...core._graph import Graph
-from ...core._progress import Progress
+from ...core._runtime.progress import Progress
 from ._block_cg import MAX_WIDTH, KrylovBlocks
 
 # An eigenvalue of a Gram matrix below this share of the largest is mostly rounding error.

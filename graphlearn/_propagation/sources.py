@@ -9,7 +9,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import check_array
 
 from ...core._graph import Graph, keep_edges
-from ...core._progress import Progress
+from ...core._runtime.progress import Progress
 from .._graphs.affinity import LocalGaussian
 from .._graphs.base import LEAST_SCALE_RANK, DegreeConstrainedGraph
 from .._graphs.builders import BEdgeCoverGraph

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ...core._adjacency import SYMMETRIZE_RULES, DirectionsDiffer
 from ...core._graph import Graph, changed
-from ...core._validation import check_choice
+from ...core._runtime.validation import check_choice
 from .._atomic import StrPath
 from .._text import decode, read_bytes, source_name
 from .entries import Entries, two_sided

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...core._adjacency import MAX_VERTICES
 from ...core._arrays import Floats, Ints
-from ...core._limits import require_memory
+from ...core._runtime.resources import require_memory
 from .._columns import shown
 from .._numbers import read_column
 

@@ -11,7 +11,7 @@ import pytest
 from mpi4py import MPI
 
 from bmatch.anonymity import anonymize, anonymize_file
-from bmatch.anonymity._shards import bound, prices, run, tree
+from bmatch.anonymity._pipeline import bound, prices, run, tree
 from bmatch.io import _split as split
 from bmatch.io import read_table
 from tests.anonymity.long_runs import METHODS, StopError, same, stop_after_saves, use_small_parts

@@ -4,13 +4,13 @@ import itertools
 
 import numpy as np
 
-from bmatch.anonymity._shards import mail, people, pieces, shuffle, tree
-from bmatch.anonymity._shards import run as sharded
-from bmatch.anonymity._solve.boxes import kernel as boxes
-from bmatch.anonymity._solve.checkpoint import Checkpoint
-from bmatch.anonymity._solve.masks import blocks
-from bmatch.anonymity._solve.mixes import cut
-from bmatch.anonymity.steward import _streaming as streaming
+from bmatch.anonymity._pipeline import people, pieces, shuffle, streaming, tree
+from bmatch.anonymity._pipeline import run as sharded
+from bmatch.anonymity._pipeline import spill as mail
+from bmatch.anonymity._pipeline.checkpoint import Checkpoint
+from bmatch.anonymity._solvers.clustering import cut
+from bmatch.anonymity._solvers.generalization import kernel as boxes
+from bmatch.anonymity._solvers.suppression import blocks
 from bmatch.io import _split as split
 
 METHODS = {

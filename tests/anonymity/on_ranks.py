@@ -8,8 +8,8 @@ import pytest
 from mpi4py import MPI
 
 from bmatch.anonymity import anonymize, verify
-from bmatch.anonymity._solve.masks import variational
-from bmatch.core import _mpi as mpi
+from bmatch.anonymity._solvers.suppression import variational
+from bmatch.core._runtime import mpi
 from tests.anonymity.long_runs import (
     METHODS,
     StopError,

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from bmatch.anonymity._forms.ranges import Ranges
-from bmatch.anonymity._solve.boxes import kernel as boxes
-from bmatch.anonymity._solve.masks import floors
-from bmatch.anonymity._solve.problem import Problem
-from bmatch.anonymity._solve.workers import Team
-from bmatch.anonymity._table.column import from_numpy
-from bmatch.anonymity._table.mix import Mix
+from bmatch.anonymity._data.column import from_numpy
+from bmatch.anonymity._data.constraints import Constraints
+from bmatch.anonymity._hierarchies.ranges import Ranges
+from bmatch.anonymity._solvers.generalization import kernel as boxes
+from bmatch.anonymity._solvers.problem import Problem
+from bmatch.anonymity._solvers.suppression import floors
+from bmatch.anonymity._solvers.workers import Team
 from tests.anonymity.long_runs import use_small_blocks
 from tests.anonymity.oracles import (
     best_safe,
@@ -113,8 +113,10 @@ def test_boxes_beyond_the_rows_that_were_searched_are_bounded_too(monkeypatch, e
     monkeypatch.setattr(boxes, "BOUND_EFFORT", effort)
     values = np.arange(120) ** 3
     needs = np.full(120, k)
-    problem = Problem([Ranges(from_numpy(0, values), "*")], needs, np.ones(1), Mix())
-    found = boxes.Boxes.for_bound(problem).floors(problem.alike, np.ones_like(needs), needs, Team())
+    problem = Problem([Ranges(from_numpy(0, values), "*")], needs, np.ones(1), Constraints())
+    found = boxes.Generalization.for_bound(problem).floors(
+        problem.alike, np.ones_like(needs), needs, Team()
+    )
     widths = (values[k - 1 :] - values[: 1 - k]) / values[-1]
     cheapest = np.array([widths[max(row - k + 1, 0) : row + 1].min() for row in range(120)])
     assert (found <= cheapest).all() and found.sum() > 0.3 * cheapest.sum()

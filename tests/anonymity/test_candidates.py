@@ -7,14 +7,14 @@ import pytest
 
 from bmatch.anonymity import RiskWarning, anonymize
 from bmatch.anonymity import _anonymize as release
+from bmatch.anonymity._data.solution import Block
 from bmatch.anonymity._models.choice import CANDIDATES
 from bmatch.anonymity._models.secret import Secret
-from bmatch.anonymity._solve.cover import Cover
-from bmatch.anonymity._table.roster import Block
+from bmatch.anonymity._solvers.cover import Cover
 
 
 def cover_of(groups, links):
-    return Cover(np.array(groups, np.int32), np.array(links, np.int32).reshape(-1, 2)).roster()
+    return Cover(np.array(groups, np.int32), np.array(links, np.int32).reshape(-1, 2)).solution()
 
 
 def holders(cover, secret):

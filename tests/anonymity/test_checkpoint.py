@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 from bmatch.anonymity import anonymize
-from bmatch.anonymity._solve import checkpoint
+from bmatch.anonymity._pipeline import checkpoint
 from tests.anonymity.long_runs import (
     METHODS,
     StopError,

@@ -6,18 +6,18 @@ import numpy as np
 import pytest
 
 from bmatch.anonymity import _anonymize, anonymize
-from bmatch.anonymity._models.probabilistic import Shares
-from bmatch.anonymity._table.roster import Block
+from bmatch.anonymity._data.solution import Block
+from bmatch.anonymity._models.probabilistic import FractionalSolution
 
 
 def groups(*numbers):
-    return Shares.of_groups(np.array(numbers, np.int32))
+    return FractionalSolution.of_groups(np.array(numbers, np.int32))
 
 
 def chances(*rows, unit):
     """Each person is a group and each row a pattern; a row lists every person's flow."""
     patterns, members = np.nonzero(flows := np.array(rows))
-    return Shares(
+    return FractionalSolution(
         groups=np.arange(len(rows), dtype=np.int32),
         counts=np.ones(len(rows), np.int64),
         starts=np.searchsorted(patterns, np.arange(len(rows) + 1)),

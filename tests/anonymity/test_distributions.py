@@ -1,10 +1,10 @@
 import pyarrow as pa
 import pytest
 
-from bmatch.anonymity.steward._distributions import distribution
-from bmatch.anonymity.steward._forms import parse_form
-from bmatch.anonymity.steward._plan import make_plan
-from bmatch.anonymity.steward._policy import ColumnPolicy, Policy
+from bmatch.anonymity._policy.applied import make_plan
+from bmatch.anonymity._policy.forms import parse_form
+from bmatch.anonymity._policy.policy import ColumnPolicy, Policy
+from bmatch.anonymity._report.distributions import distribution
 from bmatch.io._tables import parse_table
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from bmatch.anonymity import Hierarchy, anonymize, verify
-from bmatch.anonymity._solve.boxes import kernel
+from bmatch.anonymity._solvers.generalization import kernel
 from tests.anonymity.long_runs import use_small_blocks
 from tests.anonymity.oracles import best_safe, skewed_table
 

@@ -5,8 +5,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from bmatch.anonymity._solve import covers
-from bmatch.anonymity._solve.masks import blocks, starts
+from bmatch.anonymity._solvers import covers
+from bmatch.anonymity._solvers.suppression import blocks, starts
 from bmatch.core._cover.solve import METHODS as COVER_METHODS
 from tests.anonymity.oracles import (
     best_strict,

@@ -13,9 +13,9 @@ from pycanon import anonymity as canon
 from benchmarks.generated_tables import visits
 from bmatch.anonymity import Hierarchy, anonymize, verify
 from bmatch.anonymity import _anonymize as release
-from bmatch.anonymity._models.probabilistic import Shares
-from bmatch.anonymity._solve.mixes import cut
-from bmatch.anonymity._table.roster import Block
+from bmatch.anonymity._data.solution import Block
+from bmatch.anonymity._models.probabilistic import FractionalSolution
+from bmatch.anonymity._solvers.clustering import cut
 from bmatch.anonymity._verify import crowds
 from tests.anonymity.oracles import skewed_table, solve_once
 
@@ -251,7 +251,7 @@ def test_blocks_can_meet_the_demands_although_values_follow_the_columns(monkeypa
     monkeypatch.setattr(cut, "BLOCK_UNITS", 300)
     found, real = [], cut.cut
     monkeypatch.setattr(
-        "bmatch.anonymity._solve.mixes.solve.cut", lambda *a: found.extend(real(*a)) or found
+        "bmatch.anonymity._solvers.clustering.solve.cut", lambda *a: found.extend(real(*a)) or found
     )
     table = pd.DataFrame(np.random.default_rng(6).integers(4, size=(2000, 4)))
     table["s"] = np.where(table[0] < 2, "x", "y")
@@ -287,7 +287,7 @@ def test_conflicts(options, message):
     ],
 )
 def test_a_faulty_answer_is_never_released(monkeypatch, options, fault):
-    block = Block(np.arange(4), Shares.of_groups(np.array([0, 0, 1, 1], np.int32)))
+    block = Block(np.arange(4), FractionalSolution.of_groups(np.array([0, 0, 1, 1], np.int32)))
     monkeypatch.setattr(release, "solve", lambda *_: ([block], 0))
     with pytest.raises(RuntimeError, match=fault):
         anonymize([list("axp")] * 2 + [list("byq")] * 2, 2, quasi=0, keep=1, **options)

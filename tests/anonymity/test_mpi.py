@@ -7,7 +7,7 @@ MAIN = "from bmatch.cli.main import main; main()"
 KILL_RANK_1 = """
 import os, signal
 from mpi4py import MPI
-from bmatch.anonymity._solve.masks.variational import Variational
+from bmatch.anonymity._solvers.suppression.variational import Variational
 
 step = Variational.step
 

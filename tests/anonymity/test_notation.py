@@ -3,7 +3,7 @@ import random
 import pytest
 
 from bmatch.anonymity import CellError, Hierarchy, anonymize, verify
-from bmatch.anonymity._forms.sets import read_set, write_member, write_set
+from bmatch.anonymity._hierarchies.sets import read_set, write_member, write_set
 
 
 def published(values, form, k=2, **options):

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import chisquare
 
 from bmatch.anonymity import Bands, CellError, anonymize, verify
-from bmatch.anonymity._shards import blending, bound, pieces, prices, run, tree
+from bmatch.anonymity._pipeline import blending, bound, pieces, prices, run, tree
 from tests.anonymity.long_runs import METHODS, StopError, same, stop_after_saves, use_small_parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmatch.anonymity.RiskWarning")

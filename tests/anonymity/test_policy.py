@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from bmatch.anonymity.steward._plan import make_plan
-from bmatch.anonymity.steward._policy import ColumnPolicy, read_policy
+from bmatch.anonymity._policy.applied import make_plan
+from bmatch.anonymity._policy.policy import ColumnPolicy, read_policy
 from bmatch.io._tables import parse_table
 
 PEOPLE = """\

@@ -8,11 +8,11 @@ import pytest
 from benchmarks.guesser import guess
 from bmatch.anonymity import _anonymize as release
 from bmatch.anonymity import anonymize, verify
+from bmatch.anonymity._data.solution import Block
 from bmatch.anonymity._models.choice import PROBABILISTIC
-from bmatch.anonymity._models.probabilistic import Shares
+from bmatch.anonymity._models.probabilistic import FractionalSolution
 from bmatch.anonymity._models.secret import Secret
-from bmatch.anonymity._solve.shares import exact
-from bmatch.anonymity._table.roster import Block
+from bmatch.anonymity._solvers.column_generation import exact
 from tests.anonymity.long_runs import use_small_blocks
 from tests.anonymity.oracles import one_hot, skewed_table, solve_once
 
@@ -54,7 +54,7 @@ def shares_of(monkeypatch, table, k):
     answers = solve_once(monkeypatch)
     anonymize(table, k)
     ((block,), _) = answers[0]
-    return block.roster
+    return block.solution
 
 
 def drawn_patterns(shares, draws):
@@ -155,7 +155,7 @@ def test_a_block_keeps_its_strict_groups_if_repairs_take_too_long(monkeypatch):
     assert anonymize(table, 5).value == anonymize(table, 5, strict=True).value
 
 
-RING = Shares(
+RING = FractionalSolution(
     groups=np.arange(3, dtype=np.int32),
     counts=np.ones(3, int),
     starts=np.arange(0, 7, 2),

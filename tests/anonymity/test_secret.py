@@ -8,7 +8,7 @@ import pytest
 
 from bmatch.anonymity import anonymize
 from bmatch.anonymity._models.choice import PROBABILISTIC
-from bmatch.anonymity._models.probabilistic import Shares
+from bmatch.anonymity._models.probabilistic import FractionalSolution
 from bmatch.anonymity._models.secret import Secret
 from tests.anonymity.long_runs import use_small_blocks, use_small_parts
 
@@ -26,7 +26,7 @@ def test_the_stream_is_shake_128_under_256_bits_from_the_system(monkeypatch):
 def test_no_two_steps_or_keys_share_a_word(monkeypatch, divide, model):
     divide(monkeypatch)
     # A piece takes its words from the streams that it overlaps, so pieces must end with those.
-    monkeypatch.setattr("bmatch.anonymity._shards.pieces.PIECE_ROWS", 64)
+    monkeypatch.setattr("bmatch.anonymity._pipeline.pieces.PIECE_ROWS", 64)
     firsts, words = [], Secret.words
 
     def watched(self, count):
@@ -46,7 +46,9 @@ def test_the_draw_of_a_ring_rests_on_secret_words_alone(monkeypatch):
     monkeypatch.setattr(Secret, "seed", lambda _: 0)
     members = np.array([0, 1, 1, 2, 2, 0], np.int32)
     ones = np.ones(6, np.int64)
-    ring = Shares(np.arange(3, dtype=np.int32), ones[:3], np.arange(0, 7, 2), members, ones, 2)
+    ring = FractionalSolution(
+        np.arange(3, dtype=np.int32), ones[:3], np.arange(0, 7, 2), members, ones, 2
+    )
     drawn = [PROBABILISTIC.draw(ring, Secret(seed), int).patterns[0] for seed in range(400)]
     assert 160 < drawn.count(0) == 400 - drawn.count(2) < 240
 
@@ -54,7 +56,9 @@ def test_the_draw_of_a_ring_rests_on_secret_words_alone(monkeypatch):
 def test_copies_do_not_take_their_rows_in_the_order_of_the_input():
     # Two copies have a row of their own, and share the other with the third person.
     groups, members = np.array([0, 0, 1], np.int32), np.array([0, 0, 1], np.int32)
-    shares = Shares(groups, np.array([1, 2]), np.array([0, 1, 3]), members, np.full(3, 2), 2)
+    shares = FractionalSolution(
+        groups, np.array([1, 2]), np.array([0, 1, 3]), members, np.full(3, 2), 2
+    )
     PROBABILISTIC.check(shares, np.full(3, 2))
     drawn = [PROBABILISTIC.draw(shares, Secret(seed), int).patterns[0] for seed in range(400)]
     assert 160 < sum(drawn) < 240

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from bmatch.anonymity import anonymize_file, verify_file
-from bmatch.anonymity.steward._key_file import load_key
+from bmatch.anonymity._policy.key_file import load_key
 from tests.anonymity.long_runs import use_small_parts
 
 POLICY = {"version": 1, "k": 3, "columns": {"note": {"role": "keep"}}}

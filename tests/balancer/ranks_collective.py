@@ -3,7 +3,7 @@ import scipy.sparse as sp
 from mpi4py import MPI
 
 from bmatch.balancer import LimitError, assign, assign_collective
-from bmatch.core import _mpi as mpi
+from bmatch.core._runtime import mpi
 
 comm = MPI.COMM_WORLD
 me, p = comm.rank, comm.size

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from bmatch.anonymity.steward import _pipeline as pipeline
+from bmatch.anonymity import _anonymize_file as pipeline
 from tests.cli.people import QUASI, read_rows, write_people, write_rows
 from tests.io.forms import FORMS, NAMES
 

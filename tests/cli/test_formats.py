@@ -20,7 +20,7 @@ import pyreadstat
 import pytest
 
 from bmatch.anonymity import anonymize
-from bmatch.anonymity._table import column, frames
+from bmatch.anonymity._data import column, frames
 from tests.cli.people import read_rows
 from tests.io.test_workbooks import workbook
 

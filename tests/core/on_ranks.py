@@ -6,9 +6,9 @@ import scipy.sparse as sp
 from mpi4py import MPI
 
 from bmatch.core import Graph, InfeasibleError, b_edge_cover, b_matching, submodular_b_matching
-from bmatch.core import _mpi as mpi
 from bmatch.core._exact import route
 from bmatch.core._matching import suitor
+from bmatch.core._runtime import mpi
 from tests.core import reference as ref
 
 comm = MPI.COMM_WORLD

@@ -97,6 +97,6 @@ def test_bad_input(build, error, message):
 
 
 def test_a_graph_that_cannot_fit_is_refused(monkeypatch):
-    monkeypatch.setattr("bmatch.core._limits.available_memory", lambda: 10**9)
+    monkeypatch.setattr("bmatch.core._runtime.resources.available_memory", lambda: 10**9)
     with pytest.raises(MemoryError, match="needs about 40 GB of memory, but 1 GB is available"):
         Graph.from_edges([0], [10**9])

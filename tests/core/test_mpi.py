@@ -2,7 +2,7 @@ import pytest
 
 COLLECTIVES = """
 import numpy as np
-from bmatch.core import _mpi as mpi
+from bmatch.core._runtime import mpi
 from mpi4py.MPI import COMM_WORLD as comm
 
 mpi.CHUNK_BYTES = 24

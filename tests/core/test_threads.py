@@ -6,13 +6,12 @@ from threading import Event
 import pytest
 from threadpoolctl import threadpool_limits
 
-from bmatch.core import _limits as limits
-from bmatch.core import _runtime
-from bmatch.core import _threads as threads
-from bmatch.core._threads import map_on_threads, resolve_threads
+from bmatch.core._runtime import _features, threads
+from bmatch.core._runtime import resources as limits
+from bmatch.core._runtime.threads import map_on_threads, resolve_threads
 
 pytestmark = pytest.mark.skipif(
-    not _runtime.has_openmp() or sys.platform != "linux", reason="needs OpenMP on Linux"
+    not _features.has_openmp() or sys.platform != "linux", reason="needs OpenMP on Linux"
 )
 
 
@@ -75,7 +74,7 @@ def test_solve_fork_solve_again():
 import os, sys
 import numpy as np
 from bmatch.core import b_matching
-from bmatch.core._threads import resolve_threads
+from bmatch.core._runtime.threads import resolve_threads
 
 assert resolve_threads() == 1 and "mpi4py" not in sys.modules
 graph = np.arange(4999), np.arange(1, 5000), np.random.default_rng(0).random(4999)
@@ -112,7 +111,7 @@ import os
 everything = os.sched_getaffinity(0)
 import numpy as np
 from bmatch.core import b_matching
-from bmatch.core._threads import map_on_threads, resolve_threads
+from bmatch.core._runtime.threads import map_on_threads, resolve_threads
 
 def work(_):
     b_matching((np.arange(9), np.arange(1, 10), np.ones(9)), 1, method="suitor", n_threads=1)

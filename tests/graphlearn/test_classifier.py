@@ -15,7 +15,7 @@ from sklearn.semi_supervised import LabelSpreading
 
 from benchmarks.datasets import DATASETS, hide_labels
 from bmatch.core import Graph
-from bmatch.core._threads import resolve_threads
+from bmatch.core._runtime.threads import resolve_threads
 from bmatch.graphlearn import BEdgeCoverGraph, BMatchingGraph, GraphLabelPropagation
 from tests.graphlearn.helpers import path, points, random_affinities
 

@@ -11,7 +11,7 @@ import pytest
 import scipy.sparse as sp
 
 from bmatch.anonymity import Hierarchy
-from bmatch.anonymity.steward._policy import read_policy
+from bmatch.anonymity._policy.policy import read_policy
 from bmatch.balancer._assignment_file import read_assignment
 from bmatch.balancer._cost_file import read_numpy, tasks_in
 from bmatch.core import read_transactions

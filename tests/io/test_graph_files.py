@@ -164,7 +164,7 @@ def test_faults_name_their_line(read, name, content, message):
 
 
 def test_a_header_that_needs_more_memory_than_there_is(read, monkeypatch):
-    monkeypatch.setattr("bmatch.core._limits.available_memory", lambda: 10**9)
+    monkeypatch.setattr("bmatch.core._runtime.resources.available_memory", lambda: 10**9)
     with pytest.raises(ValueError, match=r"line 2: .*needs about 128 GB"):
         read(BANNER + "2000000000 2000000000 1\n1 2 1\n", "g.mtx")
 

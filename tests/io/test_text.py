@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from bmatch.core import _limits as limits
+from bmatch.core._runtime import resources as limits
 from bmatch.io._text import decode, read_text
 
 WESTERN = "name;city\nJosé Müller;Köln\nFrançois;Besançon\n"

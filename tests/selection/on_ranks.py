@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from mpi4py import MPI
 
 from bmatch import core
-from bmatch.core import _mpi as mpi
-from bmatch.core._selection import cluster
+from bmatch.core._runtime import mpi
+from bmatch.core._selection import machines as cluster
 from bmatch.core._selection.request import DISTRIBUTED
 
 comm = MPI.COMM_WORLD

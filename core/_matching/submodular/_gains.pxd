@@ -2,7 +2,7 @@ from libc.math cimport INFINITY, log1p, pow, sqrt
 from libc.stdint cimport int64_t, uint8_t
 
 from ..._csr cimport Csr
-from ..._watch cimport Watch
+from ..._runtime._watch cimport Watch
 
 
 cpdef enum Kind:

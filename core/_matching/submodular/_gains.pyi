@@ -3,7 +3,7 @@ from typing import cast
 
 from ..._arrays import Floats, Ints, Mask
 from ..._graph import Graph
-from ..._watch import Watch
+from ..._runtime._watch import Watch
 from .callback import GainCallback
 
 class Kind(IntEnum):

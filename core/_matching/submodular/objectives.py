@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..._arrays import Floats
-from ..._validation import check_choice, check_real
+from ..._runtime.validation import check_choice, check_real
 from ._gains import Kind
 
 

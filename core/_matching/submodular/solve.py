@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from ..._arrays import Ints
 from ..._graph import Graph, arc_name, as_graph
-from ..._limits import require_memory
 from ..._options import by_name, check_b
+from ..._runtime._watch import Watch
+from ..._runtime.resources import require_memory
+from ..._runtime.threads import resolve_threads
+from ..._runtime.validation import check_choice, check_counts, check_real
 from ..._subgraph import Choice, Subgraph, make_subgraph
-from ..._threads import resolve_threads
-from ..._validation import check_choice, check_counts, check_real
-from ..._watch import Watch
 from ._gains import Gains, Kind
 from ._greedy import greedy, lazy_greedy
 from ._local_lazy import local_lazy

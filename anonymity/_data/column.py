@@ -1,0 +1,240 @@
+"""A column as numbered values. Cells are compared as text, and missing is one more value."""
+
+import hashlib
+import sys
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ...core._arrays import Ids, Ints
+from ...core._hashing import scrambled
+from ...io._missing import is_missing
+from ...io._values import Notation, UnclearValueError
+from .errors import CellError, UnreadableValue
+
+Text = str | None
+T = TypeVar("T")
+
+SMALL_BYTES = 2**30  # of text or bytes; twice as many overflow Arrow's usual offsets
+STRIP_ROWS = 4096  # copied column by column while they stay in the cache
+
+_UNSIGNED = {1: pa.uint8(), 2: pa.uint16(), 4: pa.uint32(), 8: pa.uint64()}
+
+
+@dataclass(frozen=True)
+class Column:
+    """Row i holds `values[codes[i]]`, which reads `texts[codes[i]]`.
+
+    Values are numbered in the order of their texts, so that nothing that is published follows the
+    order of the rows. `typed` says that the table held numbers or dates, not text.
+    """
+
+    name: Hashable
+    codes: Ids
+    texts: list[Text]
+    values: list[Any]
+    typed: bool
+    notation: Notation = field(default_factory=Notation)
+
+    @cached_property
+    def are_missing(self) -> list[bool]:
+        """For each value, whether it is a usual spelling of a missing one, or a declared code."""
+        return self.notation.are_missing(self.texts)
+
+    @cached_property
+    def code_of(self) -> dict[Text, int]:
+        return {text: code for code, text in enumerate(self.texts)}
+
+    def are_declared(self) -> list[bool]:
+        usual = map(is_missing, self.texts)
+        return [one and not other for one, other in zip(self.are_missing, usual, strict=True)]
+
+    def read(
+        self, reader: Callable[[list[str], Notation], list[T]], advice: str = ""
+    ) -> tuple[list[int], list[T]]:
+        """The codes of the values that are not missing, and what a reader makes of their texts."""
+        codes = [code for code, missing in enumerate(self.are_missing) if not missing]
+        notation = replace(self.notation, decimal=".") if self.typed else self.notation
+        try:
+            return codes, reader([str(self.texts[code]).strip() for code in codes], notation)
+        except UnclearValueError as error:
+            if error.is_ambiguous:
+                raise self.error(codes[error.at], str(error)) from None
+            advice = advice or "; correct it, or declare it as missing with missing= (--missing)"
+            raise UnreadableValue(
+                self.first_row(codes[error.at]), self.name, f"{error}{advice}"
+            ) from None
+
+    def by_code(self, codes: list[int], values: list[T], missing: T) -> list[T]:
+        """A list over all values, from one over those that `read` gives."""
+        known = dict(zip(codes, values, strict=True))
+        return [known.get(code, missing) for code in range(len(self.texts))]
+
+    def take(self, rows: Ints) -> "Column":
+        """Some rows, with only the values that they hold."""
+        held, codes = np.unique(self.codes[rows], return_inverse=True)
+        texts, values = (
+            [each[code] for code in held.tolist()] for each in (self.texts, self.values)
+        )
+        return replace(self, codes=codes.astype(np.int32), texts=texts, values=values)
+
+    def first_row(self, code: int) -> int:
+        return int(np.argmax(self.codes == code))
+
+    def error(self, code: int, problem: str) -> CellError:
+        """The error about the first cell that holds the value `code`."""
+        return CellError(self.first_row(code), self.name, problem)
+
+
+def text_of(value: Any) -> Text:
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    if value is None or value is getattr(sys.modules.get("pandas"), "NA", None):
+        return None
+    unequal = value != value
+    if isinstance(unequal, bool | np.bool_) and unequal:
+        return None
+    if isinstance(value, float | np.floating) and value == 0:
+        return "0.0"
+    return str(value)
+
+
+def column_of(name: Hashable, codes: NDArray[Any], values: Sequence[Any]) -> Column:
+    """The column whose row i holds `values[codes[i]]`; values that read the same are merged."""
+    texts = [text_of(value) for value in values]
+    value_of = dict(zip(texts, values, strict=True))
+    ordered: list[Text] = [None] if None in value_of else []
+    ordered += sorted(text for text in value_of if text is not None)
+    number = {text: code for code, text in enumerate(ordered)}
+    renumbered = np.array([number[text] for text in texts], np.int32)[codes]
+    typed = not any(isinstance(value, str | bytes) for value in values)
+    return Column(name, renumbered, ordered, [value_of[text] for text in ordered], typed)
+
+
+def from_arrow(name: Hashable, array: Any) -> Column:
+    array = decoded(array)
+    if pa.types.is_nested(array.type) or isinstance(array.type, pa.BaseExtensionType):
+        return column_of(name, np.arange(len(array)), array.to_pylist())
+    if pa.types.is_floating(array.type):
+        return from_numpy(name, array.to_numpy(zero_copy_only=False))
+    distinct = pc.unique(array)
+    codes = pc.index_in(array, distinct, skip_nulls=False)
+    return column_of(name, np.asarray(codes), distinct.to_pylist())
+
+
+def from_numpy(name: Hashable, array: NDArray[Any]) -> Column:
+    array = np.ascontiguousarray(array)
+    if array.dtype.kind in "iub" and array.dtype.isnative:
+        return from_arrow(name, pa.array(array))
+    if array.dtype.kind in "US":
+        return _from_equal_bytes(name, array)
+    if array.dtype.kind not in "OT":
+        distinct, codes = np.unique(array, return_inverse=True)
+        # Python's own floats and dates would spell a float32 or a datetime64 differently.
+        plain = array.dtype == np.float64
+        return column_of(name, codes, distinct.tolist() if plain else list(distinct))
+    array = array.astype(object, copy=False)
+    try:
+        if isinstance(array[0], str):
+            return from_arrow(name, pa.array(array.tolist(), pa.large_string()))
+    except (pa.ArrowException, UnicodeError):
+        pass
+    # Cells that are one object need only be read once, and a release has few objects.
+    return _from_equal_bytes(name, array)
+
+
+def _from_equal_bytes(name: Hashable, array: NDArray[Any]) -> Column:
+    """Hash the cells by their bytes in the array, which for objects are their addresses."""
+    buffers = [None, pa.py_buffer(array.tobytes())]
+    # Arrow hashes whole numbers faster than bytes.
+    kind = _UNSIGNED.get(array.itemsize) or pa.binary(array.itemsize)
+    codes = np.asarray(
+        pc.dictionary_encode(pa.Array.from_buffers(kind, len(array), buffers)).indices
+    )
+    return column_of(name, codes, array[first_rows(codes)].tolist())
+
+
+def decoded(array: Any) -> Any:
+    """An Arrow array in a layout that can be hashed and taken from, however large it is."""
+    if pa.types.is_dictionary(array.type):
+        array = array.cast(array.type.value_type)
+    is_large = array.nbytes >= SMALL_BYTES
+    if array.type == pa.string_view() or (array.type == pa.string() and is_large):
+        return array.cast(pa.large_string())
+    if array.type == pa.binary_view() or (array.type == pa.binary() and is_large):
+        return array.cast(pa.large_binary())
+    return array
+
+
+def digests_of(texts: Iterable[Text], salt: bytes = b"") -> NDArray[np.uint64]:
+    """A number for each text, which is the same in every piece of a table."""
+    spelled = (ascii(text).encode() for text in texts)
+    hashed = (hashlib.blake2b(text, digest_size=8, salt=salt).digest() for text in spelled)
+    return np.frombuffer(b"".join(hashed), "<u8")
+
+
+def compact(numbers: NDArray[Any]) -> NDArray[Any]:
+    return numbers.astype(np.min_scalar_type(numbers.max(initial=0)))
+
+
+def folded_into(digests: NDArray[np.uint64], columns: Iterable[NDArray[Any]]) -> NDArray[np.uint64]:
+    """Each row's digest, after it has taken in that row's number from each column in turn."""
+    for numbers in columns:
+        digests = scrambled(digests ^ numbers.astype(np.uint64))
+    return digests
+
+
+def first_rows(ids: NDArray[Any]) -> Ints:
+    """The first row with each id from 0 to the largest."""
+    rows = np.zeros(int(ids.max(initial=-1)) + 1, np.int64)
+    rows[ids[::-1]] = np.arange(len(ids) - 1, -1, -1)
+    return rows
+
+
+def row_ids(columns: Iterable[NDArray[Any]], n: int) -> Ids:
+    """Number the distinct rows of columns of codes, in lexicographic order."""
+    key, span = np.zeros(n, np.int64), 1
+    for codes in columns:
+        count = int(codes.max(initial=0)) + 1
+        if span * count >= 2**63:
+            distinct, key = np.unique(key, return_inverse=True)
+            span = len(distinct)
+        key *= count
+        key += codes
+        span *= count
+    return renumbered(key)
+
+
+def side_by_side(columns: Sequence[NDArray[Any]]) -> Ids:
+    """Columns of codes as one row-major matrix, copied in strips that stay in the cache."""
+    matrix = np.empty((len(columns[0]), len(columns)), np.int32)
+    for start in range(0, len(matrix), STRIP_ROWS):
+        matrix[start : start + STRIP_ROWS] = np.array(
+            [c[start : start + STRIP_ROWS] for c in columns]
+        ).T
+    return matrix
+
+
+def renumbered(labels: NDArray[Any]) -> Ids:
+    """Number the distinct labels from 0, in rising order."""
+    return np.unique(labels, return_inverse=True)[1].astype(np.int32)
+
+
+def combinations(owners: Ids, codes: Ids) -> Ids:
+    """A number for each owner, shared by those whose rows have the same codes, as often each.
+
+    Each code stands for 128 random bits, so two sums collide with a chance of about 2^-100.
+    """
+    numbers = np.random.default_rng(0).integers(2**64, size=(2, codes.max() + 1), dtype=np.uint64)
+    sums = np.zeros((2, owners.max() + 1), np.uint64)
+    for half, own in zip(sums, numbers, strict=True):
+        np.add.at(half, owners, own[codes])
+    return row_ids(map(renumbered, sums), sums.shape[1])

@@ -1,0 +1,167 @@
+"""What a group of identical rows must hold besides k rows: different people, and varied values."""
+
+import re
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core._arrays import Floats, Ids, Ints
+from ...core._runtime.validation import check_integer, check_real
+from ...io._columns import name_key
+from .column import Column, digests_of, renumbered
+from .dictionary import Dictionary
+from .errors import CellError
+from .frames import Frame
+from .roles import Roles
+from .scale import scale_of
+
+_CODE = re.compile(r"0\d+")  # a postcode or the like, whose order means nothing
+_LONGEST_FOLDED = 1000  # characters; folding prose is slow, and finds no other spelling of it
+
+
+def _folded(text: str) -> str:
+    return name_key(text) if len(text) <= _LONGEST_FOLDED else text
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitive:
+    """A kept column whose values must not be given away. A `Dictionary` stands for all rows."""
+
+    column: Column
+
+    @classmethod
+    def named(cls, name: Hashable) -> "Sensitive":
+        """Without rows, for a sentence about it."""
+        return cls(Column(name, np.empty(0, np.int32), [], [], False))
+
+    @property
+    def name(self) -> Hashable:
+        return self.column.name
+
+    @cached_property
+    def _ordinals(self) -> Ids | None:
+        """For numbers and dates the place of each value in their order, with missing ones first."""
+        if any(_CODE.fullmatch(text or "") for text in self.column.texts):
+            return None
+        try:
+            return renumbered(scale_of(self.column).ordinals)
+        except CellError:
+            return None
+
+    @property
+    def is_ordered(self) -> bool:
+        return self._ordinals is not None
+
+    def with_codes(self, codes: Ids) -> "Sensitive":
+        """For some other rows of the same table."""
+        other = Sensitive(replace(self.column, codes=codes))
+        vars(other).update(
+            {name: getattr(self, name) for name in ("_ordinals", "_folded", "counts")}
+        )
+        return other
+
+    @cached_property
+    def points(self) -> Ids:
+        """What each row counts as in the distribution that t compares."""
+        return self.column.codes if self._ordinals is None else self._ordinals[self.column.codes]
+
+    def _meanings(self) -> Iterator[str]:
+        """What a reader learns from each value: HIV and hiv are one, as are NA and null."""
+        for text, missing in zip(self.column.texts, self.column.are_missing, strict=True):
+            yield "" if missing else _folded(text or "")
+
+    @cached_property
+    def _folded(self) -> Ids:
+        numbers: dict[str, int] = {}
+        return np.array([numbers.setdefault(x, len(numbers)) for x in self._meanings()], np.int32)
+
+    @cached_property
+    def values(self) -> Ids:
+        """For each row, a number for what a reader learns from it."""
+        return self._folded[self.column.codes]
+
+    def digests(self) -> NDArray[np.uint64]:
+        """Like `values`, but the same in every piece of a table."""
+        return digests_of(self._meanings())[self.column.codes]
+
+    @cached_property
+    def counts(self) -> Ints:
+        """Of each point in the whole table."""
+        rows = self.column.counts if isinstance(self.column, Dictionary) else None
+        return np.bincount(self.points, rows).astype(np.int64)
+
+    @cached_property
+    def shares(self) -> Floats:
+        return self.counts / self.counts.sum()
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """Each group has k people, `l_diversity` values and a distance of at most `t_closeness`."""
+
+    persons: Ids | None = None  # of each row, if rows can share one
+    sensitive: tuple[Sensitive, ...] = ()
+    l_diversity: int | None = None
+    t_closeness: float | None = None
+
+    @property
+    def argument(self) -> str | None:
+        return group_argument(self.persons, self.l_diversity, self.t_closeness)
+
+    def owners(self, n: int) -> Ids:
+        """The person of each of the table's `n` rows."""
+        return np.arange(n, dtype=np.int32) if self.persons is None else self.persons
+
+    def highest(self, values: Any) -> Any:
+        """For each person, the highest of their rows' `values`, which are not negative."""
+        if self.persons is None:
+            return values
+        highest = np.zeros(self.persons.max() + 1, values.dtype)
+        np.maximum.at(highest, self.persons, values)
+        return highest
+
+    def personal(self, k: Ints) -> Ints:
+        """For each row, the largest k on its person's rows."""
+        return self.highest(k)[self.owners(len(k))]
+
+
+def group_argument(*given: Any) -> str | None:
+    """The first of these three that is given, and so asks for strict groups."""
+    names = zip(("person", "l_diversity", "t_closeness"), given, strict=True)
+    return next((name for name, value in names if value is not None), None)
+
+
+def persons_of(column: Column) -> Ids:
+    """Rows without an id may all be one person's, so they count as that."""
+    missing = np.array(column.are_missing)
+    return renumbered(np.where(missing, -1, np.arange(len(missing))))[column.codes]
+
+
+def read_constraints(
+    frame: Frame, roles: Roles, kept: Sequence[Column], demanded: Constraints
+) -> Constraints:
+    """Every one of the `kept` columns is sensitive, unless some are named."""
+    columns = dict(zip(roles.kept, kept, strict=True))
+    return replace(
+        demanded,
+        persons=None if roles.person is None else persons_of(frame.any_column(roles.person)),
+        sensitive=tuple(Sensitive(columns[at]) for at in roles.sensitive or columns),
+    )
+
+
+def read_demanded_constraints(roles: Roles, l_diversity: Any, t_closeness: Any) -> Constraints:
+    """With l and t, but none of the table's columns."""
+    constraints = Constraints()
+    if l_diversity is not None:
+        constraints = replace(constraints, l_diversity=check_integer("l_diversity", l_diversity, 1))
+    if t_closeness is not None:
+        constraints = replace(constraints, t_closeness=check_real("t_closeness", t_closeness, 0, 1))
+    if not roles.kept and constraints.argument:
+        raise ValueError(
+            "l-diversity and t-closeness need a sensitive column; name one with sensitive=NAME"
+        )
+    return constraints

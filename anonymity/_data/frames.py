@@ -1,0 +1,304 @@
+"""NumPy, pandas and Arrow tables behind one interface, so that a release is of its input's kind."""
+
+import sys
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ...core._arrays import Ids, Ints
+from ...io._columns import find_column
+from ...io._values import Notation
+from .column import (
+    SMALL_BYTES,
+    Column,
+    column_of,
+    decoded,
+    first_rows,
+    from_arrow,
+    from_numpy,
+    text_of,
+)
+
+
+class Frame(ABC):
+    """A table whose columns are addressed by position."""
+
+    def __init__(self, table: Any, names: Sequence[Hashable], what: str):
+        self.table = table
+        self.names = list(names)
+        self.n_rows = len(table)
+        self.positions = {name: at for at, name in enumerate(self.names)}
+        self.what, self.counts = what, Counter(self.names)
+        self.notation, self.missing = Notation(), dict[int, list[str]]()
+
+    def declare(self, notation: Notation, missing: Any) -> None:
+        """Say how the columns are written, and which codes mean "missing" in each."""
+        if missing is not None and not isinstance(missing, Mapping):
+            raise TypeError(
+                f"missing must be a dict such as {{'age': [-99, 999]}}, not {missing!r}"
+            )
+        self.notation = notation
+        for name, codes in (missing or {}).items():
+            many = isinstance(codes, Iterable) and not isinstance(codes, str | bytes)
+            texts = (text_of(code) or "" for code in (codes if many else [codes]))
+            self.missing.setdefault(self.find(name), []).extend(texts)
+
+    def check_unique(self, positions: Iterable[int]) -> None:
+        """Columns of one name are a fault only if one of them is used."""
+        for name in self.named(list(positions)):
+            if (count := self.counts[name]) > 1:
+                raise ValueError(f"{self.what} has {count} columns named {name!r}; rename them")
+
+    def find(self, name: Any) -> int:
+        """The position of a column, whatever the case of its name and the spaces around it."""
+        if not isinstance(name, Hashable) or isinstance(name, bool | np.bool_):
+            raise TypeError(f"a column is given by its name, not by {name!r}")
+        if name in self.positions:
+            return self.positions[name]
+        if not isinstance(name, str):
+            raise ValueError(f"there is no column {name!r}; give columns by name, not by position")
+        return find_column([str(known) for known in self.names], name)
+
+    @abstractmethod
+    def _column(self, at: int) -> Column: ...
+
+    def column(self, at: int) -> Column:
+        return replace(self._column(at), notation=self.notation_of(at))
+
+    def notation_of(self, at: int) -> Notation:
+        return replace(self.notation, missing=self.missing.get(at, ()))
+
+    def any_column(self, at: int) -> Column:
+        """`column`, also for a type that has no place among the quasi-identifiers."""
+        try:
+            return self.column(at)
+        except (TypeError, ValueError, OverflowError, pa.ArrowException):
+            rows = np.arange(self.n_rows)
+            return column_of(self.names[at], rows, [str(cell) for cell in self.take(at, rows)])
+
+    def named(self, positions: Sequence[int]) -> tuple[Hashable, ...]:
+        return tuple(self.names[at] for at in positions)
+
+    def like(self, table: Any) -> "Frame":
+        """Another table with these columns, written in the same way."""
+        frame = frame_of(table, self.what)
+        frame.notation, frame.missing = self.notation, self.missing
+        return frame
+
+    def rows(self, rows: slice | Ints) -> "Frame":
+        return self.like(getattr(self.table, "iloc", self.table)[rows])
+
+    @abstractmethod
+    def select(self, positions: list[int]) -> Any:
+        """A table of this kind with some of the columns."""
+
+    @property
+    @abstractmethod
+    def n_bytes(self) -> int: ...
+
+    def has_cells(self, at: int) -> bool:
+        """False for a column that only holds a place."""
+        return True
+
+    @abstractmethod
+    def take(self, at: int, rows: Ints) -> Any:
+        """Some rows of a column, with its type.
+
+        Categories without an order are listed anew, since theirs would give away the input's.
+        """
+
+    @abstractmethod
+    def assemble(self, parts: dict[int, Any]) -> Any:
+        """A table of this kind that holds nothing but the given columns."""
+
+    def rewrite(self, at: int, column: Column, labels: list[str], cells: Ids) -> Any:
+        """A column whose cells number the values of `column` and, after those, `labels`."""
+        if not labels:
+            return self.take(at, first_rows(column.codes)[cells])
+        return self.mixed(at, column, labels, cells)
+
+    def mixed(self, at: int, column: Column, labels: list[str], cells: Ids) -> Any:
+        return np.fromiter([*column.values, *labels], object)[cells]
+
+
+class NumpyFrame(Frame):
+    def __init__(self, table: NDArray[Any], what: str):
+        if table.ndim != 2:
+            raise ValueError(f"{what} must have two dimensions, not the shape {table.shape}")
+        super().__init__(table, range(table.shape[1]), what)
+
+    def find(self, name: Any) -> int:
+        if isinstance(name, bool) or not isinstance(name, Integral):
+            raise TypeError(f"the columns of an array are given by position, not by {name!r}")
+        if not -len(self.names) <= int(name) < len(self.names):
+            raise ValueError(f"there is no column {name}: the array has {len(self.names)}")
+        return int(name) % len(self.names)
+
+    def _column(self, at: int) -> Column:
+        return from_numpy(at, self.table[:, at])
+
+    def select(self, positions: list[int]) -> Any:
+        return self.table if len(positions) == len(self.names) else self.table[:, positions]
+
+    @property
+    def n_bytes(self) -> int:
+        return self.table.nbytes
+
+    def take(self, at: int, rows: Ints) -> Any:
+        return self.table[:, at][rows]
+
+    def assemble(self, parts: dict[int, Any]) -> Any:
+        released = np.empty((self.n_rows, len(parts)), object, order="F")
+        for at, part in enumerate(parts.values()):
+            # NumPy's own conversion to objects would respell short floats and dates.
+            plain = part.dtype.kind not in "fcMm" or part.dtype == np.float64
+            released[:, at] = part if plain else np.fromiter(part, object)
+        return released.astype(str) if self.table.dtype.kind == "U" else released
+
+
+class PandasFrame(Frame):
+    def select(self, positions: list[int]) -> Any:
+        return self.table.iloc[:, positions]
+
+    @property
+    def n_bytes(self) -> int:
+        return int(self.table.memory_usage(index=False).sum())
+
+    def _column(self, at: int) -> Column:
+        series = self.table.iloc[:, at]
+        if isinstance(series.dtype, np.dtype) and series.dtype.kind not in "Mm":
+            return from_numpy(self.names[at], series.to_numpy())
+        try:
+            codes, distinct = series.array.factorize(use_na_sentinel=False)
+        except (TypeError, NotImplementedError):
+            return from_numpy(self.names[at], series.to_numpy(object))
+        return column_of(self.names[at], codes, list(distinct))
+
+    def take(self, at: int, rows: Ints) -> Any:
+        series = self.table.iloc[:, at].take(rows).reset_index(drop=True)
+        if series.dtype == "category" and not series.cat.ordered:
+            used = series.cat.remove_unused_categories().cat.categories
+            try:
+                return series.cat.set_categories(used.sort_values())
+            except TypeError:
+                return series.cat.set_categories(sorted(used, key=repr))
+        if pa.types.is_dictionary(getattr(series.dtype, "pyarrow_dtype", pa.null())):
+            cells = _taken(pa.chunked_array([pa.array(series)]), np.arange(len(rows)))
+            return type(series)(cells, dtype=series.dtype, name=series.name)
+        return series
+
+    def mixed(self, at: int, column: Column, labels: list[str], cells: Ids) -> Any:
+        pandas = sys.modules["pandas"]
+        dtype = self.table.dtypes.iloc[at]
+        dtype = dtype if isinstance(dtype, pandas.StringDtype) else object
+        values = pandas.Series(np.fromiter([*column.values, *labels], object), dtype=dtype)
+        return values.take(cells).reset_index(drop=True)
+
+    def assemble(self, parts: dict[int, Any]) -> Any:
+        released = sys.modules["pandas"].concat(parts.values(), axis=1)
+        released.columns = self.table.columns[list(parts)]
+        released.attrs = {}
+        return released
+
+
+class ArrowFrame(Frame):
+    def rows(self, rows: slice | Ints) -> Frame:
+        if isinstance(rows, slice):
+            return super().rows(rows)
+        return self.like(
+            pa.table([_taken(cells, rows) for cells in self.table.columns], self.names)
+        )
+
+    def select(self, positions: list[int]) -> Any:
+        return self.table.select(positions)
+
+    @property
+    def n_bytes(self) -> int:
+        return self.table.nbytes
+
+    def has_cells(self, at: int) -> bool:
+        return self.table.column(at).type != pa.null()
+
+    def _column(self, at: int) -> Column:
+        return from_arrow(self.names[at], self.table.column(at))
+
+    def take(self, at: int, rows: Ints) -> Any:
+        return _taken(self.table.column(at), rows)
+
+    def mixed(self, at: int, column: Column, labels: list[str], cells: Ids) -> Any:
+        texts = [*column.texts, *labels]
+        large = max(len(text or "") for text in texts) * 4 * len(cells) >= 2**31
+        large = large or pa.types.is_large_string(self.table.column(at).type)
+        return pa.array(texts, pa.large_string() if large else pa.string()).take(cells)
+
+    def assemble(self, parts: dict[int, Any]) -> Any:
+        return pa.table({self.names[at]: part for at, part in parts.items()})
+
+
+def _taken(column: pa.ChunkedArray, rows: Ints) -> pa.ChunkedArray:
+    kind = column.type
+    if pa.types.is_dictionary(kind) and kind.ordered:
+        return column.unify_dictionaries().take(rows)
+    plain = decoded(column)
+    if pa.types.is_dictionary(kind):
+        cells = plain.take(rows).combine_chunks()
+        values = pc.unique(cells).drop_null().sort()
+        places = pc.index_in(cells, values).cast(kind.index_type)
+        return pa.chunked_array(
+            [pa.DictionaryArray.from_arrays(places, values.cast(kind.value_type))]
+        )
+    if plain.type == kind:
+        return plain.take(rows)
+    # Pieces that are small enough for the column's own type.
+    plain, ends = (
+        plain.combine_chunks(),
+        np.cumsum(np.asarray(pc.binary_length(plain).fill_null(0))[rows]),
+    )
+    pieces = np.split(rows, np.flatnonzero(np.diff(ends // (SMALL_BYTES // 2))) + 1)
+    return pa.chunked_array([plain.take(piece).cast(kind) for piece in pieces])
+
+
+def stacked(tables: Sequence[Any]) -> Any:
+    """Tables of one kind and with the same columns, one after the other."""
+    first = tables[0]
+    if len(tables) == 1:
+        return first
+    if isinstance(first, np.ndarray):
+        return np.concatenate(tables)
+    if isinstance(first, pa.Table):
+        return pa.concat_tables(tables, promote_options="permissive")
+    pandas = sys.modules["pandas"]
+    whole = pandas.concat(tables, ignore_index=True)
+    for at in range(whole.shape[1]):
+        # pandas would make objects of categories that are not listed alike.
+        kinds = [table.dtypes.iloc[at] for table in tables]
+        if all(kind == "category" for kind in kinds) and whole.dtypes.iloc[at] != "category":
+            whole.isetitem(at, whole.iloc[:, at].astype("category"))
+    return whole
+
+
+def frame_of(table: Any, what: str = "table") -> Frame:
+    pandas = sys.modules.get("pandas")
+    if pandas is not None and isinstance(table, pandas.DataFrame):
+        return PandasFrame(table, table.columns, what)
+    if isinstance(table, np.ma.MaskedArray):
+        return NumpyFrame(np.array(table.tolist(), object), what)
+    if isinstance(table, np.ndarray):
+        return NumpyFrame(np.asarray(table), what)
+    if isinstance(table, list | tuple):
+        return NumpyFrame(np.array(table, object), what)
+    if hasattr(table, "__arrow_c_stream__"):
+        table = table if isinstance(table, pa.Table) else pa.table(table)
+        return ArrowFrame(table, table.column_names, what)
+    raise TypeError(
+        f"{what} must be a 2-D NumPy array, a pandas DataFrame or an Arrow table, "
+        f"not {type(table).__name__}"
+    )

@@ -1,0 +1,64 @@
+"""The form in which every solver's answer reaches the cells: who each released row admits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core._arrays import Ids, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """People fall into groups, and released rows into patterns of identical ones.
+
+    Attributes
+    ----------
+    groups : int32 array
+        The group of each person, numbered from 0 without gaps.
+    counts : int64 array
+        How many rows each pattern has.
+    starts, members : int64 array, int32 array
+        Pattern r admits everyone in the groups `members[starts[r]:starts[r + 1]]`.
+    """
+
+    groups: Ids
+    counts: Ints
+    starts: Ints
+    members: Ids
+
+    def sizes(self) -> Ints:
+        """How many people each group has."""
+        return np.bincount(self.groups)
+
+    def patterns(self) -> Ints:
+        """The pattern of each entry of `members`."""
+        return np.repeat(np.arange(len(self.counts)), np.diff(self.starts))
+
+    def demands(self, k: Ints) -> Ints:
+        """The largest k in each group."""
+        largest = np.zeros(self.groups.max() + 1, np.int64)
+        np.maximum.at(largest, self.groups, k)
+        return largest
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Some rows of the table, whose people are released among themselves."""
+
+    rows: Ints
+    solution: Solution
+
+
+def joined(blocks: Sequence[Block]) -> Block:
+    """The blocks as one, with their rows and their patterns end to end."""
+    rosters = [block.solution for block in blocks]
+    firsts = np.cumsum([0, *(solution.groups.max() + 1 for solution in rosters)], dtype=np.int32)
+    lengths = np.concatenate([[0], *(np.diff(solution.starts) for solution in rosters)])
+    whole = Solution(
+        groups=np.concatenate([each.groups + firsts[i] for i, each in enumerate(rosters)]),
+        counts=np.concatenate([each.counts for each in rosters]),
+        starts=np.cumsum(lengths),
+        members=np.concatenate([each.members + firsts[i] for i, each in enumerate(rosters)]),
+    )
+    return Block(np.concatenate([block.rows for block in blocks]), whole)

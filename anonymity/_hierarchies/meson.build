@@ -1,0 +1,14 @@
+modules += files(
+  '__init__.py',
+  '_gather.pyi',
+  'attribute.py',
+  'base.py',
+  'cells.py',
+  'choice.py',
+  'hierarchy.py',
+  'levels.py',
+  'ranges.py',
+  'rules.py',
+  'sets.py',
+)
+kernels += files('_gather.pyx')

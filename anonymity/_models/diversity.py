@@ -1,0 +1,158 @@
+"""Strict groups of k different people, with l different values and a distance of at most t.
+
+All three survive the union of groups, so groups that are published alike meet them together.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
+from ...core._arrays import Floats, Ids, Ints
+from .._data.column import first_rows, row_ids
+from .._data.constraints import Constraints, Sensitive
+from .model import Model
+from .strict import Strict
+
+# A search stays this far below t, so that no checker's rounding can put a tie above it.
+MARGIN = 1e-9
+ROUNDING = 1e-11  # of a distance
+
+
+def distance_limit(t: float) -> float:
+    return max(t - MARGIN, ROUNDING)
+
+
+@dataclass(frozen=True, eq=False)
+class EquivalenceClasses:
+    """Some `rows` of the table, in `groups` that are numbered from 0 without gaps."""
+
+    constraints: Constraints
+    rows: Ints
+    groups: Ids
+
+    def _pairs(self, codes: Ids) -> tuple[Ids, Ids]:
+        """A number for each row's pair of a group and a code, and the group of each pair."""
+        pairs = row_ids([self.groups, codes[self.rows]], len(self.rows))
+        return pairs, self.groups[first_rows(pairs)]
+
+    def people(self) -> Ints:
+        persons = self.constraints.persons
+        return np.bincount(self.groups if persons is None else self._pairs(persons)[1])
+
+    def diversity(self, column: Sensitive) -> Ints:
+        """How many different values each group has that come from different people."""
+        values, homes = self._pairs(column.values)
+        if self.constraints.persons is not None:
+            held = sp.csr_array(
+                (np.ones(len(values), bool), (values, self._pairs(self.constraints.persons)[0]))
+            )
+            homes = homes[maximum_bipartite_matching(held, perm_type="column") >= 0]
+        return np.bincount(homes)
+
+    def distances(self, column: Sensitive) -> Floats:
+        """The earth mover's distance from each group's values to those of the whole table."""
+        pairs, homes = self._pairs(column.points)
+        points, counts = column.points[self.rows[first_rows(pairs)]], np.bincount(pairs)
+        sizes = np.bincount(self.groups)
+        if not column.is_ordered:
+            excess = np.maximum(counts / sizes[homes] - column.shares[points], 0)
+            return np.bincount(homes, excess).astype(np.float64)
+        # The group's distribution function is level from each of its points to the next.
+        whole = np.cumsum(column.shares, dtype=np.longdouble)
+        areas, m = np.r_[0, np.cumsum(whole)], len(whole)
+        levels = (np.cumsum(counts) - (np.cumsum(sizes) - sizes)[homes]) / sizes[homes]
+        is_last = np.r_[homes[1:] != homes[:-1], True]
+        ends = np.where(is_last, m, np.r_[points[1:], m])
+        crossings = np.clip(np.searchsorted(whole, levels), points, ends)
+        gaps = levels * (2 * crossings - points - ends)
+        gaps = gaps + areas[points] + areas[ends] - 2 * areas[crossings]
+        gaps += np.where(np.r_[True, is_last[:-1]], areas[points], 0)
+        return np.bincount(homes, gaps.astype(np.float64)) / max(m - 1, 1)
+
+    def fault(self, k: Ints) -> str | None:
+        """What some group lacks, if anything; `k` is that of every row of the table."""
+        constraints = self.constraints
+        if (self.people()[self.groups] < k[self.rows]).any():
+            return "a group has fewer than k people"
+        for column in constraints.sensitive:
+            if constraints.l_diversity and self.diversity(column).min() < constraints.l_diversity:
+                return "a group has fewer than l values"
+            if constraints.t_closeness is not None:
+                limit = distance_limit(constraints.t_closeness) + ROUNDING
+                if self.distances(column).max() > limit:
+                    return "a group is further than t from the table"
+        return None
+
+    def shares(self) -> Floats:
+        """For each row, its person's share of its group's rows."""
+        pairs = self._pairs(self.constraints.owners(len(self.rows)))[0]
+        return np.bincount(pairs)[pairs] / np.bincount(self.groups)[self.groups]
+
+
+def classes_of(constraints: Constraints, groups: Ids) -> EquivalenceClasses:
+    return EquivalenceClasses(constraints, np.arange(len(groups)), groups)
+
+
+def fewest_people(constraints: Constraints) -> int:
+    """How many people l and t demand of any group."""
+    fewest = constraints.l_diversity or 1
+    if constraints.t_closeness is not None and constraints.persons is None:
+        for column in constraints.sensitive:
+            if not column.is_ordered:
+                # The values that a group lacks make up at most t of the table.
+                held = np.cumsum(np.sort(column.shares)[::-1])
+                fewest = max(
+                    fewest, int(np.searchsorted(held, 1 - constraints.t_closeness - MARGIN)) + 1
+                )
+    return fewest
+
+
+def check_reachable(constraints: Constraints, k: Ints) -> None:
+    """Refuse what one group of everyone would not meet. That group meets every t."""
+    everyone = classes_of(constraints, np.zeros(len(k), np.int32))
+    if k.max() > (most := everyone.people()[0]):
+        people = "1 person" if most == 1 else f"{most:,} people"
+        raise ValueError(
+            f"k is {k.max()}, but the table's {len(k):,} rows are those of only {people}; "
+            f"the highest k that can be met is {most}"
+        )
+    if constraints.l_diversity:
+        column = min(constraints.sensitive, key=lambda each: everyone.diversity(each)[0])
+        if constraints.l_diversity > (most := everyone.diversity(column)[0]):
+            whose = " from different people" * (constraints.persons is not None)
+            raise ValueError(
+                f"an l-diversity of {constraints.l_diversity} cannot be met, since column "
+                f"{column.name!r} has only {most} different value{'s' * int(most > 1)}{whose}; "
+                f"the highest l that can be met is {most}"
+            )
+
+
+def sentence(model: Model, constraints: Constraints, k: Ints, is_joined: bool) -> str:
+    """The guarantee in plain words, for a release in which pseudonyms may join rows."""
+    said = [(model if constraints.persons is None else _OfPeople()).sentence(k)]
+    names = ", ".join(repr(column.name) for column in constraints.sensitive)
+    names = f"each of {names}" if len(constraints.sensitive) > 1 else names
+    if (constraints.l_diversity or 1) > 1:
+        whose = ", from different people" * (constraints.persons is not None)
+        said.append(
+            f"Each group of identical rows has at least {constraints.l_diversity} values of "
+            f"{names}{whose}."
+        )
+    if constraints.t_closeness is not None:
+        said.append(
+            f"In each group of identical rows, the distribution of {names} is within "
+            f"{constraints.t_closeness:g} of the whole table's."
+        )
+    if is_joined:
+        said.append("This covers each row alone, not the rows that one pseudonym puts together.")
+    return " ".join(said)
+
+
+class _OfPeople(Strict):
+    def promise(self, k: str) -> str:
+        return (
+            f"Each row is in a group with identical quasi-identifiers that holds at least {k} "
+            "different people"
+        )

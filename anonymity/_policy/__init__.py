@@ -1,0 +1,1 @@
+"""Policies: their files, and what they say about one table."""

@@ -1,0 +1,87 @@
+"""The forms of a column, as a flag or a policy spells them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...io._columns import shown
+from .._hierarchies.choice import Form
+from .._hierarchies.hierarchy import Hierarchy
+from .._hierarchies.rules import Bands, Calendar, Prefix
+
+PLAIN = ("mask", "range", "set")
+RULES = ("bands", "prefix", "calendar")
+
+
+@dataclass(frozen=True)
+class FormChoice:
+    """One of `PLAIN`; one of `RULES` with its `argument`; or "hierarchy" with its file."""
+
+    kind: str
+    argument: str | Path = ""
+    bottom: float | None = None
+    top: float | None = None
+    level: int = 0
+    fixed: bool = False
+
+    def build(self) -> Form | None:
+        if self.kind in PLAIN:
+            return None if self.kind == "mask" else self.kind
+        if self.kind != "bands" and (self.bottom, self.top) != (None, None):
+            raise ValueError("only bands have a bottom and a top")
+        if self.kind == "hierarchy":
+            return Hierarchy.read(self.argument).at(self.level, fixed=self.fixed)
+        hierarchy: Bands | Calendar | Prefix
+        if self.kind == "calendar":
+            hierarchy = Calendar(str(self.argument).lower() or "year")
+        elif self.kind == "prefix":
+            if not str(self.argument).isdecimal():
+                raise ValueError(
+                    f"a prefix needs its length, as in prefix:3, not {self.argument!r}"
+                )
+            hierarchy = Prefix(int(str(self.argument)))
+        else:
+            numbers = list(map(_number, str(self.argument).strip("/").split("/")))
+            width = numbers if "/" in str(self.argument) else numbers[0]
+            hierarchy = Bands(width, bottom=self.bottom, top=self.top)
+        return hierarchy.at(self.level, fixed=self.fixed)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(
+            f"bands need a width or edges, as in bands:5 or bands:0/18/65, not {shown(text)}"
+        ) from None
+
+
+def parse_form(text: str, folder: Path = Path()) -> FormChoice:
+    """Such as range, bands:5:90+, bands:0/18/65, prefix:3:fixed, calendar:year or towns.csv:1."""
+    if text.lower() in PLAIN:
+        return FormChoice(text.lower())
+    # A file's name may hold colons, so its settings are taken from the end.
+    parts, settings = text.split(":"), dict[str, Any]()
+    is_rule = parts[0].lower() in RULES and not (folder / text).is_file()
+    while len(parts) > 1 and not (folder / ":".join(parts)).exists():
+        last = parts[-1].strip().lower()
+        if last == "fixed":
+            settings["fixed"] = True
+        elif is_rule and len(parts) > 2 and (last[:1] == "<" or last[-1:] == "+"):
+            settings["bottom" if last[:1] == "<" else "top"] = _number(last.strip("<+"))
+        elif not is_rule and last.isdecimal():
+            settings["level"] = int(last)
+        else:
+            break
+        parts.pop()
+    if is_rule:
+        choice = FormChoice(parts[0].lower(), ":".join(parts[1:]).strip(), **settings)
+        choice.build()
+        return choice
+    # A pipe serves as a file too. An empty name would be the folder itself.
+    if not (path := folder / ":".join(parts)).exists() or path.is_dir():
+        raise ValueError(
+            f"{shown(text)} is not {', '.join(PLAIN)} or an existing hierarchy file, nor "
+            "bands:WIDTH, prefix:LENGTH or calendar:PERIOD"
+        )
+    return FormChoice("hierarchy", path, **settings)

@@ -1,0 +1,11 @@
+modules += files(
+  '__init__.py',
+  'column_warnings.py',
+  'headers.py',
+  'inspection.py',
+  'names.py',
+  'profile.py',
+  'proposals.py',
+  'proxies.py',
+  'starter.py',
+)

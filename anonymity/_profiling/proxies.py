@@ -1,0 +1,73 @@
+"""Kept columns that give away a quasi-identifier, as an age band does an age.
+
+One column follows from another if, with the rows sorted by the other, neighbours agree in it far
+more often than chance explains. For categories, only neighbours of the same category count.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core._arrays import Flags, Ids, Ints
+from .._data.column import Column, first_rows, renumbered, row_ids
+from .._data.errors import CellError
+from .._data.scale import scale_of
+
+SAMPLE = 3000  # rows
+EXCEPTIONS = 0.05  # of the disagreements that chance would give
+SURPRISE = 9  # the logarithm of the odds against chance
+
+
+class Sorted(NamedTuple):
+    """A sample of a column, and the pairs of rows that are neighbours in it."""
+
+    codes: Ids
+    firsts: Ints
+    seconds: Ints
+    is_step: Flags  # whether a pair's values differ, which needs an order
+    agreement: float  # the chance that two rows agree
+
+    @classmethod
+    def of(cls, column: Column, rows: Ints) -> "Sorted":
+        part = column.take(rows)
+        try:
+            ordinals, is_ordered = scale_of(part).ordinals[part.codes], True
+        except CellError:
+            ordinals, is_ordered = part.codes, False
+        order = np.argsort(ordinals, kind="stable")
+        is_step = np.diff(ordinals[order]) != 0
+        kept = ~is_step | is_ordered
+        agreement = float(((np.bincount(part.codes) / len(rows)) ** 2).sum())
+        return cls(
+            renumbered(ordinals), order[:-1][kept], order[1:][kept], is_step[kept], agreement
+        )
+
+    def settles(self, other: "Sorted") -> bool:
+        differs = other.codes[self.firsts] != other.codes[self.seconds]
+        # Bands of an ordered column change once between every two of them.
+        edges = min(np.count_nonzero(differs & self.is_step), other.codes.max())
+        n_differing = np.count_nonzero(differs)
+        if n_differing - edges > EXCEPTIONS * (1 - other.agreement) * (len(differs) - edges):
+            return False
+        return -(len(differs) - n_differing) * np.log(other.agreement) >= SURPRISE
+
+
+def proxy_columns(
+    quasi: Sequence[Column], masked: Sequence[bool], kept: Sequence[Column]
+) -> Iterator[tuple[Column, Column]]:
+    """Each kept column that tells on one of the `masked` quasi-identifiers, with the first such."""
+    n = len(quasi[0].codes)
+    rows = np.random.default_rng(0).permutation(n)[: 4 * SAMPLE]
+    if len(quasi) > 1:
+        # The rows of one person agree in much, whatever the columns mean.
+        rows = rows[np.sort(first_rows(row_ids((each.codes[rows] for each in quasi), len(rows))))]
+    rows = rows[:SAMPLE]
+    hidden = [each for each, is_masked in zip(quasi, masked, strict=True) if is_masked and kept]
+    samples = [Sorted.of(column, rows) for column in hidden]
+    for column in kept if hidden else ():
+        shown = Sorted.of(column, rows)
+        for secret, sample in zip(hidden, samples, strict=True):
+            if sample.settles(shown) or shown.settles(sample):
+                yield column, secret
+                break

@@ -1,0 +1,17 @@
+from ....core._arrays import Ids, Ints
+from ....core._runtime._watch import Watch
+from .points import Points
+
+def group_blocks(
+    points: Points,
+    k: Ints,
+    order: Ids,
+    edges: Ints,
+    groups: Ids,
+    effort: float,
+    heat: float,
+    crowded: int,
+    seed: int,
+    n_threads: int,
+    watch: Watch,
+) -> None: ...

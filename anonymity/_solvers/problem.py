@@ -1,0 +1,43 @@
+"""What a solver is asked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from ...core._arrays import Floats, Ids, Ints
+from .._data.column import row_ids, side_by_side
+from .._data.constraints import Constraints
+from .._data.solution import Block
+from .._hierarchies.attribute import Attribute
+from .._hierarchies.cells import publish
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    attributes: Sequence[Attribute]
+    k: Ints
+    weights: Floats
+    constraints: Constraints
+
+    @property
+    def is_generalised(self) -> bool:
+        return any(type(each) is not Attribute for each in self.attributes)
+
+    @cached_property
+    def codes(self) -> Ids:
+        """The values of each row, which do not depend on the forms."""
+        return side_by_side([each.column.codes for each in self.attributes])
+
+    @cached_property
+    def alike(self) -> Ids:
+        """A number for each row, which its copies share."""
+        return row_ids((each.column.codes for each in self.attributes), len(self.k))
+
+    @property
+    def least_loss(self) -> float:
+        """What forms that never show an exact value lose in any case."""
+        return float(self.weights @ [each.least_loss() for each in self.attributes])
+
+    def loss(self, block: Block) -> float:
+        """What the release would report. The kernels' own costs only guide their searches."""
+        return publish(self.attributes, block).value(self.weights)

@@ -1,0 +1,210 @@
+"""Adaptive anonymity by repeated b-edge covers.
+
+This is Algorithm 16 of Ferdous, "Algorithms for degree-constrained subgraphs and applications",
+2021. Each iteration covers the rows with light edges, then makes a cell the cheaper to differ in
+the more neighbours already differ in it.
+
+On MPI ranks, as in its section 7.2.2, the table and the multipliers are whole on every rank, while
+candidates and links stay with the rank that holds their row.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....core import Graph, b_edge_cover
+from ....core._adjacency import symmetric_rows
+from ....core._arrays import Floats, Ids, Ints
+from ....core._cover.solve import METHODS as COVER_METHODS
+from ....core._graph import trusted_graph
+from ....core._runtime.progress import Progress
+from ....core._runtime.resources import require_memory
+from ....core._runtime.validation import check_choice, check_integer, check_real
+from ..plan import CoverPlan, no_links
+from ..run import ALONE, Run
+from . import _candidates, _packing
+from .candidates import N_ORDERS, Orders, candidate_counts, window_sizes
+from .packing import PackedTable, Words
+
+PATIENCE = 3  # iterations without a gain that end the run, as in the thesis
+BYTES_PER_CANDIDATE = 100  # a rough estimate, with the graph and its cover
+TIE_BREAK = 1e-9  # the share by which remoteness may change a weight
+SPREAD_METHODS = ("auto", "mce", "nearest")  # the covers that need no rank to hold all edges
+STEP = "iteration"
+
+
+@dataclass(frozen=True)
+class Settings:
+    cover_method: str = "mce"
+    epsilon: float = 2.0
+    budget: float = 2.0
+    max_iter: int = 10
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """All that one iteration hands to the next. A rank has the links whose smaller end it holds."""
+
+    links: Ids
+    best_links: Ids
+    best_cost: float = np.inf
+    iteration: int = 0
+    stalled: int = 0
+
+
+class Variational:
+    """The parts of a run that no iteration changes."""
+
+    def __init__(
+        self,
+        table: PackedTable,
+        demands: Ints,
+        copies: Ints,
+        settings: Settings,
+        seed: int,
+        run: Run,
+    ) -> None:
+        self.table, self.demands, self.settings, self.run = table, demands, settings, run
+        wanted = candidate_counts(demands, copies, settings.budget)
+        windows = window_sizes(wanted, copies)
+        self.blocks = run.divide(wanted)
+        self.wanted, self.windows = wanted[self.blocks.own], windows[self.blocks.own]
+        self.is_spread = run.comm is not None and settings.cover_method in SPREAD_METHODS
+        held = int((self.wanted if self.is_spread else wanted).sum())
+        require_memory(
+            BYTES_PER_CANDIDATE * held
+            + len(table) * (6 * len(table.top) + 16 * N_ORDERS * (len(table.low) + 1)),
+            f"the variational method on {held:,} candidate edges",
+            "lower budget or k, or use method='auto'",
+        )
+        self.orders = Orders.of(table, seed, run)
+
+    def dealt(self, links: Ids) -> Ids:
+        """An even share of all ranks' links; by their smaller ends, the first rank has most."""
+        return np.concatenate(self.blocks.exchange(np.array_split(links, self.run.size)))
+
+    def combined(self, partial: NDArray[Any], combine: Any) -> NDArray[Any]:
+        """Every rank's array of one entry a row, combined by the rows' owners and then shared."""
+        if self.run.comm is not None:
+            parts = self.blocks.exchange(np.split(partial, self.blocks.starts[1:-1]))
+            partial[self.blocks.own] = reduce(combine, parts)
+        return self.blocks.share(partial)
+
+    def masked(self, links: Ids) -> Words:
+        alone = np.arange(len(self.table), dtype=np.int32)
+        return self.combined(_packing.masked_sets(self.table, alone, links), np.bitwise_or)
+
+    def candidates(
+        self, state: State, n_threads: int, progress: Progress | None
+    ) -> tuple[Ids, Ids, Floats]:
+        """The edges of this rank's rows, under the multipliers that the last cover gives."""
+        links, own = self.dealt(state.links), self.blocks.own
+        search = _candidates.EdgeSearch(
+            self.table,
+            self.orders.rows,
+            self.orders.places,
+            self.masked(links),
+            self.combined(_candidates.count_differences(self.table, links), _saturated_sum),
+            self.settings.epsilon,
+        )
+        stage = f"Cover {state.iteration + 1}"
+        heads, weights = search.lightest_edges(
+            own.start, self.wanted, self.windows, n_threads, progress, stage
+        )
+        del search, links
+        tails = np.repeat(np.arange(own.start, own.stop, dtype=np.int32), self.wanted)
+        # Equal weights abound. Among them an edge between two remote rows is the best buy, since
+        # both have few other light edges.
+        totals = np.bincount(tails, weights, len(self.table))[own]
+        remoteness = self.blocks.join(totals / np.maximum(self.wanted, 1))
+        remoteness *= TIE_BREAK / max(remoteness.max(), TIE_BREAK)
+        weights *= 1 - (remoteness[tails] + remoteness[heads])
+        return tails, heads, weights
+
+    def graph(self, state: State, n_threads: int, progress: Progress | None) -> Graph:
+        tails, heads, weights = self.candidates(state, n_threads, progress)
+        n, blocks = len(self.table), self.blocks
+        if self.is_spread:
+            rows = symmetric_rows(tails, heads, weights, n, None, spread=blocks)
+            return trusted_graph(*rows, spread=blocks)
+        return Graph.from_edges(blocks.join(tails), blocks.join(heads), blocks.join(weights), n)
+
+    def step(self, state: State, n_threads: int, progress: Progress | None) -> State:
+        links = b_edge_cover(
+            self.graph(state, n_threads, progress),
+            self.demands[self.blocks.own] if self.is_spread else self.demands,
+            method=self.settings.cover_method,
+            n_threads=n_threads,
+            comm=self.run.comm if self.is_spread else None,
+        ).edges.astype(np.int32)
+        if not self.is_spread:
+            links = self.own_links(links)
+        cost = self.table.cost(self.masked(self.dealt(links)))
+        if cost < state.best_cost:
+            return State(links, links, cost, state.iteration + 1)
+        return replace(state, links=links, iteration=state.iteration + 1, stalled=state.stalled + 1)
+
+    def own_links(self, links: Ids) -> Ids:
+        if self.run.comm is None:
+            return links
+        return links[(self.blocks.own.start <= links[:, 0]) & (links[:, 0] < self.blocks.own.stop)]
+
+    def save(self, state: State) -> None:
+        """The links of all ranks go in one file, so that any number of ranks can resume."""
+        if self.run.checkpoint is not None:
+            links = self.blocks.join(state.links)
+            best = self.blocks.join(state.best_links) if state.stalled else links
+            self.run.save(STEP, **vars(replace(state, links=links, best_links=best)))
+
+    def first_state(self) -> State:
+        if (saved := self.run.load(STEP)) is None:
+            return State(no_links(), no_links())
+        links, best_links = (self.own_links(saved.pop(name)) for name in ("links", "best_links"))
+        return State(links, best_links, **{name: value.item() for name, value in saved.items()})
+
+
+def _saturated_sum(a: NDArray[np.uint16], b: NDArray[np.uint16]) -> NDArray[np.uint16]:
+    return a + np.minimum(b, ~a)
+
+
+def variational_plan(
+    table: PackedTable,
+    k: Ints,
+    settings: Settings,
+    seed: int,
+    n_threads: int,
+    progress: Progress | None,
+    run: Run = ALONE,
+) -> CoverPlan:
+    """The best cover that the iterations meet. A row's copies count as its neighbours for free."""
+    copies = CoverPlan.of_copies(table.words)
+    demands = copies.demands(k)
+    if not demands.any():
+        return copies
+    solver = Variational(table, demands, copies.sizes(), settings, seed, run)
+    state = solver.first_state()
+    while state.iteration < settings.max_iter and state.stalled < PATIENCE:
+        state = solver.step(state, n_threads, progress)
+        solver.save(state)
+    return CoverPlan(copies.kinds, solver.blocks.join(state.best_links))
+
+
+def cover_options(
+    cover_method: str | None, epsilon: float | None, budget: float | None, max_iter: int | None
+) -> dict[str, Any]:
+    """The settings that the caller gave, checked."""
+    options: dict[str, Any] = {}
+    if cover_method is not None:
+        options["cover_method"] = check_choice("cover_method", cover_method, COVER_METHODS)
+    if epsilon is not None:
+        options["epsilon"] = check_real("epsilon", epsilon, 0, above=True)
+    if budget is not None:
+        options["budget"] = check_real("budget", budget, 1)
+    if max_iter is not None:
+        options["max_iter"] = check_integer("max_iter", max_iter, 1)
+    return options

@@ -1,1 +1,0 @@
-"""A data steward's work around a release: inspection, policy and report."""
