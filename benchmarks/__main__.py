@@ -17,8 +17,8 @@ def _run(name: str, quick: bool, update: bool) -> None:
     warnings.filterwarnings("ignore", "the candidates model|only the candidates model")
     try:
         found = list(CASES[name](quick))
-    except MissingData:
-        print(f"{name}: skipped, since BMATCH_DATA is not set\n")
+    except MissingData as lacking:
+        print(f"{name}: skipped, since it needs {lacking}\n")
         return
     section = record.section(name, [row for row in found if isinstance(row, dict)])
     lines = [line for line in found if isinstance(line, Versus)]

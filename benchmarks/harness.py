@@ -38,7 +38,7 @@ class Versus:
 
 
 class MissingData(Exception):
-    """The case needs the folder in BMATCH_DATA."""
+    """The case needs what the message names."""
 
 
 def case(function: Case) -> Case:
@@ -53,7 +53,7 @@ def case(function: Case) -> Case:
 
 def data_path(name: str) -> Path:
     if "BMATCH_DATA" not in os.environ:
-        raise MissingData(name)
+        raise MissingData(f"{name}, from the folder in BMATCH_DATA")
     return Path(os.environ["BMATCH_DATA"]) / name
 
 

@@ -61,6 +61,26 @@ def diabetes(n: int | None = None, *, whole: bool = False) -> Any:
     return frame if whole else frame.drop(columns=["encounter_id", "patient_nbr", "readmitted"])
 
 
+def mushrooms(n: int | None = None) -> Any:
+    """The 22 categories of 8,124 mushrooms (Schlimmer, UCI), without whether they are edible."""
+    return _read("agaricus-lepiota.data.gz", n, header=None).drop(columns=0).add_prefix("c")
+
+
+def poker(n: int | None = None) -> Any:
+    """The cards of 25,010 poker hands (Cattral and Oppacher, UCI)."""
+    return _read("poker-hand-training-true.data.gz", n, header=None).iloc[:, :10].add_prefix("c")
+
+
+def casc(n: int | None = None) -> Any:
+    """The 1,080 x 13 amounts of the CASC project's census set."""
+    return _read("casc.csv.gz", n)
+
+
+def eusilc(n: int | None = None) -> Any:
+    """Synthetic Austrian EU-SILC households (Alfons and Templ)."""
+    return _read("eusilc.csv.gz", n)
+
+
 def forms_of(table: Any) -> dict[str, str]:
     """Ranges for whole numbers, and sets for everything else."""
     return {name: "range" if table[name].dtype.kind == "i" else "set" for name in table}
