@@ -1,7 +1,9 @@
 """Slow and obvious references for the solvers, and tables to try them on."""
 
+from fractions import Fraction
 from itertools import combinations, combinations_with_replacement, permutations, product
 
+import networkx as nx
 import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import LinearConstraint, linprog, milp
@@ -43,6 +45,23 @@ def check(codes, k, made):
     assert verify(codes, made.table, k, model=made.model).ok
     assert (made.mask.sum(axis=0) == (made.table == "*").sum(axis=0)).all()
     assert 0 <= made.bound <= made.value
+
+
+def distance(values, everyone):
+    """The earth mover's distance of Li, Li and Venkatasubramanian, in fractions."""
+    values, everyone, points = list(values), list(everyone), sorted(set(everyone))
+    gaps = [
+        Fraction(values.count(x), len(values)) - Fraction(everyone.count(x), len(everyone))
+        for x in points
+    ]
+    if isinstance(points[0], str):
+        return sum(map(abs, gaps)) / 2
+    return sum(map(abs, np.cumsum(gaps))) / max(len(points) - 1, 1)
+
+
+def diversity(persons, values):
+    graph = nx.Graph(zip((("p", x) for x in persons), (("v", x) for x in values), strict=True))
+    return len(nx.max_weight_matching(graph))
 
 
 def _all_masks(codes, weights):

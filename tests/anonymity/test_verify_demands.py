@@ -1,9 +1,14 @@
 """Releases that miss a demand on persons, l or t by just one thing."""
 
+from itertools import permutations
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from bmatch.anonymity import verify
+from bmatch.anonymity._verify import crowds
+from tests.anonymity.oracles import distance, diversity
 
 
 def columns(*texts):
@@ -44,3 +49,74 @@ def test_two_groups_cannot_both_count_a_person_with_one_row():
     released = [["*"], ["*"], ["{a|b}"], ["{a|b}"]]
     assert verify(columns("abab", "1122"), released, 2, person=1)
     assert "No assignment" in verify(columns("abab", "1112"), released, 2, person=1).reason
+
+
+class NoLocalSearch:
+    """Finds the short classes, and leaves mending them to the integer programme."""
+
+    def __init__(self, seats):
+        self.seats = seats
+
+    def short_classes(self):
+        seats, lacks = self.seats, []
+        for number in range(seats.classes.max() + 1):
+            slots = seats.classes[seats.slot_rows] == number
+            who = seats.persons[seats.occupants[slots]]
+            counts = [diversity(who, values) for values in seats.values[seats.slot_rows[slots]].T]
+            is_few = len(set(who)) < seats.k[seats.occupants[slots]].max()
+            lacks.append(is_few or min(counts, default=99) < seats.l_diversity)
+        return np.array(lacks)
+
+    def search(self, progress):
+        return next(iter(np.flatnonzero(self.short_classes())), -1)
+
+
+@pytest.mark.parametrize("local_search", [True, False])
+def test_the_verifier_agrees_with_trying_every_assignment(monkeypatch, local_search):
+    if not local_search:
+        monkeypatch.setattr(crowds, "Crowds", NoLocalSearch)
+    rng, outcomes = np.random.default_rng(2), []
+    for _ in range(120):
+        codes, who, s = (
+            rng.integers(2, size=(6, 2)),
+            rng.integers(4, size=6),
+            rng.integers(2, size=6),
+        )
+        k, l_diversity = rng.choice([1, 2, 2, 3], 4)[who], int(rng.integers(1, 3))
+        rows = codes.astype(str)
+        for group in np.split(rng.permutation(6), [rng.integers(2, 5)]):
+            rows[np.ix_(group, (np.ptp(codes[group], axis=0) > 0) | (rng.random(2) < 0.3))] = "*"
+        fits = ((rows == codes.astype(str)[:, None]) | (rows == "*")).all(axis=2) & (
+            s == s[:, None]
+        )
+        classes = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+        seatings = {
+            tuple(classes[list(seats)])
+            for seats in permutations(range(6))
+            if fits[range(6), seats].all()
+        }
+        expected = any(
+            all(
+                len(set(who[own])) >= k[own].max() and diversity(who[own], s[own]) >= l_diversity
+                for own in (np.array(seating) == number for number in set(seating))
+            )
+            for seating in seatings
+        )
+        options = {"person": 3, "sensitive": 2, "l_diversity": l_diversity}
+        verdict = verify(np.c_[codes, s, who], np.c_[rows, s], k, **options)
+        assert verdict.ok == expected, verdict.reason
+        assert "was found" not in verdict.reason
+        outcomes.append(expected)
+    assert 25 < sum(outcomes) < 95
+
+
+@pytest.mark.parametrize("is_text", [False, True])
+def test_the_verifier_measures_distances_exactly(is_text):
+    rng = np.random.default_rng(3)
+    for _ in range(30):
+        table = pd.DataFrame({"q": rng.integers(4, size=40), "s": rng.geometric(0.2, 40) ** 2})
+        table["s"] = "v" + table["s"].astype(str) if is_text else table["s"]
+        t = float(max(distance(group, table["s"]) for _, group in table.groupby("q")["s"]))
+        assert verify(table, table, 1, sensitive="s", t_closeness=t).ok
+        verdict = verify(table, table, 1, sensitive="s", t_closeness=t - 1e-8)
+        assert not verdict.ok and f"distance of {t:.4g}" in verdict.reason
