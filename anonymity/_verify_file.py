@@ -22,8 +22,8 @@ from ._pipeline.file_pieces import NOTABLE_BYTES, PlannedFile, split_source, war
 from ._pipeline.run import is_large
 from ._policy.applied import FilePlan, plan_for
 from ._policy.policy import Policy, as_policy
+from ._verify.case import Rejected
 from ._verify.question import read_question
-from ._verify.reading import Rejected
 from ._verify.released_file import (
     as_first_spelled,
     cells_of,

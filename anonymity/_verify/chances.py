@@ -9,9 +9,9 @@ from ...core._runtime.executor import Executor, Tick
 from ...core._runtime.progress import Progress
 from .._data.column import first_rows, renumbered
 from ._flow import LayeredFlow
+from .case import Condition
 from .crossing import fill
 from .matches import index_of
-from .reading import Condition
 from .region import Border, Region
 
 # A person is at least half this many units, and 1/k is rounded up to whole ones. So exact ties

@@ -2,7 +2,7 @@
 
 from .._data.frames import Frame, NumpyFrame
 from .._data.roles import Roles
-from .reading import Rejected
+from .case import Rejected
 
 
 def match_columns(

@@ -1,25 +1,13 @@
 """Check the classes of identical released rows: their values and their distances."""
 
-from collections.abc import Hashable
-from typing import NamedTuple
-
 import numpy as np
 
 from ...core._arrays import Floats, Ids, Ints
 from .._data.constraints import Constraints
+from .case import SensitiveColumn
 from .region import Region
 
 TOLERANCE = 1e-10  # of a distance, so that exact ties pass
-
-
-class Shown(NamedTuple):
-    """A sensitive column in the released rows of a region. Only t needs more than its values."""
-
-    name: Hashable
-    values: Ids  # as `Sensitive` has them, as also the points
-    points: Ids | None = None
-    counts: Ints | None = None  # of each point in the whole table
-    is_ordered: bool = False
 
 
 def distinct_counts(classes: Ids, codes: Ids) -> Ints:
@@ -55,7 +43,7 @@ def _ordered_distances(classes: Ids, points: Ids, whole: Ints) -> Floats:
 
 
 def value_fault(
-    region: Region, constraints: Constraints, classes: Ids, shown: list[Shown]
+    region: Region, constraints: Constraints, classes: Ids, shown: list[SensitiveColumn]
 ) -> str | None:
     """Where l or t is not met."""
 

@@ -1,61 +1,27 @@
 """The checks of a release, in their order, on the whole tables or on each rank's region."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...core._arrays import Flags, Ids, Ints
 from ...core._runtime.executor import Executor, Tick
 from ...core._runtime.progress import Progress
-from .._data.constraints import Constraints
-from .._models.choice import CANDIDATES, MODELS, PROBABILISTIC, STRICT
+from .._models.choice import MODELS, PROBABILISTIC, STRICT
 from .._models.model import Model
+from .case import Case, Condition, Finding, Rejected
 from .chances import chance_fault
+from .config import VerifyConfig
 from .crowds import people_fault
-from .groups import Shown, distinct_counts, value_fault
-from .reading import Condition, Rejected
+from .groups import distinct_counts, value_fault
 from .region import Region
 from .seating import Seating
 
 
-@dataclass(frozen=True, eq=False)
-class Case:
-    """What the two tables say of the people and rows of a region."""
-
-    region: Region
-    conditions: list[Condition]
-    k: Ints
-    keys: Ids | None  # of the kept cells, for the people and then for the rows
-    shown: list[Shown]
-    constraints: Constraints  # its persons need the whole tables
-    published_persons: Ids | None = None  # of each released row, by its pseudonym
-
-
-class Finding(NamedTuple):
-    fault: str | None
-    candidates: Ints  # of the region's people
-    model: Model | None = None  # the strongest that holds
-    disclosed: int = 0
-    classes: Ids | None = None  # a number for each released row, which its copies share
-
-    def reason(self, fewest_candidates: int) -> str:
-        if self.fault is not None:
-            return self.fault
-        assert self.model is not None
-        return {
-            STRICT: "Every person's row is one of their k or more with identical "
-            "quasi-identifiers.",
-            PROBABILISTIC: "A random assignment exists that puts nobody on a row with a chance "
-            "above 1/k. The two tables cannot show that it was the one drawn.",
-            CANDIDATES: "Every person has their k candidate rows or more; the fewest is "
-            f"{fewest_candidates}.",
-        }[self.model]
-
-
-def judge(case: Case, demanded: Model | None, n_threads: int, progress: Progress | None) -> Finding:
+def judge(case: Case, demanded: Model | None, config: VerifyConfig, executor: Executor) -> Finding:
+    n_threads, progress = executor.n_threads, executor.progress
     region, conditions, k, constraints = case.region, case.conditions, case.k, case.constraints
-    candidates, values = np.zeros(len(k), np.int64), [each.values for each in case.shown]
+    candidates, values = np.zeros(len(k), np.int64), [each.values for each in case.sensitive]
     try:
         (classes, candidates, are_disclosed, kin), seating = _seatings(case, n_threads, progress)
         _check_counts(region, candidates, k)
@@ -64,7 +30,7 @@ def judge(case: Case, demanded: Model | None, n_threads: int, progress: Progress
             case, seating, _crowds(case, classes), n_threads, progress
         )
         if constraints.persons is not None:
-            fault = strict_fault or value_fault(region, constraints, classes, case.shown)
+            fault = strict_fault or value_fault(region, constraints, classes, case.sensitive)
             if fault := fault or people_fault(constraints, k, seating, classes, values, progress):
                 raise Rejected(fault)
     except Rejected as rejection:
@@ -76,7 +42,7 @@ def judge(case: Case, demanded: Model | None, n_threads: int, progress: Progress
     )
     strongest = next(each for each in MODELS.values() if not faults.get(each))
     fault = (demanded and faults.get(demanded)) or value_fault(
-        region, constraints, classes, case.shown
+        region, constraints, classes, case.sensitive
     )
     disclosed = sum(region.each(int(constraints.highest(are_disclosed).sum())))
     return Finding(fault, candidates, strongest, disclosed, classes)
@@ -91,7 +57,7 @@ def _seatings(
     def plainly(n_threads: int, progress: Progress | None) -> None:
         seating = Seating(case.region, case.conditions, None, n_threads, progress)
         _check_complete(seating, "quasi-identifiers")
-        values = [each.values for each in case.shown]
+        values = [each.values for each in case.sensitive]
         found["candidates"] = seating.row_ids, *seating.candidates(values, progress)
         if case.keys is None:
             found["seating"] = seating

@@ -10,7 +10,7 @@ from ...core._runtime.resources import available_memory
 from ...core._runtime.threads import map_on_threads
 from .._data.column import first_rows, row_ids, side_by_side
 from ._matches import Matches
-from .reading import Condition
+from .case import Condition
 
 STORED_PAIRS_PER_ROW = 512  # which keeps memory linear; other pairs are found again
 PLANES = 2048  # shared among the columns
@@ -59,7 +59,9 @@ def _gaps(condition: Condition, bins: Ids) -> tuple[Ints, Ints]:
 
 def lay_out(conditions: list[Condition], n_threads: int) -> Layout:
     most = max(FEWEST_BINS, PLANES // len(conditions))
-    populations = map_on_threads(Condition.population, conditions, n_threads)
+    populations = map_on_threads(
+        lambda c: np.bincount(c.people, minlength=c.spans.max()), conditions, n_threads
+    )
     bins = [_bins(counts, most) for counts in populations]
     first_plane = _offsets([each[-1] for each in bins], start=2)
     counts, gaps, shares = [], [], []

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ...core._arrays import Ints
+from ...core._runtime.config import active_config
 from ...core._runtime.mpi import Comm
 from ...core._runtime.progress import Progress
 from ...core._runtime.threads import resolve_threads
@@ -17,8 +18,9 @@ from .._hierarchies.choice import Form, check_marker, read_forms
 from .._models.choice import CANDIDATES, demanded_model
 from .._models.diversity import sentence
 from .._models.model import Model
+from .case import Finding
 from .columns import match_columns
-from .judge import Finding
+from .config import VerifyConfig
 
 ONLY_CANDIDATES = (
     "only the candidates model holds: everyone has k possible rows, but someone's row can be "
@@ -44,6 +46,7 @@ class Question:
     marker: str
     constraints: Constraints  # its l and t only
     demanded: Model | None
+    config: VerifyConfig
     n_threads: int
     progress: Progress | None
 
@@ -102,6 +105,7 @@ def read_question(
     named = [] if quasi is None else find_columns(original, quasi)
     roles, places = match_columns(original, public, roles, named, k_column)
     constraints = read_demanded_constraints(roles, l_diversity, t_closeness)
+    config = active_config(VerifyConfig)
     return Question(
-        original, roles, places, forms, marker, constraints, demanded, threads, progress
+        original, roles, places, forms, marker, constraints, demanded, config, threads, progress
     )

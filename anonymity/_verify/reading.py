@@ -1,47 +1,18 @@
 """What each released cell admits, read from its text alone."""
 
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
-from ...core._arrays import Ids, Ints
+from ...core._arrays import Ids
 from .._data.column import Column, Text, combinations
 from .._data.errors import UnreadableValue
 from .._hierarchies.attribute import Attribute, Spans
 from .._hierarchies.choice import Form, attribute_of
 from .._hierarchies.ranges import looks_like_range
 from .._hierarchies.sets import looks_like_set
+from .case import Condition, Rejected
 from .labels import evident_labels
-
-
-class Rejected(Exception):
-    """The release fails the check, for the reason given."""
-
-
-class Condition(NamedTuple):
-    """One column of both tables.
-
-    Released row r admits person p if `people[p]` lies in one of the half-open `spans`
-    from `first_span[rows[r]]` to before `first_span[rows[r] + 1]`, which are in rising order.
-    """
-
-    people: Ids
-    rows: Ids
-    first_span: Ints
-    spans: Ids
-
-    def is_exact(self, original: Column) -> bool:
-        """Whether the narrowest cells tell all the values of the original apart."""
-        return bool(self.people.max() + 1 == len(original.texts))
-
-    def population(self) -> Ints:
-        """How many people have each value."""
-        return np.bincount(self.people, minlength=self.spans.max())
-
-    def widths(self) -> Ints:
-        """How many values each released row admits."""
-        return np.add.reduceat(np.diff(self.spans).ravel(), self.first_span[:-1])[self.rows]
 
 
 def _evident_attribute(original: Column, released: Column, marker: str) -> Attribute:

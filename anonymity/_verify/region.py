@@ -12,16 +12,27 @@ from .._data.column import first_rows
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """Some people, who are in no other region, and at least the released rows that admit them.
+    """Some people, who are in no other region, and at least the rows that admit them.
 
-    Equal people are in one region, and a region has all the copies of a row or none. With no
-    communicator there is one region. Every rank must call each method.
+    Equal people are in one region, and every region has someone. Every row is in some region, and
+    a region has all the rows of an equivalence class or none. Each method is collective.
+
+    Attributes
+    ----------
+    comm : mpi4py communicator or None
+        A rank for each region. None means that this is the only one.
+    people : int64 array of shape (n_people,)
+        Their positions in the original, rising.
+    rows : int64 array of shape (n_rows,)
+        Their positions in the release, rising.
+    is_shared : bool array of shape (n_rows,)
+        Whether another region has the row too.
     """
 
     comm: Comm | None
-    people: Ints  # their rows in the original, rising
-    rows: Ints  # their rows in the release, rising
-    is_shared: Flags  # for each of those, whether another region has it too
+    people: Ints
+    rows: Ints
+    is_shared: Flags
 
     @classmethod
     def whole(cls, n: int) -> Self:

@@ -10,8 +10,8 @@ from . import crossing
 from ._assignments import LargestAssignment
 from ._components import Components
 from ._flow import LayeredFlow
+from .case import Condition
 from .matches import index_of
-from .reading import Condition
 from .region import Border, Region
 
 BYTES_PER_PAIR = 40  # while they are sorted

@@ -10,18 +10,19 @@ from numpy.typing import NDArray
 
 from ...core._arrays import Ids, Ints
 from ...core._hashing import scrambled
+from ...core._runtime.executor import Executor
 from ...core._runtime.mpi import Comm, allgather_objects, broadcast_object, merged_results, subgroup
 from .._data.column import renumbered, side_by_side
 from .._data.constraints import Sensitive
 from .._models.choice import MODELS
 from .._pipeline.spill import SpillBuffer, Storage
 from .._profiling.column_warnings import cautions_from_part
+from .case import Case, Condition, Finding, Rejected, SensitiveColumn
 from .columns import check_row_count
 from .cuts import Cuts, Extents
-from .groups import Shown
-from .judge import Case, Finding, judge
+from .judge import judge
 from .question import Answer, Question
-from .reading import Condition, Rejected, read_condition
+from .reading import read_condition
 from .region import Region
 from .sides import Side, SideReader, Wanted, read_side
 
@@ -144,7 +145,7 @@ class _Tables:
             )
         ]
         shown = [
-            Shown(question.original.names[at], renumbered(values))
+            SensitiveColumn(question.original.names[at], renumbered(values))
             for at, values in zip(self.sensitive, rows["values"].T, strict=True)
         ]
         for at, listing in enumerate(self.rows.columns[d:]):
@@ -202,7 +203,8 @@ def _judge_regions(tables: _Tables, source: SideReader) -> Finding:
         if comm.rank < cuts.n_regions:
             try:
                 case = tables.case(regions, dealt.pop(0), dealt.pop())
-                finding = judge(case, question.demanded, question.n_threads, question.progress)
+                executor = Executor(question.n_threads, question.progress)
+                finding = judge(case, question.demanded, question.config, executor)
             except Rejected as rejection:
                 finding = finding._replace(fault=str(rejection))
     # Models are compared by identity, so only a name travels.

@@ -14,8 +14,8 @@ from .._data.frames import Frame, frame_of, stacked
 from .._data.roles import read_demands
 from .._hierarchies.choice import Form
 from .._models.choice import RiskWarning
+from .case import Rejected
 from .question import Answer, Question, read_question
-from .reading import Rejected
 from .sharded import judge_on_ranks
 from .sides import SideReader
 from .whole import judge_whole

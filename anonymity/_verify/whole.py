@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...core._arrays import Ints
+from ...core._runtime.executor import Executor
 from ...core._runtime.resources import require_memory
 from ...core._runtime.threads import map_on_threads
 from .._data.column import Column, first_rows, row_ids
@@ -10,11 +11,11 @@ from .._data.constraints import persons_of, read_constraints
 from .._data.frames import Frame
 from .._models.risk import LinkedPseudonyms
 from .._profiling.column_warnings import column_warnings
+from .case import Case, Condition, Finding, Rejected, SensitiveColumn
 from .columns import check_row_count
-from .groups import Shown
-from .judge import Case, Finding, judge
+from .judge import judge
 from .question import Answer, Question
-from .reading import Condition, Rejected, read_condition, read_kept, read_pseudonyms
+from .reading import read_condition, read_kept, read_pseudonyms
 from .region import Region
 
 BYTES_PER_CELL = 32  # a rough estimate of the peak, for each released cell
@@ -46,7 +47,7 @@ def judge_whole(question: Question, public: Frame, k: Ints) -> Answer:
     keys, shown = row_ids([keys, *links], 2 * n) if links else keys, []
     for each in constraints.sensitive:
         rows = first_rows(each.column.codes)[cells[each.name][n:]]
-        shown.append(Shown(each.name, each.values[rows]))
+        shown.append(SensitiveColumn(each.name, each.values[rows]))
         if constraints.t_closeness is not None:
             shown[-1] = shown[-1]._replace(
                 points=each.points[rows], counts=each.counts, is_ordered=each.is_ordered
@@ -62,7 +63,9 @@ def judge_whole(question: Question, public: Frame, k: Ints) -> Answer:
         constraints,
         persons,
     )
-    finding = judge(case, question.demanded, n_threads, question.progress)
+    finding = judge(
+        case, question.demanded, question.config, Executor(n_threads, question.progress)
+    )
     if finding.fault is not None:
         return Answer(finding)
     assert finding.classes is not None
