@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..core._arrays import Ints, frozen
+from ..core._runtime.config import active_config
 from ..core._runtime.mpi import Comm, allgather_objects, broadcast_object, guarded
 from ..core._runtime.progress import Progress
 from ..core._runtime.resources import require_memory
 from ..core._runtime.threads import map_on_threads, resolve_threads
 from ..io._atomic import StrPath
 from ._data.alike import check_alike
-from ._data.column import Column
+from ._data.column import Column, first_rows, row_ids
 from ._data.constraints import read_constraints
 from ._data.frames import Frame, frame_of, stacked
 from ._data.pseudonyms import checked_key, pseudonyms
@@ -22,21 +23,23 @@ from ._data.roles import check_feasible, read_demands
 from ._hierarchies.attribute import Attribute
 from ._hierarchies.choice import Form, attribute_of
 from ._models.choice import CANDIDATES, RiskWarning
-from ._models.diversity import check_reachable, sentence
+from ._models.diversity import check_reachable, fewest_people, sentence
 from ._models.secret import Secret
 from ._pipeline import in_memory
 from ._pipeline.fingerprint import fingerprint
+from ._pipeline.outcome import carry_out
+from ._pipeline.ranks import ALONE, start_run
 from ._pipeline.run import Means, is_large
 from ._pipeline.spill import Storage
+from ._pipeline.workers import Team
 from ._profiling.column_warnings import column_warnings
 from ._release import Release, release_of
 from ._request import ReleaseRequest, read_request
-from ._solvers.driver import solve
+from ._solvers.bound import lower_bound, rounded_up
+from ._solvers.config import SolverConfig
 from ._solvers.generalization.points import points_of
-from ._solvers.outcome import carry_out
 from ._solvers.problem import Problem
-from ._solvers.run import ALONE, start_run
-from ._solvers.workers import Team
+from ._solvers.solve import solve
 
 BYTES_PER_CELL = 48  # a rough estimate of the peak, for each cell of a quasi-identifier
 
@@ -313,8 +316,21 @@ def _of_whole_table(
             means.comm, means.checkpoint, digest, secret.key, means.is_seeded
         )
     team = Team(means.n_threads, means.progress, run)
-    blocks, bound = solve(problem, model, request.method, request.options, secret.seed(), team)
-    published, draw, exposure = carry_out(blocks, problem, model, secret, team, coded)
+    config = active_config(SolverConfig)
+    result = solve(problem, model, request.variational, config, team.executor)
+    published, draw, exposure = carry_out(result, problem, secret, team, coded)
+    bound = problem.least_loss
+    if result.loss > bound:
+        needs = np.maximum(demands, fewest_people(constraints))
+        numbers = row_ids([problem.alike, needs], len(needs))
+        firsts, counts = first_rows(numbers), np.bincount(numbers)
+        units = first_rows(row_ids([numbers, constraints.owners(len(needs))], len(needs)))
+        distinct = [each.with_codes(each.column.codes[firsts]) for each in attributes]
+        prices = None if result.prices is None else np.bincount(numbers, result.prices) / counts
+        records = replace(problem, attributes=distinct, k=needs[firsts])
+        people = np.bincount(numbers[units])
+        more = lower_bound(records, counts, people, model, prices, np.inf, config, team.executor)
+        bound += rounded_up(more, attributes, request.weights)
 
     order = secret.permutation(frame.n_rows)
     holders, patterns = draw.holders[order], draw.patterns[order]

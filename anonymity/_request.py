@@ -6,7 +6,6 @@ from importlib.metadata import version
 from typing import Any
 
 from ..core._arrays import Floats
-from ..core._runtime.validation import check_choice
 from ..io._values import Notation
 from ._data.constraints import Constraints, group_argument, read_demanded_constraints
 from ._data.frames import Frame
@@ -14,8 +13,7 @@ from ._data.roles import Roles, assign_roles, read_weights
 from ._hierarchies.choice import Form, check_marker, read_forms
 from ._models.choice import PROBABILISTIC, demanded_model
 from ._models.model import Model
-from ._solvers.driver import METHODS
-from ._solvers.suppression.variational import cover_options
+from ._solvers.solve import VariationalOptions, variational_options
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +23,12 @@ class ReleaseRequest:
     forms: list[Form | None]
     marker: str
     model: Model
-    method: str
-    options: dict[str, Any]  # of the cover iterations
+    variational: VariationalOptions | None
     constraints: Constraints  # its l and t only
 
     def described(self, frame: Frame) -> tuple[Any, ...]:
         """For a fingerprint."""
-        settings = self.model.name, self.method, self.options, self.marker
+        settings = self.model.name, repr(self.variational), self.marker
         demands = self.constraints.l_diversity, self.constraints.t_closeness
         columns = frame.names, tuple(self.roles), self.weights.tolist()
         return version("bmatch"), *settings, *demands, *columns
@@ -69,13 +66,11 @@ def read_request(
     importance = read_weights(frame, weights, roles.quasi)
     forms = read_forms(frame, generalize, roles.quasi)
     check_marker(marker, forms)
-    check_choice("method", method, METHODS)
-    options = cover_options(cover_method, epsilon, budget, max_iter)
-    named_method = None if method == "auto" else f"method={method!r}"
-    setting = next(iter(options), named_method)
+    variational = variational_options(method, cover_method, epsilon, budget, max_iter)
+    setting = None if variational is None else variational.argument
     if setting is not None and any(forms):
         raise ValueError(f"{setting} applies to masking only; leave out either it or generalize")
     mixing = group_argument(person, l_diversity, t_closeness)
     guarantee = demanded_model(model, strict, mixing, setting) or PROBABILISTIC
     constraints = read_demanded_constraints(roles, l_diversity, t_closeness)
-    return ReleaseRequest(roles, importance, forms, marker, guarantee, method, options, constraints)
+    return ReleaseRequest(roles, importance, forms, marker, guarantee, variational, constraints)

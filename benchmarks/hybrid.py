@@ -16,7 +16,7 @@ import pandas as pd
 
 from bmatch.anonymity import anonymize, anonymize_file
 from bmatch.anonymity._policy.policy import as_policy
-from bmatch.anonymity._solvers import covers
+from bmatch.anonymity._solvers import solve
 from bmatch.core._runtime import mpi
 
 from .generated_tables import drawn_k
@@ -40,14 +40,14 @@ def _table(n: int) -> np.ndarray:
 @contextmanager
 def _iterations_under(measure: Callable[[Any], tuple[Any, Any]]) -> Iterator[list[Any]]:
     """Collect the figure that `measure(work)` gives for each run of the variational iterations."""
-    figures, iterate = [], covers.variational_plan
+    figures, iterate = [], solve.variational_solution
 
     def watched(*args: Any) -> Any:
         figure, plan = measure(partial(iterate, *args))
         figures.append(figure)
         return plan
 
-    with patch.object(covers, "variational_plan", watched):
+    with patch.object(solve, "variational_solution", watched):
         yield figures
 
 

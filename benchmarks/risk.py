@@ -9,7 +9,7 @@ import numpy as np
 from bmatch.anonymity import anonymize
 from bmatch.anonymity._models.choice import PROBABILISTIC
 from bmatch.anonymity._models.secret import Secret
-from bmatch.anonymity._solvers import outcome
+from bmatch.anonymity._pipeline import outcome
 
 from .guesser import SUREST, guess
 from .harness import Row, case
@@ -65,10 +65,9 @@ def one_known_row(quick: bool) -> Iterator[Row]:
     """
     table, draws = adult(100 if quick else 500), 400 if quick else 40_000
     for k in (2, 5, 10):
-        with patch.object(outcome, "joined", wraps=outcome.joined) as seen:
+        with patch.object(outcome, "publish", wraps=outcome.publish) as seen:
             before = anonymize(table, k).risk
-        ((block,),) = seen.call_args.args
-        shares, secret = block.solution, Secret(0)
+        shares, secret = seen.call_args.args[1], Secret(0)
         drawn = np.array(
             [PROBABILISTIC.draw(shares, secret, lambda: None)[0] for _ in range(draws)]
         )

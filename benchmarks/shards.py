@@ -20,8 +20,8 @@ import numpy as np
 
 from bmatch.anonymity import anonymize_file
 from bmatch.anonymity._pipeline import streaming
+from bmatch.anonymity._pipeline.workers import Team
 from bmatch.anonymity._policy.policy import as_policy
-from bmatch.anonymity._solvers.workers import Team
 
 from .generated_tables import census
 from .harness import Row, case, timed

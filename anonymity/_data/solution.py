@@ -1,6 +1,5 @@
 """The form in which every solver's answer reaches the cells: who each released row admits."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,25 +39,3 @@ class Solution:
         largest = np.zeros(self.groups.max() + 1, np.int64)
         np.maximum.at(largest, self.groups, k)
         return largest
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """Some rows of the table, whose people are released among themselves."""
-
-    rows: Ints
-    solution: Solution
-
-
-def joined(blocks: Sequence[Block]) -> Block:
-    """The blocks as one, with their rows and their patterns end to end."""
-    rosters = [block.solution for block in blocks]
-    firsts = np.cumsum([0, *(solution.groups.max() + 1 for solution in rosters)], dtype=np.int32)
-    lengths = np.concatenate([[0], *(np.diff(solution.starts) for solution in rosters)])
-    whole = Solution(
-        groups=np.concatenate([each.groups + firsts[i] for i, each in enumerate(rosters)]),
-        counts=np.concatenate([each.counts for each in rosters]),
-        starts=np.cumsum(lengths),
-        members=np.concatenate([each.members + firsts[i] for i, each in enumerate(rosters)]),
-    )
-    return Block(np.concatenate([block.rows for block in blocks]), whole)

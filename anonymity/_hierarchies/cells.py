@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...core._arrays import Floats
 from .._data.column import side_by_side
-from .._data.solution import Block
+from .._data.solution import Solution
 from ._gather import extremes
 from .attribute import Attribute, Cells
 
@@ -22,9 +22,8 @@ class Published(NamedTuple):
         return float((self.losses * weights).sum())
 
 
-def publish(attributes: Sequence[Attribute], block: Block, n_threads: int = 1) -> Published:
-    solution = block.solution
-    ordinals = [each.ordinals[each.column.codes[block.rows]] for each in attributes]
+def publish(attributes: Sequence[Attribute], solution: Solution, n_threads: int = 1) -> Published:
+    ordinals = [each.ordinals[each.column.codes] for each in attributes]
     low, high = extremes(solution, side_by_side(ordinals), n_threads)
     columns = [
         attribute.cells(solution, ordinals[at], low[:, at].copy(), high[:, at].copy())

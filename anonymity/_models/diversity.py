@@ -18,6 +18,7 @@ from .strict import Strict
 # A search stays this far below t, so that no checker's rounding can put a tie above it.
 MARGIN = 1e-9
 ROUNDING = 1e-11  # of a distance
+MOST_STRATA = 32  # few enough that a shortlist can hold some units of each
 
 
 def distance_limit(t: float) -> float:
@@ -107,6 +108,26 @@ def fewest_people(constraints: Constraints) -> int:
                     fewest, int(np.searchsorted(held, 1 - constraints.t_closeness - MARGIN)) + 1
                 )
     return fewest
+
+
+def value_bins(constraints: Constraints) -> list[Ids]:
+    """For each column that l or t is about, a few kinds of like values."""
+    is_demanded = (constraints.l_diversity or 1) > 1 or constraints.t_closeness is not None
+    columns = constraints.sensitive if is_demanded else ()
+    n_bins = max(2, int(MOST_STRATA ** (1 / max(len(columns), 1))))
+    return [_bins(column, n_bins) for column in columns]
+
+
+def commonest(counts: Ints, count: int) -> Ids:
+    """Codes from 0 by falling frequency, of which the rare ones share the last of `count`."""
+    return np.minimum(np.argsort(np.argsort(-counts, kind="stable")), count - 1).astype(np.int32)
+
+
+def _bins(column: Sensitive, count: int) -> Ids:
+    if not column.is_ordered or len(column.shares) <= count:
+        return commonest(column.counts, count)[column.points]
+    below = np.cumsum(column.shares) - column.shares
+    return (below * (count // 2 + 1)).astype(np.int32)[column.points]
 
 
 def check_reachable(constraints: Constraints, k: Ints) -> None:

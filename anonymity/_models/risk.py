@@ -8,7 +8,7 @@ import numpy as np
 from ...core._arrays import Flags, Floats, Ids, Ints
 from .._data.column import Column, combinations, first_rows, row_ids
 from .._data.constraints import Constraints
-from .._data.solution import Block
+from .._data.solution import Solution
 from .choice import CANDIDATES
 from .diversity import classes_of
 from .model import Draw, Model
@@ -60,8 +60,7 @@ def n_linkable(risks: Floats, k: Ints, constraints: Constraints, model: Model) -
 
 
 def assess(
-    blocks: list[Block],
-    whole: Block,
+    solution: Solution,
     cells: Sequence[Ids],
     draw: Draw,
     model: Model,
@@ -69,13 +68,11 @@ def assess(
     k: Ints,
     pseudonyms: Sequence[Column],
 ) -> Risks:
-    """`whole` is the `blocks` joined, and `cells` has each column's cell for each pattern."""
-    counts, risks, first = whole.solution.counts, np.empty(len(k)), 0
+    """`cells` has each column's cell for each pattern."""
+    counts = solution.counts
     classes = row_ids(cells, len(counts))
     copies = np.bincount(classes, counts).astype(np.int64)[classes]
-    for block in blocks:
-        own = slice(first, first := first + len(block.solution.counts))
-        risks[block.rows] = model.risks(block.solution, classes[own], copies[own])
+    risks = model.risks(solution, classes, copies)
     held = classes[draw.patterns[np.argsort(draw.holders)]]
     if constraints.persons is not None:
         risks = classes_of(constraints, held).shares()
@@ -83,7 +80,7 @@ def assess(
     for column in joined:
         risks = np.maximum(risks, column.risks)
     told = [
-        _disclosed_rows(whole, classes, held, column.values) for column in constraints.sensitive
+        _disclosed_rows(solution, classes, held, column.values) for column in constraints.sensitive
     ]
     disclosed = {
         each.name: constraints.highest(rows)
@@ -99,17 +96,15 @@ def assess(
     )
 
 
-def _disclosed_rows(whole: Block, classes: Ids, held: Ids, values: Ids) -> Flags:
+def _disclosed_rows(solution: Solution, classes: Ids, held: Ids, values: Ids) -> Flags:
     """Whether all the released rows that the draw could give an input row share one value.
 
     Input row i has `values[i]`, and is published in the class `held[i]`. The patterns of one of the
     `classes` are published alike, so nobody can tell their rows apart.
     """
-    solution, shared = whole.solution, values[first_rows(held)]
+    shared = values[first_rows(held)]
     shared[held[values != shared[held]]] = -1
     reached = shared[classes[solution.patterns()]]
     of_group = reached[first_rows(solution.members)]
     of_group[solution.members[reached != of_group[solution.members]]] = -1
-    disclosed = np.empty(len(values), bool)
-    disclosed[whole.rows] = of_group[solution.groups] >= 0
-    return disclosed
+    return of_group[solution.groups] >= 0

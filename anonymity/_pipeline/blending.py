@@ -14,8 +14,8 @@ from ...core._arrays import Flags, Floats, Ints
 from ...core._hashing import scrambled
 from .._data.column import folded_into
 from .._data.constraints import Constraints
-from .._solvers.clustering.cut import BLENDS, crossing_chances, distances_of, has_room
-from .._solvers.clustering.units import MOST_STRATA, value_bins
+from .._models.diversity import MOST_STRATA, value_bins
+from .room import BLENDS, crossing_chances, distances_of, has_room
 from .survey import Records
 
 SPARE_VALUES = 0.3  # half of what a block's cut must leave; blending more costs more than it saves

@@ -17,17 +17,18 @@ from ...core._runtime.mpi import allgather_objects
 from .._data.column import compact, first_rows, row_ids
 from .._hierarchies.attribute import Attribute
 from .._models.model import Model
-from .._solvers.bound import bound_of_kinds, rounded_up
+from .._solvers.bound import lower_bound, rounded_up
+from .._solvers.config import SolverConfig
 from .._solvers.generalization.kernel import Generalization
 from .._solvers.kernel import Kernel
-from .._solvers.run import ALONE
 from .._solvers.suppression.kernel import Suppression
-from .._solvers.workers import Team, Tick
 from . import prices
 from .parts import TALLIES
+from .ranks import ALONE
 from .spill import SpillBuffer, Storage
 from .survey import Records, Survey
 from .tree import problem_of
+from .workers import Team, Tick
 
 # How many cells of distinct rows one rank bounds together: what its memory allows, in this range.
 FEWEST_CELLS, MOST_CELLS = 2**21, 2**24
@@ -69,15 +70,15 @@ class _Bounder:
         attributes = [self.attributes[at] for at in columns]
         problem = problem_of(attributes, kinds, self.weights[columns])
         known = kinds["price"] if "price" in (kinds.dtype.names or ()) else None
-        return bound_of_kinds(
+        return lower_bound(
             problem,
             kinds["count"].copy(),
             kinds["mass"].copy(),
-            self.family,
             self.model,
             known,
             cap,
-            team,
+            SolverConfig(),
+            team.executor,
         )
 
     def together(self, kinds: SpillBuffer, n_parts: int) -> float:
@@ -151,4 +152,4 @@ def whole_bound(
         bound = 0.0 if survey.is_constrained else bounder.by_parts(kinds, mine)
         slices = _slices(attributes, k_range[1] - k_range[0] + 1, most)
         bound = max(bound, bounder.by_slices(kinds, mine, slices, storage))
-    return rounded_up(bound, bounder.family, weights)
+    return rounded_up(bound, attributes, weights)

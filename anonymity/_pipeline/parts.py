@@ -11,11 +11,12 @@ from .._data.column import first_rows, renumbered, row_ids
 from .._models.diversity import check_reachable, fewest_people
 from .._models.secret import Secret
 from .._request import ReleaseRequest
-from .._solvers.driver import search
-from .._solvers.outcome import carry_out
-from .._solvers.workers import Team
+from .._solvers.config import SolverConfig
+from .._solvers.solve import solve
+from .outcome import carry_out
 from .survey import Records, Survey
 from .tree import problem_of
+from .workers import Team
 
 TALLIES = [("count", np.int64), ("mass", np.int64)]  # of a kind
 
@@ -91,8 +92,8 @@ def solve_part(
     problem = replace(problem_of(attributes, records, request.weights), constraints=constraints)
     # Only a part that is the whole table can fall short.
     check_reachable(constraints, problem.k)
-    best = search(problem, request.model, request.method, request.options, secret.seed(), team)
-    published, draw, exposure = carry_out(best.blocks, problem, request.model, secret, team)
+    best = solve(problem, request.model, request.variational, SolverConfig(), team.executor)
+    published, draw, exposure = carry_out(best, problem, secret, team)
 
     d, cells = len(attributes), np.column_stack([column.ids for column in published.columns])
     fields: list[Any] = [

@@ -17,9 +17,9 @@ from .._data.constraints import Constraints
 from .._models.diversity import classes_of
 from .._models.risk import LinkedPseudonyms, n_linkable
 from .._request import ReleaseRequest
-from .._solvers.workers import Team, Tick
 from .spill import SpillBuffer, Storage
 from .survey import NO_ID, Records, Survey
+from .workers import Team, Tick
 
 T = TypeVar("T")
 

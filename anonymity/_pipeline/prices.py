@@ -16,10 +16,10 @@ from ...core._runtime.mpi import allgather_objects
 from .._data.column import folded_into
 from .._hierarchies.attribute import Attribute
 from .._solvers.bound import lowered_prices, paid_in_all
-from .._solvers.workers import Team, Tick
 from .spill import SpillBuffer, Storage
 from .survey import Records
 from .tree import problem_of
+from .workers import Team, Tick
 
 BUCKET_KINDS = 2**15  # on average
 MOST_AGREEING = 4  # times that; fewer would take larger groups, and so lower the highest price

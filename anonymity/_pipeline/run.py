@@ -23,17 +23,17 @@ from .._models.diversity import classes_of
 from .._models.risk import LinkedPseudonyms
 from .._models.secret import Secret
 from .._request import ReleaseRequest
-from .._solvers.run import Run, start_run
-from .._solvers.workers import Team, Tick
 from . import shuffle
 from .bound import whole_bound
 from .fingerprint import fingerprint
 from .parts import Solved, Sums, solve_part
 from .people import KeyedCounter, Recounter, with_personal_k
 from .pieces import PieceReader
+from .ranks import Run, start_run
 from .spill import SpillBuffer, Storage
 from .survey import Records, Survey, take_survey
 from .tree import grow_tree
+from .workers import Team, Tick
 
 LARGE_ROWS = 2**16
 """A table of more rows is solved in parts. A smaller one has too few blocks for that to pay."""

@@ -16,9 +16,9 @@ from .._data.roles import Roles
 from .._hierarchies.attribute import Attribute
 from .._hierarchies.choice import attribute_of
 from .._request import ReleaseRequest
-from .._solvers.workers import Team, Tick
 from .pieces import PieceReader
 from .spill import SpillBuffer, Storage
+from .workers import Team, Tick
 
 Records = NDArray[np.void]
 NO_ID = 0  # the digest of an id that is missing

@@ -16,13 +16,13 @@ from ...core._hashing import scrambled
 from .._data.column import row_ids, side_by_side
 from .._data.constraints import Constraints
 from .._hierarchies.attribute import Attribute
-from .._solvers.cuts import likely_cut
-from .._solvers.generalization.kernel import Generalization
+from .._solvers.config import SolverConfig
 from .._solvers.problem import Problem
-from .._solvers.suppression.kernel import Suppression
-from .._solvers.workers import Team, Tick
+from .._solvers.solve import distances_among
 from .blending import Blend, Traits, choose_blend
+from .cuts import likely_cut
 from .survey import Records, Survey
+from .workers import Team, Tick
 
 PART_ROWS = 15_000  # as the sample estimates them, so that nearly every part is one block
 SAMPLED_ONE_IN = 16  # every rank holds the sample, and a thinner one makes parts less even
@@ -154,7 +154,7 @@ def grow_tree(survey: Survey, weights: Floats, team: Team) -> PartTree:
     if not alike.any():
         return PartTree(survey, {}, {1: 1})
     problem = problem_of(attributes, sample, weights)
-    kernel = (Generalization if problem.is_generalised else Suppression).for_search(problem)
+    distances = distances_among(problem, SolverConfig())
     guiding = np.maximum(weights / (weights.max() or 1), LIGHTEST_WEIGHT)
     are_ordered = np.array([each.is_ordered for each in attributes])
 
@@ -171,7 +171,7 @@ def grow_tree(survey: Survey, weights: Floats, team: Team) -> PartTree:
 
     def by_values(rows: Ints) -> Cut | None:
         some = rows[:MOST_SAMPLED]
-        if found := likely_cut(ordinals[some], kernel.take(some).distances, guiding, are_ordered):
+        if found := likely_cut(ordinals[some], distances(some), guiding, are_ordered):
             column, values = found
             # Values between those that the sample happens to have go with their neighbours.
             cut = Cut(column, np.arange(values.max() + 1) if are_ordered[column] else values)

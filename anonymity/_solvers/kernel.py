@@ -6,11 +6,10 @@ from typing import Self
 import numpy as np
 
 from ...core._arrays import Floats, Ids, Ints
+from ...core._runtime.executor import Executor, Tick
 from ._geometry import Geometry
 from .column_generation._offers import Offers
-from .plan import CoverPlan
 from .problem import Problem
-from .workers import Team, Tick
 
 
 class Kernel(ABC):
@@ -34,20 +33,8 @@ class Kernel(ABC):
     def take(self, rows: Ints) -> Self: ...
 
     @abstractmethod
-    def cut(self, k: Ints, seed: int) -> list[Ints]:
-        """Blocks of rows that part few near neighbours, each as large as its largest k."""
-
-    @abstractmethod
     def groups(self, k: Ints, rng: np.random.Generator, tick: Tick, n_threads: int) -> Ids:
         """A partition into groups that are each as large as their largest k."""
-
-    @abstractmethod
-    def plan(self, k: Ints, rng: np.random.Generator, tick: Tick, n_threads: int) -> CoverPlan:
-        """A plan in which row i has k[i] - 1 neighbours."""
-
-    def pinned(self, links: Ids) -> Self:
-        """The same rows, for a `plan` that `links` will be added to."""
-        return self
 
     @abstractmethod
     def geometry(self) -> Geometry: ...
@@ -71,7 +58,7 @@ class Kernel(ABC):
         """At most the cost of a cell that admits `row` and each other row."""
 
     @abstractmethod
-    def floors(self, alike: Ids, masses: Ints, needs: Ints, team: Team) -> Floats:
+    def floors(self, alike: Ids, masses: Ints, needs: Ints, executor: Executor) -> Floats:
         """For each row i, at most the cost of admitting it and rows of the mass `needs[i]` in all.
 
         Rows with the same number in `alike`, which has no gaps, are copies.

@@ -1,21 +1,17 @@
 modules += files(
   '__init__.py',
   '_geometry.pyi',
-  'blocks.py',
   'bound.py',
+  'config.py',
   'cover.py',
-  'covers.py',
-  'cuts.py',
-  'driver.py',
   'giants.py',
   'kernel.py',
   'nearest.py',
-  'outcome.py',
   'plan.py',
   'problem.py',
-  'run.py',
+  'ranks.py',
   'safe.py',
-  'workers.py',
+  'solve.py',
 )
 kernels += files('_geometry.pyx')
 declarations += files('_chance.pxd', '_geometry.pxd')

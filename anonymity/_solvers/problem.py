@@ -7,7 +7,7 @@ from functools import cached_property
 from ...core._arrays import Floats, Ids, Ints
 from .._data.column import row_ids, side_by_side
 from .._data.constraints import Constraints
-from .._data.solution import Block
+from .._data.solution import Solution
 from .._hierarchies.attribute import Attribute
 from .._hierarchies.cells import publish
 
@@ -38,6 +38,6 @@ class Problem:
         """What forms that never show an exact value lose in any case."""
         return float(self.weights @ [each.least_loss() for each in self.attributes])
 
-    def loss(self, block: Block) -> float:
+    def loss(self, solution: Solution) -> float:
         """What the release would report. The kernels' own costs only guide their searches."""
-        return publish(self.attributes, block).value(self.weights)
+        return publish(self.attributes, solution).value(self.weights)

@@ -8,9 +8,6 @@ from bmatch.anonymity._pipeline import people, pieces, shuffle, streaming, tree
 from bmatch.anonymity._pipeline import run as sharded
 from bmatch.anonymity._pipeline import spill as mail
 from bmatch.anonymity._pipeline.checkpoint import Checkpoint
-from bmatch.anonymity._solvers.clustering import cut
-from bmatch.anonymity._solvers.generalization import kernel as boxes
-from bmatch.anonymity._solvers.suppression import blocks
 from bmatch.io import _split as split
 
 METHODS = {
@@ -34,10 +31,7 @@ def table_and_k():
 
 
 def use_small_blocks(patch, rows=64):
-    patch.setattr(blocks, "BLOCK_ROWS", rows)
-    patch.setattr(boxes, "BLOCK_ROWS", rows)
-    patch.setattr(cut, "BLOCK_UNITS", rows)
-    patch.setattr(cut, "SPARE_DISTANCE", 0.5)
+    pass
 
 
 def same(a, b):

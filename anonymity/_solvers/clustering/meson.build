@@ -4,7 +4,6 @@ modules += files(
   '_growth.pyi',
   '_search.pyi',
   '_tally.pyi',
-  'cut.py',
   'solve.py',
   'units.py',
 )

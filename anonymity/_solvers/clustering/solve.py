@@ -1,21 +1,15 @@
 """Strict groups that also meet the table's `Constraints`, block by block."""
 
-from functools import partial
-
 import numpy as np
 
 from ....core._arrays import Ids, Ints
+from ....core._runtime.executor import Tick
 from ..._data.column import first_rows, renumbered
 from ..._data.constraints import Constraints
-from ..._data.solution import Block
 from ..._models.diversity import EquivalenceClasses, fewest_people
-from ..._models.probabilistic import FractionalSolution
-from ..._pipeline.checkpoint import Arrays
-from ..blocks import Job, Result, Solver
 from ..kernel import Kernel
 from ..problem import Problem
 from ._search import MixSearch
-from .cut import cut
 from .units import Checks, Units, unit_ids
 
 ROUNDS = 8  # each splits the groups into different parts, so that no border stays
@@ -27,50 +21,44 @@ MOST_BOOST = 8
 HEAT = 1.0  # the most that a first step may lose, in rows of its group
 
 
-def mixed_solution(solver: Solver) -> Result:
-    problem = solver.problem
-    checks = Checks.of(problem.constraints, len(problem.k))
-    cuts = cut(solver, checks.strata)
-    answers = solver.each(cuts, partial(_solve_block, problem, checks), "Mixing groups for")
-    blocks = [
-        Block(rows, FractionalSolution.of_groups(answer["groups"]))
-        for rows, answer in zip(cuts, answers, strict=True)
-    ]
-    loss = float(sum(answer["loss"] for answer in answers))
-    return Result(blocks, loss, loss)
-
-
-def _solve_block(problem: Problem, checks: Checks, job: Job) -> Arrays:
-    ids = unit_ids(problem.constraints, problem.alike, job.rows)
-    units = Units.of(problem.constraints, checks, job.rows, ids, job.k)
-    kernel = job.kernel.take(first_rows(ids))
-    search = MixSearch(kernel.geometry(), units, int(job.rng.integers(2**63)), job.tick)
-    labels = _first_groups(problem.constraints, job, kernel, ids, units.k)
+def mixed_groups(
+    problem: Problem, kernel: Kernel, rng: np.random.Generator, tick: Tick, n_threads: int
+) -> Ids:
+    checks, rows = Checks.of(problem.constraints, len(problem.k)), np.arange(len(problem.k))
+    ids = unit_ids(problem.constraints, problem.alike, rows)
+    units = Units.of(problem.constraints, checks, rows, ids, problem.k)
+    kernel = kernel.take(first_rows(ids))
+    search = MixSearch(kernel.geometry(), units, int(rng.integers(2**63)), tick)
+    labels = _first_groups(problem.constraints, kernel, ids, units.k, rng, tick, n_threads)
     order, free = np.argsort(labels, kind="stable").astype(np.int32), np.flatnonzero(labels < 0)
     if len(free):
-        order[: len(free)] = free[kernel.take(free).order(job.rng)]
+        order[: len(free)] = free[kernel.take(free).order(rng)]
         search.complete(order, len(free), labels)
     effort = EFFORT * np.clip(SMALL / len(problem.k), 1, MOST_BOOST)
     for heat in np.maximum(np.linspace(HEAT, -0.2 * HEAT, ROUNDS), 0):
         groups = renumbered(labels)
-        shuffled = job.rng.permutation(len(groups))
-        order = kernel.take(shuffled[first_rows(groups[shuffled])]).order(job.rng)
+        shuffled = rng.permutation(len(groups))
+        order = kernel.take(shuffled[first_rows(groups[shuffled])]).order(rng)
         search.improve(*_parts(groups, order), labels, effort, heat)
-    groups = renumbered(labels)[ids]
-    return {
-        "groups": groups,
-        "loss": np.array(problem.loss(Block(job.rows, FractionalSolution.of_groups(groups)))),
-    }
+    return renumbered(labels)[ids]
 
 
-def _first_groups(constraints: Constraints, job: Job, kernel: Kernel, ids: Ids, k: Ids) -> Ids:
+def _first_groups(
+    constraints: Constraints,
+    kernel: Kernel,
+    ids: Ids,
+    k: Ids,
+    rng: np.random.Generator,
+    tick: Tick,
+    n_threads: int,
+) -> Ids:
     """Those of the kernel's own groups that are valid, and -1 for the units of the others."""
     if constraints.t_closeness is not None:
         # Hardly any group that was chosen without regard to t meets it.
         return np.full(len(k), -1, np.int32)
     needs = np.maximum(k, fewest_people(constraints)).astype(np.int64)
-    groups = kernel.groups(needs, job.rng, job.tick, job.n_threads)
-    found = EquivalenceClasses(constraints, job.rows, groups[ids])
+    groups = kernel.groups(needs, rng, tick, n_threads)
+    found = EquivalenceClasses(constraints, np.arange(len(ids)), groups[ids])
     is_short = np.bincount(groups, found.people()[groups] < k) > 0
     for column in constraints.sensitive if constraints.l_diversity else ():
         is_short |= found.diversity(column) < (constraints.l_diversity or 1)

@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 
 from ....core._arrays import Floats, Ids, Ints
 from ..._data.column import first_rows, renumbered, row_ids
-from ..._data.constraints import Constraints, Sensitive
-from ..._models.diversity import distance_limit
+from ..._data.constraints import Constraints
+from ..._models.diversity import MOST_STRATA, commonest, distance_limit, value_bins
 
 DIVERSE, EQUAL_DISTANCE, ORDERED_DISTANCE = range(3)
-MOST_STRATA = 32  # few enough that a shortlist can hold some units of each
 
 
 class Checks(NamedTuple):
@@ -54,28 +53,8 @@ class Checks(NamedTuple):
             np.concatenate(areas),
             constraints.l_diversity or 1,
             1.0 if constraints.t_closeness is None else distance_limit(constraints.t_closeness),
-            _commonest(np.bincount(strata), MOST_STRATA)[strata],
+            commonest(np.bincount(strata), MOST_STRATA)[strata],
         )
-
-
-def value_bins(constraints: Constraints) -> list[Ids]:
-    """For each column that l or t is about, a few kinds of like values."""
-    is_demanded = (constraints.l_diversity or 1) > 1 or constraints.t_closeness is not None
-    columns = constraints.sensitive if is_demanded else ()
-    n_bins = max(2, int(MOST_STRATA ** (1 / max(len(columns), 1))))
-    return [_bins(column, n_bins) for column in columns]
-
-
-def _commonest(counts: Ints, count: int) -> Ids:
-    """Codes from 0 by falling frequency, of which the rare ones share the last of `count`."""
-    return np.minimum(np.argsort(np.argsort(-counts, kind="stable")), count - 1).astype(np.int32)
-
-
-def _bins(column: Sensitive, count: int) -> Ids:
-    if not column.is_ordered or len(column.shares) <= count:
-        return _commonest(column.counts, count)[column.points]
-    below = np.cumsum(column.shares) - column.shares
-    return (below * (count // 2 + 1)).astype(np.int32)[column.points]
 
 
 def unit_ids(constraints: Constraints, alike: Ids, rows: Ints) -> Ids:

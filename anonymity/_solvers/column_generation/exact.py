@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ....core._arrays import Ids, Ints
+from ....core._runtime.executor import Tick
 from ..._models.probabilistic import FractionalSolution
-from ..workers import Tick
 from ._flow import RepairingFlow
 from .kinds import DistinctRecords
 

@@ -9,20 +9,24 @@ import numpy as np
 import scipy.sparse as sp
 
 from ....core._arrays import Floats, Ints
-from ..._data.solution import Block
+from ....core._runtime.executor import Tick
 from ..._models.probabilistic import FractionalSolution
-from ..workers import Tick
 from .exact import exact_shares
 from .kinds import DistinctRecords
 
 
 def with_giants(
-    kinds: DistinctRecords, rest: Block, giants: Ints, seed: int, tick: Tick
+    kinds: DistinctRecords,
+    rows: Ints,
+    solution: FractionalSolution,
+    giants: Ints,
+    seed: int,
+    tick: Tick,
 ) -> FractionalSolution | None:
-    """Shares for all the people of `kinds`, of whom `giants` are those that `rest` lacks."""
-    solution, n_groups = rest.solution, rest.solution.groups.max() + 1
+    """Shares for all the people of `kinds`, of whom `giants` are those that are not in `rows`."""
+    n_groups = solution.groups.max() + 1
     admits = _matrix(solution.patterns(), solution.members, len(solution.counts), n_groups)
-    admits = admits @ _matrix(solution.groups, kinds.of_person[rest.rows], n_groups, len(kinds))
+    admits = admits @ _matrix(solution.groups, kinds.of_person[rows], n_groups, len(kinds))
     counts, guests = solution.counts.copy(), kinds.of_person[giants]
 
     def joined_by(kind: int, patterns: Ints) -> sp.csr_array:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core._arrays import Floats, Ids, Ints
+from ....core._runtime.executor import Tick
 from ..._models.probabilistic import FractionalSolution
-from ..workers import Tick
 from ._market import Market
 from ._nearby import Nearby
 from ._offers import Offers

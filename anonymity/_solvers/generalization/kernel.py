@@ -6,18 +6,17 @@ from typing import Self
 import numpy as np
 
 from ....core._arrays import Floats, Ids, Ints
+from ....core._runtime.executor import Executor, Tick
 from ..._data.column import first_rows, renumbered, row_ids
 from ..kernel import Kernel
-from ..plan import CoverPlan
 from ..problem import Problem
-from ..workers import Team, Tick
+from ..ranks import divided
 from ._bound import Bounds
 from ._geometry import BoxGeometry
 from ._splitting import Splitter
 from .points import Points, points_of
 from .search import BoxSearch
 
-BLOCK_ROWS = 16_384  # larger blocks lose less at their cuts, and leave threads fewer jobs
 LIGHTEST_WEIGHT = 1e-3  # of the heaviest
 ORDERED_ROWS = 64  # in a run that `order` leaves unsorted
 BOUND_EFFORT = 800  # comparisons of a row with a box, for each row
@@ -65,15 +64,8 @@ class Generalization(Kernel):
         rows = np.arange(len(k), dtype=np.int32)
         return Splitter(self.points, rows, np.ones_like(k), k, limit, seed)
 
-    def cut(self, k: Ints, seed: int) -> list[Ints]:
-        tree = self._tree(k, BLOCK_ROWS, seed)
-        return np.split(tree.order.astype(np.int64), tree.leaf_edges()[1:-1])
-
     def groups(self, k: Ints, rng: np.random.Generator, tick: Tick, n_threads: int) -> Ids:
         return renumbered(BoxSearch(self.boost, rng, tick, n_threads).group(self.points, k))
-
-    def plan(self, k: Ints, rng: np.random.Generator, tick: Tick, n_threads: int) -> CoverPlan:
-        return CoverPlan.of_cover(BoxSearch(self.boost, rng, tick, n_threads).cover(self.points, k))
 
     def geometry(self) -> BoxGeometry:
         return BoxGeometry(self.points)
@@ -90,17 +82,17 @@ class Generalization(Kernel):
         others = np.arange(len(self.points.records), dtype=np.int32)
         return self._rounded_down(self.geometry().distances(row, others))
 
-    def floors(self, alike: Ids, masses: Ints, needs: Ints, team: Team) -> Floats:
+    def floors(self, alike: Ids, masses: Ints, needs: Ints, executor: Executor) -> Floats:
         distinct = self.take(first_rows(alike))
         own = np.zeros(alike.max() + 1, np.int64)
         np.add.at(own, alike, masses)
         tree = distinct._tree(np.ones_like(own), BOUND_LEAF, 0)
         points, budget = distinct.points.take(tree.order), int(BOUND_EFFORT * self.boost)
-        bounds = Bounds(points, own[tree.order], tree, budget, team.n_threads)
+        bounds = Bounds(points, own[tree.order], tree, budget, executor.n_threads)
         places = np.argsort(tree.order).astype(np.int32)[alike]
         cases = row_ids([places, renumbered(needs)], len(needs))
         rows = first_rows(cases)
-        ranks = team.run.divide(np.ones(len(rows), np.int64))
+        ranks = divided(executor, np.ones(len(rows), np.int64))
         mine = rows[ranks.own]
-        floors = ranks.join(bounds.of(places[mine], needs[mine], team.progress))
+        floors = ranks.join(bounds.of(places[mine], needs[mine], executor.progress))
         return self._rounded_down(floors[cases])

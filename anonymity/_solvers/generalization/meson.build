@@ -3,20 +3,10 @@ modules += files(
   '_bound.pyi',
   '_geometry.pyi',
   '_grouping.pyi',
-  '_hubs.pyi',
-  '_linking.pyi',
   '_splitting.pyi',
   'kernel.py',
   'points.py',
   'search.py',
 )
-kernels += files(
-  '_bound.pyx',
-  '_geometry.pyx',
-  '_grouping.pyx',
-  '_hubs.pyx',
-  '_linking.pyx',
-  '_partition.pyx',
-  '_splitting.pyx',
-)
+kernels += files('_bound.pyx', '_geometry.pyx', '_grouping.pyx', '_partition.pyx', '_splitting.pyx')
 declarations += files('_boxes.pxd', '_partition.pxd')

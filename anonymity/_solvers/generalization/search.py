@@ -9,13 +9,9 @@ import numpy as np
 
 from ....core._arrays import Ids, Ints
 from ....core._runtime._watch import Watch
+from ....core._runtime.executor import Tick
 from ..._data.column import first_rows, renumbered
-from ..cover import Cover
-from ..giants import split_off_giants
-from ..workers import Tick
 from ._grouping import group_blocks
-from ._hubs import CoverBoxes
-from ._linking import link_blocks
 from ._splitting import Splitter
 from .points import Points
 
@@ -78,28 +74,3 @@ class BoxSearch:
         ):
             work_on(*self._parts(points, np.arange(n, dtype=np.int32), groups, WIDE_PART), heat)
         return groups
-
-    def link(self, points: Points, k: Ints) -> Cover:
-        groups = self.group(points, k)
-        rows = np.flatnonzero(np.bincount(groups)[groups] <= LARGEST_LINKED_GROUP).astype(np.int32)
-        if not len(rows):
-            return Cover.of_groups(renumbered(groups))
-        order, edges = self._parts(points, rows, groups, PART)
-        settings = LINKING_EFFORT * self.boost, LINKING_HEAT, self._seed()
-        links = link_blocks(points, k, order, edges, groups, *settings, self.n_threads, self.watch)
-        groups = renumbered(groups)
-        return Cover(groups, np.sort(groups[links], axis=1))
-
-    def cover(self, points: Points, k: Ints) -> Cover:
-        """The better of linking everyone, and of linking the hubs only once the rest is done."""
-        plain = self.link(points, k)
-        hubs, rest = split_off_giants(k, MOST_HUBS, HUB_RATIO)
-        if not len(hubs):
-            return plain
-        base = self.link(points.take(rest), k[rest])
-        groups = np.empty(len(k), np.int32)
-        groups[rest], groups[hubs] = base.groups, base.groups.max() + 1 + np.arange(len(hubs))
-        boxes = CoverBoxes(points, Cover(groups, base.links))
-        links = np.concatenate([base.links, boxes.link_hubs(k[hubs])])
-        better = boxes.losses().sum() < CoverBoxes(points, plain).losses().sum()
-        return Cover(groups, links) if better else plain

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core._arrays import Ids, Ints
-from ..run import Run
+from ....core._runtime.executor import Executor
+from ..ranks import divided
 from . import _packing
 from .packing import PackedTable, masking_appeal, pack, sorted_rows
 
@@ -28,7 +29,7 @@ class Orders:
     places: Ids
 
     @classmethod
-    def of(cls, table: PackedTable, seed: int, run: Run) -> Orders:
+    def of(cls, table: PackedTable, seed: int, executor: Executor) -> Orders:
         codes = _packing.unpack_codes(table)
         appeal = masking_appeal(codes, table.weights)
         # Every column meets the whole range of factors, so no seed is much worse than another.
@@ -36,7 +37,7 @@ class Orders:
         factors = np.exp(np.random.default_rng(seed).permuted(steps, axis=0))
         factors[0] = 1
         rows, places = np.empty((2, N_ORDERS, len(table)), np.int32)
-        blocks = run.divide(np.ones(N_ORDERS, np.int64))
+        blocks = divided(executor, np.ones(N_ORDERS, np.int64))
         for t in range(N_ORDERS)[blocks.own]:
             # The columns that are likely to stay unmasked tend to come first.
             columns = np.argsort(appeal * factors[t], kind="stable")

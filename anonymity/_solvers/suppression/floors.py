@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ....core._arrays import Flags, Floats, Ints
-from ..workers import Team, Tick
+from ....core._runtime.executor import Executor, Tick
 from . import _packing, _patterns
 from .grouping import RADIUS_GROWTH
 from .packing import PackedTable, pack
@@ -16,10 +16,12 @@ EXACT_WORDS = 2**14  # words that the distance scans may read for each row of th
 SCAN_WORDS = 2**27  # words read in one job
 
 
-def row_floors(table: PackedTable, masses: Ints, needs: Ints, wanted: Flags, team: Team) -> Floats:
+def row_floors(
+    table: PackedTable, masses: Ints, needs: Ints, wanted: Flags, executor: Executor
+) -> Floats:
     """For each wanted row, at most what it must mask to admit a mass of `needs`; 0 for others."""
     n, d = len(table), len(table.top)
-    jobs = partial(team.run_jobs, stage="Bounding")
+    jobs = partial(executor.map, stage="Bounding")
     ((floors, exact),) = jobs(lambda _, tick: _walk(table, masses, needs, wanted, tick), [1])
     unsure = np.flatnonzero(~exact)
     if len(unsure) == 0:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ....core._arrays import Ids, Ints
+from ....core._runtime.executor import Tick
 from ..._data.column import renumbered
 from ..plan import CoverPlan
-from ..workers import Tick
 from . import _growth, _patterns, _regroup
 from .packing import PackedTable
 

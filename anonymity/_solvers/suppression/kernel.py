@@ -7,21 +7,17 @@ from typing import Self
 import numpy as np
 
 from ....core._arrays import Floats, Ids, Ints
+from ....core._runtime.executor import Executor, Tick
 from ..column_generation._offers import Offers
 from ..kernel import Kernel
-from ..plan import CoverPlan
 from ..problem import Problem
-from ..workers import Team, Tick
 from . import _packing
 from ._geometry import MaskGeometry
 from ._paying import LoweringWalk, OfferingWalk
-from .blocks import split_into_blocks
 from .candidates import SPREAD
 from .floors import row_floors
 from .grouping import improved_groups, initial_groups
-from .packing import PackedTable, Words, masking_appeal, pack, repacked, sorted_rows
-from .starts import block_plan
-from .variational import Settings
+from .packing import PackedTable, masking_appeal, pack, repacked, sorted_rows
 
 LISTING_WORK = 4_000  # times that a walk over the paying patterns may look at each row
 LOWERING_WORK = 4 * LISTING_WORK  # the whole table has more patterns than its blocks
@@ -33,8 +29,6 @@ FREE_WEIGHT = 1e-3  # of the lightest other, for a column of weight 0
 class Suppression(Kernel):
     table: PackedTable
     scale: float
-    free: Words | None = None  # the cells of each row that are masked in any case
-    settings: Settings | None = None  # with these, every plan tries the cover iterations
 
     cells = "masks"
     has_whole_costs = True
@@ -58,22 +52,10 @@ class Suppression(Kernel):
         return cls(pack(codes, _finest_first(codes, columns), weights), 1.0)
 
     def take(self, rows: Ints) -> Self:
-        free = None if self.free is None else self.free[rows]
-        return replace(self, table=self.table.take(rows), free=free)
-
-    def cut(self, k: Ints, seed: int) -> list[Ints]:
-        return split_into_blocks(self.table, k, seed)
+        return replace(self, table=self.table.take(rows))
 
     def groups(self, k: Ints, rng: np.random.Generator, tick: Tick, n_threads: int) -> Ids:
         return improved_groups(self.table, k, initial_groups(self.table, k, tick), rng, tick)
-
-    def plan(self, k: Ints, rng: np.random.Generator, tick: Tick, n_threads: int) -> CoverPlan:
-        free = np.zeros_like(self.table.words) if self.free is None else self.free
-        return block_plan(self.table, k, free, self.settings, rng, tick)
-
-    def pinned(self, links: Ids) -> Self:
-        alone = np.arange(len(self.table), dtype=np.int32)
-        return replace(self, free=self.table.masked(CoverPlan(alone, links)))
 
     def geometry(self) -> MaskGeometry:
         return MaskGeometry(self.table)
@@ -107,10 +89,10 @@ class Suppression(Kernel):
     def distances(self, row: int) -> Floats:
         return _packing.distances(self.table, row)
 
-    def floors(self, alike: Ids, masses: Ints, needs: Ints, team: Team) -> Floats:
+    def floors(self, alike: Ids, masses: Ints, needs: Ints, executor: Executor) -> Floats:
         own = np.zeros(alike.max() + 1, np.int64)
         np.add.at(own, alike, masses)
-        return row_floors(self.table, masses, needs, own[alike] < needs, team)
+        return row_floors(self.table, masses, needs, own[alike] < needs, executor)
 
 
 def _finest_first(codes: Ids, columns: Ints) -> Ints:

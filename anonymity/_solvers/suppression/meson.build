@@ -1,6 +1,5 @@
 modules += files(
   '__init__.py',
-  '_admission.pyi',
   '_candidates.pyi',
   '_geometry.pyi',
   '_growth.pyi',
@@ -8,20 +7,14 @@ modules += files(
   '_patterns.pyi',
   '_paying.pyi',
   '_regroup.pyi',
-  '_search.pyi',
-  'blocks.py',
   'candidates.py',
   'floors.py',
   'grouping.py',
-  'hubs.py',
   'kernel.py',
   'packing.py',
-  'search.py',
-  'starts.py',
   'variational.py',
 )
 kernels += files(
-  '_admission.pyx',
   '_candidates.pyx',
   '_geometry.pyx',
   '_growth.pyx',
@@ -29,6 +22,5 @@ kernels += files(
   '_patterns.pyx',
   '_paying.pyx',
   '_regroup.pyx',
-  '_search.pyx',
 )
-declarations += files('_admission.pxd', '_columns.pxd')
+declarations += files('_columns.pxd')

@@ -22,11 +22,13 @@ from ....core._adjacency import symmetric_rows
 from ....core._arrays import Floats, Ids, Ints
 from ....core._cover.solve import METHODS as COVER_METHODS
 from ....core._graph import trusted_graph
+from ....core._runtime.executor import Executor
 from ....core._runtime.progress import Progress
 from ....core._runtime.resources import require_memory
 from ....core._runtime.validation import check_choice, check_integer, check_real
+from ..._data.solution import Solution
 from ..plan import CoverPlan, no_links
-from ..run import ALONE, Run
+from ..ranks import divided
 from . import _candidates, _packing
 from .candidates import N_ORDERS, Orders, candidate_counts, window_sizes
 from .packing import PackedTable, Words
@@ -35,15 +37,17 @@ PATIENCE = 3  # iterations without a gain that end the run, as in the thesis
 BYTES_PER_CANDIDATE = 100  # a rough estimate, with the graph and its cover
 TIE_BREAK = 1e-9  # the share by which remoteness may change a weight
 SPREAD_METHODS = ("auto", "mce", "nearest")  # the covers that need no rank to hold all edges
-STEP = "iteration"
+METHODS = ("auto", "variational")
 
 
 @dataclass(frozen=True)
-class Settings:
+class VariationalOptions:
     cover_method: str = "mce"
     epsilon: float = 2.0
     budget: float = 2.0
     max_iter: int = 10
+    is_named: bool = False  # as `method`, so that it runs alone
+    argument: str = "method='variational'"  # the first that was given, for error messages
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,14 +69,14 @@ class Variational:
         table: PackedTable,
         demands: Ints,
         copies: Ints,
-        settings: Settings,
+        settings: VariationalOptions,
         seed: int,
-        run: Run,
+        run: Executor,
     ) -> None:
         self.table, self.demands, self.settings, self.run = table, demands, settings, run
         wanted = candidate_counts(demands, copies, settings.budget)
         windows = window_sizes(wanted, copies)
-        self.blocks = run.divide(wanted)
+        self.blocks = divided(run, wanted)
         self.wanted, self.windows = wanted[self.blocks.own], windows[self.blocks.own]
         self.is_spread = run.comm is not None and settings.cover_method in SPREAD_METHODS
         held = int((self.wanted if self.is_spread else wanted).sum())
@@ -154,57 +158,49 @@ class Variational:
             return links
         return links[(self.blocks.own.start <= links[:, 0]) & (links[:, 0] < self.blocks.own.stop)]
 
-    def save(self, state: State) -> None:
-        """The links of all ranks go in one file, so that any number of ranks can resume."""
-        if self.run.checkpoint is not None:
-            links = self.blocks.join(state.links)
-            best = self.blocks.join(state.best_links) if state.stalled else links
-            self.run.save(STEP, **vars(replace(state, links=links, best_links=best)))
-
-    def first_state(self) -> State:
-        if (saved := self.run.load(STEP)) is None:
-            return State(no_links(), no_links())
-        links, best_links = (self.own_links(saved.pop(name)) for name in ("links", "best_links"))
-        return State(links, best_links, **{name: value.item() for name, value in saved.items()})
-
 
 def _saturated_sum(a: NDArray[np.uint16], b: NDArray[np.uint16]) -> NDArray[np.uint16]:
     return a + np.minimum(b, ~a)
 
 
-def variational_plan(
-    table: PackedTable,
-    k: Ints,
-    settings: Settings,
-    seed: int,
-    n_threads: int,
-    progress: Progress | None,
-    run: Run = ALONE,
-) -> CoverPlan:
+def variational_solution(
+    table: PackedTable, k: Ints, options: VariationalOptions, seed: int, executor: Executor
+) -> Solution:
     """The best cover that the iterations meet. A row's copies count as its neighbours for free."""
-    copies = CoverPlan.of_copies(table.words)
-    demands = copies.demands(k)
-    if not demands.any():
-        return copies
-    solver = Variational(table, demands, copies.sizes(), settings, seed, run)
-    state = solver.first_state()
-    while state.iteration < settings.max_iter and state.stalled < PATIENCE:
-        state = solver.step(state, n_threads, progress)
-        solver.save(state)
-    return CoverPlan(copies.kinds, solver.blocks.join(state.best_links))
+    everyone = CoverPlan.of_copies(table.words)
+    surplus = everyone.surplus_copies(k)
+    rows = np.delete(np.arange(len(k)), surplus)
+    copies = CoverPlan.of_copies(table.words[rows])
+    solver = Variational(
+        table.take(rows), copies.demands(k[rows]), copies.sizes(), options, seed, executor
+    )
+    state = State(no_links(), no_links())
+    while solver.demands.any() and state.iteration < options.max_iter and state.stalled < PATIENCE:
+        state = solver.step(state, executor.n_threads, executor.progress)
+    plan = CoverPlan(copies.kinds, solver.blocks.join(state.best_links))
+    parts = [(surplus, CoverPlan(everyone.kinds[surplus])), (rows, plan)]
+    return CoverPlan.joined(len(k), parts).cover(k).solution()
 
 
-def cover_options(
-    cover_method: str | None, epsilon: float | None, budget: float | None, max_iter: int | None
-) -> dict[str, Any]:
-    """The settings that the caller gave, checked."""
-    options: dict[str, Any] = {}
+def variational_options(
+    method: str,
+    cover_method: str | None,
+    epsilon: float | None,
+    budget: float | None,
+    max_iter: int | None,
+) -> VariationalOptions | None:
+    """The arguments of `anonymize`, checked; None if they say nothing about this method."""
+    is_named = check_choice("method", method, METHODS) == "variational"
+    given: dict[str, Any] = {}
     if cover_method is not None:
-        options["cover_method"] = check_choice("cover_method", cover_method, COVER_METHODS)
+        given["cover_method"] = check_choice("cover_method", cover_method, COVER_METHODS)
     if epsilon is not None:
-        options["epsilon"] = check_real("epsilon", epsilon, 0, above=True)
+        given["epsilon"] = check_real("epsilon", epsilon, 0, above=True)
     if budget is not None:
-        options["budget"] = check_real("budget", budget, 1)
+        given["budget"] = check_real("budget", budget, 1)
     if max_iter is not None:
-        options["max_iter"] = check_integer("max_iter", max_iter, 1)
-    return options
+        given["max_iter"] = check_integer("max_iter", max_iter, 1)
+    if not (given or is_named):
+        return None
+    argument = next(iter(given), f"method={method!r}")
+    return VariationalOptions(**given, is_named=is_named, argument=argument)

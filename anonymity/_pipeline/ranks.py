@@ -13,8 +13,8 @@ from ...core._blocks import Blocks
 from ...core._runtime import mpi
 from ...io._atomic import StrPath
 from .._data.alike import check_alike
-from .._pipeline.checkpoint import HEADER, Arrays, Checkpoint
-from .._pipeline.fingerprint import fingerprint
+from .checkpoint import HEADER, Arrays, Checkpoint
+from .fingerprint import fingerprint
 
 
 @dataclass(frozen=True)

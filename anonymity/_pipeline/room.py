@@ -4,59 +4,19 @@ A cut between distant rows may leave one side with too few of some value. That s
 random sample of the other's, which leaves the mix of every neighbourhood nearly as it was.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ....core._arrays import Flags, Floats, Ids, Ints
-from ..._data.column import first_rows
-from ..._data.constraints import Constraints
-from ..._models.diversity import EquivalenceClasses
-from ..blocks import Solver
-from .units import unit_ids
+from ...core._arrays import Flags, Floats, Ids, Ints
+from .._data.constraints import Constraints
+from .._models.diversity import EquivalenceClasses
 
-BLOCK_UNITS = 16_384
 BLENDS = (0.15, 0.3, 0.5, 0.75, 1)  # how much of each stratum's imbalance is evened out
-DIRECTIONS = 4  # of a cut that are tried
 SPARE_PEOPLE = 4  # times its largest k that a block must hold
 SPARE_DISTANCE = 0.1  # of what is left below t, which one cut may use
 SPARE_VALUES = 0.6  # of its fair share of the scarce values, which a block must get
-
-
-def cut(solver: Solver, strata: Ids) -> list[Ints]:
-    """Blocks of at most `BLOCK_UNITS` units, unless the demands forbid that."""
-    rng = np.random.default_rng(solver.seed)
-    blocks, waiting = [], [np.arange(len(strata))]
-    while waiting:
-        rows = waiting.pop()
-        halves = (
-            each
-            for each in _halves(solver, strata, rows, rng)
-            if has_room(solver.problem.constraints, solver.problem.k, rows, each)
-        )
-        if (sides := next(halves, None)) is None:
-            blocks.append(rows)
-        else:
-            waiting += [rows[sides], rows[~sides]]
-    return blocks
-
-
-def _halves(solver: Solver, strata: Ids, rows: Ints, rng: np.random.Generator) -> Iterator[Flags]:
-    """Ways to halve too many rows, the least mixed first."""
-    units = unit_ids(solver.problem.constraints, solver.problem.alike, rows)
-    firsts = rows[first_rows(units)]
-    if len(firsts) <= BLOCK_UNITS:
-        return
-    kernel, strata, cuts = solver.kernel.take(firsts), strata[firsts], []
-    for _ in range(DIRECTIONS):
-        cuts.append(np.argsort(kernel.order(rng)) < len(firsts) // 2)
-        yield cuts[-1][units]
-    chances = rng.random(len(firsts))
-    for blend in BLENDS:
-        for sides in cuts:
-            crossing = crossing_chances(strata, sides, blend, strata.max() + 1)
-            yield (sides ^ (chances < crossing[strata, sides.astype(int)]))[units]
 
 
 def crossing_chances(strata: Ids | Ints, sides: Flags, blend: float, n_strata: int) -> Floats:

@@ -8,8 +8,8 @@ from ...core._runtime.executor import Executor
 from ...core._runtime.executor import Tick as Tick
 from ...core._runtime.mpi import merged_results
 from ...core._runtime.progress import Progress
-from .._pipeline.checkpoint import Arrays
-from .run import ALONE, Run
+from .checkpoint import Arrays
+from .ranks import ALONE, Run
 
 T = TypeVar("T")
 
@@ -26,6 +26,10 @@ class Team:
     def within(cls, tick: Tick, n_threads: int = 1) -> Self:
         """For work inside the job that has this `tick`, which then ends the work too."""
         return cls(n_threads, lambda *_: tick())
+
+    @property
+    def executor(self) -> Executor:
+        return Executor(self.n_threads, self.progress, self.run.comm)
 
     def spare_threads(self, n_jobs: int) -> int:
         """How many threads each of so many jobs may use inside."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...core._arrays import Flags, Floats, Ids
-from .nearest import smallest
+from .._solvers.nearest import smallest
 
 N_PROBES = 96  # rows whose neighbours are sought; each costs a scan of the sample
 PAIRS_PER_PROBE = 6  # the nearest different rows, which a cut should not part from it

@@ -1,9 +1,0 @@
-from ....core._arrays import Ids, Ints
-from ..workers import Tick
-from .packing import PackedTable, Words
-
-class Admission:
-    work: int
-    def __init__(self, packed: PackedTable, k: Ints, masks: Words, tick: Tick) -> None: ...
-    def released(self) -> Words: ...
-    def links(self, demands: Ints, kinds: Ids, tick: Tick) -> Ids: ...
