@@ -1,6 +1,6 @@
 from ....core._arrays import Ids, Ints
+from ....core._runtime.executor import Tick
 from .._geometry import Geometry
-from ..workers import Tick
 from ._groups import Groups
 from .units import Units
 

@@ -1,6 +1,6 @@
 from ....core._arrays import Floats, Ids, Ints
+from ....core._runtime.executor import Tick
 from .._geometry import Geometry
-from ..workers import Tick
 from ._offers import Offers
 
 class Nearby:

@@ -1,5 +1,5 @@
 from ....core._arrays import Floats, Ids, Ints
-from ..workers import Tick
+from ....core._runtime.executor import Tick
 from .packing import PackedTable
 
 class Walk:

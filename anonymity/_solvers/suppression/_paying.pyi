@@ -1,6 +1,6 @@
 from ....core._arrays import Floats
+from ....core._runtime.executor import Tick
 from ..column_generation._offers import Offers
-from ..workers import Tick
 from .packing import PackedTable
 
 class PayingWalk:
