@@ -15,6 +15,7 @@ endif()
 
 include(GNUInstallDirs)
 set(native "${PROJECT_SOURCE_DIR}/balancer/native")
+# The C file that is named after a folder includes that folder's sources.
 file(GLOB sources CONFIGURE_DEPENDS "${native}/*.c")
 file(GLOB mpi_sources "${native}/mpi_*.c")
 list(REMOVE_ITEM sources ${mpi_sources})
@@ -57,7 +58,8 @@ include("${CMAKE_CURRENT_LIST_DIR}/bmatchParts.cmake")
   install(FILES ${headers} TYPE INCLUDE)
   install(FILES "${PROJECT_BINARY_DIR}/package/bmatchConfig.cmake"
     "${PROJECT_BINARY_DIR}/bmatchConfigVersion.cmake" "${native}/bmatchParts.cmake"
-    ${part_sources} ${mpi_sources} DESTINATION "${package}")
+    ${part_sources} ${mpi_sources} ${headers} DESTINATION "${package}")
+  install(DIRECTORY "${native}/mpi" DESTINATION "${package}" FILES_MATCHING PATTERN "*.c")
 
   # For programs that are built without CMake, by the same compilers.
   foreach(part bmatch_fortran bmatch_mpi bmatch_mpi_fortran)

@@ -181,7 +181,7 @@ def _solve_from(held: Ids, costs: Floats | CostMatrix, request: AssignmentReques
 def _as_placed(
     held: Ids, costs: Floats | CostMatrix, request: AssignmentRequest
 ) -> Assignment | None:
-    """The assignment in which nothing moves, if that is legal."""
+    """The assignment in which nothing moves, if that is feasible."""
     paid = costs.costs_at(held) if isinstance(costs, CostMatrix) else costs
     if len(paid) < len(held):
         return None

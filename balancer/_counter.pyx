@@ -1,4 +1,4 @@
-"""A simulation of ranks that draw tasks from a shared counter."""
+"""List scheduling: a simulation of ranks that draw tasks from a shared counter."""
 
 from libc.stdint cimport int32_t, int64_t
 
@@ -8,7 +8,7 @@ from ..core._order cimport Item, heapify, new_items, sift_down
 from ..core._runtime._watch cimport Watch
 
 cdef enum:
-    POLL_TASKS = 65536  # between looks at the watch, since a task takes only nanoseconds
+    POLL_TASKS = 65536  # between checks for Ctrl-C, since a task takes only nanoseconds
 
 
 def draw_tasks(const double[:, ::1] costs, const double[::1] speeds, const double[::1] free_at):

@@ -115,9 +115,9 @@ def _pins(pinned: ArrayLike, previous: Ids) -> NDArray[np.uint8]:
             f"pinned must be True or False for each of the {len(previous)} tasks, "
             "and not a list of task numbers"
         )
-    if (homeless := (flags == 1) & (previous < 0)).any():
+    if (unplaced := (flags == 1) & (previous < 0)).any():
         raise ValueError(
-            f"task {np.argmax(homeless)} is pinned, but has no previous rank; "
+            f"task {np.argmax(unplaced)} is pinned, but has no previous rank; "
             "give it one, or do not pin it"
         )
     return flags.astype(np.uint8)

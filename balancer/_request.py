@@ -28,7 +28,7 @@ _BYTES_PER_TASK = 36
 _BYTES_PER_RANK = 200
 _BYTES_PER_LIMITED_TASK = 300
 _BYTES_PER_MESSAGE = 120
-"""The links of all the coarser levels together are a few times those of the tasks."""
+"""The edges of all the coarser graphs together are a few times those of the tasks."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -64,8 +64,8 @@ def assign(
         may reach.
     method : {"auto", "submodular"}, default="auto"
         "submodular" is the greedy of Ferdous et al. (2021): the heaviest task goes first, to the
-        lightest rank with a free slot. "auto" refines it by moves and swaps until it meets the
-        bound or stalls.
+        lightest rank with a free slot, as in LPT. "auto" refines it by local search with moves and
+        swaps until it meets the bound or stalls.
     tolerance : float, optional
         The share above the bound at which refining stops; also the gain that is not worth leaving
         `previous` for. By default 0.05 with `traffic`, else 0.001 when rebalancing, and otherwise
@@ -112,7 +112,7 @@ def assign(
 
     **Cost.** For n tasks and p ranks of one speed, the greedy takes a sort and O(n log p) time.
     Refining ends when O(n + p) steps have not closed a tenth of the gap. The searches under limits
-    take a bounded number of rounds, each linear in the tasks and the messages. Memory is O(n + p),
+    take a bounded number of runs, each linear in the tasks and the messages. Memory is O(n + p),
     and linear in the messages or in the entries of a matrix.
 
     References

@@ -1,22 +1,25 @@
-"""Passes over a cost matrix in which a pair's price is time x time_price + slot_price."""
+"""The Lagrangian subproblem of a cost matrix, and a greedy assignment from its prices.
+
+A pair's price is its time x the rank's time price + the rank's slot price.
+"""
 
 from libc.math cimport INFINITY, exp, log
 from libc.stdint cimport int32_t, int64_t
 
 import numpy as np
 
-# A pair that is this many temperatures dearer than the task's cheapest has no weight to speak of.
+# A pair that is this many temperatures above the task's cheapest has a weight below 1e-6.
 cdef double NEGLIGIBLE = 14
 # Among equal prices the lighter rank wins; a full load weighs this share of the price.
 cdef double TIE_BREAK = 0.02
 
 
-def soft_demand(times, const double[::1] time_prices, const double[::1] slot_prices,
-                double temperature):
-    """Let every task spread itself over its cheap ranks.
+def soft_minimum(times, const double[::1] time_prices, const double[::1] slot_prices,
+                 double temperature):
+    """Spread every task over its ranks, with weights in proportion to exp(-price / temperature).
 
-    Returns the sum of the tasks' cheapest prices, its smooth version, and that one's derivatives:
-    the time and the slots that are asked of each rank.
+    Returns the sum of the tasks' cheapest prices, its log-sum-exp smoothing, and the gradient of
+    that: the time and the slots that the tasks then use on each rank.
     """
     cdef const int64_t[::1] starts = times.starts
     cdef const int32_t[::1] ranks = times.ranks
@@ -50,9 +53,9 @@ def soft_demand(times, const double[::1] time_prices, const double[::1] slot_pri
     return exact, smooth, asked[0], asked[1]
 
 
-def place(times, const double[::1] prices, const int64_t[::1] order, double level,
-          double[::1] loads, int64_t[::1] slots, int32_t[::1] owner):
-    """Give the tasks in `order` their cheapest rank that has a slot and stays within `level`.
+def place_greedily(times, const double[::1] prices, const int64_t[::1] order, double target,
+                   double[::1] loads, int64_t[::1] slots, int32_t[::1] owner):
+    """Give the tasks in `order` their cheapest rank that has a slot and stays within `target`.
 
     Failing that, a task goes where it finishes first; with no slot anywhere, it stays unplaced.
     """
@@ -72,8 +75,8 @@ def place(times, const double[::1] prices, const int64_t[::1] order, double leve
                 finish = loads[ranks[pair]] + time[pair]
                 if finish < least_finish:
                     least_finish, earliest = finish, pair
-                if finish < level:
-                    price = prices[pair] * (1 + TIE_BREAK * finish / level)
+                if finish < target:
+                    price = prices[pair] * (1 + TIE_BREAK * finish / target)
                     if price < least_price:
                         least_price, cheapest = price, pair
             pair = cheapest if cheapest >= 0 else earliest

@@ -1,4 +1,4 @@
-"""Make a partial assignment whole and legal, or say why there is no such assignment."""
+"""Complete a partial assignment under the caps by maximum flow, or find a Hall violator."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -29,7 +29,7 @@ def is_complete(owner: Ids, caps: Ints) -> bool:
 
 
 def _network(pairs: CostMatrix, owner: Ids, caps: Ints) -> sp.csr_array:
-    """Nodes are the tasks, the ranks, a source and a sink. A path is a chain of moves."""
+    """The residual network of tasks, ranks, a source and a sink. A path is a chain of moves."""
     n, p = len(owner), len(caps)
     source, sink = n + p, n + p + 1
     slots = free_slots(owner, caps)
@@ -69,7 +69,11 @@ def _listed(numbers: Ints) -> str:
 
 
 def complete(pairs: CostMatrix, owner: Ids, caps: Ints) -> Ids:
-    """`augment`, which must succeed; the error names tasks that compete for too few slots."""
+    """`augment`, which must succeed.
+
+    Otherwise the error names a Hall violator: tasks whose allowed ranks have too few slots. They
+    are those that the source still reaches in the residual network.
+    """
     owner = augment(pairs, owner, caps)
     if is_complete(owner, caps):
         return owner

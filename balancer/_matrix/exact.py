@@ -17,7 +17,9 @@ def _by_rank(pairs: CostMatrix, values: Floats, n_ranks: int) -> sp.csr_array:
     return sp.csr_array((values, (pairs.ranks, columns)), shape=(n_ranks, len(values)))
 
 
-def _legal(pairs: CostMatrix, caps: Ints, n_variables: int) -> list[LinearConstraint]:
+def _assignment_constraints(
+    pairs: CostMatrix, caps: Ints, n_variables: int
+) -> list[LinearConstraint]:
     """The first variables choose pairs: one for each task, and no more than a rank's cap."""
     ones = np.ones(len(pairs.ranks))
     by_task = sp.csr_array((ones, np.arange(len(ones)), pairs.starts))
@@ -28,17 +30,17 @@ def _legal(pairs: CostMatrix, caps: Ints, n_variables: int) -> list[LinearConstr
 
 
 def _moving(pairs: CostMatrix, previous: Ids) -> Floats:
-    home = pairs.per_pair(previous)
-    return ((home >= 0) & (pairs.ranks != home)).astype(np.float64)
+    origin = pairs.per_pair(previous)
+    return ((origin >= 0) & (pairs.ranks != origin)).astype(np.float64)
 
 
 def fewest_moves(pairs: CostMatrix, previous: Ids, caps: Ints) -> Ids:
-    """A legal assignment that is as close to `previous` as any; one must exist.
+    """A feasible assignment that is as close to `previous` as any; one must exist.
 
     This is a transportation problem, so HiGHS never has to branch.
     """
     n_pairs, n_ranks = len(pairs.ranks), len(caps)
-    by_task, by_rank = _legal(pairs, caps, n_pairs)
+    by_task, by_rank = _assignment_constraints(pairs, caps, n_pairs)
     # One more variable for each rank counts its free slots.
     chosen, _, optimal = solve_programme(
         np.append(_moving(pairs, previous), np.zeros(n_ranks)),
@@ -67,7 +69,7 @@ def branch_and_bound(
     solution = milp(
         np.append(np.zeros(n_pairs), 1),
         constraints=[
-            *_legal(times, caps, n_pairs + 1),
+            *_assignment_constraints(times, caps, n_pairs + 1),
             LinearConstraint(excess, ub=-initial_loads / makespan),
             LinearConstraint(np.append(_moving(times, previous), 0), ub=max_moves),
         ],

@@ -1,10 +1,10 @@
 modules += files(
   '__init__.py',
-  '_chains.pyi',
+  '_ejection_chains.pyi',
   '_prices.pyi',
   'complete.py',
   'exact.py',
-  'prices.py',
+  'lagrangian.py',
   'solve.py',
 )
-kernels += files('_chains.pyx', '_prices.pyx')
+kernels += files('_ejection_chains.pyx', '_prices.pyx')

@@ -17,7 +17,7 @@ cdef double GOLDEN_RATIO = 0.6180339887498949
 cdef double LARGEST_OFFSET = 0.999
 
 cdef enum:
-    POLL_PAIRS = 1024  # between looks at the watch, which cost more than a pair without samples
+    POLL_PAIRS = 1024  # between checks for Ctrl-C, which cost more than a pair without samples
 
 
 cdef inline int64_t place_at(const double[:, ::1] tree, int64_t top, double share) noexcept nogil:

@@ -43,7 +43,10 @@ def _check_integrals(mf: Any) -> None:
 
 
 class _LedSolver:
-    """Mixed into a solver: ranks that round differently would need different numbers of builds."""
+    """Mixed into a solver, so that rank 0 alone iterates and the others only compute its builds.
+
+    If every rank iterated, those that round differently would need different numbers of builds.
+    """
 
     __name_mixin__ = "Parallel"
     _distributed: DistributedJK

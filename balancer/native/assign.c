@@ -1,5 +1,7 @@
-/* The public functions that assign: they choose between the plain solver and the one for limits. */
-#include "limited.h"
+/* The public functions that assign and bound. A problem with limits or traffic goes to
+ * constraints/, and any other to makespan/. */
+#include "constraints/model.h"
+#include "makespan/problem.h"
 
 bmatch_options bmatch_default_options(void) {
     return (bmatch_options){
@@ -41,17 +43,19 @@ const char *bmatch_status_message(int status) {
     }
 }
 
-/* The plain checks give only a count, in `detail`. */
-static int explained(int status, int64_t n_tasks, const bmatch_options *options,
-                     bmatch_result *result) {
+/* The checks in makespan/ give only a count, in `detail`. Adds the limit and the explanation. */
+static int explain_shortfall(int status, int64_t n_tasks, const bmatch_options *options,
+                             bmatch_result *result) {
     double count = (double)result->detail, n = (double)n_tasks, most = (double)options->max_moves;
     if (status == BMATCH_CAPS_TOO_SMALL)
-        bm_fall_short(result, BMATCH_LIMIT_TASKS, n - count,
-                      "max_tasks leaves room for %.0f of the %.0f tasks", count, n);
+        bm_set_shortfall(result, BMATCH_LIMIT_TASKS, n - count,
+                         "max_tasks leaves room for %.0f of the %.0f tasks", count, n);
     if (status == BMATCH_TOO_FEW_MOVES)
-        bm_fall_short(result, BMATCH_LIMIT_MOVES, count - most,
-                      "bringing the previous assignment under the cap on tasks takes %.0f moves, "
-                      "but max_moves is %.0f", count, most);
+        bm_set_shortfall(
+            result, BMATCH_LIMIT_MOVES, count - most,
+            "bringing the previous assignment under the cap on tasks takes %.0f moves, "
+            "but max_moves is %.0f",
+            count, most);
     return status;
 }
 
@@ -59,21 +63,21 @@ int bmatch_assign(int64_t n_tasks, const double *costs, int32_t n_ranks,
                   const bmatch_options *options, int32_t *owner, double *loads,
                   bmatch_result *result) {
     bmatch_options defaults = bmatch_default_options();
-    bmatch_result unwanted;
+    bmatch_result ignored;
     if (!options) options = &defaults;
-    if (!result) result = &unwanted;
+    if (!result) result = &ignored;
     int status;
     if (bm_has_limits(options)) {
-        bm_job job;
-        bm_open_job(&job, n_tasks, costs, n_ranks, options, result);
-        if (!job.status && n_tasks > 0 && !owner) job.status = BMATCH_BAD_ARGUMENT;
-        if (!job.status) bm_assign_limited(&job, owner, loads);
-        status = bm_close_job(&job);
+        bm_model model;
+        bm_model_open(&model, n_tasks, costs, n_ranks, options, result);
+        if (!model.status && n_tasks > 0 && !owner) model.status = BMATCH_BAD_ARGUMENT;
+        if (!model.status) bm_solve_constrained(&model, owner, loads);
+        status = bm_model_close(&model);
     } else {
-        status = bm_assign_plain(n_tasks, costs, n_ranks, options, owner, loads, result);
+        status = bm_solve_makespan(n_tasks, costs, n_ranks, options, owner, loads, result);
         for (int32_t r = 0; !status && options->memory && r < n_ranks; r++) options->memory[r] = 0;
     }
-    return explained(status, n_tasks, options, result);
+    return explain_shortfall(status, n_tasks, options, result);
 }
 
 int bmatch_lower_bound(int64_t n_tasks, const double *costs, int32_t n_ranks,
@@ -83,13 +87,13 @@ int bmatch_lower_bound(int64_t n_tasks, const double *costs, int32_t n_ranks,
     if (!result) return BMATCH_BAD_ARGUMENT;
     int status;
     if (bm_has_limits(options)) {
-        bm_job job;
-        bm_open_job(&job, n_tasks, costs, n_ranks, options, result);
-        for (int32_t r = 0; !job.status && caps && r < n_ranks; r++)
-            caps[r] = job.pins.accounts[r].cap;
-        status = bm_close_job(&job);
+        bm_model model;
+        bm_model_open(&model, n_tasks, costs, n_ranks, options, result);
+        for (int32_t r = 0; !model.status && caps && r < n_ranks; r++)
+            caps[r] = model.pins.ranks[r].cap;
+        status = bm_model_close(&model);
     } else {
-        status = bm_bound_plain(n_tasks, costs, n_ranks, options, caps, result);
+        status = bm_bound_makespan(n_tasks, costs, n_ranks, options, caps, result);
     }
-    return explained(status, n_tasks, options, result);
+    return explain_shortfall(status, n_tasks, options, result);
 }

@@ -55,8 +55,8 @@ enum bmatch_limit {
 };
 
 enum bmatch_method {
-    BMATCH_AUTO = 0,      /* the greedy, refined by moves and swaps */
-    BMATCH_SUBMODULAR = 1 /* the greedy alone; it takes neither previous nor limits */
+    BMATCH_AUTO = 0,      /* LPT and other starts, improved by local search */
+    BMATCH_SUBMODULAR = 1 /* the LPT greedy alone; it takes neither previous nor limits */
 };
 
 #define BMATCH_UNLIMITED (-1) /* for max_tasks and max_moves */

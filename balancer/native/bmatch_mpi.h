@@ -1,5 +1,6 @@
-/* The optional MPI part of bmatch: link bmatch::mpi, or compile mpi_assign.c and mpi_schedule.c.
- * It needs MPI 3 and POSIX threads. Functions that return int return a bmatch_status. */
+/* The optional MPI part of bmatch: link bmatch::mpi, or compile mpi_assign.c and mpi_schedule.c,
+ * which include the sources in mpi/. It needs MPI 3 and POSIX threads. Functions that return int
+ * return a bmatch_status. */
 #ifndef BMATCH_MPI_H
 #define BMATCH_MPI_H
 

@@ -3,35 +3,16 @@
 native_folder = 'bmatch/balancer/native'
 native_install = py.get_install_dir() / native_folder
 
-# Static, so that a program needs no file of ours at run time.
+# Static, so that a program needs no file of ours at run time. The C file that is named after a
+# folder includes that folder's sources.
 libbmatch = static_library(
   'bmatch',
   files(
-    'anneal.c',
     'assign.c',
-    'bound.c',
-    'differencing.c',
-    'exchange.c',
-    'exhaust.c',
-    'finish.c',
-    'greedy.c',
-    'job.c',
-    'layout.c',
-    'ledger.c',
-    'level.c',
-    'limited.c',
-    'move_prices.c',
-    'multifit.c',
-    'packing_bound.c',
-    'placement.c',
-    'plain.c',
-    'plan.c',
-    'problem.c',
-    'rebalance.c',
-    'refine.c',
-    'shortage.c',
-    'sort.c',
-    'starts.c',
+    'constraints.c',
+    'locality.c',
+    'makespan.c',
+    'schedule.c',
     'version_1.c',
   ),
   override_options: ['c_std=c99'],
@@ -52,3 +33,5 @@ foreach name : [
 ]
   configure_file(input: name, output: name, copy: true, install_dir: native_install)
 endforeach
+
+subdir('mpi')

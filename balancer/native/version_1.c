@@ -1,5 +1,5 @@
-/* The functions of the first bmatch.h, under their own link names. Its structures are the
- * beginnings of today's. */
+/* Binary compatibility with the first bmatch.h: its functions, under their own link names. Its
+ * structures are prefixes of the present ones. */
 #include <stddef.h>
 #include <string.h>
 

@@ -72,7 +72,7 @@ def moved_by(owners, options):
 
 
 def evaluate(owners, costs, p, options):
-    """The loads of each row of `owners`, and whether it is legal."""
+    """The loads of each row of `owners`, and whether it is feasible."""
     n = len(costs)
     speeds = np.asarray(options.get("speeds", np.ones(p)))
     caps = options.get("max_tasks", None if LIMITS & set(options) else "even")
@@ -81,16 +81,16 @@ def evaluate(owners, costs, p, options):
     paid = costs[np.arange(n), owners] if costs.ndim == 2 else costs
     work = np.stack([np.where(owners == r, paid, 0).sum(axis=1) for r in range(p)], axis=1)
     counts = np.stack([(owners == r).sum(axis=1) for r in range(p)], axis=1)
-    legal = np.isfinite(work).all(axis=1) & (counts <= (n if caps is None else caps)).all(axis=1)
+    feasible = np.isfinite(work).all(axis=1) & (counts <= (n if caps is None else caps)).all(axis=1)
     if options.get("max_moves") is not None:
-        legal &= moved_by(owners, options) <= options["max_moves"]
+        feasible &= moved_by(owners, options) <= options["max_moves"]
     if "capacity" in options:
-        legal &= (memory_of(owners, p, options) <= options["capacity"]).all(axis=1)
+        feasible &= (memory_of(owners, p, options) <= options["capacity"]).all(axis=1)
     if "pinned" in options:
-        legal &= (owners == options["previous"])[:, options["pinned"]].all(axis=1)
+        feasible &= (owners == options["previous"])[:, options["pinned"]].all(axis=1)
     for group in set(options.get("apart", ())) - {-1}:
-        legal &= np.diff(np.sort(owners[:, options["apart"] == group])).all(axis=1)
-    return options.get("initial_loads", 0) + work / speeds, legal
+        feasible &= np.diff(np.sort(owners[:, options["apart"] == group])).all(axis=1)
+    return options.get("initial_loads", 0) + work / speeds, feasible
 
 
 def count_moves(owners, previous):
@@ -102,17 +102,17 @@ def all_owners(n, p):
 
 
 def optimum(costs, p, options):
-    """Infinite if there is no legal assignment."""
+    """Infinite if there is no feasible assignment."""
     owners = all_owners(len(costs), p)
-    loads, legal = evaluate(owners, costs, p, options)
-    return loads[legal].max(axis=1).min(initial=np.inf)
+    loads, feasible = evaluate(owners, costs, p, options)
+    return loads[feasible].max(axis=1).min(initial=np.inf)
 
 
 def check(result, costs, p, options):
     assert result.owner.min() >= 0
     assert result.owner.max() < p
-    loads, legal = evaluate(result.owner[None], costs, p, options)
-    assert legal[0]
+    loads, feasible = evaluate(result.owner[None], costs, p, options)
+    assert feasible[0]
     np.testing.assert_allclose(result.loads, loads[0], rtol=1e-12)
     np.testing.assert_array_equal(result.counts, np.bincount(result.owner, minlength=p))
     assert result.bound <= result.value == result.loads.max()

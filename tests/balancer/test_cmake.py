@@ -74,6 +74,17 @@ def test_the_mpi_examples_build_through_add_subdirectory_and_run(tmp_path):
         check_on_ranks(output.splitlines(), 3)
 
 
+def test_the_mpi_part_builds_from_an_installed_library(tmp_path):
+    require("c++", "mpicc.openmpi", "mpiexec.openmpi")
+    cmake(ROOT, tmp_path / "build", "-DCMAKE_BUILD_TYPE=Debug")
+    run("cmake", "--install", tmp_path / "build", "--prefix", tmp_path / "prefix")
+    options = "-DBMATCH_MPI=ON", "-DMPI_EXECUTABLE_SUFFIX=.openmpi"
+    cmake(EXAMPLES, tmp_path / "examples", f"-DCMAKE_PREFIX_PATH={tmp_path / 'prefix'}", *options)
+    program = tmp_path / "examples/on_ranks_c"
+    output = run("mpiexec.openmpi", "-n", "3", program, env=os.environ | OPEN_MPI)
+    check_on_ranks(output.splitlines(), 3)
+
+
 @pytest.mark.parametrize("one_node", [True, False])
 def test_the_mpi_part_draws_while_rank_0_computes(tmp_path, one_node):
     compiler, launcher = (Path(sys.executable).with_name(name) for name in ("mpicc", "mpiexec"))

@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 from bmatch.balancer import assign, plan_schedule
-from tests.balancer.programs import COSTS, EXAMPLES, as_input, assert_same, require, run
+from tests.balancer.programs import COSTS, EXAMPLES, ROOT, as_input, assert_same, require, run
 
 HERE = Path(__file__).parent
+NATIVE = ROOT / "balancer/native"
 STRICT = {"cc": "-std=c99", "gfortran": "-std=f2008"}
 
 
@@ -39,6 +40,25 @@ def test_the_example_gives_pythons_answer_and_reports_bad_costs(build, source):
     done = subprocess.run(program, input=as_input(2, [1, -1]), capture_output=True, text=True)
     assert done.returncode == 2
     assert "a cost is negative" in done.stderr
+
+
+@pytest.mark.parametrize("compiler", ["cc", "mpicc.openmpi"])
+def test_the_top_of_the_source_folder_is_the_whole_library(tmp_path, compiler):
+    require(compiler)
+    flags = ["-std=c99", "-pedantic", "-Wall", "-Werror", "-ffp-contract=off", "-pthread"]
+    run(compiler, *flags, "-c", *NATIVE.glob("*.c"), cwd=tmp_path)
+    objects = list(tmp_path.glob("*.o"))
+    link = [compiler, *flags, f"-I{NATIVE}", *objects]
+    run(*link, EXAMPLES / "balance.c", "-lm", "-o", tmp_path / "program")
+    assert_same(run(tmp_path / "program", input=as_input(30, COSTS)), assign(COSTS, 30))
+    if compiler != "cc":
+        run(*link, EXAMPLES / "on_ranks.c", "-lm", "-o", tmp_path / "on_ranks")
+
+
+def test_each_source_includes_the_headers_that_it_needs():
+    require("cc")
+    sources = [path for path in NATIVE.glob("*/*.[ch]") if path.parent.name != "mpi"]
+    run("cc", "-std=c99", "-Wall", "-Werror", "-fsyntax-only", *sources)
 
 
 @pytest.mark.parametrize("source", ["statuses.c", "limits.c"])

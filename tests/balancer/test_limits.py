@@ -25,9 +25,9 @@ def test_small_problems_under_any_mix_of_limits_match_enumeration(batch):
         assert result.value <= best * (1.05 if "traffic" in options else 1.001), seed
         if "traffic" in options:
             owners = all_owners(len(costs), p)
-            loads, legal = evaluate(owners, costs, p, options)
-            legal &= loads.max(axis=1) <= max(result.value * (1 + 1e-12), 1.049 * result.bound)
-            cuts = traffic_of(owners[legal], options["traffic"])
+            loads, feasible = evaluate(owners, costs, p, options)
+            feasible &= loads.max(axis=1) <= max(result.value * (1 + 1e-12), 1.049 * result.bound)
+            cuts = traffic_of(owners[feasible], options["traffic"])
             assert result.off_rank_traffic == cuts.min(), seed
 
 

@@ -1,0 +1,384 @@
+/* Simulated annealing (Kirkpatrick, Gelatt and Vecchi, "Optimization by simulated annealing", 1983)
+ * over moves and swaps, with geometric cooling and adaptive penalties. The energy is
+ *
+ *     beta * objective + the sum over the limits of penalty * violation + migration penalty,
+ *
+ * and the Metropolis rule accepts a rise d with probability about exp(-d). The inverse temperature
+ * beta applies to the objective alone. A limit's penalty rises while it is violated and falls while
+ * it holds, so the search can cross infeasible states and still returns to feasible ones. It uses
+ * only the four basic operations and square roots, so every machine takes the same path. */
+#include "placement.h"
+
+/* The temperature and the penalties change between epochs. Their number is a power of two, so that
+ * the cooling factor can be found by repeated square roots. */
+#define EPOCH_DOUBLINGS 9
+#define EPOCHS (1 << EPOCH_DOUBLINGS)
+/* A step takes some tens of nanoseconds, and a sweep is one step for each item. A standard run has
+ * STEPS_PER_RUN steps, but at most MAX_SWEEPS and at least MIN_SWEEPS sweeps. */
+#define STEPS_PER_RUN 4e6
+#define MAX_SWEEPS 4000.0
+#define MIN_SWEEPS 30.0
+/* A penalty's factors for one epoch. They balance when a limit is violated at the end of about a
+ * quarter of the epochs. */
+#define PENALTY_RISE 1.15
+#define PENALTY_FALL 0.95
+/* At this penalty, exceeding a limit by one typical task is accepted once in fifty times. */
+#define INITIAL_PENALTY 4
+/* A smaller penalty deters nothing, and would only take long to rise again. */
+#define MIN_PENALTY 0.5
+/* This share of a typical task is added to a violation, so that even the smallest is penalised. */
+#define VIOLATION_OFFSET 0.1
+/* Finding the makespan takes O(p) time. So within an epoch it is only done when the loads have
+ * closed this share of the gap since the last saved state. */
+#define MIN_IMPROVEMENT 0.03
+/* The final temperature, as a share of the gap or of the mean edge weight. */
+#define FINAL_TEMPERATURE 0.015
+/* A penalty rises only if more than a share of the ranks violate its limit. That share starts at
+ * EARLY_VIOLATIONS, and falls linearly to 0 at 1 / VIOLATION_DECAY of the run. */
+#define EARLY_VIOLATIONS 0.2
+#define VIOLATION_DECAY 1.5
+/* A tight tolerance may lower the final temperature by up to this factor. */
+#define MAX_EXTRA_COOLING 10
+/* Visiting so many edges or items, or checking so many ranks, counts as one more step. */
+#define VISITS_PER_STEP 16
+#define RANKS_PER_STEP 8
+/* Turns a logarithm to base 2 into a natural one. */
+#define LN_2 0.693
+
+/* The proposal distribution, as thresholds on random numbers from 0 to 15.
+ *
+ * Below this one, the item comes from a rank that violates a constraint. That is rarer for the edge
+ * cut, which can be improved anywhere. */
+enum { FROM_VIOLATING = 8, FROM_VIOLATING_FOR_CUT = 2 };
+/* The destination is the first of these, in this order, that applies to the item and is above the
+ * number. Otherwise it is a random rank, so that every assignment stays within reach. */
+enum { TO_PREVIOUS = 4, TO_NEIGHBOUR = 15, TO_SIMILAR = 11 };
+/* Below MOVE_ONLY the proposal is a move. Otherwise it is a swap: up to SWAP_SIMILAR with the
+ * similar item, if one chose the destination, and else with that rank's next item. */
+enum { MOVE_ONLY = 7, SWAP_SIMILAR = 12 };
+/* If a random number from 0 to 255 is below WHOLE_BLOCK, the item takes the others of its block
+ * along. That scans the rank's items, so the number times their count must also be below
+ * WHOLE_BLOCK_SCAN, which bounds the expected time. */
+enum { WHOLE_BLOCK = 64, WHOLE_BLOCK_SCAN = 1024 };
+
+/* There is a penalty for each constraint on a rank, and one for the budget of moves. */
+enum { OVER_BUDGET = BM_N_CONSTRAINTS, N_PENALTIES };
+
+/* One side of an exchange. A rank gives nothing, an item, or its items of one block. */
+typedef struct {
+    int32_t rank, n, *items;
+    bm_item all; /* their sum; its move_cost is the change in the total cost of the moves */
+} transfer;
+
+typedef struct {
+    bm_placement placement;
+    bm_annealing run;
+    transfer sides[2];
+    uint64_t random;
+    int32_t cursor;           /* the last item of the cyclic sweep */
+    int32_t n_bits;           /* of the number of items: the range of nearby()'s exponent */
+    int64_t steps;
+    double beta;              /* the energy of a cut byte, or of a unit of work above the target */
+    double target;            /* for the loads */
+    double curvature;         /* a quadratic term: one high load is worse than two half as high */
+    double migration_penalty; /* the energy of a unit of move cost */
+    double penalties[N_PENALTIES];
+    double per_size, per_move_cost, per_cost; /* turn an amount into a number of typical items */
+    double best, cut;         /* the saved makespan or cut, and the present cut */
+} annealer;
+
+static inline int32_t draw(annealer *state, int32_t limit) {
+    return bm_random_below(&state->random, limit);
+}
+
+/* The Metropolis threshold -ln(u) for a uniform u. The bits of a double are a piecewise linear
+ * approximation of its logarithm, which unlike log() is the same on every machine. */
+static inline double acceptance_threshold(annealer *state) {
+    double share = (draw(state, 1 << 30) + 1.0) * 0x1p-30;
+    return (double)(int64_t)(bm_bits(1) - bm_bits(share)) * 0x1p-52 * LN_2;
+}
+
+static inline double penalty_for(double violation, double weight) {
+    return violation > 0 ? weight * (violation + VIOLATION_OFFSET) : 0;
+}
+
+/* The energy of a rank's load with `work` added. For the edge cut, the load is a constraint;
+ * otherwise its excess over the target is the objective. */
+static inline double energy_of_load(const annealer *state, const bm_rank_usage *rank, double work) {
+    double over = (rank->load - state->target) * rank->speed + work;
+    if (over <= 0) return 0;
+    if (state->run.objective == BM_EDGE_CUT)
+        return state->penalties[BM_OVER_MAX_LOAD] * over * state->per_cost;
+    return state->beta * over * (1 + over * rank->inv_speed * state->curvature);
+}
+
+/* The change in the penalties for memory, count and conflicts on the rank that gives `out` and gets
+ * `in`. */
+static inline double change_in_penalties(const annealer *state, const transfer *out,
+                                         const transfer *in) {
+    const bm_usage *usage = &state->placement.model->usage;
+    int32_t r = out->rank;
+    const bm_rank_usage *rank = &usage->ranks[r];
+    const bm_item *lost = &out->all, *got = &in->all;
+    bm_units over = rank->memory - rank->capacity, more = got->size - lost->size;
+    if (lost->block != got->block) {
+        more = bm_added_memory(usage, got, r) - lost->size;
+        if (lost->block >= 0 && bm_block_count(usage, r, lost->block) == lost->count)
+            more -= usage->block_sizes[lost->block];
+    }
+    double weight = state->penalties[BM_OVER_CAPACITY];
+    double change = penalty_for((double)(over + more) * state->per_size, weight) -
+                    penalty_for((double)over * state->per_size, weight);
+    int64_t count = (int64_t)rank->count - lost->count + got->count;
+    change += state->penalties[BM_OVER_CAP] *
+              (double)(bm_above(count, rank->cap) - bm_above(rank->count, rank->cap));
+    if (lost->group != got->group)
+        change += state->penalties[BM_CONFLICT] * ((bm_group_count(usage, r, got->group) > 0) -
+                                                   (bm_group_count(usage, r, lost->group) > 1));
+    return change;
+}
+
+/* Applies the exchange item by item to `owner` alone, so that edges between the moved items count
+ * correctly, and then takes it back. */
+static inline double change_in_cut(annealer *state) {
+    const bm_graph *graph = state->placement.graph;
+    int32_t *owner = state->placement.owner;
+    double change = 0;
+    for (int side = 0; side < 2; side++) {
+        const transfer *out = &state->sides[side];
+        int32_t from = out->rank, to = state->sides[!side].rank;
+        for (int32_t k = 0; k < out->n; k++) {
+            int32_t i = out->items[k];
+            for (int64_t edge = graph->starts[i]; edge < graph->starts[i + 1]; edge++) {
+                int32_t r = owner[graph->neighbours[edge]];
+                change += graph->bytes[edge] * ((r == from) - (r == to));
+            }
+            state->steps += (graph->starts[i + 1] - graph->starts[i]) / VISITS_PER_STEP;
+            owner[i] = to;
+        }
+    }
+    for (int side = 0; side < 2; side++)
+        for (int32_t k = 0; k < state->sides[side].n; k++)
+            owner[state->sides[side].items[k]] = state->sides[side].rank;
+    return change;
+}
+
+static inline void fill_transfer(annealer *state, int side, int32_t i, bool whole_block) {
+    const bm_placement *placement = &state->placement;
+    const bm_item *items = placement->graph->items;
+    transfer *out = &state->sides[side];
+    int32_t from = out->rank, to = state->sides[!side].rank;
+    out->n = i >= 0;
+    if (i < 0) {
+        out->all = (bm_item){.block = BMATCH_NONE, .group = BMATCH_NONE};
+        return;
+    }
+    out->items[0] = i;
+    out->all = items[i];
+    out->all.move_cost = bm_move_cost_on(&items[i], to) - bm_move_cost_on(&items[i], from);
+    if (!whole_block || items[i].block < 0) return;
+    state->steps += placement->n_items[from] / VISITS_PER_STEP;
+    for (int32_t j = placement->next[i]; j != i; j = placement->next[j]) {
+        /* A transfer can record only one group. */
+        if (items[j].block != items[i].block || (items[j].group >= 0 && out->all.group >= 0))
+            continue;
+        out->items[out->n++] = j;
+        out->all.cost += items[j].cost;
+        out->all.size += items[j].size;
+        out->all.count += items[j].count;
+        out->all.move_cost += bm_move_cost_on(&items[j], to) - bm_move_cost_on(&items[j], from);
+        if (items[j].group >= 0) out->all.group = items[j].group;
+    }
+}
+
+/* A similar item: one at a log-uniform distance in the order of the items. */
+static inline int32_t nearby(annealer *state, int32_t i) {
+    int64_t distance = 1 + draw(state, 1 << draw(state, state->n_bits));
+    int64_t j = draw(state, 2) ? i + distance : i - distance;
+    return j < 0 || j >= state->placement.graph->n ? i : (int32_t)j;
+}
+
+/* Draws a move or a swap into `sides`, and returns false if it is void. The item comes from a rank
+ * with a violation, or from a cyclic sweep. It goes to its previous rank, to that of a neighbour in
+ * the graph, to that of a similar item, or to a random one. */
+static inline bool propose(annealer *state) {
+    bm_placement *placement = &state->placement;
+    const bm_graph *graph = placement->graph;
+    const int32_t *owner = placement->owner;
+    bool traffic = state->run.objective == BM_EDGE_CUT;
+    int32_t bits = draw(state, 1 << 20), i, j = -1, to;
+    int source = bits & 15, destination = bits >> 4 & 15, reply = bits >> 8 & 15, bulk = bits >> 12;
+    if (placement->n_violators && source < (traffic ? FROM_VIOLATING_FOR_CUT : FROM_VIOLATING))
+        i = bm_next_item_on(placement, placement->violators[draw(state, placement->n_violators)]);
+    else
+        i = state->cursor = state->cursor + 1 < graph->n ? state->cursor + 1 : 0;
+    if (i < 0) return false;
+    int32_t from = owner[i], previous = graph->items[i].previous;
+    int64_t degree = traffic ? graph->starts[i + 1] - graph->starts[i] : 0;
+    if (destination < TO_PREVIOUS && state->migration_penalty > 0 && previous >= 0 &&
+        previous != from)
+        to = previous;
+    else if (destination < TO_NEIGHBOUR && degree)
+        to = owner[graph->neighbours[graph->starts[i] + draw(state, (int32_t)degree)]];
+    else if (destination < TO_SIMILAR) to = owner[j = nearby(state, i)];
+    else to = draw(state, placement->model->n_ranks);
+    if (to == from) return false;
+    if (reply < MOVE_ONLY) j = -1;
+    else if (j < 0 || reply > SWAP_SIMILAR) j = bm_next_item_on(placement, to);
+    bool whole = placement->model->has_blocks && bulk < WHOLE_BLOCK &&
+                 (int64_t)bulk * placement->n_items[from] < WHOLE_BLOCK_SCAN;
+    state->sides[0].rank = from;
+    state->sides[1].rank = to;
+    fill_transfer(state, 0, i, whole);
+    fill_transfer(state, 1, j, whole && source & 1);
+    return true;
+}
+
+/* Applies the proposed exchange if the Metropolis rule accepts it, and returns whether it did. */
+static inline bool try_exchange(annealer *state) {
+    const bm_usage *usage = &state->placement.model->usage;
+    const transfer *a = &state->sides[0], *b = &state->sides[1];
+    const bm_rank_usage *first = &usage->ranks[a->rank], *second = &usage->ranks[b->rank];
+    double work = a->all.cost - b->all.cost, cut = 0;
+    double rise = energy_of_load(state, first, -work) - energy_of_load(state, first, 0) +
+                  energy_of_load(state, second, work) - energy_of_load(state, second, 0);
+    bm_units move_cost = a->all.move_cost + b->all.move_cost, over = usage->moved - usage->budget;
+    rise += state->migration_penalty * (double)move_cost +
+            penalty_for((double)(over + move_cost) * state->per_move_cost,
+                        state->penalties[OVER_BUDGET]) -
+            penalty_for((double)over * state->per_move_cost, state->penalties[OVER_BUDGET]);
+    rise -= acceptance_threshold(state);
+    /* Penalties can only fall on a rank with a violation, which allows an early rejection. */
+    int violations = state->placement.violations[a->rank] | state->placement.violations[b->rank];
+    bool traffic = state->run.objective == BM_EDGE_CUT;
+    if (traffic) rise += state->beta * (cut = change_in_cut(state));
+    if (rise > 0 && !(violations & ~(1 << BM_OVER_MAX_LOAD))) return false;
+    if (rise + change_in_penalties(state, a, b) + change_in_penalties(state, b, a) > 0)
+        return false;
+    for (int32_t k = 0; k < a->n; k++) bm_move_item(&state->placement, a->items[k], b->rank);
+    for (int32_t k = 0; k < b->n; k++) bm_move_item(&state->placement, b->items[k], a->rank);
+    state->cut += cut;
+    return true;
+}
+
+static double makespan_of(const bm_usage *usage) {
+    double makespan = 0;
+    for (int32_t r = 0; r < usage->n_ranks; r++)
+        makespan = bm_max(makespan, usage->ranks[r].load);
+    return makespan;
+}
+
+/* Saves the state, which must be feasible, if it is the best so far. Returns whether the run has
+ * reached its goal. */
+static bool save_if_best(annealer *state) {
+    bm_placement *placement = &state->placement;
+    const bm_model *model = placement->model;
+    double value = state->run.objective == BM_MAKESPAN ? makespan_of(&model->usage) : state->cut;
+    if (value >= state->best) return false;
+    state->best = value;
+    bm_save_placement(placement);
+    if (state->run.objective != BM_MAKESPAN)
+        return state->run.objective == BM_FEASIBILITY || value <= 0;
+    bm_set_max_load(placement,
+                    bm_max(value - MIN_IMPROVEMENT * (value - model->bound), model->goal));
+    state->steps += model->n_ranks / RANKS_PER_STEP;
+    return value <= model->goal;
+}
+
+static void adapt_penalties(annealer *state, int epoch) {
+    const bm_model *model = state->placement.model;
+    double allowed =
+        EARLY_VIOLATIONS * model->n_ranks * bm_max(0, 1 - VIOLATION_DECAY * epoch / EPOCHS);
+    for (int limit = 0; limit < N_PENALTIES; limit++) {
+        bool broken = limit == OVER_BUDGET ? model->usage.moved > model->usage.budget
+                                           : state->placement.n_violating[limit] > allowed;
+        state->penalties[limit] =
+            bm_max(state->penalties[limit] * (broken ? PENALTY_RISE : PENALTY_FALL), MIN_PENALTY);
+    }
+}
+
+/* Sets the initial temperature and penalties, and returns the ratio of the initial temperature to
+ * the final one. */
+static double init_schedule(annealer *state, bm_score start) {
+    const bm_model *model = state->placement.model;
+    const bm_graph *graph = state->placement.graph;
+    double cost = 0, largest = 0, bytes = 0, speed = 0;
+    for (int32_t i = 0; i < graph->n; i++) {
+        cost += graph->items[i].cost / graph->n;
+        largest = bm_max(largest, graph->items[i].cost);
+    }
+    for (int32_t r = 0; r < model->n_ranks; r++)
+        speed += model->pins.ranks[r].speed / model->n_ranks;
+    state->per_cost = cost > 0 ? 1 / cost : 0;
+    state->per_size = 1 / model->typical_size;
+    state->per_move_cost = 1 / model->typical_move_cost;
+    if (model->penalize_moves)
+        state->migration_penalty = state->run.migration_penalty * state->per_move_cost;
+    for (int limit = 0; limit < N_PENALTIES; limit++) state->penalties[limit] = INITIAL_PENALTY;
+    state->target = state->run.max_load;
+    if (state->run.objective == BM_EDGE_CUT) {
+        for (int64_t edge = 0; edge < graph->starts[graph->n]; edge++) bytes += graph->bytes[edge];
+        if (bytes == 0) return 1;
+        double hot = state->run.temperature * bytes / graph->n;
+        double cold = FINAL_TEMPERATURE * bytes / (double)graph->starts[graph->n];
+        state->beta = 1 / hot;
+        return bm_max(hot / cold, 1);
+    }
+    if (state->run.objective == BM_FEASIBILITY || cost == 0) return 1;
+    double gap = bm_max(start.makespan - state->target, model->bound * BM_MARGIN);
+    double hot = state->run.temperature * cost, cold = FINAL_TEMPERATURE * bm_min(gap * speed, hot);
+    cold = bm_min(cold, bm_max(model->bound * model->tolerance * speed, cold / MAX_EXTRA_COOLING));
+    /* Start so hot that only the largest items gain more than their migration penalty, and so few
+     * tasks move. */
+    if (model->penalize_moves) hot = bm_max(hot, largest / state->run.migration_penalty);
+    state->curvature = 1 / bm_max(gap, cost / speed);
+    state->beta = 1 / hot;
+    return hot / cold;
+}
+
+static void anneal(annealer *state, bm_score start) {
+    bm_placement *placement = &state->placement;
+    double cooling = init_schedule(state, start);
+    for (int halving = 0; halving < EPOCH_DOUBLINGS; halving++) cooling = sqrt(cooling);
+    bool load_is_objective = state->run.objective == BM_MAKESPAN;
+    int64_t next_poll = 0;
+    for (int epoch = 0; epoch < EPOCHS; epoch++) {
+        if (bm_is_feasible(placement) &&
+            (load_is_objective || !placement->n_violating[BM_OVER_MAX_LOAD]) && save_if_best(state))
+            return;
+        for (int64_t end = state->steps + state->run.steps / EPOCHS + 1; state->steps < end;) {
+            if (++state->steps >= next_poll) {
+                if (bm_stopped(placement->model)) return;
+                next_poll = state->steps + BM_POLL_STEPS;
+            }
+            if (propose(state) && try_exchange(state) && !placement->n_violators &&
+                bm_is_feasible(placement) && save_if_best(state))
+                return;
+        }
+        state->beta *= cooling;
+        adapt_penalties(state, epoch);
+    }
+}
+
+int64_t bm_annealing_steps(const bm_graph *graph, double effort) {
+    double n = graph->n;
+    return (int64_t)(effort * bm_max(bm_min(MAX_SWEEPS * n, STEPS_PER_RUN), MIN_SWEEPS * n));
+}
+
+void bm_anneal(bm_model *model, const bm_graph *graph, bm_annealing run, int32_t *owner) {
+    if (graph->n == 0 || model->n_ranks == 1) return;
+    annealer state = {.run = run, .random = model->random, .best = INFINITY};
+    double max_load = run.objective == BM_EDGE_CUT ? run.max_load : INFINITY;
+    bm_score start = bm_placement_open(&state.placement, model, graph, max_load, owner);
+    for (int side = 0; side < 2; side++)
+        state.sides[side].items =
+            bm_model_allocate(model, model->has_blocks ? graph->n : 1, sizeof(int32_t));
+    while (state.n_bits < 30 && 1 << state.n_bits <= graph->n) state.n_bits++;
+    state.cut = start.cut;
+    if (!model->status) anneal(&state, start);
+    if (!model->status && state.best == INFINITY) bm_save_placement(&state.placement);
+    model->random = state.random;
+    free(state.sides[0].items);
+    free(state.sides[1].items);
+    bm_placement_close(&state.placement);
+}

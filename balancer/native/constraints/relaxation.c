@@ -1,0 +1,108 @@
+/* Relaxations that the solver in makespan/ can handle: they keep the pins and the caps, and balance
+ * either the costs or the sizes. They give a lower bound, and initial solutions that may violate
+ * the other limits. */
+#include "../makespan/problem.h"
+#include "search.h"
+
+typedef struct {
+    double *amounts, *by_rank;
+    int32_t *previous;
+    bmatch_options options;
+} relaxation;
+
+static relaxation relax(bm_model *model, const bm_graph *graph) {
+    relaxation relaxed = {.amounts = bm_model_allocate(model, graph->n, sizeof(double)),
+                          .by_rank = bm_model_allocate(model, model->n_ranks, sizeof(double)),
+                          .options = bmatch_default_options()};
+    relaxed.options.max_tasks = BMATCH_UNLIMITED;
+    relaxed.options.rank_caps = model->slots;
+    relaxed.options.should_stop = model->options->should_stop;
+    relaxed.options.context = model->options->context;
+    return relaxed;
+}
+
+static relaxation relax_to_costs(bm_model *model, const bm_graph *graph) {
+    relaxation relaxed = relax(model, graph);
+    if (model->status) return relaxed;
+    for (int32_t i = 0; i < graph->n; i++) relaxed.amounts[i] = graph->items[i].cost;
+    for (int32_t r = 0; r < model->n_ranks; r++) relaxed.by_rank[r] = model->pins.ranks[r].load;
+    relaxed.options.initial_loads = relaxed.by_rank;
+    relaxed.options.speeds = model->options->speeds;
+    return relaxed;
+}
+
+/* Makes the relaxation a rebalancing in which `moves` tasks may leave their previous rank, or as
+ * many as the slots force out. */
+static void add_previous(bm_model *model, relaxation *relaxed, double moves) {
+    int32_t n = model->tasks.n;
+    int64_t *held = bm_model_allocate(model, model->n_ranks, sizeof(int64_t)), forced = 0;
+    relaxed->options.previous = relaxed->previous = bm_model_allocate(model, n, sizeof(int32_t));
+    for (int32_t i = 0; i < n && !model->status; i++) {
+        int32_t previous = relaxed->previous[i] = model->tasks.items[i].previous;
+        forced += previous >= 0 && ++held[previous] > model->slots[previous];
+    }
+    if (moves < n) relaxed->options.max_moves = (int64_t)bm_max(moves, (double)forced);
+    free(held);
+}
+
+static void free_relaxation(relaxation *relaxed) {
+    free(relaxed->amounts);
+    free(relaxed->by_rank);
+    free(relaxed->previous);
+}
+
+/* Every feasible assignment keeps the pins and the slots, so dropping the other limits can only
+ * lower the optimal makespan. */
+double bm_relaxed_bound(bm_model *model) {
+    bmatch_result result = {.bound = 0};
+    relaxation relaxed = relax_to_costs(model, &model->tasks);
+    if (model->budget_binds && !model->options->move_costs)
+        add_previous(model, &relaxed, (double)model->pins.budget);
+    if (!model->status)
+        model->status = bm_bound_makespan(model->tasks.n, relaxed.amounts, model->n_ranks,
+                                          &relaxed.options, NULL, &result);
+    free_relaxation(&relaxed);
+    return result.bound;
+}
+
+static void solve_relaxation(bm_model *model, const bm_graph *graph, relaxation *relaxed,
+                             int32_t *owner) {
+    bmatch_result result;
+    if (!model->status)
+        model->status = bm_solve_makespan(graph->n, relaxed->amounts, model->n_ranks,
+                                          &relaxed->options, owner, NULL, &result);
+    /* The solver's bound may be above bm_relaxed_bound's. It holds if the relaxation is the
+     * same. */
+    bool same = graph == &model->tasks && relaxed->options.initial_loads &&
+                !(relaxed->previous && model->budget_binds && model->options->move_costs);
+    if (!model->status && same) bm_set_bound(model, result.bound);
+    free_relaxation(relaxed);
+}
+
+void bm_start_by_cost(bm_model *model, const bm_graph *graph, bool from_previous, int32_t *owner) {
+    relaxation relaxed = relax_to_costs(model, graph);
+    double move_cost = model->options->move_costs ? model->typical_move_cost : 1;
+    if (from_previous)
+        add_previous(model, &relaxed,
+                     model->budget_binds ? (double)model->pins.budget / move_cost : INFINITY);
+    relaxed.options.tolerance = model->tasks.starts ? model->tolerance : model->options->tolerance;
+    solve_relaxation(model, graph, &relaxed, owner);
+}
+
+/* Bin packing as scheduling: with sizes for costs, and each rank's free memory for its speed, a
+ * makespan of at most 1 is a packing. */
+void bm_start_by_size(bm_model *model, const bm_graph *graph, int32_t *owner) {
+    relaxation relaxed = relax(model, graph);
+    double all = 1;
+    for (int32_t i = 0; i < graph->n && !model->status; i++) {
+        const bm_item *item = &graph->items[i];
+        bm_units shared = item->block < 0 ? 0 : model->block_sizes[item->block];
+        all += relaxed.amounts[i] = (double)(item->size + shared);
+    }
+    for (int32_t r = 0; r < model->n_ranks && !model->status; r++) {
+        const bm_rank_usage *rank = &model->pins.ranks[r];
+        relaxed.by_rank[r] = bm_min(bm_max((double)(rank->capacity - rank->memory), 1), all);
+    }
+    relaxed.options.speeds = relaxed.by_rank;
+    solve_relaxation(model, graph, &relaxed, owner);
+}
