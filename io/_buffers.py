@@ -1,8 +1,22 @@
-"""Bytes for Arrow's readers."""
+"""Bytes for the readers."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, Protocol
 
 import pyarrow as pa
+
+
+class ByteSource(Protocol):
+    """Bytes that are read by slices, so that they need not be in memory."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, span: slice, /) -> bytes: ...
+
+
+def blocks(source: ByteSource, start: int, stop: int, size: int) -> Iterator[bytes]:
+    """`source[start:stop]`, so many bytes at a time."""
+    return (source[at : min(at + size, stop)] for at in range(start, stop, size))
 
 
 def arrow_copy(data: Any) -> pa.Buffer:

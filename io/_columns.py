@@ -2,7 +2,7 @@
 
 import difflib
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 _LISTED = 20
@@ -81,6 +81,12 @@ class Fault(NamedTuple):
     message: str
     can_be_kept: bool = False
     twin: str | None = None  # the first column of the same name
+
+
+def refuse_faults(faults: Mapping[str, Fault], lenient: bool) -> None:
+    """Raise the first of `faults`, unless the caller will judge them."""
+    for fault in () if lenient else faults.values():
+        raise ValueError(fault.message)
 
 
 def unique_names(titles: Sequence[str], place: str) -> tuple[list[str], dict[str, Fault]]:

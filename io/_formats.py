@@ -4,9 +4,11 @@ import os
 import re
 
 from ._atomic import StrPath
+from ._buffers import ByteSource
 from ._dialect import Dialect
 
 TEXT = "text"
+_MAGIC_BYTES = 32  # more than the longest of the patterns below
 _MAGIC = {
     # Binary data follows Parquet's magic word, which a column could also be called.
     "Parquet": rb"PAR1\x15",
@@ -25,10 +27,11 @@ _NOT_WRITTEN = (
 )  # fmt: skip
 
 
-def format_of(raw: bytes) -> str:
-    if raw.startswith(b"PAR1") and raw.endswith(b"\0PAR1"):
+def format_of(raw: ByteSource) -> str:
+    start = raw[:_MAGIC_BYTES]
+    if start.startswith(b"PAR1") and raw[-5:] == b"\0PAR1":
         return "Parquet"
-    return next((kind for kind, magic in _MAGIC.items() if re.match(magic, raw)), TEXT)
+    return next((kind for kind, magic in _MAGIC.items() if re.match(magic, start)), TEXT)
 
 
 def output_format(path: StrPath, dialect: Dialect | None = None) -> str:

@@ -29,8 +29,13 @@ def check_size(name: str, size: int, packed: int | None = None, most: int = MAX_
         )
 
 
-def check_shape(name: str, n_rows: int, n_columns: int) -> None:
+def check_counts(name: str, n_rows: int, n_columns: int) -> None:
     for count, most, what in ((n_columns, MAX_COLUMNS, "columns"), (n_rows, MAX_ROWS, "rows")):
         if count > most:
             raise ValueError(f"{name} has more than the limit of {most:,} {what}")
+
+
+def check_shape(name: str, n_rows: int, n_columns: int) -> None:
+    """Refuse a table that is past the limits, or too large to be held whole."""
+    check_counts(name, n_rows, n_columns)
     require_memory(BYTES_PER_CELL * n_rows * n_columns, f"reading {name}", "split the file")

@@ -1,5 +1,7 @@
 """Parquet files."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import BinaryIO
 
 import pyarrow as pa
@@ -9,7 +11,7 @@ import pyarrow.parquet as pq
 from ..core._runtime.resources import require_memory
 from ._buffers import arrow_copy
 from ._dialect import Dialect, TableFile
-from ._limits import check_shape, check_size
+from ._limits import check_counts, check_shape, check_size
 from ._options import Options
 from ._typed import any_as_text, table_file
 
@@ -18,26 +20,44 @@ DAMAGE = pa.ArrowException, OSError, UnicodeDecodeError  # the last is from a co
 _ALWAYS_UNPACKED = 2**32  # more than for text, since real columns can pack far better
 
 
-def read_parquet(raw: bytes, name: str, options: Options, threaded: bool) -> TableFile:
+@contextmanager
+def parquet_errors(name: str) -> Iterator[None]:
+    """Report what goes wrong in reading the file `name` as bad input."""
     try:
-        source = pq.ParquetFile(arrow_copy(raw))
-        shape = source.metadata
-        check_shape(name, shape.num_rows, shape.num_columns)
-        groups = map(shape.row_group, range(shape.num_row_groups))
-        size = sum(group.total_byte_size for group in groups)
-        check_size(name, size, len(raw) if size > _ALWAYS_UNPACKED else None)
-        # Text that repeats is stored once, so only a sample shows what it takes.
-        for batch in source.iter_batches(_SAMPLE_ROWS, use_threads=False):
-            plain = [each for each in batch.columns if not pa.types.is_dictionary(each.type)]
-            size = max(size, sum(each.nbytes for each in plain) * shape.num_rows // len(batch))
-            break
-        require_memory(2 * size, f"reading {name}", "split the file")
-        typed = source.read(use_threads=threaded)
-        typed.validate(full=True)
-    except MemoryError:
+        yield
+    except (MemoryError, PermissionError):
         raise
     except DAMAGE as error:
         raise ValueError(f"{name} is a damaged or incomplete Parquet file ({error})") from None
+
+
+def unpacked_size(source: pq.ParquetFile, name: str, packed: int) -> int:
+    """About how many bytes the values of a file of `packed` bytes take. Refuses too large a one."""
+    shape = source.metadata
+    check_counts(name, shape.num_rows, shape.num_columns)
+    size = sum(shape.row_group(at).total_byte_size for at in range(shape.num_row_groups))
+    check_size(name, size, packed if size > _ALWAYS_UNPACKED else None)
+    # Text that repeats is stored once, so only a sample shows what it takes.
+    for batch in source.iter_batches(_SAMPLE_ROWS, use_threads=False):
+        plain = [each for each in batch.columns if not pa.types.is_dictionary(each.type)]
+        return int(max(size, sum(each.nbytes for each in plain) * shape.num_rows // len(batch)))
+    return int(size)
+
+
+def read_values(raw: bytes, name: str, threaded: bool) -> pa.Table:
+    """The typed columns of a file."""
+    with parquet_errors(name):
+        source = pq.ParquetFile(arrow_copy(raw))
+        size = unpacked_size(source, name, len(raw))
+        check_shape(name, source.metadata.num_rows, source.metadata.num_columns)
+        require_memory(2 * size, f"reading {name}", "split the file")
+        typed = source.read(use_threads=threaded)
+        typed.validate(full=True)
+    return typed
+
+
+def read_parquet(raw: bytes, name: str, options: Options, threaded: bool) -> TableFile:
+    typed = read_values(raw, name, threaded)
     return table_file(typed.columns, typed.column_names, name, options, "Parquet")
 
 

@@ -4,18 +4,23 @@ import re
 from collections import Counter
 from collections.abc import Callable
 
+from ._buffers import ByteSource
 from ._dialect import SEPARATORS
 from ._numbers import is_number
-from ._records import ScanFault, Scanner
+from ._options import Options
+from ._records import ScanFault
+from ._scanning import Records, Syntax
 
 _SAMPLE_ROWS = 300
+_HEAD_BYTES = 2**18  # of which lines are split in Python
 
 
 def detect_separator(
-    scanner_for: Callable[[str], Scanner], head: bytes, note: Callable[[str], None]
+    text: ByteSource, start: int, name: str, options: Options, note: Callable[[str], None]
 ) -> str:
-    """The separator of the text that begins with `head`, as a `Dialect` gives it."""
-    best = _most_regular(scanner_for)
+    """The separator of the records from the offset `start` on, as a `Dialect` gives it."""
+    best = _most_regular(lambda each: Syntax(name, each, options).sample(text, start, _SAMPLE_ROWS))
+    head = text[start : start + _HEAD_BYTES]
     lines = [line.strip() for line in head.decode(errors="ignore").splitlines()[:_SAMPLE_ROWS]]
     lines = list(filter(None, lines))
     if best == "," and _is_one_column_of_numbers(lines):
@@ -26,15 +31,14 @@ def detect_separator(
     return best
 
 
-def _most_regular(scanner_for: Callable[[str], Scanner]) -> str:
+def _most_regular(sample_for: Callable[[str], Records]) -> str:
     """The separator that gives most rows the same number of cells, or "" if none splits them."""
     best, most = "", 0
     for separator in SEPARATORS:
-        scanner = scanner_for(separator)
-        *_, cells, used = scanner.scan(_SAMPLE_ROWS)
-        if scanner.fault == ScanFault.MANY_CELLS:
+        sample = sample_for(separator)
+        if sample.scanner.fault == ScanFault.MANY_CELLS:
             return separator
-        cells = cells[used > 0]
+        cells = sample.cells[sample.used > 0]
         widths = Counter(cells[cells > 1].tolist())
         if widths and (cells[0] > 1 or 2 * widths.total() >= len(cells)):
             agreeing = max(widths.values()) + (cells[0] > 1)

@@ -12,11 +12,12 @@ import pyarrow as pa
 from ..core._runtime.progress import Progress
 from ..core._runtime.threads import resolve_threads
 from ._atomic import StrPath, atomic_write
+from ._columns import refuse_faults
 from ._delimited import Reader
 from ._dialect import Dialect, TableFile
 from ._formats import TEXT, format_of, output_format
 from ._options import Options
-from ._text import decode, read_bytes, source_name
+from ._text import decode, is_folder, read_bytes, source_name
 from ._typed import any_as_text
 from ._writing import delimited_chunks
 
@@ -31,7 +32,7 @@ def read_table(path: StrPath, **options: Any) -> TableFile:
     Parameters
     ----------
     path : path
-        Plain or gzipped; "-" is standard input.
+        Plain or gzipped; "-" is standard input. A folder is read as the Parquet files in it.
     **options : dict
         What is left out is detected. The manual on tables explains each as a flag.
 
@@ -79,6 +80,12 @@ def read_table(path: StrPath, **options: Any) -> TableFile:
     >>> file.table.to_pydict(), file.dialect.separator
     ({'zip': ['00501'], 'mass': ['61,5']}, ';')
     """
+    if is_folder(path):
+        from ._folders import read_folder
+
+        options.pop("progress", None)
+        threaded = resolve_threads(options.pop("n_threads", None)) > 1
+        return read_folder(os.fspath(path), Options(**options), threaded)
     return parse_table(read_bytes(path), source_name(path), **options)
 
 
@@ -113,8 +120,7 @@ def parse_table(
         from ._statistics import read_statistics
 
         file = read_statistics(raw, name, kind, given)
-    for fault in () if given.lenient else file.faults.values():
-        raise ValueError(fault.message)
+    refuse_faults(file.faults, given.lenient)
     return file
 
 

@@ -7,15 +7,19 @@ import os
 import re
 import sys
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from ..core._runtime.resources import require_memory
 from ._atomic import StrPath
+from ._buffers import ByteSource, blocks
 from ._limits import check_size
 
 _CHUNK = 2**24
 _SAMPLE = 2**16
+GZIP_MAGIC = b"\x1f\x8b"
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = {
@@ -39,6 +43,19 @@ _NOT_TEXT = {
 }
 
 
+class Encoding(NamedTuple):
+    """How a text is stored. The fields are those of `Text`."""
+
+    name: str
+    bom: bool = False
+    guessed: bool = False
+
+    @property
+    def start(self) -> int:
+        """The offset of the first character."""
+        return len(_MARKS[self.name]) if self.bom else 0
+
+
 @dataclass(frozen=True)
 class Text:
     """The content of a text file, and how it was stored."""
@@ -54,6 +71,10 @@ class Text:
 def source_name(path: StrPath) -> str:
     """What messages call the input."""
     return "standard input" if os.fspath(path) == "-" else os.fspath(path)
+
+
+def is_folder(path: StrPath) -> bool:
+    return os.fspath(path) != "-" and os.path.isdir(path)
 
 
 def read_text(path: StrPath, encoding: str | None = None) -> Text:
@@ -75,10 +96,17 @@ def read_bytes(path: StrPath) -> bytes:
             size = os.fstat(stream.fileno()).st_size
             _require_room(size, name)
             data = stream.read() if size else _drain(stream, name)
-    if not data.startswith(b"\x1f\x8b"):
+    if not data.startswith(GZIP_MAGIC):
         return data
-    try:
+    with gzip_errors(name):
         return _drain(gzip.GzipFile(fileobj=io.BytesIO(data)), name, len(data))
+
+
+@contextmanager
+def gzip_errors(name: str) -> Iterator[None]:
+    """Report what goes wrong in unpacking the file `name` as bad input."""
+    try:
+        yield
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise ValueError(f"{name} is a damaged or incomplete gzip file ({error})") from None
 
@@ -99,10 +127,33 @@ def _drain(stream: io.BufferedIOBase | BinaryIO, name: str, packed: int | None =
 
 def decode(raw: bytes, name: str, encoding: str | None = None) -> Text:
     """Turn the bytes of the file `name` into UTF-8."""
+    found = detect_encoding(raw, name, encoding)
+    is_utf8 = found.name == "utf-8"
+    return Text(raw[found.start :] if is_utf8 else b"".join(transcode(raw, found, name)), *found)
+
+
+def detect_encoding(raw: ByteSource, name: str, encoding: str | None = None) -> Encoding:
+    """The encoding of the file `name`. If that is UTF-8, all of `raw` has been found valid."""
+    sample = raw[:_SAMPLE]
+    found = _evident_encoding(sample, name, encoding)
+    if found is not None and found.name != "utf-8":
+        return found
+    if _is_utf8(raw):
+        return found or Encoding("utf-8")
+    if found is None and (page := _guess_code_page(raw, name)) != "utf-8":
+        return Encoding(page, guessed=True)
+    found = found or Encoding("utf-8")
+    for _ in transcode(raw, found, name):  # which raises at the first invalid byte
+        pass
+    return found
+
+
+def _evident_encoding(sample: bytes, name: str, encoding: str | None) -> Encoding | None:
+    """What the user or the file's first bytes say, if anything."""
     for magic, kind in _NOT_TEXT.items():
-        if re.match(magic, raw):
+        if re.match(magic, sample):
             raise ValueError(f"{name} is {kind}")
-    marked = next((codec for codec, mark in _MARKS.items() if raw.startswith(mark)), None)
+    marked = next((codec for codec, mark in _MARKS.items() if sample.startswith(mark)), None)
     if encoding is not None:
         encoding = _codec_name(encoding)
         if marked and not marked.startswith(encoding):
@@ -111,23 +162,19 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> Text:
                 "leave the encoding to be detected"
             )
     if marked:
-        return Text(_to_utf8(raw[len(_MARKS[marked]) :], marked, name), marked, bom=True)
+        return Encoding(marked, bom=True)
     if encoding in ("utf-16", "utf-32"):
-        encoding += "-be" if raw.startswith(b"\0") else "-le"
-    if encoding := encoding or _unmarked_utf16(raw):
-        return Text(_to_utf8(raw, encoding, name), encoding)
-    sample = raw[:_SAMPLE]
+        encoding += "-be" if sample.startswith(b"\0") else "-le"
+    if encoding := encoding or _unmarked_utf16(sample):
+        return Encoding(encoding)
     if len(re.findall(rb"[\x00-\x08\x0e-\x1a]", sample)) > max(4, len(sample) // 20):
         raise ValueError(f"{name} holds binary data, not text")
-    if _is_utf8(raw):
-        return Text(raw, "utf-8")
-    encoding = _guess_code_page(raw, name)
-    return Text(_to_utf8(raw, encoding, name), encoding, guessed=encoding != "utf-8")
+    return None
 
 
 def decode_further(raw: bytes, name: str, encoding: str, first_line: int) -> Text:
-    """The same for a later stretch of a file whose encoding is known."""
-    return Text(_to_utf8(raw, encoding, name, first_line), encoding)
+    """`decode` for a later stretch of a file whose encoding is known."""
+    return Text(b"".join(transcode(raw, Encoding(encoding), name, first_line)), encoding)
 
 
 def _codec_name(encoding: str) -> str:
@@ -140,42 +187,53 @@ def _codec_name(encoding: str) -> str:
     return codecs.lookup(encoding).name.removesuffix("-sig")
 
 
-def _unmarked_utf16(raw: bytes) -> str | None:
+def _unmarked_utf16(sample: bytes) -> str | None:
     """Separators, digits and line ends put a zero in every second byte of UTF-16."""
-    sample = raw[:_SAMPLE]
     even, odd = sample[0::2].count(0), sample[1::2].count(0)
     if max(even, odd) > max(1, len(sample) // 16, 4 * min(even, odd)):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
 
 
-def _is_utf8(raw: bytes) -> bool:
-    if raw.isascii():
-        return True
+def _is_utf8(raw: ByteSource) -> bool:
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        for start in range(0, len(raw), _SAMPLE):
-            decoder.decode(raw[start : start + _SAMPLE], final=start + _SAMPLE >= len(raw))
+        for block in blocks(raw, 0, len(raw), _SAMPLE):
+            # One byte of ASCII shows as well as all that the last block ended inside a character.
+            decoder.decode(block[:1] if block.isascii() else block)
+        decoder.decode(b"", final=True)
     except UnicodeDecodeError:
         return False
     return True
 
 
-def _to_utf8(raw: bytes, encoding: str, name: str, first_line: int = 1) -> bytes:
-    if encoding == "utf-8" and _is_utf8(raw):
-        return raw
+def transcode(
+    raw: ByteSource, encoding: Encoding, name: str, first_line: int = 1
+) -> Iterator[bytes]:
+    """The file `name` as UTF-8, a block at a time."""
+    decoder, stop = codecs.getincrementaldecoder(encoding.name)(), encoding.start
     try:
-        return raw.decode(encoding).encode()
+        for block in blocks(raw, encoding.start, len(raw), _SAMPLE):
+            stop += len(block)
+            yield decoder.decode(block, final=stop == len(raw)).encode()
     except UnicodeDecodeError as error:
-        before = raw[: error.start].decode(encoding, "replace")
-        line = first_line + before.count("\n") + before.count("\r") - before.count("\r\n")
+        line = first_line + _count_line_ends(raw, encoding, stop - len(error.object) + error.start)
         raise ValueError(
-            f"{name}, line {line}: byte 0x{raw[error.start]:02x} is not valid {encoding}; the file "
-            "is damaged, mixes encodings, or is in another one, which encoding=NAME can give"
+            f"{name}, line {line}: byte 0x{error.object[error.start]:02x} is not valid "
+            f"{encoding.name}; the file is damaged, mixes encodings, or is in another one, which "
+            "encoding=NAME can give"
         ) from None
 
 
-def _foreign_lines(raw: bytes) -> bytes:
+def _count_line_ends(raw: ByteSource, encoding: Encoding, stop: int) -> int:
+    decoder = codecs.getincrementaldecoder(encoding.name)("replace")
+    lines = io.IncrementalNewlineDecoder(decoder, translate=True)
+    before = blocks(raw, encoding.start, stop, _SAMPLE)
+    count = sum(lines.decode(block).count("\n") for block in before)
+    return count + lines.decode(b"", final=True).count("\n")
+
+
+def _foreign_lines(raw: ByteSource) -> bytes:
     """A sample of the lines that are not ASCII, since only they tell encodings apart."""
     lines: list[bytes] = []
     size = 0
@@ -183,9 +241,11 @@ def _foreign_lines(raw: bytes) -> bytes:
         if (block := raw[start : start + _SAMPLE]).isascii():
             continue
         # Whole lines, so that no character of several bytes is cut.
-        first = raw.rfind(b"\n", max(0, start - _SAMPLE), start) + 1 or start
-        last = max(raw.find(b"\n", start + len(block), start + 2 * _SAMPLE), start + len(block))
-        found = [line for line in raw[first:last].splitlines() if not line.isascii()]
+        before = raw[max(0, start - _SAMPLE) : start]
+        after = raw[start + _SAMPLE : start + 2 * _SAMPLE]
+        block = before[before.rfind(b"\n") + 1 or len(before) :] + block
+        block += after[: max(after.find(b"\n"), 0)]
+        found = [line for line in block.splitlines() if not line.isascii()]
         lines += found
         size += sum(map(len, found))
         if size > _SAMPLE:
@@ -193,7 +253,7 @@ def _foreign_lines(raw: bytes) -> bytes:
     return b"\n".join(lines)
 
 
-def _guess_code_page(raw: bytes, name: str) -> str:
+def _guess_code_page(raw: ByteSource, name: str) -> str:
     sample = _foreign_lines(raw)
     runs = re.findall(rb"[\x80-\xff]+", sample)
     if 3 * sum(map(_is_utf8, runs)) >= len(runs):

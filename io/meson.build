@@ -1,12 +1,14 @@
 modules += files(
   '__init__.py',
   '_atomic.py',
+  '_body.py',
   '_buffers.py',
   '_cells.py',
   '_columns.py',
   '_dates.py',
   '_delimited.py',
   '_dialect.py',
+  '_folders.py',
   '_formats.py',
   '_formulas.py',
   '_layout.py',
@@ -17,8 +19,10 @@ modules += files(
   '_parquet.py',
   '_parser_process.py',
   '_parsers.py',
+  '_preamble.py',
   '_records.pyi',
   '_rows.pyi',
+  '_scanning.py',
   '_separators.py',
   '_split.py',
   '_statistics.py',
@@ -34,4 +38,5 @@ modules += files(
 )
 kernels += files('_records.pyx', '_rows.pyx')
 
+subdir('_chunks')
 subdir('_graphs')

@@ -44,7 +44,7 @@ def test_the_shape_of_a_parquet_file(tmp_path, monkeypatch, limit, count):
 
 
 def test_the_length_of_a_row(monkeypatch):
-    monkeypatch.setattr("bmatch.io._delimited.MAX_ROW_BYTES", 8)
+    monkeypatch.setattr("bmatch.io._body.MAX_ROW_BYTES", 8)
     assert len(parse_table(b"a,b\n123,456\n", "table").table) == 1
     with pytest.raises(ValueError, match="line 2: the row is longer than the limit"):
         parse_table(b"a,b\n123,4567\n", "table")

@@ -6,7 +6,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from bmatch.io import _delimited as delimited
 from bmatch.io._columns import find_column
 from bmatch.io._limits import MAX_CELL_BYTES, MAX_COLUMNS
 from bmatch.io._tables import parse_table, read_table
@@ -143,8 +142,8 @@ def test_what_is_valid_but_suspicious_is_noted():
 
 @pytest.mark.parametrize("seed", range(60))
 def test_agrees_with_pythons_csv_module(seed, monkeypatch):
-    monkeypatch.setattr(delimited, "_BATCH_BYTES", 200)
-    monkeypatch.setattr(delimited, "_BATCH_ROWS", 7)
+    monkeypatch.setattr("bmatch.io._body._BATCH_BYTES", 200)
+    monkeypatch.setattr("bmatch.io._scanning._BATCH_ROWS", 7)
     rng = random.Random(seed)
     separator, width = rng.choice(",;\t|"), rng.randint(1, 4)
     alphabet = "ab1é\ufeff\0" + rng.choice(["", " ", ',;\t|"\n\r '])

@@ -1,0 +1,214 @@
+"""The chunks of a Parquet file, or of a folder of them.
+
+A chunk is a run of small row groups. A large row group can only be read from its start, so a first
+pass copies it, a chunk at a time, to a temporary file of the rank that will read it.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ...core._runtime.executor import Executor, Tick
+from .._atomic import StrPath
+from .._buffers import arrow_copy
+from .._dialect import TableFile
+from .._folders import Fragment, check_schemas, list_fragments
+from .._limits import check_counts
+from .._options import Options
+from .._parquet import parquet_errors, unpacked_size
+from .._text import is_folder
+from .._typed import Spelling, depends_on_values, spelling_of, table_file
+from .config import ChunkConfig
+from .storage import FileBytes, Spool
+
+_BUFFER_BYTES = 2**16  # for each column; without a buffer, Arrow loads all of it in a row group
+_SPOOL_OPTIONS = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+
+
+class _Run(NamedTuple):
+    """Consecutive row groups of a file, which make chunks of at most `step` rows."""
+
+    file: int
+    groups: list[int]
+    n_rows: int
+    step: int
+
+
+class _Chunk(NamedTuple):
+    """`index` is its place in its run, and `first_row` that of its first row in the table."""
+
+    run: int
+    index_in_run: int
+    first_row: int
+
+
+class ParquetReader:
+    """A `ChunkReader` of the file or folder `name`. Making one is collective.
+
+    `copy` has the bytes of a file that cannot be read in place. `files` closes temporary files.
+    """
+
+    held_whole = False
+
+    def __init__(
+        self,
+        name: str,
+        copy: FileBytes | None,
+        options: Options,
+        executor: Executor,
+        config: ChunkConfig,
+        spill_dir: StrPath | None,
+        files: ExitStack,
+    ) -> None:
+        self._name, self._copy, self._options, self.lenient = name, copy, options, options.lenient
+        self._is_folder = copy is None and is_folder(name)
+        self._fragments = list_fragments(name) if self._is_folder else [Fragment(name)]
+        options.check_for("Parquet", name)
+        self._footers: dict[int, pq.FileMetaData] = {}
+        self._runs, self._schema = executor.broadcast(
+            self._plan(config) if executor.rank == 0 else None
+        )
+        owners = executor.assign([run.n_rows for run in self._runs])
+        self._chunks: list[_Chunk] = []
+        n_rows = 0
+        for at, run in enumerate(self._runs):
+            starts = range(n_rows, n_rows + max(run.n_rows, 1), run.step)
+            self._chunks += [_Chunk(at, index, row) for index, row in enumerate(starts)]
+            n_rows += run.n_rows
+        check_counts(name, n_rows, len(self._schema))
+        self.owners = [owners[chunk.run] for chunk in self._chunks]
+        own = executor.own(owners)
+        is_spooling = any(self._runs[at].n_rows > self._runs[at].step for at in own)
+        spool = Spool(spill_dir, files) if is_spooling else None
+        self._spooled: dict[int, list[FileBytes]] = {}
+        found = executor.run_and_share(partial(self._first_pass, spool), own, "Opening").values()
+        self._spellings = {at: max(each[at] for each in found) for at in self._variable_columns()}
+        self.head: TableFile = executor.broadcast(
+            self._head(config.head_rows) if executor.rank == 0 else None
+        )
+
+    def read(self, number: int) -> tuple[TableFile, None]:
+        at, index, first_row = self._chunks[number]
+        run = self._runs[at]
+        if at in self._spooled:
+            typed = pa.ipc.open_stream(arrow_copy(self._spooled[at][index][:])).read_all()
+        else:
+            typed = self._joined(list(self._tables(run, run.step)))
+        return self._as_file(typed, first_row), None
+
+    def path_of(self, number: int) -> str | None:
+        run = self._runs[self._chunks[number].run]
+        return self._fragments[run.file].path if self._is_folder else None
+
+    @contextmanager
+    def _open(self, file: int) -> Iterator[tuple[pq.ParquetFile, int]]:
+        """One of the files, and its size."""
+        path = self._fragments[file].path
+        stored = path if self._copy is None else f"/dev/fd/{self._copy.file.fileno()}"
+        with parquet_errors(path), pa.OSFile(stored) as stream:
+            source = pq.ParquetFile(
+                stream,
+                metadata=self._footers.get(file),
+                buffer_size=_BUFFER_BYTES,
+                pre_buffer=False,
+            )
+            self._footers = {file: source.metadata}
+            yield source, stream.size()
+
+    def _plan(self, config: ChunkConfig) -> tuple[list[_Run], pa.Schema]:
+        """The runs, of which there is at least one, and the table's schema."""
+        runs: list[_Run] = []
+        schemas = []
+        for file, fragment in enumerate(self._fragments):
+            with self._open(file) as (source, packed):
+                size, shape = unpacked_size(source, fragment.path, packed), source.metadata
+                schemas.append(fragment.complete(_empty(source.schema_arrow)).schema)
+            step = config.rows_per_chunk(shape.num_rows, len(schemas[-1]), size)
+            for group in range(shape.num_row_groups):
+                if not (n_rows := shape.row_group(group).num_rows):
+                    continue
+                if runs and runs[-1].file == file and runs[-1].n_rows + n_rows <= step:
+                    runs[-1].groups.append(group)
+                    runs[-1] = runs[-1]._replace(n_rows=runs[-1].n_rows + n_rows)
+                else:
+                    runs.append(_Run(file, [group], n_rows, step))
+        check_schemas(self._fragments, schemas)
+        return runs or [_Run(0, [], 0, 1)], schemas[0]
+
+    def _tables(self, run: _Run, step: int, columns: list[str] | None = None) -> Iterator[pa.Table]:
+        """The rows of a run, exactly `step` at a time but for the last."""
+        fragment = self._fragments[run.file]
+        with self._open(run.file) as (source, _):
+            pending: list[pa.RecordBatch] = []
+            n_pending = 0
+            # Arrow cannot join the dictionaries of several row groups inside a nested column.
+            for group in run.groups:
+                for batch in source.iter_batches(step, [group], columns, use_threads=False):
+                    batch.validate(full=True)
+                    pending.append(batch)
+                    n_pending += len(batch)
+                    if n_pending >= step:
+                        table = pa.Table.from_batches(pending)
+                        pending, n_pending = table[step:].to_batches(), n_pending - step
+                        yield fragment.complete(table[:step])
+            if n_pending:
+                yield fragment.complete(pa.Table.from_batches(pending))
+
+    def _variable_columns(self) -> list[int]:
+        return [at for at, kind in enumerate(self._schema.types) if depends_on_values(kind)]
+
+    def _first_pass(self, spool: Spool | None, at: int, tick: Tick) -> dict[int, Spelling]:
+        """Spool a run if it is large, and find the spellings that its values ask for."""
+        run, spellings = self._runs[at], dict.fromkeys(self._variable_columns(), Spelling.SHORT)
+        is_large = run.n_rows > run.step
+        for table in self._tables(run, run.step) if is_large or spellings else ():
+            for column, least in spellings.items():
+                spellings[column] = max(least, spelling_of(table[column]))
+            if spool is not None and is_large:
+                self._spooled.setdefault(at, []).append(spool.append([_serialised(table)]))
+            tick()
+        return spellings
+
+    def _head(self, n_rows: int) -> TableFile:
+        tables = []
+        for run in self._runs:
+            if n_rows:
+                for table in self._tables(run, min(n_rows, run.step)):
+                    tables.append(table[:n_rows])
+                    if not (n_rows := n_rows - len(tables[-1])):
+                        break
+        return self._as_file(self._joined(tables), 0)
+
+    def _joined(self, tables: Sequence[pa.Table]) -> pa.Table:
+        names = self._schema.names
+        tables = tables or [_empty(self._schema)]
+        return pa.concat_tables(pa.table(table.columns, names) for table in tables)
+
+    def _as_file(self, typed: pa.Table, first_row: int) -> TableFile:
+        file = table_file(
+            typed.columns,
+            typed.column_names,
+            self._name,
+            self._options,
+            "Parquet",
+            first_row=first_row,
+            spellings=self._spellings,
+        )
+        return replace(file, lines=np.arange(first_row + 1, first_row + len(typed) + 1))
+
+
+def _empty(schema: pa.Schema) -> pa.Table:
+    return pa.table([pa.nulls(0, kind) for kind in schema.types], schema.names)
+
+
+def _serialised(table: pa.Table) -> pa.Buffer:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema, options=_SPOOL_OPTIONS) as writer:
+        writer.write_table(table)
+    return sink.getvalue()
