@@ -25,52 +25,62 @@ _QUICK_COLUMNS = 5000
 _QUICK_SECONDS = 0.5
 _GRACE_SECONDS = 1.0  # beyond the deadline, for the other process to hand over what it has
 _ENDLESS_SECONDS = 1e6  # a longer timeout is none, since the system's wait could overflow
+# SciPy has no status for the node limit, and only quotes that of HiGHS, kSolutionLimit.
+_AT_NODE_LIMIT = "(HiGHS Status 16:"
 
 
 def solve_programme(
-    costs: Vector, matrix: Any, totals: Vector, upper: Vector, deadline: float
+    costs: Vector,
+    matrix: Any,
+    totals: Vector,
+    upper: Vector,
+    deadline: float,
+    max_nodes: int | None = None,
 ) -> Outcome:
     """Minimise costs @ x over whole x from 0 to `upper` with matrix @ x == totals.
 
     Returns the best x found by the `time.monotonic()` deadline, a lower bound on the cost, and
-    whether x is optimal.
+    whether x is optimal. Branch and bound also stops after `max_nodes`. With an infinite deadline,
+    the outcome does not depend on the clock.
     """
     from ._runtime.child_process import run_in_child
     from ._runtime.threads import is_forked
 
-    programme = costs, matrix, totals, upper
+    programme = costs, matrix, totals, upper, max_nodes
     outcome: Outcome = None, -math.inf, False
+    is_over = False
     if len(costs) <= _QUICK_COLUMNS and not is_forked():
-        outcome = _run(programme, min(deadline, time.monotonic() + _QUICK_SECONDS))
+        outcome, is_over = _run(programme, min(deadline, time.monotonic() + _QUICK_SECONDS))
     seconds = deadline - time.monotonic()
-    if outcome[2] or seconds <= 0:
+    if is_over or seconds <= 0:
         return outcome
     timeout = seconds + _GRACE_SECONDS if seconds < _ENDLESS_SECONDS else None
     try:
-        longer: Outcome = run_in_child("HiGHS", [__file__], (programme, deadline), timeout)
+        longer, is_over = run_in_child("HiGHS", [__file__], (programme, deadline), timeout)
     except subprocess.TimeoutExpired:
         return outcome
-    return outcome if longer[0] is None else longer
+    return outcome if longer[0] is None and not is_over else longer
 
 
-def _run(programme: tuple[Vector, Any, Vector, Vector], deadline: float) -> Outcome:
+def _run(programme: tuple[Any, ...], deadline: float) -> tuple[Outcome, bool]:
+    """The outcome, and whether more time would leave it as it is."""
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    costs, matrix, totals, upper = programme
+    costs, matrix, totals, upper, max_nodes = programme
     seconds = deadline - time.monotonic()
     if seconds <= 0:
-        return None, -math.inf, False
+        return (None, -math.inf, False), False
     solved = milp(
         costs,
         integrality=1,
         bounds=Bounds(0, upper),
         constraints=LinearConstraint(matrix, totals, totals),
-        options={"mip_rel_gap": 0, "time_limit": seconds},
+        options={"mip_rel_gap": 0, "time_limit": seconds, "node_limit": max_nodes},
     )
-    if solved.status > 1:
+    if solved.status > 1 and _AT_NODE_LIMIT not in solved.message:
         raise RuntimeError(f"HiGHS failed: {solved.message}")
     bound = -math.inf if solved.mip_dual_bound is None else solved.mip_dual_bound
-    return solved.x, bound, solved.status == 0
+    return (solved.x, bound, solved.status == 0), solved.status != 1
 
 
 def _exit_with_parent(parent: int) -> None:
