@@ -1,7 +1,8 @@
-"""Which pairs of a row and a person occur in some complete assignment, given one of those.
+"""The allowed edges of a bipartite graph: those that are in some perfect matching.
 
-A pair does exactly if the two are in one strongly connected component of the graph with an arc from
-each row to the people it admits, and from each person to the rows of their seats.
+Given one perfect matching, direct every edge from its row to its person, and each matched edge back
+as well. An edge is allowed exactly if its ends are in one strongly connected component, as in the
+Dulmage-Mendelsohn decomposition.
 """
 
 import numpy as np
@@ -10,48 +11,57 @@ cimport cython
 from libc.stdint cimport INT32_MAX, int32_t, int64_t
 
 from ...core._runtime._watch cimport Watch
-from ._matches cimport Matches
+from ._compatibility cimport CompatibilityGraph
 
 cdef enum:
     UNSEEN = -1
 
 
 @cython.final
-cdef class Components:
+cdef class StrongComponents:
     """Tarjan's algorithm, without recursion. Rows are the first nodes, and people follow.
 
     Components are numbered as they are closed, so no arc leads to a higher number.
+
+    Parameters
+    ----------
+    graph : CompatibilityGraph
+    matching : CSR matrix of shape (graph.n_people, graph.n_rows)
+        With an entry for each matched edge.
+    progress : callable or None
     """
 
-    cdef Matches matches
-    cdef const int64_t[::1] copies, first_seat
-    cdef const int32_t[::1] row_of_seat
+    cdef CompatibilityGraph graph
+    cdef object progress
+    cdef const int64_t[::1] first_match
+    cdef const int32_t[::1] matched_rows
     cdef int32_t[::1] label, closed  # each node's component; the nodes in the order of those
-    # A closed node has the number INT32_MAX, so that an arc to it lowers nobody's `low`.
-    cdef int32_t[::1] number, low
+    # A closed node has the index INT32_MAX, so that an arc to it lowers no `lowlink`.
+    cdef int32_t[::1] index, lowlink
     cdef int32_t[::1] cursor, path, open  # `open` is the stack of nodes without a component
-    cdef int64_t n_numbered, n_open, n_closed, depth
+    cdef int64_t n_visited, n_open, n_closed, depth
     cdef readonly int64_t count
 
-    def __init__(self, Matches matches, row_copies, person_copies, seats, progress):
-        self.matches, self.copies, self.row_of_seat = matches, row_copies, seats
-        self.first_seat = np.concatenate([[0], np.cumsum(person_copies)])
-        cdef int64_t n_nodes = matches.n_rows + matches.n_people
+    def __init__(self, CompatibilityGraph graph, matching, progress):
+        self.graph, self.progress = graph, progress
+        self.first_match = matching.indptr.astype(np.int64)
+        self.matched_rows = matching.indices.astype(np.int32)
+        cdef int64_t n_nodes = graph.n_rows + graph.n_people
         self.label, self.closed = np.zeros((2, n_nodes), np.int32)
-        self.low, self.cursor = np.zeros((2, n_nodes), np.int32)
+        self.lowlink, self.cursor = np.zeros((2, n_nodes), np.int32)
         self.path, self.open = np.zeros((2, n_nodes), np.int32)
-        self.number = np.full(n_nodes, UNSEEN, np.int32)
+        self.index = np.full(n_nodes, UNSEEN, np.int32)
         self.close_all(Watch(progress, "finding components", n_nodes))
-        self.number = self.low = self.cursor = self.path = self.open = None
+        self.index = self.lowlink = self.cursor = self.path = self.open = None
 
     cdef close_all(self, Watch watch):
         cdef int64_t root, n_nodes = self.label.shape[0]
         with nogil:
-            self.matches.want_all()
+            self.graph.include_all()
             for root in range(n_nodes):
-                if self.number[root] == UNSEEN:
+                if self.index[root] == UNSEEN:
                     self.enter(root)
-                while self.depth and not (self.step() and self.n_numbered & 63 == 0
+                while self.depth and not (self.step() and self.n_visited & 63 == 0
                                           and watch.stopped(64)):
                     pass
                 if self.depth:
@@ -64,49 +74,49 @@ cdef class Components:
         return np.asarray(self.label)
 
     cdef void enter(self, int64_t node) noexcept nogil:
-        self.number[node] = self.low[node] = <int32_t>self.n_numbered
+        self.index[node] = self.lowlink[node] = <int32_t>self.n_visited
         self.path[self.depth] = self.open[self.n_open] = <int32_t>node
-        self.n_numbered += 1
+        self.n_visited += 1
         self.n_open += 1
         self.depth += 1
 
     cdef int64_t next_person(self, int64_t row) noexcept nogil:
         cdef const int32_t* found
-        cdef const int32_t* number = &self.number[self.matches.n_rows]
-        cdef int64_t i, count = self.matches.fetch(row, self.cursor[row], &found)
+        cdef const int32_t* index = &self.index[self.graph.n_rows]
+        cdef int64_t i, count = self.graph.neighbours(row, self.cursor[row], &found)
         while count:
             for i in range(count):
-                if number[found[i]] == UNSEEN:
+                if index[found[i]] == UNSEEN:
                     self.cursor[row] = found[i] + 1
-                    return self.matches.n_rows + found[i]
-                self.low[row] = min(self.low[row], number[found[i]])
-            count = self.matches.fetch(row, found[count - 1] + 1, &found)
+                    return self.graph.n_rows + found[i]
+                self.lowlink[row] = min(self.lowlink[row], index[found[i]])
+            count = self.graph.neighbours(row, found[count - 1] + 1, &found)
         return -1
 
     cdef int64_t next_row(self, int64_t node) noexcept nogil:
-        cdef int64_t row, person = node - self.matches.n_rows
-        cdef int64_t first = self.first_seat[person]
-        while first + self.cursor[node] < self.first_seat[person + 1]:
-            row = self.row_of_seat[first + self.cursor[node]]
+        cdef int64_t row, person = node - self.graph.n_rows
+        cdef int64_t first = self.first_match[person]
+        while first + self.cursor[node] < self.first_match[person + 1]:
+            row = self.matched_rows[first + self.cursor[node]]
             self.cursor[node] += 1
-            if self.number[row] == UNSEEN:
+            if self.index[row] == UNSEEN:
                 return row
-            self.low[node] = min(self.low[node], self.number[row])
+            self.lowlink[node] = min(self.lowlink[node], self.index[row])
         return -1
 
     cdef bint step(self) noexcept nogil:
         """Enter the next node and say so, or else leave the one at the end of the path."""
         cdef int64_t member = -1, parent, node = self.path[self.depth - 1]
         cdef int64_t child = (
-            self.next_person(node) if node < self.matches.n_rows else self.next_row(node)
+            self.next_person(node) if node < self.graph.n_rows else self.next_row(node)
         )
         if child >= 0:
             self.enter(child)
             return True
         self.depth -= 1
-        if self.low[node] < self.number[node]:
+        if self.lowlink[node] < self.index[node]:
             parent = self.path[self.depth - 1]
-            self.low[parent] = min(self.low[parent], self.low[node])
+            self.lowlink[parent] = min(self.lowlink[parent], self.lowlink[node])
             return False
         while member != node:
             self.n_open -= 1
@@ -114,9 +124,9 @@ cdef class Components:
             self.label[member] = <int32_t>self.count
             self.closed[self.n_closed] = <int32_t>member
             self.n_closed += 1
-            self.number[member] = INT32_MAX
-            if member >= self.matches.n_rows:
-                self.matches.ignore(member - self.matches.n_rows)
+            self.index[member] = INT32_MAX
+            if member >= self.graph.n_rows:
+                self.graph.exclude(member - self.graph.n_rows)
         self.count += 1
         return False
 
@@ -126,7 +136,7 @@ cdef class Components:
         cdef int32_t[::1] last_tail = np.full(self.count, UNSEEN, np.int32)
         cdef int32_t[:, ::1] arcs = np.empty((0, 2), np.int32)
         cdef int64_t at, n_arcs = 0
-        self.matches.want_all()
+        self.graph.include_all()
         for at in range(self.closed.shape[0]):
             # No node has more arcs than there are components.
             if n_arcs + self.count > arcs.shape[0]:
@@ -136,14 +146,14 @@ cdef class Components:
 
     cdef int64_t list_arcs(self, int64_t node, int32_t* last_tail, int32_t* arcs) noexcept nogil:
         cdef const int32_t* found
-        cdef int64_t i, count, n_arcs = 0, person = node - self.matches.n_rows
-        cdef int64_t offset = self.matches.n_rows if person < 0 else 0
+        cdef int64_t i, count, n_arcs = 0, person = node - self.graph.n_rows
+        cdef int64_t offset = self.graph.n_rows if person < 0 else 0
         cdef int32_t head, tail = self.label[node]
         if person < 0:
-            count = self.matches.fetch(node, 0, &found)
+            count = self.graph.neighbours(node, 0, &found)
         else:
-            found = &self.row_of_seat[self.first_seat[person]]
-            count = self.first_seat[person + 1] - self.first_seat[person]
+            found = &self.matched_rows[self.first_match[person]]
+            count = self.first_match[person + 1] - self.first_match[person]
         while count:
             for i in range(count):
                 head = self.label[offset + found[i]]
@@ -151,30 +161,30 @@ cdef class Components:
                     last_tail[head] = tail
                     arcs[2 * n_arcs], arcs[2 * n_arcs + 1] = tail, head
                     n_arcs += 1
-            count = self.matches.fetch(node, found[count - 1] + 1, &found) if person < 0 else 0
+            count = self.graph.neighbours(node, found[count - 1] + 1, &found) if person < 0 else 0
         return n_arcs
 
-    def candidates(self, const int32_t[::1] label, const int32_t[:, ::1] labels, bint listing,
-                   progress):
-        """Go through the pairs that occur in a complete assignment: those of one `label`.
+    def allowed_edges(self, const int32_t[::1] label, const int32_t[:, ::1] values, bint listing):
+        """Go through the edges whose ends have the same `label`.
 
-        For each person, this gives how many rows are theirs in one, and whether all these rows have
-        the same entry, not -1, in a column of `labels`. With `listing` it also gives the pairs.
+        For each person node, this gives how many released rows they lead to, and whether those all
+        have the same entry, not -1, in a column of `values`, of shape (n_rows, n_columns). With
+        `listing` it also gives the edges, as their person nodes and their row nodes.
         """
-        n, room = self.matches.n_people, np.sum(self.matches.row_degrees, dtype=np.int64) * listing
-        counts, listed = np.zeros(n, np.int64), np.empty((2, room), np.int32)
-        common, left = np.empty((n, labels.shape[1]), np.int32), np.zeros(n, np.int32)
-        cdef int64_t[::1] candidates = counts
-        cdef int32_t[:, ::1] pairs = listed, shared = common
-        cdef int32_t[::1] n_shared = left
+        n, size = self.graph.n_people, np.sum(self.graph.row_degrees, dtype=np.int64) * listing
+        cdef int64_t[::1] candidates = np.zeros(n, np.int64)
+        cdef int32_t[:, ::1] ends = np.empty((2, size), np.int32)
+        # The values that all of a person's rows so far share, or -1; and how many are not -1.
+        cdef int32_t[:, ::1] shared = np.empty((n, values.shape[1]), np.int32)
+        cdef int32_t[::1] n_shared = np.zeros(n, np.int32)
         cdef const int32_t* found
-        cdef const int32_t* of_person = &label[self.matches.n_rows]
-        cdef int64_t i, j, row, person, count, n_pairs = 0
-        cdef Watch watch = Watch(progress, "counting candidates", self.matches.n_rows)
+        cdef const int32_t* of_person = &label[self.graph.n_rows]
+        cdef int64_t i, j, row, person, count, n_edges = 0
+        cdef Watch watch = Watch(self.progress, "counting candidates", self.graph.n_rows)
         with nogil:
-            self.matches.want_all()
-            for row in range(self.matches.n_rows):
-                count = self.matches.fetch(row, 0, &found)
+            self.graph.include_all()
+            for row in range(self.graph.n_rows):
+                count = self.graph.neighbours(row, 0, &found)
                 while count:
                     for i in range(count):
                         person = found[i]
@@ -182,24 +192,24 @@ cdef class Components:
                             continue
                         if n_shared[person] or not candidates[person]:
                             n_shared[person] = 0
-                            for j in range(labels.shape[1]):
+                            for j in range(values.shape[1]):
                                 if not candidates[person]:
-                                    shared[person, j] = labels[row, j]
-                                elif shared[person, j] != labels[row, j]:
+                                    shared[person, j] = values[row, j]
+                                elif shared[person, j] != values[row, j]:
                                     shared[person, j] = -1
                                 n_shared[person] += shared[person, j] >= 0
-                        candidates[person] += self.copies[row]
+                        candidates[person] += self.graph.row_copies[row]
                         if listing:
-                            pairs[0, n_pairs], pairs[1, n_pairs] = row, person
-                            n_pairs += 1
-                    count = self.matches.fetch(row, found[count - 1] + 1, &found)
+                            ends[0, n_edges], ends[1, n_edges] = person, row
+                            n_edges += 1
+                    count = self.graph.neighbours(row, found[count - 1] + 1, &found)
                 if watch.stopped(1):
                     break
         watch.finish()
-        return counts, left > 0, listed[:, :n_pairs]
+        return np.asarray(candidates), np.asarray(n_shared) > 0, np.asarray(ends)[:, :n_edges]
 
 
-def spread_least(const int32_t[:, :] arcs, int64_t[::1] values):
+def propagate_minimum(const int32_t[:, :] arcs, int64_t[::1] values):
     """For each arc in turn, lower the value of its first end to that of its second."""
     cdef int64_t at
     with nogil:
@@ -208,7 +218,7 @@ def spread_least(const int32_t[:, :] arcs, int64_t[::1] values):
 
 
 def topological_places(const int64_t[::1] first_arc, const int32_t[::1] heads):
-    """A place for each node of a graph without cycles, such that every arc leads to a later one."""
+    """Kahn's algorithm: each node's place in an order in which every arc of a DAG leads on."""
     n_waiting = np.bincount(heads, minlength=first_arc.shape[0] - 1)
     places, ready = np.empty((2, len(n_waiting)), np.int64)
     cdef int64_t place, node, arc, n_ready = np.count_nonzero(n_waiting == 0)

@@ -1,308 +1,346 @@
-"""The largest flow from released rows to people, with a limit on each pair of a row and a person.
+"""Maximum flow in the compatibility graph, by Dinic's algorithm.
 
-It is found by blocking flows in layers, as in Dinic's algorithm. Equal rows are one node, and so
-are equal people with the same k. Only the pairs that have carried a flow are stored, in a hash
-table and in a list for each person; the others are fetched when they are needed.
+Each row node has a supply, each person node a demand, and each edge a capacity. The problem is to
+send as much as possible from the rows to the people. A maximum matching is the case in which each
+row supplies one unit and each person demands one.
+
+The residual graph has an arc from a row to a person where their edge is below its capacity, and an
+arc back where it carries flow. A phase finds each node's level, which is the number of arcs back on
+a shortest path from a row with supply left, and then a blocking flow on such paths. When no path
+reaches a demand, the flow is a maximum, and the nodes with a level are the source side of the
+smallest minimum cut.
+
+The graph can be too large to store, so only the edges that have carried flow are.
 """
 
 import numpy as np
+import scipy.sparse as sp
 
 cimport cython
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint64_t
 
+from ...core._order cimport Item, heap_pop, heapify, new_items
 from ...core._platform cimport scramble
 from ...core._runtime._watch cimport Watch
-from ._matches cimport Matches
+from ._compatibility cimport CompatibilityGraph
 
 cdef enum:
     UNSEEN = -1
-    DEAD = -2
-    NONE = 0  # no pair has this number
+    BLOCKED = -2  # the level of a node that is on no further path in this phase
+    NO_EDGE = 0  # ends a list; its flow stays 0
 
 
-cdef struct Pair:
+cdef struct Edge:
     int64_t flow
     int32_t row
     int32_t person
     int32_t next  # of the same person
-    int32_t chain  # in the same slot
+    int32_t chain  # in the same bucket of the hash table
 
 
-cdef object PAIR = np.dtype(
+cdef object EDGE = np.dtype(
     [("flow", "i8")] + [(name, "i4") for name in ("row", "person", "next", "chain")]
 )
 
 
 @cython.final
-cdef class LayeredFlow:
-    """Each copy of a row or person is `units`, and a person has `limits[person]` on one row.
+cdef class Dinic:
+    """A flow, which starts at zero.
 
-    The caller may change `supplies`, which start whole, between the calls.
+    Parameters
+    ----------
+    graph : CompatibilityGraph
+    capacities : int64 array of shape (graph.n_people,)
+        The most that one released row may send to one of the node's people.
+    units : int
+        The supply of one released row, and the demand of one person.
+
+    Attributes
+    ----------
+    supplies : int64 array of shape (graph.n_rows,)
+        What each row node can still send. The caller may change it between calls.
+    demands : int64 array of shape (graph.n_people,)
+        What each person node still lacks. With the node's flows, it adds up to its whole demand.
     """
 
-    cdef Matches matches
+    cdef CompatibilityGraph graph
     cdef Watch watch
-    cdef const int64_t[::1] row_copies, person_copies, limits
-    cdef int64_t[::1] supply, demand, rooms  # a person's flows and demand add up to their units
-    cdef Pair[::1] pairs
-    # Within a phase cursors only advance, and what leads nowhere is DEAD, so each arc fails once.
-    cdef int32_t[::1] slots, first_pair, pair_cursor, row_cursor, row_layer, person_layer, stack
-    cdef int32_t[::1] unreached  # the people's layers at the start: DEAD for those left out
-    cdef const int64_t[::1] order
-    cdef int64_t units, n_pairs, steps
+    cdef readonly object supplies, demands
+    cdef int64_t[::1] supply, demand  # views of those
+    cdef const int64_t[::1] capacities, row_order
+    cdef Edge[::1] edges
+    cdef int32_t[::1] buckets, first_edge, row_level, person_level
+    # The current arcs: within a phase they only advance, so each arc fails at most once.
+    cdef int32_t[::1] current_person, current_edge
+    cdef int32_t[::1] rows  # the queue of a breadth-first search, or the path of a depth-first one
+    cdef int64_t[::1] bottlenecks  # the most that the path can carry beyond each of its rows
+    cdef int64_t units, n_edges, n_steps
 
-    def __init__(self, Matches matches, row_copies, person_copies, limits, int64_t units):
-        self.matches, self.limits, self.units = matches, limits, units
-        self.row_copies, self.person_copies = row_copies, person_copies
-        self.supply, self.demand = row_copies * units, person_copies * units
-        self.first_pair, self.pair_cursor, self.person_layer = np.zeros(
-            (3, matches.n_people), np.int32
+    def __init__(self, CompatibilityGraph graph, capacities, int64_t units):
+        self.graph, self.capacities, self.units = graph, capacities, units
+        self.supply = self.supplies = np.multiply(graph.row_copies, units)
+        self.demand = self.demands = np.multiply(graph.person_copies, units)
+        self.first_edge, self.current_edge, self.person_level = np.zeros(
+            (3, graph.n_people), np.int32
         )
-        self.row_cursor, self.row_layer, self.stack = np.empty((3, matches.n_rows), np.int32)
-        self.rooms = np.empty(matches.n_rows, np.int64)
-        self.pairs, self.n_pairs = np.zeros(1, PAIR), 1
+        self.current_person, self.row_level, self.rows = np.empty((3, graph.n_rows), np.int32)
+        self.bottlenecks = np.empty(graph.n_rows, np.int64)
+        self.edges, self.n_edges = np.zeros(1, EDGE), 1
         self.grow()
         # Rows that admit few people go first, and leave little for longer paths.
-        self.order = np.argsort(matches.row_degrees, kind="stable")
+        self.row_order = np.argsort(graph.row_degrees, kind="stable")
 
-    @property
-    def supplies(self):
-        """How many units each distinct row can still give."""
-        return np.asarray(self.supply)
+    def flows(self):
+        """The positive flows, as a sparse matrix of person nodes x row nodes."""
+        edges = np.asarray(self.edges)[:self.n_edges]
+        edges, shape = edges[edges["flow"] > 0], (self.graph.n_people, self.graph.n_rows)
+        return sp.csr_array((edges["flow"], (edges["person"], edges["row"])), shape)
 
-    @property
-    def left(self):
-        """How many units of each distinct person are on no row."""
-        return np.asarray(self.demand)
+    def reached_rows(self):
+        """Which row nodes the last breadth-first search has reached."""
+        return np.asarray(self.row_level) != UNSEEN
 
-    @property
-    def carried(self):
-        """The `flow` between each `row` and `person` that ever had one."""
-        return np.asarray(self.pairs)[1:self.n_pairs]
-
-    def seat(self, const int32_t[::1] seats):
-        """Start from whole people on the `seats` of a `LargestAssignment`, without limits."""
-        cdef int64_t person, _, at = 0
-        for person in range(self.matches.n_people):
-            for _ in range(self.person_copies[person]):
-                if self.n_pairs == self.pairs.shape[0]:
-                    self.grow()
-                if seats[at] >= 0:
-                    self.carry(seats[at], person, self.units)
-                    self.supply[seats[at]] -= self.units
-                    self.demand[person] -= self.units
-                at += 1
-
-    def fill(self, people, Watch watch):
-        """Send all that can be sent on paths through some `people`, which is an index."""
-        unreached = np.full(self.matches.n_people, DEAD, np.int32)
-        unreached[people] = UNSEEN
-        self.unreached, self.watch = unreached, watch
-        cdef int64_t at, row
+    def start_greedily(self, Watch watch):
+        """Let each row send what it can to the people of least degree who still have a demand."""
+        cdef Item[::1] heap = new_items(self.graph.n_people + 1)
+        cdef int64_t at, i, row, person, amount, count, size
+        cdef const int32_t* found
         with nogil:
-            while self.lay_out() and not self.watch.stopped():
-                self.matches.want_all()
-                self.row_cursor[:] = 0
-                self.pair_cursor[:] = self.first_pair
-                for at in range(self.matches.n_rows):
-                    row = self.order[at]
-                    while self.supply[row] and self.row_layer[row] == 0:
-                        # A path has at most one new pair for each row.
-                        if self.n_pairs + self.matches.n_rows > self.pairs.shape[0]:
-                            with gil:
-                                self.grow()
+            self.graph.include_all()
+            for at in range(self.graph.n_rows):
+                row, size = self.row_order[at], 0
+                count = self.graph.neighbours(row, 0, &found) if self.supply[row] else 0
+                while count:
+                    for i in range(count):
+                        heap[size] = Item(-self.graph.person_degrees[found[i]], found[i])
+                        size += self.demand[found[i]] > 0
+                    count = self.graph.neighbours(row, found[count - 1] + 1, &found)
+                heapify(&heap[0], size)
+                while size and self.supply[row]:
+                    person = heap_pop(&heap[0], size).id
+                    size -= 1
+                    amount = min(self.supply[row], self.demand[person], self.residual(row, person))
+                    self.push(row, person, amount)
+                    self.supply[row] -= amount
+                    self.demand[person] -= amount
+                    if self.demand[person] == 0:
+                        self.graph.exclude(person)
+                if watch.stopped(self.supply[row] == 0):
+                    break
+
+    def maximize(self, people, Watch watch):
+        """Augment until no path is left that passes only through `people`, a NumPy index."""
+        levels = np.full(self.graph.n_people, BLOCKED, np.int32)
+        levels[people] = UNSEEN
+        cdef int32_t[::1] first_levels = levels
+        cdef int64_t at, row
+        self.watch = watch
+        with nogil:
+            while self.find_levels(first_levels) and not watch.stopped():
+                self.graph.include_all()
+                self.current_person[:] = 0
+                self.current_edge[:] = self.first_edge
+                for at in range(self.graph.n_rows):
+                    row = self.row_order[at]
+                    while self.supply[row] and self.row_level[row] == 0:
                         self.augment(row)
                         if self.supply[row] == 0:
-                            self.watch.stopped(1)
-        self.watch.finish()
+                            watch.stopped(1)
+        watch.finish()
 
-    def forget_reached(self):
-        """Begin a search by `reach`, which any other call but `held_by` ends."""
-        self.matches.want_all()
-        self.person_layer[:] = UNSEEN
-        self.row_layer[:] = UNSEEN
+    def start_search(self):
+        """Begin a search by `reach`, which a call that changes the flow ends."""
+        self.graph.include_all()
+        self.person_level[:] = UNSEEN
+        self.row_level[:] = UNSEEN
 
     def reach(self, const int64_t[::1] rows, Watch watch):
-        """The people to whom these rows could send more, and whom the search has not yet met."""
-        before = np.asarray(self.person_layer) == UNSEEN
+        """The person nodes that these rows reach in the residual graph, and no earlier ones did."""
+        was_unseen = np.asarray(self.person_level) == UNSEEN
         cdef int64_t at, tail = 0
         self.watch = watch
         with nogil:
             for at in range(rows.shape[0]):
-                if self.row_layer[rows[at]] == UNSEEN:
-                    self.row_layer[rows[at]], self.stack[tail] = 0, <int32_t>rows[at]
-                    tail += 1
-            self.spread(tail)
+                tail = self.enqueue(rows[at], 0, tail)
+            self.breadth_first(tail)
         watch.finish()
-        return np.flatnonzero(before & (np.asarray(self.person_layer) != UNSEEN))
+        return np.flatnonzero(was_unseen & (np.asarray(self.person_level) != UNSEEN))
 
-    def held_by(self, const int64_t[::1] people):
-        """How many units of each row these people have."""
-        totals = np.zeros(self.matches.n_rows, np.int64)
-        cdef int64_t[::1] held = totals
-        cdef int64_t at, pair
+    def flow_to(self, const int64_t[::1] people):
+        """How much each row node sends to these person nodes."""
+        cdef int64_t[::1] totals = np.zeros(self.graph.n_rows, np.int64)
+        cdef int64_t at, edge
         with nogil:
             for at in range(people.shape[0]):
-                pair = self.first_pair[people[at]]
-                while pair != NONE:
-                    held[self.pairs[pair].row] += self.pairs[pair].flow
-                    pair = self.pairs[pair].next
-        return totals
+                edge = self.first_edge[people[at]]
+                while edge != NO_EDGE:
+                    totals[self.edges[edge].row] += self.edges[edge].flow
+                    edge = self.edges[edge].next
+        return np.asarray(totals)
 
-    def withdraw(self, const int64_t[::1] people, int64_t[::1] amounts):
-        """Take so many units of each row from these people, who hold them; `amounts` ends as 0."""
-        cdef int64_t at, pair, amount
+    def cancel(self, const int64_t[::1] people, int64_t[::1] amounts):
+        """Lower each row's `flow_to(people)` by its amount, which ends as 0. Supplies stay."""
+        cdef int64_t at, edge, amount
         with nogil:
             for at in range(people.shape[0]):
-                pair = self.first_pair[people[at]]
-                while pair != NONE:
-                    amount = min(amounts[self.pairs[pair].row], self.pairs[pair].flow)
-                    amounts[self.pairs[pair].row] -= amount
-                    self.pairs[pair].flow -= amount
+                edge = self.first_edge[people[at]]
+                while edge != NO_EDGE:
+                    amount = min(amounts[self.edges[edge].row], self.edges[edge].flow)
+                    amounts[self.edges[edge].row] -= amount
+                    self.edges[edge].flow -= amount
                     self.demand[people[at]] += amount
-                    pair = self.pairs[pair].next
+                    edge = self.edges[edge].next
 
     cdef grow(self):
-        cdef int64_t pair, at, size = 2 * (self.n_pairs + self.matches.n_rows)
+        """Edges keep their numbers, and there are at least as many buckets as edges."""
+        cdef int64_t edge, at, size = 2 * self.n_edges + self.graph.n_people
         if size > INT32_MAX:
             raise MemoryError("verifying needs over a billion pairs of a person and a row")
-        larger = np.zeros(size, PAIR)
-        larger[:self.n_pairs] = np.asarray(self.pairs)[:self.n_pairs]
-        self.pairs = larger
-        self.slots = np.zeros(1 << int(size).bit_length(), np.int32)
-        for pair in range(1, self.n_pairs):
-            at = self.slot(self.pairs[pair].row, self.pairs[pair].person)
-            self.pairs[pair].chain, self.slots[at] = self.slots[at], <int32_t>pair
+        larger = np.zeros(size, EDGE)
+        larger[:self.n_edges] = np.asarray(self.edges)[:self.n_edges]
+        self.edges = larger
+        self.buckets = np.zeros(1 << int(size).bit_length(), np.int32)
+        for edge in range(1, self.n_edges):
+            at = self.bucket(self.edges[edge].row, self.edges[edge].person)
+            self.edges[edge].chain, self.buckets[at] = self.buckets[at], <int32_t>edge
 
-    cdef inline int64_t slot(self, int64_t row, int64_t person) noexcept nogil:
-        return scramble(<uint64_t>row << 32 | person) & (self.slots.shape[0] - 1)
+    cdef inline int64_t bucket(self, int64_t row, int64_t person) noexcept nogil:
+        return scramble(<uint64_t>row << 32 | person) & (self.buckets.shape[0] - 1)
 
     cdef inline int64_t find(self, int64_t row, int64_t person) noexcept nogil:
-        cdef int64_t pair = self.slots[self.slot(row, person)]
-        while pair != NONE and (self.pairs[pair].row != row or self.pairs[pair].person != person):
-            pair = self.pairs[pair].chain
-        return pair
+        cdef int64_t at = self.buckets[self.bucket(row, person)]
+        while at != NO_EDGE and (self.edges[at].row != row or self.edges[at].person != person):
+            at = self.edges[at].chain
+        return at
 
-    cdef inline int64_t room(self, int64_t row, int64_t person) noexcept nogil:
-        """How much more the pair can carry. The flow of the pair NONE stays 0."""
-        cdef int64_t each = self.limits[person] * self.row_copies[row]
-        # No flow is above its person's demand, so a limit that high need not be looked up.
+    cdef inline int64_t residual(self, int64_t row, int64_t person) noexcept nogil:
+        """How much more the edge can carry."""
+        cdef int64_t each = self.capacities[person] * self.graph.row_copies[row]
+        # No flow is above its person's demand, so a capacity that high never binds.
         if each >= self.units:
-            return self.units * self.person_copies[person]
-        return each * self.person_copies[person] - self.pairs[self.find(row, person)].flow
+            return self.units * self.graph.person_copies[person]
+        return each * self.graph.person_copies[person] - self.edges[self.find(row, person)].flow
 
-    cdef void carry(self, int64_t row, int64_t person, int64_t amount) noexcept nogil:
-        cdef int64_t at, pair = self.find(row, person)
-        if pair == NONE:
-            pair, at = self.n_pairs, self.slot(row, person)
-            self.n_pairs += 1
-            self.pairs[pair] = Pair(
-                flow=0, row=row, person=person, next=self.first_pair[person], chain=self.slots[at]
+    cdef int push(self, int64_t row, int64_t person, int64_t amount) except -1 nogil:
+        cdef int64_t at, edge = self.find(row, person)
+        if edge == NO_EDGE:
+            if self.n_edges == self.edges.shape[0]:
+                with gil:
+                    self.grow()
+            edge, at = self.n_edges, self.bucket(row, person)
+            self.n_edges += 1
+            self.edges[edge] = Edge(
+                flow=0, row=row, person=person, next=self.first_edge[person], chain=self.buckets[at]
             )
-            self.first_pair[person] = self.slots[at] = <int32_t>pair
-        self.pairs[pair].flow += amount
+            self.first_edge[person] = self.buckets[at] = <int32_t>edge
+        self.edges[edge].flow += amount
+        return 0
 
-    cdef bint lay_out(self) noexcept nogil:
-        """Number the layers from the rows with a supply, and say whether a demand is reached."""
+    cdef inline int64_t enqueue(self, int64_t row, int32_t level, int64_t tail) noexcept nogil:
+        """Queue a row unless it has a level, and return the new tail of the queue."""
+        if self.row_level[row] != UNSEEN:
+            return tail
+        self.row_level[row], self.rows[tail] = level, <int32_t>row
+        return tail + 1
+
+    cdef bint find_levels(self, int32_t[::1] first_levels) noexcept nogil:
+        """Search from the rows with supply left, and say whether a demand is reached."""
         cdef int64_t row, tail = 0
-        self.matches.want_all()
-        self.person_layer[:] = self.unreached
-        self.row_layer[:] = UNSEEN
-        for row in range(self.matches.n_rows):
+        self.graph.include_all()
+        self.person_level[:] = first_levels
+        self.row_level[:] = UNSEEN
+        for row in range(self.graph.n_rows):
             if self.supply[row]:
-                self.row_layer[row], self.stack[tail] = 0, <int32_t>row
-                tail += 1
-        return self.spread(tail)
+                tail = self.enqueue(row, 0, tail)
+        return self.breadth_first(tail)
 
-    cdef bint spread(self, int64_t tail) noexcept nogil:
-        """Go breadth first from the rows on the stack, and say whether a demand is reached."""
-        cdef int64_t i, row, person, pair, count, head = 0
+    cdef bint breadth_first(self, int64_t tail) noexcept nogil:
+        """Give a level to all that the queued rows reach, and say whether that has a demand."""
+        cdef int64_t i, row, person, edge, count, head = 0
         cdef const int32_t* found
-        cdef int32_t* queue = &self.stack[0]
-        cdef bint reached = False
+        cdef bint has_demand = False
         while head < tail and not (head & 63 == 0 and self.watch.stopped()):
-            row = queue[head]
+            row = self.rows[head]
             head += 1
-            count = self.matches.fetch(row, 0, &found)
+            count = self.graph.neighbours(row, 0, &found)
             while count:
                 for i in range(count):
                     person = found[i]
-                    if self.person_layer[person] != UNSEEN or self.room(row, person) == 0:
+                    if self.person_level[person] != UNSEEN or self.residual(row, person) == 0:
                         continue
-                    self.person_layer[person] = self.row_layer[row]
-                    self.matches.ignore(person)
-                    reached |= self.demand[person] > 0
-                    pair = self.first_pair[person]
-                    while pair != NONE:
-                        if self.pairs[pair].flow and self.row_layer[self.pairs[pair].row] == UNSEEN:
-                            self.row_layer[self.pairs[pair].row] = self.row_layer[row] + 1
-                            queue[tail] = self.pairs[pair].row
-                            tail += 1
-                        pair = self.pairs[pair].next
-                count = self.matches.fetch(row, found[count - 1] + 1, &found)
-        return reached
+                    self.person_level[person] = self.row_level[row]
+                    self.graph.exclude(person)
+                    has_demand |= self.demand[person] > 0
+                    edge = self.first_edge[person]
+                    while edge != NO_EDGE:
+                        if self.edges[edge].flow:
+                            tail = self.enqueue(self.edges[edge].row, self.row_level[row] + 1, tail)
+                        edge = self.edges[edge].next
+                count = self.graph.neighbours(row, found[count - 1] + 1, &found)
+        return has_demand
 
-    cdef bint leads_on(self, int64_t person) noexcept nogil:
-        """Move a person's cursor to a flow from a row of the next layer, if there is one."""
-        cdef Pair* pair
-        while self.pair_cursor[person] != NONE:
-            pair = &self.pairs[self.pair_cursor[person]]
-            if pair.flow and self.row_layer[pair.row] == self.person_layer[person] + 1:
+    cdef bint advance_person(self, int64_t person) noexcept nogil:
+        """Move a person's current arc to a row of the next level, and say whether there is one."""
+        cdef Edge* edge
+        while self.current_edge[person] != NO_EDGE:
+            edge = &self.edges[self.current_edge[person]]
+            if edge.flow and self.row_level[edge.row] == self.person_level[person] + 1:
                 return True
-            self.pair_cursor[person] = pair.next
+            self.current_edge[person] = edge.next
         return False
 
-    cdef int64_t advance(self, int64_t row) noexcept nogil:
-        """Move a row's cursor to a person who can take more and pass it on; return the room."""
+    cdef int64_t advance_row(self, int64_t row) noexcept nogil:
+        """Move a row's current arc to a person who is not blocked; its residual capacity, or 0."""
         cdef const int32_t* found
-        cdef int64_t i, person, room, count = self.matches.fetch(row, self.row_cursor[row], &found)
+        cdef int64_t i, person, residual
+        cdef int64_t count = self.graph.neighbours(row, self.current_person[row], &found)
         while count:
             for i in range(count):
                 person = found[i]
-                if self.person_layer[person] != self.row_layer[row]:
+                if self.person_level[person] != self.row_level[row]:
                     continue
-                if not (self.demand[person] or self.leads_on(person)):
-                    self.person_layer[person] = DEAD
-                    self.matches.ignore(person)
+                if not (self.demand[person] or self.advance_person(person)):
+                    self.person_level[person] = BLOCKED
+                    self.graph.exclude(person)
                     continue
-                room = self.room(row, person)
-                if room:
-                    self.row_cursor[row] = <int32_t>person
-                    return room
-            count = self.matches.fetch(row, found[count - 1] + 1, &found)
+                residual = self.residual(row, person)
+                if residual:
+                    self.current_person[row] = <int32_t>person
+                    return residual
+            count = self.graph.neighbours(row, found[count - 1] + 1, &found)
         return 0
 
-    cdef void augment(self, int64_t root) noexcept nogil:
-        """Send what one path can carry from a row, or else mark the row as dead."""
+    cdef int augment(self, int64_t root) except -1 nogil:
+        """Send what one augmenting path can carry from a row, or else block the row."""
         cdef int64_t i, row, person, amount, depth = 0
-        cdef Pair* back
-        self.stack[0] = <int32_t>root
+        cdef Edge* back
+        self.rows[0] = <int32_t>root
         while depth >= 0:
-            self.steps += 1
-            if self.steps & 255 == 0 and self.watch.stopped():
-                self.row_layer[:] = DEAD
-                return
-            row = self.stack[depth]
-            amount = self.advance(row)
-            person = self.row_cursor[row]
+            self.n_steps += 1
+            if self.n_steps & 255 == 0 and self.watch.stopped():
+                self.row_level[:] = BLOCKED
+                break
+            row = self.rows[depth]
+            amount = self.advance_row(row)
+            person = self.current_person[row]
             if amount == 0:
-                self.row_layer[row] = DEAD
+                self.row_level[row] = BLOCKED
                 depth -= 1
                 continue
-            # `rooms` holds the most that the path can carry up to each of its people.
-            amount = min(amount, self.rooms[depth - 1] if depth else self.supply[root])
+            amount = min(amount, self.bottlenecks[depth - 1] if depth else self.supply[root])
             if self.demand[person] == 0:
-                back = &self.pairs[self.pair_cursor[person]]
-                self.rooms[depth] = min(amount, back.flow)
+                back = &self.edges[self.current_edge[person]]
+                self.bottlenecks[depth] = min(amount, back.flow)
                 depth += 1
-                self.stack[depth] = back.row
+                self.rows[depth] = back.row
                 continue
             amount = min(amount, self.demand[person])
             self.supply[root] -= amount
             self.demand[person] -= amount
             for i in range(depth + 1):
-                person = self.row_cursor[self.stack[i]]
-                self.carry(self.stack[i], person, amount)
+                person = self.current_person[self.rows[i]]
+                self.push(self.rows[i], person, amount)
                 if i < depth:
-                    self.pairs[self.pair_cursor[person]].flow -= amount
-            return
+                    self.edges[self.current_edge[person]].flow -= amount
+            break
+        return 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class VerifyConfig:
-    """No value can make a faulty release pass.
+    """No value can make a faulty release pass, and none is a time or an amount of free memory.
 
     The limits of the search for distinct persons decide when it gives up and refuses. The other
     fields trade time against memory.

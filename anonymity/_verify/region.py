@@ -15,7 +15,8 @@ class Region:
     """Some people, who are in no other region, and at least the rows that admit them.
 
     Equal people are in one region, and every region has someone. Every row is in some region, and
-    a region has all the rows of an equivalence class or none. Each method is collective.
+    a region has all the rows of an equivalence class or none. It may have no rows at all. Each
+    method is collective.
 
     Attributes
     ----------
@@ -44,9 +45,11 @@ class Region:
 
     def first(self, numbers: Ints, are_found: Flags, *details: Any) -> tuple[Any, ...] | None:
         """The lowest of all regions' `numbers` that is found, from 1, and its `details`."""
-        at = int(are_found.argmax())
-        own = (int(numbers[at]) + 1, *(each[at].item() for each in details))
-        return min(filter(None, self.each(own if are_found[at] else None)), default=None)
+        own = [
+            (int(numbers[at]) + 1, *(each[at].item() for each in details))
+            for at in np.flatnonzero(are_found)[:1]
+        ]
+        return min((found for theirs in self.each(own) for found in theirs), default=None)
 
     def _combined(self, collective: str, operation: str, values: Ints) -> Ints:
         from mpi4py import MPI
@@ -72,35 +75,47 @@ class Region:
 
 
 class Border(NamedTuple):
-    """The distinct rows that admit people of several regions, which all number them alike."""
+    """The row nodes that admit people of several regions, which all number them alike.
+
+    Attributes
+    ----------
+    size : int
+        How many there are in all regions.
+    rows, places : int64 arrays of one length
+        Those of this region: their nodes here, and their numbers in the border, rising.
+    is_isolated : bool array of shape (n_row_nodes,)
+        For every row node of this region, whether it admits nobody in any region.
+    """
 
     size: int
-    rows: Ints  # this region's
-    places: Ints  # their numbers among all, rising
-    is_empty: Flags  # for every distinct row of this region, whether it admits nobody anywhere
+    rows: Ints
+    places: Ints
+    is_isolated: Flags
 
     @classmethod
-    def of(cls, region: Region, row_ids: Ids, admits: Flags) -> "Border":
-        """`admits` says which distinct rows admit someone here."""
+    def of(cls, region: Region, row_nodes: Ids, admits: Flags) -> "Border":
+        """`admits` says which row nodes admit someone here."""
         if region.comm is None:
             return cls(0, none := np.empty(0, np.int64), none, ~admits)
-        firsts = first_rows(row_ids)
-        shared, is_empty = np.flatnonzero(region.is_shared[firsts]), ~admits
+        firsts = first_rows(row_nodes)
+        shared, is_isolated = np.flatnonzero(region.is_shared[firsts]), ~admits
         # A row's first copy names it. Regions say only which names they have, a bit for each.
         shared = shared[np.argsort(firsts[shared])]
         names = region.rows[firsts[shared]]
-        is_named = np.zeros(64 * (max(region.each(region.rows[-1])) // 64 + 1), bool)
+        is_named = np.zeros(64 * (max(region.each(region.rows.max(initial=0))) // 64 + 1), bool)
         is_named[names] = True
         known = np.flatnonzero(region.any(is_named))
         places, n_admitting = np.searchsorted(known, names), np.zeros(len(known), np.int64)
         n_admitting[places] = admits[shared]
         n_admitting = region.total(n_admitting)
-        is_empty[shared] = n_admitting[places] == 0
+        is_isolated[shared] = n_admitting[places] == 0
         is_own, numbers = (
             admits[shared] & (n_admitting[places] > 1),
             np.cumsum(n_admitting > 1) - 1,
         )
-        return cls(int((n_admitting > 1).sum()), shared[is_own], numbers[places[is_own]], is_empty)
+        return cls(
+            int((n_admitting > 1).sum()), shared[is_own], numbers[places[is_own]], is_isolated
+        )
 
     def spread(self, values: Any, default: int = 0) -> Ints:
         """One for each of all the border's rows, from one for each of `rows`."""

@@ -9,7 +9,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 
 from bmatch.anonymity import CellError, Hierarchy, RiskWarning, anonymize, verify
-from bmatch.anonymity._verify import matches
+from bmatch.anonymity._verify.config import VerifyConfig
+from bmatch.core._runtime.config import config_context
 from tests.anonymity.oracles import is_safe
 
 
@@ -26,13 +27,17 @@ def all_assignments(fits):
     return [rows for rows in itertools.permutations(people) if fits[people, rows].all()]
 
 
-def explicit_candidates(fits):
+def allowed_edges(fits):
+    """The pairs that are in some perfect matching."""
     row_of = maximum_bipartite_matching(csr_array(fits), perm_type="column")
     if (row_of < 0).any():
-        return np.zeros(len(fits), int)
-    fits = fits[:, row_of]
-    component = connected_components(csr_array(fits), connection="strong")[1]
-    return (fits & (component[:, None] == component)).sum(axis=1)
+        return np.zeros_like(fits)
+    component = connected_components(csr_array(fits[:, row_of]), connection="strong")[1]
+    return fits & (component[:, None] == component[np.argsort(row_of)])
+
+
+def explicit_candidates(fits):
+    return allowed_edges(fits).sum(axis=1)
 
 
 def test_matching_k_rows_is_not_enough():
@@ -72,23 +77,21 @@ def test_tiny_tables_agree_with_every_permutation(strict):
     assert 20 < sum(outcomes) < 130
 
 
-@pytest.mark.parametrize("stored", [0, 2, 512])
+@pytest.mark.parametrize("cached", [0, 2, 512])
 @pytest.mark.parametrize("values, share", [(2, 0.3), (4, 0.5), (900, 0.8)])
-def test_counts_agree_with_the_explicit_graph(monkeypatch, stored, values, share):
-    monkeypatch.setattr(matches, "STORED_PAIRS_PER_ROW", stored)
+def test_counts_agree_with_the_explicit_graph(cached, values, share):
     rng = np.random.default_rng(values)
     people = rng.integers(0, values, (1300, 3 if values > 4 else 10)).astype(str)
     rows = rng.permutation(np.where(rng.random(people.shape) < share, "*", people))
     expected = explicit_candidates(admitted(people, rows))
     assert expected.min() >= 1 and expected.max() > 1
     for n_threads in (1, 3):
-        assert (verify(people, rows, 1, n_threads=n_threads).candidates == expected).all()
+        with config_context(VerifyConfig(cached_edges_per_person=cached)):
+            assert (verify(people, rows, 1, n_threads=n_threads).candidates == expected).all()
 
 
-@pytest.mark.parametrize("stored", [0, 512])
-def test_ranges_and_sets_of_many_values_agree_with_the_explicit_graph(monkeypatch, stored):
-    monkeypatch.setattr(matches, "STORED_PAIRS_PER_ROW", stored)
-    monkeypatch.setattr(matches, "PLANES", 1)
+@pytest.mark.parametrize("cached", [0, 512])
+def test_ranges_and_sets_of_many_values_agree_with_the_explicit_graph(cached):
     rng = np.random.default_rng(1)
     n = 1200
     numbers, words = rng.integers(-500, 500, n), rng.integers(0, 150, n)
@@ -101,7 +104,8 @@ def test_ranges_and_sets_of_many_values_agree_with_the_explicit_graph(monkeypatc
     ]
     fits = (low <= numbers[:, None]) & (numbers[:, None] <= high)
     fits &= (members == words[:, None, None]).any(axis=2)
-    verdict = verify(np.c_[numbers, words], rows, 1)
+    with config_context(VerifyConfig(cached_edges_per_person=cached, n_bitmaps=1)):
+        verdict = verify(np.c_[numbers, words], rows, 1)
     assert (verdict.candidates == explicit_candidates(fits)).all()
 
 
@@ -152,16 +156,16 @@ def test_kept_cells_swapped_between_groups_are_rejected():
     assert not verdict.ok and "kept cells" in verdict.reason
 
 
-@pytest.mark.parametrize("stored", [0, 512])
-def test_the_probabilistic_model_agrees_with_highs(monkeypatch, stored):
-    monkeypatch.setattr(matches, "STORED_PAIRS_PER_ROW", stored)
+@pytest.mark.parametrize("cached", [0, 512])
+def test_the_probabilistic_model_agrees_with_highs(cached):
     rng, models = np.random.default_rng(4), []
     for case in range(150):
         n = rng.integers(3, 40)
         people = rng.integers(0, 3, (n, 3)).astype(str)
         rows = rng.permutation(np.where(rng.random((n, 3)) < rng.uniform(0.4, 0.9), "*", people))
         k = rng.integers(1, 8, n if case % 2 else 1) * np.ones(n, int)
-        verdict = verify(people, rows, k, model="probabilistic")
+        with config_context(VerifyConfig(cached_edges_per_person=cached)):
+            verdict = verify(people, rows, k, model="probabilistic")
         assert verdict.ok == is_safe(admitted(people, rows), k)
         assert verdict.ok == (verdict.model in ("probabilistic", "strict"))
         assert verify(people, rows, k).ok == (verdict.model is not None)
@@ -263,3 +267,26 @@ def test_a_value_that_is_the_marker_is_an_error():
 
 def test_k_above_the_number_of_rows_fails():
     assert not verify(cells("a", "a"), cells("a", "a"), 3).ok
+
+
+def test_the_row_that_is_named_is_the_first_that_a_maximum_flow_can_leave_unfilled():
+    rng, n_faults = np.random.default_rng(6), 0
+    for _ in range(40):
+        people = rng.integers(3, size=(n := 10, 3)).astype(str)
+        rows = rng.permutation(np.where(rng.random((n, 3)) < 0.7, "*", people))
+        fits = allowed_edges(admitted(people, rows))
+        k = np.minimum(fits.sum(axis=1), 4)
+        if verdict := verify(people, rows, k, model="probabilistic"):
+            continue
+        # Those rows are the source side of the smallest minimum cut. A row supplies 12 units.
+        sets = np.array(list(itertools.product([0, 1], repeat=n)))
+        surplus = 12 * sets.sum(axis=1) - np.minimum(sets @ fits.T * (12 // k), 12).sum(axis=1)
+        first = sets[surplus == surplus.max()].all(axis=0).argmax()
+        assert f"released row {first + 1}," in verdict.reason
+        n_faults += 1
+    assert n_faults > 5
+
+
+def test_any_division_into_regions_gives_the_same_finding(mpiexec):
+    finished = mpiexec(3, "-m", "mpi4py", "-m", "tests.anonymity.any_regions", timeout=280)
+    assert (finished.returncode, finished.stdout) == (0, "same\n"), finished.stderr

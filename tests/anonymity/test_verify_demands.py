@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from bmatch.anonymity import verify
-from bmatch.anonymity._verify import crowds
+from bmatch.anonymity._verify.config import VerifyConfig
+from bmatch.core._runtime.config import config_context
 from tests.anonymity.oracles import distance, diversity
 
 
@@ -51,30 +52,18 @@ def test_two_groups_cannot_both_count_a_person_with_one_row():
     assert "No assignment" in verify(columns("abab", "1112"), released, 2, person=1).reason
 
 
-class NoLocalSearch:
-    """Finds the short classes, and leaves mending them to the integer programme."""
-
-    def __init__(self, seats):
-        self.seats = seats
-
-    def short_classes(self):
-        seats, lacks = self.seats, []
-        for number in range(seats.classes.max() + 1):
-            slots = seats.classes[seats.slot_rows] == number
-            who = seats.persons[seats.occupants[slots]]
-            counts = [diversity(who, values) for values in seats.values[seats.slot_rows[slots]].T]
-            is_few = len(set(who)) < seats.k[seats.occupants[slots]].max()
-            lacks.append(is_few or min(counts, default=99) < seats.l_diversity)
-        return np.array(lacks)
-
-    def search(self, progress):
-        return next(iter(np.flatnonzero(self.short_classes())), -1)
-
-
-@pytest.mark.parametrize("local_search", [True, False])
-def test_the_verifier_agrees_with_trying_every_assignment(monkeypatch, local_search):
-    if not local_search:
-        monkeypatch.setattr(crowds, "Crowds", NoLocalSearch)
+@pytest.mark.parametrize(
+    "config",
+    [
+        VerifyConfig(),
+        VerifyConfig(search_steps=0),
+        VerifyConfig(search_steps=0, max_programme_edges=0),
+    ],
+    ids=["both", "programme alone", "neither"],
+)
+def test_the_verifier_agrees_with_trying_every_assignment(config):
+    """Without the means to decide, it says so, and never passes a release by default."""
+    n_undecided = 0
     rng, outcomes = np.random.default_rng(2), []
     for _ in range(120):
         codes, who, s = (
@@ -103,11 +92,14 @@ def test_the_verifier_agrees_with_trying_every_assignment(monkeypatch, local_sea
             for seating in seatings
         )
         options = {"person": 3, "sensitive": 2, "l_diversity": l_diversity}
-        verdict = verify(np.c_[codes, s, who], np.c_[rows, s], k, **options)
-        assert verdict.ok == expected, verdict.reason
-        assert "was found" not in verdict.reason
+        with config_context(config):
+            verdict = verify(np.c_[codes, s, who], np.c_[rows, s], k, **options)
+        is_undecided = "undecided" in verdict.reason
+        assert verdict.ok == (expected and not is_undecided), verdict.reason
+        n_undecided += is_undecided
         outcomes.append(expected)
     assert 25 < sum(outcomes) < 95
+    assert (n_undecided > 0) == (config.max_programme_edges == 0)
 
 
 @pytest.mark.parametrize("is_text", [False, True])

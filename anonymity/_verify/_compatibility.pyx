@@ -1,9 +1,10 @@
-"""Which people each released row admits, in memory that is linear in the tables.
+"""The edges of the compatibility graph, found on demand in memory that is linear in the tables.
 
-The values of a column fall into ordered bins. A plane has one bit a person, set if their bin is
-below a given edge, so the people in a run of bins are the difference of two planes. A row is a
-list of such runs that it rules out, and is tested against a block of 512 people at a time. A
-summary with one bit a block first rules out whole blocks in the same way.
+Finding a row's neighbours is a range query, which a binned, range-encoded bitmap index answers. The
+values of a column fall into ordered bins. A bitmap has a bit for each person, set if their bin is
+below a given one, so the people in a run of bins are the difference of two bitmaps. A row is a list
+of gaps, the runs that it rules out, and is tested against a block of 512 people at a time. Zone
+maps, with one bit for each block, first rule out whole blocks in the same way.
 """
 
 import numpy as np
@@ -22,11 +23,11 @@ cdef extern from * nogil:
     int lowest_bit "__builtin_ctzll"(unsigned long long word)
 
 cdef enum:
-    WORDS = 8  # of a plane in one block: a cache line
-    FETCHED = 64  # people found at a time, since a search often needs only the first few
-    STORED_SHARE = 64  # a row is stored if it admits at most one in so many people, or a block
+    WORDS = 8  # of a bitmap in one block: a cache line
+    BATCH = 64  # people found at a time, since a search often needs only the first few
+    CACHED_SHARE = 64  # a row is cached if it admits at most one in so many people, or a block
     PEOPLE = 512  # in a block
-    EVERYONE = 1  # the plane with every bit set; plane 0 has none
+    EVERYONE = 1  # the bitmap with every bit set; bitmap 0 has none
 
 
 cdef inline uint64_t bits_between(int64_t first, int64_t end) noexcept nogil:
@@ -38,50 +39,65 @@ cdef inline uint64_t bits_between(int64_t first, int64_t end) noexcept nogil:
 
 
 @cython.final
-cdef class Matches:
-    """The pairs of a distinct row and a distinct person that it admits.
+cdef class CompatibilityGraph:
+    """Row nodes, person nodes, and an edge where the row admits the person.
 
-    Up to `room` pairs are stored. The people of the other rows are found again when asked for.
+    Parameters
+    ----------
+    layout : Layout
+    people : int32 array of shape (n_people, n_columns)
+        The ordinals of each person node.
+    rows : int32 array of shape (n_rows, n_columns)
+        The cells of each row node, as `layout` numbers them.
+    windows : int32 array of shape (n_rows, 2)
+        The half-open interval of the person nodes that have each row node's key.
+    copies : int64 arrays of shapes (n_people,) and (n_rows,)
+        How many people, and how many released rows, each node stands for.
+    cache_size : int
+        The most edges that are stored. The others are found again, so it changes no answer.
+    n_threads : int
+    progress : callable or None
     """
 
-    def __init__(self, layout, people, rows, windows, int64_t room, int n_threads, progress):
+    def __init__(self, layout, people, rows, windows, copies, int64_t cache_size, int n_threads,
+                 progress):
         self.people, self.rows, self.windows = people, rows, windows
+        self.person_copies, self.row_copies = copies
         self.n_people, self.n_rows = len(people), len(rows)
         self.first_span, self.spans = layout.first_span, layout.spans
         self.first_gap, self.gaps = layout.first_gap, layout.gaps
         self.gap_shares, self.coarse = layout.gap_shares, layout.coarse
-        first_plane, n_blocks = layout.first_plane, (self.n_people + PEOPLE - 1) // PEOPLE
-        self.n_planes = first_plane[people.shape[1]]
-        self.n_summaries = (n_blocks + 63) // 64
-        planes = np.zeros((n_blocks, self.n_planes, WORDS), np.uint64)
-        self.planes = planes
-        self.slice_all(layout.bins, layout.first_bin, first_plane, n_threads)
-        self.some = _summary(planes.any(axis=2))
-        self.lacking = _summary((planes != planes[:, EVERYONE, None]).any(axis=2))
-        self.wanted = np.empty(n_blocks * WORDS, np.uint64)
-        self.want_all()
+        first_bitmap, n_blocks = layout.first_bitmap, (self.n_people + PEOPLE - 1) // PEOPLE
+        self.n_bitmaps = first_bitmap[people.shape[1]]
+        bitmaps = np.zeros((n_blocks, self.n_bitmaps, WORDS), np.uint64)
+        self.bitmaps = bitmaps
+        self.index_all(layout.bins, layout.first_bin, first_bitmap, n_threads)
+        self.has_any = _zone_map(bitmaps.any(axis=2))
+        self.lacks_any = _zone_map((bitmaps != bitmaps[:, EVERYONE, None]).any(axis=2))
+        self.included = np.empty(n_blocks * WORDS, np.uint64)
+        self.include_all()
 
-        self.tests = new_items((n_threads, self.n_planes + people.shape[1]))
+        self.tests = new_items((n_threads, self.n_bitmaps + people.shape[1]))
         self.found = np.empty((n_threads, self.n_people), np.int32)
-        self.stored = np.empty(room + 1, np.int32)
-        self.stored_at = np.full(self.n_rows, -1, np.int64)
+        self.cache = np.empty(cache_size + 1, np.int32)
+        self.cached_at = np.full(self.n_rows, -1, np.int64)
         self.row_degrees = np.zeros(self.n_rows, np.int32)
         degrees = np.zeros((n_threads, self.n_people), np.int32)
-        self.store_all(degrees, Watch(progress, "matching rows", self.n_rows))
+        self.count_all(degrees, Watch(progress, "matching rows", self.n_rows))
         self.person_degrees = np.sum(degrees, axis=0, dtype=np.int32)
         self.loaded_row = -1
 
-    cdef slice_all(self, const int32_t[::1] bins, const int64_t[::1] first_bin,
-                   const int64_t[::1] first_plane, int n_threads):
+    cdef index_all(self, const int32_t[::1] bins, const int64_t[::1] first_bin,
+                   const int64_t[::1] first_bitmap, int n_threads):
         cdef int64_t block
-        # A block writes only its own planes.
-        for block in prange(self.planes.shape[0], nogil=True, num_threads=n_threads):
-            self.slice_block(block, &bins[0], &first_bin[0], &first_plane[0])
+        # A block writes only its own bitmaps.
+        for block in prange(self.bitmaps.shape[0], nogil=True, num_threads=n_threads):
+            self.index_block(block, &bins[0], &first_bin[0], &first_bitmap[0])
 
-    cdef store_all(self, int32_t[:, ::1] degrees, Watch watch):
-        """Each thread counts in its own row of `degrees`, and reserves room by an atomic sum.
+    cdef count_all(self, int32_t[:, ::1] degrees, Watch watch):
+        """Each thread counts in its own row of `degrees`, and reserves cache by an atomic sum.
 
-        Which rows find room depends on timing, but `fetch` gives the same people either way.
+        Which rows are cached depends on timing, but their `neighbours` do not.
         """
         cdef int64_t row
         cdef int n_threads = <int>degrees.shape[0]
@@ -89,33 +105,33 @@ cdef class Matches:
             self.n_rows, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=64
         ):
             if not watch.stopped(1):
-                self.store(row, &degrees[thread_id(), 0])
+                self.count_row(row, &degrees[thread_id(), 0])
         watch.finish()
 
-    cdef void slice_block(self, int64_t block, const int32_t* bins, const int64_t* first_bin,
-                          const int64_t* first_plane) noexcept nogil:
-        cdef int64_t at, c, plane, w
+    cdef void index_block(self, int64_t block, const int32_t* bins, const int64_t* first_bin,
+                          const int64_t* first_bitmap) noexcept nogil:
+        cdef int64_t at, c, bitmap, w
         cdef uint64_t bit
         for at in range(min(PEOPLE, self.n_people - block * PEOPLE)):
             bit = <uint64_t>1 << (at & 63)
-            self.planes[block, EVERYONE, at >> 6] |= bit
+            self.bitmaps[block, EVERYONE, at >> 6] |= bit
             for c in range(self.people.shape[1]):
-                plane = first_plane[c] + bins[first_bin[c] + self.people[block * PEOPLE + at, c]]
-                if plane < first_plane[c + 1]:
-                    self.planes[block, plane, at >> 6] |= bit
+                bitmap = first_bitmap[c] + bins[first_bin[c] + self.people[block * PEOPLE + at, c]]
+                if bitmap < first_bitmap[c + 1]:
+                    self.bitmaps[block, bitmap, at >> 6] |= bit
         for c in range(self.people.shape[1]):
-            for plane in range(first_plane[c] + 1, first_plane[c + 1]):
+            for bitmap in range(first_bitmap[c] + 1, first_bitmap[c + 1]):
                 for w in range(WORDS):
-                    self.planes[block, plane, w] |= self.planes[block, plane - 1, w]
+                    self.bitmaps[block, bitmap, w] |= self.bitmaps[block, bitmap - 1, w]
 
     cdef int64_t load(self, int64_t row, Item* tests) noexcept nogil:
-        """List a row's gaps as pairs of planes, first those that rule out the most people."""
-        cdef int64_t c, gap, planes, count = 0
+        """List a row's gaps as pairs of bitmaps, first those that rule out the most people."""
+        cdef int64_t c, gap, bitmaps, count = 0
         for c in range(self.rows.shape[1]):
             for gap in range(self.first_gap[self.rows[row, c]],
                              self.first_gap[self.rows[row, c] + 1]):
-                planes = <int64_t>self.gaps[gap, 0] << 32 | self.gaps[gap, 1]
-                tests[count] = Item(self.gap_shares[gap], planes)
+                bitmaps = <int64_t>self.gaps[gap, 0] << 32 | self.gaps[gap, 1]
+                tests[count] = Item(self.gap_shares[gap], bitmaps)
                 count += 1
         sort_items(tests, count)
         return count
@@ -140,18 +156,18 @@ cdef class Matches:
                             int64_t n_tests, int32_t* found) noexcept nogil:
         cdef uint64_t alive[WORDS]
         cdef uint64_t word, left = 0
-        cdef const uint64_t* planes = &self.planes[block, 0, 0]
+        cdef const uint64_t* bitmaps = &self.bitmaps[block, 0, 0]
         cdef const uint64_t* below
         cdef const uint64_t* above
         cdef int64_t i, w, person, count = 0, base = block * PEOPLE, end = self.windows[row, 1]
         for w in range(WORDS):
-            alive[w] = self.wanted[block * WORDS + w]
+            alive[w] = self.included[block * WORDS + w]
             left |= alive[w]
         if left == 0:
             return 0
         for i in range(n_tests):
-            below = planes + WORDS * (tests[i].id >> 32)
-            above = planes + WORDS * <int32_t>tests[i].id
+            below = bitmaps + WORDS * (tests[i].id >> 32)
+            above = bitmaps + WORDS * <int32_t>tests[i].id
             for w in range(WORDS):
                 alive[w] &= below[w] | ~above[w]
             if i & 7 == 7:
@@ -174,7 +190,7 @@ cdef class Matches:
 
     cdef int64_t scan(self, int64_t row, int64_t start, int64_t enough, const Item* tests,
                       int64_t n_tests, int32_t* found) noexcept nogil:
-        """Find a row's wanted people from `start` on, block by block until there are `enough`."""
+        """Find a row's included people from `start` on, by blocks until there are `enough`."""
         cdef int64_t i, at, count = 0
         cdef uint64_t blocks
         start = max(start, self.windows[row, 0])
@@ -182,7 +198,8 @@ cdef class Matches:
         for at in range(first >> 6, (end + 63) >> 6):
             blocks = bits_between(first - 64 * at, end - 64 * at)
             for i in range(n_tests):
-                blocks &= self.some[at, tests[i].id >> 32] | self.lacking[at, <int32_t>tests[i].id]
+                blocks &= (self.has_any[at, tests[i].id >> 32]
+                           | self.lacks_any[at, <int32_t>tests[i].id])
             while blocks:
                 count += self.scan_block(
                     row, 64 * at + lowest_bit(blocks), start, tests, n_tests, found + count
@@ -192,7 +209,8 @@ cdef class Matches:
                 blocks &= blocks - 1
         return count
 
-    cdef void store(self, int64_t row, int32_t* degrees) noexcept nogil:
+    cdef void count_row(self, int64_t row, int32_t* degrees) noexcept nogil:
+        """Add a row's edges to the degrees, and to the cache if they are few and fit."""
         cdef Item* tests = &self.tests[thread_id(), 0]
         cdef int32_t* found = &self.found[thread_id(), 0]
         cdef int64_t i, at, count
@@ -201,43 +219,43 @@ cdef class Matches:
         for i in range(count):
             degrees[found[i]] += 1
         # A row that admits a good share of all people is found again as fast as it is read.
-        if count <= max(PEOPLE, self.n_people // STORED_SHARE):
-            at = fetch_add64(&self.n_stored, count)
-            if at + count < self.stored.shape[0]:
-                self.stored_at[row] = at
-                memcpy(&self.stored[at], found, count * sizeof(int32_t))
+        if count <= max(PEOPLE, self.n_people // CACHED_SHARE):
+            at = fetch_add64(&self.n_cached, count)
+            if at + count < self.cache.shape[0]:
+                self.cached_at[row] = at
+                memcpy(&self.cache[at], found, count * sizeof(int32_t))
 
-    cdef int64_t fetch(self, int64_t row, int64_t start, const int32_t** found) noexcept nogil:
-        """Point `found` at the next people of a row from `start` on; 0 when there are no more.
+    cdef int64_t neighbours(self, int64_t row, int64_t start, const int32_t** found) noexcept nogil:
+        """Point `found` at a row's next people from `start` on, rising, and count them; 0 ends.
 
-        Those given to `ignore` may be left out. The pointer lasts until the next call.
+        Those given to `exclude` may be left out. The pointer lasts until the next call.
         """
-        cdef int64_t middle, low = self.stored_at[row]
+        cdef int64_t middle, low = self.cached_at[row]
         cdef int64_t end = low + self.row_degrees[row], high = end
         if low >= 0:
             while start > 0 and low < high:
                 middle = (low + high) >> 1
-                if self.stored[middle] < start:
+                if self.cache[middle] < start:
                     low = middle + 1
                 else:
                     high = middle
-            found[0] = &self.stored[low]
+            found[0] = &self.cache[low]
             return end - low
         if row != self.loaded_row:
             self.loaded_row = row
             self.n_loaded = self.load(row, &self.tests[0, 0])
         found[0] = &self.found[0, 0]
-        return self.scan(row, start, FETCHED, &self.tests[0, 0], self.n_loaded, &self.found[0, 0])
+        return self.scan(row, start, BATCH, &self.tests[0, 0], self.n_loaded, &self.found[0, 0])
 
-    cdef void want_all(self) noexcept nogil:
-        memset(&self.wanted[0], 255, self.wanted.shape[0] * sizeof(uint64_t))
+    cdef void include_all(self) noexcept nogil:
+        memset(&self.included[0], 255, self.included.shape[0] * sizeof(uint64_t))
 
-    cdef void ignore(self, int64_t person) noexcept nogil:
-        self.wanted[person >> 6] &= ~(<uint64_t>1 << (person & 63))
+    cdef void exclude(self, int64_t person) noexcept nogil:
+        self.included[person >> 6] &= ~(<uint64_t>1 << (person & 63))
 
 
-def _summary(flags):
-    """One word for each 64 blocks and each plane, from a blocks x planes matrix of flags."""
+def _zone_map(flags):
+    """One word for each 64 blocks and each bitmap, from a blocks x bitmaps matrix of flags."""
     padded = np.pad(flags, ((0, -len(flags) & 63), (0, 0)))
     packed = np.ascontiguousarray(np.packbits(padded.T, axis=1, bitorder="little"))
     return np.ascontiguousarray(packed.view("<u8").T, np.uint64)

@@ -1,11 +1,12 @@
-"""Check the classes of identical released rows: their values and their distances."""
+"""Distinct l-diversity and t-closeness of each equivalence class of the release.
+
+t bounds the earth mover's distance between a class's sensitive values and those of the table.
+"""
 
 import numpy as np
 
 from ...core._arrays import Floats, Ids, Ints
-from .._data.constraints import Constraints
-from .case import SensitiveColumn
-from .region import Region
+from .case import Case
 
 TOLERANCE = 1e-10  # of a distance, so that exact ties pass
 
@@ -17,7 +18,7 @@ def distinct_counts(classes: Ids, codes: Ids) -> Ints:
 
 
 def _equal_distances(classes: Ids, points: Ids, whole: Ints) -> Floats:
-    """1 less what a class's distribution has in common with the table's."""
+    """With equal ground distances: 1 less what a class has in common with the table."""
     pairs, counts = np.unique(classes.astype(np.int64) << 32 | points, return_counts=True)
     own = counts / np.bincount(classes)[pairs >> 32]
     common = np.minimum(own, whole[pairs & 0xFFFFFFFF] / whole.sum())
@@ -42,16 +43,15 @@ def _ordered_distances(classes: Ids, points: Ids, whole: Ints) -> Floats:
     return np.bincount(classes, gaps.astype(np.float64)) / n / max(len(whole) - 1, 1)
 
 
-def value_fault(
-    region: Region, constraints: Constraints, classes: Ids, shown: list[SensitiveColumn]
-) -> str | None:
-    """Where l or t is not met."""
+def diversity_fault(case: Case, classes: Ids) -> str | None:
+    """Where l or t is not met: the first row of the worst classes, in the first such column."""
+    region, constraints = case.region, case.constraints
 
     def group(are_worst: np.ndarray) -> str:
         row = region.first(region.rows, are_worst[classes])
         return f"The group of released row {row and row[0]}"
 
-    for column in shown:
+    for column in case.sensitive:
         if constraints.l_diversity:
             counts = distinct_counts(classes, column.values)
             if (least := min(region.each(counts.min()))) < constraints.l_diversity:

@@ -1,8 +1,8 @@
-from ...core._arrays import Ids
+from ...core._arrays import Ids, Ints
 from ...core._runtime.progress import Progress
-from .matches import Layout
+from .compatibility import Layout
 
-class Matches:
+class CompatibilityGraph:
     n_people: int
     n_rows: int
     row_degrees: Ids
@@ -13,7 +13,8 @@ class Matches:
         people: Ids,
         rows: Ids,
         windows: Ids,
-        room: int,
+        copies: tuple[Ints, Ints],
+        cache_size: int,
         n_threads: int,
         progress: Progress | None,
     ): ...
