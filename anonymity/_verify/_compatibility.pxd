@@ -4,6 +4,19 @@ from ...core._order cimport Item
 from ...core._runtime._watch cimport Watch
 
 
+cdef inline int64_t lower_bound(const int32_t* items, int64_t low, int64_t high,
+                                int64_t value) noexcept nogil:
+    """The first place from `low` where rising, non-negative items reach `value`, or `high`."""
+    cdef int64_t middle
+    while value > 0 and low < high:
+        middle = (low + high) >> 1
+        if items[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
 cdef class CompatibilityGraph:
     cdef readonly int64_t n_people, n_rows
     cdef readonly const int64_t[::1] row_copies, person_copies

@@ -230,15 +230,9 @@ cdef class CompatibilityGraph:
 
         Those given to `exclude` may be left out. The pointer lasts until the next call.
         """
-        cdef int64_t middle, low = self.cached_at[row]
-        cdef int64_t end = low + self.row_degrees[row], high = end
+        cdef int64_t low = self.cached_at[row], end = low + self.row_degrees[row]
         if low >= 0:
-            while start > 0 and low < high:
-                middle = (low + high) >> 1
-                if self.cache[middle] < start:
-                    low = middle + 1
-                else:
-                    high = middle
+            low = lower_bound(&self.cache[0], low, end, start)
             found[0] = &self.cache[low]
             return end - low
         if row != self.loaded_row:

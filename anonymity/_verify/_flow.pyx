@@ -91,7 +91,7 @@ cdef class Dinic:
         self.row_order = np.argsort(graph.row_degrees, kind="stable")
 
     def flows(self):
-        """The positive flows, as a sparse matrix of person nodes x row nodes."""
+        """The positive flows, as a CSR matrix of person nodes x row nodes with sorted indices."""
         edges = np.asarray(self.edges)[:self.n_edges]
         edges, shape = edges[edges["flow"] > 0], (self.graph.n_people, self.graph.n_rows)
         return sp.csr_array((edges["flow"], (edges["person"], edges["row"])), shape)

@@ -13,6 +13,7 @@ from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint64_t
 
 from ...core._platform cimport scramble
 from ...core._runtime._watch cimport Watch
+from ._compatibility cimport lower_bound
 
 cdef enum:
     NONE = -1
@@ -149,15 +150,9 @@ cdef class LocalSearch:
         return False
 
     cdef bint is_edge(self, int32_t record, int32_t row) noexcept nogil:
-        cdef int64_t middle, low = self.first_edge[self.nodes[record]]
-        cdef int64_t end = self.first_edge[self.nodes[record] + 1], high = end
-        while low < high:
-            middle = (low + high) >> 1
-            if self.edge_rows[middle] < row:
-                low = middle + 1
-            else:
-                high = middle
-        return low < end and self.edge_rows[low] == row
+        cdef int64_t node = self.nodes[record], end = self.first_edge[node + 1]
+        cdef int64_t at = lower_bound(&self.edge_rows[0], self.first_edge[node], end, row)
+        return at < end and self.edge_rows[at] == row
 
     cdef void rotate(self, int64_t at, bint back) noexcept nogil:
         """Move each record on the path to `queue[at]` one slot on, and the last to the first."""
@@ -256,7 +251,7 @@ cdef class LocalSearch:
         return end
 
     cdef void step(self) noexcept nogil:
-        """Make a move for one class of `violated`, which lists each that is left just once."""
+        """Make a move for one class of `violated`, which lists each class to repair once."""
         cdef int64_t i, count = 0, c = self.violated[self.random_below(self.n_violated)]
         cdef int64_t at = self.best_cycle(c)
         if at != NONE:

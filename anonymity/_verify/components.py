@@ -2,27 +2,31 @@
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from ...core._arrays import Ids, Ints
-from ._components import StrongComponents, propagate_minimum, topological_places
-from .region import Border, Region
+from ...core._runtime.progress import Progress
+from ._components import StrongComponents, propagate_minimum
+from .compatibility import Graph
 
 FAR = np.iinfo(np.int64).max  # the minimum over no border rows
 
 
-def global_labels(components: StrongComponents, region: Region, border: Border) -> Ids:
-    """For each node of a region, a label that it shares with those of its component in the whole.
+def global_labels(graph: Graph, matching: sp.csr_array, progress: Progress | None) -> Ids:
+    """For each person node and then each row node, its component under a perfect `matching`.
 
     All regions hold a sparse graph on the border's rows, whose arcs stand for paths. They put its
     components in topological order, and add an arc for each row that can reach an earlier one. Once
     none can, these are the border's components in the whole graph. Any other node is in one of them
     exactly if it lies on a path from that one to itself.
     """
+    region, border, n_people = graph.region, graph.border, graph.edges.n_people
+    matched = matching.data, matching.indices + n_people, matching.indptr
+    stored = sp.csr_array(matched, (n_people, sum(matching.shape)))
+    components = StrongComponents(stored, graph.edges, progress)
     labels = components.labels
     if not border.size:
         return labels
-    arcs, own, size = components.arcs(), labels[border.rows], border.size
+    arcs, own, size = components.condensation(), labels[n_people + border.rows], border.size
 
     def least_along(arcs: Ids, values: Ints) -> Ints:
         least = np.full(components.count, FAR)
@@ -37,7 +41,8 @@ def global_labels(components: StrongComponents, region: Region, border: Border) 
     known = np.concatenate(region.each(mates.astype(np.int32)))
     known = np.r_[known, known[:, ::-1]]
     while True:
-        places = _places(known, size)
+        order = StrongComponents(sp.csr_array((np.ones(len(known), bool), known.T), (size, size)))
+        places = order.count - 1 - order.labels.astype(np.int64)
         # Place and number are one integer, so that a minimum also names its row.
         named = places * size + np.arange(size)
         earliest = least_along(arcs, named)
@@ -52,13 +57,3 @@ def global_labels(components: StrongComponents, region: Region, border: Border) 
     is_inside = (latest < FAR) & (earliest // size == (FAR - 1 - latest) // size)
     joined = np.where(is_inside, components.count + earliest // size, np.arange(components.count))
     return joined.astype(np.int32)[labels]
-
-
-def _places(arcs: Ids, size: int) -> Ints:
-    """For each node, the place of its strong component in a topological order."""
-    graph = sp.csr_array((np.ones(len(arcs), bool), arcs.T), (size, size))
-    count, labels = connected_components(graph, connection="strong")
-    between = labels[arcs][labels[arcs[:, 0]] != labels[arcs[:, 1]]]
-    graph = sp.csr_array((np.ones(len(between), bool), between.T), (count, count))
-    first_arc, heads = graph.indptr.astype(np.int64), graph.indices.astype(np.int32)
-    return topological_places(first_arc, heads)[labels]

@@ -9,7 +9,7 @@ from ...core._arrays import Flags, Ids, Ints
 from ...core._runtime.executor import Executor
 from ...core._runtime.resources import require_memory
 from .._data.column import first_rows
-from ._components import StrongComponents
+from ._components import allowed_edges
 from .case import Condition
 from .compatibility import Graph
 from .components import global_labels
@@ -81,19 +81,19 @@ class Matching:
         for at, values in enumerate(sensitive):
             node_values[:, at] = values[firsts]
             node_values[rows[values != node_values[rows, at]], at] = -1
-        components = StrongComponents(self.graph.edges, self.flows, executor.progress)
-        labels = global_labels(components, self.graph.region, self.graph.border)
-        counts, is_disclosed, _ = components.allowed_edges(labels, node_values, False)
-        return Candidates(
-            counts[people], is_disclosed[people], np.r_[labels[len(firsts) :][people], labels[rows]]
+        labels = global_labels(self.graph, self.flows, executor.progress)
+        counts, is_disclosed, _ = allowed_edges(
+            self.graph.edges, labels, node_values, False, executor.progress
         )
+        components = np.r_[labels[people], labels[len(counts) :][rows]]
+        return Candidates(counts[people], is_disclosed[people], components)
 
     def allowed_edges(self, executor: Executor) -> sp.csr_array:
         """Of a perfect matching in one region: person nodes x the row nodes of their candidates."""
         edges = self.graph.edges
         n_edges = int(np.sum(edges.row_degrees, dtype=np.int64))
         require_memory(BYTES_PER_EDGE * n_edges, "counting people", "check fewer rows at a time")
-        components = StrongComponents(edges, self.flows, executor.progress)
+        labels = global_labels(self.graph, self.flows, executor.progress)
         no_values = np.empty((edges.n_rows, 0), np.int32)
-        ends = components.allowed_edges(components.labels, no_values, True)[2]
+        ends = allowed_edges(edges, labels, no_values, True, executor.progress)[2]
         return sp.csr_array((np.ones(ends.shape[1], bool), ends), self.flows.shape)
