@@ -110,7 +110,10 @@ cdef class LocalSearch:
         return violation
 
     cdef int64_t diversity(self, int64_t first, int64_t end, int64_t column) noexcept nogil:
-        """Match up to l values with distinct persons: greedily, and then by Kuhn's algorithm."""
+        """Match up to l values with distinct persons: greedily, and then by Kuhn's algorithm.
+
+        This runs for every move on a few slots, where setting up a `Dinic` would cost far more.
+        """
         cdef int64_t slot, value, person, count = 0, since = self.stamp + 1
         cdef int64_t by_paths
         self.stamp += 1

@@ -79,17 +79,17 @@ def test_the_verifier_agrees_with_trying_every_assignment(config):
             s == s[:, None]
         )
         classes = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
-        seatings = {
-            tuple(classes[list(seats)])
-            for seats in permutations(range(6))
-            if fits[range(6), seats].all()
+        partitions = {
+            tuple(classes[list(order)])
+            for order in permutations(range(6))
+            if fits[range(6), order].all()
         }
         expected = any(
             all(
                 len(set(who[own])) >= k[own].max() and diversity(who[own], s[own]) >= l_diversity
-                for own in (np.array(seating) == number for number in set(seating))
+                for own in (np.array(partition) == number for number in set(partition))
             )
-            for seating in seatings
+            for partition in partitions
         )
         options = {"person": 3, "sensitive": 2, "l_diversity": l_diversity}
         with config_context(config):
