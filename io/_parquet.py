@@ -31,6 +31,23 @@ def parquet_errors(name: str) -> Iterator[None]:
         raise ValueError(f"{name} is a damaged or incomplete Parquet file ({error})") from None
 
 
+def check_values(values: pa.Table | pa.RecordBatch) -> None:
+    """Arrow's own message would give a place in `values`, which may be a part of the file."""
+    try:
+        values.validate(full=True)
+    except pa.ArrowInvalid:
+        raise pa.ArrowInvalid("a value does not fit its type, or text is not UTF-8") from None
+
+
+def check_height(n_read: int, n_declared: int) -> None:
+    if n_read != n_declared:
+        raise pa.ArrowInvalid("it does not hold as many rows as it declares")
+
+
+def _declared_height(shape: pq.FileMetaData) -> int:
+    return sum(shape.row_group(at).num_rows for at in range(shape.num_row_groups))
+
+
 def unpacked_size(source: pq.ParquetFile, name: str, packed: int) -> int:
     """About how many bytes the values of a file of `packed` bytes take. Refuses too large a one."""
     shape = source.metadata
@@ -52,7 +69,8 @@ def read_values(raw: bytes, name: str, threaded: bool) -> pa.Table:
         check_shape(name, source.metadata.num_rows, source.metadata.num_columns)
         require_memory(2 * size, f"reading {name}", "split the file")
         typed = source.read(use_threads=threaded)
-        typed.validate(full=True)
+        check_values(typed)
+        check_height(len(typed), _declared_height(source.metadata))
     return typed
 
 

@@ -115,6 +115,16 @@ def statistics(raw: bytes, function: str, encoding: str | None) -> dict[str, Any
     }
 
 
+def statistics_shape(raw: bytes, function: str, encoding: str | None) -> dict[str, Any]:
+    """The height is None if the file does not declare it."""
+    import pyreadstat
+
+    _, meta = getattr(pyreadstat, function)(
+        io.BytesIO(raw), metadataonly=True, output_format="dict", encoding=encoding
+    )
+    return {"height": meta.number_rows, "width": meta.number_columns}
+
+
 def _plain(cells: Any) -> Any:
     cells = cells.tolist() if isinstance(cells, np.ndarray) else cells
     return ("" if cell is None or cell != cell else cell for cell in cells)

@@ -22,6 +22,8 @@ from ._parsers import Parts, common_type, joined_text, parse_in_child
 from ._typed import as_text, table_file
 
 UNPACKING = 10  # bytes that one of a compressed file may stand for, where memory is allotted
+_MEMORY_PER_CELL = 130  # measured, for this process and the parser's together
+_NUMBER_BYTES = 8  # in a file that does not declare how many rows it has
 _READERS = {"SPSS": "read_sav", "Stata": "read_dta", "SAS": "read_sas7bdat"}
 _LONGEST_NAME = {"SPSS": 64, "Stata": 32}  # bytes
 _RESERVED = {
@@ -63,11 +65,21 @@ def _column(parts: Parts, height: int, is_numeric: bool) -> pa.Array:
     return pc.if_else(is_filled, cells, None).cast(kind)
 
 
-def read_statistics(raw: bytes, name: str, kind: str, options: Options) -> TableFile:
+def _parse(reader: str, raw: bytes, name: str, kind: str, options: Options) -> dict[str, Any]:
     require_extra(kind, "pyreadstat")
     function = "read_xport" if raw.startswith(b"HEADER") else _READERS[kind]
-    size = UNPACKING * len(raw)
-    found = parse_in_child("statistics", name, kind, size, raw, function, options.encoding)
+    return parse_in_child(reader, name, kind, UNPACKING * len(raw), raw, function, options.encoding)
+
+
+def statistics_memory(raw: bytes, name: str, kind: str, options: Options) -> int:
+    """About how many bytes `read_statistics` needs, from the file's metadata."""
+    shape = _parse("statistics_shape", raw, name, kind, options)
+    n_cells = shape["height"] * shape["width"] if shape["height"] else len(raw) // _NUMBER_BYTES
+    return _MEMORY_PER_CELL * int(n_cells)
+
+
+def read_statistics(raw: bytes, name: str, kind: str, options: Options) -> TableFile:
+    found = _parse("statistics", raw, name, kind, options)
     check_shape(name, found["height"], len(found["names"]))
     columns, variables = [], {}
     given = dict(zip(found["names"], options.names or (), strict=False))

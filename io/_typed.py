@@ -14,9 +14,8 @@ from ._options import Options
 
 EXACT = 2**53  # doubles below this hold every whole number
 _MIDNIGHT = " 00:00:00"
-# A timestamp may be at midnight, and bytes may be UTF-8.
-_VARIABLY_SPELLED: tuple[Callable[[pa.DataType], bool], ...] = (
-    pa.types.is_timestamp,
+# Bytes are text only if they are UTF-8.
+_BINARY: tuple[Callable[[pa.DataType], bool], ...] = (
     pa.types.is_binary,
     pa.types.is_large_binary,
     pa.types.is_binary_view,
@@ -27,18 +26,21 @@ _VARIABLY_SPELLED: tuple[Callable[[pa.DataType], bool], ...] = (
 class Spelling(IntEnum):
     """How a column is written as text. That of a whole column is the largest of its parts'."""
 
-    SHORT = 0  # no timestamp has a time of day
+    SHORT = 0  # without the time, if every timestamp is at midnight
     FULL = 1
     PYTHON = 2  # some value has no form as text
 
 
-def depends_on_values(kind: pa.DataType) -> bool:
-    """Whether two columns of this type can differ in their `Spelling`."""
+def largest_spelling(kind: pa.DataType) -> Spelling:
+    """The largest that the values of a column of this type can make necessary."""
     kind = kind.value_type if pa.types.is_dictionary(kind) else kind
-    return any(is_kind(kind) for is_kind in _VARIABLY_SPELLED)
+    if pa.types.is_timestamp(kind):
+        return Spelling.FULL
+    return Spelling.PYTHON if any(is_kind(kind) for is_kind in _BINARY) else Spelling.SHORT
 
 
 def spelling_of(column: Any) -> Spelling:
+    """The least that suits all these values."""
     try:
         text = as_text(column, Spelling.FULL)
     except pa.ArrowException:

@@ -25,6 +25,15 @@ from ._text import Text
 from ._writing import delimited_chunks
 
 _DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError, ValueError
+# Measured, for this process and the parser's together: a cell takes about 200 bytes of memory, 40
+# of XML and 12 of an .xls file.
+_MEMORY_PER_XML_BYTE, _MEMORY_PER_XLS_BYTE = 5, 17
+
+
+def workbook_memory(raw: bytes, name: str) -> int:
+    """About how many bytes `read_workbook` needs."""
+    archive, size = _archive(raw, name)
+    return size * (_MEMORY_PER_XML_BYTE if archive else _MEMORY_PER_XLS_BYTE)
 
 
 def read_workbook(raw: bytes, name: str, options: Options, threaded: bool) -> TableFile:

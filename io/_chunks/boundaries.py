@@ -5,6 +5,7 @@ ends, and the blocks are scanned speculatively in parallel, each as if it began 
 one turns out to end in a quoted cell, the next is scanned again from the start of that record.
 """
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,6 +17,9 @@ from .._limits import check_counts
 from .._preamble import Preamble
 from .._records import ScanFault
 from .._scanning import Records, Syntax, closes_quote, ends_in_long_cell, find_line_end
+
+Scan = Callable[[int, int, int], Records]
+"""`scan(start, stop, line)`: the records between two offsets, of which the first is on `line`."""
 
 
 class Block(NamedTuple):
@@ -40,8 +44,8 @@ class Block(NamedTuple):
     used: list[int]
 
 
-class _Scan(NamedTuple):
-    """The whole records of a stretch, and what follows them. Its lines count from 0."""
+class _Summary(NamedTuple):
+    """The whole records of a stretch, and what follows them. `fault_line` counts from 0."""
 
     block: Block
     n_lines: int
@@ -50,19 +54,20 @@ class _Scan(NamedTuple):
     in_long_cell: bool
 
 
-def find_blocks(text: ByteSource, preamble: Preamble, size: int, executor: Executor) -> list[Block]:
+def find_blocks(
+    text: ByteSource, scan: Scan, preamble: Preamble, size: int, executor: Executor
+) -> list[Block]:
     """At least one block, of about `size` bytes each. Raises the first fault. Collective."""
-    syntax = preamble.syntax
     cuts = executor.broadcast(_cuts(text, preamble, size) if executor.rank == 0 else None)
-    scans = executor.run_and_share(
-        lambda at, _: _scan(text, syntax, cuts[at], cuts[at + 1]),
+    summaries = executor.run_and_share(
+        lambda at, _: _summarise(scan, preamble, cuts[at], cuts[at + 1]),
         executor.own(executor.round_robin(len(cuts) - 1)),
         "Opening",
     )
     blocks: list[Block] = executor.broadcast(
-        _join(text, preamble, cuts, scans) if executor.rank == 0 else None
+        _join(text, scan, preamble, cuts, summaries) if executor.rank == 0 else None
     )
-    check_counts(syntax.name, sum(block.n_filled for block in blocks), 0)
+    check_counts(preamble.syntax.name, sum(block.n_filled for block in blocks), 0)
     return blocks
 
 
@@ -75,38 +80,44 @@ def _cuts(text: ByteSource, preamble: Preamble, size: int) -> list[int]:
     return [preamble.stop, *sorted(cuts - {len(text)}), len(text)]
 
 
-def _scan(text: ByteSource, syntax: Syntax, start: int, stop: int) -> _Scan:
-    records = syntax.scan(text[start:stop], 0, base=start)
-    scanner = records.scanner
-    size, n_lines = _last_end(records, syntax) if scanner.fault else (stop - start, scanner.line)
+def _summarise(scan: Scan, preamble: Preamble, start: int, stop: int) -> _Summary:
+    """Any stretch is scanned as if it were the first, whose line alone is known."""
+    records, first = scan(start, stop, preamble.line), preamble.line
+    fault, size, line = records.scanner.fault, stop - start, records.scanner.line
+    if fault:
+        size, line = _last_end(records, preamble.syntax) if len(records.offsets) else (0, first)
     used = np.flatnonzero(np.bincount(records.used)).tolist()
-    block = Block(start, start + size, 0, int(np.count_nonzero(records.used)), used)
-    return _Scan(block, n_lines, scanner.fault, scanner.line, ends_in_long_cell(records))
+    block = Block(start, start + size, first, int(np.count_nonzero(records.used)), used)
+    return _Summary(
+        block, line - first, fault, records.scanner.line - first, ends_in_long_cell(records)
+    )
 
 
 def _last_end(records: Records, syntax: Syntax) -> tuple[int, int]:
     """The offset and the line after the last whole record."""
-    if not len(records.offsets):
-        return 0, 0
     scanner = syntax.scanner(records.data, records.offsets[-1], records.lines[-1])
     scanner.scan(1)
     return scanner.position, scanner.line
 
 
 def _join(
-    text: ByteSource, preamble: Preamble, cuts: list[int], scans: dict[int, _Scan]
+    text: ByteSource,
+    scan: Scan,
+    preamble: Preamble,
+    cuts: list[int],
+    summaries: dict[int, _Summary],
 ) -> list[Block]:
     """Keep each scan that did begin with a record, and repeat the others."""
     syntax, start, line = preamble.syntax, preamble.stop, preamble.line
     blocks = []
     for at, (cut, stop) in enumerate(pairwise(cuts)):
-        scan = scans[at] if start == cut else _scan(text, syntax, start, stop)
-        if scan.in_long_cell:
+        found = summaries[at] if start == cut else _summarise(scan, preamble, start, stop)
+        if found.in_long_cell:
             _refuse_long_cell(text, syntax, start, line, cuts[at + 1 :])
-        if scan.fault != ScanFault.UNCLOSED_QUOTE or stop == len(text):
-            syntax.check(scan.fault, line + scan.fault_line)
-        blocks.append(scan.block._replace(line=line))
-        start, line = scan.block.stop, line + scan.n_lines
+        if found.fault != ScanFault.UNCLOSED_QUOTE or stop == len(text):
+            syntax.check(found.fault, line + found.fault_line)
+        blocks.append(found.block._replace(line=line))
+        start, line = found.block.stop, line + found.n_lines
     return blocks
 
 

@@ -7,7 +7,6 @@ pass copies it, a chunk at a time, to a temporary file of the rank that will rea
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +20,9 @@ from .._dialect import TableFile
 from .._folders import Fragment, check_schemas, list_fragments
 from .._limits import check_counts
 from .._options import Options
-from .._parquet import parquet_errors, unpacked_size
+from .._parquet import check_height, check_values, parquet_errors, unpacked_size
 from .._text import is_folder
-from .._typed import Spelling, depends_on_values, spelling_of, table_file
+from .._typed import Spelling, largest_spelling, spelling_of, table_file
 from .config import ChunkConfig
 from .storage import FileBytes, Spool
 
@@ -39,9 +38,14 @@ class _Run(NamedTuple):
     n_rows: int
     step: int
 
+    @property
+    def is_large(self) -> bool:
+        """Whether it makes several chunks, and so is a single row group."""
+        return self.n_rows > self.step
+
 
 class _Chunk(NamedTuple):
-    """`index` is its place in its run, and `first_row` that of its first row in the table."""
+    """`first_row` is the number of rows of the table that stand before it."""
 
     run: int
     index_in_run: int
@@ -70,7 +74,7 @@ class ParquetReader:
         self._is_folder = copy is None and is_folder(name)
         self._fragments = list_fragments(name) if self._is_folder else [Fragment(name)]
         options.check_for("Parquet", name)
-        self._footers: dict[int, pq.FileMetaData] = {}
+        self._last_footer: dict[int, pq.FileMetaData] = {}  # parsing one takes longer than a chunk
         self._runs, self._schema = executor.broadcast(
             self._plan(config) if executor.rank == 0 else None
         )
@@ -84,11 +88,9 @@ class ParquetReader:
         check_counts(name, n_rows, len(self._schema))
         self.owners = [owners[chunk.run] for chunk in self._chunks]
         own = executor.own(owners)
-        is_spooling = any(self._runs[at].n_rows > self._runs[at].step for at in own)
-        spool = Spool(spill_dir, files) if is_spooling else None
+        spool = Spool(spill_dir, files) if any(self._runs[at].is_large for at in own) else None
         self._spooled: dict[int, list[FileBytes]] = {}
-        found = executor.run_and_share(partial(self._first_pass, spool), own, "Opening").values()
-        self._spellings = {at: max(each[at] for each in found) for at in self._variable_columns()}
+        self._spellings = self._first_pass(own, spool, executor)
         self.head: TableFile = executor.broadcast(
             self._head(config.head_rows) if executor.rank == 0 else None
         )
@@ -114,11 +116,11 @@ class ParquetReader:
         with parquet_errors(path), pa.OSFile(stored) as stream:
             source = pq.ParquetFile(
                 stream,
-                metadata=self._footers.get(file),
+                metadata=self._last_footer.get(file),
                 buffer_size=_BUFFER_BYTES,
                 pre_buffer=False,
             )
-            self._footers = {file: source.metadata}
+            self._last_footer = {file: source.metadata}
             yield source, stream.size()
 
     def _plan(self, config: ChunkConfig) -> tuple[list[_Run], pa.Schema]:
@@ -141,39 +143,48 @@ class ParquetReader:
         check_schemas(self._fragments, schemas)
         return runs or [_Run(0, [], 0, 1)], schemas[0]
 
-    def _tables(self, run: _Run, step: int, columns: list[str] | None = None) -> Iterator[pa.Table]:
+    def _tables(self, run: _Run, step: int) -> Iterator[pa.Table]:
         """The rows of a run, exactly `step` at a time but for the last."""
         fragment = self._fragments[run.file]
         with self._open(run.file) as (source, _):
             pending: list[pa.RecordBatch] = []
-            n_pending = 0
+            n_read = n_given = 0
             # Arrow cannot join the dictionaries of several row groups inside a nested column.
             for group in run.groups:
-                for batch in source.iter_batches(step, [group], columns, use_threads=False):
-                    batch.validate(full=True)
+                for batch in source.iter_batches(step, [group], use_threads=False):
+                    check_values(batch)
                     pending.append(batch)
-                    n_pending += len(batch)
-                    if n_pending >= step:
+                    if (n_read := n_read + len(batch)) >= n_given + step:
                         table = pa.Table.from_batches(pending)
-                        pending, n_pending = table[step:].to_batches(), n_pending - step
+                        pending, n_given = table[step:].to_batches(), n_given + step
                         yield fragment.complete(table[:step])
-            if n_pending:
+            check_height(n_read, run.n_rows)
+            if n_read > n_given:
                 yield fragment.complete(pa.Table.from_batches(pending))
 
-    def _variable_columns(self) -> list[int]:
-        return [at for at, kind in enumerate(self._schema.types) if depends_on_values(kind)]
+    def _first_pass(
+        self, own: dict[int, int], spool: Spool | None, executor: Executor
+    ) -> dict[int, Spelling]:
+        """Spool the large runs of this rank, and find the spellings of the columns. Collective."""
+        largest = dict(enumerate(map(largest_spelling, self._schema.types)))
+        # A set that only grows, so threads need no lock, and their order does not matter.
+        seen = {(column, Spelling.SHORT) for column in largest}
 
-    def _first_pass(self, spool: Spool | None, at: int, tick: Tick) -> dict[int, Spelling]:
-        """Spool a run if it is large, and find the spellings that its values ask for."""
-        run, spellings = self._runs[at], dict.fromkeys(self._variable_columns(), Spelling.SHORT)
-        is_large = run.n_rows > run.step
-        for table in self._tables(run, run.step) if is_large or spellings else ():
-            for column, least in spellings.items():
-                spellings[column] = max(least, spelling_of(table[column]))
-            if spool is not None and is_large:
-                self._spooled.setdefault(at, []).append(spool.append([_serialised(table)]))
-            tick()
-        return spellings
+        def undecided() -> list[int]:
+            return [
+                column for column, spelling in largest.items() if (column, spelling) not in seen
+            ]
+
+        def job(at: int, tick: Tick) -> None:
+            run = self._runs[at]
+            for table in self._tables(run, run.step) if run.is_large or undecided() else ():
+                seen.update([(column, spelling_of(table[column])) for column in undecided()])
+                if spool is not None and run.is_large:
+                    self._spooled.setdefault(at, []).append(spool.append([_serialised(table)]))
+                tick()
+
+        executor.run(job, own, "Opening")
+        return dict(sorted(set().union(*executor.allgather(seen))))
 
     def _head(self, n_rows: int) -> TableFile:
         tables = []

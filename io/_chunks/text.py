@@ -1,5 +1,6 @@
 """The chunks of delimited text."""
 
+from functools import lru_cache
 from itertools import accumulate
 
 from ...core._runtime.executor import Executor
@@ -33,8 +34,13 @@ class TextReader:
         preamble: Preamble = executor.broadcast(
             read_preamble(text, encoding, name, options) if is_root else None
         )
-        self._text, self._syntax, self.lenient = text, preamble.syntax, options.lenient
-        self._blocks = find_blocks(text, preamble, config.chunk_bytes, executor)
+
+        @lru_cache(maxsize=1)  # so that a file of one chunk is scanned once
+        def scan(start: int, stop: int, line: int) -> Records:
+            return preamble.syntax.scan(text[start:stop], line, base=start)
+
+        self._scan, self.lenient = scan, options.lenient
+        self._blocks = find_blocks(text, scan, preamble, config.chunk_bytes, executor)
         self.owners = executor.round_robin(len(self._blocks))
         found: tuple[Body, TableFile] = executor.broadcast(
             self._find_body(preamble, config.head_rows) if is_root else None
@@ -53,12 +59,12 @@ class TextReader:
     def _records(self, first: int, last: int) -> Records:
         """Of the blocks from `first` to `last`."""
         block, stop = self._blocks[first], self._blocks[last].stop
-        return self._syntax.scan(self._text[block.start : stop], block.line, base=block.start)
+        return self._scan(block.start, stop, block.line)
 
     def _find_body(self, preamble: Preamble, head_rows: int) -> tuple[Body, TableFile]:
         """The layout, and the first rows."""
         blocks = self._blocks
-        wanted = HEAD_RECORDS + (self._syntax.options.skip_rows or 0) + head_rows
+        wanted = HEAD_RECORDS + (preamble.syntax.options.skip_rows or 0) + head_rows
         counts = accumulate(block.n_filled for block in blocks)
         last = next((at for at, count in enumerate(counts) if count >= wanted), len(blocks) - 1)
         records = self._records(0, last)

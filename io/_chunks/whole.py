@@ -12,7 +12,8 @@ from .._tables import parse_table
 from .config import ChunkConfig
 from .storage import FileBytes
 
-_MEMORY_PER_BYTE = 20
+# Reading holds the file's bytes here, in the pipe and in the parser's process.
+_COPIES = 3
 
 
 class WholeReader:
@@ -30,12 +31,8 @@ class WholeReader:
         config: ChunkConfig,
         memory_limit: float | None,
     ) -> None:
-        if memory_limit is not None and (needed := _MEMORY_PER_BYTE * len(raw)) > memory_limit:
-            raise MemoryError(
-                f"{name} is {kind}, which must be read whole; that takes about "
-                f"{format_bytes(needed)}, more than the limit of {format_bytes(memory_limit)}. "
-                "Save it as CSV or Parquet, or raise --memory-limit"
-            )
+        if memory_limit is not None:
+            _check_limit(raw, kind, name, options, memory_limit)
         self._file = parse_table(raw[:], name, n_threads=executor.n_threads, **vars(options))
         table, self.lenient = self._file.table, options.lenient
         self._step = config.rows_per_chunk(len(table), table.num_columns, table.nbytes)
@@ -57,4 +54,24 @@ class WholeReader:
             table=file.table.take(rows),
             typed=None if file.typed is None else file.typed.take(rows),
             lines=rows + 1 if file.lines is None else file.lines[rows],
+        )
+
+
+def _check_limit(raw: FileBytes, kind: str, name: str, options: Options, limit: float) -> None:
+    """A file whose bytes alone pass the limit is refused before they are loaded."""
+    if (needed := _COPIES * len(raw)) > limit:
+        amount = "at least"
+    elif kind == "Excel":
+        from .._workbooks import workbook_memory
+
+        amount, needed = "about", needed + workbook_memory(raw[:], name)
+    else:
+        from .._statistics import statistics_memory
+
+        amount, needed = "about", needed + statistics_memory(raw[:], name, kind, options)
+    if needed > limit:
+        raise MemoryError(
+            f"{name} is {kind}, which must be read whole; that needs {amount} "
+            f"{format_bytes(needed)} of memory, but the limit is {format_bytes(limit)}; save the "
+            "table as CSV or Parquet, or raise --memory-limit"
         )

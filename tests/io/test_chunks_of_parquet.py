@@ -10,9 +10,11 @@ import pyarrow.parquet as pq
 import pytest
 
 from bmatch.core._runtime.executor import Executor
+from bmatch.io import read_table
 from bmatch.io._chunks import ChunkConfig
+from bmatch.io._limits import MAX_CELL_BYTES
 
-from .chunked import in_chunks, whole
+from .chunked import in_chunks, opened, whole
 
 DAY, NOON = datetime(2020, 1, 2), datetime(2020, 1, 2, 12, 0, 0, 500)
 # A type, its usual values, and a rare one.
@@ -61,3 +63,69 @@ def test_random_files_and_folders(tmp_path, seed):
     lenient = rng.random() < 0.8
     found = in_chunks(path, config, Executor(rng.choice([1, 3])), lenient=lenient)
     assert found == whole(path, lenient=lenient)
+
+
+def test_a_large_row_group_is_decoded_once(tmp_path, monkeypatch):
+    pq.write_table(pa.table({"a": range(5000)}), path := tmp_path / "t.parquet")
+    iter_batches, decoded = pq.ParquetFile.iter_batches, []
+
+    def counting(*args, **kwargs):
+        for batch in iter_batches(*args, **kwargs):
+            decoded.append(len(batch))
+            yield batch
+
+    monkeypatch.setattr(pq.ParquetFile, "iter_batches", counting)
+    with opened(path, ChunkConfig(chunk_cells=100, head_rows=10)) as table:
+        firsts = [table.read(at).table["a"][0].as_py() for at in reversed(range(50))]
+    assert firsts == [str(row) for row in range(4900, -1, -100)]
+    assert max(decoded) == 100
+    assert sum(decoded) < 5100
+
+
+def test_the_first_long_cell_is_named(tmp_path):
+    long = "x" * (MAX_CELL_BYTES + 1)
+    columns = {"a": [""] * 30 + [long], "b": [""] * 20 + [long] + [""] * 10}
+    pq.write_table(pa.table(columns), path := tmp_path / "t.parquet")
+    assert in_chunks(path) == whole(path)
+    assert "row 21: a cell is longer" in whole(path)
+
+
+def test_invalid_text_in_a_late_row(tmp_path):
+    cells = pa.array([b"a"] * 40 + [b"\xff"]).view(pa.string())
+    pq.write_table(pa.table({"a": cells}), path := tmp_path / "t.parquet", row_group_size=7)
+    assert in_chunks(path) == whole(path)
+    assert "damaged" in whole(path)
+
+
+def test_a_folder_with_partition_columns(tmp_path):
+    table = pa.table({"n": [1, 2, 3], "zip": ["00501", "a/b c", None]})
+    pq.write_to_dataset(table, tmp_path, partition_cols=["zip"])
+    (tmp_path / "_SUCCESS").touch()
+    (tmp_path / "zip=00501" / ".0.crc").write_text("x")
+    assert read_table(tmp_path).typed.sort_by("n").equals(table)
+    assert in_chunks(tmp_path) == whole(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("second", "message"),
+    [
+        ({"a": [1], "b": [0.5]}, r"column 2 is 'b' \(double\) in .*1.pq, but 'b' \(int64\) in"),
+        ({"a": [1]}, "column 2 is missing in .*1.pq"),
+        (None, "1.pq is a damaged or incomplete Parquet file"),
+    ],
+)
+def test_a_folder_whose_files_do_not_match(tmp_path, second, message):
+    pq.write_table(pa.table({"a": [1], "b": [2]}), tmp_path / "0.pq")
+    if second is None:
+        (tmp_path / "1.pq").write_text("a,b\n1,2\n")
+    else:
+        pq.write_table(pa.table(second), tmp_path / "1.pq")
+    with pytest.raises(ValueError, match=message):
+        read_table(tmp_path)
+    with pytest.raises(ValueError, match=message):
+        opened(tmp_path, ChunkConfig())
+
+
+def test_an_empty_folder(tmp_path):
+    assert in_chunks(tmp_path) == whole(tmp_path)
+    assert "without Parquet files" in whole(tmp_path)
