@@ -19,9 +19,9 @@ from .._hierarchies.attribute import Attribute
 from .._models.model import Model
 from .._solvers.bound import lower_bound, rounded_up
 from .._solvers.config import SolverConfig
-from .._solvers.generalization.kernel import Generalization
-from .._solvers.kernel import Kernel
-from .._solvers.suppression.kernel import Suppression
+from .._solvers.generalization.encoding import Generalization
+from .._solvers.encoding import Encoding as Kernel
+from .._solvers.suppression.encoding import Suppression
 from . import prices
 from .parts import TALLIES
 from .ranks import ALONE

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -14,12 +13,11 @@ from .._hierarchies.attribute import Attribute
 from .._models.choice import CANDIDATES, STRICT
 from .._models.diversity import fewest_people
 from .._models.model import Model
-from .column_generation.kinds import DistinctRecords
-from .config import SolverConfig
-from .generalization.kernel import Generalization
-from .kernel import Kernel
+from .config import BoundConfig, SolverConfig
+from .encoding import Encoding
+from .generalization.encoding import Generalization
 from .problem import Problem
-from .suppression.kernel import Suppression
+from .suppression.encoding import Suppression
 
 FULL_ROW = 2**30  # the mass that fills a row, to which a person adds 1 / k, rounded up
 ROUNDING = 1e-8  # of a sum; more than its terms and the walks' tolerance can add
@@ -52,27 +50,28 @@ def lower_bound(
     """
     if not _can_lose(problem):
         return 0.0
-    kernel = (Generalization if problem.is_generalised else Suppression).for_bound(problem)
-    cap, by_prices = cap / kernel.scale, None
-    if model is not CANDIDATES and prices is not None and not np.isnan(prices).all():
-        kinds = DistinctRecords(np.arange(len(counts), dtype=np.int32), counts, problem.k, kernel)
-        by_prices = _by_prices(kinds, np.nan_to_num(prices) / kernel.scale, cap, executor)
+    encoding = (Generalization if problem.is_generalised else Suppression).for_bound(problem)
+    cap, dual = cap / encoding.scale, None
+    use_dual = config.bound.dual and model is not CANDIDATES
+    if use_dual and prices is not None and not np.isnan(prices).all():
+        capped = np.minimum(np.nan_to_num(prices) / encoding.scale, cap)
+        dual = _dual_bound(encoding, counts, problem.k, capped, executor)
         # Prices for everyone are nearly always the better bound, and by far the quicker.
         is_small = counts.sum() <= SMALL_ROWS and cap == math.inf
-        if by_prices is not None and not np.isnan(prices).any() and not is_small:
-            return by_prices * kernel.scale
-    by_floors = _by_floors(problem, counts, people, kernel, model, cap, executor)
-    return max(by_prices or 0, by_floors) * kernel.scale
+        if dual is not None and not np.isnan(prices).any() and not is_small:
+            return dual * encoding.scale
+    by_rows = _sum_over_rows(problem, counts, people, encoding, model, cap, config.bound, executor)
+    return max(dual or 0, by_rows) * encoding.scale
 
 
-def least_suppression(problem: Problem, executor: Executor) -> float:
+def least_suppression(problem: Problem, config: SolverConfig, executor: Executor) -> float:
     """A quick bound on the loss of suppression alone, under every model."""
     if not _can_lose(problem):
         return 0.0
-    kernel, ones = Suppression.for_bound(problem), np.ones_like(problem.k)
+    encoding, ones = Suppression.for_bound(problem), np.ones_like(problem.k)
     model = STRICT if problem.constraints.argument else CANDIDATES
     problem = replace(problem, k=np.maximum(problem.k, fewest_people(problem.constraints)))
-    return _by_floors(problem, ones, ones, kernel, model, math.inf, executor)
+    return _sum_over_rows(problem, ones, ones, encoding, model, math.inf, config.bound, executor)
 
 
 def rounded_up(bound: float, attributes: Sequence[Attribute], weights: Floats) -> float:
@@ -82,23 +81,25 @@ def rounded_up(bound: float, attributes: Sequence[Attribute], weights: Floats) -
     return float(math.ceil(bound)) if is_whole else bound
 
 
-def _by_floors(
+def _sum_over_rows(
     problem: Problem,
     counts: Ints,
     people: Ints,
-    kernel: Kernel,
+    encoding: Encoding,
     model: Model,
     cap: float,
+    config: BoundConfig,
     executor: Executor,
 ) -> float:
-    floors = np.minimum(_floors(problem, people, kernel, model, executor), cap)
+    """The sum of the rows' own bounds, and what the highest k forces beyond that."""
+    bounds = np.minimum(_row_bounds(problem, people, encoding, model, config, executor), cap)
     charged = np.ones_like(counts) if model is CANDIDATES else counts
-    total = float((floors * charged).sum())
+    total = float((bounds * charged).sum())
     if cap == math.inf:
         # The most demanding person fits k rows, each of which also admits its own holder.
         person = int(problem.k.argmax())
-        distances = kernel.distances(person)
-        extras = np.r_[np.maximum(distances - floors, 0), distances]
+        distances = encoding.distances(person)
+        extras = np.r_[np.maximum(distances - bounds, 0), distances]
         order = np.argsort(extras, kind="stable")
         taken = np.minimum(np.cumsum(np.r_[charged, counts - charged][order]), problem.k[person])
         total += float((extras[order] * np.diff(taken, prepend=0)).sum())
@@ -110,49 +111,59 @@ def _can_lose(problem: Problem) -> bool:
     return bool(problem.weights[varying].any())
 
 
-def _floors(
-    problem: Problem, counts: Ints, kernel: Kernel, model: Model, executor: Executor
+def _row_bounds(
+    problem: Problem,
+    counts: Ints,
+    encoding: Encoding,
+    model: Model,
+    config: BoundConfig,
+    executor: Executor,
 ) -> Floats:
     """For each row, at most the cost of one of its people's rows in some complete assignment."""
     k, alike = problem.k, problem.alike
     if model is not CANDIDATES:
         if model is STRICT or np.ptp(k) == 0:
-            return kernel.floors(alike, np.minimum(counts, k.max()), k, executor)
+            return encoding.row_bounds(alike, np.minimum(counts, k.max()), k, config, executor)
         masses = -(-FULL_ROW // k) * np.minimum(counts, k)
-        return kernel.floors(alike, masses, np.full_like(k, FULL_ROW), executor)
+        return encoding.row_bounds(alike, masses, np.full_like(k, FULL_ROW), config, executor)
     # If a person needs more rows than their copies have, some complete assignment gives them
     # another, and so gives one of the copies' rows to somebody else. Nothing more is forced: a few
-    # fully masked rows can supply everyone's other candidates.
+    # fully suppressed rows can supply everyone's other candidates.
     firsts = first_rows(alike)
     short = np.bincount(alike, k > np.bincount(alike, counts)[alike]) > 0
-    floors = np.zeros(len(k))
-    floors[firsts] = kernel.take(firsts).floors(
-        np.arange(len(firsts), dtype=np.int32), np.ones_like(firsts), 1 + short, executor
+    bounds = np.zeros(len(k))
+    bounds[firsts] = encoding.take(firsts).row_bounds(
+        np.arange(len(firsts), dtype=np.int32), np.ones_like(firsts), 1 + short, config, executor
     )
-    return floors
+    return bounds
 
 
-def _by_prices(
-    kinds: DistinctRecords, prices: Floats, cap: float, executor: Executor
+def _dual_bound(
+    encoding: Encoding, counts: Ints, k: Ints, prices: Floats, executor: Executor
 ) -> float | None:
-    """The dual of the linear programme, or None if the kernel cannot check the prices.
+    """The dual objective of the linear programme, or None if its constraints cannot be checked.
 
-    In a safe release the people on a row, weighted by their chances, are a mix in which nobody has
-    more than 1 / k. If no such mix pays more than the row's cost, the prices sum to at most the
-    loss. That is checked on the whole table, whatever blocks the prices came from.
+    In a safe release the chances of the people on a row add up to 1, and none is above 1 / k. So if
+    no pattern has a negative reduced cost, the prices sum to at most the loss. That is checked on
+    all the records, whichever partitions the prices came from.
     """
-    lower = partial(kinds.kernel.lowered, np.minimum(prices, cap), kinds.shares)
-    (lowered,) = executor.map(lambda _, tick: lower(tick), [1], "Bounding")
-    return None if lowered is None else paid_in_all(kinds.sizes, lowered)
+    (lowered,) = executor.map(
+        lambda _, tick: encoding.feasible_prices(prices, counts / k, tick), [1], "Bounding"
+    )
+    return None if lowered is None else paid_in_all(counts, lowered)
 
 
 def lowered_prices(problem: Problem, counts: Ints, prices: Floats, tick: Tick) -> Floats | None:
-    """Prices at which no pattern of masks on these kinds pays more than it costs, if checkable."""
+    """Prices at which no pattern has a negative reduced cost; None if the patterns are too many.
+
+    The rows of `problem` are distinct records, of `counts` people each.
+    """
     if not _can_lose(problem):
         return np.minimum(prices, 0)
-    return Suppression.for_bound(problem).lowered(prices, counts / problem.k, tick)
+    return Suppression.for_bound(problem).feasible_prices(prices, counts / problem.k, tick)
 
 
 def paid_in_all(counts: Ints, prices: Floats) -> float:
-    paid = counts * prices
-    return float(paid.sum() - ROUNDING * np.abs(paid).sum())
+    """The dual objective at feasible prices, rounded down."""
+    terms = counts * prices
+    return float(terms.sum() - ROUNDING * np.abs(terms).sum())

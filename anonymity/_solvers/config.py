@@ -1,6 +1,63 @@
-"""The solver's tuning constants, and a switch for each of its stages."""
+"""The solver's tuning, with a switch for each of its stages.
 
-from dataclasses import dataclass, field
+Work is counted in comparisons of a row with a closure, and never in time, so that a search ends
+alike on every machine. `benchmarks/ablation.py` measures what each stage gains.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class LocalSearchConfig:
+    """How clusters are built and improved for one family of tables."""
+
+    rounds: int  # each divides the clusters into other parts, so that no border stays; 0 is off
+    effort: float  # the work of a round for each unit that loses something
+    part_size: int  # units; a larger part has more choices, and dearer moves
+    temperature: float  # the most that a move of the first round may lose, in rows of its cluster
+    window: int  # units on either side of a seed, from which a first cluster grows
+    most_boost: float  # times the effort that a small table gets
+    # The moves' shares of the work. 0 switches a move off.
+    recreate: float
+    exchange: float
+    narrow: float
+    split: float
+    near: int  # clusters with whose units a swap is priced exactly; 0 is off
+    chains: bool = True  # lets a unit from a third cluster take the place of one that leaves
+
+
+@dataclass(frozen=True)
+class ClusteringConfig:
+    """The search for equivalence classes, with which both safe models begin."""
+
+    pattern_start: bool = True  # begins with the rows that have most values in common
+    full_effort_rows: int = 12_000  # a smaller table gets the work of this one, up to `most_boost`
+    # Comparisons of packed rows are several times cheaper than those of generalised ones.
+    suppression: LocalSearchConfig = LocalSearchConfig(
+        rounds=46, effort=400, part_size=1000, temperature=0.3, window=512, most_boost=1,
+        recreate=1, exchange=1, narrow=4, split=2, near=2,
+    )  # fmt: skip
+    generalization: LocalSearchConfig = LocalSearchConfig(
+        rounds=28, effort=280, part_size=1000, temperature=1, window=512, most_boost=7,
+        recreate=2, exchange=1, narrow=2, split=0, near=3,
+    )  # fmt: skip
+    # Under t-closeness moves are dear to check, and a cluster needs values from far away.
+    closeness: LocalSearchConfig = LocalSearchConfig(
+        rounds=21, effort=250, part_size=1200, temperature=0.5, window=16_384, most_boost=8,
+        recreate=1, exchange=1, narrow=3, split=0, near=3,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class ColumnGenerationConfig:
+    """The search that lets rows overlap, under the probabilistic model."""
+
+    enabled: bool = True
+    sweeps: int = 240  # the time grows with them, and fewer leave the prices less settled
+    exact_pricing: bool = True  # lists all promising patterns, where they are few enough
+    heuristic_pricing: bool = True  # finds some by random walks, where they are not
+    high_k_last: bool = True  # also tries to add a few records with a very high k after the rest
+    repair_work: int = 20_000  # for each member of a pattern; ordinary tables need a tenth
 
 
 @dataclass(frozen=True)
@@ -14,10 +71,27 @@ class VariationalConfig:
 
 
 @dataclass(frozen=True)
+class BoundConfig:
+    """The lower bounds. Less work makes them weaker, and never false."""
+
+    dual: bool = True  # uses the prices of column generation
+    pattern_work: int = 400  # times that a walk over the patterns may look at each row
+    slice_columns: int = 8  # of a wide table, few enough for a walk to get far; 0 is off
+    scan_words: int = 2**14  # read for each row, in scans for the k-th nearest row; 0 is off
+    tree_work: int = 800  # for each generalised row, in the search for its nearest rows
+    branching_work: int = 800  # for each, in the branch and bound over those; 0 is off
+    full_effort_rows: int = 20_000  # a smaller table gets the last two of this one...
+    most_boost: float = 4  # ...up to so many times its own
+
+
+@dataclass(frozen=True)
 class SolverConfig:
     """Tests and ablations pass one with `config_context`."""
 
     # The safe models hold against someone who knows the solver's whole answer. With one seed for
     # all runs, a table has one loss, so comparisons between models and forms hold without a seed.
     seed: int = 0
-    variational: VariationalConfig = field(default_factory=VariationalConfig)
+    clustering: ClusteringConfig = ClusteringConfig()
+    column_generation: ColumnGenerationConfig = ColumnGenerationConfig()
+    variational: VariationalConfig = VariationalConfig()
+    bound: BoundConfig = BoundConfig()

@@ -3,18 +3,15 @@ modules += files(
   '_geometry.pyi',
   'bound.py',
   'config.py',
-  'cover.py',
-  'giants.py',
-  'kernel.py',
+  'encoding.py',
   'nearest.py',
-  'plan.py',
   'problem.py',
   'ranks.py',
   'safe.py',
   'solve.py',
 )
 kernels += files('_geometry.pyx')
-declarations += files('_chance.pxd', '_geometry.pxd')
+declarations += files('_geometry.pxd', '_random.pxd')
 
 subdir('clustering')
 subdir('column_generation')

@@ -14,6 +14,8 @@ from .._hierarchies.cells import publish
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """n rows of d quasi-identifiers: `k` has the shape (n,), and `weights` (d,)."""
+
     attributes: Sequence[Attribute]
     k: Ints
     weights: Floats
@@ -39,5 +41,5 @@ class Problem:
         return float(self.weights @ [each.least_loss() for each in self.attributes])
 
     def loss(self, solution: Solution) -> float:
-        """What the release would report. The kernels' own costs only guide their searches."""
+        """What the release would report. The encodings' own costs only guide the searches."""
         return publish(self.attributes, solution).value(self.weights)

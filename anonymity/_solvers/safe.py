@@ -4,55 +4,58 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core._arrays import Floats
+from ...core._arrays import Floats, Ints
 from ...core._runtime.executor import Tick
 from .._models.probabilistic import FractionalSolution
-from .clustering.solve import mixed_groups
-from .column_generation.kinds import DistinctRecords
-from .column_generation.search import improve
+from .clustering.search import cluster
+from .column_generation.high_k import few_with_high_k, with_high_k
+from .column_generation.records import DistinctRecords
+from .column_generation.search import generate_columns
 from .config import SolverConfig
-from .giants import split_off_giants
-from .kernel import Kernel
+from .encoding import Encoding
 from .problem import Problem
 
-MOST_GIANTS = 64  # each costs a pass over all patterns
-GIANT_RATIO = 4  # of a giant's k to anyone else's
-SMALLEST_GIANT = 32  # prices alone place a lower k well
-LARGEST_PRICED_GIANT = 512  # beside a higher k, prices take long and lose
+HIGHEST_PRICED_K = 512  # beside a few records with a higher k, prices take long and lose
+LOWEST_HIGH_K = 32  # prices alone place a lower k well
 
 
-class Found(NamedTuple):
+class SafeSolution(NamedTuple):
     solution: FractionalSolution
     loss: float
-    strict_loss: float
-    prices: Floats | None
+    strict_loss: float  # of the equivalence classes that it started from
+    prices: Floats | None  # (n,) dual values, in units of the loss
 
 
 def safe_solution(
-    problem: Problem, kernel: Kernel, strict: bool, config: SolverConfig, tick: Tick, n_threads: int
-) -> Found:
-    k, rng = problem.k, np.random.default_rng([config.seed, 0])
-    if problem.constraints.argument:
-        groups = mixed_groups(problem, kernel, rng, tick, n_threads)
-    else:
-        groups = kernel.groups(k, rng, tick, n_threads)
-    solutions, prices = [FractionalSolution.of_groups(groups)], None
-    if not strict:
-        kinds = DistinctRecords.of(kernel, problem.alike, k)
-        giants, others = split_off_giants(k, MOST_GIANTS, GIANT_RATIO)
-        if not len(giants) or k.max() <= LARGEST_PRICED_GIANT:
-            shares, prices = improve(kinds, groups, rng, tick)
-            solutions += [shares] if shares else []
-        if k[giants].max(initial=0) >= SMALLEST_GIANT:
-            from .column_generation.hosting import with_giants
+    problem: Problem,
+    encoding: Encoding,
+    strict: bool,
+    config: SolverConfig,
+    tick: Tick,
+    n_threads: int,
+) -> SafeSolution:
+    """The best of the equivalence classes and, unless `strict`, the solutions grown from them."""
+    k, rng, tuning = problem.k, np.random.default_rng([config.seed, 0]), config.column_generation
 
-            rows = np.sort(others)
-            groups = kernel.take(rows).groups(k[rows], rng, tick, n_threads)
-            ordinary = DistinctRecords.of(kernel.take(rows), problem.alike[rows], k[rows])
-            rest = improve(ordinary, groups, rng, tick).shares
-            rest = rest or FractionalSolution.of_groups(groups)
-            shares = with_giants(kinds, rows, rest, giants, config.seed, tick)
-            solutions += [shares] if shares else []
+    def classes_of(rows: Ints) -> FractionalSolution:
+        classes = cluster(problem, encoding, rows, config.clustering, rng, tick, n_threads)
+        return FractionalSolution.of_groups(classes)
+
+    classes, prices = classes_of(np.arange(len(k))), None
+    found: list[FractionalSolution | None] = [classes]
+    if tuning.enabled and not strict:
+        records = DistinctRecords.of(encoding, problem.alike, k)
+        high = few_with_high_k(k) if tuning.high_k_last else np.empty(0, np.int64)
+        if k[high].max(initial=0) <= HIGHEST_PRICED_K:
+            overlapping, prices = generate_columns(records, classes.groups, tuning, rng, tick)
+            found.append(overlapping)
+        if k[high].max(initial=0) >= LOWEST_HIGH_K:
+            rows = np.delete(np.arange(len(k)), high)
+            others = DistinctRecords.of(encoding.take(rows), problem.alike[rows], k[rows])
+            rest = classes_of(rows)
+            rest = generate_columns(others, rest.groups, tuning, rng, tick)[0] or rest
+            found.append(with_high_k(records, rows, rest, high, tuning, config.seed, tick))
+    solutions = [each for each in found if each is not None]
     losses = [problem.loss(each) for each in solutions]
-    prices = None if prices is None else prices * kernel.scale
-    return Found(solutions[np.argmin(losses)], min(losses), losses[0], prices)
+    prices = None if prices is None else prices * encoding.scale
+    return SafeSolution(solutions[np.argmin(losses)], min(losses), losses[0], prices)

@@ -14,11 +14,11 @@ from .._models.model import Model
 from .._models.probabilistic import FractionalSolution
 from .bound import least_suppression
 from .config import SolverConfig
-from .generalization.kernel import Generalization
-from .kernel import Kernel
+from .encoding import Encoding
+from .generalization.encoding import Generalization
 from .problem import Problem
-from .safe import Found, safe_solution
-from .suppression.kernel import Suppression
+from .safe import SafeSolution, safe_solution
+from .suppression.encoding import Suppression
 from .suppression.variational import VariationalOptions as VariationalOptions
 from .suppression.variational import variational_options as variational_options
 from .suppression.variational import variational_solution
@@ -55,6 +55,7 @@ def solve(
     """A solution that meets `model`, which does not depend on `executor`.
 
     If that has a communicator, all its ranks pass the same problem, and all get the result.
+    Under the candidates model it is the better of the probabilistic and the variational solution.
     """
     safe_model = PROBABILISTIC if model is CANDIDATES else model
     if classes_of(problem.constraints, problem.alike).fault(problem.k) is None:
@@ -63,10 +64,12 @@ def solve(
     results = []
     if variational is None or not variational.is_named:
         results.append(_safe_result(problem, safe_model, config, executor))
-    if not results or (model is CANDIDATES and _suits_variational(problem, config)):
+    if variational is not None or (model is CANDIDATES and _suits_variational(problem, config)):
         options = variational or VariationalOptions()
         table = Suppression.for_search(problem).table
-        cover = variational_solution(table, problem.k, options, config.seed, executor)
+        cover = variational_solution(
+            table, problem.alike, problem.k, options, config.seed, executor
+        )
         results.append(Result(cover, CANDIDATES, problem.loss(cover), None))
     return min(results, key=lambda result: result.loss)
 
@@ -78,14 +81,14 @@ def distances_among(
 
     Some column of `problem` must vary.
     """
-    kernel = (Generalization if problem.is_generalised else Suppression).for_search(problem)
-    return lambda rows: kernel.take(rows).distances
+    encoding = (Generalization if problem.is_generalised else Suppression).for_search(problem)
+    return lambda rows: encoding.take(rows).distances
 
 
 def _suits_variational(problem: Problem, config: SolverConfig) -> bool:
     limits = config.variational
     most = max(limits.max_mean_k * len(problem.k), limits.always_below)
-    return limits.enabled and not problem.is_generalised and int(problem.k.sum()) <= most
+    return limits.enabled and int(problem.k.sum()) <= most
 
 
 def _safe_result(
@@ -93,12 +96,14 @@ def _safe_result(
 ) -> Result:
     """The strict or the probabilistic model, on which every rank works alike."""
 
-    def search(family: type[Kernel]) -> Found:
-        def job(_: int, tick: Tick) -> Found:
-            kernel = family.for_search(problem)
-            return safe_solution(problem, kernel, model is STRICT, config, tick, executor.n_threads)
+    def search(family: type[Encoding]) -> SafeSolution:
+        def job(_: int, tick: Tick) -> SafeSolution:
+            encoding = family.for_search(problem)
+            return safe_solution(
+                problem, encoding, model is STRICT, config, tick, executor.n_threads
+            )
 
-        return executor.run(job, {0: len(problem.k)}, f"Choosing {family.cells}")[0]
+        return executor.run(job, {0: len(problem.k)}, family.stage)[0]
 
     if not problem.is_generalised:
         best = search(Suppression)
@@ -106,6 +111,6 @@ def _safe_result(
     best = search(Generalization)
     # The classes that suppression would choose lose no more under other forms, so they compete
     # unless they cannot win. Both models make the same test, so strict never gains by it.
-    if best.strict_loss > least_suppression(problem, executor.alone()):
+    if best.strict_loss > least_suppression(problem, config, executor.alone()):
         best = min(best, search(Suppression), key=lambda found: found.loss)
     return Result(best.solution, model, best.loss, None)

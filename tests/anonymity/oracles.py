@@ -8,25 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import LinearConstraint, linprog, milp
 
-from bmatch.anonymity import _anonymize as release
 from bmatch.anonymity import anonymize, verify
 
 
 def solve(codes, k, weights=None, seed=0, **options):
     weights = None if weights is None else dict(enumerate(map(float, weights)))
     return anonymize(np.asarray(codes), k, weights=weights, random_state=seed, **options)
-
-
-def solve_once(monkeypatch):
-    """Let every later call reuse the first answer, which no seed changes, and return its list."""
-    answers, solve = [], release.solve
-
-    def remembered(*arguments):
-        answers.append(answers[0] if answers else solve(*arguments))
-        return answers[0]
-
-    monkeypatch.setattr(release, "solve", remembered)
-    return answers
 
 
 def skewed_table(rng, n, d, most_values=6):

@@ -4,11 +4,12 @@ import pytest
 from bmatch.anonymity._data.column import from_numpy
 from bmatch.anonymity._data.constraints import Constraints
 from bmatch.anonymity._hierarchies.ranges import Ranges
-from bmatch.anonymity._solvers.generalization import kernel as boxes
+from bmatch.anonymity._solvers.config import BoundConfig
+from bmatch.anonymity._solvers.generalization.encoding import Generalization
 from bmatch.anonymity._solvers.problem import Problem
-from bmatch.anonymity._solvers.suppression import floors
-from bmatch.anonymity._solvers.workers import Team
-from tests.anonymity.long_runs import use_small_blocks
+from bmatch.anonymity._solvers.suppression.packing import pack
+from bmatch.anonymity._solvers.suppression.row_bounds import row_bounds
+from bmatch.core._runtime.executor import Executor
 from tests.anonymity.oracles import (
     best_safe,
     best_strict,
@@ -51,9 +52,7 @@ def test_tiny_safe_releases_lie_around_the_optimum():
     assert 0.97 * best < bound and value < 1.01 * best
 
 
-@pytest.mark.parametrize("block_rows", [16, 10_000])
-def test_small_safe_releases_lie_around_the_optimum_of_highs(monkeypatch, block_rows):
-    use_small_blocks(monkeypatch, block_rows)
+def test_small_safe_releases_lie_around_the_optimum_of_highs():
     rng, figures = np.random.default_rng(2), []
     for case in range(12):
         codes = rng.integers(4, size=(40, 3))
@@ -63,10 +62,7 @@ def test_small_safe_releases_lie_around_the_optimum_of_highs(monkeypatch, block_
         assert release.bound - 1e-6 <= best <= release.value + 1e-6
         figures.append((release.bound, best, release.value))
     bound, best, value = np.sum(figures, axis=0)
-    if block_rows > 40:
-        assert 0.93 * best < bound and value < 1.04 * best
-    else:
-        assert value > 1.04 * best, "the cuts must cost something, or they test nothing"
+    assert 0.93 * best < bound and value < 1.04 * best
 
 
 @pytest.mark.parametrize("high", [6, 12])
@@ -95,27 +91,25 @@ def test_narrow_tables_get_each_rows_exact_cheapest_mask():
 
 @pytest.mark.parametrize("work", [1, 10, 40])
 @pytest.mark.parametrize("scans", [0, 50])
-def test_a_walk_that_is_cut_short_still_gives_a_bound(monkeypatch, work, scans):
-    monkeypatch.setattr(floors, "PATTERN_WORK", work)
-    monkeypatch.setattr(floors, "EXACT_WORDS", scans)
-    monkeypatch.setattr(floors, "SLICE", 3)
+def test_a_walk_that_is_cut_short_still_gives_a_bound(work, scans):
+    config = BoundConfig(pattern_work=work, scan_words=scans, slice_columns=3)
     rng = np.random.default_rng(work)
     codes, k = skewed_table(rng, 80, 8, 8), rng.integers(1, 6, 80)
     weights = rng.choice([0.5, 1, 3], 8)
-    table = floors.pack(codes, np.arange(8), weights)
-    found = floors.row_floors(table, np.ones_like(k), k, k > 1, Team())
+    table = pack(codes, np.arange(8), weights)
+    found = row_bounds(table, np.ones_like(k), k, k > 1, config, Executor())
     assert (found <= cheapest_masks(codes, k, weights)).all()
     assert found.any() or (work, scans) == (1, 0)
 
 
 @pytest.mark.parametrize(("effort", "k"), [(800, 55), (8, 20)])
-def test_boxes_beyond_the_rows_that_were_searched_are_bounded_too(monkeypatch, effort, k):
-    monkeypatch.setattr(boxes, "BOUND_EFFORT", effort)
+def test_ranges_beyond_the_rows_that_were_searched_are_bounded_too(effort, k):
+    config = BoundConfig(tree_work=effort, branching_work=effort)
     values = np.arange(120) ** 3
     needs = np.full(120, k)
     problem = Problem([Ranges(from_numpy(0, values), "*")], needs, np.ones(1), Constraints())
-    found = boxes.Generalization.for_bound(problem).floors(
-        problem.alike, np.ones_like(needs), needs, Team()
+    found = Generalization.for_bound(problem).row_bounds(
+        problem.alike, np.ones_like(needs), needs, config, Executor()
     )
     widths = (values[k - 1 :] - values[: 1 - k]) / values[-1]
     cheapest = np.array([widths[max(row - k + 1, 0) : row + 1].min() for row in range(120)])

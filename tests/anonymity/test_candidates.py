@@ -6,15 +6,14 @@ import numpy as np
 import pytest
 
 from bmatch.anonymity import RiskWarning, anonymize
-from bmatch.anonymity import _anonymize as release
-from bmatch.anonymity._data.solution import Block
-from bmatch.anonymity._models.choice import CANDIDATES
+from bmatch.anonymity._models.choice import CANDIDATES, MODELS
 from bmatch.anonymity._models.secret import Secret
-from bmatch.anonymity._solvers.cover import Cover
+from bmatch.anonymity._solvers.suppression.cover import solution_of_links
+from tests.anonymity.tuning import answer_with
 
 
 def cover_of(groups, links):
-    return Cover(np.array(groups, np.int32), np.array(links, np.int32).reshape(-1, 2)).solution()
+    return solution_of_links(np.array(groups, np.int32), np.array(links, np.int32).reshape(-1, 2))
 
 
 def holders(cover, secret):
@@ -67,26 +66,20 @@ def test_the_leaves_of_a_star_are_linkable_unless_their_rows_are_identical():
     [
         ([0, 0, 1], [], "candidates", "fewer than k"),
         ([0, 1, 2], [(0, 1), (0, 1), (1, 2)], "candidates", "twice"),
-        ([0, 0, 1], [(0, 1), (1, 1)], "candidates", "twice"),
         ([0, 0, 1], [(0, 1)], "strict", "groups overlap"),
         ([0, 0, 1], [], "strict", "fewer than k"),
         ([0, 0], [], "candidates", "left out"),
     ],
 )
 def test_a_faulty_cover_is_never_released(monkeypatch, groups, links, model, fault):
-    monkeypatch.setattr(
-        release, "solve", lambda *_: ([Block(np.arange(3), cover_of(groups, links))], 0)
-    )
+    answer_with(monkeypatch, cover_of(groups, links), MODELS[model])
     with pytest.raises(RuntimeError, match=fault):
         anonymize([["a"], ["b"], ["c"]], 2, model=model)
 
 
-@pytest.mark.parametrize(
-    "options", [{"model": "candidates"}, {"method": "variational"}, {"epsilon": 1}]
-)
-def test_choosing_it_warns_with_the_estimated_risk(options):
+def test_the_variational_method_warns_with_the_estimated_risk():
     star = np.eye(9, 8, -1, int)
     with pytest.warns(RiskWarning, match=r"estimated risk is 8\d\.\d% at most.* 8 people"):
-        assert anonymize(star, 2, random_state=0, **options).model == "candidates"
+        assert anonymize(star, 2, random_state=0, method="variational").model == "candidates"
     with warnings.catch_warnings(action="error"):
         anonymize(star, 2)

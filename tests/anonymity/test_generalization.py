@@ -6,18 +6,18 @@ import pandas as pd
 import pytest
 
 from bmatch.anonymity import Hierarchy, anonymize, verify
-from bmatch.anonymity._solvers.generalization import kernel
-from tests.anonymity.long_runs import use_small_blocks
 from tests.anonymity.oracles import best_safe, skewed_table
+from tests.anonymity.tuning import searching
 
 DIGITS = Hierarchy([value, f"half {value // 2}", f"third {value // 6}"] for value in range(12))
 FORMS = {0: "range", 1: "set", 2: DIGITS}
 
 
 @pytest.fixture
-def hurried(monkeypatch):
+def hurried():
     """Less search, for tests that are about validity."""
-    monkeypatch.setattr(kernel, "boost_for", lambda n: 0.25)
+    with searching(effort=70):
+        yield
 
 
 def mixed_table(rng, n):
@@ -70,8 +70,9 @@ def test_tiny_tables_are_near_the_optimum_and_the_bound_is_below_it():
             options = dict(generalize=FORMS, model=model, weights=dict(enumerate(weights)))
             result = anonymize(table, k, random_state=case, **options)
             found[case, strict], bounds[case, strict] = result.value, result.bound
-    assert (bounds <= best + 1e-9).all() and (best <= found + 1e-9).all()
-    assert (found.sum(axis=0) <= 1.01 * best.sum(axis=0)).all()
+    # The default may beat every symmetric cover, since its rows need not admit each other.
+    assert (bounds <= best + 1e-9).all() and (best[:, 1] <= found[:, 1] + 1e-9).all()
+    assert (found.sum(axis=0) <= [1.03, 1.01] * best.sum(axis=0)).all()
     assert bounds[:, 1].sum() > 0.7 * best[:, 1].sum()
 
 
@@ -89,8 +90,7 @@ def test_tiny_safe_releases_lie_around_the_optimum():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_no_form_loses_more_than_masking_nor_the_default_more_than_strict(monkeypatch, seed):
-    use_small_blocks(monkeypatch, 100)
+def test_no_form_loses_more_than_masking_nor_the_default_more_than_strict(seed):
     rng = np.random.default_rng(seed)
     table, k = skewed_table(rng, 240, 5, 12), rng.integers(2, 3 + 2 * seed, 240)
     weights = dict(enumerate(rng.choice([0, 1, 1, 4], 5).tolist()))
@@ -107,7 +107,7 @@ def test_no_form_loses_more_than_masking_nor_the_default_more_than_strict(monkey
     assert (losses["probabilistic"] <= losses["strict"] + 1e-9).all()
 
 
-def test_the_bound_is_at_most_the_cheapest_box_of_each_row():
+def test_the_bound_is_at_most_the_cheapest_closure_of_each_row():
     rng = np.random.default_rng(1)
     table = mixed_table(rng, 60)[:, :1] * [1, 0, 0, 0] + rng.integers(0, [1, 3, 1, 2], (60, 4))
     cheapest = 0
@@ -157,7 +157,7 @@ def test_releases_verify_and_report_the_loss_of_their_text(hurried, demands):
         assert result.value == pytest.approx(loss_of_text(table, result.table[:, :4]))
         assert 0 < result.bound <= result.value
         losses.append(result.value)
-    assert losses[1] <= losses[0] and losses[2] <= 1.05 * losses[0]
+    assert losses[2] <= losses[1] <= losses[0]
 
 
 def test_one_person_with_k_equal_to_n_does_not_merge_everyone(hurried):

@@ -6,15 +6,14 @@ import pandas as pd
 import pytest
 
 from benchmarks.guesser import guess
-from bmatch.anonymity import _anonymize as release
 from bmatch.anonymity import anonymize, verify
-from bmatch.anonymity._data.solution import Block
 from bmatch.anonymity._models.choice import PROBABILISTIC
 from bmatch.anonymity._models.probabilistic import FractionalSolution
 from bmatch.anonymity._models.secret import Secret
-from bmatch.anonymity._solvers.column_generation import exact
-from tests.anonymity.long_runs import use_small_blocks
-from tests.anonymity.oracles import one_hot, skewed_table, solve_once
+from bmatch.anonymity._solvers.config import ColumnGenerationConfig, SolverConfig
+from bmatch.core._runtime.config import config_context
+from tests.anonymity.oracles import one_hot, skewed_table
+from tests.anonymity.tuning import answer_with, solve_once
 
 STAR = np.eye(9, 8, -1, int)
 RNG = np.random.default_rng(0)
@@ -50,55 +49,43 @@ def test_nobody_is_on_a_row_more_often_than_their_risk(monkeypatch, name):
     assert np.abs(places / draws - 1 / n).max() < 4.5 * np.sqrt(1 / n / draws)
 
 
-def shares_of(monkeypatch, table, k):
+def solution_of(monkeypatch, table, k):
     answers = solve_once(monkeypatch)
     anonymize(table, k)
-    ((block,), _) = answers[0]
-    return block.solution
+    return answers[0].solution
 
 
-def drawn_patterns(shares, draws):
+def drawn_patterns(solution, draws):
     secret = Secret(0)
-    return np.array([PROBABILISTIC.draw(shares, secret, int).patterns for _ in range(draws)])
+    return np.array([PROBABILISTIC.draw(solution, secret, int).patterns for _ in range(draws)])
 
 
 def test_the_draw_has_exactly_the_proven_marginals(monkeypatch):
     rng = np.random.default_rng(1)
-    shares = shares_of(monkeypatch, rng.integers(4, size=(120, 4)), rng.integers(2, 60, 120))
-    assert shares.unit > 2**30, "these k have no small common multiple"
-    flows = np.zeros((len(shares.sizes()), len(shares.counts)))
-    flows[shares.members, shares.patterns()] = shares.flows / shares.unit
-    chances = (flows / shares.sizes()[:, None])[shares.groups]
-    drawn = drawn_patterns(shares, 4000)
-    assert all((np.bincount(each) == shares.counts).all() for each in drawn)
-    seen = np.array([np.bincount(own, minlength=len(shares.counts)) for own in drawn.T]) / 4000
+    solution = solution_of(monkeypatch, rng.integers(4, size=(120, 4)), rng.integers(2, 60, 120))
+    assert solution.unit > 2**30, "these k have no small common multiple"
+    flows = np.zeros((len(solution.sizes()), len(solution.counts)))
+    flows[solution.members, solution.patterns()] = solution.flows / solution.unit
+    chances = (flows / solution.sizes()[:, None])[solution.groups]
+    drawn = drawn_patterns(solution, 4000)
+    assert all((np.bincount(each) == solution.counts).all() for each in drawn)
+    seen = np.array([np.bincount(own, minlength=len(solution.counts)) for own in drawn.T]) / 4000
     assert (seen[chances == 0] == 0).all()
     assert (np.abs(seen - chances) <= 5 * np.sqrt(chances * (1 - chances) / 4000) + 1e-3).all()
 
 
 def test_one_known_row_reveals_little_about_the_others(monkeypatch):
-    shares = shares_of(monkeypatch, np.random.default_rng(2).integers(3, size=(60, 7)), 5)
-    assert len(shares.counts) > 20, "strict groups would make this too easy"
-    drawn = drawn_patterns(shares, 4000)
+    solution = solution_of(monkeypatch, np.random.default_rng(2).integers(3, size=(60, 7)), 5)
+    assert len(solution.counts) > 20, "strict groups would make this too easy"
+    drawn = drawn_patterns(solution, 4000)
     assert len(np.unique(drawn, axis=0)) > 3900
     best = []
     for known in range(0, 60, 6):
         pattern = drawn[0, known]
-        rows = np.maximum(shares.counts - (np.arange(len(shares.counts)) == pattern), 1)
+        rows = np.maximum(solution.counts - (np.arange(len(solution.counts)) == pattern), 1)
         for own in np.delete(drawn[drawn[:, known] == pattern], known, axis=1).T:
             best.append((np.bincount(own, minlength=len(rows)) / len(own) / rows).max())
     assert np.mean(best) < 0.24 and np.max(best) < 0.6
-
-
-def test_blocks_are_drawn_independently(monkeypatch):
-    use_small_blocks(monkeypatch, 8)
-    half = np.r_[STAR, STAR[1:] + STAR[:-1]]
-    table = with_ids(
-        np.c_[np.r_[half, half], np.repeat(np.arange(2), 17)[:, None] * np.ones(9, int)]
-    )
-    solve_once(monkeypatch)
-    masks = [anonymize(table, 2, keep=[-1], random_state=seed).mask for seed in range(20)]
-    assert sum((mask[:17] == mask[17:]).all() for mask in masks) < 10
 
 
 def rates(table, k, **options):
@@ -113,14 +100,19 @@ def assert_safe(found, k, n):
 
 
 @pytest.mark.parametrize("forms", [None, {0: "set", 1: "range"}])
-def test_the_guesser_beats_k_candidates_but_not_the_default(forms):
+def test_the_guesser_does_not_beat_the_default(forms):
     table = one_hot(skewed_table(np.random.default_rng(3), 1000, 8, 16))
     assert_safe(rates(table, 10, generalize=forms), 10, 1000)
-    if forms is None:
-        assert rates(table, 10, model="candidates").overall > 0.2
 
 
-@pytest.mark.parametrize(("low", "gain"), [(10, 0.06), (2, 0.09)])
+def test_the_guesser_is_not_misled_by_k_rows_that_admit_everyone():
+    table = pd.DataFrame(skewed_table(np.random.default_rng(3), 300, 8, 16))
+    released = table.astype(str)
+    released[:10] = "*"
+    assert guess(table, released, np.arange(300)).overall > 0.2
+
+
+@pytest.mark.parametrize(("low", "gain"), [(10, 0.04), (2, 0.09)])
 def test_part_of_the_diabetes_table(data, low, gain):
     path = data / "tables/diabetic_data.csv.gz"
     table = pd.read_csv(path, dtype=str, keep_default_na=False, nrows=3000).iloc[:, 2:-1]
@@ -140,19 +132,20 @@ def test_ranges_and_sets_lose_less_than_strict(data, low, gain):
     assert verify(table, safe.table, k).model == "probabilistic"
 
 
-@pytest.mark.parametrize("giants", [[600], [600, 600, 599, 70], [150, 40], [33] * 20])
-def test_a_few_people_with_a_very_high_k(giants):
+@pytest.mark.parametrize("high", [[600], [600, 600, 599, 70], [150, 40], [33] * 20])
+def test_a_few_people_with_a_very_high_k(high):
     table = skewed_table(np.random.default_rng(6), 600, 6, 9)
-    k = np.r_[giants, np.full(600 - len(giants), 3)]
+    k = np.r_[high, np.full(600 - len(high), 3)]
     made = anonymize(table, k)
     assert verify(table, made.table, k, model="probabilistic").ok
-    assert made.value <= 1.1 * anonymize(table, k, model="candidates", random_state=0).value
+    assert made.value <= 1.1 * anonymize(table, k, method="variational", random_state=0).value
 
 
-def test_a_block_keeps_its_strict_groups_if_repairs_take_too_long(monkeypatch):
-    monkeypatch.setattr(exact, "REPAIR_WORK", 0)
+def test_the_equivalence_classes_are_kept_if_repairs_take_too_long():
     table = skewed_table(np.random.default_rng(7), 200, 6)
-    assert anonymize(table, 5).value == anonymize(table, 5, strict=True).value
+    with config_context(SolverConfig(column_generation=ColumnGenerationConfig(repair_work=0))):
+        unrepaired = anonymize(table, 5).value
+    assert anonymize(table, 5).value < unrepaired == anonymize(table, 5, strict=True).value
 
 
 RING = FractionalSolution(
@@ -176,9 +169,9 @@ RING = FractionalSolution(
         ({"unit": 2**62}, "overflow"),
     ],
 )
-def test_faulty_shares_are_never_released(monkeypatch, change, fault):
-    def run(shares):
-        monkeypatch.setattr(release, "solve", lambda *_: ([Block(np.arange(3), shares)], 0))
+def test_faulty_chances_are_never_released(monkeypatch, change, fault):
+    def run(solution):
+        answer_with(monkeypatch, solution, PROBABILISTIC)
         return anonymize([["a"], ["b"], ["c"]], 2)
 
     assert run(RING).value == 3

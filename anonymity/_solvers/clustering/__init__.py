@@ -1,1 +1,1 @@
-"""The search for strict groups of different people and varied values, on either kernel."""
+"""Clustering: the search for equivalence classes, under suppression and generalisation alike."""

@@ -1,6 +1,6 @@
 from .._geometry import Geometry
-from ._tally import Tally
+from ._constraints import ConstraintTracker
 from .units import Units
 
 class Growth:
-    def __init__(self, geometry: Geometry, tally: Tally, units: Units) -> None: ...
+    def __init__(self, geometry: Geometry, tracker: ConstraintTracker, units: Units) -> None: ...

@@ -1,10 +1,10 @@
-from ....core._arrays import Ids, Ints
+from ....core._arrays import Ids
 from ....core._runtime.executor import Tick
-from .._geometry import Geometry
-from ._groups import Groups
-from .units import Units
+from ..config import LocalSearchConfig
+from ._insertion import Insertion
 
-class MixSearch(Groups):
-    def __init__(self, geometry: Geometry, units: Units, seed: int, tick: Tick) -> None: ...
-    def complete(self, order: Ids, n_free: int, labels: Ids) -> None: ...
-    def improve(self, order: Ids, edges: Ints, labels: Ids, effort: float, heat: float) -> None: ...
+class LocalSearch:
+    def __init__(self, insertion: Insertion, config: LocalSearchConfig) -> None: ...
+    def improve(
+        self, part: Ids, labels: Ids, effort: float, temperature: float, seed: int, tick: Tick
+    ) -> None: ...

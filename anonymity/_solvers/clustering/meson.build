@@ -1,11 +1,19 @@
 modules += files(
   '__init__.py',
-  '_groups.pyi',
+  '_clusters.pyi',
+  '_constraints.pyi',
   '_growth.pyi',
+  '_insertion.pyi',
   '_search.pyi',
-  '_tally.pyi',
-  'solve.py',
+  'search.py',
+  'start.py',
   'units.py',
 )
-kernels += files('_groups.pyx', '_growth.pyx', '_search.pyx', '_tally.pyx')
-declarations += files('_groups.pxd', '_growth.pxd', '_tally.pxd')
+kernels += files(
+  '_clusters.pyx',
+  '_constraints.pyx',
+  '_growth.pyx',
+  '_insertion.pyx',
+  '_search.pyx',
+)
+declarations += files('_clusters.pxd', '_constraints.pxd', '_growth.pxd', '_insertion.pxd')

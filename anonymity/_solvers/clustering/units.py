@@ -1,7 +1,7 @@
-"""The rows of a block as the search sees them.
+"""The rows of a table as the clustering sees them.
 
 A unit is one person's rows with the same quasi-identifiers. They stay together, or else one of them
-could show what another masks.
+could show what another hides. Without `person`, each row is a unit.
 """
 
 from typing import NamedTuple
@@ -13,81 +13,80 @@ from ....core._arrays import Floats, Ids, Ints
 from ..._data.column import first_rows, renumbered, row_ids
 from ..._data.constraints import Constraints
 from ..._models.diversity import MOST_STRATA, commonest, distance_limit, value_bins
+from ..problem import Problem
 
 DIVERSE, EQUAL_DISTANCE, ORDERED_DISTANCE = range(3)
 
 
 class Checks(NamedTuple):
-    """The demands on sensitive columns. Check c has the values `firsts[c]` to `firsts[c + 1]`."""
+    """The diversity constraints: one check for each of l and t on each sensitive column.
 
-    kinds: Ids
-    firsts: Ints
-    codes: NDArray[np.int32]  # rows x checks
-    shares: Floats  # of each value in the whole table; for ordered ones, of those up to it
-    areas: Floats  # for ordered values, the sum of `shares` up to each
+    All checks number their values in one sequence. Check c has `firsts[c]` to `firsts[c + 1]`.
+    """
+
+    types: Ids  # (n_checks,) DIVERSE for l, and the ground distance for t
+    firsts: Ints  # (n_checks + 1,)
+    codes: NDArray[np.int32]  # (n_rows, n_checks) the value of each row
+    shares: Floats  # (n_values,) in the whole table; for ordered values, cumulative
+    areas: Floats  # (n_values,) for ordered values, the cumulative sum of `shares`
     l_diversity: int
-    limit: float  # of a distance
-    strata: Ids  # of each row; those of one stratum have like values
+    limit: float  # of the earth mover's distance
 
     @classmethod
-    def of(cls, constraints: Constraints, n: int) -> "Checks":
-        kinds, codes, shares, areas = [], [], [np.empty(0)], [np.empty(0)]
+    def of(cls, constraints: Constraints, rows: Ints) -> "Checks":
+        types, codes, shares, areas = [], [], [np.empty(0)], [np.empty(0)]
         for column in constraints.sensitive if (constraints.l_diversity or 1) > 1 else ():
-            kinds.append(DIVERSE)
-            codes.append(column.values)
+            types.append(DIVERSE)
+            codes.append(column.values[rows])
             shares.append(np.zeros(column.values.max() + 1))
             areas.append(shares[-1])
         for column in constraints.sensitive if constraints.t_closeness is not None else ():
-            kinds.append(ORDERED_DISTANCE if column.is_ordered else EQUAL_DISTANCE)
-            codes.append(column.points)
+            types.append(ORDERED_DISTANCE if column.is_ordered else EQUAL_DISTANCE)
+            codes.append(column.points[rows])
             below = np.cumsum(column.counts)
             shares.append(below / below[-1] if column.is_ordered else column.shares)
             areas.append(np.cumsum(below) / below[-1])
-        strata = row_ids(value_bins(constraints), n)
         firsts = np.cumsum([len(each) for each in shares])
         return cls(
-            np.array(kinds, np.int32),
+            np.array(types, np.int32),
             firsts,
-            (np.array(codes).reshape(-1, n).T + firsts[:-1]).astype(np.int32, order="C"),
+            (np.array(codes).reshape(-1, len(rows)).T + firsts[:-1]).astype(np.int32, order="C"),
             np.concatenate(shares),
             np.concatenate(areas),
             constraints.l_diversity or 1,
             1.0 if constraints.t_closeness is None else distance_limit(constraints.t_closeness),
-            commonest(np.bincount(strata), MOST_STRATA)[strata],
         )
 
 
-def unit_ids(constraints: Constraints, alike: Ids, rows: Ints) -> Ids:
-    """The unit of each of `rows`, numbered from 0."""
-    if constraints.persons is None:
-        return np.arange(len(rows), dtype=np.int32)
-    return row_ids([alike[rows], constraints.persons[rows]], len(rows))
-
-
 class Units(NamedTuple):
-    """Unit u has the values `checks.codes[starts[u]:starts[u + 1]]`."""
+    """Unit u has the sensitive values `checks.codes[starts[u]:starts[u + 1]]`."""
 
-    starts: Ints
-    k: Ids
+    of_row: Ids  # (n_rows,)
+    starts: Ints  # (n_units + 1,)
+    k: Ids  # (n_units,), as are the next three
     persons: Ids
-    strata: Ids
-    profiles: Ids  # units of one profile have the same k and, but for a collision, values
+    strata: Ids  # units of one stratum have like sensitive values
+    profiles: Ids  # units of one profile have the same k and, but for a hash collision, values
     checks: Checks
-    shares_persons: bool
+    shares_persons: bool  # whether a person may have several units
 
     @classmethod
-    def of(cls, constraints: Constraints, checks: Checks, rows: Ints, ids: Ids, k: Ints) -> "Units":
-        """`ids` and `k` have an entry for each of `rows`."""
-        order, firsts = np.argsort(ids, kind="stable"), first_rows(ids)
-        starts, codes = np.r_[0, np.cumsum(np.bincount(ids))], checks.codes[rows[order]]
-        alike = row_ids([k[order], *codes.T], len(rows))
+    def of(cls, problem: Problem, rows: Ints) -> "Units":
+        constraints, n = problem.constraints, len(rows)
+        persons = constraints.owners(len(problem.k))[rows]
+        ids = row_ids([problem.alike[rows], persons], n)
+        by_unit, firsts = rows[np.argsort(ids, kind="stable")], first_rows(ids)
+        starts, checks = np.r_[0, np.cumsum(np.bincount(ids))], Checks.of(constraints, by_unit)
+        strata = row_ids([bins[rows] for bins in value_bins(constraints)], n)
+        alike = row_ids([problem.k[by_unit], *checks.codes.T], n)
         hashes = np.random.default_rng(0).integers(2**63, size=alike.max() + 1, dtype=np.uint64)
         return cls(
+            ids,
             starts,
-            k[firsts].astype(np.int32),
-            ids if constraints.persons is None else renumbered(constraints.persons[rows[firsts]]),
-            checks.strata[rows[firsts]],
+            problem.k[rows[firsts]].astype(np.int32),
+            renumbered(persons[firsts]),
+            commonest(np.bincount(strata), MOST_STRATA)[strata[firsts]],
             renumbered(np.add.reduceat(hashes[alike], starts[:-1])),
-            checks._replace(codes=codes),
+            checks,
             constraints.persons is not None,
         )

@@ -1,1 +1,1 @@
-"""The search for a safe release: patterns, their prices, and an exact flow of people to rows."""
+"""Column generation for the probabilistic model: how many rows each pattern gets, and whose."""

@@ -1,12 +1,12 @@
 """An exact flow of people to rows, in whole units, with rows widened until it is complete.
 
-The flow is found by push and relabel (Goldberg and Tarjan, "A New Approach to the Maximum-Flow
-Problem", 1988). Kinds are the first nodes and patterns follow. Arc 2a leads from a kind to a
-pattern and arc 2a + 1 back, so the room of the latter is the flow.
+The maximum flow is found by push and relabel (Goldberg and Tarjan, "A New Approach to the
+Maximum-Flow Problem", 1988). Records are the first nodes and patterns follow. Arc 2a leads from a
+record to a pattern and arc 2a + 1 back, so the residual capacity of the latter is the flow.
 
-If people are left over, they reach only some nodes, and only some other nodes reach a row that is
-not full. A repair widens one row among the second to admit a kind among the first. Where
-the two lie far apart, it widens a row between them, so that the people reach further.
+If the flow is not complete, a minimum cut separates the records with an excess from the vacancies,
+which are the rows that are not full. A repair adds an arc across it, by widening one row to admit
+one more record. Where that is dear, it may widen a row that reaches no vacancy, as a detour.
 """
 
 import numpy as np
@@ -17,24 +17,22 @@ from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
 from ....core._platform cimport scramble
-from .._chance cimport below
-from .._geometry cimport Geometry
+from .._random cimport below
+from .._geometry cimport Geometry, tolerance
 
 cdef enum:
     NONE = -1
     FAR = 0x3FFFFFFF  # the label of a node that reaches no vacancy
-    FEWEST_TRIED = 8  # kinds that a repair tries on each pattern
+    FEWEST_TRIED = 8  # records that a repair tries on each pattern
     DETOUR = 8  # times cheaper that a row must be to be widened though it reaches no vacancy
     SOURCES_PER_REPAIR = 8  # between two labellings; more repairs would vie for one vacancy
-    TRIALS = 1 << 16  # pairs of a kind and a pattern that a repair tries, if there are as many
+    TRIALS = 1 << 16  # pairs of a record and a pattern that a repair tries, if there are as many
     STRANDED_PARTS = 4  # a repair makes room for one such part of the excess that it reaches...
     ROW_PARTS = 8  # ...or of a row, if that is less; more would widen the row for nothing
 
-cdef double TINY = 1e-6  # boxes are priced in single precision
-
 
 cdef struct Arc:
-    int64_t room
+    int64_t residual
     int32_t head
     int32_t next  # of the same tail
 
@@ -42,7 +40,7 @@ cdef struct Arc:
 cdef struct Widening:
     double extra  # cost, for one row
     int64_t node
-    int32_t kind
+    int32_t record
 
 
 cdef struct Node:
@@ -54,7 +52,7 @@ cdef struct Node:
     int32_t seen  # the last repair that reached it
 
 
-cdef object ARC = np.dtype([("room", "i8"), ("head", "i4"), ("next", "i4")])
+cdef object ARC = np.dtype([("residual", "i8"), ("head", "i4"), ("next", "i4")])
 cdef object NODE = np.dtype(
     [("excess", "i8"), ("count", "i8")]
     + [(name, "i4") for name in ("first", "cursor", "label", "seen")]
@@ -62,14 +60,14 @@ cdef object NODE = np.dtype(
 
 
 cdef inline Widening no_widening() noexcept nogil:
-    return Widening(extra=INFINITY, node=NONE, kind=NONE)
+    return Widening(extra=INFINITY, node=NONE, record=NONE)
 
 
 @cython.final
 cdef class RepairingFlow:
     """A person is `unit`, and has at most `unit // k` on a row.
 
-    Kind i has `sizes[i]` people. Pattern r has `counts[r]` rows and admits the kinds
+    Record i has `sizes[i]` people. Pattern r has `counts[r]` rows and admits the records
     `members[starts[r]:starts[r + 1]]`. There are as many rows as people.
     """
 
@@ -79,9 +77,9 @@ cdef class RepairingFlow:
     cdef Arc[::1] arcs
     cdef Node[::1] nodes
     cdef int32_t[::1] queue, reached, tried
-    cdef uint64_t[:, ::1] boxes
+    cdef uint64_t[:, ::1] closures
     cdef double[::1] costs, widened
-    cdef int64_t unit, n_kinds, n_nodes, n_arcs, n_vacant
+    cdef int64_t unit, n_records, n_nodes, n_arcs, n_vacant
     cdef double small  # an extra cost that is not worth a look for detours
     cdef int64_t stranded  # the excess that the last repair reached
     cdef int32_t n_repairs
@@ -91,7 +89,7 @@ cdef class RepairingFlow:
     def __init__(self, Geometry geometry, sizes, k, int64_t unit, const int64_t[::1] counts,
                  const int64_t[::1] starts, const int32_t[::1] members, uint64_t seed):
         self.geometry, self.k, self.unit, self.state = geometry, k, unit, scramble(seed)
-        self.n_kinds, self.n_nodes = len(k), len(k) + counts.shape[0]
+        self.n_records, self.n_nodes = len(k), len(k) + counts.shape[0]
         # Splitting never makes more patterns than there are rows.
         most = len(k) + int(sizes.sum())
         nodes = np.zeros(most, NODE)
@@ -101,7 +99,7 @@ cdef class RepairingFlow:
         self.nodes = self.node_array = nodes
         self.arcs = self.arc_array = np.empty(2 * members.shape[0], ARC)
         self.queue, self.reached, self.tried = np.empty((3, most), np.int32)
-        self.boxes = np.empty((most - len(k), geometry.box_words), np.uint64)
+        self.closures = np.empty((most - len(k), geometry.closure_words), np.uint64)
         self.costs, self.widened = np.empty(most - len(k)), np.empty(len(k))
         self.link_all(starts, members)
         self.small = np.mean(self.costs[:counts.shape[0]])
@@ -109,30 +107,30 @@ cdef class RepairingFlow:
     cdef link_all(self, const int64_t[::1] starts, const int32_t[::1] members):
         cdef int64_t r, at, node
         with nogil:
-            for r in range(self.n_nodes - self.n_kinds):
-                node = self.n_kinds + r
+            for r in range(self.n_nodes - self.n_records):
+                node = self.n_records + r
                 self.costs[r] = self.geometry.enclose(
-                    &self.boxes[r, 0], &members[starts[r]], starts[r + 1] - starts[r]
+                    &self.closures[r, 0], &members[starts[r]], starts[r + 1] - starts[r]
                 )
                 for at in range(starts[r + 1] - 1, starts[r] - 1, -1):
                     self.link(members[at], node)
 
-    cdef inline int64_t capacity(self, int64_t kind, int64_t node) noexcept nogil:
+    cdef inline int64_t capacity(self, int64_t record, int64_t node) noexcept nogil:
         """Rounded down, so that no flow within it puts a chance above 1 / k."""
-        cdef int64_t rows = self.nodes[node].count, k = self.k[kind]
-        return self.nodes[kind].count * (self.unit if rows >= k else rows * (self.unit // k))
+        cdef int64_t rows = self.nodes[node].count, k = self.k[record]
+        return self.nodes[record].count * (self.unit if rows >= k else rows * (self.unit // k))
 
-    cdef void link(self, int64_t kind, int64_t node) noexcept nogil:
+    cdef void link(self, int64_t record, int64_t node) noexcept nogil:
         self.arcs[self.n_arcs] = Arc(
-            room=self.capacity(kind, node), head=node, next=self.nodes[kind].first
+            residual=self.capacity(record, node), head=node, next=self.nodes[record].first
         )
-        self.arcs[self.n_arcs + 1] = Arc(room=0, head=kind, next=self.nodes[node].first)
-        self.nodes[kind].first, self.nodes[node].first = self.n_arcs, self.n_arcs + 1
+        self.arcs[self.n_arcs + 1] = Arc(residual=0, head=record, next=self.nodes[node].first)
+        self.nodes[record].first, self.nodes[node].first = self.n_arcs, self.n_arcs + 1
         self.n_arcs += 2
 
     cdef inline void push(self, int64_t arc, int64_t amount) noexcept nogil:
-        self.arcs[arc].room -= amount
-        self.arcs[arc ^ 1].room += amount
+        self.arcs[arc].residual -= amount
+        self.arcs[arc ^ 1].residual += amount
         self.nodes[self.arcs[arc].head].excess += amount
         self.nodes[self.arcs[arc ^ 1].head].excess -= amount
 
@@ -150,7 +148,7 @@ cdef class RepairingFlow:
             arc = self.nodes[node].first
             while arc != NONE:
                 other = self.arcs[arc].head
-                if self.arcs[arc ^ 1].room and self.nodes[other].label == FAR:
+                if self.arcs[arc ^ 1].residual and self.nodes[other].label == FAR:
                     self.nodes[other].label, self.queue[end] = self.nodes[node].label + 1, other
                     end += 1
                 arc = self.arcs[arc].next
@@ -177,16 +175,16 @@ cdef class RepairingFlow:
                 if arc == NONE:
                     least, arc = FAR - 1, node.first
                     while arc != NONE:
-                        if self.arcs[arc].room:
+                        if self.arcs[arc].residual:
                             least = min(least, self.nodes[self.arcs[arc].head].label)
                         arc = self.arcs[arc].next
                     node.label, node.cursor = least + 1, node.first
                     continue
                 other = self.arcs[arc].head
-                if self.arcs[arc].room == 0 or self.nodes[other].label != node.label - 1:
+                if self.arcs[arc].residual == 0 or self.nodes[other].label != node.label - 1:
                     node.cursor = self.arcs[arc].next
                     continue
-                least = min(node.excess, self.arcs[arc].room)
+                least = min(node.excess, self.arcs[arc].residual)
                 if -least < self.nodes[other].excess <= 0:
                     ring[(at + waiting) % size] = other
                     waiting += 1
@@ -194,7 +192,7 @@ cdef class RepairingFlow:
         return True
 
     cdef int64_t reach(self, int64_t source) noexcept nogil:
-        """Mark what `source` reaches, and list the kinds among that in `tried`, nearest first."""
+        """Mark what `source` reaches, and list the records among that in `tried`, nearest first."""
         cdef int64_t node, arc, other, at = 0, end = 1, count = 0
         self.n_repairs, self.stranded = self.n_repairs + 1, 0
         self.reached[0], self.nodes[source].seen = source, self.n_repairs
@@ -202,81 +200,82 @@ cdef class RepairingFlow:
             node, at = self.reached[at], at + 1
             self.stranded += max(self.nodes[node].excess, 0)
             self.tried[count] = node
-            count += node < self.n_kinds
+            count += node < self.n_records
             arc = self.nodes[node].first
             while arc != NONE:
                 other = self.arcs[arc].head
-                if self.arcs[arc].room and self.nodes[other].seen != self.n_repairs:
+                if self.arcs[arc].residual and self.nodes[other].seen != self.n_repairs:
                     self.nodes[other].seen, self.reached[end] = self.n_repairs, other
                     end += 1
                 arc = self.arcs[arc].next
                 self.work += 1
         return count
 
-    cdef bint is_linked(self, int64_t kind, int64_t node) noexcept nogil:
-        cdef int64_t arc = self.nodes[kind].first
+    cdef bint is_linked(self, int64_t record, int64_t node) noexcept nogil:
+        cdef int64_t arc = self.nodes[record].first
         while arc != NONE and self.arcs[arc].head != node:
             arc = self.arcs[arc].next
         return arc != NONE
 
-    cdef Widening cheapest_kind(self, int64_t node, const int32_t* kinds, int64_t count,
-                                Widening best) noexcept nogil:
-        """The one of `kinds` that widens a pattern least, if that beats `best`."""
-        cdef int64_t i, r = node - self.n_kinds
-        self.geometry.costs_with(&self.boxes[r, 0], kinds, count, &self.widened[0])
+    cdef Widening cheapest_record(self, int64_t node, const int32_t* records, int64_t count,
+                                  Widening best) noexcept nogil:
+        """The one of `records` that widens a pattern least, if that beats `best`."""
+        cdef int64_t i, r = node - self.n_records
+        cdef double extra
+        self.geometry.costs_with(&self.closures[r, 0], records, count, &self.widened[0])
         self.work += count
         for i in range(count):
-            if self.widened[i] - self.costs[r] < best.extra and not self.is_linked(kinds[i], node):
-                best = Widening(extra=self.widened[i] - self.costs[r], node=node, kind=kinds[i])
+            extra = self.widened[i] - self.costs[r]
+            if extra < best.extra and not self.is_linked(records[i], node):
+                best = Widening(extra=extra, node=node, record=records[i])
         return best
 
-    cdef Widening cheapest_row(self, const int32_t* kinds, int64_t count, bint vacant,
+    cdef Widening cheapest_row(self, const int32_t* records, int64_t count, bint vacant,
                                Widening best) noexcept nogil:
         """The same over the patterns that reach a vacancy or, without `vacant`, all unmarked."""
         cdef int64_t node
-        for node in range(self.n_kinds, self.n_nodes):
-            if self.nodes[node].seen != self.n_repairs and best.extra > TINY:
+        for node in range(self.n_records, self.n_nodes):
+            if self.nodes[node].seen != self.n_repairs and best.extra > tolerance():
                 if not vacant or self.nodes[node].label != FAR:
-                    best = self.cheapest_kind(node, kinds, count, best)
+                    best = self.cheapest_record(node, records, count, best)
         return best
 
     cdef Widening cheapest(self, int64_t count, int64_t reached, bint vacant) noexcept nogil:
-        """Try `count` of the `reached` kinds on all rows, then improve kind and row in turn."""
-        cdef Widening best = self.cheapest_row(
-            &self.tried[0], count, vacant, no_widening()
-        )
-        cdef int32_t kind = NONE
+        """Try `count` of the `reached` records on all rows, then improve record and row in turn."""
+        cdef Widening best = self.cheapest_row(&self.tried[0], count, vacant, no_widening())
+        cdef int32_t record = NONE
         while count < reached and best.node != NONE:
-            best = self.cheapest_kind(best.node, &self.tried[0], reached, best)
-            if best.kind == kind:
+            best = self.cheapest_record(best.node, &self.tried[0], reached, best)
+            if best.record == record:
                 break
-            kind = best.kind
-            best = self.cheapest_row(&kind, 1, vacant, best)
+            record = best.record
+            best = self.cheapest_row(&record, 1, vacant, best)
         return best
 
     cdef int64_t split(self, int64_t node) noexcept nogil:
         """Make one row of a pattern a pattern of its own, with its part of every flow."""
-        cdef int64_t kind, flow, new = self.n_nodes, arc = self.nodes[node].first
-        cdef int64_t rows = self.nodes[node].count, r = node - self.n_kinds
+        cdef int64_t record, flow, new = self.n_nodes, arc = self.nodes[node].first
+        cdef int64_t rows = self.nodes[node].count, r = node - self.n_records
         self.n_nodes += 1
-        memcpy(&self.boxes[new - self.n_kinds, 0], &self.boxes[r, 0], 8 * self.boxes.shape[1])
-        self.costs[new - self.n_kinds] = self.costs[r]
+        cdef uint64_t* copy = &self.closures[new - self.n_records, 0]
+        memcpy(copy, &self.closures[r, 0], 8 * self.closures.shape[1])
+        self.costs[new - self.n_records] = self.costs[r]
         self.nodes[node].count, self.nodes[new].count = rows - 1, 1
         self.nodes[node].excess += self.unit
         self.nodes[new].excess, self.nodes[new].label = -self.unit, self.nodes[node].label
         while arc != NONE:
-            kind, flow = self.arcs[arc].head, self.arcs[arc].room
+            record, flow = self.arcs[arc].head, self.arcs[arc].residual
             self.push(arc, flow)
-            self.arcs[arc ^ 1].room = self.capacity(kind, node)
-            self.push(arc ^ 1, min(flow - flow // rows, self.arcs[arc ^ 1].room))
-            self.link(kind, new)
-            self.push(self.n_arcs - 2, min(flow // rows, self.capacity(kind, new)))
+            self.arcs[arc ^ 1].residual = self.capacity(record, node)
+            self.push(arc ^ 1, min(flow - flow // rows, self.arcs[arc ^ 1].residual))
+            self.link(record, new)
+            self.push(self.n_arcs - 2, min(flow // rows, self.capacity(record, new)))
             arc = self.arcs[arc].next
         return new
 
     cdef bint repair(self, int64_t source) noexcept nogil:
-        """Let a row admit a kind that `source` reaches. It adds at most four arcs a kind."""
-        cdef int64_t i, other, node, r, kind, wanted, reached = self.reach(source)
+        """Let a row admit a record that `source` reaches. It adds at most four arcs a record."""
+        cdef int64_t i, other, node, r, record, wanted, reached = self.reach(source)
         cdef int64_t count = min(reached, max(FEWEST_TRIED, TRIALS // self.n_vacant))
         for i in range(count // 2, count):
             other = i + below(&self.state, reached - i)
@@ -287,25 +286,24 @@ cdef class RepairingFlow:
             best = detour if DETOUR * detour.extra < best.extra else best
         if best.node == NONE:
             return count < reached
-        node, kind = best.node, best.kind
-        if best.extra > TINY and self.nodes[node].count > 1:
+        node, record = best.node, best.record
+        if best.extra > tolerance() and self.nodes[node].count > 1:
             node = self.split(node)
-        # Where k is high one kind brings little, so the row takes more in one go.
+        # Where k is high one record brings little, so the row takes more in one go.
         wanted = min(self.stranded // STRANDED_PARTS, self.unit // ROW_PARTS)
-        r = node - self.n_kinds
-        while kind != NONE:
-            self.costs[r] = self.geometry.widen(&self.boxes[r, 0], kind)
-            self.link(kind, node)
-            wanted -= self.capacity(kind, node)
-            kind = NONE
+        r = node - self.n_records
+        while record != NONE:
+            self.costs[r] = self.geometry.widen(&self.closures[r, 0], record)
+            self.link(record, node)
+            wanted -= self.capacity(record, node)
+            record = NONE
             if wanted > 0:
-                kind = self.cheapest_kind(
-                    node, &self.tried[0], reached, no_widening()
-                ).kind
-        self.geometry.costs_with(&self.boxes[r, 0], &self.tried[0], count, &self.widened[0])
+                record = self.cheapest_record(node, &self.tried[0], reached, no_widening()).record
+        self.geometry.costs_with(&self.closures[r, 0], &self.tried[0], count, &self.widened[0])
         for i in range(count):
-            if self.widened[i] <= self.costs[r] + TINY and not self.is_linked(self.tried[i], node):
-                self.link(self.tried[i], node)
+            record = self.tried[i]
+            if self.widened[i] <= self.costs[r] + tolerance() and not self.is_linked(record, node):
+                self.link(record, node)
         return True
 
     cdef bint repair_some(self) noexcept nogil:
@@ -323,16 +321,16 @@ cdef class RepairingFlow:
         return True
 
     cdef inline bint is_cramped(self) noexcept nogil:
-        return self.n_arcs + 4 * self.n_kinds > self.arcs.shape[0]
+        return self.n_arcs + 4 * self.n_records > self.arcs.shape[0]
 
     def complete(self, int64_t max_work, tick):
         """Send and repair until every row is full; give up past `max_work`, and say which."""
         cdef bint going = True
-        while going and self.work <= max_work and self.n_arcs + 4 * self.n_kinds < INT32_MAX // 2:
+        while going and self.work <= max_work and self.n_arcs + 4 * self.n_records < INT32_MAX // 2:
             tick()
             if self.is_cramped():
-                self.arc_array = np.resize(self.arc_array, 3 * self.n_arcs // 2 + 4 * self.n_kinds)
-                self.arcs = self.arc_array
+                size = 3 * self.n_arcs // 2 + 4 * self.n_records
+                self.arcs = self.arc_array = np.resize(self.arc_array, size)
             with nogil:
                 self.label_all()
                 if self.n_vacant and not self.discharge_all():
@@ -342,8 +340,9 @@ cdef class RepairingFlow:
         return False
 
     def flows(self):
-        """The count of each pattern; and the pattern, the kind and the amount of each flow."""
+        """The count of each pattern; and the pattern, the record and the amount of each flow."""
         arcs = self.arc_array[:self.n_arcs].reshape(-1, 2)
-        arcs = arcs[arcs["room"][:, 1] > 0]
-        counts = self.node_array["count"][self.n_kinds:self.n_nodes].copy()
-        return counts, arcs["head"][:, 0] - self.n_kinds, arcs["head"][:, 1], arcs["room"][:, 1]
+        arcs = arcs[arcs["residual"][:, 1] > 0]
+        counts = self.node_array["count"][self.n_records:self.n_nodes].copy()
+        nodes, records = arcs["head"].T
+        return counts, nodes - self.n_records, records, arcs["residual"][:, 1]

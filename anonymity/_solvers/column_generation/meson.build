@@ -1,13 +1,13 @@
 modules += files(
   '__init__.py',
   '_flow.pyi',
-  '_market.pyi',
-  '_nearby.pyi',
-  '_offers.pyi',
-  'exact.py',
-  'hosting.py',
-  'kinds.py',
+  '_master.pyi',
+  '_pool.pyi',
+  '_pricing.pyi',
+  'assignment.py',
+  'high_k.py',
+  'records.py',
   'search.py',
 )
-kernels += files('_flow.pyx', '_market.pyx', '_nearby.pyx', '_offers.pyx')
-declarations += files('_offers.pxd')
+kernels += files('_flow.pyx', '_master.pyx', '_pool.pyx', '_pricing.pyx')
+declarations += files('_pool.pxd')

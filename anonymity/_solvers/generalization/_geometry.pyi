@@ -1,5 +1,5 @@
 from .._geometry import Geometry
 from .points import Points
 
-class BoxGeometry(Geometry):
+class GeneralizationGeometry(Geometry):
     def __init__(self, points: Points) -> None: ...

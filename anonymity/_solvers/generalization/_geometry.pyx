@@ -1,51 +1,64 @@
-"""Ranges, sets and hierarchy levels as a geometry, with boxes laid out as _boxes.h says."""
+"""The geometry of ranges, sets and hierarchy levels. _closures.h gives the layout."""
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
 from ....core._platform cimport scramble
-from .._chance cimport below
+from .._random cimport below
 from .._geometry cimport Geometry
-from ._boxes cimport Space, add, clear, penalties_with, settle, space_of
+from ._closures cimport (
+    Space, add, clear, merge_into, penalties_in, penalties_with, settle, space_of,
+)
 
-from ..._hierarchies import attribute as lane_kinds
+from ..._hierarchies import attribute as lane_types
 
 cdef enum:
     DEEP_CUT = 4  # narrowings of a range, of which one may cut it anywhere
 
-cdef int INTERVAL = lane_kinds.INTERVAL, MEMBERS = lane_kinds.MEMBERS
+cdef int INTERVAL = lane_types.INTERVAL, MEMBERS = lane_types.MEMBERS
 
 
 @cython.final
-cdef class BoxGeometry(Geometry):
+cdef class GeneralizationGeometry(Geometry):
+    """Over the rows of some `Points`."""
+
     cdef object points
     cdef Space space
     cdef const float[:, ::1] records
-    cdef const int32_t[::1] kinds
+    cdef const int32_t[::1] types
 
     def __init__(self, points):
         self.points, self.space = points, space_of(points)
-        self.records, self.kinds = points.records, points.kinds
-        self.box_words = self.space.stride // 2
+        self.records, self.types = points.records, points.types
+        self.closure_words = self.space.stride // 2
 
-    cdef double enclose(self, uint64_t* box, const int32_t* rows, int64_t count) noexcept nogil:
+    cdef double enclose(self, uint64_t* closure, const int32_t* rows, int64_t count) noexcept nogil:
         cdef int64_t i
-        clear(&self.space, <float*>box)
+        clear(&self.space, <float*>closure)
         for i in range(count):
-            add(&self.space, <float*>box, <float*>box, &self.records[rows[i], 0])
-        return settle(&self.space, <float*>box, &self.records[rows[0], 0])
+            add(&self.space, <float*>closure, <float*>closure, &self.records[rows[i], 0])
+        return settle(&self.space, <float*>closure, &self.records[rows[0], 0])
 
-    cdef double widen(self, uint64_t* box, int32_t row) noexcept nogil:
-        add(&self.space, <float*>box, <float*>box, &self.records[row, 0])
-        return settle(&self.space, <float*>box, &self.records[row, 0])
+    cdef double widen(self, uint64_t* closure, int32_t row) noexcept nogil:
+        add(&self.space, <float*>closure, <float*>closure, &self.records[row, 0])
+        return settle(&self.space, <float*>closure, &self.records[row, 0])
 
-    cdef void costs_with(self, const uint64_t* box, const int32_t* rows, int64_t count,
+    cdef void merge(self, uint64_t* closure, const uint64_t* other, int32_t row) noexcept nogil:
+        merge_into(&self.space, <float*>closure, <float*>closure, <const float*>other)
+        settle(&self.space, <float*>closure, &self.records[row, 0])
+
+    cdef void costs_in(self, const uint64_t* closures, const int32_t* chosen, int64_t count,
+                       int32_t row, double* out) noexcept nogil:
+        cdef const float* point = &self.records[row, 0]
+        penalties_in(&self.space, <const float*>closures, chosen, point, count, out)
+
+    cdef void costs_with(self, const uint64_t* closure, const int32_t* rows, int64_t count,
                          double* out) noexcept nogil:
-        penalties_with(&self.space, <const float*>box, &self.records[0, 0], rows, count, out)
+        penalties_with(&self.space, <const float*>closure, &self.records[0, 0], rows, count, out)
 
-    cdef uint64_t key(self, const uint64_t* box) noexcept nogil:
-        cdef const float* low = <const float*>box
+    cdef uint64_t key(self, const uint64_t* closure) noexcept nogil:
+        cdef const float* low = <const float*>closure
         cdef int64_t lane, w
         cdef float ends[2]
         cdef uint64_t word, key = 0
@@ -76,17 +89,17 @@ cdef class BoxGeometry(Geometry):
                     break
         if lane < 0:
             return count
-        if self.kinds[lane] == INTERVAL and below(state, DEEP_CUT):
+        if self.types[lane] == INTERVAL and below(state, DEEP_CUT):
             # Mostly a range gives up just its end, since a deep cut is hard to fill again.
             for i in range(count):
                 x = self.records[rows[i], lane]
                 edge = max(edge, x) if edge > own[lane] else min(edge, x)
         for i in range(count):
             x = self.records[rows[i], lane]
-            if self.kinds[lane] == INTERVAL:
+            if self.types[lane] == INTERVAL:
                 inside = x < edge if edge > own[lane] else x > edge
             else:
-                inside = x != edge if self.kinds[lane] == MEMBERS else x == own[lane]
+                inside = x != edge if self.types[lane] == MEMBERS else x == own[lane]
             if inside:
                 rows[i], rows[kept] = rows[kept], rows[i]
                 kept += 1

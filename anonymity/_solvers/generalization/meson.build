@@ -1,12 +1,10 @@
 modules += files(
   '__init__.py',
-  '_bound.pyi',
   '_geometry.pyi',
-  '_grouping.pyi',
-  '_splitting.pyi',
-  'kernel.py',
+  '_row_bounds.pyi',
+  '_tree.pyi',
+  'encoding.py',
   'points.py',
-  'search.py',
 )
-kernels += files('_bound.pyx', '_geometry.pyx', '_grouping.pyx', '_partition.pyx', '_splitting.pyx')
-declarations += files('_boxes.pxd', '_partition.pxd')
+kernels += files('_geometry.pyx', '_row_bounds.pyx', '_tree.pyx')
+declarations += files('_closures.pxd')

@@ -1,4 +1,4 @@
-"""Rows as points, in a form that gives every kind of column the same penalty formula.
+"""Rows as points, in a form that gives every form of cell the same penalty formula.
 
 The penalty of some rows is the sum over *lanes* of weight x min(1, highest - lowest coordinate),
 plus a weight for each bit beyond the first that they set in the *words* of a set column.
@@ -19,10 +19,10 @@ STRIP_ROWS = 8192  # filled column by column while they stay in the cache
 
 
 class Points(NamedTuple):
-    records: NDArray[np.float32]  # a row each, laid out as _boxes.h says
-    kinds: Ids  # of the lanes
-    word_weights: NDArray[np.float32]
-    first_bits: float
+    records: NDArray[np.float32]  # (n, 2 lanes + words + 4), laid out as _closures.h says
+    types: Ids  # (lanes,)
+    word_weights: NDArray[np.float32]  # (words + 1,) of one bit; never empty
+    first_bits: float  # the weight of one bit in each set column
 
     def take(self, rows: NDArray[np.integer]) -> "Points":
         return self._replace(records=self.records[rows])
@@ -58,7 +58,7 @@ def points_of(
             strip[:, at], strip[:, n_lanes + at] = lane.coordinates[codes], lane.weights[codes]
         for at, (codes, bits) in enumerate(words):
             strip.view(np.uint32)[:, 2 * n_lanes + at] = bits[codes[start : start + STRIP_ROWS]]
-    kinds = np.full(n_lanes, SAME_OR_NOT, np.int32)
-    kinds[: len(lanes)] = [lane.kind for _, lane in lanes]
+    types = np.full(n_lanes, SAME_OR_NOT, np.int32)
+    types[: len(lanes)] = [lane.kind for _, lane in lanes]
     padded = np.array(word_weights + [0] * (n_words + 1 - len(words)), np.float32)
-    return Points(records, kinds, padded, first_bits)
+    return Points(records, types, padded, first_bits)

@@ -1,1 +1,1 @@
-"""Cell suppression: choose which rows hide each other, so that few cells are masked."""
+"""Cell suppression: each cell is published exactly, or replaced by the marker."""

@@ -5,7 +5,7 @@ from ....core._arrays import Floats, Ids, Ints
 from ....core._runtime.progress import Progress
 from .packing import PackedTable, Words
 
-def count_differences(packed: PackedTable, links: Ids) -> NDArray[np.uint16]: ...
+def count_differences(packed: PackedTable, edges: Ids) -> NDArray[np.uint16]: ...
 
 class EdgeSearch:
     def __init__(
@@ -13,7 +13,7 @@ class EdgeSearch:
         packed: PackedTable,
         orders: Ids,
         places: Ids,
-        masked: Words,
+        suppressed: Words,
         counts: NDArray[np.uint16],
         epsilon: float,
     ) -> None: ...

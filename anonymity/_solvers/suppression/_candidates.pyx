@@ -19,7 +19,7 @@ cdef enum:
 cdef double ROUNDING = 1e-6  # keeps a whole number of cells from being rounded down to one less
 
 
-def count_differences(packed, const int32_t[:, ::1] links):
+def count_differences(packed, const int32_t[:, ::1] edges):
     """For each cell, how many of its row's neighbours differ from it (at most 65,535)."""
     cdef Table table = table_of(packed)
     result = np.zeros((table.n, table.d), np.uint16)
@@ -27,8 +27,8 @@ def count_differences(packed, const int32_t[:, ::1] links):
     cdef int64_t i, w, a, b, column
     cdef uint64_t word
     with nogil:
-        for i in range(links.shape[0]):
-            a, b = links[i, 0], links[i, 1]
+        for i in range(edges.shape[0]):
+            a, b = edges[i, 0], edges[i, 1]
             for w in range(table.width):
                 word = difference(&table, a, b, w)
                 while word:
@@ -51,13 +51,13 @@ cdef class EdgeSearch:
     cdef const uint16_t[:, ::1] counts
     cdef const double[::1] multipliers
 
-    def __init__(self, packed, orders, places, masked, counts, double epsilon):
+    def __init__(self, packed, orders, places, suppressed, counts, double epsilon):
         self.packed = packed
         self.table = table_of(packed)
         self.lightest = packed.weights.min()
         self.orders = orders
         self.places = places
-        self.rows = np.hstack([packed.words, masked])[orders]
+        self.rows = np.hstack([packed.words, suppressed])[orders]
         self.counts = counts
         self.multipliers = (epsilon / (1 + epsilon)) ** np.arange(int(counts.max()) + 1.0)
 
@@ -108,7 +108,7 @@ cdef class EdgeSearch:
                     select_first(best, count, wanted)
                     count = wanted
                     floor = best[count - 1]
-                    # A cell that is not yet masked costs its column's whole weight.
+                    # A cell that is not yet suppressed costs its column's whole weight.
                     limit = <int64_t>min(ROUNDING - floor.key / self.lightest, <double>limit)
                 first += STRIDE
         if count > wanted:

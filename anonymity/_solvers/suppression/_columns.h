@@ -18,7 +18,7 @@ BM_INLINE uint64_t bm_differing(uint64_t a, uint64_t b, uint64_t low) {
     return (((x & low) + low) | x) & ~low;
 }
 
-/* Each of `rows` is a packed row followed by its set of masked columns, as is `query`. */
+/* Each of `rows` is a packed row followed by its set of suppressed columns, as is `query`. */
 BM_INLINE int64_t bm_near_body(const uint64_t *rows, int64_t count, const uint64_t *query,
                                const uint64_t *low, int64_t width, int64_t limit, int32_t *out) {
     int64_t found = 0;
@@ -45,78 +45,67 @@ BM_TARGET_AVX2 static int64_t bm_near_avx2(const uint64_t *rows, int64_t count,
     return bm_near_body(rows, count, query, low, width, limit, out);
 }
 
-/* List the rows, copies of `query` aside, whose link to it would mask at most `limit` new cells. */
+/* List the rows, copies aside, whose edge to `query` would suppress at most `limit` new cells. */
 static inline int64_t bm_near(int avx2, const uint64_t *rows, int64_t count, const uint64_t *query,
                               const uint64_t *low, int64_t width, int64_t limit, int32_t *out) {
     if (avx2) return bm_near_avx2(rows, count, query, low, width, limit, out);
     return bm_near_body(rows, count, query, low, width, limit, out);
 }
 
-/* `bit_weights` has a weight for each top bit, or is NULL if every column weighs `unit`. */
-BM_INLINE void bm_excess_body(const uint64_t *rows, const uint64_t *sets, int64_t count,
-                              const uint64_t *query, const uint64_t *set, const uint64_t *low,
-                              int64_t width, const double *bit_weights, double unit, double *out) {
+/* The layout of a table's rows, and the weights of its columns. */
+typedef struct {
+    const uint64_t *low;
+    int64_t width;
+    const double *byte_weights; /* of each value of each byte of a set; NULL if all weigh `unit` */
+    double unit;
+    int avx2;
+} bm_metric;
+
+BM_INLINE double bm_word_weight(const double *byte_weights, uint64_t word) {
+    double total = 0;
+    for (; word; word <<= 8, byte_weights += 256) total += byte_weights[word >> 56];
+    return total;
+}
+
+/* A closure is one admitted row and then the set of suppressed columns. For i below `count`, weigh
+ * that set for closure `chosen[i]` widened by row `listed[i]`. One of the lists is NULL, which
+ * stands for the first closure or row every time. */
+BM_INLINE void bm_costs_body(const bm_metric *metric, int64_t width, int is_weighted,
+                             const uint64_t *closures, const int32_t *chosen, const uint64_t *rows,
+                             const int32_t *listed, int64_t count, double *restrict out) {
+    const uint64_t *low = metric->low;
     for (int64_t i = 0; i < count; i++) {
+        const uint64_t *closure = listed ? closures : closures + 2 * width * chosen[i];
+        const uint64_t *row = listed ? rows + width * listed[i] : rows;
         int32_t columns = 0;
         double total = 0;
         for (int64_t w = 0; w < width; w++) {
-            uint64_t diff = bm_differing(rows[i * width + w], query[w], low[w]);
-            diff &= ~(sets ? sets[i * width + w] : set[w]);
-            if (!bit_weights) columns += __builtin_popcountll(diff);
-            else for (; diff; diff &= diff - 1) total += bit_weights[64 * w + bm_lowest_bit(diff)];
+            uint64_t set = closure[width + w] | bm_differing(closure[w], row[w], low[w]);
+            if (is_weighted) total += bm_word_weight(metric->byte_weights + 8 * 256 * w, set);
+            else columns += __builtin_popcountll(set);
         }
-        out[i] = bit_weights ? total : unit * columns;
+        out[i] = is_weighted ? total : metric->unit * columns;
     }
 }
 
-BM_TARGET_AVX2 static void bm_excess_avx2(const uint64_t *rows, const uint64_t *sets, int64_t count,
-                                          const uint64_t *query, const uint64_t *set,
-                                          const uint64_t *low, int64_t width, double unit,
-                                          double *out) {
-    if (width == 1) bm_excess_body(rows, sets, count, query, set, low, 1, NULL, unit, out);
-    else if (width == 2) bm_excess_body(rows, sets, count, query, set, low, 2, NULL, unit, out);
-    else bm_excess_body(rows, sets, count, query, set, low, width, NULL, unit, out);
+#define BM_COSTS(width, is_weighted)                                                               \
+    (listed ? bm_costs_body(metric, width, is_weighted, closures, NULL, rows, listed, count, out)  \
+            : bm_costs_body(metric, width, is_weighted, closures, chosen, rows, NULL, count, out))
+
+BM_TARGET_AVX2 static void bm_costs_avx2(const bm_metric *metric, const uint64_t *closures,
+                                         const int32_t *chosen, const uint64_t *rows,
+                                         const int32_t *listed, int64_t count, double *out) {
+    if (metric->width == 1) BM_COSTS(1, 0);
+    else if (metric->width == 2) BM_COSTS(2, 0);
+    else BM_COSTS(metric->width, 0);
 }
 
-/* For each row, weigh the columns in which it differs from `query`, outside its own one of `sets`
- * or, if that is NULL, outside `set`. */
-static inline void bm_excess(int avx2, const uint64_t *rows, const uint64_t *sets, int64_t count,
-                             const uint64_t *query, const uint64_t *set, const uint64_t *low,
-                             int64_t width, const double *bit_weights, double unit, double *out) {
-    if (avx2 && !bit_weights) bm_excess_avx2(rows, sets, count, query, set, low, width, unit, out);
-    else bm_excess_body(rows, sets, count, query, set, low, width, bit_weights, unit, out);
-}
-
-/* For each listed row, `base` plus the weight of the columns outside `set` in which it differs from
- * `query`. Weights are as for bm_excess. */
-BM_INLINE void bm_listed_body(const uint64_t *rows, const int32_t *list, int64_t count,
-                              const uint64_t *query, const uint64_t *set, const uint64_t *low,
-                              int64_t width, const double *bit_weights, double unit, double base,
-                              double *out) {
-    for (int64_t i = 0; i < count; i++) {
-        double extra;
-        bm_excess_body(rows + list[i] * width, NULL, 1, query, set, low, width, bit_weights, unit,
-                       &extra);
-        out[i] = base + extra;
-    }
-}
-
-BM_TARGET_AVX2 static void bm_listed_avx2(const uint64_t *rows, const int32_t *list, int64_t count,
-                                          const uint64_t *query, const uint64_t *set,
-                                          const uint64_t *low, int64_t width, double unit,
-                                          double base, double *out) {
-    if (width == 1) bm_listed_body(rows, list, count, query, set, low, 1, NULL, unit, base, out);
-    else if (width == 2) bm_listed_body(rows, list, count, query, set, low, 2, NULL, unit, base, out);
-    else bm_listed_body(rows, list, count, query, set, low, width, NULL, unit, base, out);
-}
-
-static inline void bm_listed(int avx2, const uint64_t *rows, const int32_t *list, int64_t count,
-                             const uint64_t *query, const uint64_t *set, const uint64_t *low,
-                             int64_t width, const double *bit_weights, double unit, double base,
-                             double *out) {
-    if (avx2 && !bit_weights)
-        bm_listed_avx2(rows, list, count, query, set, low, width, unit, base, out);
-    else bm_listed_body(rows, list, count, query, set, low, width, bit_weights, unit, base, out);
+static inline void bm_costs(const bm_metric *metric, const uint64_t *closures,
+                            const int32_t *chosen, const uint64_t *rows, const int32_t *listed,
+                            int64_t count, double *out) {
+    if (metric->byte_weights) BM_COSTS(metric->width, 1);
+    else if (metric->avx2) bm_costs_avx2(metric, closures, chosen, rows, listed, count, out);
+    else BM_COSTS(metric->width, 0);
 }
 
 #endif

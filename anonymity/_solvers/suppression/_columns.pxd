@@ -1,9 +1,7 @@
 # A kernel's view of a PackedTable. _columns.h describes rows and sets of columns.
 
-from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from ....core._order cimport Item, select_first
 from ....core._platform cimport use_avx2
 
 
@@ -15,15 +13,17 @@ cdef extern from "_columns.h" nogil:
         bint avx2, const uint64_t* rows, int64_t count, const uint64_t* query, const uint64_t* low,
         int64_t width, int64_t limit, int32_t* out,
     )
-    void bm_excess(
-        bint avx2, const uint64_t* rows, const uint64_t* sets, int64_t count, const uint64_t* query,
-        const uint64_t* set, const uint64_t* low, int64_t width, const double* bit_weights,
-        double unit, double* out,
-    )
-    void bm_listed(
-        bint avx2, const uint64_t* rows, const int32_t* list, int64_t count, const uint64_t* query,
-        const uint64_t* set, const uint64_t* low, int64_t width, const double* bit_weights,
-        double unit, double base, double* out,
+
+    ctypedef struct Metric "bm_metric":
+        const uint64_t* low
+        int64_t width
+        const double* byte_weights
+        double unit
+        bint avx2
+
+    void widened_costs "bm_costs"(
+        const Metric* metric, const uint64_t* closures, const int32_t* chosen,
+        const uint64_t* rows, const int32_t* listed, int64_t count, double* out,
     )
 
 
@@ -36,7 +36,6 @@ cdef struct Table:
     const int32_t* column  # of each top bit
     const double* weights
     const double* bit_weights  # the weight of each top bit's column
-    bint uniform  # whether all columns weigh the same
     bint avx2
 
 
@@ -49,15 +48,8 @@ cdef inline Table table_of(table) except *:
     return Table(
         n=words.shape[0], d=top.shape[0], width=words.shape[1], words=&words[0, 0], low=&low[0],
         start=&start[0], top=&top[0], column=&column[0], weights=&weights[0],
-        bit_weights=&bit_weights[0], uniform=(table.weights == weights[0]).all(), avx2=use_avx2(),
+        bit_weights=&bit_weights[0], avx2=use_avx2(),
     )
-
-
-cdef inline const double* unequal_weights(const Table* table) noexcept nogil:
-    """The weight of each top bit, or NULL where counting bits will do."""
-    if table.uniform:
-        return NULL
-    return table.bit_weights
 
 
 cdef inline int32_t code_at(const Table* table, int64_t row, int64_t column) noexcept nogil:
@@ -73,67 +65,17 @@ cdef inline uint64_t difference(const Table* table, int64_t a, int64_t b, int64_
     )
 
 
-cdef inline bint has_column(const Table* table, const uint64_t* set, int64_t column) noexcept nogil:
-    return (set[table.top[column] >> 6] >> (table.top[column] & 63)) & 1
-
-
 cdef inline void flip_column(const Table* table, uint64_t* set, int64_t column) noexcept nogil:
     set[table.top[column] >> 6] ^= <uint64_t>1 << (table.top[column] & 63)
-
-
-cdef inline double word_weight(const Table* table, uint64_t word, int64_t w) noexcept nogil:
-    """The weight of the columns in word w of a set."""
-    cdef double total = 0
-    while word:
-        total += table.bit_weights[64 * w + lowest_bit(word)]
-        word &= word - 1
-    return total
 
 
 cdef inline double set_weight(const Table* table, const uint64_t* set) noexcept nogil:
     cdef double total = 0
     cdef int64_t w
+    cdef uint64_t word
     for w in range(table.width):
-        total += word_weight(table, set[w], w)
+        word = set[w]
+        while word:
+            total += table.bit_weights[64 * w + lowest_bit(word)]
+            word &= word - 1
     return total
-
-
-cdef inline void excess(
-    const Table* table, const uint64_t* rows, int64_t count, int64_t row, const uint64_t* set,
-    double* out,
-) noexcept nogil:
-    """For each of `rows`, the weight of the columns outside `set` where it differs from `row`."""
-    bm_excess(
-        table.avx2, rows, NULL, count, table.words + row * table.width, set, table.low,
-        table.width, unequal_weights(table), table.weights[0], out,
-    )
-
-
-cdef inline void excess_each(
-    const Table* table, const uint64_t* rows, int64_t count, int64_t row, const uint64_t* sets,
-    double* out,
-) noexcept nogil:
-    """Like `excess`, with one of `sets` for each of `rows`."""
-    bm_excess(
-        table.avx2, rows, sets, count, table.words + row * table.width, sets, table.low,
-        table.width, unequal_weights(table), table.weights[0], out,
-    )
-
-
-cdef inline int64_t cheapest(
-    const double* costs, const int32_t* ids, int64_t size, int64_t wanted, Item* out
-) noexcept nogil:
-    """Put the `wanted` least of `costs`, negated, in `out` (as long as they), the dearest last."""
-    cdef int64_t i, count = 0
-    cdef Item floor = Item(-INFINITY, 0)
-    for i in range(size):
-        if -costs[i] > floor.key:
-            out[count] = Item(-costs[i], ids[i] if ids else i)
-            count += 1
-            if count == 2 * wanted:
-                select_first(out, count, wanted)
-                count, floor = wanted, out[wanted - 1]
-    wanted = min(wanted, count)
-    if wanted:
-        select_first(out, count, wanted)
-    return wanted

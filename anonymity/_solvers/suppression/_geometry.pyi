@@ -1,5 +1,7 @@
+from ....core._arrays import Floats, Ints
 from .._geometry import Geometry
 from .packing import PackedTable
 
-class MaskGeometry(Geometry):
+class SuppressionGeometry(Geometry):
     def __init__(self, packed: PackedTable) -> None: ...
+    def kth_distances(self, rows: Ints, k: Ints) -> Floats: ...

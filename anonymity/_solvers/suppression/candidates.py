@@ -13,11 +13,9 @@ import numpy as np
 from ....core._arrays import Ids, Ints
 from ....core._runtime.executor import Executor
 from ..ranks import divided
-from . import _packing
-from .packing import PackedTable, masking_appeal, pack, sorted_rows
+from .packing import ORDER_SPREAD, PackedTable
 
 N_ORDERS = 16  # more find more of the near rows, at a cost linear in them
-SPREAD = 0.5  # the orders scale each column's appeal by factors from exp(-SPREAD) to exp(SPREAD)
 MIN_WINDOW = 128  # rows of each order, however few edges are wanted
 
 
@@ -30,18 +28,14 @@ class Orders:
 
     @classmethod
     def of(cls, table: PackedTable, seed: int, executor: Executor) -> Orders:
-        codes = _packing.unpack_codes(table)
-        appeal = masking_appeal(codes, table.weights)
         # Every column meets the whole range of factors, so no seed is much worse than another.
-        steps = np.tile(np.linspace(-SPREAD, SPREAD, N_ORDERS)[:, None], len(appeal))
+        steps = np.tile(np.linspace(-ORDER_SPREAD, ORDER_SPREAD, N_ORDERS)[:, None], table.d)
         factors = np.exp(np.random.default_rng(seed).permuted(steps, axis=0))
         factors[0] = 1
         rows, places = np.empty((2, N_ORDERS, len(table)), np.int32)
         blocks = divided(executor, np.ones(N_ORDERS, np.int64))
         for t in range(N_ORDERS)[blocks.own]:
-            # The columns that are likely to stay unmasked tend to come first.
-            columns = np.argsort(appeal * factors[t], kind="stable")
-            rows[t] = sorted_rows(pack(codes, columns, table.weights).words)
+            rows[t] = table.order(factors[t])
             places[t, rows[t]] = np.arange(len(table))
         return cls(blocks.share(rows), blocks.share(places))
 

@@ -2,25 +2,14 @@ modules += files(
   '__init__.py',
   '_candidates.pyi',
   '_geometry.pyi',
-  '_growth.pyi',
   '_packing.pyi',
   '_patterns.pyi',
-  '_paying.pyi',
-  '_regroup.pyi',
   'candidates.py',
-  'floors.py',
-  'grouping.py',
-  'kernel.py',
+  'cover.py',
+  'encoding.py',
   'packing.py',
+  'row_bounds.py',
   'variational.py',
 )
-kernels += files(
-  '_candidates.pyx',
-  '_geometry.pyx',
-  '_growth.pyx',
-  '_packing.pyx',
-  '_patterns.pyx',
-  '_paying.pyx',
-  '_regroup.pyx',
-)
+kernels += files('_candidates.pyx', '_geometry.pyx', '_packing.pyx', '_patterns.pyx')
 declarations += files('_columns.pxd')

@@ -9,39 +9,55 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core._arrays import Floats, Ids, Ints
-from ..plan import CoverPlan, no_links
 from . import _packing
 
 Words = NDArray[np.uint64]
 SAMPLE_ROWS = 20_000  # enough to order the columns by their entropy
+ORDER_SPREAD = 0.5  # the noise on those entropies, so that random orders differ but stay good
 
 
 @dataclass(frozen=True, eq=False)
 class PackedTable:
-    """Column j of a row lies in its bits `start[j]` to `top[j]`, all in one word.
+    """n rows of d columns, in `width` words a row.
 
-    A set of columns has the shape of a row, with the bit `top[j]` set for each member j.
-    `column` is the inverse of `top`, and `low` has every bit that is no column's top.
+    Column j lies in the bits `start[j]` to `top[j]`, all in one word. A set of columns has the
+    shape of a row, with the bit `top[j]` set for each member j.
     """
 
-    words: Words
-    low: Words
-    start: Ids
-    top: Ids
-    column: Ids
-    weights: Floats
-    bit_weights: Floats
+    words: Words  # (n, width)
+    low: Words  # (width,) every bit that is no column's top
+    start: Ids  # (d,)
+    top: Ids  # (d,)
+    column: Ids  # (64 width,) the inverse of `top`
+    weights: Floats  # (d,)
+    bit_weights: Floats  # (64 width,) each column's weight at its top bit, and otherwise 0
+    entropies: Floats  # (d,) in the table that was packed, of which these rows may be a few
 
     def __len__(self) -> int:
         return len(self.words)
 
+    @property
+    def d(self) -> int:
+        return len(self.top)
+
     def take(self, rows: NDArray[Any]) -> PackedTable:
         return replace(self, words=self.words[rows])
 
-    def codes(self, column: int) -> Ids:
-        start, top = int(self.start[column]), int(self.top[column])
-        shifted = self.words[:, start // 64] >> start % 64
-        return (shifted & ((2 << top - start) - 1)).astype(np.int32)
+    def select(self, columns: Ints) -> PackedTable:
+        """These columns, in this order."""
+        return pack(_packing.unpack_codes(self), columns, self.weights, self.entropies)
+
+    def finest_first(self) -> PackedTable:
+        """A walk over the patterns ends soonest if it splits the rows most finely first."""
+        return self.select(np.argsort(-self.entropies, kind="stable"))
+
+    def likeliest_kept_first(self, noise: Floats | float = 1) -> PackedTable:
+        """Suppressing a heavy column of low entropy costs much, and brings few rows together."""
+        return self.select(np.argsort(self.entropies / self.weights * noise, kind="stable"))
+
+    def order(self, noise: Floats) -> Ids:
+        """The rows in lexicographic order; `noise`, (d,), varies the order of the columns."""
+        return np.lexsort(self.likeliest_kept_first(noise).words.T[::-1]).astype(np.int32)
 
     def fields(self) -> Words:
         """For each top bit, all the bits of its column in that word."""
@@ -50,18 +66,15 @@ class PackedTable:
             fields[top] = (2 << top % 64) - (1 << start % 64)
         return fields
 
-    def masked(self, plan: CoverPlan) -> Words:
-        """For each row, the columns in which a row of its kind or a linked one differs from it."""
-        alone = np.arange(len(self), dtype=np.int32)
-        by_kind = _packing.masked_sets(self, plan.kinds, no_links())
-        return by_kind | _packing.masked_sets(self, alone, plan.links)
-
-    def cost(self, sets: Words) -> float:
-        """The total weight of the cells in `sets`."""
-        return float(_packing.set_weights(self, sets).sum())
+    def byte_weights(self) -> Floats:
+        """The weight of each value of each byte of a set, with a word's highest byte first."""
+        bits = np.arange(256)[:, None] >> np.arange(8) & 1
+        return (self.bit_weights.reshape(-1, 8, 1, 8)[:, ::-1] * bits).sum(axis=3)
 
 
-def pack(codes: Ids, columns: Ints, weights: Floats) -> PackedTable:
+def pack(
+    codes: Ids, columns: Ints, weights: Floats, entropies: Floats | None = None
+) -> PackedTable:
     """Pack `columns` of `codes`; the first takes the highest bits of the first word."""
     sizes = [max(1, largest.bit_length()) for largest in codes.max(axis=0)[columns].tolist()]
     start = np.empty(len(sizes), np.int32)
@@ -77,28 +90,12 @@ def pack(codes: Ids, columns: Ints, weights: Floats) -> PackedTable:
     low = np.packbits(column < 0, bitorder="little").view("<u8").astype(np.uint64)
     words = _packing.pack_rows(codes, columns, start, word + 1)
     bit_weights = np.where(column < 0, 0.0, weights[columns][column])
-    return PackedTable(words, low, start, top, column, weights[columns], bit_weights)
+    entropies = (_entropies(codes) if entropies is None else entropies)[columns]
+    return PackedTable(words, low, start, top, column, weights[columns], bit_weights, entropies)
 
 
-def masking_appeal(codes: Ids, weights: Floats) -> Floats:
-    """Each column's entropy over its weight: high where masking brings many rows together."""
+def _entropies(codes: Ids) -> Floats:
     sample = codes[:: 1 + len(codes) // SAMPLE_ROWS]
     shares = [np.unique(column, return_counts=True)[1] / len(sample) for column in sample.T]
     # Rounding keeps the order of the columns from depending on the processor's logarithm.
-    return np.array([-(share * np.log(share)).sum() for share in shares]).round(9) / weights
-
-
-def sorted_rows(words: Words) -> Ints:
-    """The stable order of packed rows, which is lexicographic in their columns."""
-    return np.lexsort(words.T[::-1])
-
-
-def repacked(table: PackedTable, columns: Ints) -> PackedTable:
-    """The same rows with their columns in another order."""
-    return pack(_packing.unpack_codes(table), columns, table.weights)
-
-
-def differences(table: PackedTable, a: Words, b: Words) -> Words:
-    """The sets of columns in which packed rows differ."""
-    bits = a ^ b
-    return (((bits & table.low) + table.low) | bits) & ~table.low
+    return np.array([-(share * np.log(share)).sum() for share in shares]).round(9)

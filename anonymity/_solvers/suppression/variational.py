@@ -5,7 +5,7 @@ This is Algorithm 16 of Ferdous, "Algorithms for degree-constrained subgraphs an
 the more neighbours already differ in it.
 
 On MPI ranks, as in its section 7.2.2, the table and the multipliers are whole on every rank, while
-candidates and links stay with the rank that holds their row.
+candidates and edges stay with the rank that holds their row.
 """
 
 from __future__ import annotations
@@ -27,10 +27,10 @@ from ....core._runtime.progress import Progress
 from ....core._runtime.resources import require_memory
 from ....core._runtime.validation import check_choice, check_integer, check_real
 from ..._data.solution import Solution
-from ..plan import CoverPlan, no_links
 from ..ranks import divided
 from . import _candidates, _packing
 from .candidates import N_ORDERS, Orders, candidate_counts, window_sizes
+from .cover import solution_of_cover
 from .packing import PackedTable, Words
 
 PATIENCE = 3  # iterations without a gain that end the run, as in the thesis
@@ -52,17 +52,25 @@ class VariationalOptions:
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """All that one iteration hands to the next. A rank has the links whose smaller end it holds."""
+    """All that one iteration hands to the next. A rank has the edges whose smaller end it holds."""
 
-    links: Ids
-    best_links: Ids
+    edges: Ids
+    best_edges: Ids
     best_cost: float = np.inf
     iteration: int = 0
     stalled: int = 0
 
 
 class Variational:
-    """The parts of a run that no iteration changes."""
+    """The parts of a run that no iteration changes.
+
+    Parameters
+    ----------
+    table : PackedTable
+        Of n rows.
+    demands, copies : int arrays of shape (n,)
+        The edges that each row needs, and the number of rows with its values.
+    """
 
     def __init__(
         self,
@@ -82,15 +90,15 @@ class Variational:
         held = int((self.wanted if self.is_spread else wanted).sum())
         require_memory(
             BYTES_PER_CANDIDATE * held
-            + len(table) * (6 * len(table.top) + 16 * N_ORDERS * (len(table.low) + 1)),
+            + len(table) * (6 * table.d + 16 * N_ORDERS * (len(table.low) + 1)),
             f"the variational method on {held:,} candidate edges",
             "lower budget or k, or use method='auto'",
         )
         self.orders = Orders.of(table, seed, run)
 
-    def dealt(self, links: Ids) -> Ids:
-        """An even share of all ranks' links; by their smaller ends, the first rank has most."""
-        return np.concatenate(self.blocks.exchange(np.array_split(links, self.run.size)))
+    def rebalanced(self, edges: Ids) -> Ids:
+        """An even share of all ranks' edges; by their smaller ends, the first rank has most."""
+        return np.concatenate(self.blocks.exchange(np.array_split(edges, self.run.size)))
 
     def combined(self, partial: NDArray[Any], combine: Any) -> NDArray[Any]:
         """Every rank's array of one entry a row, combined by the rows' owners and then shared."""
@@ -99,28 +107,27 @@ class Variational:
             partial[self.blocks.own] = reduce(combine, parts)
         return self.blocks.share(partial)
 
-    def masked(self, links: Ids) -> Words:
-        alone = np.arange(len(self.table), dtype=np.int32)
-        return self.combined(_packing.masked_sets(self.table, alone, links), np.bitwise_or)
+    def suppressed(self, edges: Ids) -> Words:
+        return self.combined(_packing.suppressed_sets(self.table, edges), np.bitwise_or)
 
     def candidates(
         self, state: State, n_threads: int, progress: Progress | None
     ) -> tuple[Ids, Ids, Floats]:
         """The edges of this rank's rows, under the multipliers that the last cover gives."""
-        links, own = self.dealt(state.links), self.blocks.own
+        edges, own = self.rebalanced(state.edges), self.blocks.own
         search = _candidates.EdgeSearch(
             self.table,
             self.orders.rows,
             self.orders.places,
-            self.masked(links),
-            self.combined(_candidates.count_differences(self.table, links), _saturated_sum),
+            self.suppressed(edges),
+            self.combined(_candidates.count_differences(self.table, edges), _saturated_sum),
             self.settings.epsilon,
         )
         stage = f"Cover {state.iteration + 1}"
         heads, weights = search.lightest_edges(
             own.start, self.wanted, self.windows, n_threads, progress, stage
         )
-        del search, links
+        del search, edges
         tails = np.repeat(np.arange(own.start, own.stop, dtype=np.int32), self.wanted)
         # Equal weights abound. Among them an edge between two remote rows is the best buy, since
         # both have few other light edges.
@@ -139,7 +146,7 @@ class Variational:
         return Graph.from_edges(blocks.join(tails), blocks.join(heads), blocks.join(weights), n)
 
     def step(self, state: State, n_threads: int, progress: Progress | None) -> State:
-        links = b_edge_cover(
+        edges = b_edge_cover(
             self.graph(state, n_threads, progress),
             self.demands[self.blocks.own] if self.is_spread else self.demands,
             method=self.settings.cover_method,
@@ -147,16 +154,17 @@ class Variational:
             comm=self.run.comm if self.is_spread else None,
         ).edges.astype(np.int32)
         if not self.is_spread:
-            links = self.own_links(links)
-        cost = self.table.cost(self.masked(self.dealt(links)))
+            edges = self.own_edges(edges)
+        sets = self.suppressed(self.rebalanced(edges))
+        cost = float(_packing.set_weights(self.table, sets).sum())
         if cost < state.best_cost:
-            return State(links, links, cost, state.iteration + 1)
-        return replace(state, links=links, iteration=state.iteration + 1, stalled=state.stalled + 1)
+            return State(edges, edges, cost, state.iteration + 1)
+        return replace(state, edges=edges, iteration=state.iteration + 1, stalled=state.stalled + 1)
 
-    def own_links(self, links: Ids) -> Ids:
+    def own_edges(self, edges: Ids) -> Ids:
         if self.run.comm is None:
-            return links
-        return links[(self.blocks.own.start <= links[:, 0]) & (links[:, 0] < self.blocks.own.stop)]
+            return edges
+        return edges[(self.blocks.own.start <= edges[:, 0]) & (edges[:, 0] < self.blocks.own.stop)]
 
 
 def _saturated_sum(a: NDArray[np.uint16], b: NDArray[np.uint16]) -> NDArray[np.uint16]:
@@ -164,22 +172,21 @@ def _saturated_sum(a: NDArray[np.uint16], b: NDArray[np.uint16]) -> NDArray[np.u
 
 
 def variational_solution(
-    table: PackedTable, k: Ints, options: VariationalOptions, seed: int, executor: Executor
+    table: PackedTable,
+    alike: Ids,
+    k: Ints,
+    options: VariationalOptions,
+    seed: int,
+    executor: Executor,
 ) -> Solution:
     """The best cover that the iterations meet. A row's copies count as its neighbours for free."""
-    everyone = CoverPlan.of_copies(table.words)
-    surplus = everyone.surplus_copies(k)
-    rows = np.delete(np.arange(len(k)), surplus)
-    copies = CoverPlan.of_copies(table.words[rows])
-    solver = Variational(
-        table.take(rows), copies.demands(k[rows]), copies.sizes(), options, seed, executor
-    )
-    state = State(no_links(), no_links())
+    copies = np.bincount(alike)[alike]
+    solver = Variational(table, np.maximum(k - copies, 0), copies, options, seed, executor)
+    no_edges = np.empty((0, 2), np.int32)
+    state = State(no_edges, no_edges)
     while solver.demands.any() and state.iteration < options.max_iter and state.stalled < PATIENCE:
         state = solver.step(state, executor.n_threads, executor.progress)
-    plan = CoverPlan(copies.kinds, solver.blocks.join(state.best_links))
-    parts = [(surplus, CoverPlan(everyone.kinds[surplus])), (rows, plan)]
-    return CoverPlan.joined(len(k), parts).cover(k).solution()
+    return solution_of_cover(alike, solver.blocks.join(state.best_edges), k)
 
 
 def variational_options(

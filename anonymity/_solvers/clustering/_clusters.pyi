@@ -1,0 +1,5 @@
+from .._geometry import Geometry
+from ._constraints import ConstraintTracker
+
+class Clusters:
+    def __init__(self, geometry: Geometry, tracker: ConstraintTracker) -> None: ...

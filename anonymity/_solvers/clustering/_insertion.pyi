@@ -1,0 +1,8 @@
+from ....core._arrays import Ids
+from ....core._runtime.executor import Tick
+from .._geometry import Geometry
+from .units import Units
+
+class Insertion:
+    def __init__(self, geometry: Geometry, units: Units, window: int, usual_size: int) -> None: ...
+    def complete(self, order: Ids, n_free: int, labels: Ids, seed: int, tick: Tick) -> int: ...

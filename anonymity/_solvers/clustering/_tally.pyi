@@ -1,4 +1,0 @@
-from .units import Units
-
-class Tally:
-    def __init__(self, units: Units) -> None: ...

@@ -1,0 +1,4 @@
+from .._geometry import Geometry
+
+class ColumnPool:
+    def __init__(self, geometry: Geometry, most: int, room: int) -> None: ...

@@ -1,6 +1,0 @@
-from ....core._arrays import Ids, Ints
-from .packing import PackedTable
-
-class SeedGrowth:
-    def __init__(self, packed: PackedTable, k: Ints, groups: Ids) -> None: ...
-    def run(self, max_work: int) -> bool: ...

@@ -1,6 +1,0 @@
-from ....core._arrays import Ids, Ints
-from .packing import PackedTable
-
-class Regrouping:
-    def __init__(self, packed: PackedTable, k: Ints, owner: Ids, seed: int) -> None: ...
-    def sweep(self, first: int, end: int, allowance: float) -> int: ...
