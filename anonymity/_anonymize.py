@@ -1,50 +1,33 @@
-"""Anonymise a table: solve, check the answer, draw who goes where, and publish."""
+"""Anonymise a table in memory."""
 
 import warnings
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from ..core._arrays import Ints, frozen
 from ..core._runtime.config import active_config
-from ..core._runtime.mpi import Comm, allgather_objects, broadcast_object, guarded
+from ..core._runtime.executor import Executor
+from ..core._runtime.mpi import Comm, guarded
 from ..core._runtime.progress import Progress
 from ..core._runtime.resources import require_memory
-from ..core._runtime.threads import map_on_threads, resolve_threads
+from ..core._runtime.threads import resolve_threads
 from ..io._atomic import StrPath
 from ._data.alike import check_alike
-from ._data.column import Column, first_rows, row_ids
-from ._data.constraints import read_constraints
-from ._data.frames import Frame, frame_of, stacked
-from ._data.pseudonyms import checked_key, pseudonyms
+from ._data.frames import frame_of
+from ._data.pseudonyms import checked_key
 from ._data.roles import check_feasible, read_demands
-from ._hierarchies.attribute import Attribute
-from ._hierarchies.choice import Form, attribute_of
-from ._models.choice import CANDIDATES, RiskWarning
-from ._models.diversity import check_reachable, fewest_people, sentence
+from ._hierarchies.choice import Form
+from ._models.choice import RiskWarning
 from ._models.secret import Secret
-from ._pipeline import in_memory
-from ._pipeline.fingerprint import fingerprint
-from ._pipeline.outcome import carry_out
-from ._pipeline.ranks import ALONE, start_run
-from ._pipeline.run import Means, is_large
-from ._pipeline.spill import Storage
-from ._pipeline.workers import Team
-from ._profiling.column_warnings import column_warnings
+from ._pipeline.config import PipelineConfig
+from ._pipeline.run import anonymize_scanned
+from ._pipeline.scan import scan_table
+from ._pipeline.source import TableSource
+from ._pipeline.spill import Context
+from ._pipeline.table_sink import released_table
 from ._release import Release, release_of
-from ._request import ReleaseRequest, read_request
-from ._solvers.bound import lower_bound, rounded_up
-from ._solvers.config import SolverConfig
-from ._solvers.generalization.points import points_of
-from ._solvers.problem import Problem
-from ._solvers.solve import solve
+from ._request import read_request
 
 BYTES_PER_CELL = 48  # a rough estimate of the peak, for each cell of a quasi-identifier
-
-Noted = tuple[Release, list[str]]
-"""A release, and the warnings about it."""
 
 
 def anonymize(
@@ -128,7 +111,7 @@ def anonymize(
         Its ranks share the work. Each passes the whole table and the same settings, and gets the
         release that one process would make from rank 0's `random_state`.
     checkpoint : path, optional
-        A folder in which finished steps are saved, and from which the same call resumes, on any
+        A folder in which solved partitions are saved, and from which the same call resumes, on any
         number of ranks. It can undo the shuffle, so it is as secret as the table.
     progress : callable, optional
         Called as `progress(stage, done, total)`.
@@ -195,9 +178,9 @@ def anonymize(
     a heuristic with no proven ratio, but no release with the same model and forms loses less than
     `Release.bound`.
 
-    **Cost.** For n rows, n log n time to cut them into blocks, and then about linear time while k
-    is small beside a block of 16,384 rows. Memory is linear in the cells, plus about k numbers a
-    person unless the model is "strict".
+    **Cost.** For n rows, n log n time to cut them into partitions, and then about linear time while
+    k is small beside a partition of 16,384 rows. Memory is linear in the cells, plus about k
+    numbers a person unless the model is "strict".
 
     References
     ----------
@@ -250,132 +233,25 @@ def anonymize(
             budget=budget,
             max_iter=max_iter,
         )
-        secret, key = Secret(random_state), broadcast_object(comm, checked_key(pseudonym_key))
-        threads, is_seeded = resolve_threads(n_threads), random_state is not None
-        means = Means(secret, key, is_seeded, threads, comm, checkpoint, progress, Storage())
+        executor, roles = Executor(resolve_threads(n_threads), progress, comm), request.roles
+        secret, key = Secret(random_state), executor.broadcast(checked_key(pseudonym_key))
         require_memory(
-            BYTES_PER_CELL * frame.n_rows * len(request.roles.quasi),
+            BYTES_PER_CELL * frame.n_rows * len(roles.quasi),
             "anonymising this table",
             "name fewer columns in quasi, or use anonymize_file, which can work from disk",
         )
-        if comm is not None:
-            check_alike(comm, (is_shard, request.described(frame), checkpoint is None))
-        if is_shard:
-            release, notes = _of_shards(frame, demands, request, means, k_column)
-        else:
-            release, notes = _of_whole_table(frame, demands, request, means, k_column)
-    for note in notes:
+        check_alike(executor, (is_shard, request.described(frame), checkpoint is None))
+        context = Context(executor, active_config(PipelineConfig))
+        source = TableSource(frame, demands, is_shard, context, roles.kept + roles.pseudonyms)
+        source.check_same(roles.published + roles.ids)
+        if roles.person is None:
+            check_feasible(frame, demands, k_column, source.n_rows)
+        scan = scan_table(source, roles, context, compares=request.compares_values)
+        if scan is None:
+            raise ValueError("the table has no rows")
+        anonymized = anonymize_scanned(scan, request, secret, checkpoint)
+        mask, risk = anonymized.private(source)
+        released = released_table(anonymized, source, key, is_shard)
+    for note in anonymized.warnings():
         warnings.warn(note, RiskWarning, stacklevel=2)
-    return release
-
-
-def _of_shards(
-    frame: Frame, k: Ints, request: ReleaseRequest, means: Means, k_column: int | None
-) -> Noted:
-    """A table that is small is put together on every rank."""
-    comm = means.comm
-    assert comm is not None
-    counts = comm.allgather(frame.n_rows)
-    if is_large(sum(counts)):
-        return in_memory.of_own_rows(frame, k, counts, request, means)
-    parts = [part for part in allgather_objects(comm, (frame.table, k)) if len(part[1])]
-    if not parts:
-        raise ValueError("the table has no rows")
-    tables, ks = zip(*parts, strict=True)
-    whole = frame.like(stacked(tables))
-    release, notes = _of_whole_table(whole, np.concatenate(ks), request, means, k_column)
-    own = slice(sum(counts[: comm.rank]), sum(counts[: comm.rank + 1]))
-    public = frame_of(release.table)
-    table = public.rows(slice(*np.arange(comm.rank, comm.rank + 2) * public.n_rows // comm.size))
-    return replace(
-        release, table=table.table, mask=release.mask[own], risk=release.risk[own]
-    ), notes
-
-
-def _of_whole_table(
-    frame: Frame, demands: Ints, request: ReleaseRequest, means: Means, k_column: int | None
-) -> Noted:
-    roles, model, secret = request.roles, request.model, means.secret
-    if roles.person is None:
-        check_feasible(frame, demands, k_column)
-    if is_large(frame.n_rows):
-        return in_memory.of_whole_table(frame, demands, request, means)
-    kept, coded = ([*map(frame.any_column, role)] for role in (roles.kept, roles.pseudonyms))
-    constraints = read_constraints(frame, roles, kept, request.constraints)
-    demands = constraints.personal(demands)
-    check_reachable(constraints, demands)
-
-    def read(place: int) -> Attribute:
-        return attribute_of(frame.column(roles.quasi[place]), request.forms[place], request.marker)
-
-    attributes = map_on_threads(read, range(len(roles.quasi)), means.n_threads)
-    problem, run = Problem(attributes, demands, request.weights, constraints), ALONE
-    if means.comm is not None or means.checkpoint is not None:
-        digest = fingerprint([request.described(frame), *_contents(problem, kept + coded)])
-        run, secret.key = start_run(
-            means.comm, means.checkpoint, digest, secret.key, means.is_seeded
-        )
-    team = Team(means.n_threads, means.progress, run)
-    config = active_config(SolverConfig)
-    result = solve(problem, model, request.variational, config, team.executor)
-    published, draw, exposure = carry_out(result, problem, secret, team, coded)
-    bound = problem.least_loss
-    if result.loss > bound:
-        needs = np.maximum(demands, fewest_people(constraints))
-        numbers = row_ids([problem.alike, needs], len(needs))
-        firsts, counts = first_rows(numbers), np.bincount(numbers)
-        units = first_rows(row_ids([numbers, constraints.owners(len(needs))], len(needs)))
-        distinct = [each.with_codes(each.column.codes[firsts]) for each in attributes]
-        prices = None if result.prices is None else np.bincount(numbers, result.prices) / counts
-        records = replace(problem, attributes=distinct, k=needs[firsts])
-        people = np.bincount(numbers[units])
-        more = lower_bound(records, counts, people, model, prices, np.inf, config, team.executor)
-        bound += rounded_up(more, attributes, request.weights)
-
-    order = secret.permutation(frame.n_rows)
-    holders, patterns = draw.holders[order], draw.patterns[order]
-    parts = {at: frame.take(at, holders) for at in roles.kept}
-    for at, column in zip(roles.pseudonyms, coded, strict=True):
-        labels, ids = pseudonyms(column, means.key)
-        parts[at] = frame.rewrite(at, column, labels, ids[holders])
-    for at, each, cells in zip(roles.quasi, attributes, published.columns, strict=True):
-        parts[at] = frame.rewrite(at, each.source, cells.labels, cells.ids[patterns])
-    release = release_of(
-        request,
-        frame,
-        frame.n_rows,
-        published.losses,
-        bound,
-        table=frame.assemble(dict(sorted(parts.items()))),
-        mask=frozen(published.wide[draw.patterns]),
-        risk=frozen(exposure.risks),
-        guarantee=sentence(model, constraints, demands, bool(exposure.joined)),
-        linkable=exposure.linkable,
-        disclosed=exposure.disclosed,
-        disclosed_by_column=exposure.disclosed_by_column,
-        people=len(constraints.highest(demands)),
-        singled_out={each.name: each.n_unique for each in exposure.joined},
-    )
-    columns = [each.source for each in attributes]
-    notes = [*column_warnings(frame, roles, columns, kept, release.mask.sum(axis=0).tolist())]
-    notes += [each.warning() for each in exposure.joined]
-    if model is CANDIDATES:
-        notes.append(CANDIDATES.warning(release.risk.max(), release.risk.mean(), release.linkable))
-    return release, notes
-
-
-def _contents(problem: Problem, others: list[Column]) -> Iterator[Any]:
-    """Parts for `fingerprint`: the demands, the cells, and what it costs to widen them."""
-    constraints = problem.constraints
-    yield from (
-        problem.k,
-        problem.weights,
-        constraints.persons,
-        constraints.l_diversity,
-        constraints.t_closeness,
-    )
-    yield [type(each).__name__ for each in problem.attributes]
-    for column in (*(each.column for each in problem.attributes), *others):
-        yield from (column.codes, column.texts, column.notation)
-    if problem.is_generalised:
-        yield from points_of(problem.attributes, np.ones(len(problem.attributes)))
+    return release_of(anonymized, released, mask, risk)

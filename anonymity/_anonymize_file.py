@@ -3,49 +3,53 @@
 import hashlib
 import io
 import json
-import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
-from functools import partial
-from numbers import Integral
+from dataclasses import dataclass, field
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import pyarrow as pa
-import pyarrow.compute as pc
+import numpy as np
 
-from ..core._runtime.mpi import Comm, broadcast_object, guarded
+from ..core._runtime.config import active_config
+from ..core._runtime.executor import Executor
+from ..core._runtime.mpi import Comm, guarded
 from ..core._runtime.progress import Progress
 from ..core._runtime.threads import resolve_threads
 from ..core._runtime.validation import check_real
 from ..io._atomic import StrPath, atomic_write, check_output
-from ..io._formats import TEXT, output_format
-from ..io._formulas import count_formulas
-from ..io._tables import open_output, write_to
-from ..io._typed import any_as_text
-from ._anonymize import Release, anonymize
-from ._data.frames import frame_of
+from ..io._chunks import Input
+from ..io._formats import output_format
+from ..io._tables import open_output
+from ._data.pseudonyms import checked_key
+from ._models.choice import RiskWarning
 from ._models.secret import Secret
-from ._pipeline.labels import published_variables
-from ._pipeline.run import Means
-from ._pipeline.spill import Storage
-from ._pipeline.streaming import Streaming
-from ._policy.applied import FilePlan, plan_for
+from ._pipeline.config import PipelineConfig
+from ._pipeline.file_sink import FileSink
+from ._pipeline.file_source import FileSource, warn_once
+from ._pipeline.plan import memory_of_process, plan_release
+from ._pipeline.run import anonymize_scanned
+from ._pipeline.scan import scan_table
+from ._pipeline.spill import Context, Storage
+from ._pipeline.writers import writer_for
+from ._policy.applied import AppliedPolicy, mentioned_in
 from ._policy.key_file import load_key
 from ._policy.policy import Policy, as_policy
+from ._policy.reading import options_for
+from ._release import Release, release_of
 from ._report.page import render_page
-from ._report.report import Figures, build_report, record_of_run, summarise
-from ._verify.verdict import verify
+from ._report.report import build_report, record_of_run
+from ._report.summary import summarise
+from ._request import read_request
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FileRelease(Release):
     """A `Release` that was written to a file.
 
-    If the file was read in pieces, on ranks or from disk, nobody has held the rows: `table` is then
-    None, and `mask` and `risk` are empty.
+    If the release does not fit in memory, or has more than 65,536 rows on several ranks, it is
+    streamed: `table` is then None, and `mask` and `risk` are empty.
 
     Attributes
     ----------
@@ -65,6 +69,8 @@ class FileRelease(Release):
         As in `Release`.
     summary : dict
         What `bmatch anonymize --json` prints. It is empty on MPI ranks other than 0.
+    plan : str
+        Whether the release was held or streamed, and why.
 
     See Also
     --------
@@ -80,6 +86,7 @@ class FileRelease(Release):
     """
 
     summary: dict[str, Any] = field(default_factory=dict)
+    plan: str = ""
 
 
 def anonymize_file(
@@ -120,11 +127,11 @@ def anonymize_file(
     progress : callable, optional
         As for `anonymize`.
     comm : mpi4py communicator, optional
-        Its ranks share the work. Each reads its own pieces of a large CSV or Parquet file, and
-        rank 0 writes.
+        Its ranks share the work. Each reads its own chunks of a CSV or Parquet file, and rank 0
+        writes.
     memory_limit : float, optional
-        The bytes that a process should keep within; by default, those that are available. A large
-        CSV or Parquet file that needs more is anonymised from disk, with the same release.
+        The bytes that a process should keep within; by default, those that are available. A table
+        that needs more is anonymised from disk, with the same release, warnings and report.
     spill_dir : path, optional
         Where rows then wait, in files that have no name and that only their owner can read. They
         are as secret as the table. By default it is the system's folder for temporary files.
@@ -139,15 +146,16 @@ def anonymize_file(
     ValueError
         If the table or the policy is at fault, with the line; or if an output is also an input.
     MemoryError
-        If the table needs more than `memory_limit`, and cannot be read in pieces.
+        If a format that is read or written whole needs more than `memory_limit`.
 
     Notes
     -----
-    **Guarantee.** That of `anonymize`. With a report, nothing is written unless `verify` passes the
-    release too.
+    **Guarantee.** That of `anonymize`. With a report, nothing is written unless the release also
+    passes the checks of `verify`.
 
-    **Cost.** That of `anonymize`, and with a report that of `verify`. From disk, memory stays near
-    `memory_limit`, which is a plan and not a fence, and the disk holds the rows that wait.
+    **Cost.** That of `anonymize`, and with a report that of `verify`. Rows between two steps take
+    at most a quarter of `memory_limit`, and the others wait on disk. The steps themselves have a
+    fixed overhead, which the manual on large tables gives.
 
     Examples
     --------
@@ -159,8 +167,9 @@ def anonymize_file(
     ['*', '*', '31', '31', 'age']
     """
     reports = [report] if isinstance(report, str | PathLike) else list(report or ())
-    with guarded(comm) as comm:
-        is_first, read = comm is None or comm.rank == 0, None
+    with guarded(comm) as comm, ExitStack() as files:
+        executor = Executor(resolve_threads(n_threads), progress, comm)
+        is_first, secret = executor.rank == 0, Secret(random_state)
         if memory_limit is not None:
             memory_limit = check_real("memory_limit", memory_limit, 0, above=True)
         if spill_dir is not None and not Path(spill_dir).is_dir():
@@ -168,96 +177,56 @@ def anonymize_file(
         if is_first:
             policy = as_policy(policy)
             _check_outputs([source, key_file, *policy.files()], target, reports)
-        rules: Policy = broadcast_object(comm, policy)
-        obstacle = "a report is made from the whole table" if reports else None
-        obstacle, key_of = broadcast_object(comm, obstacle), partial(_key_of, key_file)
-        if not isinstance(random_state, Integral | None):
-            # A generator would give each of the two ways below another key.
-            random_state = int.from_bytes(Secret(random_state).key)
-        with Storage(folder=spill_dir) as storage:
-            threads, is_seeded = resolve_threads(n_threads), random_state is not None
-            means = Means(
-                Secret(random_state), b"", is_seeded, threads, comm, checkpoint, progress, storage
-            )
-            streamed = Streaming(source, target, rules, means, memory_limit, key_of).attempt(
-                obstacle
-            )
-        if streamed is not None:
-            return FileRelease(**vars(streamed[0]), summary=streamed[1] if is_first else {})
-        if is_first:
-            plan = plan_for(source, rules, n_threads, progress)
-            if output_format(target) == "Excel":
-                from ..io._xlsx import check_fits
+        rules, has_report = executor.broadcast((policy, bool(reports)))
+        config, memory = active_config(PipelineConfig), memory_of_process(memory_limit, executor)
+        storage = files.enter_context(Storage(config.waiting_share * memory, spill_dir))
+        context = Context(executor, config, storage)
 
-                check_fits(len(plan.k), len(plan.quasi + plan.kept + plan.pseudonyms))
-            read = plan, key_of(plan)
-        plan, key = broadcast_object(comm, read)
-        with plan.errors_by_line():
-            release = anonymize(
-                plan.with_typed_kept(plan.file),
-                plan.k,
-                weights=plan.weights or None,
-                pseudonym_key=key,
-                random_state=random_state,
-                n_threads=n_threads,
-                comm=comm,
-                checkpoint=checkpoint,
-                progress=progress,
-                **plan.arguments(),
-                **plan.policy.solver,
-            )
-    # The other ranks have succeeded by now, so a failure of theirs cannot cut the writing short.
-    if not is_first:
-        return FileRelease(**vars(release))
-    summary = summarise(plan, release, Figures.of(plan, release))
-    contents = _confirmed_report(plan, release, summary, n_threads, progress) if reports else {}
-    with ExitStack() as pending:
+        options = options_for(rules.input, mentioned_in(rules))
+        table = Input(source, executor, files, spill_dir).table(options, memory_limit)
+        rows = FileSource(table, rules, context)
+        applied, settings = rows.applied, rows.applied.arguments() | rules.solver
+        request = read_request(rows.template, None, weights=applied.weights or None, **settings)
+        sink = FileSink(writer_for(applied, executor.broadcast(target)), rows.template)
+        rows.chunk_of = sink.chunk_of
+        with rows.errors_by_line():
+            scan = scan_table(rows, request.roles, context, compares=request.compares_values)
+            assert scan is not None
+            warn_once(rows.notes(), executor)
+            plan = plan_release(scan, memory, sink.writer)
+            key = executor.broadcast(_key_of(key_file, applied) if is_first else None)
+            anonymized = anonymize_scanned(scan, request, secret, checkpoint)
+        warn_once(anonymized.warnings(), executor, RiskWarning)
+        mask, risk = np.empty((0, len(applied.quasi)), bool), np.empty(0)
+        if plan.holds_table:
+            mask, risk = anonymized.private(rows)
+        release = release_of(anonymized, None, mask, risk)
+        summary = summarise(applied, anonymized, release)
+        contents = build_report(applied, anonymized, summary) if has_report else {}
+
         # Files take their names in the reverse order, and only once all are written.
-        streams = [pending.enter_context(atomic_write(path, private=True)) for path in reports]
-        output = _Digesting(pending.enter_context(open_output(target)))
-        variables = published_variables(plan, release.table)
-        dialect = replace(plan.file.dialect, header=True, variables=variables)
-        table, escaping = _with_categories(plan, release.table), plan.policy.formulas == "escape"
-        write_to(output, target, table, dialect, escaping, progress)
+        pending = files.enter_context(ExitStack())
+        outputs = [atomic_write(path, private=True) for path in reports] + [open_output(target)]
+        *streams, stream = map(pending.enter_context, outputs) if is_first else [io.BytesIO()]
+        written = sink.write(anonymized, plan, key, output := _Digesting(stream))
         contents["run"] = record_of_run(
-            plan,
-            release,
-            target,
-            output.digest.hexdigest(),
-            random_state is not None,
-            key is not None,
+            applied, release, target, output.digest.hexdigest(), secret.is_seeded, bool(key_file)
         )
-        for path, stream in zip(reports, streams, strict=True):
+        for path, stream in zip(reports, streams, strict=False):
             as_json = Path(path).suffix.lower() == ".json"
             text = json.dumps(contents, indent=2) + "\n" if as_json else render_page(contents)
             stream.write(text.encode())
             stream.flush()
-    n_formulas = count_formulas(_as_text(table)) if output_format(target, dialect) == TEXT else 0
-    formulas = {"formulas": plan.policy.formulas, "formula_cells": n_formulas}
-    return FileRelease(**vars(release), summary=summary | formulas)
+    summary = summary | {"formulas": rules.formulas, "formula_cells": written.n_formulas}
+    fields: dict[str, Any] = vars(release) | {"table": written.table}
+    return FileRelease(**fields, summary=summary if is_first else {}, plan=plan.reason)
 
 
-def _key_of(key_file: StrPath | None, plan: FilePlan) -> bytes | None:
-    if key_file is not None and not plan.pseudonyms:
+def _key_of(key_file: StrPath | None, applied: AppliedPolicy) -> bytes:
+    """Of the pseudonyms."""
+    if key_file is not None and not applied.pseudonyms:
         raise ValueError("a key file is given, but no column has the role pseudonym")
-    return None if key_file is None else load_key(key_file)
-
-
-def _as_text(table: pa.Table) -> pa.Table:
-    return pa.table(list(map(any_as_text, table.columns)), table.column_names)
-
-
-def _with_categories(plan: FilePlan, released: pa.Table) -> pa.Table:
-    """A quasi-identifier that was a dictionary, and has no other cells, is one again."""
-    typed = plan.file.typed
-    for name in plan.quasi:
-        if typed is None or not pa.types.is_dictionary(typed[name].type):
-            continue
-        rows = pc.index_in(released[name], plan.file.table[name].combine_chunks())
-        if not rows.null_count:
-            cells = frame_of(typed.select([name])).take(0, rows.to_numpy())
-            released = released.set_column(released.column_names.index(name), name, cells)
-    return released
+    return checked_key(None if key_file is None else load_key(key_file))
 
 
 class _Digesting(io.RawIOBase):
@@ -286,31 +255,7 @@ def _check_outputs(inputs: list[StrPath | None], target: StrPath, reports: list[
             raise ValueError(f"the name of the report {report} must end in .html or .json")
     # A shell's `< people.csv` is an input too.
     paths = (Path("/dev/stdin" if path == "-" else path) for path in inputs if path)
-    taken: list[StrPath] = [path for path in paths if path.is_file() or not path.exists()]
+    taken: list[StrPath] = [p for p in paths if p.is_file() or p.is_dir() or not p.exists()]
     for path in reports if fspath(target) == "-" else (target, *reports):
         check_output(path, taken)
         taken.append(path)
-
-
-def _confirmed_report(
-    plan: FilePlan,
-    release: Release,
-    summary: dict[str, Any],
-    n_threads: int | None,
-    progress: Progress | None,
-) -> dict[str, Any]:
-    """The report, whose candidates per person are the verifier's count."""
-    arguments: dict[str, Any] = plan.arguments() | {"model": release.model}
-    # The verifier would repeat the warnings of the run.
-    with plan.errors_by_line(), warnings.catch_warnings(action="ignore"):
-        verdict = verify(
-            plan.file.table,
-            _as_text(release.table),
-            plan.k,
-            **arguments,
-            n_threads=n_threads,
-            progress=progress,
-        )
-    if not verdict.ok:
-        raise RuntimeError(f"nothing was written, since the release fails: {verdict.reason}")
-    return build_report(plan, release, summary, verdict.candidates)

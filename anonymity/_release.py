@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core._arrays import Floats
+from ..core._arrays import Floats, frozen
 from ..core._result import describe_quality, relative_gap
-from ._data.frames import Frame
 from ._models.choice import CANDIDATES
-from ._request import ReleaseRequest
+from ._pipeline.run import Anonymized
 
 ROUNDING = 1e-12  # an optimal value and its bound are summed in different orders
 
@@ -50,8 +49,7 @@ class Release:
         knows everyone's quasi-identifiers and the solver's answer. It is exact, but an estimate
         for "candidates". With `person`, it is that person's share of the rows of this row's group.
         With pseudonyms that repeat, it is at least 1 over the people with the same combination of
-        rows. It is in the input's order, and private. In a table that is solved in parts, identical
-        rows count only within a part, so it may be a little too high.
+        rows. It is in the input's order, and private.
     disclosed : int
         The people whose value in some sensitive column is shared by all the rows that the draw
         could give them, or one of their rows.
@@ -110,20 +108,30 @@ class Release:
 
 
 def release_of(
-    request: ReleaseRequest, frame: Frame, n_rows: int, losses: Floats, bound: float, **fields: Any
+    anonymized: Anonymized, table: Any, mask: NDArray[np.bool_], risk: Floats
 ) -> Release:
-    """`losses` has each column's, summed over the rows; `fields` are those that do not follow."""
-    roles, value = request.roles, float((losses * request.weights).sum())
-    quasi, everything = frame.named(roles.quasi), n_rows * float(request.weights.sum())
+    scan, weights, risks = anonymized.scan, anonymized.request.weights, anonymized.risks
+    roles, named, losses = scan.roles, scan.template.named, anonymized.losses.by_column
+    value, everything = float((losses * weights).sum()), scan.n_rows * float(weights.sum())
     return Release(
+        table=table,
+        mask=frozen(mask),
         value=value,
-        bound=value if abs(bound - value) <= ROUNDING * value else bound,
+        bound=value if abs(anonymized.bound - value) <= ROUNDING * value else anonymized.bound,
         utility=max(0.0, 1 - value / everything) if everything else 1.0,
-        quasi=quasi,
-        kept=frame.named(roles.kept),
-        dropped=frame.named(roles.dropped),
-        column_loss=dict(zip(quasi, (losses / n_rows).tolist(), strict=True)),
-        model=request.model.name,
-        pseudonyms=frame.named(roles.pseudonyms),
-        **fields,
+        guarantee=anonymized.guarantee(),
+        linkable=risks.linkable,
+        quasi=named(roles.quasi),
+        kept=named(roles.kept),
+        dropped=named(roles.dropped),
+        column_loss=dict(zip(named(roles.quasi), (losses / scan.n_rows).tolist(), strict=True)),
+        model=anonymized.request.model.name,
+        risk=frozen(risk),
+        disclosed=risks.disclosed,
+        disclosed_by_column=dict(
+            zip(named(roles.protected), risks.disclosed_by_column, strict=True)
+        ),
+        people=scan.n_people,
+        pseudonyms=named(roles.pseudonyms),
+        singled_out={each.name: each.n_unique for each in anonymized.linked},
     )

@@ -26,6 +26,11 @@ class ReleaseRequest:
     variational: VariationalOptions | None
     constraints: Constraints  # its l and t only
 
+    @property
+    def compares_values(self) -> bool:
+        """Whether l or t is demanded."""
+        return self.constraints.argument is not None
+
     def described(self, frame: Frame) -> tuple[Any, ...]:
         """For a fingerprint."""
         settings = self.model.name, repr(self.variational), self.marker

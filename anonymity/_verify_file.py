@@ -1,51 +1,50 @@
-"""Checking a released file against the plan for its input."""
+"""Check a released file against its input and their policy."""
 
-import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from ..core._runtime.mpi import Comm, broadcast_object, guarded
+from ..core._runtime.config import active_config
+from ..core._runtime.executor import Executor
+from ..core._runtime.mpi import Comm, guarded
 from ..core._runtime.progress import Progress
+from ..core._runtime.threads import resolve_threads
 from ..io._atomic import StrPath
+from ..io._chunks import Input
 from ..io._columns import printable
-from ..io._options import Options
-from ..io._split import SplitFile, UnreadablePiece, Unsplittable, split_file
-from ._data.frames import Frame, frame_of
+from ._data.roles import Roles
 from ._models.choice import RiskWarning
-from ._pipeline.file_pieces import NOTABLE_BYTES, PlannedFile, split_source, warn_once
-from ._pipeline.run import is_large
-from ._policy.applied import FilePlan, plan_for
+from ._pipeline.config import PipelineConfig
+from ._pipeline.file_source import FileSource, warn_once
+from ._pipeline.scan import scan_table
+from ._pipeline.source import Chunk
+from ._pipeline.spill import Context
+from ._policy.applied import AppliedPolicy, mentioned_in
 from ._policy.policy import Policy, as_policy
-from ._verify.case import Rejected
+from ._policy.reading import options_for
+from ._verify.case import Finding, Rejected
+from ._verify.check import Answer, check_release
 from ._verify.question import read_question
 from ._verify.released_file import (
+    ReleasedFile,
     as_first_spelled,
-    cells_of,
     column_fault,
-    has_known_names,
     narrow_to_release,
-    read_release,
-    text_options,
+    release_table,
+    respelled_columns,
 )
-from ._verify.sharded import judge_on_ranks
-from ._verify.sides import SideReader
-from ._verify.verdict import Verdict, verdict_of, verify
+from ._verify.verdict import Verdict, verdict_of
 
 CAVEAT = "The two tables show that such a secret draw of rows exists, not that it was made."
-_NOBODY = np.empty(0, np.int64)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FileVerdict(Verdict):
     """A `Verdict` on two files, whose reason counts lines.
-
-    On ranks that read the files in pieces, and on any rank but 0, `candidates` is empty.
 
     Attributes
     ----------
@@ -99,8 +98,8 @@ def verify_file(
     progress : callable, optional
         Called as `progress(stage, done, total)`.
     comm : mpi4py communicator, optional
-        Its ranks share the work, and all get the verdict. Each reads its own pieces of large CSV
-        or Parquet files. Others, and those with a person or pseudonyms, are left to rank 0.
+        Its ranks share the work, and all get the verdict. Each reads its own chunks of CSV or
+        Parquet files. With a person, rank 0 makes the checks alone.
 
     Returns
     -------
@@ -111,8 +110,7 @@ def verify_file(
     -----
     **Guarantee.** That of `verify`. A release also fails if it has a column that the policy drops.
 
-    **Cost.** That of `verify`. One process holds both tables; ranks that read pieces hold a region
-    each.
+    **Cost.** That of `verify`. Each rank holds a region of both tables, as codes.
 
     Examples
     --------
@@ -125,127 +123,54 @@ def verify_file(
     """
     if source == release == "-":
         raise ValueError("only one of IN and OUT can be standard input")
-    with guarded(comm) as comm:
-        is_first, verdict = comm is None or comm.rank == 0, None
-        rules: Policy = broadcast_object(comm, as_policy(policy) if is_first else None)
-        if comm is not None:
-            try:
-                return _in_pieces(source, release, rules, n_threads, progress, comm)
-            except Unsplittable as reason:
-                if os.path.isfile(source) and os.path.getsize(source) > NOTABLE_BYTES:
-                    warn_once([f"rank 0 checks the whole tables alone, since {reason}"], comm)
-            except UnreadablePiece:
-                # The whole file gives the reader's usual message, or turns out to be sound.
-                pass
-        if is_first:
-            verdict = _whole(source, release, rules, n_threads, progress)
-        told = broadcast_object(
-            comm, None if verdict is None else replace(verdict, candidates=_NOBODY)
+    with guarded(comm) as comm, ExitStack() as files:
+        executor = Executor(resolve_threads(n_threads), progress, comm)
+        rules: Policy = executor.broadcast(as_policy(policy) if executor.rank == 0 else None)
+        context = Context(executor, active_config(PipelineConfig))
+        options = options_for(rules.input, mentioned_in(rules))
+        people = FileSource(Input(source, executor, files).table(options), rules, context)
+        public = release_table(Input(release, executor, files), people.applied)
+        rows = ReleasedFile(public, people.applied)
+        applied = narrow_to_release(people.applied, rows.template.names)
+        with people.errors_by_line():
+            answer = _answer(people, rows, applied, context)
+        warn_once(people.notes(), executor)
+        warn_once(answer.notes, executor, RiskWarning)
+        warn_once(
+            _hints_at_kept_columns(applied, people.template.named(answer.untouched)), executor
         )
-    return told if verdict is None else verdict
+        verdict = _by_line(verdict_of(answer), people.place)
+    return _summarised(
+        verdict, applied, rows.template.names, people.n_rows, answer.fewest_candidates
+    )
 
 
-def _whole(
-    source: StrPath,
-    release: StrPath,
-    policy: Policy,
-    n_threads: int | None,
-    progress: Progress | None,
-) -> FileVerdict:
-    plan = plan_for(source, policy, n_threads, progress)
-    released = read_release(release, plan, n_threads)
-    plan = as_first_spelled(narrow_to_release(plan, released), released)
-    if fault := column_fault(plan, released):
-        verdict = Verdict(False, fault, np.zeros_like(plan.k))
-    else:
-        arguments: dict[str, Any] = plan.arguments() | {
-            "n_threads": n_threads,
-            "progress": progress,
-        }
-        with plan.errors_by_line():
-            verdict = verify(plan.file.table, released, plan.k, **arguments)
-        if not verdict.ok:
-            verdict, table = _by_line(verdict, plan.file.place), plan.file.table
-            untouched = [n for n in plan.quasi if pc.all(pc.is_in(released[n], table[n])).as_py()]
-            warn_once(_hints_at_kept_columns(plan, untouched), None)
-    return _summarised(verdict, plan, released, len(plan.k), int(verdict.candidates.min()))
-
-
-def _in_pieces(
-    source: StrPath,
-    release: StrPath,
-    policy: Policy,
-    n_threads: int | None,
-    progress: Progress | None,
-    comm: Comm,
-) -> FileVerdict:
-    split = split_source(source, policy, comm)
-    if not is_large(split.most_rows):
-        raise Unsplittable("they have too few rows to divide")
-    file = PlannedFile(split, policy, comm)
-    if file.plan.person is not None or file.plan.pseudonyms:
-        raise Unsplittable("a person or a pseudonym reaches across all their rows")
-    public, released = _split_release(release, file.plan, comm)
-    plan = narrow_to_release(file.plan, released)
-    original, shown = frame_of(split.head.table), frame_of(released, "released")
-    means = {"n_threads": n_threads, "progress": progress, "comm": comm}
+def _answer(
+    people: FileSource, rows: ReleasedFile, applied: AppliedPolicy, context: Context
+) -> Answer:
     try:
-        if fault := column_fault(plan, released):
+        if fault := column_fault(applied, rows.template.names):
             raise Rejected(fault)
-        question = read_question(original, shown, None, **plan.arguments(), **means)
+        question = read_question(
+            people.template, rows.template, None, **applied.arguments(), executor=context.executor
+        )
     except Rejected as rejection:
-        verdict = Verdict(False, str(rejection), _NOBODY)
-        return _summarised(verdict, plan, released, file.count_rows(), 0)
-
-    def of_source(number: int) -> tuple[Frame, Any]:
-        piece, k = file.read(number)
-        return original.like(piece.table), k
-
-    def of_release(number: int) -> tuple[Frame, Any]:
-        table = cells_of(public.read(number), plan)
-        return shown.like(table), np.ones(len(table), np.uint8)
-
-    sources = [
-        SideReader(head, range(comm.rank, each.n_pieces, comm.size), read)
-        for head, each, read in [(original, split, of_source), (shown, public, of_release)]
-    ]
-    with plan.errors_by_line(file.place):
-        answer = judge_on_ranks(question, sources[0], sources[1], comm)
-    verdict = replace(verdict_of(answer), candidates=_NOBODY)
-    if not verdict.ok and _had_other_spellings(plan, released):
-        raise Unsplittable("the release may have the times and numbers of version 0.1")
-    warn_once(file.notes(), comm)
-    warn_once(list(answer.notes), comm, RiskWarning)
-    if not verdict.ok:
-        verdict = _by_line(verdict, file.place)
-        warn_once(_hints_at_kept_columns(plan, original.named(answer.untouched)), comm)
-    return _summarised(verdict, plan, released, file.count_rows(), answer.fewest_candidates)
-
-
-def _split_release(path: StrPath, plan: FilePlan, comm: Comm) -> tuple[SplitFile, pa.Table]:
-    """With the cells of its head."""
-    try:
-        text = Options(lenient=True, **text_options(plan))
-        split = split_file(path, Options(lenient=True), comm, text)
-        if has_known_names(head := cells_of(split.head, plan), plan):
-            return split, head
-    except Unsplittable:
-        raise
-    except ValueError:
-        pass
-    raise Unsplittable("the release is not laid out as it would have been written")
-
-
-def _had_other_spellings(plan: FilePlan, released: pa.Table) -> bool:
-    """Whether `as_first_spelled` might change the table."""
-    kinds = filter(None, map(plan.file.dialect.type_of, released.column_names))
-    return any(pa.types.is_temporal(kind) or pa.types.is_floating(kind) for kind in kinds)
+        # Bad input is still an error, and the summary has the number of rows.
+        roles = Roles([people.template.find(applied.quasi[0])], [], [], [], [], None)
+        scan_table(people, roles, context, compares=False, profiles=False)
+        return Answer(Finding(str(rejection), np.zeros(people.n_rows, np.int64)))
+    answer = check_release(question, people, rows, context)
+    if answer.finding.fault and (names := respelled_columns(applied, rows.table.head)):
+        people.chunk_of = lambda file: Chunk(people.template.like(as_first_spelled(file, names)))
+        earlier = check_release(question, people, rows, context)
+        return answer if earlier.finding.fault else earlier
+    return answer
 
 
 def _summarised(
-    verdict: Verdict, plan: FilePlan, released: pa.Table, n_rows: int, fewest_candidates: int
+    verdict: Verdict, applied: AppliedPolicy, names: list[Any], n_rows: int, fewest_candidates: int
 ) -> FileVerdict:
-    others = {*plan.quasi, *plan.pseudonyms}
+    others = {*applied.quasi, *applied.pseudonyms}
     summary = {
         "ok": verdict.ok,
         "reason": None if verdict.ok else verdict.reason,
@@ -253,18 +178,18 @@ def _summarised(
         "guarantee": verdict.guarantee,
         "caveat": CAVEAT if verdict.ok else None,
         "rows": n_rows,
-        "quasi": plan.quasi,
-        "kept": [name for name in released.column_names if name not in others],
+        "quasi": applied.quasi,
+        "kept": [name for name in names if name not in others],
         "fewest_candidates": fewest_candidates if verdict.ok else None,
         "disclosed": verdict.disclosed if verdict.ok else None,
     }
     return FileVerdict(**vars(verdict), summary=summary)
 
 
-def _hints_at_kept_columns(plan: FilePlan, untouched: Sequence[Any]) -> list[str]:
+def _hints_at_kept_columns(applied: AppliedPolicy, untouched: Sequence[Any]) -> list[str]:
     """A forgotten --keep makes a sound release fail, since kept columns then count as known."""
-    names = [name for name in untouched if name in plan.unlisted]
-    if not 0 < len(names) < len(plan.quasi):
+    names = [name for name in untouched if name in applied.unlisted]
+    if not 0 < len(names) < len(applied.quasi):
         return []
     listed = printable(", ".join(names))
     return [f"nothing is masked in {listed}; name columns that were kept in --keep"]

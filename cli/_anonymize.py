@@ -34,7 +34,7 @@ def _weight_flags(given: tuple[str, ...]) -> Iterator["ColumnPolicy"]:
 
 
 def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
-    from ..anonymity._report.report import describe_disclosure, describe_risk
+    from ..anonymity._report.summary import describe_disclosure, describe_risk
     from ..io._columns import printable
 
     lowest, highest, cells = summary["k_min"], summary["k_max"], summary["cells"]

@@ -26,6 +26,8 @@ def check_output(path: StrPath, inputs: Iterable[StrPath | None] = ()) -> None:
             other.exists() and target.exists() and other.samefile(target)
         ):
             raise ValueError(f"the output {path} would overwrite {other}; choose another name")
+        if other.is_dir() and target.resolve().is_relative_to(other.resolve()):
+            raise ValueError(f"the output {path} would become part of the input {other}")
     if _descriptor(path) is None and (target.is_file() or not target.exists()):
         # Only trying shows what permissions, quotas and read-only mounts allow.
         probe = _temporary_name(target.resolve())

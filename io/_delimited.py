@@ -38,10 +38,9 @@ class Reader:
         name: str,
         options: Options,
         progress: Progress | None,
-        first_line: int = 1,
     ):
         encoding = Encoding(text.encoding, text.bom, text.guessed)
-        preamble = read_preamble(text.data, encoding, name, options, first_line)
+        preamble = read_preamble(text.data, encoding, name, options)
         records = preamble.syntax.scan(
             text.data, preamble.line, start=preamble.stop, progress=progress
         )

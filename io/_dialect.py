@@ -74,8 +74,6 @@ class TableFile:
     typed: pa.Table | None = field(default=None, repr=False)
     """The same cells with their types, where every column has one."""
     faults: Mapping[str, Fault] = field(default_factory=dict, repr=False)
-    is_part: bool = field(default=False, repr=False)
-    """Whether the file has more rows than these."""
 
     def line_of(self, row: int) -> int:
         """The line, from 1, on which `row` (from 0) starts; or else the row from 1."""

@@ -23,14 +23,12 @@ class Preamble(NamedTuple):
     notes: tuple[str, ...]
 
 
-def read_preamble(
-    text: ByteSource, encoding: Encoding, name: str, options: Options, line: int = 1
-) -> Preamble:
+def read_preamble(text: ByteSource, encoding: Encoding, name: str, options: Options) -> Preamble:
     """Pass the lines that are not CSV at all. `text` is UTF-8, and was stored in `encoding`."""
     notes = [f"not UTF-8; read as {encoding.name} (--encoding overrides)"] * encoding.guessed
     _check_line_end(text, name, options.line_end)
     declaration = _DECLARATION.match(_line_at(text, 0))
-    count, start = options.skip_lines, 0
+    count, start, line = options.skip_lines, 0, 1
     for _ in range(bool(declaration) if count is None else count):
         ending = find_line_end(text, start, len(text), options.line_end)
         if ending is None:

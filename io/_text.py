@@ -172,11 +172,6 @@ def _evident_encoding(sample: bytes, name: str, encoding: str | None) -> Encodin
     return None
 
 
-def decode_further(raw: bytes, name: str, encoding: str, first_line: int) -> Text:
-    """`decode` for a later stretch of a file whose encoding is known."""
-    return Text(b"".join(transcode(raw, Encoding(encoding), name, first_line)), encoding)
-
-
 def _codec_name(encoding: str) -> str:
     try:
         "a".encode(encoding)
@@ -207,9 +202,7 @@ def _is_utf8(raw: ByteSource) -> bool:
     return True
 
 
-def transcode(
-    raw: ByteSource, encoding: Encoding, name: str, first_line: int = 1
-) -> Iterator[bytes]:
+def transcode(raw: ByteSource, encoding: Encoding, name: str) -> Iterator[bytes]:
     """The file `name` as UTF-8, a block at a time."""
     decoder, stop = codecs.getincrementaldecoder(encoding.name)(), encoding.start
     try:
@@ -217,7 +210,7 @@ def transcode(
             stop += len(block)
             yield decoder.decode(block, final=stop == len(raw)).encode()
     except UnicodeDecodeError as error:
-        line = first_line + _count_line_ends(raw, encoding, stop - len(error.object) + error.start)
+        line = 1 + _count_line_ends(raw, encoding, stop - len(error.object) + error.start)
         raise ValueError(
             f"{name}, line {line}: byte 0x{error.object[error.start]:02x} is not valid "
             f"{encoding.name}; the file is damaged, mixes encodings, or is in another one, which "

@@ -24,7 +24,6 @@ modules += files(
   '_rows.pyi',
   '_scanning.py',
   '_separators.py',
-  '_split.py',
   '_statistics.py',
   '_surveys.py',
   '_tables.py',

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ...core._runtime.mpi import Comm
+from ...core._runtime.executor import Executor
 
 
-def check_alike(comm: Comm, mine: Any) -> None:
-    asked = comm.allgather(mine)
+def check_alike(executor: Executor, mine: Any) -> None:
+    asked = executor.allgather(mine)
     for rank, other in enumerate(asked):
         if other != asked[0]:
             raise ValueError(

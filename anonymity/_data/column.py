@@ -1,6 +1,5 @@
 """A column as numbered values. Cells are compared as text, and missing is one more value."""
 
-import hashlib
 import sys
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -23,6 +22,7 @@ T = TypeVar("T")
 
 SMALL_BYTES = 2**30  # of text or bytes; twice as many overflow Arrow's usual offsets
 STRIP_ROWS = 4096  # copied column by column while they stay in the cache
+DENSE_LABELS = 8  # for each row, up to which a table of all labels is quicker than sorting
 
 _UNSIGNED = {1: pa.uint8(), 2: pa.uint16(), 4: pa.uint32(), 8: pa.uint64()}
 
@@ -107,10 +107,20 @@ def text_of(value: Any) -> Text:
     return str(value)
 
 
+def precedence(value: Any) -> tuple[bool, str]:
+    """Of values that read the same, such as None and NaN, the least by this stands for all."""
+    return not isinstance(value, str | bytes), type(value).__name__
+
+
 def column_of(name: Hashable, codes: NDArray[Any], values: Sequence[Any]) -> Column:
     """The column whose row i holds `values[codes[i]]`; values that read the same are merged."""
     texts = [text_of(value) for value in values]
     value_of = dict(zip(texts, values, strict=True))
+    if len(value_of) < len(texts):
+        for text, value in zip(texts, values, strict=True):
+            value_of[text] = min(value, value_of[text], key=precedence)
+    if isinstance(zero := value_of.get("0.0"), float | np.floating):
+        value_of["0.0"] = abs(zero)
     ordered: list[Text] = [None] if None in value_of else []
     ordered += sorted(text for text in value_of if text is not None)
     number = {text: code for code, text in enumerate(ordered)}
@@ -124,7 +134,9 @@ def from_arrow(name: Hashable, array: Any) -> Column:
     if pa.types.is_nested(array.type) or isinstance(array.type, pa.BaseExtensionType):
         return column_of(name, np.arange(len(array)), array.to_pylist())
     if pa.types.is_floating(array.type):
-        return from_numpy(name, array.to_numpy(zero_copy_only=False))
+        column = from_numpy(name, array.to_numpy(zero_copy_only=False))
+        # NumPy has made NaN of null, which comes first.
+        return replace(column, values=[None, *column.values[1:]]) if array.null_count else column
     distinct = pc.unique(array)
     codes = pc.index_in(array, distinct, skip_nulls=False)
     return column_of(name, np.asarray(codes), distinct.to_pylist())
@@ -174,19 +186,13 @@ def decoded(array: Any) -> Any:
     return array
 
 
-def digests_of(texts: Iterable[Text], salt: bytes = b"") -> NDArray[np.uint64]:
-    """A number for each text, which is the same in every piece of a table."""
-    spelled = (ascii(text).encode() for text in texts)
-    hashed = (hashlib.blake2b(text, digest_size=8, salt=salt).digest() for text in spelled)
-    return np.frombuffer(b"".join(hashed), "<u8")
-
-
 def compact(numbers: NDArray[Any]) -> NDArray[Any]:
     return numbers.astype(np.min_scalar_type(numbers.max(initial=0)))
 
 
-def folded_into(digests: NDArray[np.uint64], columns: Iterable[NDArray[Any]]) -> NDArray[np.uint64]:
-    """Each row's digest, after it has taken in that row's number from each column in turn."""
+def row_digests(columns: Iterable[NDArray[Any]], n: int) -> NDArray[np.uint64]:
+    """A 64-bit hash of each row of columns of numbers."""
+    digests = np.zeros(n, np.uint64)
     for numbers in columns:
         digests = scrambled(digests ^ numbers.astype(np.uint64))
     return digests
@@ -225,16 +231,15 @@ def side_by_side(columns: Sequence[NDArray[Any]]) -> Ids:
 
 def renumbered(labels: NDArray[Any]) -> Ids:
     """Number the distinct labels from 0, in rising order."""
+    is_small = labels.dtype.kind in "iu" and len(labels) and labels.min() >= 0
+    if is_small and labels.max() < DENSE_LABELS * len(labels):
+        is_used = np.zeros(int(labels.max()) + 1, bool)
+        is_used[labels] = True
+        return np.cumsum(is_used, dtype=np.int32)[labels] - 1
     return np.unique(labels, return_inverse=True)[1].astype(np.int32)
 
 
-def combinations(owners: Ids, codes: Ids) -> Ids:
-    """A number for each owner, shared by those whose rows have the same codes, as often each.
-
-    Each code stands for 128 random bits, so two sums collide with a chance of about 2^-100.
-    """
-    numbers = np.random.default_rng(0).integers(2**64, size=(2, codes.max() + 1), dtype=np.uint64)
-    sums = np.zeros((2, owners.max() + 1), np.uint64)
-    for half, own in zip(sums, numbers, strict=True):
-        np.add.at(half, owners, own[codes])
-    return row_ids(map(renumbered, sums), sums.shape[1])
+def by_first_appearance(labels: NDArray[Any]) -> Ids:
+    """Number the distinct labels from 0 as they occur, so that their values have no say."""
+    numbers = renumbered(labels)
+    return np.argsort(np.argsort(first_rows(numbers))).astype(np.int32)[numbers]

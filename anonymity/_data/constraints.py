@@ -1,23 +1,22 @@
 """What a group of identical rows must hold besides k rows: different people, and varied values."""
 
 import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...core._arrays import Floats, Ids, Ints
 from ...core._runtime.validation import check_integer, check_real
 from ...io._columns import name_key
-from .column import Column, digests_of, renumbered
+from .column import Column, renumbered
 from .dictionary import Dictionary
 from .errors import CellError
-from .frames import Frame
 from .roles import Roles
 from .scale import scale_of
+from .texts import Digests, digests_of, encoded
 
 _CODE = re.compile(r"0\d+")  # a postcode or the like, whose order means nothing
 _LONGEST_FOLDED = 1000  # characters; folding prose is slow, and finds no other spelling of it
@@ -32,11 +31,6 @@ class Sensitive:
     """A kept column whose values must not be given away. A `Dictionary` stands for all rows."""
 
     column: Column
-
-    @classmethod
-    def named(cls, name: Hashable) -> "Sensitive":
-        """Without rows, for a sentence about it."""
-        return cls(Column(name, np.empty(0, np.int32), [], [], False))
 
     @property
     def name(self) -> Hashable:
@@ -84,9 +78,9 @@ class Sensitive:
         """For each row, a number for what a reader learns from it."""
         return self._folded[self.column.codes]
 
-    def digests(self) -> NDArray[np.uint64]:
-        """Like `values`, but the same in every piece of a table."""
-        return digests_of(self._meanings())[self.column.codes]
+    def digests(self) -> Digests:
+        """Like `values`, but the same in every chunk of a table."""
+        return digests_of(encoded(self._meanings()))[self.column.codes]
 
     @cached_property
     def counts(self) -> Ints:
@@ -101,7 +95,7 @@ class Sensitive:
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """Each group has k people, `l_diversity` values and a distance of at most `t_closeness`."""
+    """Each class needs k people, `l_diversity` values and a distance of at most `t_closeness`."""
 
     persons: Ids | None = None  # of each row, if rows can share one
     sensitive: tuple[Sensitive, ...] = ()
@@ -124,13 +118,9 @@ class Constraints:
         np.maximum.at(highest, self.persons, values)
         return highest
 
-    def personal(self, k: Ints) -> Ints:
-        """For each row, the largest k on its person's rows."""
-        return self.highest(k)[self.owners(len(k))]
-
 
 def group_argument(*given: Any) -> str | None:
-    """The first of these three that is given, and so asks for strict groups."""
+    """The first of these three that is given, and so asks for equivalence classes."""
     names = zip(("person", "l_diversity", "t_closeness"), given, strict=True)
     return next((name for name, value in names if value is not None), None)
 
@@ -139,18 +129,6 @@ def persons_of(column: Column) -> Ids:
     """Rows without an id may all be one person's, so they count as that."""
     missing = np.array(column.are_missing)
     return renumbered(np.where(missing, -1, np.arange(len(missing))))[column.codes]
-
-
-def read_constraints(
-    frame: Frame, roles: Roles, kept: Sequence[Column], demanded: Constraints
-) -> Constraints:
-    """Every one of the `kept` columns is sensitive, unless some are named."""
-    columns = dict(zip(roles.kept, kept, strict=True))
-    return replace(
-        demanded,
-        persons=None if roles.person is None else persons_of(frame.any_column(roles.person)),
-        sensitive=tuple(Sensitive(columns[at]) for at in roles.sensitive or columns),
-    )
 
 
 def read_demanded_constraints(roles: Roles, l_diversity: Any, t_closeness: Any) -> Constraints:

@@ -1,17 +1,16 @@
-"""The values of a column whose rows are read in pieces, on several threads and ranks."""
+"""Dictionary encoding of a column whose rows are read in chunks, on several threads and ranks."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from threading import Lock
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...core._arrays import Ids, Ints
-from ...core._runtime.mpi import Comm, allgather_objects
+from ...core._runtime.executor import Executor
 from ...io._values import Notation
-from .column import Column, Text, column_of, compact, first_rows
+from .column import Column, Text, column_of, first_rows, precedence
 
 
 @dataclass(frozen=True)
@@ -25,47 +24,54 @@ class Dictionary(Column):
         return int(self.firsts[code])
 
 
-class Coded(NamedTuple):
-    """A column of one piece, whose codes number that piece's own texts."""
-
-    texts: list[Text]
-    codes: NDArray[Any]
-
-    def in_whole(self, whole: Column, rows: Any = slice(None)) -> Ids:
-        return np.array([whole.code_of[text] for text in self.texts], np.int32)[self.codes[rows]]
-
-
-_Entry = tuple[tuple[int, int], Any, int]  # the first piece and row, the value, and the count
+@dataclass(slots=True)
+class _Entry:
+    number: int  # in the order in which this rank met the values
+    value: Any
+    first: tuple[int, int]  # the chunk, and the row in it
+    count: int = 0
 
 
 class DictionaryBuilder:
+    """Any thread may `add` chunks, in any order."""
+
     def __init__(self) -> None:
         self._entries: dict[Text, _Entry] = {}
         self._lock = Lock()
 
-    def add(self, piece: int, column: Column) -> Coded:
-        firsts = ((piece, row) for row in first_rows(column.codes).tolist())
-        entries = zip(firsts, column.values, np.bincount(column.codes).tolist(), strict=True)
-        self._merge(dict(zip(column.texts, entries, strict=True)))
-        return Coded(column.texts, compact(column.codes))
-
-    def _merge(self, entries: dict[Text, _Entry]) -> None:
+    def add(self, chunk: int, column: Column) -> Ids:
+        """A provisional code for each row."""
+        firsts, counts = first_rows(column.codes).tolist(), np.bincount(column.codes).tolist()
+        values = zip(column.texts, column.values, firsts, counts, strict=True)
         with self._lock:
-            for text, (first, value, count) in entries.items():
-                earlier, its_value, before = self._entries.get(text, (first, value, 0))
-                value = its_value if earlier < first else value
-                self._entries[text] = min(first, earlier), value, before + count
+            numbers = [self._count(text, value, (chunk, row), n) for text, value, row, n in values]
+        return np.array(numbers, np.int32)[column.codes]
 
-    def whole(
-        self, comm: Comm | None, name: Hashable, notation: Notation, offsets: Ints
-    ) -> Dictionary:
-        """Of all ranks' pieces, which begin at the rows `offsets`. Every rank calls this, once."""
-        everyones, self._entries = allgather_objects(comm, self._entries), {}
-        for entries in everyones:
-            self._merge(entries)
-        values = [value for _, value, _ in self._entries.values()]
-        column = column_of(name, np.arange(len(values)), values)
-        column = replace(column, codes=np.arange(len(values), dtype=np.int32), notation=notation)
-        firsts, _, counts = zip(*(self._entries[text] for text in column.texts), strict=True)
-        pieces, rows = np.array(firsts).T
-        return Dictionary(**vars(column), firsts=offsets[pieces] + rows, counts=np.array(counts))
+    def _count(self, text: Text, value: Any, first: tuple[int, int], count: int) -> int:
+        if (entry := self._entries.get(text)) is None:
+            entry = self._entries[text] = _Entry(len(self._entries), value, first)
+        elif type(value) is not type(entry.value):
+            entry.value = min(value, entry.value, key=precedence)
+        entry.first, entry.count = min(first, entry.first), entry.count + count
+        return entry.number
+
+    def finish(
+        self, name: Hashable, notation: Notation, offsets: Ints, executor: Executor
+    ) -> tuple[Dictionary, Ids]:
+        """The values of all ranks, and the final code for each provisional one. Collective.
+
+        Chunk c begins at row `offsets[c]`.
+        """
+        for rank, theirs in enumerate(executor.allgather(self._entries)):
+            for text, entry in theirs.items() if rank != executor.rank else ():
+                self._count(text, entry.value, entry.first, entry.count)
+        entries = list(self._entries.values())
+        column = column_of(name, np.arange(len(entries)), [entry.value for entry in entries])
+        order = np.argsort(column.codes)
+        chunks, rows = np.array([entry.first for entry in entries]).T
+        dictionary = Dictionary(
+            **vars(replace(column, codes=np.arange(len(order), dtype=np.int32), notation=notation)),
+            firsts=(offsets[chunks] + rows)[order],
+            counts=np.array([entry.count for entry in entries])[order],
+        )
+        return dictionary, column.codes

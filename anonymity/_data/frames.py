@@ -21,11 +21,11 @@ from .column import (
     Column,
     column_of,
     decoded,
-    first_rows,
     from_arrow,
     from_numpy,
     text_of,
 )
+from .texts import Texts, is_text
 
 
 class Frame(ABC):
@@ -84,6 +84,22 @@ class Frame(ABC):
             rows = np.arange(self.n_rows)
             return column_of(self.names[at], rows, [str(cell) for cell in self.take(at, rows)])
 
+    def texts(self, at: int, any_spelling: bool = False) -> Texts:
+        """Quicker than `any_column` where most values differ.
+
+        With `any_spelling`, floats and times need not read as they do there.
+        """
+        if not self.missing.get(at) and (cells := self._arrow(at)) is not None:
+            is_spelled_alike = is_text(cells.type) or pa.types.is_integer(cells.type)
+            is_measure = pa.types.is_float64(cells.type) or pa.types.is_timestamp(cells.type)
+            if is_spelled_alike or (is_measure and any_spelling):
+                return Texts.of_arrow(cells)
+        return Texts.of_column(self.any_column(at))
+
+    def _arrow(self, at: int) -> Any:
+        """The column as a chunked Arrow array, if it is stored like one."""
+        return None
+
     def named(self, positions: Sequence[int]) -> tuple[Hashable, ...]:
         return tuple(self.names[at] for at in positions)
 
@@ -102,14 +118,10 @@ class Frame(ABC):
 
     @property
     @abstractmethod
-    def n_bytes(self) -> int: ...
-
-    def has_cells(self, at: int) -> bool:
-        """False for a column that only holds a place."""
-        return True
+    def types(self) -> list[str]: ...
 
     @abstractmethod
-    def take(self, at: int, rows: Ints) -> Any:
+    def take(self, at: int, rows: Ints | Ids) -> Any:
         """Some rows of a column, with its type.
 
         Categories without an order are listed anew, since theirs would give away the input's.
@@ -119,14 +131,16 @@ class Frame(ABC):
     def assemble(self, parts: dict[int, Any]) -> Any:
         """A table of this kind that holds nothing but the given columns."""
 
-    def rewrite(self, at: int, column: Column, labels: list[str], cells: Ids) -> Any:
-        """A column whose cells number the values of `column` and, after those, `labels`."""
-        if not labels:
-            return self.take(at, first_rows(column.codes)[cells])
-        return self.mixed(at, column, labels, cells)
-
     def mixed(self, at: int, column: Column, labels: list[str], cells: Ids) -> Any:
+        """A column whose `cells` number the values of `column` and, after those, `labels`."""
         return np.fromiter([*column.values, *labels], object)[cells]
+
+    def exact(self, at: int, column: Column, cells: Ids) -> Any:
+        """The same without labels, and so with the type of this frame, whose row i has value i.
+
+        Each value has one spelling, since a person's own, such as -0.0, would mark their row.
+        """
+        return self.mixed(at, column, [], cells)
 
 
 class NumpyFrame(Frame):
@@ -146,17 +160,17 @@ class NumpyFrame(Frame):
         return from_numpy(at, self.table[:, at])
 
     def select(self, positions: list[int]) -> Any:
-        return self.table if len(positions) == len(self.names) else self.table[:, positions]
+        return self.table[:, positions]
 
     @property
-    def n_bytes(self) -> int:
-        return self.table.nbytes
+    def types(self) -> list[str]:
+        return [self.table.dtype.kind]
 
-    def take(self, at: int, rows: Ints) -> Any:
+    def take(self, at: int, rows: Ints | Ids) -> Any:
         return self.table[:, at][rows]
 
     def assemble(self, parts: dict[int, Any]) -> Any:
-        released = np.empty((self.n_rows, len(parts)), object, order="F")
+        released = np.empty((len(next(iter(parts.values()))), len(parts)), object, order="F")
         for at, part in enumerate(parts.values()):
             # NumPy's own conversion to objects would respell short floats and dates.
             plain = part.dtype.kind not in "fcMm" or part.dtype == np.float64
@@ -168,9 +182,15 @@ class PandasFrame(Frame):
     def select(self, positions: list[int]) -> Any:
         return self.table.iloc[:, positions]
 
+    def _arrow(self, at: int) -> Any:
+        series = self.table.iloc[:, at]
+        is_string = getattr(series.dtype, "storage", None) == "pyarrow" and series.dtype.type is str
+        is_plain = series.dtype in (np.int64, np.float64) or series.dtype.kind == "M"
+        return decoded(pa.table([pa.array(series)], [""])[0]) if is_string or is_plain else None
+
     @property
-    def n_bytes(self) -> int:
-        return int(self.table.memory_usage(index=False).sum())
+    def types(self) -> list[str]:
+        return list(map(str, self.table.dtypes))
 
     def _column(self, at: int) -> Column:
         series = self.table.iloc[:, at]
@@ -182,7 +202,7 @@ class PandasFrame(Frame):
             return from_numpy(self.names[at], series.to_numpy(object))
         return column_of(self.names[at], codes, list(distinct))
 
-    def take(self, at: int, rows: Ints) -> Any:
+    def take(self, at: int, rows: Ints | Ids) -> Any:
         series = self.table.iloc[:, at].take(rows).reset_index(drop=True)
         if series.dtype == "category" and not series.cat.ordered:
             used = series.cat.remove_unused_categories().cat.categories
@@ -201,6 +221,12 @@ class PandasFrame(Frame):
         dtype = dtype if isinstance(dtype, pandas.StringDtype) else object
         values = pandas.Series(np.fromiter([*column.values, *labels], object), dtype=dtype)
         return values.take(cells).reset_index(drop=True)
+
+    def exact(self, at: int, column: Column, cells: Ids) -> Any:
+        dtype = self.table.dtypes.iloc[at]
+        if isinstance(dtype, np.dtype) and dtype.kind in "Of":
+            return self.mixed(at, column, [], cells).astype(dtype)
+        return self.take(at, cells)
 
     def assemble(self, parts: dict[int, Any]) -> Any:
         released = sys.modules["pandas"].concat(parts.values(), axis=1)
@@ -221,16 +247,16 @@ class ArrowFrame(Frame):
         return self.table.select(positions)
 
     @property
-    def n_bytes(self) -> int:
-        return self.table.nbytes
+    def types(self) -> list[str]:
+        return list(map(str, self.table.schema.types))
 
-    def has_cells(self, at: int) -> bool:
-        return self.table.column(at).type != pa.null()
+    def _arrow(self, at: int) -> Any:
+        return decoded(self.table.column(at))
 
     def _column(self, at: int) -> Column:
         return from_arrow(self.names[at], self.table.column(at))
 
-    def take(self, at: int, rows: Ints) -> Any:
+    def take(self, at: int, rows: Ints | Ids) -> Any:
         return _taken(self.table.column(at), rows)
 
     def mixed(self, at: int, column: Column, labels: list[str], cells: Ids) -> Any:
@@ -239,11 +265,16 @@ class ArrowFrame(Frame):
         large = large or pa.types.is_large_string(self.table.column(at).type)
         return pa.array(texts, pa.large_string() if large else pa.string()).take(cells)
 
+    def exact(self, at: int, column: Column, cells: Ids) -> Any:
+        if pa.types.is_floating(kind := self.table.column(at).type):
+            return pa.array(column.values, kind).take(cells)
+        return self.take(at, cells)
+
     def assemble(self, parts: dict[int, Any]) -> Any:
         return pa.table({self.names[at]: part for at, part in parts.items()})
 
 
-def _taken(column: pa.ChunkedArray, rows: Ints) -> pa.ChunkedArray:
+def _taken(column: pa.ChunkedArray, rows: Ints | Ids) -> pa.ChunkedArray:
     kind = column.type
     if pa.types.is_dictionary(kind) and kind.ordered:
         return column.unify_dictionaries().take(rows)
@@ -257,13 +288,13 @@ def _taken(column: pa.ChunkedArray, rows: Ints) -> pa.ChunkedArray:
         )
     if plain.type == kind:
         return plain.take(rows)
-    # Pieces that are small enough for the column's own type.
+    # Arrays that are small enough for the column's own type.
     plain, ends = (
         plain.combine_chunks(),
         np.cumsum(np.asarray(pc.binary_length(plain).fill_null(0))[rows]),
     )
-    pieces = np.split(rows, np.flatnonzero(np.diff(ends // (SMALL_BYTES // 2))) + 1)
-    return pa.chunked_array([plain.take(piece).cast(kind) for piece in pieces])
+    runs = np.split(rows, np.flatnonzero(np.diff(ends // (SMALL_BYTES // 2))) + 1)
+    return pa.chunked_array([plain.take(run).cast(kind) for run in runs])
 
 
 def stacked(tables: Sequence[Any]) -> Any:

@@ -1,5 +1,6 @@
 modules += files(
   '__init__.py',
+  '_siphash.pyi',
   'alike.py',
   'column.py',
   'constraints.py',
@@ -10,4 +11,6 @@ modules += files(
   'roles.py',
   'scale.py',
   'solution.py',
+  'texts.py',
 )
+kernels += files('_siphash.pyx')

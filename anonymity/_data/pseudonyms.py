@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...core._arrays import Ids
+from ...io._values import Notation
 from .._models.secret import KEY_BYTES
 from .column import Column
 
@@ -28,15 +29,15 @@ def checked_key(given: Any) -> bytes:
     return given
 
 
-def pseudonyms(column: Column, key: bytes) -> tuple[list[str], Ids]:
-    """The codes, and for each row its cell as `Frame.rewrite` takes it. Missing ids stay so.
+def pseudonyms(column: Column, notation: Notation, key: bytes) -> tuple[list[str], Ids]:
+    """The codes, and for each row its cell as `Frame.mixed` takes it. Missing ids stay so.
 
     A code depends on the key and the id's text alone, so that files can be joined.
     """
-    labels: list[str] = []
+    labels, are_missing = list[str](), notation.are_missing(column.texts)
     cells = np.arange(len(column.texts), dtype=np.int32)
     for code, text in enumerate(column.texts):
-        if text is not None and not column.are_missing[code]:
+        if text is not None and not are_missing[code]:
             # A column of whole numbers becomes one of floats as soon as a value is missing.
             spelled = text.removesuffix(".0") if column.typed else text
             digest = hmac.digest(key, spelled.encode(errors="surrogatepass"), "sha256")

@@ -30,6 +30,11 @@ class Roles(NamedTuple):
         return sorted(self.quasi + self.kept + self.pseudonyms)
 
     @property
+    def protected(self) -> list[int]:
+        """The columns that count as sensitive: those that were named so, or else all kept ones."""
+        return self.sensitive or self.kept
+
+    @property
     def ids(self) -> list[int]:
         """The columns that join rows, with the person first."""
         return list(dict.fromkeys(at for at in (self.person, *self.pseudonyms) if at is not None))
@@ -108,14 +113,15 @@ def read_demands(frame: Frame, k: Any, may_be_empty: bool = False) -> tuple[Ints
     return demands[column.codes], at
 
 
-def check_feasible(frame: Frame, demands: Ints, k_column: int | None) -> None:
-    row = int(np.argmax(demands > frame.n_rows))
-    if demands[row] <= frame.n_rows:
+def check_feasible(frame: Frame, k: Ints, k_column: int | None, n_rows: int) -> None:
+    """`frame` and `k` have some of the table's `n_rows`."""
+    if not (k > n_rows).any():
         return
-    problem = f"is {demands[row]}, but the table has only {frame.n_rows} rows; lower k"
+    row = int(np.argmax(k > n_rows))
+    problem = f"is {k[row]}, but the table has only {n_rows} rows; lower k"
     if k_column is not None:
         raise CellError(row, frame.names[k_column], f"k {problem}")
-    raise ValueError(f"k {problem}" if np.ptp(demands) == 0 else f"k[{row}] {problem}")
+    raise ValueError(f"k {problem}" if np.ptp(k) == 0 else f"k[{row}] {problem}")
 
 
 def by_column(frame: Frame, argument: str, given: Any, quasi: list[int]) -> dict[int, Any]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
-from .._data.column import Column, first_rows, text_of
+from .._data.column import Column, text_of
 from .base import AbstractHierarchy, Path, Tree
 from .levels import Levels
 
@@ -140,7 +140,7 @@ class Hierarchy(AbstractHierarchy):
             code for code, path in enumerate(paths) if not (path or column.are_missing[code])
         ]
         if lacking:
-            lacking.sort(key=first_rows(column.codes).__getitem__)
+            lacking.sort(key=column.first_row)
             names = ", ".join(repr(texts[code]) for code in lacking[:NAMED])
             more = f" and {len(lacking) - NAMED} more" * (len(lacking) > NAMED)
             verb, them = ("is", "it") if len(lacking) == 1 else ("are", "each")

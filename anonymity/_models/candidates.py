@@ -1,6 +1,6 @@
 """The published model: person i has k(i) possible rows, some of which may be far likelier.
 
-Its rosters come from symmetric covers, in which any two neighbours can swap rows.
+Its solutions come from symmetric covers, in which any two neighbours can swap rows.
 """
 
 from collections.abc import Callable
@@ -23,6 +23,7 @@ SCALING_ERROR = 1e-3  # of a row's sum; well below the 1% by which a risk counts
 
 class Candidates(Model):
     name = "candidates"
+    tolerance = 1.01  # its risks are estimates
 
     def promise(self, k: str) -> str:
         return (
@@ -42,8 +43,8 @@ class Candidates(Model):
         super().check(solution, k)
         neighbours = Neighbours(solution)
         require(not neighbours.repeats_a_link(), "the cover counts a link twice")
-        crowds = neighbours.sums(solution.counts.astype(np.float64))[solution.groups]
-        require((crowds >= k).all(), "someone has fewer than k rows")
+        reached = neighbours.sums(solution.counts.astype(np.float64))[solution.groups]
+        require((reached >= k).all(), "someone has fewer than k rows")
 
     def draw(self, solution: Solution, secret: Secret, tick: Callable[[], None]) -> Draw:
         """Each person's row gets the kept cells of a random neighbour, or their own."""

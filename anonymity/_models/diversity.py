@@ -3,6 +3,7 @@
 All three survive the union of groups, so groups that are published alike meet them together.
 """
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -86,11 +87,6 @@ class EquivalenceClasses:
                     return "a group is further than t from the table"
         return None
 
-    def shares(self) -> Floats:
-        """For each row, its person's share of its group's rows."""
-        pairs = self._pairs(self.constraints.owners(len(self.rows)))[0]
-        return np.bincount(pairs)[pairs] / np.bincount(self.groups)[self.groups]
-
 
 def classes_of(constraints: Constraints, groups: Ids) -> EquivalenceClasses:
     return EquivalenceClasses(constraints, np.arange(len(groups)), groups)
@@ -150,16 +146,21 @@ def check_reachable(constraints: Constraints, k: Ints) -> None:
             )
 
 
-def sentence(model: Model, constraints: Constraints, k: Ints, is_joined: bool) -> str:
-    """The guarantee in plain words, for a release in which pseudonyms may join rows."""
-    said = [(model if constraints.persons is None else _OfPeople()).sentence(k)]
-    names = ", ".join(repr(column.name) for column in constraints.sensitive)
-    names = f"each of {names}" if len(constraints.sensitive) > 1 else names
+def sentence(
+    model: Model,
+    k_range: tuple[int, int],
+    constraints: Constraints,
+    sensitive: Sequence[Hashable],
+    has_persons: bool,
+    is_joined: bool,
+) -> str:
+    """The guarantee in plain words. `is_joined` says that pseudonyms join some rows."""
+    said = [(_OfPeople() if has_persons else model).sentence(*k_range)]
+    names = "each of " * (len(sensitive) > 1) + ", ".join(map(repr, sensitive))
     if (constraints.l_diversity or 1) > 1:
-        whose = ", from different people" * (constraints.persons is not None)
         said.append(
             f"Each group of identical rows has at least {constraints.l_diversity} values of "
-            f"{names}{whose}."
+            f"{names}{', from different people' * has_persons}."
         )
     if constraints.t_closeness is not None:
         said.append(

@@ -4,10 +4,10 @@ modules += files(
   '_rounding.pyi',
   'candidates.py',
   'choice.py',
+  'disclosure.py',
   'diversity.py',
   'model.py',
   'probabilistic.py',
-  'risk.py',
   'secret.py',
   'strict.py',
 )

@@ -12,20 +12,21 @@ from .secret import Secret
 
 
 class Draw(NamedTuple):
-    """One released row for each person of a block, before the shuffle."""
+    """One released row for each person of a partition, before the shuffle."""
 
     patterns: Ints  # whose cells it has; `Release.mask` reports these for the person
     holders: Ints  # whose kept cells it has
 
 
 class Model(ABC):
-    """A guarantee. Its methods see one block at a time, since blocks are independent."""
+    """A guarantee. Its methods see one partition at a time, since those are independent."""
 
     name: str
+    tolerance = 1 + 1e-12
+    """A risk counts as above 1/k from so many times that, which leaves room for rounding."""
 
-    def sentence(self, k: Ints) -> str:
-        """The guarantee in plain words."""
-        lowest, highest = int(k.min()), int(k.max())
+    def sentence(self, lowest: int, highest: int) -> str:
+        """The guarantee in plain words, for k in this range."""
         if highest == 1:
             return "Nobody is hidden, since k = 1 makes no demand."
         if lowest == highest:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ...core._arrays import Ints
 from ...core._runtime.validation import check_integer
+from .._data.texts import HASH_KEY_BYTES, digests_of_numbers
 
 KEY_BYTES = 32  # twice the strength of SHAKE-128
 
@@ -28,6 +29,7 @@ class Secret:
         else:
             key = str(check_integer("random_state", random_state)).encode()
         self.key = key
+        self.is_seeded = random_state is not None
         self._draws = 0
 
     def words(self, count: int) -> NDArray[np.uint64]:
@@ -41,6 +43,10 @@ class Secret:
         # No draw has the counter 0, so this key is not part of any output.
         other.key = hashlib.shake_128(bytes(8) + b"%d:" % number + self.key).digest(KEY_BYTES)
         return other
+
+    def words_for(self, numbers: NDArray[np.integer]) -> NDArray[np.uint64]:
+        """A pseudorandom function of each number, by SipHash. Call it on a `branch` alone."""
+        return digests_of_numbers(numbers, self.key[:HASH_KEY_BYTES])
 
     def seed(self) -> int:
         return int(self.words(1)[0]) >> 33

@@ -1,42 +1,73 @@
-"""A lower bound for the whole table, from the distinct rows of its parts.
+"""A lower bound for the whole table, from the distinct records of its partitions.
 
-The sum of the parts' own bounds would be none, since a release may mix their rows. The search's
-prices are the best evidence, and can be checked a bucket at a time. Without them, one rank bounds
-the distinct rows together, if they are few enough. Otherwise two weaker facts serve: a release of
-the table is also one of any slice of its columns, and the slices' losses add up; and a masked row
-that admits people of two parts costs at least the lightest weight.
+The sum of the partitions' own bounds would be none, since a release may mix their rows. The
+search's prices are the best evidence, and can be checked a bucket at a time. Without them, one rank
+bounds the distinct records together, if they are few enough. Otherwise two weaker facts serve: a
+release of the table is also one of any slice of its columns, and the slices' losses add up; and a
+suppressed row that admits people of two partitions costs at least the lightest weight.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...core._arrays import Floats
-from ...core._runtime.mpi import allgather_objects
-from .._data.column import compact, first_rows, row_ids
+from ...core._runtime.executor import Executor, Tick
+from .._data.column import first_rows, renumbered, row_ids
 from .._hierarchies.attribute import Attribute
+from .._models.diversity import fewest_people
 from .._models.model import Model
 from .._solvers.bound import lower_bound, rounded_up
 from .._solvers.config import SolverConfig
-from .._solvers.generalization.encoding import Generalization
-from .._solvers.encoding import Encoding as Kernel
-from .._solvers.suppression.encoding import Suppression
-from . import prices
-from .parts import TALLIES
-from .ranks import ALONE
-from .spill import SpillBuffer, Storage
-from .survey import Records, Survey
-from .tree import problem_of
-from .workers import Team, Tick
+from .._solvers.problem import Problem
+from .prices import bound_by_prices, in_order
+from .records import Records, RecordSet, packed, with_fields
+from .schema import Schema
 
-# How many cells of distinct rows one rank bounds together: what its memory allows, in this range.
-FEWEST_CELLS, MOST_CELLS = 2**21, 2**24
-ROOM_A_CELL = 100  # bytes; about twice what the bound takes
+STAGE = "Bounding"
+
+
+def distinct_records(records: Records, problem: Problem, prices: Floats | None) -> Records:
+    """Each pair of `codes` and `k` in a partition, with the `count` of its rows.
+
+    `people` is how many persons those are of, and `price` their mean dual value, or NaN.
+    """
+    # A class with l values, or within t, has at least so many rows.
+    k, n = np.maximum(problem.k, fewest_people(problem.constraints)), len(records)
+    numbers = row_ids([problem.alike, renumbered(k)], n)
+    counts, firsts = np.bincount(numbers), first_rows(numbers)
+    people, mean_prices = counts, np.full(len(counts), np.nan)
+    if (persons := problem.constraints.persons) is not None:
+        people = np.bincount(numbers[first_rows(row_ids([numbers, persons], n))])
+    if prices is not None and not problem.is_generalised:
+        mean_prices = np.bincount(numbers, prices) / counts
+    codes = records["codes"][firsts]
+    return packed(codes=codes, k=k[firsts], count=counts, people=people, price=mean_prices)
+
+
+def whole_bound(
+    distinct: RecordSet, schema: Schema, n_ks: int, model: Model, solver: SolverConfig
+) -> float:
+    """Beyond the least loss of the forms, with at most `n_ks` different k. Collective."""
+    config, attributes = distinct.context.config.bound, schema.attributes
+    plain = schema.of_columns(list(range(len(attributes))))
+    bounder = _Bounder(distinct, plain, model, solver)
+    n_records, bound = sum(distinct.map(len, STAGE).values()), None
+    if n_records > config.max_agreeing * config.bucket_records:
+        bound = bound_by_prices(distinct, n_records, plain)
+    if bound is None and n_records * len(attributes) <= config.max_cells:
+        bound = bounder.together()
+    elif bound is None:
+        # An exchange may put equal rows in two partitions, and those cost nothing together.
+        bound = 0.0 if schema.is_constrained else bounder.by_partitions()
+        bound = max(bound, bounder.by_slices(_slices(attributes, n_ks, config.max_cells)))
+    distinct.close()
+    return rounded_up(bound, attributes, schema.weights)
 
 
 def _slices(attributes: list[Attribute], n_ks: int, most: float) -> list[list[int]]:
-    """Runs of columns that cannot have more than `most` cells in their distinct rows."""
+    """Runs of columns that cannot have more than `most` cells in their distinct records."""
     slices: list[list[int]] = []
     n_rows = math.inf
     for at, each in enumerate(attributes):
@@ -48,108 +79,66 @@ def _slices(attributes: list[Attribute], n_ks: int, most: float) -> list[list[in
     return slices
 
 
-def _projected(kinds: Records, columns: list[int]) -> Records:
-    codes = kinds["codes"][:, columns]
-    numbers = row_ids([*codes.T, compact(kinds["k"])], len(kinds))
-    firsts = first_rows(numbers)
-    fields = [("k", kinds.dtype["k"]), ("codes", codes.dtype, (len(columns),)), *TALLIES]
-    merged = np.empty(len(firsts), fields)
-    merged["k"], merged["codes"] = kinds["k"][firsts], codes[firsts]
-    for name, _ in TALLIES:
-        merged[name] = np.bincount(numbers, kinds[name])
-    return merged
+def _merged(records: Records) -> Records:
+    """Equal records as one, sorted and without a price."""
+    numbers = row_ids([*records["codes"].T, renumbered(records["k"])], len(records))
+    sums = {n: np.bincount(numbers, records[n]).astype(np.int64) for n in ("count", "people")}
+    firsts = records.take(first_rows(numbers))
+    return with_fields(firsts, **sums, price=np.full(len(firsts), np.nan))
 
 
+@dataclass(frozen=True)
 class _Bounder:
-    def __init__(self, attributes: list[Attribute], weights: Floats, model: Model, team: Team):
-        self.attributes, self.weights, self.model, self.team = attributes, weights, model, team
-        is_masked = all(type(each) is Attribute for each in attributes)
-        self.family: type[Kernel] = Suppression if is_masked else Generalization
+    distinct: RecordSet
+    schema: Schema
+    model: Model
+    solver: SolverConfig
 
-    def of(self, kinds: Records, columns: list[int], team: Team, cap: float = math.inf) -> float:
-        attributes = [self.attributes[at] for at in columns]
-        problem = problem_of(attributes, kinds, self.weights[columns])
-        known = kinds["price"] if "price" in (kinds.dtype.names or ()) else None
-        return lower_bound(
-            problem,
-            kinds["count"].copy(),
-            kinds["mass"].copy(),
-            self.model,
-            known,
-            cap,
-            SolverConfig(),
-            team.executor,
-        )
-
-    def together(self, kinds: SpillBuffer, n_parts: int) -> float:
-        team = self.team
-        kinds.deliver(team.run.comm, [0] * n_parts)
-        bound = 0.0
-        if team.run.rank == 0:
-            whole = np.concatenate([each for part in range(n_parts) for each in kinds.take(part)])
-            bound = self.of(whole, list(range(len(self.attributes))), replace(team, run=ALONE))
-        return allgather_objects(team.run.comm, bound)[0]
-
-    def by_parts(self, kinds: SpillBuffer, mine: list[int]) -> float:
-        if self.family is not Suppression:
-            return 0.0
-        cap = self.weights[[each.n_values > 1 for each in self.attributes]].min(initial=math.inf)
-        columns = list(range(len(self.attributes)))
-
-        def bound(part: int, tick: Tick) -> float:
-            return self.of(kinds.read(part)[0], columns, Team.within(tick), cap)
-
-        bounds = self.team.shared_jobs(bound, dict.fromkeys(mine, 1), "Bounding the parts")
-        return math.fsum(bounds.values())
-
-    def by_slices(
-        self, kinds: SpillBuffer, mine: list[int], slices: list[list[int]], storage: Storage
+    def _of(
+        self, records: Records, schema: Schema, executor: Executor, cap: float = math.inf
     ) -> float:
-        mail, run = SpillBuffer(storage), self.team.run
-        owners = [number % run.size for number in range(len(slices))]
+        counts, people, prices = (records[name].copy() for name in ("count", "people", "price"))
+        problem = schema.problem_of(records)
+        return lower_bound(problem, counts, people, self.model, prices, cap, self.solver, executor)
 
-        def project(part: int, tick: Tick) -> None:
-            (own,) = kinds.take(part)
-            for number, columns in enumerate(slices):
-                mail.put(number, fewer := _projected(own, columns), fewer.nbytes)
+    def together(self) -> float:
+        context = self.distinct.context
+        executor, whole, bound = context.executor, RecordSet(context, [0], 0), 0.0
+        self.distinct.drain(lambda _, records: whole.put(0, records), STAGE)
+        whole.deliver()
+        if executor.rank == 0:
+            bound = self._of(in_order(whole.take(0)), self.schema, executor.alone())
+        whole.close()
+        return executor.broadcast(bound)
 
-        def bound(number: int, tick: Tick) -> float:
-            columns = slices[number]
-            whole = _projected(np.concatenate(mail.take(number)), list(range(len(columns))))
-            return self.of(whole, columns, Team.within(tick))
+    def by_partitions(self) -> float:
+        """Equal rows in two partitions have k copies in each, and so are charged nothing."""
+        schema, distinct = self.schema, self.distinct
+        if any(type(each) is not Attribute for each in schema.attributes):
+            return 0.0
+        varying = [each.n_values > 1 for each in schema.attributes]
+        cap = schema.weights[varying].min(initial=math.inf)
 
-        self.team.local_jobs(project, dict.fromkeys(mine, 1), "Slicing")
-        mail.deliver(run.comm, owners)
-        sizes = {number: 1 for number, owner in enumerate(owners) if owner == run.rank}
-        return math.fsum(self.team.shared_jobs(bound, sizes, "Bounding the slices").values())
+        def bound(block: int, tick: Tick) -> float:
+            return self._of(distinct.read(block), schema, Executor.nested(tick), cap)
 
+        executor = distinct.context.executor
+        return math.fsum(executor.run_and_share(bound, distinct.jobs(), STAGE).values())
 
-def whole_bound(
-    kinds: SpillBuffer,
-    owners: list[int],
-    n_kinds: int,
-    survey: Survey,
-    weights: Floats,
-    model: Model,
-    storage: Storage,
-    team: Team,
-) -> float:
-    """Beyond the least loss of the forms. Each part's kinds are in its box, on its owner."""
-    attributes, k_range = survey.attributes, survey.k_range
-    bounder = _Bounder(attributes, weights, model, team)
-    most = min(max(storage.room / ROOM_A_CELL, FEWEST_CELLS), MOST_CELLS)
-    mine = [part for part, owner in enumerate(owners) if owner == team.run.rank]
-    is_divisible = n_kinds > prices.MOST_AGREEING * prices.BUCKET_KINDS
-    bound = (
-        prices.bound_by_prices(kinds, mine, attributes, weights, storage, team)
-        if is_divisible
-        else None
-    )
-    if bound is None and n_kinds * len(attributes) <= most:
-        bound = bounder.together(kinds, len(owners))
-    elif bound is None:
-        # A blend may put equal rows in two parts, and those cost nothing together.
-        bound = 0.0 if survey.is_constrained else bounder.by_parts(kinds, mine)
-        slices = _slices(attributes, k_range[1] - k_range[0] + 1, most)
-        bound = max(bound, bounder.by_slices(kinds, mine, slices, storage))
-    return rounded_up(bound, attributes, weights)
+    def by_slices(self, slices: list[list[int]]) -> float:
+        context = self.distinct.context
+        projected = RecordSet(context, context.executor.round_robin(len(slices)), 0)
+
+        def project(_: int, records: Records) -> None:
+            for at, columns in enumerate(slices):
+                projected.put(at, _merged(with_fields(records, codes=records["codes"][:, columns])))
+
+        def bound(at: int, tick: Tick) -> float:
+            schema = self.schema.of_columns(slices[at])
+            return self._of(_merged(projected.take(at)), schema, Executor.nested(tick))
+
+        self.distinct.drain(project, STAGE)
+        projected.deliver()
+        bounds = context.executor.run_and_share(bound, projected.jobs(), STAGE)
+        projected.close()
+        return math.fsum(bounds.values())

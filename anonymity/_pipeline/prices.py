@@ -1,105 +1,88 @@
-"""Check the search's prices on the whole table, a bucket of its distinct rows at a time.
+"""Make the search's prices dual feasible on the whole table, a bucket of its records at a time.
 
-Take some disjoint groups of columns. A pattern that masks no column of a group admits only people
-who agree on the group, and a round that puts those in one bucket meets it there. One that masks a
-column of every group costs at least their lightest weights together, and no price is above that.
+Take some disjoint groups of columns. A pattern that suppresses no column of a group admits only
+people who agree on the group, and a round that puts those in one bucket meets it there. One that
+suppresses a column of every group costs at least their lightest weights together, and no price is
+above that.
 """
 
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ...core._arrays import Floats
-from ...core._runtime.mpi import allgather_objects
-from .._data.column import folded_into
-from .._hierarchies.attribute import Attribute
+from ...core._runtime.executor import Tick
+from .._data.column import renumbered, row_digests, row_ids
 from .._solvers.bound import lowered_prices, paid_in_all
-from .spill import SpillBuffer, Storage
-from .survey import Records
-from .tree import problem_of
-from .workers import Team, Tick
+from .config import BoundConfig
+from .records import Records, RecordSet, with_fields
+from .schema import Schema
 
-BUCKET_KINDS = 2**15  # on average
-MOST_AGREEING = 4  # times that; fewer would take larger groups, and so lower the highest price
-MOST_ROUNDS = 8  # each is one more walk over the table, and few rows lose more cells
+STAGE = "Checking prices"
 
 
-def _groups(shares: Floats, weights: Floats, n_kinds: int, highest: float) -> list[list[int]]:
+def in_order(records: Records) -> Records:
+    """Lowering prices depends on the order of the records, which a block does not keep."""
+    alike = row_ids([*records["codes"].T, renumbered(records["k"])], len(records))
+    return records.take(np.lexsort([records["price"], records["people"], records["count"], alike]))
+
+
+def _groups(
+    shares: Floats, weights: Floats, n_records: int, highest: float, config: BoundConfig
+) -> list[list[int]]:
     """Each just fine enough for a bucket, if its columns are independent.
 
     `shares` has for each column that of its commonest value.
     """
-    groups, group, agreeing = list[list[int]](), list[int](), float(n_kinds)
+    groups, group, agreeing = list[list[int]](), list[int](), float(n_records)
     for at in np.argsort(shares, kind="stable").tolist():
-        if len(groups) == MOST_ROUNDS or sum(weights[each].min() for each in groups) >= highest:
+        if len(groups) == config.max_rounds or sum(weights[g].min() for g in groups) >= highest:
             break
         if weights[at] > 0 and shares[at] < 1:
             group, agreeing = [*group, at], agreeing * shares[at]
-            if agreeing <= MOST_AGREEING * BUCKET_KINDS:
-                groups, group, agreeing = [*groups, group], [], n_kinds
+            if agreeing <= config.max_agreeing * config.bucket_records:
+                groups, group, agreeing = [*groups, group], [], n_records
     return groups
 
 
-def _buckets(kinds: Records, group: list[int], n_buckets: int) -> np.ndarray:
-    mixed = folded_into(np.zeros(len(kinds), np.uint64), kinds["codes"].T[group])
-    return mixed % np.uint64(n_buckets)
-
-
-def bound_by_prices(
-    kinds: SpillBuffer,
-    mine: list[int],
-    attributes: list[Attribute],
-    weights: Floats,
-    storage: Storage,
-    team: Team,
-) -> float | None:
-    """None unless every kind has a price, and all can be checked. `kinds` is left as it is."""
-    comm, highest = team.run.comm, 0.0
-    counts = [np.zeros(len(each.source.texts), np.int64) for each in attributes]
-    for part in mine:
-        (own,) = kinds.read(part)
-        highest = float(np.maximum(highest, own["price"].max()))
-        for at, tally in enumerate(counts):
-            np.add.at(tally, own["codes"][:, at], 1)
-    highests, tallies = zip(*allgather_objects(comm, (highest, counts)), strict=True)
-    counts = [np.sum(each, axis=0) for each in zip(*tallies, strict=True)]
-    n_kinds = int(counts[0].sum())
-    if np.isnan(highests).any():
+def bound_by_prices(distinct: RecordSet, n_records: int, schema: Schema) -> float | None:
+    """None unless every record has a price, and all can be checked. Collective."""
+    context, sizes = distinct.context, [len(each.source.texts) for each in schema.attributes]
+    executor, config, weights = context.executor, context.config.bound, schema.weights
+    highest = np.max(list(distinct.map(lambda own: own["price"].max(), STAGE).values()))
+    if np.isnan(highest):
         return None
-    shares = np.array([each.max() / n_kinds for each in counts])
-    if not (groups := _groups(shares, weights, n_kinds, max(highests))):
+    counts = distinct.total(
+        lambda own: [np.bincount(own["codes"][:, at], minlength=n) for at, n in enumerate(sizes)],
+        STAGE,
+    )
+    shares = np.array([each.max() / n_records for each in counts])
+    if not (groups := _groups(shares, weights, n_records, highest, config)):
         return None
     cap = sum(weights[group].min() for group in groups)
-    n_buckets = -(-n_kinds // BUCKET_KINDS)
-    owners = [bucket % team.run.size for bucket in range(n_buckets)]
-    rounds = [SpillBuffer(storage) for _ in groups]
-    for part in mine:
-        (own,) = kinds.read(part)
-        rounds[0].sort_into(_buckets(own, groups[0], n_buckets), own)
+    owners = executor.round_robin(-(-n_records // config.bucket_records))
+    rounds = [RecordSet(context, owners, n_records) for _ in groups]
 
-    def check(number: int, bucket: int, tick: Tick) -> float | None:
-        if not (found := rounds[number].take(bucket)):
-            return 0.0
-        own = np.concatenate(found)
-        # Lowering depends on the order of the rows, which mail does not keep.
-        own = own[np.lexsort([own["k"], *own["codes"].T])]
-        problem, people = problem_of(attributes, own, weights), own["count"].copy()
-        if (prices := lowered_prices(problem, people, np.minimum(own["price"], cap), tick)) is None:
-            return None
-        own["price"] = prices
-        if number + 1 < len(groups):
-            rounds[number + 1].sort_into(_buckets(own, groups[number + 1], n_buckets), own)
-        return paid_in_all(people, prices)
+    def send(turn: int, records: Records) -> None:
+        digests = row_digests(records["codes"].T[groups[turn]], len(records))
+        rounds[turn].scatter(digests % np.uint64(len(owners)), records)
 
-    sizes, sums = {b: 1 for b, owner in enumerate(owners) if owner == team.run.rank}, list[Any]()
-    for number, mail in enumerate(rounds):
-        mail.deliver(comm, owners)
-        sums = [*team.shared_jobs(partial(check, number), sizes, "Checking prices").values()]
-        mail.close()
-        if None in sums:
-            for unfinished in rounds:
-                unfinished.close()
-            return None
-    return math.fsum(sums)
+    def check(turn: int, bucket: int, tick: Tick) -> float:
+        own = in_order(rounds[turn].take(bucket))
+        problem, counts = schema.problem_of(own), own["count"].copy()
+        if (prices := lowered_prices(problem, counts, np.minimum(own["price"], cap), tick)) is None:
+            return math.nan
+        if turn + 1 < len(groups):
+            send(turn + 1, with_fields(own, price=prices))
+        return paid_in_all(counts, prices)
+
+    distinct.each(lambda _, records: send(0, records), STAGE)
+    total = 0.0
+    for turn, buckets in enumerate(rounds):
+        if not math.isnan(total):
+            buckets.deliver()
+            sums = executor.run_and_share(partial(check, turn), buckets.jobs(), STAGE)
+            total = math.fsum(sums.values())
+        buckets.close()
+    return None if math.isnan(total) else total

@@ -1,67 +1,98 @@
-"""The release in secret order: a distributed sort by keyed random numbers.
+"""The sixth step: the release in secret order, by a distributed sort on keyed random numbers.
 
 A row's number depends on the key and on its place in the input alone. Buckets are equal ranges of
-those numbers, so neither a row's bucket nor its place tells of its part, its piece or its rank.
+those numbers, so neither a row's bucket nor its place tells of its partition, chunk or rank. A
+row's new cells come from its partition and its payload from its chunk, and they meet in the bucket.
 """
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...io._values import Notation
-from .._data.column import Column
-from .._data.frames import Frame, frame_of, stacked
-from .._data.pseudonyms import pseudonyms
-from .._hierarchies.attribute import Attribute
+from ...core._arrays import Ints
+from ...core._runtime.executor import Tick
+from .._data.frames import frame_of
 from .._models.secret import Secret
-from .spill import SpillBuffer, grouped
+from .records import RecordSet, grouped, selected
+from .scan import Scan
+from .spill import SpillBuffer
 
-STREAM_ROWS = 2**14  # that get their numbers from one stream
-_NO_IDS = Column(None, np.empty(0, np.int32), [""], [""], False)  # for a bucket without rows
-
-
-def _sort_keys(secret: Secret, start: int, stop: int) -> NDArray[np.uint64]:
-    streams = range(start // STREAM_ROWS, -(-stop // STREAM_ROWS))
-    words = np.concatenate([secret.branch(number).words(STREAM_ROWS) for number in streams])
-    return words[start % STREAM_ROWS :][: stop - start]
+STAGE = "Shuffling"
+_HALF = np.uint64(32)  # bits of a random number
 
 
-def scatter(
-    table: Any, cells: NDArray[Any], start: int, secret: Secret, n_buckets: int, mail: SpillBuffer
-) -> None:
-    """Post the rows of a piece, which begins at row `start`, each with its new cells."""
-    frame, keys = frame_of(table), _sort_keys(secret, start, start + len(cells))
-    buckets = (keys >> np.uint64(32)) * np.uint64(n_buckets) >> np.uint64(32)
-    for bucket, rows in grouped(buckets):
-        some = frame if n_buckets == 1 else frame.rows(rows)
-        size = some.n_bytes + len(rows) * (keys.itemsize + cells[0].nbytes)
-        mail.put(bucket, (start, keys[rows], cells[rows], some.table), size)
+class Bucket(NamedTuple):
+    """Consecutive rows of the release.
 
-
-def gather(
-    fragments: list[Any],
-    empty: Frame,
-    quasi: dict[int, tuple[Attribute, list[str]]],
-    identifiers: dict[int, Notation],
-    key: bytes,
-) -> Any:
-    """One bucket as a table. `quasi` has the places of those columns, with their labels.
-
-    The `identifiers` become pseudonyms under the `key`.
+    Attributes
+    ----------
+    cells : array of shape (n, n_quasi)
+        As in `Solved`.
+    payloads : list of tables
+        Empty if the source has no payload.
+    order : int64 array of shape (n,)
+        The position of each row in those tables, taken one after the other.
     """
-    fragments.sort(key=lambda fragment: fragment[0])
-    nothing = 0, np.empty(0, np.uint64), np.empty((0, len(quasi)), np.uint8), empty.table
-    _, keys, cells, tables = zip(*(fragments or [nothing]), strict=True)
-    frame, order = frame_of(stacked(tables)), np.argsort(np.concatenate(keys), kind="stable")
-    ids, parts = np.concatenate(cells)[order], {}
-    for place, (at, (attribute, labels)) in enumerate(quasi.items()):
-        if labels or not frame.has_cells(at):
-            parts[at] = frame.mixed(at, attribute.source, labels, ids[:, place].astype(np.int32))
-    for at, notation in identifiers.items():
-        column = replace(frame.any_column(at), notation=notation) if len(order) else _NO_IDS
-        labels, codes = pseudonyms(column, key)
-        parts[at] = frame.mixed(at, column, labels, codes[order])
-    parts |= {at: frame.take(at, order) for at in range(len(frame.names)) if at not in parts}
-    return frame.assemble(dict(sorted(parts.items())))
+
+    cells: NDArray[Any]
+    payloads: list[Any]
+    order: Ints
+
+    @classmethod
+    def joined(cls, buckets: Sequence["Bucket"]) -> "Bucket":
+        starts = accumulate((len(each.order) for each in buckets), initial=0)
+        return cls(
+            np.concatenate([each.cells for each in buckets]),
+            [table for each in buckets for table in each.payloads],
+            np.concatenate([b.order + start for b, start in zip(buckets, starts, strict=False)]),
+        )
+
+
+class Shuffled:
+    """Bucket b comes before b + 1 in the release, and is on the rank b modulo their number.
+
+    Making one is collective, and uses up `rows` and the payload of `scan`.
+    """
+
+    def __init__(self, rows: RecordSet, scan: Scan, n_buckets: int, secret: Secret) -> None:
+        context, self._secret, self.n_buckets = rows.context, secret, n_buckets
+        owners, self._n_quasi = context.executor.round_robin(n_buckets), len(scan.quasi)
+        self._cells, self._payloads = RecordSet(context, owners, rows.n_rows), SpillBuffer(context)
+
+        def send_payload(chunk: int, _: Tick) -> None:
+            if (table := scan.payload.take(chunk)[0]) is not None:
+                frame, numbers = frame_of(table), np.arange(*scan.offsets[chunk : chunk + 2])
+                for bucket, places in grouped(self._buckets(numbers)):
+                    some = table if n_buckets == 1 else frame.rows(places).table
+                    self._payloads.put(bucket, (chunk, some), getattr(some, "nbytes", 0))
+
+        rows.drain(
+            lambda _, own: self._cells.scatter(
+                self._buckets(own["row"]), selected(own, "row", "cells")
+            ),
+            STAGE,
+        )
+        context.executor.run(send_payload, dict.fromkeys(scan.payload.blocks(), 1), STAGE)
+        scan.payload.close()
+        self._cells.deliver()
+        self._payloads.deliver(owners)
+        self._filled = self._cells.jobs()
+
+    def _buckets(self, rows: Ints) -> NDArray[np.uint64]:
+        if self.n_buckets == 1:
+            return np.zeros(len(rows), np.uint64)
+        return (self._secret.words_for(rows) >> _HALF) * np.uint64(self.n_buckets) >> _HALF
+
+    def take(self, number: int) -> Bucket:
+        """One of this rank's buckets. Any thread may call this."""
+        if number not in self._filled:
+            return Bucket(np.empty((0, self._n_quasi), np.uint8), [], np.empty(0, np.int64))
+        records = self._cells.take(number)
+        # The payloads are in the order of the input.
+        by_row = np.argsort(records["row"])
+        order = np.argsort(self._secret.words_for(records["row"][by_row]), kind="stable")
+        payloads = sorted(self._payloads.take(number), key=lambda part: part[0])
+        return Bucket(records.take(by_row[order])["cells"], [table for _, table in payloads], order)

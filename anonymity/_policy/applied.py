@@ -1,38 +1,23 @@
-"""A policy applied to one file, with errors that point into that file."""
+"""A policy applied to the columns of one file."""
 
-import re
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
-from numpy.typing import NDArray
-
-from ...core._runtime.progress import Progress
-from ...io._atomic import StrPath
 from ...io._columns import find_columns, shown
 from ...io._tables import TableFile
-from ...io._values import Notation
-from .._data.column import Column, from_arrow
-from .._data.constraints import Constraints, persons_of
-from .._data.errors import CellError
 from .._hierarchies.choice import Form
-from .k_rules import locate, personal_k
+from .k_rules import locate
 from .policy import ROLES, ColumnPolicy, Policy
-from .reading import declared_codes, notation_of, read_source
+from .reading import declared_codes, notation_of
 
 
 @dataclass(frozen=True, eq=False)
-class FilePlan:
+class AppliedPolicy:
     """Columns carry the file's own spelling, and each list is in the file's order."""
 
-    file: TableFile
+    head: TableFile
+    """The first rows of the file."""
     policy: Policy
-    k: NDArray[np.int64]
     k_column: str | None
     quasi: list[str]
     kept: list[str]
@@ -46,17 +31,6 @@ class FilePlan:
     pseudonyms: list[str]
     person: str | None
     missing: dict[str, tuple[str, ...]]
-
-    def column(self, name: str) -> Column:
-        notation = Notation(
-            **notation_of(self.file, self.policy.input), missing=self.missing.get(name, ())
-        )
-        return replace(from_arrow(name, self.file.table[name]), notation=notation)
-
-    @cached_property
-    def people(self) -> Constraints:
-        """Whose row each is."""
-        return Constraints(None if self.person is None else persons_of(self.column(self.person)))
 
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments that `anonymize` and `verify` share."""
@@ -73,31 +47,17 @@ class FilePlan:
             "generalize": self.generalize or None,
             "marker": self.policy.marker,
             "missing": self.missing,
-            **notation_of(self.file, self.policy.input),
+            **notation_of(self.head, self.policy.input),
         }
 
-    def with_typed_kept(self, file: TableFile) -> pa.Table:
-        """Kept cells pass through with their types; all others are compared as text."""
-        table = file.table
-        for name in self.kept:
-            if file.typed is not None:
-                table = table.set_column(table.column_names.index(name), name, file.typed[name])
-        return table
+    @property
+    def published(self) -> list[str]:
+        names = {*self.quasi, *self.kept, *self.pseudonyms}
+        return [name for name in self.head.table.column_names if name in names]
 
     def form_of(self, name: str) -> str:
         form = self.generalize.get(name, "mask")
         return form if isinstance(form, str) else form.name
-
-    @contextmanager
-    def errors_by_line(self, place_of: Callable[[int], str] | None = None) -> Iterator[None]:
-        """Give an error about a cell the line of the file in place of its row."""
-        try:
-            yield
-        except CellError as error:
-            place = f"{(place_of or self.file.place)(error.row)}, column {shown(str(error.column))}"
-            # The library gives an option both ways, as in "marker= (--marker)".
-            problem = re.sub(r"\w+= \((--[\w -]+)\)$", r"\1", error.problem)
-            raise ValueError(f"{place}: {problem}") from None
 
 
 def _by_name(file: TableFile, columns: tuple[ColumnPolicy, ...]) -> dict[str, ColumnPolicy]:
@@ -157,24 +117,12 @@ def mentioned_in(policy: Policy) -> list[str]:
     return [*mentioned, *filter(None, [policy.k_column, policy.person])]
 
 
-def plan_for(
-    source: StrPath, policy: Policy, n_threads: int | None, progress: Progress | None
-) -> FilePlan:
-    """Read a table and apply a policy to it. What the steward should know becomes a warning."""
-    file = read_source(source, policy.input, mentioned_in(policy), progress, n_threads)
-    return make_plan(file, policy, warnings.warn)
-
-
-def make_plan(
-    file: TableFile, policy: Policy, warn: Callable[[str], None] = lambda message: None
-) -> FilePlan:
-    """Resolve `policy` against `file`.
+def apply_policy(file: TableFile, policy: Policy) -> AppliedPolicy:
+    """Resolve `policy` against the first rows of a file.
 
     A column with no role is dropped if any has the role quasi, and is one itself otherwise.
     """
     names = file.table.column_names
-    if not len(file.table):
-        raise ValueError(f"{file.name} has a header but no rows")
     said = _by_name(file, policy.columns), _by_name(file, policy.overrides)
     columns, others = _settle_columns(*said)
     k_column = person = None
@@ -208,20 +156,12 @@ def make_plan(
     if not roles["quasi"]:
         raise ValueError("no column is left as a quasi-identifier; name at least one in --quasi")
     kept = {*roles["keep"], *roles["sensitive"]}
-    ruled = [
-        locate(file, each.column, rule.place) for rule in policy.k_rules for each in rule.conditions
-    ]
-    used = {*roles["quasi"], *roles["pseudonym"], person, k_column, *(names[at] for at in ruled)}
-    for name, fault in file.faults.items():
-        if name in used or (name in kept and not fault.can_be_kept):
-            raise ValueError(fault.message)
     missing = declared_codes(file)
     for name, column in columns.items():
         missing |= {name: (*missing.get(name, ()), *column.missing)} if column.missing else {}
-    plan = FilePlan(
-        file=file,
+    return AppliedPolicy(
+        head=file,
         policy=policy,
-        k=personal_k(file, policy, missing, warn, lambda absence: warn(str(absence))),
         k_column=k_column,
         quasi=roles["quasi"],
         kept=[name for name in names if name in kept],
@@ -238,4 +178,3 @@ def make_plan(
         person=person,
         missing=missing,
     )
-    return replace(plan, k=plan.people.personal(plan.k))

@@ -1,7 +1,7 @@
 """Read a steward's table, and warn of what the reader guessed or skipped."""
 
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from ...core._runtime.progress import Progress
@@ -18,8 +18,9 @@ def options_for(reading: Mapping[str, Any], expected: Collection[str]) -> Option
     return Options(**options, expected=expected, lenient=True)
 
 
-def notes_about(file: TableFile, reading: Mapping[str, Any]) -> list[str]:
-    notes = list(file.notes)
+def notes_about(file: TableFile, found: Iterable[str], reading: Mapping[str, Any]) -> list[str]:
+    """What the reader has `found`, and a guess that changes the names of all columns."""
+    notes = list(found)
     if not file.dialect.header and reading.keys().isdisjoint(["header", "names"]):
         notes.append(
             "the first row looks like data, so the columns are called column1, column2, ... "
@@ -37,7 +38,7 @@ def read_source(
 ) -> TableFile:
     options = vars(options_for(reading, expected))
     file = read_table(path, **options, n_threads=n_threads, progress=progress)
-    for note in notes_about(file, reading):
+    for note in notes_about(file, file.notes, reading):
         warnings.warn(note, stacklevel=2)
     return file
 

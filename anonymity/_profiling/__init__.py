@@ -1,1 +1,1 @@
-"""Notice what would undo a release: identifiers, repeating ids, and columns that tell on others."""
+"""What columns hold: likely identifiers, proxy columns, and the inspection of a table."""

@@ -7,5 +7,6 @@ modules += files(
   'profile.py',
   'proposals.py',
   'proxies.py',
+  'sketch.py',
   'starter.py',
 )

@@ -7,15 +7,13 @@ from enum import Enum, auto
 from statistics import median
 from typing import NamedTuple
 
-import numpy as np
-
 from ...io._dates import is_date
 from ...io._numbers import is_number
 from .._data.column import Column
 from .headers import Topic, is_subject, topic_of
 from .names import are_names
+from .sketch import ColumnSketch
 
-SAMPLE = 500  # distinct values
 MANY = 20  # values, from which their variety is evidence
 SENTENCE, PROSE = 5, 9  # words: of free text that mostly differs, and of any
 LONGEST = 200  # characters; no identifier is longer, and the patterns need not be quick on more
@@ -206,14 +204,13 @@ def _kind_of(sample: Sequence[str]) -> str:
 
 
 def profile_column(column: Column) -> ColumnProfile:
-    name, counts = str(column.name), np.bincount(column.codes, minlength=len(column.texts))
-    known = [code for code, missing in enumerate(column.are_missing) if not missing]
+    return profile_sketch(str(column.name), ColumnSketch.of_column(column))
+
+
+def profile_sketch(name: str, sketch: ColumnSketch) -> ColumnProfile:
     # A column of whole numbers becomes one of floats as soon as a value is missing.
-    sample = [
-        str(column.texts[code]).strip().removesuffix(".0" * column.typed)
-        for code in known[:: 1 + len(known) // SAMPLE]
-    ]
-    values = Values(_kind_of(sample), sample, len(known), int(counts[known].sum()))
+    sample = [text.strip().removesuffix(".0" * sketch.typed) for text in sketch.sample.values()]
+    values = Values(_kind_of(sample), sample, sketch.distinct, sketch.cells)
     reason = grade = evidence = None
     if sample:
         named, held = _by_header(name, values), _by_values(name, values)
@@ -221,8 +218,10 @@ def profile_column(column: Column) -> ColumnProfile:
         reason, grade, evidence = held or named or varied or (None, None, None)
         # A name that says whose id it is counts for more than what the values look like.
         grade = named.grade if named and topic_of(name) is not Topic.SOME_KEY else grade
-    missing, repeats = len(column.codes) - values.cells, values.cells - values.distinct
-    return ColumnProfile(name, values.kind, len(counts), missing, reason, repeats, grade, evidence)
+    distinct, repeats = values.distinct + len(sketch.spellings), values.cells - values.distinct
+    return ColumnProfile(
+        name, values.kind, distinct, sketch.missing, reason, repeats, grade, evidence
+    )
 
 
 def likely_person(profiles: Sequence[ColumnProfile], n_rows: int) -> ColumnProfile | None:

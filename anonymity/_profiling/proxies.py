@@ -1,4 +1,4 @@
-"""Kept columns that give away a quasi-identifier, as an age band does an age.
+"""Proxy columns: kept columns that give away a quasi-identifier, as an age band does an age.
 
 One column follows from another if, with the rows sorted by the other, neighbours agree in it far
 more often than chance explains. For categories, only neighbours of the same category count.
@@ -14,7 +14,8 @@ from .._data.column import Column, first_rows, renumbered, row_ids
 from .._data.errors import CellError
 from .._data.scale import scale_of
 
-SAMPLE = 3000  # rows
+SAMPLE = 3000  # rows that are compared
+SAMPLED_ROWS = 4 * SAMPLE  # from which those are taken, since copies are left out
 EXCEPTIONS = 0.05  # of the disagreements that chance would give
 SURPRISE = 9  # the logarithm of the odds against chance
 
@@ -56,9 +57,11 @@ class Sorted(NamedTuple):
 def proxy_columns(
     quasi: Sequence[Column], masked: Sequence[bool], kept: Sequence[Column]
 ) -> Iterator[tuple[Column, Column]]:
-    """Each kept column that tells on one of the `masked` quasi-identifiers, with the first such."""
-    n = len(quasi[0].codes)
-    rows = np.random.default_rng(0).permutation(n)[: 4 * SAMPLE]
+    """Each kept column that settles one of the `masked` quasi-identifiers, with the first such.
+
+    The columns have up to `SAMPLED_ROWS` rows of the table, in random order.
+    """
+    rows = np.arange(len(quasi[0].codes))
     if len(quasi) > 1:
         # The rows of one person agree in much, whatever the columns mean.
         rows = rows[np.sort(first_rows(row_ids((each.codes[rows] for each in quasi), len(rows))))]

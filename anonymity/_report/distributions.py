@@ -1,17 +1,19 @@
 """How one column's values are distributed before and after a release."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
-from .._data.column import Column, first_rows, from_arrow
+from ...core._arrays import Ints
+from .._data.column import Column
+from .._data.dictionary import Dictionary
 from .._data.errors import CellError
 from .._data.scale import Scale, scale_of
 from .._hierarchies.attribute import Attribute
-from .._hierarchies.choice import attribute_of
-from .._policy.applied import FilePlan
+from .._pipeline.records import Records, RecordSet
+from .._pipeline.run import Anonymized, ReleasedColumn
 from .._profiling.profile import profile_column
 
 MAX_BARS = 12
@@ -20,19 +22,40 @@ Counts = NDArray[np.float64]
 Bar = tuple[str, str | None, NDArray[np.intp]]  # kind, label, and the values that it covers
 
 
-def distribution(plan: FilePlan, column: Column, released: pa.ChunkedArray) -> dict[str, Any]:
+def distributions(rows: RecordSet, anonymized: Anonymized) -> list[dict[str, Any]]:
+    """Of each quasi-identifier. Collective."""
+    scan, marker = anonymized.scan, anonymized.request.marker
+
+    def count(own: Records) -> list[Ints]:
+        # Each person counts for one value only, so that no bar can be one person's many rows.
+        codes = own["codes"] if scan.roles.person is None else own["codes"][own["is_first"]]
+        return [
+            np.bincount(codes[:, at], minlength=len(c.texts)) for at, c in enumerate(scan.quasi)
+        ]
+
+    people, least = rows.total(count, "Reporting"), max(2, scan.k_range[0])
+    columns = scan.quasi, anonymized.schema.attributes, anonymized.columns, people
+    return [_distribution(*each, marker, least) for each in zip(*columns, strict=True)]
+
+
+def _distribution(
+    column: Dictionary,
+    attribute: Attribute,
+    released: ReleasedColumn,
+    people: Ints,
+    marker: str,
+    least: int,
+) -> dict[str, Any]:
     """The bars of a quasi-identifier, and how many of its cells are masked and generalised.
 
     Each bar counts rows `before`, cells that still show such a value (`after`), and a share of
     the `generalised` cells, each of which is spread evenly over the values that it stands for.
-    Values that fewer people hold than the smallest k, or than two, have no bar of their own.
+    Values that fewer than `least` of the `people` hold have no bar of their own.
     """
-    name = str(column.name)
-    attribute = attribute_of(column, plan.generalize.get(name), plan.policy.marker)
-    scale, before = _scale(column), np.bincount(column.codes)
-    after = from_arrow(name, released)
-    cells = dict(zip(after.texts, np.bincount(after.codes).tolist(), strict=True))
-    masked = cells.pop(plan.policy.marker, 0)
+    scale, before, cells = _scale(column), column.counts, Counter[str | None]()
+    for cell in np.flatnonzero(released.counts).tolist():
+        cells[released.texts[cell]] += int(released.counts[cell])
+    masked = cells.pop(marker, 0)
     is_exact = attribute.column is column
     shown = [is_exact or missing for missing in column.are_missing]
     exact = np.array(
@@ -40,10 +63,6 @@ def distribution(plan: FilePlan, column: Column, released: pa.ChunkedArray) -> d
     )
     wider = {str(text): count for text, count in cells.items()}
     spread = _spread(wider, attribute)
-    least = max(2, int(plan.k.min()))
-    # Each person counts for one value only, so that no bar can be one person's many rows.
-    firsts = first_rows(plan.people.owners(len(plan.k)))
-    people = np.bincount(column.codes[firsts], minlength=len(before))
     return {
         "masked_cells": masked,
         "generalised_cells": sum(wider.values()),

@@ -6,7 +6,7 @@ from importlib.resources import files
 from typing import Any
 
 from ...io._columns import printable
-from .report import describe_disclosure, describe_risk
+from .summary import describe_disclosure, describe_risk
 
 _MAX_LABEL = 80
 _CONTENT_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
@@ -209,7 +209,14 @@ def _losses(summary: dict[str, Any], columns: list[dict[str, Any]]) -> list[_Htm
     ]
 
 
+_COUNTED_IN_BATCHES = (
+    " A table of this size is checked in batches of similar rows, and candidates in other batches "
+    "are not counted, so a row may have more."
+)
+
+
 def _candidates(candidates: dict[str, Any]) -> list[_Html]:
+    caveat = "" if candidates["exact"] else _COUNTED_IN_BATCHES
     tallest = max(bar["people"] for bar in candidates["histogram"])
     rows = (
         _row(
@@ -225,7 +232,7 @@ def _candidates(candidates: dict[str, Any]) -> list[_Html]:
             "p",
             f"The released rows that could be each row's own: at least {candidates['min']:,}, at "
             f"most {candidates['max']:,}, with a median of {candidates['median']:,.10g}. Rows "
-            f"with exactly their k: {candidates['exactly_k']:,}.",
+            f"with exactly their k: {candidates['exactly_k']:,}.{caveat}",
         ),
         _table(["Candidates", "", "Rows"], rows),
     ]

@@ -50,11 +50,6 @@ def _sources(original: Frame, public: Frame, published: list[int]) -> list[int]:
     return sources
 
 
-def check_row_count(n_people: int, n_rows: int) -> None:
-    if n_rows != n_people:
-        raise Rejected(f"The release has {n_rows} rows, but the original has {n_people}.")
-
-
 def _check_named(
     original: Frame, sources: list[int], named: list[int], k_column: int | None
 ) -> None:

@@ -1,45 +1,26 @@
-"""The arguments of `verify` that do not depend on the rows, and the form of its answer."""
+"""The arguments of `verify` that do not depend on the rows, checked once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
-from ...core._arrays import Ints
 from ...core._runtime.config import active_config
-from ...core._runtime.mpi import Comm
-from ...core._runtime.progress import Progress
-from ...core._runtime.threads import resolve_threads
+from ...core._runtime.executor import Executor
 from ...io._values import Notation
 from .._data.alike import check_alike
 from .._data.constraints import Constraints, group_argument, read_demanded_constraints
 from .._data.frames import Frame
 from .._data.roles import Roles, assign_roles, find_columns
 from .._hierarchies.choice import Form, check_marker, read_forms
-from .._models.choice import CANDIDATES, demanded_model
-from .._models.diversity import sentence
+from .._models.choice import demanded_model
 from .._models.model import Model
-from .case import Finding
 from .columns import match_columns
 from .config import VerifyConfig
-
-ONLY_CANDIDATES = (
-    "only the candidates model holds: everyone has k possible rows, but someone's row can be "
-    "guessed with a chance above 1/k. Use model='probabilistic' to refuse such a release"
-)
-
-
-class Answer(NamedTuple):
-    finding: Finding
-    fewest_candidates: int = 0
-    guarantee: str | None = None
-    notes: Sequence[str] = ()
-    untouched: Sequence[int] = ()
-    """Of a release that fails on ranks: the quasi-identifiers that have only original values."""
 
 
 @dataclass(frozen=True, eq=False)
 class Question:
-    original: Frame  # or a part of it
+    original: Frame  # it may lack the rows
     roles: Roles  # as the release has them
     places: dict[int, int]  # in the release, of each published column
     forms: dict[int, Form | None]
@@ -47,25 +28,20 @@ class Question:
     constraints: Constraints  # its l and t only
     demanded: Model | None
     config: VerifyConfig
-    n_threads: int
-    progress: Progress | None
 
-    @property
-    def needs_whole_tables(self) -> bool:
-        return self.roles.person is not None or bool(self.roles.pseudonyms)
-
-    def passed(
-        self,
-        finding: Finding,
-        fewest: int,
-        constraints: Constraints,
-        k: Ints,
-        notes: list[str],
-        is_joined: bool,
-    ) -> Answer:
-        assert finding.model is not None
-        notes = notes + [ONLY_CANDIDATES] * (self.demanded is None and finding.model is CANDIDATES)
-        return Answer(finding, fewest, sentence(finding.model, constraints, k, is_joined), notes)
+    def released_roles(self, public: Frame) -> Roles:
+        """In the release, and in the order of the original's. Tells `public` how it is written."""
+        roles, places = self.roles, self.places
+        public.notation = self.original.notation
+        public.missing = {
+            places[at]: own for at, own in self.original.missing.items() if at in places
+        }
+        quasi, kept, sensitive, pseudonyms = (
+            [places[at] for at in role]
+            for role in (roles.quasi, roles.kept, roles.sensitive, roles.pseudonyms)
+        )
+        person = None if roles.person is None else places.get(roles.person)
+        return Roles(quasi, kept, [], sensitive, pseudonyms, person)
 
 
 def read_question(
@@ -88,9 +64,7 @@ def read_question(
     decimal: str | None,
     day_first: bool | None,
     first_year: int | None,
-    n_threads: int | None,
-    progress: Progress | None,
-    comm: Comm | None,
+    executor: Executor,
 ) -> Question:
     """Raises `Rejected` if the columns rule the release out. Tells `original` how it is written."""
     original.declare(Notation(decimal, day_first, first_year), missing)
@@ -98,14 +72,10 @@ def read_question(
     forms = dict(zip(roles.quasi, read_forms(original, generalize, roles.quasi), strict=True))
     check_marker(marker, list(forms.values()))
     demanded = demanded_model(model, strict, group_argument(person, l_diversity, t_closeness))
-    threads = resolve_threads(n_threads)
     settings = roles, repr(forms), marker, demanded and demanded.name, l_diversity, t_closeness
-    if comm is not None:
-        check_alike(comm, (original.names, public.names, original.missing, *settings))
+    check_alike(executor, (original.names, public.names, original.missing, *settings))
     named = [] if quasi is None else find_columns(original, quasi)
     roles, places = match_columns(original, public, roles, named, k_column)
     constraints = read_demanded_constraints(roles, l_diversity, t_closeness)
     config = active_config(VerifyConfig)
-    return Question(
-        original, roles, places, forms, marker, constraints, demanded, config, threads, progress
-    )
+    return Question(original, roles, places, forms, marker, constraints, demanded, config)

@@ -1,110 +1,121 @@
-"""Read a released file, and compare its columns with the plan for its input."""
+"""A released file as a source, and its columns beside the policy for its input."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...io._atomic import StrPath
+from ...core._arrays import Ints
+from ...io._chunks import ChunkedTable, Input
 from ...io._columns import name_key, shown
 from ...io._dialect import TableFile
-from ...io._formats import TEXT, format_of
+from ...io._formats import TEXT
 from ...io._formulas import unescape_table
-from ...io._tables import parse_table
-from ...io._text import read_bytes, source_name
-from .._policy.applied import FilePlan
+from ...io._options import Options
+from .._data.frames import frame_of
+from .._pipeline.source import Chunk, Source
+from .._policy.applied import AppliedPolicy
 
-_WHOLE = {"header": True, "skip_rows": 0, "skip_footer": 0, "keep_accents": True}
-
-
-def text_options(plan: FilePlan) -> dict[str, Any]:
-    """To read a release in text as it was written.
-
-    It starts at its header and has nothing but rows after it, so of the input's reading options
-    only the encoding and the separator apply.
-    """
-    dialect = plan.file.dialect
-    return _WHOLE | {"encoding": dialect.encoding, "separator": dialect.separator, "skip_lines": 0}
+# A release starts at its header, and has nothing but rows after it.
+_ROWS_ONLY = Options(lenient=True, header=True, skip_rows=0, skip_footer=0, keep_accents=True)
+_WORKBOOK = replace(_ROWS_ONLY, skip_lines=0, keep_spaces=True, keep_blank_rows=True)
 
 
-def cells_of(file: TableFile, plan: FilePlan) -> pa.Table:
+def release_table(file: Input, applied: AppliedPolicy) -> ChunkedTable:
+    """Text is read as it was written or, if it was saved again in another way, as it is found."""
+    if file.format != TEXT:
+        return file.table(_WORKBOOK if file.format == "Excel" else Options(lenient=True))
+    dialect, known = applied.head.dialect, set(applied.head.table.column_names)
+    with suppress(ValueError):
+        table = file.table(
+            replace(
+                _ROWS_ONLY, encoding=dialect.encoding, separator=dialect.separator, skip_lines=0
+            )
+        )
+        if not known.isdisjoint(_cells_of(table.head, applied).column_names):
+            return table
+    return file.table(_ROWS_ONLY)
+
+
+class ReleasedFile(Source):
+    def __init__(self, table: ChunkedTable, applied: AppliedPolicy) -> None:
+        self.table, self.applied, self.owners = table, applied, table.owners
+        self.template = frame_of(_cells_of(table.head, applied), "released")
+
+    def read(self, number: int) -> Chunk:
+        return Chunk(self.template.like(_cells_of(self.table.read(number), self.applied)))
+
+    def finish(self, offsets: Ints) -> None:
+        self.table.finish()
+        self._sizes = np.diff(offsets)
+
+    def k(self, number: int) -> Ints:
+        return np.ones(self._sizes[number], np.int64)
+
+
+def _cells_of(file: TableFile, applied: AppliedPolicy) -> pa.Table:
     """The cells of a release as they were before it was written, under the input's names."""
-    spelling = {name_key(name): name for name in plan.file.table.column_names}
+    spelling = {name_key(name): name for name in applied.head.table.column_names}
     if (kind := file.dialect.format) in ("SPSS", "Stata"):
         from ...io._statistics import variable_names
 
-        published = {*plan.quasi, *plan.kept, *plan.pseudonyms}
+        published = {*applied.quasi, *applied.kept, *applied.pseudonyms}
         for names in (list(spelling.values()), [n for n in spelling.values() if n in published]):
             spelling |= dict(zip(map(name_key, variable_names(names, kind)), names, strict=True))
     for fault in file.faults.values():
         if not fault.can_be_kept:
             raise ValueError(fault.message)
-    is_escaped = plan.policy.formulas == "escape" and kind == TEXT
+    is_escaped = applied.policy.formulas == "escape" and kind == TEXT
     table = unescape_table(file.table) if is_escaped else file.table
     return table.rename_columns([spelling.get(name_key(n), n) for n in table.column_names])
 
 
-def has_known_names(released: pa.Table, plan: FilePlan) -> bool:
-    return not set(released.column_names).isdisjoint(plan.file.table.column_names)
-
-
-def read_release(path: StrPath, plan: FilePlan, n_threads: int | None) -> pa.Table:
-    """Its `cells_of`. The encoding and the separator are detected if it was saved again."""
-    raw = read_bytes(path)
-
-    def read(options: Mapping[str, Any]) -> pa.Table:
-        file = parse_table(raw, source_name(path), lenient=True, n_threads=n_threads, **options)
-        return cells_of(file, plan)
-
-    if (kind := format_of(raw)) not in (TEXT, "Excel"):
-        return read({})
-    if kind == "Excel":
-        return read(_WHOLE | {"skip_lines": 0, "keep_spaces": True, "keep_blank_rows": True})
-    with suppress(ValueError):
-        if has_known_names(table := read(text_options(plan)), plan):
-            return table
-    return read(_WHOLE)
-
-
-def narrow_to_release(plan: FilePlan, released: pa.Table) -> FilePlan:
+def narrow_to_release(applied: AppliedPolicy, names: list[Any]) -> AppliedPolicy:
     """Leave out the columns that were quasi-identifiers only by default, and were not released."""
-    absent = set(plan.unlisted) - set(released.column_names)
-    return replace(plan, quasi=[name for name in plan.quasi if name not in absent] or plan.quasi)
+    absent = set(applied.unlisted) - set(names)
+    return replace(
+        applied, quasi=[name for name in applied.quasi if name not in absent] or applied.quasi
+    )
 
 
-def as_first_spelled(plan: FilePlan, released: pa.Table) -> FilePlan:
-    """Version 0.1 spelled Parquet's times with every digit, and large numbers with an exponent."""
-    table, typed = plan.file.table, plan.file.typed
-    for name in released.column_names if plan.file.dialect.format == "Parquet" else ():
-        if typed is None or name not in table.column_names or name in plan.file.faults:
-            continue
-        old = pc.fill_null(typed[name].cast(pa.string()), "")
-        if old.equals(table[name]):
-            continue
-        words = pc.split_pattern_regex(pc.utf8_trim(pc.unique(released[name]), "[]{}"), r" to |\|")
-        words = pc.list_flatten(words)
-        if pc.any(pc.and_not(pc.is_in(words, old), pc.is_in(words, table[name]))).as_py():
-            table = table.set_column(table.column_names.index(name), name, old)
-    return replace(plan, file=replace(plan.file, table=table))
+def respelled_columns(applied: AppliedPolicy, release: TableFile) -> list[str]:
+    """The columns that a release by version 0.1 may spell in another way than a later one.
+
+    It spelled Parquet's times with every digit, and large numbers with an exponent.
+    """
+    dialect = applied.head.dialect
+    return [
+        name
+        for name in (applied.quasi + applied.kept if dialect.format == "Parquet" else ())
+        if pa.types.is_temporal(kind := dialect.type_of(name)) or pa.types.is_floating(kind)
+        if release.dialect.type_of(name) in (None, pa.string(), pa.large_string())
+    ]
 
 
-def column_fault(plan: FilePlan, released: pa.Table) -> str | None:
-    """Why the release does not have the columns that the plan allows, if it does not."""
-    names, known = released.column_names, set(plan.file.table.column_names)
+def as_first_spelled(file: TableFile, names: list[str]) -> pa.Table:
+    """Some rows of a Parquet input, with these columns as version 0.1 spelled them."""
+    assert file.typed is not None
+    old = {name: pc.fill_null(file.typed[name].cast(pa.string()), "") for name in names}
+    return pa.table({name: old.get(name, file.table[name]) for name in file.table.column_names})
+
+
+def column_fault(applied: AppliedPolicy, names: list[Any]) -> str | None:
+    """Why the release does not have the columns that the policy allows, if it does not."""
+    known = set(applied.head.table.column_names)
     # With --quasi alone, nothing has been said about which other columns were kept.
-    forbidden = set(plan.dropped)
-    if plan.kept == plan.sensitive and not plan.policy.columns:
-        forbidden -= set(plan.unlisted)
+    forbidden = set(applied.dropped)
+    if applied.kept == applied.sensitive and not applied.policy.columns:
+        forbidden -= set(applied.unlisted)
     for name in names:
         if name not in known:
             return f"The release has a column {shown(name)} that the input does not have."
-        if name == plan.k_column:
+        if name == applied.k_column:
             return f"The release publishes column {shown(name)}, which holds k."
         if name in forbidden:
             return f"The release publishes column {shown(name)}, which should have been dropped."
-    if absent := sorted({*plan.quasi, *plan.kept, *plan.pseudonyms} - set(names)):
+    if absent := sorted({*applied.quasi, *applied.kept, *applied.pseudonyms} - set(names)):
         return f"The release has no column {shown(absent[0])}."
     return None

@@ -2,23 +2,30 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...core._arrays import Ints, frozen
-from ...core._runtime.mpi import Comm, allgather_objects, guarded
+from ...core._runtime.config import active_config
+from ...core._runtime.executor import Executor
+from ...core._runtime.mpi import Comm, guarded
 from ...core._runtime.progress import Progress
-from .._data.frames import Frame, frame_of, stacked
+from ...core._runtime.resources import require_memory
+from ...core._runtime.threads import resolve_threads
+from .._data.frames import frame_of
 from .._data.roles import read_demands
 from .._hierarchies.choice import Form
 from .._models.choice import RiskWarning
+from .._pipeline.config import PipelineConfig
+from .._pipeline.source import TableSource
+from .._pipeline.spill import Context
 from .case import Rejected
-from .question import Answer, Question, read_question
-from .sharded import judge_on_ranks
-from .sides import SideReader
-from .whole import judge_whole
+from .check import Answer, check_release
+from .question import read_question
+
+BYTES_PER_CELL = 32  # a rough estimate of the peak, for each released cell
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -147,7 +154,7 @@ def verify(
         As for `anonymize`.
     comm : mpi4py communicator, optional
         Its ranks share the work, pass the same tables and settings, and get the same verdict. With
-        `person` or `pseudonym`, each does all of it.
+        `person`, rank 0 makes the checks alone.
     shard : bool
         With `comm`: each rank passes only its own rows of the table, with their k, and any slice of
         the release. It gets the `candidates` of those rows. Reasons count rows in rank order.
@@ -171,8 +178,8 @@ def verify(
     -----
     **Guarantee.** A release that passes supports the model that the verdict names, within the
     tolerances above. Without `person`, one that fails does not meet what was asked. With it, the
-    search for an assignment may give up, and so errs only by refusing. On several ranks, kept cells
-    are compared by salted digests of 64 bits.
+    search for an assignment may give up, and so errs only by refusing. Kept cells and ids are
+    compared by digests of 64 bits, under a fresh key.
 
     **Cost.** Time grows with the number of pairs of a distinct person and a distinct row that
     admits them. Memory is linear in the tables and in the pairs that get a chance, about k a
@@ -196,6 +203,7 @@ def verify(
     """
     with guarded(comm) as comm:
         original, public = frame_of(table), frame_of(released, "released")
+        executor = Executor(resolve_threads(n_threads), progress, comm)
         is_shard = bool(shard) and comm is not None
         demands, k_column = read_demands(original, k, may_be_empty=is_shard)
         try:
@@ -218,18 +226,22 @@ def verify(
                 decimal=decimal,
                 day_first=day_first,
                 first_year=first_year,
-                n_threads=n_threads,
-                progress=progress,
-                comm=comm,
+                executor=executor,
             )
         except Rejected as rejection:
             return Verdict(False, str(rejection), frozen(np.zeros_like(demands)))
-        if comm is None or (question.needs_whole_tables and not is_shard):
-            answer = judge_whole(question, public, demands)
-        elif question.needs_whole_tables:
-            answer = _of_gathered(question, public, demands, comm)
-        else:
-            answer = _on_ranks(question, public, demands, comm, is_shard)
+        require_memory(
+            BYTES_PER_CELL
+            * original.n_rows
+            * len(public.names)
+            / (1 if is_shard else executor.size),
+            "verifying",
+            "check fewer columns, or use MPI ranks",
+        )
+        context = Context(executor, active_config(PipelineConfig))
+        source = TableSource(original, demands, is_shard, context)
+        release = TableSource(public, np.ones(public.n_rows, np.int64), is_shard, context)
+        answer = check_release(question, source, release, context)
     for note in answer.notes:
         warnings.warn(note, RiskWarning, stacklevel=2)
     return verdict_of(answer)
@@ -245,33 +257,3 @@ def verdict_of(answer: Answer) -> Verdict:
         finding.disclosed,
         answer.guarantee,
     )
-
-
-def _of_gathered(question: Question, public: Frame, k: Ints, comm: Comm) -> Answer:
-    original, counts = question.original, comm.allgather(len(k))
-    tables, releases, ks = zip(
-        *allgather_objects(comm, (original.table, public.table, k)), strict=True
-    )
-    if not sum(counts):
-        raise ValueError("the table has no rows")
-    question = replace(question, original=original.like(stacked(tables)))
-    answer = judge_whole(question, public.like(stacked(releases)), np.concatenate(ks))
-    own = answer.finding.candidates[sum(counts[: comm.rank]) :][: len(k)]
-    return answer._replace(finding=answer.finding._replace(candidates=own))
-
-
-def _on_ranks(question: Question, public: Frame, k: Ints, comm: Comm, is_shard: bool) -> Answer:
-    def source(frame: Frame, k: Ints) -> SideReader:
-        """One piece for each rank that has rows."""
-        edges = np.arange(comm.rank, comm.rank + 2) * frame.n_rows // comm.size
-        own = slice(None) if is_shard else slice(*edges)
-        has_rows = comm.allgather(len(k[own]) > 0)
-        mine = [sum(has_rows[: comm.rank])] * has_rows[comm.rank]
-        return SideReader(frame, mine, lambda _: (frame.rows(own), k[own]))
-
-    sources = source(question.original, k), source(public, np.ones(public.n_rows, np.int64))
-    answer = judge_on_ranks(question, *sources, comm)
-    if is_shard:
-        return answer
-    candidates = np.concatenate(allgather_objects(comm, answer.finding.candidates))
-    return answer._replace(finding=answer.finding._replace(candidates=candidates))

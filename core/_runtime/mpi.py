@@ -96,9 +96,23 @@ def guarded(comm: Comm | None) -> Iterator[Comm | None]:
         guard.meet()
 
 
+def unguarded(comm: Comm | None) -> Comm | None:
+    """For a `guarded` block inside another, whose error the ranks may catch together. Collective.
+
+    A guard that has raised stays failed, so the inner block needs one of its own.
+    """
+    if not isinstance(comm, _Guard):
+        return comm
+    comm.meet()
+    return comm.comm
+
+
 @contextmanager
-def subgroup(comm: Comm, colour: int) -> Iterator[Comm]:
+def subgroup(comm: Comm | None, colour: int) -> Iterator[Comm | None]:
     """The ranks of one colour, `guarded`. Every rank of `comm` must call this."""
+    if comm is None:
+        yield None
+        return
     group = comm.Split(int(colour))
     try:
         with guarded(group) as guard:

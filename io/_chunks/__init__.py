@@ -4,7 +4,7 @@ Together the chunks equal what `read_table` gives, wherever they end.
 """
 
 from .config import ChunkConfig
-from .opening import open_table
+from .opening import Input
 from .table import ChunkedTable
 
-__all__ = ["ChunkConfig", "ChunkedTable", "open_table"]
+__all__ = ["ChunkConfig", "ChunkedTable", "Input"]

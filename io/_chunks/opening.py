@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ...core._runtime.config import active_config
 from ...core._runtime.executor import Executor
-from ...core._runtime.mpi import guarded
+from ...core._runtime.mpi import broadcast_object, guarded, unguarded
 from .._atomic import StrPath
 from .._formats import TEXT, format_of
 from .._options import Options
@@ -18,86 +18,84 @@ from .text import TextReader
 from .whole import WholeReader
 
 
-def open_table(
-    path: StrPath,
-    options: Options,
-    executor: Executor,
-    *,
-    for_text: Options | None = None,
-    memory_limit: float | None = None,
-    spill_dir: StrPath | None = None,
-) -> ChunkedTable:
-    """Open what `read_table` can read, for reading in chunks. Collective.
+class Input:
+    """What `read_table` can read, unpacked and ready to be laid out as a table.
 
-    The ranks share the chunks of UTF-8 text and of Parquet that all of them see. Any other input
-    is read by rank 0 alone.
+    Making one is collective. The ranks share the chunks of UTF-8 text and of Parquet that all of
+    them see. Any other input is read by rank 0 alone.
 
     Parameters
     ----------
     path : path
         A file or a folder of Parquet files; "-" is standard input.
-    options : Options
     executor : Executor
-    for_text : Options, optional
-        Takes the place of `options` if the input is text.
-    memory_limit : float, optional
-        In bytes, for a format that must be read whole.
+    files : ExitStack
+        It closes the input, and the temporary files of its tables.
     spill_dir : path, optional
-        For temporary files. By default the system's folder.
+        For those. By default the system's folder.
 
-    Raises
-    ------
-    ValueError
-        On all ranks, for a fault in the file as a whole or in its first rows.
-    MemoryError
-        If the file must be read whole, and that would pass `memory_limit`.
+    Attributes
+    ----------
+    format : str
     """
-    config, name = active_config(ChunkConfig), source_name(path)
-    with ExitStack() as files:
+
+    def __init__(
+        self, path: StrPath, executor: Executor, files: ExitStack, spill_dir: StrPath | None = None
+    ) -> None:
+        self._path, self._executor, self._files, self._spill_dir = path, executor, files, spill_dir
+        self._raw: FileBytes | None = None
         with guarded(executor.comm) as comm:
-            ranks, snapshot = replace(executor, comm=comm), Snapshot(path)
-            raw, kind, encoding, in_place = None, "Parquet", None, True
-            if ranks.rank == 0 and not is_folder(path):
-                with snapshot.unchanged():
-                    raw, kind, encoding, in_place = _open_file(
-                        path, options, for_text or options, spill_dir, files
-                    )
-            kind, encoding, in_place = ranks.broadcast((kind, encoding, in_place))
-            is_shared = in_place and kind in (TEXT, "Parquet") and _all_see(snapshot, ranks)
-            ranks = ranks if is_shared else ranks.alone()
-            reader: ChunkReader | None = None
-            if is_shared or executor.rank == 0:
-                with snapshot.unchanged():
-                    if encoding is not None:
-                        if raw is None:
-                            raw = replace(open_in_place(path, files), start=encoding.start)
-                        reader = TextReader(raw, encoding, name, for_text or options, ranks, config)
-                    elif kind == "Parquet":
-                        from .parquet import ParquetReader
+            self._snapshot, kind, in_place = Snapshot(path), "Parquet", True
+            if executor.rank == 0 and not is_folder(path):
+                with self._snapshot.unchanged():
+                    self._raw, in_place = open_unpacked(path, spill_dir, files)
+                    kind = format_of(self._raw)
+            self.format, self._in_place = broadcast_object(comm, (kind, in_place))
 
-                        copy = None if in_place else raw
-                        reader = ParquetReader(name, copy, options, ranks, config, spill_dir, files)
-                    else:
-                        assert raw is not None
-                        reader = WholeReader(raw, kind, name, options, ranks, config, memory_limit)
-        return ChunkedTable(reader, snapshot, executor, files)
+    def table(self, options: Options, memory_limit: float | None = None) -> ChunkedTable:
+        """The input under these options. It may be asked again, with others. Collective.
 
+        Raises
+        ------
+        ValueError
+            On all ranks, for a fault in the file as a whole or in its first rows.
+        MemoryError
+            If the format must be read whole, and that would pass `memory_limit`, in bytes.
+        """
+        name, kind, raw, snapshot = source_name(self._path), self.format, self._raw, self._snapshot
+        options.check_for(kind, name)
+        # Every rank learns of a fault here, and can then go on to other options.
+        with guarded(unguarded(self._executor.comm)) as comm, snapshot.unchanged():
+            ranks, encoding = replace(self._executor, comm=comm), None
+            if raw is not None and kind == TEXT:
+                encoding = detect_encoding(raw, name, options.encoding)
+            encoding = ranks.broadcast(encoding)
+            is_direct = kind == "Parquet" or (encoding is not None and encoding.name == "utf-8")
+            is_shared = self._in_place and is_direct and _all_see(snapshot, ranks)
+            reader = None
+            if is_shared or ranks.rank == 0:
+                ranks = ranks if is_shared else ranks.alone()
+                reader = self._reader(options, encoding, ranks, memory_limit)
+        return ChunkedTable(reader, snapshot, self._executor)
 
-def _open_file(
-    path: StrPath, options: Options, for_text: Options, spill_dir: StrPath | None, files: ExitStack
-) -> tuple[FileBytes, str, Encoding | None, bool]:
-    """The content (unpacked, and text as UTF-8), its format, its encoding, and if it is no copy."""
-    name = source_name(path)
-    raw, in_place = open_unpacked(path, spill_dir, files)
-    kind = format_of(raw)
-    (for_text if kind == TEXT else options).check_for(kind, name)
-    if kind != TEXT:
-        return raw, kind, None, in_place
-    encoding = detect_encoding(raw, name, for_text.encoding)
-    if encoding.name == "utf-8":
-        return replace(raw, start=encoding.start), kind, encoding, in_place
-    with raw.file:
-        return Spool(spill_dir, files).append(transcode(raw, encoding, name)), kind, encoding, False
+    def _reader(
+        self, options: Options, encoding: Encoding | None, ranks: Executor, limit: float | None
+    ) -> ChunkReader:
+        config, name, raw = active_config(ChunkConfig), source_name(self._path), self._raw
+        if encoding is not None:
+            raw = open_in_place(self._path, self._files) if raw is None else raw
+            if encoding.name == "utf-8":
+                text = replace(raw, start=encoding.start)
+            else:
+                text = Spool(self._spill_dir, self._files).append(transcode(raw, encoding, name))
+            return TextReader(text, encoding, name, options, ranks, config)
+        if self.format == "Parquet":
+            from .parquet import ParquetReader
+
+            copy = None if self._in_place else raw
+            return ParquetReader(name, copy, options, ranks, config, self._spill_dir, self._files)
+        assert raw is not None
+        return WholeReader(raw, self.format, name, options, ranks, config, limit)
 
 
 def _all_see(snapshot: Snapshot, executor: Executor) -> bool:

@@ -1,8 +1,6 @@
 """The one interface to the chunks of every format."""
 
-from contextlib import ExitStack
-from dataclasses import replace
-from typing import Protocol, Self
+from typing import Protocol
 
 from ...core._runtime.executor import Executor
 from ...core._runtime.mpi import merged_results, shared_errors
@@ -28,7 +26,7 @@ class ChunkReader(Protocol):
 
 
 class ChunkedTable:
-    """A table that is open for reading in chunks. Leaving its `with` block frees its files.
+    """A table that is open for reading in chunks.
 
     Attributes
     ----------
@@ -41,26 +39,16 @@ class ChunkedTable:
         Whether the format had to be read whole, so that rank 0 holds the table in memory.
     """
 
-    def __init__(
-        self, reader: ChunkReader | None, snapshot: Snapshot, executor: Executor, files: ExitStack
-    ) -> None:
+    def __init__(self, reader: ChunkReader | None, snapshot: Snapshot, executor: Executor) -> None:
         """Collective. `reader` is None on a rank that cannot read the input; rank 0 can."""
         head, owners, held_whole = executor.broadcast(
             reader and (reader.head, reader.owners, reader.held_whole)
         )
-        self.head: TableFile = replace(head, is_part=True)
+        self.head: TableFile = head
         self.owners: list[int] = owners
         self.held_whole: bool = held_whole
         self._reader, self._snapshot, self._executor = reader, snapshot, executor
-        self._files = files.pop_all()
         self._findings: dict[int, Findings | None] = {}
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._reader = None
-        self._files.close()
 
     def read(self, number: int) -> TableFile:
         """One of this rank's chunks, with places in the whole file. Any thread may ask, and again.
@@ -74,7 +62,7 @@ class ChunkedTable:
         with self._snapshot.unchanged(self._reader.path_of(number)):
             file, self._findings[number] = self._reader.read(number)
         refuse_faults(file.faults, self._reader.lenient)
-        return replace(file, is_part=True)
+        return file
 
     def finish(self) -> list[str]:
         """The notes on the whole file, once every chunk has been read. Collective.

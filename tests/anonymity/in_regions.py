@@ -11,17 +11,16 @@ import pytest
 from mpi4py import MPI
 
 from bmatch.anonymity import Bands, CellError, anonymize, anonymize_file, verify, verify_file
-from bmatch.anonymity._verify import sharded
-from bmatch.io import _split as split
-from tests.anonymity.long_runs import use_small_parts
+from bmatch.anonymity._verify import check as route
+from bmatch.core._runtime.config import config_context
+from bmatch.io._chunks import ChunkedTable
+from tests.anonymity.routes import small_sizes
 
 world = MPI.COMM_WORLD
 os.chdir(sys.argv[1])
 warnings.simplefilter("ignore")
 rng = np.random.default_rng(world.size)
 N_CASES = int(os.environ.get("N_CASES", 60))
-# Which of several people or rows at fault a reason names may differ.
-OPEN_REASONS = ("No random assignment", "The people cannot be assigned")
 
 
 def check(table, released, k, **options):
@@ -31,7 +30,7 @@ def check(table, released, k, **options):
     for name in ("ok", "model", "disclosed", "guarantee"):
         assert getattr(found, name) == getattr(expected, name), (found, expected)
     assert found.candidates.tolist() == expected.candidates.tolist()
-    assert found.reason == expected.reason or found.reason.startswith(OPEN_REASONS)
+    assert found.reason == expected.reason
     return expected.model
 
 
@@ -96,6 +95,14 @@ for options in (
     check(table, released, k, keep=[4], t_closeness=0.2)
     check(table.astype(str), released.astype(str), 2, keep=[4], strict=True)
 assert len(models) == 4, models
+ids = np.c_[table, np.arange(200) % 150]
+for options in ({"pseudonym": 5}, {"pseudonym": 5, "person": 5}):
+    coded = anonymize(ids, k, keep=[4], comm=world, **options).table
+    assert check(ids, coded, k, keep=[4], **options)
+    for row, cell in ((120, 77), (3, "p0")):
+        forged = coded.copy()
+        forged[row, 5] = cell
+        assert not check(ids, forged, k, keep=[4], **options)
 check(table[:9] * 0, table[:9] * 0, 9)
 check(table, released[1:], k)
 check(table, np.where(np.arange(200)[:, None] == 150, "x", released), k)
@@ -120,7 +127,8 @@ with pytest.raises(ValueError, match="ranks 0 and 1 pass different"):
     verify(table, released, k, marker="?*"[: 1 + world.rank], comm=world)
 
 # From files, no rank reads or holds all rows.
-use_small_parts(patch := pytest.MonkeyPatch())
+(sizes := config_context(*small_sizes())).__enter__()
+patch = pytest.MonkeyPatch()
 policy = {"version": 1, "k": 3, "columns": {"e": {"role": "keep"}}}
 frame = pd.DataFrame(rng.integers(5, size=(600, 5)), columns=list("abcde"))
 frame["e"] = "=" + frame["e"].astype(str)
@@ -134,9 +142,9 @@ if world.rank == 0:
     public.assign(secret=1).to_parquet("wider.parquet")
     public.to_csv("saved.csv", index=False)
 world.Barrier()
-read, judge, n_read, n_held = split.SplitText.read, sharded.judge, [], []
-patch.setattr(split.SplitText, "read", lambda *a: n_read.append(len(read(*a).table)) or read(*a))
-patch.setattr(sharded, "judge", lambda case, *a: n_held.append(len(case.k)) or judge(case, *a))
+read, judge, n_read, n_held = ChunkedTable.read, route.judge, [], []
+patch.setattr(ChunkedTable, "read", lambda *a: n_read.append(len(read(*a).table)) or read(*a))
+patch.setattr(route, "judge", lambda case, *a: n_held.append(len(case.k)) or judge(case, *a))
 assert verify_file("in.csv", "out.csv", policy, comm=world)
 assert (world.allreduce(sum(n_read)), world.allreduce(n_held[0])) == (1200, 600)
 assert max(sum(n_read) / 1200, n_held[0] / 600) < 1.4 / world.size
@@ -146,6 +154,7 @@ for source, release, rules in [
     ("in.csv", "out.xlsx", policy),
     ("in.csv", "saved.csv", policy),
     ("in.csv", "wider.parquet", policy),
+    ("in.csv", "forged.parquet", policy),
     ("in.csv", "out.csv", policy | {"k": 4}),
     ("in.csv", "out.csv", policy | {"columns": {}}),
 ]:

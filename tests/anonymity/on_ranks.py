@@ -10,18 +10,19 @@ from mpi4py import MPI
 from bmatch.anonymity import anonymize, verify
 from bmatch.anonymity._solvers.suppression import variational
 from bmatch.core._runtime import mpi
-from tests.anonymity.long_runs import (
+from bmatch.core._runtime.config import config_context
+from tests.anonymity.routes import (
     METHODS,
     StopError,
     same,
+    small_sizes,
     stop_after_saves,
     table_and_k,
-    use_small_blocks,
 )
 
 world = MPI.COMM_WORLD
 mpi.CHUNK_BYTES = 1000
-use_small_blocks(pytest.MonkeyPatch())
+(sizes := config_context(*small_sizes(64))).__enter__()
 tiny = np.array([[0, 0, 0], [0, 1, 1], [1, 1, 2]])  # fewer rows than ranks
 cases = [(*table_and_k(), options) for options in METHODS.values()]
 cases += [(tiny, 2, METHODS[name]) for name in ("variational", "auto", "generalised")]
@@ -56,7 +57,7 @@ assert (coded == world.bcast(coded)).all()
 for i, name in enumerate(METHODS):
     folder = Path(sys.argv[1], name)
     with pytest.MonkeyPatch.context() as patch, pytest.raises(StopError):
-        stop_after_saves(patch, 2)
+        stop_after_saves(patch, 1)
         release(cases[i], comm=world, checkpoint=folder)
     assert len(list(folder.iterdir())) >= 2
     if world.rank < 3:

@@ -1,36 +1,43 @@
-from itertools import product
+from itertools import cycle
 
 import numpy as np
 import pyarrow as pa
 import pytest
 
 from bmatch.anonymity import anonymize
+from bmatch.anonymity._models.choice import PROBABILISTIC
+from bmatch.anonymity._models.probabilistic import FractionalSolution
 from bmatch.anonymity._pipeline import checkpoint
-from tests.anonymity.long_runs import (
+from bmatch.anonymity._solvers.solve import Result
+from bmatch.core._runtime.config import config_context
+from tests.anonymity.routes import (
     METHODS,
     StopError,
     same,
+    small_sizes,
     stop_after_saves,
     table_and_k,
-    use_small_blocks,
 )
 
 TABLE = np.random.default_rng(0).integers(4, size=(30, 4))
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_stopped_run_resumes_without_repeating_work(method, tmp_path, monkeypatch):
-    use_small_blocks(monkeypatch)
+def test_a_stopped_run_resumes_without_repeating_work(method, tmp_path, configure, monkeypatch):
+    configure(*small_sizes())
     folder = tmp_path / "steps"
 
     def release(**options):
         return anonymize(*table_and_k(), keep=[4], random_state=1, **METHODS[method], **options)
 
     with monkeypatch.context() as patch:
-        stop_after_saves(patch, 3)
+        stop_after_saves(patch, 2)
         with pytest.raises(StopError):
-            release(checkpoint=folder)
-    resumed = release(checkpoint=folder)
+            release(checkpoint=folder, n_threads=1)
+    n_saved = len(list(folder.iterdir()))
+    with config_context(*small_sizes(chunk_rows=99)):
+        resumed = release(checkpoint=folder)
+    assert 3 <= n_saved < len(list(folder.iterdir()))
     assert same(resumed, release())
     stop_after_saves(monkeypatch, 1)
     assert same(resumed, release(checkpoint=folder))
@@ -78,8 +85,8 @@ def test_unusable_checkpoints(tmp_path, monkeypatch):
     anonymize(TABLE, 3, checkpoint=tmp_path)
     header = tmp_path / "bmatch-run.npz"
     refused("is a file", header)
-    monkeypatch.setattr(checkpoint, "FORMAT_VERSION", 3)
-    refused("has format 2")
+    monkeypatch.setattr(checkpoint, "FORMAT_VERSION", 4)
+    refused("has format 3")
     header.write_bytes(header.read_bytes()[:100])
     refused("damaged")
     header.unlink()
@@ -88,16 +95,18 @@ def test_unusable_checkpoints(tmp_path, monkeypatch):
 
 def test_a_file_with_a_changed_byte_is_read_whole_or_refused(tmp_path):
     folder = checkpoint.Checkpoint(tmp_path, "print")
-    folder.save("step", kinds=np.arange(3))
-    path = tmp_path / "bmatch-step.npz"
+    solution = FractionalSolution.of_groups(np.array([0, 1, 0], np.int32))
+    folder.save(0, Result(solution, PROBABILISTIC, 2.0, np.arange(3.0)))
+    path, saved = tmp_path / "bmatch-partition-0.npz", repr(folder.load(0))
+    assert saved == repr(Result(solution, PROBABILISTIC, 2.0, np.arange(3.0)))
     content = np.frombuffer(path.read_bytes(), np.uint8)
-    for at, flip in product(range(len(content)), (1, 0x48)):
+    for at, flip in zip(range(len(content)), cycle((1, 0x48, 1)), strict=False):
         changed = content.copy()
         changed[at] ^= flip
         path.write_bytes(changed)
         try:
-            arrays = folder.load("step")
+            loaded = folder.load(0)
         except ValueError as error:
-            assert "damaged file bmatch-step.npz" in str(error)
+            assert "damaged file bmatch-partition-0.npz" in str(error)
         else:
-            assert {name: a.tolist() for name, a in arrays.items()} == {"kinds": [0, 1, 2]}
+            assert repr(loaded) == saved

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bmatch.anonymity import _anonymize, anonymize
-from bmatch.anonymity._data.solution import Block
+from bmatch.anonymity import anonymize
 from bmatch.anonymity._models.probabilistic import FractionalSolution
+from bmatch.anonymity._pipeline import solve
+from bmatch.anonymity._solvers.solve import Result
 
 
 def groups(*numbers):
@@ -29,11 +30,10 @@ def chances(*rows, unit):
 
 @pytest.fixture
 def propose(monkeypatch):
+    """The answer is for the rows in the order of their quasi-identifiers."""
+
     def run(answer, k, table=None, **options):
-        blocks = (
-            answer if isinstance(answer, list) else [Block(np.arange(len(answer.groups)), answer)]
-        )
-        monkeypatch.setattr(_anonymize, "solve", lambda *_: (blocks, 0))
+        monkeypatch.setattr(solve, "solve", lambda _, model, *rest: Result(answer, model, 0, None))
         return anonymize(np.arange(len(k))[:, None] if table is None else table, k, **options)
 
     return run
@@ -41,19 +41,17 @@ def propose(monkeypatch):
 
 @pytest.mark.parametrize("model", ["strict", "probabilistic", "candidates"])
 @pytest.mark.parametrize("person", range(4))
-def test_each_persons_own_k_counts_in_every_block(propose, model, person):
-    blocks = [Block(np.array([0, 1]), groups(0, 0)), Block(np.array([2, 3]), groups(0, 0))]
+def test_each_persons_own_k_counts(propose, model, person):
     k = np.full(4, 2)
-    assert propose(blocks, k, model=model).value == 4
+    assert propose(groups(0, 0, 1, 1), k, model=model).value == 4
     k[person] = 3
     with pytest.raises(RuntimeError, match=r"fewer than k|above 1/k"):
-        propose(blocks, k, model=model)
+        propose(groups(0, 0, 1, 1), k, model=model)
 
 
-def test_blocks_must_divide_the_people(propose):
-    blocks = [Block(np.array([0, 1]), groups(0, 0)), Block(np.array([1, 2]), groups(0, 0))]
-    with pytest.raises(RuntimeError, match="exactly one block"):
-        propose(blocks, [2] * 4)
+def test_an_answer_must_have_everyone(propose):
+    with pytest.raises(RuntimeError, match="left out"):
+        propose(groups(0, 0, 0), [2] * 4)
 
 
 @pytest.mark.parametrize(

@@ -1,19 +1,24 @@
-import pyarrow as pa
+from collections import Counter
+
+import numpy as np
 import pytest
 
-from bmatch.anonymity._policy.applied import make_plan
-from bmatch.anonymity._policy.forms import parse_form
-from bmatch.anonymity._policy.policy import ColumnPolicy, Policy
-from bmatch.anonymity._report.distributions import distribution
-from bmatch.io._tables import parse_table
+from bmatch.anonymity import Hierarchy
+from bmatch.anonymity._data.column import column_of
+from bmatch.anonymity._data.dictionary import DictionaryBuilder
+from bmatch.anonymity._hierarchies.choice import attribute_of
+from bmatch.anonymity._pipeline.run import ReleasedColumn
+from bmatch.anonymity._report.distributions import _distribution
+from bmatch.core._runtime.executor import Executor
+from bmatch.io._values import Notation
 
 
 def bars(before, after, form=None, k=2):
-    file = parse_table("\n".join(["x", *before]).encode(), "f", header=True)
-    plan = make_plan(
-        file, Policy(k=k, columns=(ColumnPolicy("x", generalize=form and parse_form(str(form))),))
-    )
-    found = distribution(plan, plan.column("x"), pa.chunked_array([after]))
+    builder, cells = DictionaryBuilder(), Counter(after)
+    builder.add(0, column_of("x", np.arange(len(before)), list(before)))
+    values, _ = builder.finish("x", Notation(), np.array([0, len(before)]), Executor())
+    released = ReleasedColumn(list(cells), [], np.array(list(cells.values())))
+    found = _distribution(values, attribute_of(values, form, "*"), released, values.counts, "*", k)
     rows = found["distribution"]
     shown = sum(bar["after"] + bar["generalised"] for bar in rows)
     assert shown + found["masked_cells"] == pytest.approx(len(before), abs=0.1)
@@ -41,10 +46,11 @@ def test_sets_are_spread_over_their_members():
     assert bars("aabbcc", after, "set") == {"a": (2, 0, 2), "b": (2, 1, 1), "c": (2, 1, 1)}
 
 
-def test_labels_are_spread_over_their_leaves(tmp_path):
-    (tmp_path / "h").write_text("a;ab;abc;*\nb;ab;abc;*\nc;c;abc;*\nd;de;de;*\ne;de;de;*\n")
+def test_labels_are_spread_over_their_leaves():
+    rows = ["a;ab;abc;*", "b;ab;abc;*", "c;c;abc;*", "d;de;de;*", "e;de;de;*"]
+    hierarchy = Hierarchy([row.split(";") for row in rows])
     after = ["ab"] * 2 + ["abc"] * 3 + ["de"] * 4 + ["*"]
-    spread = {label: bar[2] for label, bar in bars("aabbccddee", after, tmp_path / "h").items()}
+    spread = {label: bar[2] for label, bar in bars("aabbccddee", after, hierarchy).items()}
     assert spread == {"a": 2, "b": 2, "c": 1, "d": 2, "e": 2}
 
 

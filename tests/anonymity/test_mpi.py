@@ -3,21 +3,28 @@ import json
 import numpy as np
 import pytest
 
+from tests.anonymity.routes import small_sizes
+
 MAIN = "from bmatch.cli.main import main; main()"
+SMALL = """
+from bmatch.core._runtime.config import config_context
+from tests.anonymity.routes import small_sizes
+
+(sizes := config_context(*small_sizes(30))).__enter__()
+"""
 KILL_RANK_1 = """
 import os, signal
 from mpi4py import MPI
-from bmatch.anonymity._solvers.suppression.variational import Variational
+from bmatch.anonymity._pipeline.checkpoint import Checkpoint
 
-step = Variational.step
+save = Checkpoint.save
 
-def dying(self, state, *rest):
-    MPI.COMM_WORLD.Barrier()  # rank 0 has saved the last iteration
-    if MPI.COMM_WORLD.rank == 1 and state.iteration == 1:
+def dying(*arguments):
+    save(*arguments)
+    if MPI.COMM_WORLD.rank == 1:
         os.kill(os.getpid(), signal.SIGKILL)
-    return step(self, state, *rest)
 
-Variational.step = dying
+Checkpoint.save = dying
 """
 
 
@@ -34,16 +41,17 @@ def test_ranks_make_the_release_of_one_process(mpiexec, tmp_path):
     assert (finished.returncode, finished.stdout) == (0, "same\n"), finished.stderr
 
 
-def test_the_command_resumes_after_a_rank_was_killed(mpiexec, bmatch, people, tmp_path):
+def test_the_command_resumes_after_a_rank_was_killed(mpiexec, bmatch, people, tmp_path, configure):
+    configure(*small_sizes(30))
     alone, out, steps = tmp_path / "alone.csv", tmp_path / "out.csv", tmp_path / "steps"
     command = ["anonymize", people, "-k", 3, "--seed", 1, "--method", "variational", "--json"]
     command += ["--max-iter", 2]
     summary = json.loads(bmatch(*command, "-o", alone).stdout)
     command += ["-o", out, "--checkpoint", steps]
-    assert mpiexec(2, "-c", KILL_RANK_1 + MAIN, *command).returncode != 0
+    assert mpiexec(2, "-c", SMALL + KILL_RANK_1 + MAIN, *command).returncode != 0
     assert set(tmp_path.iterdir()) == {people, alone, steps}
-    assert (steps / "bmatch-iteration.npz").exists()
-    finished = mpiexec(2, "-c", MAIN, *command)
+    assert any(steps.glob("bmatch-partition-*.npz"))
+    finished = mpiexec(2, "-c", SMALL + MAIN, *command)
     assert finished.returncode == 0, finished.stderr
     assert json.loads(finished.stdout) == summary
     assert out.read_bytes() == alone.read_bytes()
@@ -65,7 +73,7 @@ def test_a_launcher_of_another_library_is_refused(mpiexec, people, tmp_path, mon
 
 
 def test_ranks_that_hold_only_their_own_rows_make_it_too(mpiexec, tmp_path):
-    finished = mpiexec(3, "-m", "mpi4py", "-m", "tests.anonymity.in_parts", tmp_path, timeout=280)
+    finished = mpiexec(3, "-m", "mpi4py", "-m", "tests.anonymity.in_shards", tmp_path, timeout=280)
     assert (finished.returncode, finished.stdout) == (0, "same\n"), finished.stderr
 
 

@@ -1,9 +1,12 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
-from bmatch.anonymity._policy.applied import make_plan
+from bmatch.anonymity._policy.applied import apply_policy
+from bmatch.anonymity._policy.k_rules import KRules
 from bmatch.anonymity._policy.policy import ColumnPolicy, read_policy
+from bmatch.core._runtime.executor import Executor
 from bmatch.io._tables import parse_table
 
 PEOPLE = """\
@@ -21,9 +24,14 @@ Fay,29,94110,SE,cold,1
 def plan(tmp_path):
     def make(text, *flags, table=PEOPLE, version="version: 1\n"):
         (tmp_path / "policy.yaml").write_text(version + text)
-        make.warnings = []
         policy = replace(read_policy(tmp_path / "policy.yaml"), overrides=flags)
-        return make_plan(parse_table(table.encode(), "in.csv"), policy, make.warnings.append)
+        file = parse_table(table.encode(), "in.csv")
+        applied, n_rows = apply_policy(file, policy), len(file.table)
+        rules = KRules(file, policy, applied.missing)
+        rules.observe(0, file)
+        rules.settle(n_rows, Executor())
+        k, make.warnings = rules.k(file, n_rows), list(rules.notes(Executor()))
+        return SimpleNamespace(**vars(applied), k=k, form_of=applied.form_of)
 
     return make
 

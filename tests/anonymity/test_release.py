@@ -177,10 +177,8 @@ def test_without_a_seed_the_system_supplies_the_secret(monkeypatch):
 
 def test_kept_cells_do_not_stay_on_the_row_made_from_them():
     table = np.array([list("a0x"), list("a1y"), list("b1z")])
-    for model, extra in (("probabilistic", set()), ("candidates", {"**y"})):
-        tables = (
-            anonymize(table, 2, keep=[2], model=model, random_state=s).table for s in range(40)
-        )
+    for options, extra in (({}, set()), ({"method": "variational"}, {"**y"})):
+        tables = (anonymize(table, 2, keep=[2], **options, random_state=s).table for s in range(40))
         seen = {"".join(row) for rows in tables for row in rows}
         assert seen == {"a*x", "**x", "a*y", "*1y", "**z", "*1z"} | extra
 

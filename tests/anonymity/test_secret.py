@@ -1,16 +1,22 @@
 """Every choice that hides someone comes from the whole key, and from words of its own."""
 
 import hashlib
+import inspect
 import os
+from collections import defaultdict
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 import pytest
 
 from bmatch.anonymity import anonymize
+from bmatch.anonymity._data.texts import digests_of, encoded
 from bmatch.anonymity._models.choice import PROBABILISTIC
 from bmatch.anonymity._models.probabilistic import FractionalSolution
 from bmatch.anonymity._models.secret import Secret
-from tests.anonymity.long_runs import use_small_blocks, use_small_parts
+from bmatch.core._hashing import scrambled
+from tests.anonymity.routes import small_sizes
 
 
 def test_the_stream_is_shake_128_under_256_bits_from_the_system(monkeypatch):
@@ -21,24 +27,41 @@ def test_the_stream_is_shake_128_under_256_bits_from_the_system(monkeypatch):
         assert secret.words(3).tobytes() == stream.digest(24)
 
 
-@pytest.mark.parametrize("model", ["probabilistic", "candidates"])
-@pytest.mark.parametrize("divide", [use_small_blocks, use_small_parts])
-def test_no_two_steps_or_keys_share_a_word(monkeypatch, divide, model):
-    divide(monkeypatch)
-    # A piece takes its words from the streams that it overlaps, so pieces must end with those.
-    monkeypatch.setattr("bmatch.anonymity._pipeline.pieces.PIECE_ROWS", 64)
-    firsts, words = [], Secret.words
+def test_siphash_is_that_of_pandas_and_of_the_paper():
+    texts = ["", "a", "seven b", "eight by", "Besançon, and more than two words"]
+    key = "0123456789abcdef"
+    expected = pd.util.hash_array(np.array(texts, object), hash_key=key, categorize=False)
+    digests = digests_of(encoded(texts), key.encode())
+    # pandas then mixes each digest as SplitMix64 does, without the step.
+    assert scrambled(digests, 0).tolist() == expected.tolist()
+    message = pa.array([bytes(range(15))], pa.large_binary())
+    assert digests_of(message, bytes(range(16))).tolist() == [0xA129CA6149BE45E5]
+
+
+@pytest.mark.parametrize("options", [{}, {"model": "candidates"}, {"keep": 3, "l_diversity": 2}])
+def test_no_two_steps_or_keys_share_a_word(configure, monkeypatch, options):
+    configure(*small_sizes())
+    firsts, users, words, words_for = [], defaultdict(set), Secret.words, Secret.words_for
 
     def watched(self, count):
         drawn = words(self, count)
         firsts.append(int(drawn[0]))
+        users[self.key].add("a stream")
         return drawn
 
+    def watched_for(self, numbers):
+        users[self.key].add(inspect.stack(0)[1].filename)
+        return words_for(self, numbers)
+
     monkeypatch.setattr(Secret, "words", watched)
-    table = np.random.default_rng(0).integers(5, size=(200, 4))
+    monkeypatch.setattr(Secret, "words_for", watched_for)
+    table, counts = np.random.default_rng(0).integers(5, size=(200, 4)), []
     for seed in (1, 2):
-        anonymize(table, 3, model=model, random_state=seed)
-    assert len(set(firsts)) == len(firsts) > 10
+        anonymize(table, 3, random_state=seed, **options)
+        counts.append(len(users))
+    assert len(set(firsts)) == len(firsts) >= (0 if "keep" in options else 10)
+    assert all(len(own) == 1 for own in users.values())
+    assert counts[1] == 2 * counts[0] >= 8
 
 
 def test_the_draw_of_a_ring_rests_on_secret_words_alone(monkeypatch):

@@ -108,13 +108,13 @@ def test_a_weight_spares_its_column(release):
 
 
 def test_solver_settings_come_from_the_policy_and_then_the_flags(release, monkeypatch):
-    seen, anonymize = {}, pipeline.anonymize
+    seen, read_request = {}, pipeline.read_request
 
     def spy(*arguments, **options):
         seen.update(options)
-        return anonymize(*arguments, **options)
+        return read_request(*arguments, **options)
 
-    monkeypatch.setattr(pipeline, "anonymize", spy)
+    monkeypatch.setattr(pipeline, "read_request", spy)
     Path("p.yaml").write_text(
         "version: 1\nk: 9\nstrict: yes\nsolver: {method: variational, epsilon: 2, max_iter: 2}"
     )
@@ -285,7 +285,7 @@ def test_a_failure_while_writing_keeps_the_old_release(bmatch, monkeypatch, faul
         yield b"age,sex,zip\n"
         raise fault
 
-    monkeypatch.setattr("bmatch.io._tables.delimited_chunks", chunks)
+    monkeypatch.setattr("bmatch.anonymity._pipeline.writers.delimited_chunks", chunks)
     Path("out.csv").write_text("old")
     result = bmatch("anonymize", "in.csv", "-o", "out.csv", "-k", 2, *QUASI, "--report", "r.html")
     assert (result.exit_code, Path("out.csv").read_text()) == (status, "old")

@@ -1,11 +1,13 @@
 """Reading a table both whole and in chunks, into forms that can be compared."""
 
+from contextlib import ExitStack, contextmanager
+
 import pyarrow as pa
 
 from bmatch.core._runtime.config import config_context
 from bmatch.core._runtime.executor import Executor
 from bmatch.io import read_table
-from bmatch.io._chunks import ChunkConfig, open_table
+from bmatch.io._chunks import ChunkConfig, Input
 from bmatch.io._options import Options
 
 ALONE = Executor()
@@ -34,9 +36,10 @@ def whole(path, **options):
     return summary([file], file.notes)
 
 
+@contextmanager
 def opened(path, config, executor=ALONE, **options):
-    with config_context(config):
-        return open_table(path, Options(**options), executor)
+    with config_context(config), ExitStack() as files:
+        yield Input(path, executor, files).table(Options(**options))
 
 
 def in_chunks(path, config=ChunkConfig(64, 16, head_rows=3), executor=ALONE, **options):  # noqa: B008
@@ -48,11 +51,11 @@ def in_chunks(path, config=ChunkConfig(64, 16, head_rows=3), executor=ALONE, **o
         except ValueError as error:
             return str(error)
 
-    try:
-        table = opened(path, config, executor, **options)
-    except ValueError as error:
-        return str(error)
-    with table:
+    with ExitStack() as stack:
+        try:
+            table = stack.enter_context(opened(path, config, executor, **options))
+        except ValueError as error:
+            return str(error)
         own = dict(reversed(executor.own(table.owners).items()))
         files = list(executor.run_and_share(read, own, "reading").values())
         for error in (file for file in files if isinstance(file, str)):

@@ -55,7 +55,7 @@ def main(folder):
         with pytest.raises(ValueError, match="changed while"):
             table.finish()
     with pytest.raises(FileNotFoundError):
-        opened("t.csv", SMALL, ranks)
+        opened("t.csv", SMALL, ranks).__enter__()
 
 
 if __name__ == "__main__":

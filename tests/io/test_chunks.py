@@ -5,6 +5,7 @@ import io
 import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 
 import pyarrow as pa
@@ -12,7 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from bmatch.io import write_table
-from bmatch.io._chunks import ChunkConfig, open_table
+from bmatch.io._chunks import ChunkConfig, Input
 from bmatch.io._options import Options
 
 from .chunked import ALONE, in_chunks, opened, whole
@@ -48,16 +49,21 @@ def test_temporary_files_are_private_and_go_with_the_table(tmp_path):
 
     write_table(path := tmp_path / "t.csv.gz", TABLE)
     (spill := tmp_path / "spill").mkdir()
-    with open_table(path, Options(), ALONE, spill_dir=spill):
+    with ExitStack() as files:
+        Input(path, ALONE, files, spill).table(Options())
         assert [(found.st_mode & 0o777, found.st_nlink) for found in spilled()] == [(0o600, 0)]
     assert not spilled()
 
 
-def test_options_for_text_apply_to_text_only(tmp_path):
-    for name, first in (("t.csv", "2"), ("t.parquet", "0")):
-        write_table(tmp_path / name, TABLE)
-        with open_table(tmp_path / name, Options(), ALONE, for_text=Options(skip_rows=2)) as table:
-            assert table.head.table["n"][0].as_py() == first
+def test_a_pipe_can_be_laid_out_again_with_other_options(monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO("n\né\nb\n".encode("utf-16"))))
+    with ExitStack() as files:
+        file = Input("-", ALONE, files)
+        with pytest.raises(ValueError, match="nothing after"):
+            file.table(Options(skip_lines=9))
+        for skipped, first in enumerate("éb"):
+            table = file.table(Options(header=True, skip_rows=skipped))
+            assert table.read(0).table["n"][0].as_py() == first
 
 
 @pytest.mark.parametrize("name", ["t.xlsx", "t.sav"])
@@ -67,9 +73,13 @@ def test_formats_that_are_read_whole(tmp_path, name):
     write_table(path := tmp_path / name, TABLE)
     assert in_chunks(path, SMALL) == whole(path)
     for limit, amount in ((1000, "at least"), (10**5, "about")):
-        with pytest.raises(MemoryError, match=f"read whole; that needs {amount} .* CSV or Parquet"):
-            open_table(path, Options(), ALONE, memory_limit=limit)
-    with open_table(path, Options(), ALONE, memory_limit=10**6) as table:
+        with (
+            ExitStack() as files,
+            pytest.raises(MemoryError, match=f"read whole; that needs {amount} .* Parquet"),
+        ):
+            Input(path, ALONE, files).table(Options(), limit)
+    with ExitStack() as files:
+        table = Input(path, ALONE, files).table(Options(), 10**6)
         assert table.held_whole
 
 

@@ -123,7 +123,7 @@ def test_a_folder_whose_files_do_not_match(tmp_path, second, message):
     with pytest.raises(ValueError, match=message):
         read_table(tmp_path)
     with pytest.raises(ValueError, match=message):
-        opened(tmp_path, ChunkConfig())
+        opened(tmp_path, ChunkConfig()).__enter__()
 
 
 def test_an_empty_folder(tmp_path):

@@ -10,7 +10,7 @@ import numpy as np
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
-from ....core._order cimport Item, new_items, select_first, sort_items
+from ....core._order cimport Item, before, new_items, select_first, sort_items
 from .._geometry cimport Geometry, tolerance
 from ._constraints cimport ConstraintTracker
 
@@ -115,7 +115,9 @@ cdef class Growth:
             else:
                 score -= tolerance() * added
             self.listed[count], self.items[count] = unit, Item(score, unit)
-            best = count if score > self.items[best].key else best
+            # Ties go by the units' order, which is secret. Going by stratum would put the lowest
+            # sensitive values around an outlier, whose own value would then stand out.
+            best = count if before(self.items[count], self.items[best]) else best
             count += 1
             self.n_costless += self.costs[i] <= cost
         self.items[0], self.items[best] = self.items[best], self.items[0]

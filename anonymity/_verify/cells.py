@@ -1,11 +1,11 @@
 """What each released cell admits, read from its text alone."""
 
+from collections.abc import Hashable
 from contextlib import suppress
 
 import numpy as np
 
-from ...core._arrays import Ids
-from .._data.column import Column, Text, combinations
+from .._data.column import Column, Text
 from .._data.errors import UnreadableValue
 from .._hierarchies.attribute import Attribute, Spans
 from .._hierarchies.choice import Form, attribute_of
@@ -29,13 +29,9 @@ def _evident_attribute(original: Column, released: Column, marker: str) -> Attri
     return evident_labels(original, foreign, marker) or masked
 
 
-def foreign_cell(released: Column, code: int, problem: str) -> Rejected:
-    text = released.texts[code]
-    return Rejected(
-        f"Released row {released.first_row(code) + 1} has "
-        f"{'a missing value' if text is None else repr(text)} in column {released.name!r}, "
-        f"which is {problem}."
-    )
+def foreign_cell(row: int, text: Text, column: Hashable, problem: str) -> Rejected:
+    cell = "a missing value" if text is None else repr(text)
+    return Rejected(f"Released row {row + 1} has {cell} in column {column!r}, which is {problem}.")
 
 
 def read_condition(original: Column, released: Column, form: Form | None, marker: str) -> Condition:
@@ -57,31 +53,9 @@ def read_condition(original: Column, released: Column, form: Form | None, marker
             spans += admitted
         else:
             problem = "neither a value of that column nor" if column is original else "not"
-            raise foreign_cell(released, code, f"{problem} {attribute.wider}")
+            raise foreign_cell(
+                released.first_row(code), text, released.name, f"{problem} {attribute.wider}"
+            )
         first_span.append(len(spans))
     people = places[column.codes]
     return Condition(people, released.codes, np.array(first_span), np.array(spans, np.int32))
-
-
-def read_kept(original: Column, released: Column) -> Ids:
-    """The codes of a kept column, for the people and then for the released rows."""
-    code_of = {text: code for code, text in enumerate(original.texts)}
-    codes = np.array([code_of.get(text, -1) for text in released.texts], np.int32)
-    if codes.min() < 0:
-        raise foreign_cell(released, int(codes.argmin()), "kept, and has no such value")
-    return np.concatenate([original.codes, codes[released.codes]])
-
-
-def read_pseudonyms(original: Column, released: Column, kept: Ids) -> Ids:
-    """A key for the people and then for the released rows, from the rows that share an id or code.
-
-    An id and its code have equally many rows, with the same `kept` keys. A missing id has no code.
-    """
-    known = set(original.read(lambda texts, _: texts)[1])
-    for code, text in enumerate(released.texts):
-        if text in known:
-            raise foreign_cell(released, code, "one of the ids that its pseudonyms should replace")
-    n_ids = len(original.texts)
-    owners = np.concatenate([original.codes, released.codes + n_ids])
-    missing = np.array(original.notation.are_missing([*original.texts, *released.texts]))
-    return np.where(missing, 0, 1 + combinations(owners, kept)).astype(np.int32)[owners]

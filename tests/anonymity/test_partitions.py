@@ -1,4 +1,4 @@
-"""Large tables, with the sizes turned down so that a few hundred rows make many parts."""
+"""Large tables, with the sizes turned down so that a few hundred rows make many partitions."""
 
 import numpy as np
 import pandas as pd
@@ -7,27 +7,33 @@ import pytest
 from scipy.stats import chisquare
 
 from bmatch.anonymity import Bands, CellError, anonymize, verify
-from bmatch.anonymity._pipeline import blending, bound, pieces, prices, run, tree
-from tests.anonymity.long_runs import METHODS, StopError, same, stop_after_saves, use_small_parts
+from bmatch.anonymity._pipeline import bound, exchanges, partition
+from bmatch.anonymity._pipeline.solve import PartitionSolver
+from bmatch.core._runtime.config import config_context
+from tests.anonymity.routes import METHODS, same, small_sizes
 
-pytestmark = pytest.mark.filterwarnings("ignore::bmatch.anonymity.RiskWarning")
 KEY = bytes(range(32))  # HMAC pads a key with zeros, so zeros would be the same as none
-IN_PARTS = {name: each for name, each in METHODS.items() if name != "mixed"}
-IN_PARTS["bands"] = {"generalize": {0: Bands(2)}, "weights": {1: 2.5, 2: 0}}
+PARTITIONED = {name: each for name, each in METHODS.items() if name != "diverse"}
+PARTITIONED["bands"] = {"generalize": {0: Bands(2)}, "weights": {1: 2.5, 2: 0}}
 
 
 @pytest.fixture(autouse=True)
-def parts(monkeypatch):
-    """The rows of each part that is solved."""
-    use_small_parts(monkeypatch)
-    seen, solve_part = [], run.solve_part
+def parts(configure, monkeypatch):
+    """The rows of each partition that is solved."""
+    configure(*small_sizes())
+    seen, solve = [], PartitionSolver._solve
 
-    def watched(records, *rest):
+    def watched(self, number, records, executor):
         seen.append(records["row"])
-        return solve_part(records, *rest)
+        return solve(self, number, records, executor)
 
-    monkeypatch.setattr(run, "solve_part", watched)
+    monkeypatch.setattr(PartitionSolver, "_solve", watched)
     return seen
+
+
+def undivided(*arguments, **options):
+    with config_context(*small_sizes(10**6)):
+        return anonymize(*arguments, **options)
 
 
 def people(seed=0, n=400):
@@ -35,9 +41,9 @@ def people(seed=0, n=400):
     return np.c_[rng.integers(6, size=(n, 4)), np.arange(n)], rng.integers(2, 6, n)
 
 
-@pytest.mark.parametrize("name", IN_PARTS)
-def test_the_release_meets_its_model_whatever_the_pieces_and_threads(name, parts, monkeypatch):
-    (table, k), options = people(), IN_PARTS[name] | {"keep": [4], "random_state": 1}
+@pytest.mark.parametrize("name", PARTITIONED)
+def test_the_release_meets_its_model_whatever_the_chunks_and_threads(name, parts, configure):
+    (table, k), options = people(), PARTITIONED[name] | {"keep": [4], "random_state": 1}
     release = anonymize(table, k, n_threads=1, **options)
     assert len(parts) > 5
     assert sorted(np.concatenate(parts)) == list(range(len(table)))
@@ -50,60 +56,54 @@ def test_the_release_meets_its_model_whatever_the_pieces_and_threads(name, parts
             release.mask[release.table[:, 4].astype(int)] == (release.table[:, :4] == "*")
         ).all()
         assert release.value == release.mask.sum()
-    monkeypatch.setattr(pieces, "PIECE_ROWS", 151)
+    configure(*small_sizes(chunk_rows=151))
     assert same(anonymize(table, k, n_threads=2, **options), release)
 
 
 @pytest.mark.parametrize("most_cells", [10**6, 60])
 @pytest.mark.parametrize("name", ["auto", "strict", "candidates", "generalised", "bands"])
-def test_the_bound_holds_for_releases_that_mix_the_parts(name, most_cells, parts, monkeypatch):
-    monkeypatch.setattr(bound, "MOST_CELLS", most_cells)
-    use_small_parts(monkeypatch, 8)
+def test_the_bound_holds_for_releases_that_mix_the_partitions(name, most_cells, configure):
+    configure(*small_sizes(8, max_cells=most_cells))
     n_lost = n_positive = 0
     for seed in range(12):
         rng = np.random.default_rng(seed)
         table = rng.integers(4, size=(50, 4)) * (rng.random((50, 4)) < [1, 1, 0.5, 0.5])
         k = rng.integers(2, 4, 50) if seed % 2 else 2
-        in_parts = anonymize(table, k, random_state=0, **IN_PARTS[name])
-        with monkeypatch.context() as patch:
-            patch.setattr(run, "LARGE_ROWS", 50)
-            whole = anonymize(table, k, random_state=0, **IN_PARTS[name])
-        assert in_parts.bound <= whole.value + 1e-9, seed
-        n_positive += in_parts.bound > 0
-        n_lost += in_parts.value > whole.value
-    # So the parts' own optima add up to more than the table's, and are no bound.
+        divided = anonymize(table, k, random_state=0, **PARTITIONED[name])
+        whole = undivided(table, k, random_state=0, **PARTITIONED[name])
+        assert divided.bound <= whole.value + 1e-9, seed
+        n_positive += divided.bound > 0
+        n_lost += divided.value > whole.value
+    # So the partitions' own optima add up to more than the table's, and are no bound.
     assert n_lost > 3
     assert n_positive > 6
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_prices_that_are_checked_in_buckets_hold_for_the_whole_table(seed, monkeypatch):
+def test_prices_that_are_checked_in_buckets_hold_for_the_whole_table(seed, configure, monkeypatch):
     rng = np.random.default_rng(seed)
     table, k = rng.integers(6, size=(300, 4)), rng.integers(2, 5, 300) if seed % 2 else 3
     weights = {0: 2.5, 3: seed % 3}
-    with monkeypatch.context() as patch:
-        patch.setattr(run, "LARGE_ROWS", 300)
-        whole = anonymize(table, k, weights=weights)
-    monkeypatch.setattr(prices, "BUCKET_KINDS", 5 if seed < 4 else 20)
-    use_small_parts(monkeypatch, 10)
-    monkeypatch.setattr(bound, "bound_of_kinds", None)
-    in_parts = anonymize(table, k, weights=weights)
-    assert 0.3 * whole.value < in_parts.bound <= min(whole.value, in_parts.value)
+    whole = undivided(table, k, weights=weights)
+    configure(*small_sizes(20, bucket_records=5 if seed < 4 else 20))
+    monkeypatch.setattr(bound, "lower_bound", None)
+    divided = anonymize(table, k, weights=weights)
+    assert 0.3 * whole.value < divided.bound <= min(whole.value, divided.value)
 
 
-def test_prices_that_hold_within_each_part_are_lowered_for_the_whole(monkeypatch):
+def test_prices_that_hold_within_each_partition_are_lowered_for_the_whole(configure, monkeypatch):
     # Twins differ in the first column alone, and cuts by the rows' order part them all.
     rng = np.random.default_rng(0)
     others = rng.permuted(np.tile(np.arange(100), (3, 1)), axis=1).T
     table = np.c_[np.arange(200) % 2, np.repeat(others, 2, axis=0)]
-    monkeypatch.setattr(tree, "likely_cut", lambda *_: None)
-    monkeypatch.setattr(prices, "BUCKET_KINDS", 5)
-    monkeypatch.setattr(bound, "bound_of_kinds", None)
+    configure(*small_sizes(bucket_records=5))
+    monkeypatch.setattr(partition, "column_cut", lambda *_: None)
+    monkeypatch.setattr(bound, "lower_bound", None)
     release = anonymize(table, 2)
     assert 100 < release.bound <= 200 < release.value / 2
 
 
-def test_a_rows_place_tells_nothing_of_its_part_or_its_place_in_the_input(parts):
+def test_a_rows_place_tells_nothing_of_its_partition_or_its_place_in_the_input(parts):
     table, k = people(n=200)
     counts = np.zeros((2, 4, 4))
     for seed in range(25):
@@ -129,7 +129,7 @@ def test_a_rows_place_tells_nothing_of_its_part_or_its_place_in_the_input(parts)
         lambda rng: (np.arange(300)[:, None], 3),
         lambda rng: (rng.integers(5, size=(300, 3)), 1),
     ],
-    ids=["all alike", "stragglers", "one-hot", "a giant", "all different", "no demand"],
+    ids=["all alike", "stragglers", "one-hot", "one high k", "all different", "no demand"],
 )
 def test_tables_that_are_hard_to_cut(make):
     table, k = make(np.random.default_rng(0))
@@ -139,7 +139,7 @@ def test_tables_that_are_hard_to_cut(make):
 
 
 @pytest.mark.parametrize("as_arrow", [False, True])
-def test_types_and_disclosure_are_those_of_a_small_table(as_arrow, monkeypatch):
+def test_types_and_disclosure_are_those_of_a_small_table(as_arrow):
     rng = np.random.default_rng(0)
     table = pd.DataFrame(
         {
@@ -153,8 +153,7 @@ def test_types_and_disclosure_are_those_of_a_small_table(as_arrow, monkeypatch):
     table = pa.table(table) if as_arrow else table
     options = {"quasi": ["town", "age"], "keep": ["day", "test"], "weights": {"town": 100}}
     release = anonymize(table, 3, **options)
-    monkeypatch.setattr(run, "LARGE_ROWS", 300)
-    small = anonymize(table, 3, **options)
+    small = undivided(table, 3, **options)
     kinds = [
         each.table.schema if as_arrow else list(each.table.dtypes) for each in (release, small)
     ]
@@ -169,24 +168,6 @@ def test_an_error_names_the_first_bad_row_of_the_whole_table():
     with pytest.raises(CellError) as caught:
         anonymize(table, 3, generalize={1: "range"})
     assert (caught.value.row, caught.value.column) == (250, 1)
-
-
-def test_a_checkpoint_resumes_and_refuses_other_rows(tmp_path, monkeypatch):
-    table, k = people()
-    options = {"keep": [4], "checkpoint": tmp_path, "n_threads": 1}
-    with monkeypatch.context() as patch, pytest.raises(StopError):
-        stop_after_saves(patch, 4)
-        anonymize(table, k, **options)
-    n_saved = len(list(tmp_path.iterdir()))
-    first = anonymize(table, k, **options)
-    assert 4 <= n_saved < len(list(tmp_path.iterdir()))
-    monkeypatch.setattr(pieces, "PIECE_ROWS", 99)
-    assert same(anonymize(table, k, **options), first)
-    for column in (0, 4):
-        changed = table.copy()
-        changed[[0, 399], column] = changed[[399, 0], column] + [1, 0]
-        with pytest.raises(ValueError, match="other input"):
-            anonymize(changed, k, **options)
 
 
 def visits(seed, n=900):
@@ -204,20 +185,19 @@ def visits(seed, n=900):
     [{"l_diversity": 3}, {"t_closeness": 0.3}, {"t_closeness": 0.04}, {"person": "id"}],
     ids=str,
 )
-def test_parts_meet_persons_l_and_t_of_the_whole_table(demands, seed, parts, monkeypatch):
+def test_partitions_meet_persons_l_and_t_of_the_whole_table(demands, seed, parts, configure):
     (table, k), options = visits(seed), {"quasi": list("abc"), "sensitive": "illness"} | demands
     release = anonymize(table, k, random_state=0, **options)
     assert len(parts) > (demands.get("t_closeness") != 0.04)
     verdict = verify(table, release.table, k, **options)
     assert verdict and verdict.guarantee == release.guarantee
-    monkeypatch.setattr(pieces, "PIECE_ROWS", 151)
+    configure(*small_sizes(chunk_rows=151))
     again = anonymize(table, k, random_state=0, **options)
     assert again.table.equals(release.table) and (again.risk == release.risk).all()
-    monkeypatch.setattr(run, "LARGE_ROWS", len(k))
-    assert release.bound <= anonymize(table, k, **options).value
+    assert release.bound <= undivided(table, k, **options).value
 
 
-def test_a_persons_highest_k_reaches_their_rows_in_other_parts(parts):
+def test_a_persons_highest_k_reaches_their_rows_in_other_partitions(parts):
     # Each of 150 people has one row among the first half, and asks for more in the second.
     table = np.c_[np.arange(300), np.arange(300) % 150, np.arange(300)]
     k = np.repeat([2, 4], 150)
@@ -226,19 +206,20 @@ def test_a_persons_highest_k_reaches_their_rows_in_other_parts(parts):
     assert len(parts) > 2 and people.min() >= 4
 
 
-def test_parts_that_their_samples_misjudged_are_joined(parts, monkeypatch):
-    monkeypatch.setattr(blending, "has_room", lambda *_: True)
-    monkeypatch.setattr(blending, "NOISE_SHARE", 100)
-    joined, without = [], tree.PartTree.without
-    monkeypatch.setattr(tree.PartTree, "without", lambda *a: joined.append(a[1]) or without(*a))
-    (table, k), options = visits(0), {"sensitive": "illness", "t_closeness": 0.1}
-    release = anonymize(table, k, quasi=list("abc"), **options)
+def test_partitions_that_their_samples_misjudged_are_joined(parts, monkeypatch):
+    monkeypatch.setattr(
+        exchanges, "_has_room", lambda _, k, rows, sides, noise: 0 < sides.mean() < 1
+    )
+    joined, renumbered = [], partition._renumbered
+    monkeypatch.setattr(partition, "_renumbered", lambda *a: joined.append(a[1]) or renumbered(*a))
+    (table, k), options = visits(0), {"sensitive": "illness", "t_closeness": 0.15}
+    release = anonymize(table, k, quasi=list("abc"), random_state=0, **options)
     assert verify(table, release.table, k, **options)
     assert joined and len(parts) > 1
 
 
 @pytest.mark.parametrize("person", [None, "id"])
-def test_figures_about_people_are_counted_across_the_parts(person, parts):
+def test_figures_about_people_are_counted_across_the_partitions(person, parts):
     table, k = visits(1)
     options = {"keep": "row", "sensitive": "illness", "pseudonym": "id", "strict": True}
     release = anonymize(table, k, person=person, pseudonym_key=KEY, **options)
@@ -261,7 +242,7 @@ def test_figures_about_people_are_counted_across_the_parts(person, parts):
     assert release.people == len(highest)
     assert release.linkable == (highest["risk"] * highest["k"] > 1 + 1e-9).sum()
     is_told = table["illness"].groupby(group).transform("nunique") == 1
-    assert 0 < is_told.groupby(ids).any().sum() <= release.disclosed < len(highest)
+    assert 0 < is_told.groupby(ids).any().sum() == release.disclosed < len(highest)
 
 
 @pytest.mark.parametrize(
@@ -273,10 +254,48 @@ def test_demands_that_the_whole_table_cannot_meet(options, text):
         anonymize(visits(0)[0], 5, quasi=["a", "b"], sensitive="illness", **options)
 
 
-def test_the_bound_knows_that_blends_part_equal_rows(monkeypatch):
-    # Twins hide each other for nothing, but a lottery sends half of them to different parts.
-    monkeypatch.setattr(bound, "MOST_CELLS", 60)
-    monkeypatch.setattr(blending, "NOISE_SHARE", -1)
+def test_the_bound_knows_that_exchanges_part_equal_rows(configure, monkeypatch):
+    # Twins hide each other for nothing, but a lottery sends half of them to different partitions.
+    configure(*small_sizes(max_cells=60))
+    monkeypatch.setattr(exchanges, "_exchanges", lambda *_: ())
     table = np.c_[np.arange(600) // 2, np.arange(600) // 2, np.arange(600) % 2]
     release = anonymize(table, 2, sensitive=2, t_closeness=0.3)
     assert release.bound == 0 < release.value
+
+
+@pytest.mark.parametrize("model", ["strict", "probabilistic"])
+def test_a_frequent_record_fills_partitions_of_bounded_size(parts, model):
+    table = np.c_[np.r_[np.zeros(4000, int), 1, 1, 2], np.arange(4003)]
+    release = anonymize(table, 5, keep=1, model=model, random_state=0)
+    assert max(map(len, parts)) < 800
+    assert verify(table, release.table, 5, keep=1, model=model)
+    assert release.bound <= release.value == 5
+    # Identical rows count across partitions.
+    assert np.median(release.risk) == 1 / 3998
+
+
+def test_the_copies_that_hide_an_outlier_are_any_of_them():
+    table = np.c_[np.r_[np.zeros(1200, int), 1], np.arange(1201)]
+    hiders = []
+    for seed in range(40):
+        public = anonymize(table, 10, keep=1, strict=True, random_state=seed).table
+        hiders += [row for row in public[public[:, 0] == "*", 1] if row < 1200]
+    assert len(hiders) == 360
+    assert chisquare(np.bincount(np.array(hiders) // 100)).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("name", ["strict", "generalised"])
+def test_risk_and_disclosure_count_identical_rows_in_all_partitions(name, parts):
+    rng = np.random.default_rng(0)
+    # The last column is nearly always suppressed, and cuts on it part rows that end up identical.
+    table = np.c_[
+        rng.integers(2, size=(400, 2)), np.arange(400), np.arange(400) > 9, np.arange(400)
+    ]
+    options = METHODS[name] | {"strict": True, "weights": {0: 0, 1: 0}}
+    release = anonymize(table, 3, keep=4, sensitive=3, **options)
+    public = pd.DataFrame(release.table).sort_values(4).astype(str)
+    classes = public.groupby([0, 1, 2])[3]
+    numbers = classes.ngroup().to_numpy()
+    assert sum(len(set(numbers[rows])) for rows in parts) > classes.ngroups
+    assert release.risk.tolist() == (1 / classes.transform("size")).tolist()
+    assert 0 < release.disclosed == (classes.transform("nunique") == 1).sum() < 400

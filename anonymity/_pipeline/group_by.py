@@ -1,0 +1,100 @@
+"""Aggregation by a key, over all blocks and ranks, in bounded memory.
+
+Each block first combines its own records with one key, so a common key costs no more than a rare
+one. A hash of the key then chooses a bucket. The buckets depend on the size of the table alone and
+are sorted by key, so that even a sum of floats over them is the same on every route.
+"""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from ...core._arrays import Ids
+from ...core._hashing import scrambled
+from .._data.column import first_rows, renumbered
+from .records import Records, RecordSet, selected, with_fields
+
+Keyed = Callable[[Records], Records]
+"""For the records of a block, others with a field `key` and those that are to be aggregated."""
+
+Reducers = Mapping[str, np.ufunc]
+"""How two values of a field combine. A field without one must be the same for one key."""
+
+
+def _reduced(records: Records, reducers: Reducers) -> tuple[Records, Ids]:
+    """One record for each key, by rising keys, and the place among them of each given record."""
+    groups = renumbered(records["key"])
+    firsts, is_further = first_rows(groups), np.ones(len(records), bool)
+    is_further[firsts] = False
+    reduced, further = records.take(firsts), np.flatnonzero(is_further)
+    for name, reducer in reducers.items():
+        for column in np.ndindex(records[name].shape[1:]):
+            values = records[name][:, *column]
+            reducer.at(results := values[firsts], groups[further], values[further])
+            reduced[name][:, *column] = results
+    return reduced, groups
+
+
+def _buckets(rows: RecordSet, combined: Callable[[int, Records], Records], stage: str) -> RecordSet:
+    context, config = rows.context, rows.context.config
+    size = np.clip(
+        rows.n_rows // config.min_buckets, config.min_bucket_rows, config.max_bucket_rows
+    )
+    count = -(-rows.n_rows // int(size))
+    buckets = RecordSet(context, context.executor.round_robin(count), rows.n_rows)
+
+    def send(block: int, records: Records) -> None:
+        own = combined(block, records)
+        buckets.scatter(scrambled(own["key"]) % np.uint64(count), own)
+
+    rows.each(send, stage)
+    buckets.deliver()
+    return buckets
+
+
+def aggregate(rows: RecordSet, keyed: Keyed, reducers: Reducers, stage: str) -> RecordSet:
+    """One record for each key. Collective."""
+    buckets = _buckets(rows, lambda _, records: _reduced(keyed(records), reducers)[0], stage)
+    return buckets.replaced(lambda _, records: _reduced(records, reducers)[0], stage)
+
+
+def count_keys(rows: RecordSet, keyed: Keyed, stage: str) -> int:
+    """How many different keys there are. Collective."""
+    groups = aggregate(rows, keyed, {}, stage)
+    count = sum(groups.map(len, stage).values())
+    groups.close()
+    return count
+
+
+def with_aggregates(
+    rows: RecordSet,
+    keyed: Keyed,
+    reducers: Reducers,
+    update: Callable[[int, Records, Records], Records],
+    stage: str,
+) -> RecordSet:
+    """New records in place of `rows`, made with their groups' aggregates. Collective.
+
+    This is a window function of SQL. `keyed` gives one record for each that it gets, and `update`
+    gets the number of a block, its records, and for each of those the aggregate of its key.
+    """
+
+    def combined(block: int, records: Records) -> Records:
+        own = _reduced(keyed(records), reducers)[0]
+        return with_fields(own, block=np.full(len(own), block, np.int32))
+
+    def answer(_: int, asked: Records) -> None:
+        reduced, groups = _reduced(asked, reducers)
+        answers.scatter(asked["block"], selected(reduced, "key", *reducers).take(groups))
+
+    def updated(block: int, records: Records) -> Records:
+        own = answers.take(block)
+        places = np.argsort(own["key"])[renumbered(keyed(records)["key"])]
+        return update(block, records, own.take(places))
+
+    answers = rows.like()
+    _buckets(rows, combined, stage).drain(answer, stage)
+    answers.deliver()
+    result = rows.replaced(updated, stage)
+    answers.close()
+    return result

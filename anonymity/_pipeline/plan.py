@@ -1,0 +1,66 @@
+"""What a run on a file holds in memory. No result depends on it."""
+
+from typing import NamedTuple
+
+from ...core._runtime.executor import Executor
+from ...core._runtime.resources import available_memory, format_bytes
+from ...core._runtime.threads import ranks_on_node
+from .scan import Scan
+from .writers import WholeWriter, Writer
+
+# A rough estimate of what it takes to hold a release as a table, with its mask and its risks.
+BYTES_PER_BYTE, BYTES_PER_CELL, BYTES_PER_ROW = 4, 16, 100
+
+
+class Plan(NamedTuple):
+    """The same on every rank.
+
+    Attributes
+    ----------
+    holds_table : bool
+        Whether the caller gets the released table, and each person's mask and risk.
+    n_buckets : int
+        In which the release is shuffled and written. It follows from the table alone.
+    reason : str
+    """
+
+    holds_table: bool
+    n_buckets: int
+    reason: str
+
+
+def memory_of_process(limit: float | None, executor: Executor) -> float:
+    """The bytes that every rank should keep within. Collective."""
+    return min(executor.allgather(limit or available_memory() / ranks_on_node()))
+
+
+def plan_release(scan: Scan, memory: float, writer: Writer) -> Plan:
+    """The plan for a scanned file, and its reason.
+
+    It refuses, before any search, a release that `writer` cannot write within `memory`.
+    """
+    context, n_rows = scan.rows.context, scan.n_rows
+    config, n_ranks = context.config, context.executor.size
+    n_cells = n_rows * len(scan.roles.published)
+    n_bytes = scan.payload_bytes + sum(
+        int(each.counts @ [len(text or "") for text in each.texts]) for each in scan.quasi
+    )
+    n_buckets = max(-(-n_cells // config.output_cells), -(-n_bytes // config.output_bytes))
+    need = BYTES_PER_BYTE * n_bytes + BYTES_PER_CELL * n_cells + BYTES_PER_ROW * n_rows
+    size = f"{n_rows:,} rows need about {format_bytes(need)} as a table"
+    if writer.kind == "Excel":
+        from ...io._xlsx import check_fits
+
+        check_fits(n_rows, len(scan.roles.published))
+    if isinstance(writer, WholeWriter) and need > memory:
+        raise MemoryError(
+            f"this {writer.kind} file is written whole, and {size}, which is more than "
+            f"{format_bytes(memory)}; write a .csv file, or allow more memory"
+        )
+    if need > memory:
+        holds, why = False, f"{size}, which is more than {format_bytes(memory)}"
+    elif n_ranks > 1 and n_rows > config.shared_table_rows:
+        holds, why = False, f"{n_rows:,} rows are divided among {n_ranks} ranks"
+    else:
+        holds, why = True, f"{size}, which fits in {format_bytes(memory)}"
+    return Plan(holds, n_buckets, f"the release is {'held' if holds else 'streamed'}, since {why}")

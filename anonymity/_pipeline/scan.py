@@ -1,0 +1,270 @@
+"""The second step: read every chunk once, agree on the columns' values, and encode the rows."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from threading import Lock
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core._arrays import Ints
+from ...core._runtime.executor import Executor, Tick
+from .._data.column import compact, row_digests
+from .._data.constraints import Sensitive
+from .._data.dictionary import Dictionary, DictionaryBuilder
+from .._data.frames import Frame
+from .._data.roles import Roles
+from .._data.texts import NO_ID, PUBLIC_HASH_KEY, Digests, Texts, digests_of
+from .._profiling.sketch import ColumnSketch
+from .group_by import count_keys, with_aggregates
+from .records import Records, RecordSet, packed, selected, with_fields
+from .source import Source
+from .spill import Context, SpillBuffer
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """A table after its one reading. All ranks have the same fields, but for the blocks.
+
+    Attributes
+    ----------
+    rows : RecordSet
+        By chunk, in order. A record has these fields:
+
+        - `row`, its position in the table, and its `k`;
+        - `codes`, in `quasi`, and `compared`, in `compared`;
+        - `sensitive`, a digest of what a reader learns from each protected column;
+        - `kept`, one digest of all kept cells;
+        - `ids`, a digest of each of `roles.ids`.
+    template : Frame
+    roles : Roles
+    offsets : int64 array of shape (n_chunks + 1,)
+        Chunk c begins at row `offsets[c]`.
+    quasi : list of Dictionary
+    compared : tuple of Sensitive
+        The dictionaries of the protected columns, if l or t compares their values.
+    sketches : dict
+        Of the columns that warnings may be about, by position, with exact counts.
+    texts : SpillBuffer
+        For each chunk, the `Texts` of the kept columns and the ids, by position.
+    payload : SpillBuffer
+        For each chunk, that of the source.
+    payload_bytes : int
+    k_range : tuple of int
+    n_people : int
+    """
+
+    rows: RecordSet
+    template: Frame
+    roles: Roles
+    offsets: Ints
+    quasi: list[Dictionary]
+    compared: tuple[Sensitive, ...]
+    sketches: dict[int, ColumnSketch]
+    texts: SpillBuffer
+    payload: SpillBuffer
+    payload_bytes: int
+    k_range: tuple[int, int]
+    n_people: int
+
+    @property
+    def n_rows(self) -> int:
+        return int(self.offsets[-1])
+
+
+class _Encoded(NamedTuple):
+    """A chunk before the dictionaries are complete."""
+
+    provisional: list[NDArray[Any]]  # codes, for each dictionary
+    digests: Records
+
+
+def _run_in_order(
+    job: Callable[[int], T], jobs: Mapping[int, int], stage: str, executor: Executor
+) -> dict[int, T]:
+    """As `run_and_share`, but of several chunks with bad input, the first one's error is raised."""
+    failed: list[int] = []
+
+    def attempt(number: int, _: Tick) -> T | ValueError | None:
+        try:
+            return None if failed and number > min(failed) else job(number)
+        except ValueError as error:
+            failed.append(number)
+            return error
+
+    results: dict[int, Any] = executor.run_and_share(attempt, jobs, stage)
+    for error in results.values():
+        if isinstance(error, ValueError):
+            raise error
+    return results
+
+
+def _matrix(columns: list[NDArray[Any]], n: int, dtype: Any) -> NDArray[Any]:
+    return np.array(columns, dtype).reshape(len(columns), n).T
+
+
+class _Reader:
+    """What this rank has learned from its chunks so far. Any thread may add one."""
+
+    def __init__(self, roles: Roles, compared: list[int], key: bytes) -> None:
+        self.roles, self.key = roles, key
+        self.builders = {at: DictionaryBuilder() for at in roles.quasi + compared}
+        self.sketches: dict[int, ColumnSketch] = {}
+        self.lock = Lock()
+
+    def encode(self, number: int, frame: Frame) -> tuple[_Encoded, dict[int, Texts]]:
+        roles, n = self.roles, frame.n_rows
+        protected = {at: frame.any_column(at) for at in roles.protected}
+        provisional = [
+            compact(builder.add(number, protected.get(at) or frame.column(at)))
+            for at, builder in self.builders.items()
+        ]
+        texts = {
+            at: Texts.of_column(protected[at]) if at in protected else frame.texts(at)
+            for at in roles.kept + roles.ids
+        }
+        salted = {at: digests_of(each.distinct, self.key) for at, each in texts.items()}
+        ids = [
+            np.where(texts[at].are_missing, NO_ID, salted[at])[texts[at].codes] for at in roles.ids
+        ]
+        digests = packed(
+            sensitive=_matrix([Sensitive(c).digests() for c in protected.values()], n, np.uint64),
+            kept=row_digests((salted[at][texts[at].codes] for at in roles.kept), n),
+            ids=_matrix(ids, n, np.uint64),
+        )
+        return _Encoded(provisional, digests), texts
+
+    def sketch(self, at: int, texts: Texts) -> Digests:
+        """Add a chunk of a column to its sketch, and give the values that are not missing."""
+        digests = digests_of(texts.distinct)
+        own = ColumnSketch.of(texts, digests, np.bincount(texts.codes))
+        with self.lock:
+            self.sketches[at] = self.sketches[at].merged(own) if at in self.sketches else own
+        return digests[~texts.are_missing]
+
+    def whole_sketches(self, values: dict[int, RecordSet], n_rows: int) -> dict[int, ColumnSketch]:
+        """Over all ranks. `values` has each chunk's distinct digests of each column. Collective."""
+        sketches: dict[int, ColumnSketch] = {}
+        for at, digests in values.items():
+            for own in filter(None, digests.context.executor.allgather(self.sketches.get(at))):
+                sketches[at] = sketches[at].merged(own) if at in sketches else own
+            if sketches[at].is_full and len(digests.owners) > 1:
+                digests.n_rows = n_rows
+                distinct = count_keys(digests, lambda records: records, "Counting values")
+                sketches[at] = sketches[at]._replace(distinct=distinct)
+            digests.close()
+        return sketches
+
+
+def scan_table(
+    source: Source,
+    roles: Roles,
+    context: Context,
+    *,
+    compares: bool,
+    profiles: bool = True,
+    key: bytes = PUBLIC_HASH_KEY,
+) -> Scan | None:
+    """The scan, or None if the table has no rows. Collective.
+
+    Parameters
+    ----------
+    compares : bool
+        Whether l or t needs dictionaries of the protected columns.
+    profiles : bool
+        Whether to make the sketches for warnings.
+    key : bytes
+        Of the digests of kept cells and ids.
+    """
+    executor, template, owners = context.executor, source.template, source.owners
+    compared = roles.protected if compares else []
+    # Without a person, any column that is not published may turn out to be one.
+    unpublished = roles.dropped + roles.pseudonyms if roles.person is None else []
+    profiled = roles.kept + unpublished if profiles else []
+    reader = _Reader(roles, compared, key)
+    encoded, texts, payload = (SpillBuffer(context) for _ in range(3))
+    values = {at: RecordSet(context, owners, 0) for at in profiled}
+
+    def read(number: int) -> tuple[int, int]:
+        chunk = source.read(number)
+        if (frame := chunk.frame).n_rows:
+            own, columns = reader.encode(number, frame)
+            encoded.put(number, own, own.digests.nbytes + sum(x.nbytes for x in own.provisional))
+            texts.put(number, columns, sum(each.n_bytes for each in columns.values()))
+            payload.put(number, chunk.payload, getattr(chunk.payload, "nbytes", 0))
+            for at, digests in values.items():
+                column = columns.get(at) or frame.texts(at, any_spelling=True)
+                digests.put(number, packed(key=reader.sketch(at, column)))
+        return frame.n_rows, chunk.n_bytes
+
+    sizes = _run_in_order(read, executor.own(owners), "Reading", executor).values()
+    offsets = np.cumsum([0, *(n_rows for n_rows, _ in sizes)])
+    source.finish(offsets)
+    if not (n_rows := int(offsets[-1])):
+        return None
+    finished = [
+        builder.finish(template.names[at], template.notation_of(at), offsets, executor)
+        for at, builder in reader.builders.items()
+    ]
+    quasi = [dictionary for dictionary, _ in finished[: len(roles.quasi)]]
+    code = np.min_scalar_type(max(len(each.texts) for each in quasi))
+    rows = RecordSet(context, owners, n_rows)
+
+    def encode(number: int) -> tuple[int, int]:
+        (own,), k = encoded.take(number), source.k(number)
+        codes = [final[each] for (_, final), each in zip(finished, own.provisional, strict=True)]
+        records = with_fields(
+            own.digests,
+            row=np.arange(*offsets[number : number + 2]),
+            k=k,
+            codes=_matrix(codes[: len(quasi)], len(k), code),
+            compared=_matrix(codes[len(quasi) :], len(k), np.int32),
+        )
+        rows.put(number, records)
+        return int(k.min()), int(k.max())
+
+    ranges = _run_in_order(encode, dict.fromkeys(encoded.blocks(), 1), "Encoding", executor)
+    encoded.close()
+    lowest, highest = zip(*ranges.values(), strict=True)
+    sketches = reader.whole_sketches(values, n_rows)
+    if profiles:
+        sketches |= dict(zip(roles.quasi, map(ColumnSketch.of_column, quasi), strict=True))
+    return Scan(
+        rows=rows,
+        template=template,
+        roles=roles,
+        offsets=offsets,
+        quasi=quasi,
+        compared=tuple(Sensitive(dictionary) for dictionary, _ in finished[len(quasi) :]),
+        sketches=sketches,
+        texts=texts,
+        payload=payload,
+        payload_bytes=sum(n_bytes for _, n_bytes in sizes),
+        k_range=(min(lowest), max(highest)),
+        n_people=n_rows,
+    )
+
+
+def with_personal_k(scan: Scan) -> Scan:
+    """If rows share a person, each gets the largest k on that person's rows. Collective.
+
+    Each also gets the field `is_first`, which is true of one row a person.
+    """
+    if scan.roles.person is None:
+        return scan
+    stage = "Counting people"
+    rows = with_aggregates(
+        scan.rows,
+        lambda records: selected(records, "k", "row", key=records["ids"][:, 0]),
+        {"k": np.maximum, "row": np.minimum},
+        lambda _, own, person: with_fields(
+            own, k=person["k"], is_first=own["row"] == person["row"]
+        ),
+        stage,
+    )
+    figures = rows.map(lambda own: (int(own["is_first"].sum()), int(own["k"].min())), stage)
+    counts, lowest = zip(*figures.values(), strict=True)
+    return replace(scan, rows=rows, n_people=sum(counts), k_range=(min(lowest), scan.k_range[1]))

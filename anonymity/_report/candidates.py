@@ -1,0 +1,109 @@
+"""The verifier's check of a release before it is written, and each row's candidates for the report.
+
+Partitions meet the demands alone, so a release passes if each batch of them does. That keeps memory
+bounded. The verifier reads only the cells' texts, and learns nothing from the solver but the batch.
+"""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core._runtime.config import active_config
+from .._data.column import by_first_appearance, column_of, renumbered, row_ids
+from .._pipeline.records import Records, RecordSet
+from .._pipeline.run import Anonymized
+from .._verify.case import Case, Condition, Rejected
+from .._verify.cells import read_condition
+from .._verify.config import VerifyConfig
+from .._verify.judge import judge
+from .._verify.region import Region
+from .._verify.tables import sensitive_columns
+from .distributions import MAX_BARS
+
+STAGE = "Reporting"
+
+
+def batches_of(partitions: RecordSet) -> RecordSet:
+    """A copy, in runs of neighbouring partitions of bounded size. Collective."""
+    context, numbers, sizes = partitions.context, dict[int, int](), [0]
+    for block, size in partitions.map(len, STAGE).items():
+        if sizes[-1] and sizes[-1] + size > context.config.report_rows:
+            sizes.append(0)
+        numbers[block] = len(sizes) - 1
+        sizes[-1] += size
+    batches = RecordSet(context, context.executor.assign(sizes), partitions.n_rows, sizes)
+    partitions.each(lambda block, records: batches.put(numbers[block], records), STAGE)
+    batches.deliver()
+    return batches.replaced(lambda _, records: records.take(np.argsort(records["row"])), STAGE)
+
+
+def checked_candidates(batches: RecordSet, anonymized: Anonymized) -> dict[str, Any]:
+    """Their distribution. It is a RuntimeError if the release fails. Collective."""
+    executor, config = batches.context.executor, active_config(VerifyConfig)
+    counts, n_exactly_k = Counter[int](), 0
+    try:
+        conditions = _conditions(anonymized)
+        for block in batches.jobs():
+            case = _case(batches.read(block), conditions, anonymized)
+            finding = judge(case, anonymized.request.model, config, executor.alone())
+            if finding.fault is not None:
+                raise Rejected(finding.fault)
+            values, rows = np.unique(finding.candidates, return_counts=True)
+            counts.update(dict(zip(values.tolist(), rows.tolist(), strict=True)))
+            n_exactly_k += int((finding.candidates == case.k).sum())
+    except Rejected as reason:
+        raise RuntimeError(f"nothing was written, since the release fails: {reason}") from None
+    figures = _described(sum(executor.allgather(counts), Counter()))
+    exactly_k = sum(executor.allgather(n_exactly_k))
+    return figures | {"exactly_k": exactly_k, "exact": len(batches.owners) == 1}
+
+
+def _conditions(anonymized: Anonymized) -> list[Condition]:
+    """Here the people are the values of a dictionary, and the rows its column's numbered cells."""
+    request, conditions = anonymized.request, []
+    for values, released, form in zip(
+        anonymized.scan.quasi, anonymized.columns, request.forms, strict=True
+    ):
+        is_shown = released.counts > 0
+        texts = [text for text, shown in zip(released.texts, is_shown, strict=True) if shown]
+        cells = column_of(values.name, np.cumsum(is_shown) - 1, texts)
+        conditions.append(read_condition(values, cells, form, request.marker))
+    return conditions
+
+
+def _case(records: Records, conditions: list[Condition], anonymized: Anonymized) -> Case:
+    """Record i gives person i, and the released row with that person's kept cells."""
+    n, scan = len(records), anonymized.scan
+    columns = zip(conditions, records["codes"].T, records["cells"].T, strict=True)
+    own = [c._replace(people=c.people[codes], rows=c.rows[cells]) for c, codes, cells in columns]
+    persons = None if scan.roles.person is None else by_first_appearance(records["ids"][:, 0])
+    keys = row_ids([renumbered(records["kept"]), *([] if persons is None else [persons])], n)
+    return Case(
+        Region.whole(n),
+        own,
+        records["k"].copy(),
+        np.tile(keys, 2) if keys.any() else None,
+        sensitive_columns(records, scan),
+        replace(anonymized.request.constraints, persons=persons),
+        persons,
+    )
+
+
+def _described(counts: Counter[int]) -> dict[str, Any]:
+    """`counts` has the rows with each number of candidates."""
+    values, rows = np.array(sorted(counts.items())).T
+    low, high, n = int(values[0]), int(values[-1]), rows.sum()
+    edges = np.unique(np.rint(np.geomspace(low, high + 1, MAX_BARS + 1)).astype(np.int64))
+    people = np.bincount(np.searchsorted(edges, values, side="right") - 1, rows)
+    middle = np.searchsorted(np.cumsum(rows), [(n - 1) // 2, n // 2], side="right")
+    return {
+        "min": low,
+        "median": float(values[middle].mean()),
+        "max": high,
+        "histogram": [
+            {"from": int(start), "to": int(stop) - 1, "people": int(count)}
+            for start, stop, count in zip(edges[:-1], edges[1:], people, strict=True)
+        ],
+    }

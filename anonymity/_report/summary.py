@@ -1,0 +1,102 @@
+"""The figures of a released file, as data and in sentences."""
+
+from typing import Any
+
+from ...io._columns import shown
+from .._pipeline.run import Anonymized
+from .._policy.applied import AppliedPolicy
+from .._release import Release
+
+HEAVY_LOSS = 0.4  # of everything, from which a table counts as too wide
+MANY_RUINED = 5  # columns that lose over half; constant ones can hide these in the mean
+RUINED = 0.5  # the loss of such a column
+NAMED = 5  # columns in the advice
+
+
+def summarise(applied: AppliedPolicy, anonymized: Anonymized, release: Release) -> dict[str, Any]:
+    scan, risks = anonymized.scan, anonymized.risks
+    n_masked = sum(column.count(applied.policy.marker) for column in anonymized.columns)
+    return {
+        "rows": scan.n_rows,
+        "quasi": applied.quasi,
+        "kept": applied.kept,
+        "dropped": applied.dropped,
+        "k_column": applied.k_column,
+        "k_min": scan.k_range[0],
+        "k_max": scan.k_range[1],
+        "strict": release.model == "strict",
+        "model": release.model,
+        "cells": scan.n_rows * len(applied.quasi),
+        "masked_cells": n_masked,
+        "generalised_cells": int(anonymized.losses.changed.sum()) - n_masked,
+        "value": release.value,
+        "bound": release.bound,
+        "gap": release.gap,
+        "utility": release.utility,
+        "guarantee": release.guarantee,
+        "linkable": release.linkable,
+        "highest_risk": risks.highest,
+        "mean_risk": risks.mean,
+        "column_loss": release.column_loss,
+        "advice": _advice(applied, release, scan.n_rows),
+        "people": release.people,
+        "person": applied.person,
+        "pseudonyms": applied.pseudonyms,
+        "singled_out": release.singled_out,
+        "sensitive": applied.sensitive or applied.kept,
+        "l_diversity": applied.policy.l_diversity,
+        "t_closeness": applied.policy.t_closeness,
+        "disclosed": release.disclosed,
+        "disclosed_by_column": release.disclosed_by_column,
+    }
+
+
+def _advice(applied: AppliedPolicy, release: Release, n_rows: int) -> str | None:
+    """What to do about a table that is too wide to protect at a useful loss, if it is one."""
+    losses = {str(name): loss for name, loss in release.column_loss.items()}
+    n_ruined = sum(loss > RUINED for loss in losses.values())
+    if len(losses) < 2 or (1 - release.utility < HEAVY_LOSS and n_ruined < MANY_RUINED):
+        return None
+    dearest = sorted(losses, key=lambda name: -losses[name] * applied.weights.get(name, 1))
+    named = [f"{shown(name)} ({losses[name]:.0%})" for name in dearest[:NAMED] if losses[name]]
+    return (
+        f"With {len(losses):,} quasi-identifiers, the table is too wide for its {n_rows:,} "
+        f"rows to be protected at a useful loss: {1 - release.utility:.0%} is lost. The columns "
+        f"that cost most are {', '.join(named)}. Drop or generalise some of them, or lower k."
+    )
+
+
+def describe_risk(summary: dict[str, Any]) -> str:
+    chances = (
+        f"chance of a right guess at a person's row is {100 * summary['highest_risk']:.3g}% at the "
+        f"highest and {100 * summary['mean_risk']:.3g}% on average"
+    )
+    above = _people(summary["linkable"], "is", "are")
+    if summary["model"] == "candidates":
+        return f"The estimated {chances}; {above} above 1/k, which the default model rules out."
+    if not summary["linkable"]:
+        return f"The {chances}; nobody is above 1/k."
+    if not summary["singled_out"]:
+        return (
+            f"The {chances}; {above} above 1/k, by owning more than that share of a group's rows."
+        )
+    unique = _people(max(summary["singled_out"].values()), "is", "are")
+    return (
+        f"The {chances}; {above} above 1/k, and {unique} unique, once pseudonyms put their rows "
+        "together."
+    )
+
+
+def _people(count: int, singular: str, plural: str) -> str:
+    return f"1 person {singular}" if count == 1 else f"{count:,} people {plural}"
+
+
+def describe_disclosure(summary: dict[str, Any]) -> str:
+    if not summary["disclosed"]:
+        return "0 people have a sensitive value that all their possible rows share."
+    counts = summary["disclosed_by_column"].items()
+    columns = ", ".join(f"{shown(name)}: {count:,}" for name, count in counts if count)
+    return (
+        f"{_people(summary['disclosed'], 'has', 'have')} a sensitive value disclosed, since all "
+        f"their possible rows share it ({columns}). An l-diversity of 2 or more rules that out."
+    )
