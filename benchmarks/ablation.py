@@ -108,6 +108,7 @@ def clustering(quick: bool) -> Iterator[Row]:
     """
     stages = {
         "the start from patterns": _set("clustering", pattern_start=False),
+        "the start from the outside": _set("clustering", inward_start=False),
         "the local search": _set_searches(rounds=0),
         "threshold accepting": _set_searches(temperature=0),
         "ruin and recreate": _set_searches(recreate=0),

@@ -75,7 +75,7 @@ class _Meter:
         return call
 
 
-def _one_part(world: Any, n: int) -> dict[str, float]:
+def _one_partition(world: Any, n: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
     table = _table(n)
     meter, exchange, share, received = _Meter(world), mpi.exchange, mpi.share_in_place, []
@@ -101,7 +101,7 @@ def _one_part(world: Any, n: int) -> dict[str, float]:
     return counts | {"iterations": inside[0]}
 
 
-def _many_parts(world: Any, n: int) -> dict[str, float]:
+def _many_partitions(world: Any, n: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
     policy = replace(as_policy({"version": 1, "k_column": "k"}), solver=SOLVER)
     table = pd.DataFrame(_table(n)).add_prefix("c").assign(k=drawn_k(5, 100, n))
@@ -111,14 +111,14 @@ def _many_parts(world: Any, n: int) -> dict[str, float]:
         table[:200].to_csv(source, index=False)
         work()  # the first call imports modules
         table.to_csv(source, index=False)
-        with divided_seconds() as divided, _iterations_under(partial(timed, repeats=1)) as parts:
+        with divided_seconds() as divided, _iterations_under(partial(timed, repeats=1)) as each:
             seconds, _ = timed(work, 1)
         n_bytes = target.stat().st_size
     return {
         "work": seconds,
         "replicated": seconds - sum(divided.values()),
-        "iterations": sum(parts),
-        "parts": len(parts),
+        "iterations": sum(each),
+        "partitions": len(each),
         "bytes": n_bytes,
     }
 
@@ -129,21 +129,21 @@ def cost_model(quick: bool) -> Iterator[Row]:
 
     Three iterations on generated rows of 512 binary columns (64 profiles with 2% noise), k in
     5..100, one thread a rank; each figure is the largest of any rank. The first two rows are the
-    size of one part, and the third goes from CSV to CSV in parts. The last row is a projection and
+    size of one partition, and the third goes from CSV to CSV. The last row is a projection and
     not a measurement: [the model](../../docs/mpi.md#cost-model) for one thread on each of 256
     nodes, with an assumed 2 microseconds a message and 5 GB/s.
     """
     small, large = (300, 300) if quick else (10_000, 100_000)
-    runs = [on_ranks(p, _one_part, small) for p in (1, 2)]
+    runs = [on_ranks(p, _one_partition, small) for p in (1, 2)]
     one, two = ({key: max(rank[key] for rank in run) for key in run[0]} for run in runs)
-    (whole,) = on_ranks(1, _many_parts, large)
+    (whole,) = on_ranks(1, _many_partitions, large)
     shared = float(np.clip(2 * (1 - two["iterations"] / one["iterations"]), 0, 1))
     scale = THESIS_ROWS / large
-    n_parts = min(scale * whole["parts"], NODES)
-    in_group = NODES // n_parts
+    n_partitions = min(scale * whole["partitions"], NODES)
+    in_group = NODES // n_partitions
     divided = shared * whole["iterations"]
-    by_part = whole["work"] - whole["replicated"] - divided + divided / in_group
-    n_bytes = 2 * two["bytes"] * THESIS_ROWS / n_parts / small + scale * whole["bytes"]
+    by_partition = whole["work"] - whole["replicated"] - divided + divided / in_group
+    n_bytes = 2 * two["bytes"] * THESIS_ROWS / n_partitions / small + scale * whole["bytes"]
     network = two["rounds"] * NODES * SECONDS_A_MESSAGE + n_bytes / BYTES_A_SECOND
     unshared = one["work"] - shared * one["iterations"]
     for kind, rows, ranks, work, replicated, received, seconds in (
@@ -151,7 +151,8 @@ def cost_model(quick: bool) -> Iterator[Row]:
         ("measured", small, 2, two["work"], unshared, two["bytes"], None),
         ("measured", large, 1, whole["work"], whole["replicated"], None, None),
         (
-            "**projection**", THESIS_ROWS, NODES, scale * (whole["replicated"] + by_part / n_parts),
+            "**projection**", THESIS_ROWS, NODES,
+            scale * (whole["replicated"] + by_partition / n_partitions),
             scale * whole["replicated"], n_bytes, network,
         ),
     ):  # fmt: skip

@@ -9,7 +9,7 @@ import numpy as np
 from bmatch.anonymity import anonymize
 from bmatch.anonymity._models.choice import PROBABILISTIC
 from bmatch.anonymity._models.secret import Secret
-from bmatch.anonymity._pipeline import outcome
+from bmatch.anonymity._pipeline import solve
 
 from .guesser import SUREST, guess
 from .harness import Row, case
@@ -65,14 +65,14 @@ def one_known_row(quick: bool) -> Iterator[Row]:
     """
     table, draws = adult(100 if quick else 500), 400 if quick else 40_000
     for k in (2, 5, 10):
-        with patch.object(outcome, "publish", wraps=outcome.publish) as seen:
+        with patch.object(solve, "publish", wraps=solve.publish) as seen:
             before = anonymize(table, k).risk
-        shares, secret = seen.call_args.args[1], Secret(0)
+        solution, secret = seen.call_args.args[1], Secret(0)
         drawn = np.array(
-            [PROBABILISTIC.draw(shares, secret, lambda: None)[0] for _ in range(draws)]
+            [PROBABILISTIC.draw(solution, secret, lambda: None).patterns for _ in range(draws)]
         )
         known = np.random.default_rng(0).choice(len(table), KNOWN_PEOPLE, replace=False)
-        rates = np.array([_rates_given_one_row(drawn, shares.counts, one) for one in known])
+        rates = np.array([_rates_given_one_row(drawn, solution.counts, one) for one in known])
         yield {
             "k": k,
             "mean chance before, %": 100 * float(before.mean()),

@@ -1,4 +1,4 @@
-"""Large files, anonymised in parts: on ranks, on threads and from disk."""
+"""Large files, anonymised on ranks, on threads and from disk."""
 
 import hashlib
 import json
@@ -19,9 +19,9 @@ from unittest.mock import patch
 import numpy as np
 
 from bmatch.anonymity import anonymize_file
-from bmatch.anonymity._pipeline import streaming
-from bmatch.anonymity._pipeline.workers import Team
+from bmatch.anonymity._pipeline import bound
 from bmatch.anonymity._policy.policy import as_policy
+from bmatch.core._runtime.executor import Executor
 
 from .generated_tables import census
 from .harness import Row, case, timed
@@ -79,25 +79,19 @@ def _command(source: Path, n_ranks: int, *flags: Any, verifying: bool = False) -
 def divided_seconds() -> Iterator[dict[str, float]]:
     """By stage, the time in the jobs that ranks divide among them. It takes one thread."""
     seconds, depth = defaultdict[str, float](float), []
+    run = Executor.run
 
-    def counted(function: Any) -> Any:
-        def call(*args: Any) -> Any:
-            stage = args[-1] if isinstance(args[-1], str) else "Writing"
-            # Rank 0 alone bounds the whole table, and a job's own jobs are counted with it.
-            if depth or stage == "Bounding":
-                return function(*args)
-            depth.append(start := time.perf_counter())
-            result = function(*args)
-            seconds[stage] += time.perf_counter() - start
-            depth.clear()
-            return result
+    def counted(executor: Executor, job: Any, sizes: Any, stage: str) -> Any:
+        # Rank 0 alone bounds the whole table, and a job's own jobs are counted with it.
+        if depth or stage == bound.STAGE:
+            return run(executor, job, sizes, stage)
+        depth.append(start := time.perf_counter())
+        result = run(executor, job, sizes, stage)
+        seconds[stage] += time.perf_counter() - start
+        depth.clear()
+        return result
 
-        return call
-
-    with (
-        patch.object(Team, "local_jobs", counted(Team.local_jobs)),
-        patch.object(streaming, "map_on_threads", counted(streaming.map_on_threads)),
-    ):
+    with patch.object(Executor, "run", counted):
         yield seconds
 
 

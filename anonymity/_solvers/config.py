@@ -31,6 +31,7 @@ class ClusteringConfig:
     """The search for equivalence classes, with which both safe models begin."""
 
     pattern_start: bool = True  # begins with the rows that have most values in common
+    inward_start: bool = True  # a generalised table also begins with its outermost rows
     full_effort_rows: int = 12_000  # a smaller table gets the work of this one, up to `most_boost`
     # Comparisons of packed rows are several times cheaper than those of generalised ones.
     suppression: LocalSearchConfig = LocalSearchConfig(

@@ -20,7 +20,6 @@ class Encoding(ABC):
     one released row that its people may fill: their number over their k.
     """
 
-    stage: str  # the name of its search, in reports of progress
     scale: float  # the loss of a cost of 1
 
     @classmethod

@@ -103,7 +103,7 @@ def _safe_result(
                 problem, encoding, model is STRICT, config, tick, executor.n_threads
             )
 
-        return executor.run(job, {0: len(problem.k)}, family.stage)[0]
+        return executor.run(job, {0: len(problem.k)}, "Searching")[0]
 
     if not problem.is_generalised:
         best = search(Suppression)

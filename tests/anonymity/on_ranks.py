@@ -65,8 +65,8 @@ for i, name in enumerate(METHODS):
 
 with pytest.raises(ValueError, match="ranks 0 and 2 pass different tables"):
     anonymize(tiny + (world.rank == 2), 2, comm=world)
-with pytest.raises(ValueError, match="9"):
-    anonymize(tiny, 9 if world.rank == 3 else 2, comm=world)
+with pytest.raises(ValueError, match="-9"):
+    anonymize(tiny, -9 if world.rank == 3 else 2, comm=world)
 with pytest.MonkeyPatch.context() as patch, pytest.raises(ZeroDivisionError):
     if world.rank == 1:
         patch.setattr(variational, "b_edge_cover", lambda *_, **__: 1 / 0)

@@ -189,7 +189,7 @@ def test_the_answer_is_the_same_on_any_number_of_threads(hurried):
     assert (one.table == three.table).all() and (one.value, one.bound) == (three.value, three.bound)
 
 
-@pytest.mark.parametrize("stage", ["Choosing generalisations", "Bounding", "Assigning rows"])
+@pytest.mark.parametrize("stage", ["Reading", "Choosing cells", "Bounding"])
 def test_an_interrupt_stops_the_work(stage):
     def progress(name, done, total):
         assert 0 <= done <= total

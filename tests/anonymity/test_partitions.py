@@ -288,9 +288,8 @@ def test_the_copies_that_hide_an_outlier_are_any_of_them():
 def test_risk_and_disclosure_count_identical_rows_in_all_partitions(name, parts):
     rng = np.random.default_rng(0)
     # The last column is nearly always suppressed, and cuts on it part rows that end up identical.
-    table = np.c_[
-        rng.integers(2, size=(400, 2)), np.arange(400), np.arange(400) > 9, np.arange(400)
-    ]
+    pairs, ids = rng.integers(2, size=(400, 2)), np.arange(400)
+    table = np.c_[pairs, ids, pairs.all(axis=1) & (ids < 40), ids]
     options = METHODS[name] | {"strict": True, "weights": {0: 0, 1: 0}}
     release = anonymize(table, 3, keep=4, sensitive=3, **options)
     public = pd.DataFrame(release.table).sort_values(4).astype(str)

@@ -247,14 +247,14 @@ cdef class Insertion:
         return 0
 
     def complete(self, const int32_t[::1] order, int64_t n_free, int32_t[::1] labels,
-                 uint64_t seed, tick):
+                 bint inward, uint64_t seed, tick):
         """Insert the first `n_free` units of `order`, and return the usual size of a new cluster.
 
         `order` has all units: first the free ones, with near ones together, and then the others,
         label by label. `labels` is rewritten for all.
         """
         cdef int64_t left, n = order.shape[0]
-        cdef Rule rule = Rule(reluctance=1, favour=FIRST_FAVOUR, n_clusters=n, inward=False)
+        cdef Rule rule = Rule(reluctance=1, favour=FIRST_FAVOUR, n_clusters=n, inward=inward)
         self.pool[:], self.state, self.tick = order, scramble(seed), tick
         with nogil:
             self.clusters.read(&order[0] + n_free, n - n_free, &labels[0])

@@ -45,8 +45,11 @@ def cluster(
         tuning = config.closeness
     elif config.pattern_start:
         starts = pattern_starts(problem, rows, units, is_generalised, tick)
+    tries = [(each, False) for each in starts]
+    if tuning is config.generalization and config.inward_start:
+        tries.append((starts[-1], True))
     _, labels, usual_size = min(
-        (completed(each, encoding, units, tuning.window, rng, tick) for each in starts),
+        (completed(*each, encoding, units, tuning.window, rng, tick) for each in tries),
         key=lambda start: start[0],
     )
     geometry = encoding.geometry()

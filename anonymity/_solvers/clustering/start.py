@@ -42,16 +42,26 @@ def _feasible_only(labels: Ids, constraints: Constraints, rows: Ints, units: Uni
 
 
 def completed(
-    labels: Ids, encoding: Encoding, units: Units, window: int, rng: np.random.Generator, tick: Tick
+    labels: Ids,
+    inward: bool,
+    encoding: Encoding,
+    units: Units,
+    window: int,
+    rng: np.random.Generator,
+    tick: Tick,
 ) -> tuple[float, Ids, int]:
-    """Insert the free units. Return the cost, the labels, and the usual size of a new cluster."""
+    """Insert the free units. Return the cost, the labels, and the usual size of a new cluster.
+
+    With `inward`, new clusters grow from the outermost units first, as in MDAV. That leaves no gaps
+    among evenly spaced values, which the local search could not close.
+    """
     geometry, labels, usual_size = encoding.geometry(), labels.copy(), 0
     order, free = np.argsort(labels, kind="stable").astype(np.int32), np.flatnonzero(labels == FREE)
     if len(free):
         order[: len(free)] = free[encoding.take(free).order(rng)]
         insertion = Insertion(geometry, units, window, usual_size)
         seed = int(rng.integers(2**63))
-        usual_size = insertion.complete(order, len(free), labels, seed, tick)
+        usual_size = insertion.complete(order, len(free), labels, inward, seed, tick)
     labels = renumbered(labels)
     starts = np.r_[0, np.cumsum(np.bincount(labels))]
     costs = geometry.costs(starts, np.argsort(labels, kind="stable").astype(np.int32))

@@ -1,4 +1,4 @@
-"""Add the few people with a very high k to a solution for displaced else.
+"""Add the few people with a very high k to a solution for everyone else.
 
 Each takes a share of 1 / k in the rows that they widen least. The people whom they displace move
 to new rows, one for each of the few, which admit them and all the few. Nobody's share there is too

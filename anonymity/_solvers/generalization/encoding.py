@@ -28,8 +28,6 @@ class Generalization(Encoding):
     points: Points
     scale: float
 
-    stage = "Choosing generalisations"
-
     @classmethod
     def for_search(cls, problem: Problem) -> Self:
         scale = float(problem.weights.max()) or 1.0

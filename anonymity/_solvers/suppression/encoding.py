@@ -31,8 +31,6 @@ class Suppression(Encoding):
     table: PackedTable
     scale: float
 
-    stage = "Choosing masks"
-
     @classmethod
     def for_search(cls, problem: Problem) -> Self:
         codes, weights = problem.codes, problem.weights
