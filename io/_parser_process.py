@@ -84,12 +84,16 @@ def sheet(raw: bytes, wanted: str | None, expected: set[str], most_cells: int) -
         raise RefusalError("is empty" if wanted is None else f"has nothing on the sheet {wanted!r}")
     cells = np.empty((found.height, found.width), object, order="F")
     cells[:] = found.to_python()
+    try:
+        merged = found.merged_cell_ranges
+    except calamine.MergedCellsNotSupported:  # by its reader of OpenDocument
+        merged = []
     return {
         "name": found.name,
         "others": [name for name in shown if name != found.name],
         "start": found.start,
         "height": found.height,
-        "merged": found.merged_cell_ranges or [],
+        "merged": merged,
         "columns": [_by_type(column) for column in cells.T],
     }
 

@@ -52,7 +52,8 @@ def test_three_kinds_of_workbook_give_the_same_cells(tmp_path):
     old.save(tmp_path / "old")
     assert read_table(tmp_path / "old").table.to_pydict() == TEXT
     assert parse_table(workbook(ROWS), "f").table.to_pydict() == TEXT
-    pd.DataFrame(ROWS[1:], columns=ROWS[0]).iloc[:, :4].to_excel(tmp_path / "f.ods", index=False)
+    frame = pd.DataFrame(ROWS[1:], columns=ROWS[0]).iloc[:, :4]
+    frame.to_excel(tmp_path / "f.ods", index=False, engine="odf")
     assert read_table(tmp_path / "f.ods").table.to_pydict().items() <= TEXT.items()
 
 
