@@ -1,4 +1,4 @@
-"""SipHash-2-4, the keyed hash of Aumasson and Bernstein, "SipHash: A Fast Short-Input PRF", 2012."""
+"""SipHash-2-4, after Aumasson and Bernstein, "SipHash: A Fast Short-Input PRF", 2012."""
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def siphash(const int64_t[::1] offsets, const uint8_t[::1] data, uint64_t key0, 
                 sip_round(v)
                 v[0] ^= word
             v[2] ^= 0xFF
-            for at in range(4):
+            for _ in range(4):
                 sip_round(v)
             out[i] = v[0] ^ v[1] ^ v[2] ^ v[3]
     return digests

@@ -55,7 +55,8 @@ class Texts(NamedTuple):
 
     @classmethod
     def of_column(cls, column: Column) -> Self:
-        return cls(column.codes, encoded(column.texts), np.array(column.are_missing), column.typed)
+        are_missing = np.array(column.are_missing, bool)
+        return cls(column.codes, encoded(column.texts), are_missing, column.typed)
 
     @classmethod
     def of_arrow(cls, cells: pa.ChunkedArray) -> Self:

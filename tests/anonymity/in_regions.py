@@ -99,7 +99,8 @@ ids = np.c_[table, np.arange(200) % 150]
 for options in ({"pseudonym": 5}, {"pseudonym": 5, "person": 5}):
     coded = anonymize(ids, k, keep=[4], comm=world, **options).table
     assert check(ids, coded, k, keep=[4], **options)
-    for row, cell in ((120, 77), (3, "p0")):
+    repeated = pd.Series(coded[:, 5]).duplicated().argmax()
+    for row, cell in ((120, 77), (repeated, "p0")):
         forged = coded.copy()
         forged[row, 5] = cell
         assert not check(ids, forged, k, keep=[4], **options)

@@ -39,7 +39,7 @@ def test_each_move_alone_gains_and_keeps_the_classes_feasible(move, demands, for
         assert verify(table, made.table, k, generalize=forms, **demands).ok
     # Only plain suppression leaves so many units to spare that a split is sure to be found.
     may_find_none = move == "split" and (forms or "t_closeness" in demands)
-    assert improved.value <= start.value if may_find_none else improved.value < start.value
+    assert start.value - improved.value > (-1e-9 if may_find_none else 1e-9)
 
 
 @every_form

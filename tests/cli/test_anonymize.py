@@ -59,12 +59,22 @@ def test_the_summary_names_dropped_columns_and_the_guarantee(bmatch):
     assert "too wide" not in text
 
 
-@pytest.mark.parametrize(
-    "choice", [("--model", "candidates"), ("--method", "variational"), ("--max-iter", 2)]
-)
-def test_the_weaker_model_gets_warnings_and_can_be_refused(bmatch, choice):
-    write_rows("in.csv", [{name: int(name == own) for name in "abcdefgh"} for own in "-abcdefgh"])
+STAR = [{name: int(name == own) for name in "abcdefgh"} for own in "-abcdefgh"]
+
+
+@pytest.mark.parametrize("choice", [("--model", "candidates"), ("--max-iter", 2)])
+def test_the_weaker_model_gets_a_safe_release_if_that_loses_no_more(bmatch, choice):
+    write_rows("in.csv", STAR)
     made = bmatch("anonymize", "in.csv", "-o", "out.csv", "-k", 2, "--json", *choice)
+    assert "estimated risk is 50.0% at most" in made.stderr
+    assert json.loads(made.stdout)["model"] == "candidates"
+    assert bmatch("verify", "in.csv", "out.csv", "-k", 2, "--model", "probabilistic").exit_code == 0
+
+
+def test_the_weaker_model_gets_warnings_and_can_be_refused(bmatch):
+    write_rows("in.csv", STAR)
+    flags = "-k", 2, "--json", "--method", "variational"
+    made = bmatch("anonymize", "in.csv", "-o", "out.csv", *flags)
     assert "estimated risk is 8" in made.stderr
     assert json.loads(made.stdout)["model"] == "candidates"
     check = ("verify", "in.csv", "out.csv", "-k", 2)
