@@ -9,6 +9,10 @@ class PartitionConfig:
 
     rows: int = 16_384  # at most; larger ones lose less at their cuts, and leave threads fewer jobs
     rows_per_k: int = 8  # a partition may be so many times the largest k, if that is more
+    # A person with a high k needs many near rows, and cuts take those away. So partitions grow
+    # sooner, up to a size that still leaves the threads jobs.
+    wanted_rows_per_k: int = 64
+    max_wanted_rows: int = 2**16
     whole_sample_rows: int = 2**16  # a table up to this size is its own sample
     max_one_in: int = 16  # of the sample; a thinner one makes partitions less even
     max_one_in_diverse: int = 4  # for l and t, since the sample must show the mix of their values

@@ -105,7 +105,8 @@ class _Cutter:
         # A sample may have missed the largest k among the rows that it stands for.
         k = self.k_max if one_in > 1 else int(problem.k[rows].max())
         most = max(config.rows, config.rows_per_k * k) // one_in
-        if len(rows) <= max(most, config.min_sampled * (one_in > 1)):
+        wanted = min(config.wanted_rows_per_k * k, config.max_wanted_rows) // one_in
+        if len(rows) <= max(most, wanted, config.min_sampled * (one_in > 1)):
             return None
         cut = Cut(self._by_values(rows, max(1, most // config.rows_per_k)))
         if self.strata is not None:

@@ -56,7 +56,7 @@ def small_sizes(rows=48, chunk_rows=70, **bound):
         rows=rows, rows_per_k=4, whole_sample_rows=4 * rows, max_one_in=2, min_sampled=1
     )
     pipeline = PipelineConfig(
-        partition=replace(partition, max_one_in_diverse=2),
+        partition=replace(partition, max_one_in_diverse=2, max_wanted_rows=rows),
         bound=BoundConfig(**bound),
         min_chunk_rows=chunk_rows,
         max_chunk_rows=chunk_rows,

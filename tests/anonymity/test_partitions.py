@@ -1,5 +1,7 @@
 """Large tables, with the sizes turned down so that a few hundred rows make many partitions."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -298,3 +300,17 @@ def test_risk_and_disclosure_count_identical_rows_in_all_partitions(name, parts)
     assert sum(len(set(numbers[rows])) for rows in parts) > classes.ngroups
     assert release.risk.tolist() == (1 / classes.transform("size")).tolist()
     assert 0 < release.disclosed == (classes.transform("nunique") == 1).sum() < 400
+
+
+def test_one_high_k_makes_the_partitions_larger(parts):
+    pipeline, *others = small_sizes()
+    sizes = replace(pipeline.partition, wanted_rows_per_k=16, max_wanted_rows=160)
+    table, k = people(n=190)[0][:, :4], np.full(190, 2)
+    with config_context(replace(pipeline, partition=sizes), *others):
+        anonymize(table, k)
+        assert max(map(len, parts)) <= 48
+        parts.clear()
+        k[0] = 12
+        anonymize(table, k)
+    (own,) = (rows for rows in parts if 0 in rows)
+    assert 48 < len(own) <= 160
