@@ -97,8 +97,7 @@ def adult_one_hot(quick: bool) -> Iterator[Row]:
 def adult_time(quick: bool) -> Iterator[Row]:
     """The time to mask Adult.
 
-    Eight columns, k = 10, from a DataFrame to a release that keeps the income. Target: the default
-    takes at most 5 times as long as the candidates model.
+    Eight columns, k = 10, from a DataFrame to a release that keeps the income.
     """
     frame, quasi = adult(1000 if quick else None, income=True), list(ADULT_COLUMNS.values())
     work = partial(anonymize, frame, 10, quasi=quasi, keep=["income"], random_state=0)
@@ -138,14 +137,14 @@ def poker_scaling(quick: bool) -> Iterator[Row]:
 def poker_one_hot(quick: bool) -> Iterator[Row]:
     """A large wide table.
 
-    500,000 generated poker hands and their classes as 95 one-hot columns, k in 5..100, under the
-    candidates model, run once on two threads. The thesis reports 81.3% kept in 46 minutes on 32
+    500,000 generated poker hands and their classes as 95 one-hot columns, k in 5..100, by the
+    variational method, run once on two threads. The thesis reports 81.3% kept in 46 minutes on 32
     cores for a table of this shape, without giving its encoding. In ours, a row that keeps 81% of
     its cells can fit at most 729 of the 312 million possible hands.
     """
     table = wide_poker_hands(600 if quick else 500_000)
     k = drawn_k(5, 100, len(table))
-    work = partial(anonymize, table, k, model="candidates", random_state=0, n_threads=2)
+    work = partial(anonymize, table, k, method="variational", random_state=0, n_threads=2)
     seconds, peak, release = measured(work, 1)
     yield {
         "rows": len(table),

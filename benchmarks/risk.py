@@ -34,8 +34,10 @@ def guesser(quick: bool) -> Iterator[Row]:
         table = tables[name]
         forms = None if cells == "masks" else forms_of(table)
         row: Row = {"table": name, "cells": cells, "allowed, %": 100 / k}
-        for model in ("probabilistic", "candidates"):
-            options: dict[str, Any] = {"keep": ["id"], "generalize": forms, "model": model}
+        for model, method in (("probabilistic", "auto"), ("variational", "variational")):
+            if forms and method == "variational":  # which only masks
+                continue
+            options: dict[str, Any] = {"keep": ["id"], "generalize": forms, "method": method}
             rates = []
             for seed in seeds:
                 made = anonymize(table.assign(id=range(n)), k, random_state=seed, **options).table
