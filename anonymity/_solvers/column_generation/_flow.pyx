@@ -81,6 +81,7 @@ cdef class RepairingFlow:
     cdef double[::1] costs, widened
     cdef int64_t unit, n_records, n_nodes, n_arcs, n_vacant
     cdef double small  # an extra cost that is not worth a look for detours
+    cdef double detoured  # the extra cost of the detours since one was last refused
     cdef int64_t stranded  # the excess that the last repair reached
     cdef int32_t n_repairs
     cdef uint64_t state
@@ -283,7 +284,11 @@ cdef class RepairingFlow:
         cdef Widening detour, best = self.cheapest(count, reached, True)
         if best.extra > self.small:
             detour = self.cheapest(min(count, FEWEST_TRIED), reached, False)
-            best = detour if DETOUR * detour.extra < best.extra else best
+            # Detours may lead nowhere, so together they never cost more than the repair itself.
+            if self.detoured + DETOUR * detour.extra < best.extra:
+                best, self.detoured = detour, self.detoured + detour.extra
+            else:
+                self.detoured = 0
         if best.node == NONE:
             return count < reached
         node, record = best.node, best.record
