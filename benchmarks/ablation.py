@@ -158,7 +158,6 @@ def bounds(quick: bool) -> Iterator[Row]:
     stages = {"the dual bound": _set("bound", dual=False)}
     yield from _ablation(stages, SUPPRESSED[:2], "probabilistic", quick, figure="bound")
     stages = {
-        "slices of the columns": _set("bound", slice_columns=0),
         "scans for the k-th nearest row": _set("bound", scan_words=0),
         "branch and bound": _set("bound", branching_work=0),
     }

@@ -77,7 +77,6 @@ class BoundConfig:
 
     dual: bool = True  # uses the prices of column generation
     pattern_work: int = 400  # times that a walk over the patterns may look at each row
-    slice_columns: int = 8  # of a wide table, few enough for a walk to get far; 0 is off
     scan_words: int = 2**14  # read for each row, in scans for the k-th nearest row; 0 is off
     tree_work: int = 800  # for each generalised row, in the search for its nearest rows
     branching_work: int = 800  # for each, in the branch and bound over those; 0 is off

@@ -92,7 +92,7 @@ def test_narrow_tables_get_each_rows_exact_cheapest_mask():
 @pytest.mark.parametrize("work", [1, 10, 40])
 @pytest.mark.parametrize("scans", [0, 50])
 def test_a_walk_that_is_cut_short_still_gives_a_bound(work, scans):
-    config = BoundConfig(pattern_work=work, scan_words=scans, slice_columns=3)
+    config = BoundConfig(pattern_work=work, scan_words=scans)
     rng = np.random.default_rng(work)
     codes, k = skewed_table(rng, 80, 8, 8), rng.integers(1, 6, 80)
     weights = rng.choice([0.5, 1, 3], 8)

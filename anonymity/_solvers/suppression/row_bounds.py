@@ -25,20 +25,12 @@ def row_bounds(
 ) -> Floats:
     """For each wanted row, at most what it must suppress to admit a mass of `needs`; else 0."""
     jobs = partial(executor.map, stage="Bounding")
-    walk = partial(_walk, masses=masses, needs=needs, work=config.pattern_work)
-    ((bounds, exact),) = jobs(lambda _, tick: walk(table, wanted, tick), [1])
+    work = config.pattern_work
+    ((bounds, exact),) = jobs(lambda _, tick: _walk(table, wanted, tick, masses, needs, work), [1])
     unsure = np.flatnonzero(~exact)
     if len(unsure) == 0:
         return bounds
-    # A row admits as much on every slice of the columns, and the slices' costs add up.
-    n_slices = -(-table.d // (config.slice_columns or table.d))
-
-    def slice_bounds(number: int, tick: Tick) -> Floats:
-        return walk(table.select(np.arange(number, table.d, n_slices)), ~exact, tick)[0]
-
-    if n_slices > 1:
-        bounds = np.maximum(bounds, sum(jobs(slice_bounds, [1] * n_slices)))
-    # It admits at least k rows, and so suppresses every column in which its k-th nearest differs.
+    # A row admits at least k, and so suppresses every column in which its k-th nearest differs.
     k, geometry = -(-needs // masses.max()), SuppressionGeometry(table)
     scanned = unsure[: config.scan_words // len(table.low)]
     pieces = np.array_split(scanned, 1 + len(scanned) * table.words.size // JOB_WORDS)
