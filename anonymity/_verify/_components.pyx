@@ -74,9 +74,11 @@ cdef class StrongComponents:
         """As `CompatibilityGraph.neighbours`, for any node."""
         if node >= self.n_stored:
             return self.graph.neighbours(node - self.n_stored, start, found)
-        cdef int64_t end = self.first_arc[node + 1]
-        cdef int64_t at = lower_bound(&self.heads[0], self.first_arc[node], end, start)
-        found[0] = &self.heads[at]
+        cdef int64_t at = self.first_arc[node], end = self.first_arc[node + 1]
+        if at < end:
+            at = lower_bound(&self.heads[0], at, end, start)
+        if at < end:
+            found[0] = &self.heads[at]
         return end - at
 
     cdef void enter(self, int64_t node) noexcept nogil:
