@@ -79,9 +79,10 @@ def _with_flags(message: str, command: click.Command | None) -> str:
 
 
 def _complain(message: str) -> None:
-    # Under MPI every rank has the same error, and one message is enough.
-    mpi = sys.modules.get("mpi4py.MPI")
-    if mpi is None or not mpi.Is_initialized() or mpi.COMM_WORLD.rank == 0:
+    # Under MPI every rank has the same error, and one message is enough. mpi4py may warn during its
+    # own import, before it has any function.
+    mpi: Any = sys.modules.get("mpi4py.MPI")
+    if not hasattr(mpi, "Is_initialized") or not mpi.Is_initialized() or mpi.COMM_WORLD.rank == 0:
         click.echo(message, err=True)
 
 

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -70,6 +72,15 @@ def test_a_launcher_of_another_library_is_refused(mpiexec, people, tmp_path, mon
     finished = mpiexec(1, "-c", MAIN, "anonymize", people, "-k", 3, "-o", tmp_path / "out.csv")
     assert "another MPI library" in finished.stderr
     assert list(tmp_path.iterdir()) == [people]
+
+
+@pytest.mark.usefixtures("mpiexec")
+def test_a_warning_during_the_import_of_mpi_hides_no_message(people, monkeypatch):
+    # mpi4py warns while it is half imported if it sees only the variables of another launcher.
+    monkeypatch.setenv("OMPI_COMM_WORLD_SIZE", "3")
+    monkeypatch.setenv("OMPI_COMM_WORLD_RANK", "0")
+    command = [sys.executable, "-c", MAIN, "verify", people, people, "-k", "3"]
+    assert "another MPI library" in subprocess.run(command, capture_output=True, text=True).stderr
 
 
 def test_ranks_that_hold_only_their_own_rows_make_it_too(mpiexec, tmp_path):
