@@ -1,10 +1,12 @@
 """Ranges, sets and hierarchies beside Mondrian, and the verifier at scale."""
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bmatch.anonymity import Bands, Hierarchy, anonymize, verify
 
@@ -21,7 +23,6 @@ def mondrian(table: Any, k: int, sensitive: Any = None, l_diversity: int = 0, t:
     from anonypy.mondrian import Mondrian
 
     forms = forms_of(table)
-    typed = table.astype({name: "category" for name in table if forms[name] == "set"})
     values = np.zeros(len(table), int) if sensitive is None else sensitive.factorize()[0]
     shares = np.bincount(values) / len(values)
 
@@ -34,8 +35,13 @@ def mondrian(table: Any, k: int, sensitive: Any = None, l_diversity: int = 0, t:
             return bool(is_close and np.count_nonzero(counts) >= l_diversity)
 
     part = np.empty(len(table), int)
-    for number, rows in enumerate(Corrected(typed, list(table)).partition(k)):
-        part[rows] = number
+    # anonypy takes about a quarter less time without the string type of pandas 3. The option that
+    # turns it off is deprecated.
+    with warnings.catch_warnings(action="ignore"), pd.option_context("future.infer_string", False):
+        text = [name for name in table if forms[name] == "set"]
+        typed = table.astype(dict.fromkeys(text, object)).astype(dict.fromkeys(text, "category"))
+        for number, rows in enumerate(Corrected(typed, list(table)).partition(k)):
+            part[rows] = number
     spell = {
         "range": lambda values: f"[{values.min()} to {values.max()}]",
         "set": lambda values: "{" + "|".join(set(values)) + "}",
