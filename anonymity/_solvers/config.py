@@ -90,6 +90,7 @@ class SolverConfig:
 
     # The safe models hold against someone who knows the solver's whole answer. With one seed for
     # all runs, a table has one loss, so comparisons between models and forms hold without a seed.
+    # With persons, l or t they need one, as the secret key orders rows that then differ.
     seed: int = 0
     clustering: ClusteringConfig = ClusteringConfig()
     column_generation: ColumnGenerationConfig = ColumnGenerationConfig()

@@ -31,10 +31,12 @@ def table_and_k(n):
 @pytest.mark.parametrize("move", MOVES)
 def test_each_move_alone_gains_and_keeps_the_classes_feasible(move, demands, forms):
     table, k = table_and_k(500)
+    # With persons, l or t the start depends on the secret key, so both runs need the same one.
+    options = dict(generalize=forms, random_state=0, **demands)
     with searching(rounds=0):
-        start = anonymize(table, k, generalize=forms, **demands)
+        start = anonymize(table, k, **options)
     with searching(rounds=3, temperature=0, **{each: each == move for each in MOVES}):
-        improved = anonymize(table, k, generalize=forms, **demands)
+        improved = anonymize(table, k, **options)
     for made in (start, improved):
         assert verify(table, made.table, k, generalize=forms, **demands).ok
     # Only plain suppression leaves so many units to spare that a split is sure to be found.
