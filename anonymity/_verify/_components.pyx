@@ -51,7 +51,9 @@ cdef class StrongComponents:
         cdef int64_t root, n_nodes = stored.shape[1]
         cdef Watch watch = Watch(progress, "finding components", n_nodes)
         self.graph, self.n_stored = graph, stored.shape[0]
-        self.first_arc, self.heads = stored.indptr.astype(np.int64), stored.indices.astype(np.int32)
+        self.first_arc = stored.indptr.astype(np.int64)
+        # A spare last item, which is never read, gives the end of every node's arcs an address.
+        self.heads = np.concatenate([stored.indices, [0]], dtype=np.int32)
         self.label = self.labels = np.zeros(n_nodes, np.int32)
         self.closed, self.index = np.zeros(n_nodes, np.int32), np.full(n_nodes, UNSEEN, np.int32)
         self.lowlink, self.cursor, self.path, self.open = np.zeros((4, n_nodes), np.int32)
@@ -74,11 +76,9 @@ cdef class StrongComponents:
         """As `CompatibilityGraph.neighbours`, for any node."""
         if node >= self.n_stored:
             return self.graph.neighbours(node - self.n_stored, start, found)
-        cdef int64_t at = self.first_arc[node], end = self.first_arc[node + 1]
-        if at < end:
-            at = lower_bound(&self.heads[0], at, end, start)
-        if at < end:
-            found[0] = &self.heads[at]
+        cdef int64_t end = self.first_arc[node + 1]
+        cdef int64_t at = lower_bound(&self.heads[0], self.first_arc[node], end, start)
+        found[0] = &self.heads[at]
         return end - at
 
     cdef void enter(self, int64_t node) noexcept nogil:
