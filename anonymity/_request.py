@@ -10,7 +10,7 @@ from ..io._values import Notation
 from ._data.constraints import Constraints, group_argument, read_demanded_constraints
 from ._data.frames import Frame
 from ._data.roles import Roles, assign_roles, read_weights
-from ._hierarchies.choice import Form, check_marker, read_forms
+from ._hierarchies.choice import Form, check_marker, form_argument, read_forms
 from ._models.choice import PROBABILISTIC, demanded_model
 from ._models.model import Model
 from ._solvers.solve import VariationalOptions, variational_options
@@ -75,7 +75,7 @@ def read_request(
     setting = None if variational is None else variational.argument
     if setting is not None and any(forms):
         raise ValueError(f"{setting} applies to masking only; leave out either it or generalize")
-    mixing = group_argument(person, l_diversity, t_closeness)
+    mixing = group_argument(person, l_diversity, t_closeness) or form_argument(forms)
     guarantee = demanded_model(model, strict, mixing, setting) or PROBABILISTIC
     constraints = read_demanded_constraints(roles, l_diversity, t_closeness)
     return ReleaseRequest(roles, importance, forms, marker, guarantee, variational, constraints)

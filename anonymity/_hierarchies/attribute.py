@@ -42,6 +42,7 @@ class Attribute:
 
     wider = "the marker"  # what a cell may be besides a value, for messages
     is_ordered = False  # whether values of near ordinals are cheap to put in one cell
+    has_numeric_labels = False  # whether its labels, but for the marker, are plain numbers
 
     def __init__(self, column: Column, marker: str):
         self.column = self.source = column  # what the solver sees, and what the table has
@@ -65,6 +66,10 @@ class Attribute:
         places, labels, loss[wide] = self.widened(value_at[low[wide]], ids[wide])
         ids[wide] = self.n_values + places
         return Cells(ids, labels, loss)
+
+    def donated(self, solution: Solution) -> Cells:
+        """For each person, the cell that they give to a filled table: the finest of this form."""
+        return Cells(self.source.codes, [], np.zeros(len(solution.groups)))
 
     def are_changed(self, cells: Cells, wide: Flags) -> Flags:
         """Which cells are not their people's values, where the `wide` ones admit several."""

@@ -1,5 +1,6 @@
 """Which form each quasi-identifier takes."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from ...core._runtime.validation import check_choice
@@ -23,6 +24,11 @@ def read_forms(frame: Frame, generalize: Any, quasi: list[int]) -> list[Form | N
             name = f"generalize[{frame.names[at]!r}], unless it is a hierarchy such as Bands(5),"
             check_choice(name, form, ("range", "set"))
     return [given.get(at) for at in quasi]
+
+
+def form_argument(forms: Iterable[Form | None]) -> str | None:
+    """The one of these that needs equivalence classes, if any, for a message."""
+    return "the form mean" if "mean" in forms else None
 
 
 def check_marker(marker: Any, forms: list[Form | None]) -> None:

@@ -68,6 +68,10 @@ class Levels(Attribute):
                 labels.append(self.tree.labels[node])
         return Cells(np.array(ids, np.int32)[places], labels, self.losses[common])
 
+    def donated(self, solution: Solution) -> Cells:
+        ordinals = self.ordinals[self.column.codes]
+        return self.cells(solution, ordinals, ordinals, ordinals)
+
     def are_changed(self, cells: Cells, wide: Flags) -> Flags:
         return cells.ids >= len(self.source.texts)
 

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from ...io._columns import shown
 from .._hierarchies.choice import Form
 from .._hierarchies.hierarchy import Hierarchy
 from .._hierarchies.rules import Bands, Calendar, Prefix
 
-PLAIN = ("mask", "range", "set")
+PLAIN = ("mask", "range", "set", "mean")
 RULES = ("bands", "prefix", "calendar")
 
 
@@ -22,7 +22,7 @@ class FormChoice:
     bottom: float | None = None
     top: float | None = None
     level: int = 0
-    fixed: bool = False
+    fixed: bool | Literal["auto"] = False
 
     def build(self) -> Form | None:
         if self.kind in PLAIN:
@@ -65,8 +65,8 @@ def parse_form(text: str, folder: Path = Path()) -> FormChoice:
     is_rule = parts[0].lower() in RULES and not (folder / text).is_file()
     while len(parts) > 1 and not (folder / ":".join(parts)).exists():
         last = parts[-1].strip().lower()
-        if last == "fixed":
-            settings["fixed"] = True
+        if last in ("fixed", "auto"):
+            settings["fixed"] = last == "fixed" or last
         elif is_rule and len(parts) > 2 and (last[:1] == "<" or last[-1:] == "+"):
             settings["bottom" if last[:1] == "<" else "top"] = _number(last.strip("<+"))
         elif not is_rule and last.isdecimal():

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from ...io._atomic import StrPath
-from ...io._columns import shown
+from ...io._columns import name_key, shown
 from ...io._text import read_text, source_name
 from .._models.choice import MODELS
 from .forms import RULES, FormChoice, parse_form
@@ -179,7 +179,7 @@ def _form(setting: Setting, folder: Path) -> FormChoice:
             ),
             "hierarchy": lambda file: folder / file.text(),
             "level": lambda level: level.integer(0),
-            "fixed": Setting.switch,
+            "fixed": lambda fixed: "auto" if name_key(fixed.text()) == "auto" else fixed.switch(),
         }
         said = _section(setting, readers)
         if len(kinds := said.keys() & {*RULES, "hierarchy"}) != 1:

@@ -11,7 +11,7 @@ from .._data.alike import check_alike
 from .._data.constraints import Constraints, group_argument, read_demanded_constraints
 from .._data.frames import Frame
 from .._data.roles import Roles, assign_roles, find_columns
-from .._hierarchies.choice import Form, check_marker, read_forms
+from .._hierarchies.choice import Form, check_marker, form_argument, read_forms
 from .._models.choice import demanded_model
 from .._models.model import Model
 from .columns import match_columns
@@ -73,7 +73,8 @@ def read_question(
     roles = assign_roles(original, quasi, keep, k_column, sensitive, pseudonym, person)
     forms = dict(zip(roles.quasi, read_forms(original, generalize, roles.quasi), strict=True))
     check_marker(marker, list(forms.values()))
-    demanded = demanded_model(model, strict, group_argument(person, l_diversity, t_closeness))
+    mixing = group_argument(person, l_diversity, t_closeness) or form_argument(forms.values())
+    demanded = demanded_model(model, strict, mixing)
     settings = roles, repr(forms), marker, demanded and demanded.name, l_diversity, t_closeness
     check_alike(
         executor, (original.names, public.names, original.missing, allow_removed, *settings)
