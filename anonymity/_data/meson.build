@@ -7,6 +7,7 @@ modules += files(
   'dictionary.py',
   'errors.py',
   'frames.py',
+  'numbers.py',
   'pseudonyms.py',
   'roles.py',
   'scale.py',
