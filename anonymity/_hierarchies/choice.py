@@ -10,6 +10,7 @@ from .._data.roles import by_column
 from .attribute import Attribute
 from .base import AbstractHierarchy
 from .levels import Levels
+from .means import Means
 from .ranges import Ranges, looks_like_range
 from .sets import Sets, looks_like_set
 
@@ -22,7 +23,7 @@ def read_forms(frame: Frame, generalize: Any, quasi: list[int]) -> list[Form | N
     for at, form in given.items():
         if not isinstance(form, AbstractHierarchy):
             name = f"generalize[{frame.names[at]!r}], unless it is a hierarchy such as Bands(5),"
-            check_choice(name, form, ("range", "set"))
+            check_choice(name, form, ("range", "set", "mean"))
     return [given.get(at) for at in quasi]
 
 
@@ -48,6 +49,8 @@ def attribute_of(column: Column, form: Form | None, marker: str) -> Attribute:
         )
     if isinstance(form, AbstractHierarchy):
         return Levels(column, marker, form)
+    if form == "mean":
+        return Means(column, marker)
     if form == "range":
         return Ranges(column, marker)
     return Sets(column, marker) if form == "set" else Attribute(column, marker)

@@ -7,6 +7,7 @@ modules += files(
   'choice.py',
   'hierarchy.py',
   'levels.py',
+  'means.py',
   'ranges.py',
   'rules.py',
   'sets.py',

@@ -6,6 +6,7 @@ surplus of a frequent record: the secret key chooses enough copies to stay among
 and the others fill partitions of their own, in which nothing is lost.
 """
 
+from dataclasses import replace
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -14,16 +15,17 @@ import numpy as np
 from ...core._arrays import Ids, Ints
 from ...core._runtime.executor import Tick
 from .._data.column import row_ids
+from .._hierarchies.means import Means
 from .._models.diversity import classes_of
 from .._models.secret import Secret
 from .._solvers.config import SolverConfig
 from .._solvers.solve import distances_among
+from .config import PartitionConfig
 from .cuts import ValueCut, column_cut, median_cut
 from .exchanges import Exchange, Strata, choose_exchange
 from .records import Records, RecordSet
 from .sample import Sample, record_digests, sample_of_records, sample_of_rows
 from .schema import Schema
-from .spill import Context
 from .tree import BisectionTree
 
 MIN_COPIES = 256  # kept of a frequent record, so that chance cannot leave a surplus below its k
@@ -51,6 +53,8 @@ def partition(
 ) -> RecordSet:
     """The records of a scan by partition, in place of `rows`. Collective."""
     context, config, n_rows = rows.context, rows.context.config.partition, rows.n_rows
+    if any(isinstance(each, Means) for each in schema.attributes):
+        config = replace(config, rows=config.rows * solver.means.partition_scale)
     if n_rows <= config.rows:
         return _renumbered(rows, [0] * len(rows.owners), [1])
     most = config.max_one_in_diverse if schema.constraints.argument else config.max_one_in
@@ -63,7 +67,7 @@ def partition(
         sample = sample_of_rows(rows, one_in, secret.branch(_SAMPLING))
     else:
         sample = sample_of_records(rows, one_in, kept_copies)
-    cutter = _Cutter(sample, schema, k_max, secret.branch(_EXCHANGING), solver, context)
+    cutter = _Cutter(sample, schema, k_max, secret.branch(_EXCHANGING), solver, config)
     tree = BisectionTree.grow(np.arange(len(sample.records)), cutter.bisect, context.executor)
     router = _Router(tree, schema, sample.frequent, kept_copies, secret)
     work = [*map(cutter.work, tree.leaves.values()), *[1] * router.n_surplus]
@@ -91,9 +95,9 @@ class _Cutter:
         k_max: int,
         secret: Secret,
         solver: SolverConfig,
-        context: Context,
+        config: PartitionConfig,
     ) -> None:
-        self.one_in, self.k_max, self.config = sample.one_in, k_max, context.config.partition
+        self.one_in, self.k_max, self.config = sample.one_in, k_max, config
         self.problem = schema.problem_of(sample.records)
         self.ordinals = schema.ordinals(sample.records)
         self.alike = row_ids(self.ordinals.T, len(self.ordinals))

@@ -16,6 +16,7 @@ from .._models.model import Model
 from .config import BoundConfig, SolverConfig
 from .encoding import Encoding
 from .generalization.encoding import Generalization
+from .microaggregation.bound import bound_by_neighbours, bound_of_one_column
 from .problem import Problem
 from .suppression.encoding import Suppression
 
@@ -50,6 +51,8 @@ def lower_bound(
     """
     if not _can_lose(problem):
         return 0.0
+    if problem.has_means:
+        return _with_means(problem, counts, people, config, executor)
     encoding = (Generalization if problem.is_generalised else Suppression).for_bound(problem)
     cap, dual = cap / encoding.scale, None
     use_dual = config.bound.dual and model is not CANDIDATES
@@ -62,6 +65,24 @@ def lower_bound(
             return dual * encoding.scale
     by_rows = _sum_over_rows(problem, counts, people, encoding, model, cap, config.bound, executor)
     return max(dual or 0, by_rows) * encoding.scale
+
+
+def _with_means(
+    problem: Problem, counts: Ints, people: Ints, config: SolverConfig, executor: Executor
+) -> float:
+    """The better of a bound on all columns together, and the sum of those on the two kinds."""
+    others, means = problem.without_means(), problem.means()
+    alone = replace(
+        problem, attributes=[each for each, _ in means], weights=np.array([w for _, w in means])
+    )
+    bound = max(
+        bound_by_neighbours(alone, counts, config.means, executor),
+        bound_of_one_column(alone, counts, config.means, executor),
+    )
+    if others.attributes:
+        bound += lower_bound(others, counts, people, STRICT, None, math.inf, config, executor)
+        bound = max(bound, bound_by_neighbours(problem, counts, config.means, executor))
+    return bound * (1 - ROUNDING)
 
 
 def least_suppression(problem: Problem, config: SolverConfig, executor: Executor) -> float:

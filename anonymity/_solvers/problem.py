@@ -1,7 +1,7 @@
 """What a solver is asked."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ...core._arrays import Floats, Ids, Ints
@@ -10,6 +10,7 @@ from .._data.constraints import Constraints
 from .._data.solution import Solution
 from .._hierarchies.attribute import Attribute
 from .._hierarchies.cells import publish
+from .._hierarchies.means import Means
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,21 @@ class Problem:
     @property
     def is_generalised(self) -> bool:
         return any(type(each) is not Attribute for each in self.attributes)
+
+    @property
+    def has_means(self) -> bool:
+        return any(isinstance(each, Means) for each in self.attributes)
+
+    def means(self) -> list[tuple[Means, float]]:
+        """The columns that show means, with their weights."""
+        columns = zip(self.attributes, self.weights.tolist(), strict=True)
+        return [(each, weight) for each, weight in columns if isinstance(each, Means)]
+
+    def without_means(self) -> "Problem":
+        """The other columns, which may be none."""
+        others = [at for at, each in enumerate(self.attributes) if not isinstance(each, Means)]
+        attributes = [self.attributes[at] for at in others]
+        return replace(self, attributes=attributes, weights=self.weights[others])
 
     @cached_property
     def codes(self) -> Ids:

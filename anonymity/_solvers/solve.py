@@ -16,6 +16,7 @@ from .bound import least_suppression
 from .config import SolverConfig
 from .encoding import Encoding
 from .generalization.encoding import Generalization
+from .microaggregation.search import microaggregate
 from .problem import Problem
 from .safe import SafeSolution, safe_solution
 from .suppression.encoding import Suppression
@@ -61,6 +62,13 @@ def solve(
     if classes_of(problem.constraints, problem.alike).fault(problem.k) is None:
         unchanged = FractionalSolution.of_groups(problem.alike)
         return Result(unchanged, safe_model, problem.least_loss, np.zeros(len(problem.k)))
+    if problem.has_means:
+        classes, loss = executor.run(
+            lambda _, tick: microaggregate(problem, config, tick, executor.n_threads),
+            {0: len(problem.k)},
+            "Searching",
+        )[0]
+        return Result(FractionalSolution.of_groups(classes), model, loss, None)
     results = []
     if variational is None or not variational.is_named:
         results.append(_safe_result(problem, safe_model, config, executor))

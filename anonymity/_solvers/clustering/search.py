@@ -67,13 +67,13 @@ def cluster(
 
     for done in np.linspace(0, 1, tuning.rounds):
         temperature = tuning.temperature * max(1 - done / (1 - COLD_SHARE), 0)
-        parts = _parts(encoding, labels, tuning.part_size, rng)
+        parts = parts_of(encoding, labels, tuning.part_size, rng)
         job = partial(improve, parts, int(rng.integers(2**62)), temperature)
         Executor.nested(tick, n_threads).run(job, dict.fromkeys(range(len(searches)), 1), "")
     return renumbered(labels)[units.of_row]
 
 
-def _parts(encoding: Encoding, labels: Ids, size: int, rng: np.random.Generator) -> list[Ids]:
+def parts_of(encoding: Encoding, labels: Ids, size: int, rng: np.random.Generator) -> list[Ids]:
     """Lists of about `size` units, cluster by cluster, cut from a random order of the clusters."""
     clusters = (np.cumsum(np.bincount(labels) > 0) - 1)[labels]  # `renumbered`, without a sort
     sizes = np.bincount(clusters)

@@ -1,0 +1,1 @@
+"""Microaggregation: equivalence classes of little squared error, for columns that show means."""

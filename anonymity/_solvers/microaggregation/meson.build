@@ -1,0 +1,13 @@
+modules += files(
+  '__init__.py',
+  '_annealing.pyi',
+  '_neighbours.pyi',
+  '_univariate.pyi',
+  'assignment.py',
+  'bound.py',
+  'neighbours.py',
+  'search.py',
+  'space.py',
+)
+kernels += files('_annealing.pyx', '_neighbours.pyx', '_univariate.pyx')
+declarations += files('_vectors.pxd')
