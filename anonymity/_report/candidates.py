@@ -2,6 +2,7 @@
 
 Partitions meet the demands alone, so a release passes if each batch of them does. That keeps memory
 bounded. The verifier reads only the cells' texts, and learns nothing from the solver but the batch.
+Only with means does it also learn whose each row is, and so can check every mean against its class.
 """
 
 from collections import Counter
@@ -10,14 +11,17 @@ from typing import Any
 
 import numpy as np
 
+from ...core._arrays import Floats
 from ...core._runtime.config import active_config
 from .._data.column import by_first_appearance, column_of, renumbered, row_ids
+from .._hierarchies.means import Means
 from .._pipeline.records import Records, RecordSet
 from .._pipeline.run import Anonymized
 from .._verify.case import Case, Condition, Rejected
 from .._verify.cells import read_condition
 from .._verify.config import VerifyConfig
 from .._verify.judge import judge
+from .._verify.means import check_classes, read_means
 from .._verify.region import Region
 from .._verify.tables import sensitive_columns
 from .bars import MAX_BARS
@@ -44,15 +48,23 @@ def checked_candidates(batches: RecordSet, anonymized: Anonymized) -> dict[str, 
     executor, config = batches.context.executor, active_config(VerifyConfig)
     counts, n_exactly_k = Counter[int](), 0
     try:
-        conditions = _conditions(anonymized)
+        conditions, numbers = _conditions(anonymized)
         for block in batches.jobs():
-            case = _case(batches.read(block), conditions, anonymized)
+            case = _case(records := batches.read(block), conditions, anonymized)
             finding = judge(case, anonymized.request.model, config, executor.alone())
             if finding.fault is not None:
                 raise Rejected(finding.fault)
-            values, rows = np.unique(finding.candidates, return_counts=True)
+            candidates = finding.candidates
+            if numbers:
+                classes = finding.classes
+                assert classes is not None
+                candidates = np.bincount(classes)[classes]
+                for at, (means, shown) in numbers.items():
+                    cells = shown[case.conditions[at].rows]
+                    check_classes(means, records["codes"][:, at], cells, classes)
+            values, rows = np.unique(candidates, return_counts=True)
             counts.update(dict(zip(values.tolist(), rows.tolist(), strict=True)))
-            n_exactly_k += int((finding.candidates == case.k).sum())
+            n_exactly_k += int((candidates == case.k).sum())
     except Rejected as reason:
         raise RuntimeError(f"nothing was written, since the release fails: {reason}") from None
     figures = _described(sum(executor.allgather(counts), Counter()))
@@ -60,17 +72,24 @@ def checked_candidates(batches: RecordSet, anonymized: Anonymized) -> dict[str, 
     return figures | {"exactly_k": exactly_k, "exact": len(batches.owners) == 1}
 
 
-def _conditions(anonymized: Anonymized) -> list[Condition]:
-    """Here the people are the values of a dictionary, and the rows its column's numbered cells."""
-    request, conditions = anonymized.request, []
-    for values, released, form in zip(
-        anonymized.scan.quasi, anonymized.columns, request.forms, strict=True
-    ):
+def _conditions(anonymized: Anonymized) -> tuple[list[Condition], dict[int, tuple[Means, Floats]]]:
+    """Here the people are the values of a dictionary, and the rows its column's numbered cells.
+
+    It also returns the columns of means by their places, with the numbers of their cells.
+    """
+    request, conditions, numbers = anonymized.request, [], {}
+    columns = zip(anonymized.scan.quasi, anonymized.columns, request.forms, strict=True)
+    for at, (values, released, form) in enumerate(columns):
         is_shown = released.counts > 0
         texts = [text for text, shown in zip(released.texts, is_shown, strict=True) if shown]
         cells = column_of(values.name, np.cumsum(is_shown) - 1, texts)
-        conditions.append(read_condition(values, cells, form, request.marker))
-    return conditions
+        if isinstance(means := anonymized.schema.attributes[at], Means):
+            condition, own = read_means(means, cells)
+            numbers[at] = means, own
+        else:
+            condition = read_condition(values, cells, form, request.marker)
+        conditions.append(condition)
+    return conditions, numbers
 
 
 def _case(records: Records, conditions: list[Condition], anonymized: Anonymized) -> Case:

@@ -8,9 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core._arrays import Ints
+from .._data.column import column_of
 from .._hierarchies.attribute import Attribute
+from .._hierarchies.means import Means
 from .._pipeline.records import Records, RecordSet
 from .._pipeline.run import Anonymized, ReleasedColumn
+from .._verify.means import read_means
 from .bars import bars_of
 
 Counts = NDArray[np.float64]
@@ -47,6 +50,7 @@ def _distribution(
 
     Each bar counts rows `before`, cells that still show such a value (`after`), and a share of
     the `generalised` cells, each of which is spread evenly over the values that it stands for.
+    A mean counts for the value that is nearest to it.
     """
     column, cells = attribute.source, Counter[str | None]()
     for cell in np.flatnonzero(released.counts).tolist():
@@ -58,7 +62,9 @@ def _distribution(
         [cells.pop(text, 0) if own else 0 for text, own in zip(column.texts, shown, strict=True)]
     )
     wider = {str(text): count for text, count in cells.items()}
-    spread = _spread(wider, attribute)
+    spread = (
+        _nearest(wider, attribute) if isinstance(attribute, Means) else _spread(wider, attribute)
+    )
     return {
         "masked_cells": masked,
         "generalised_cells": sum(wider.values()),
@@ -74,6 +80,17 @@ def _distribution(
             for bar in bars_of(attribute, people, k_range, published, labels)
         ],
     }
+
+
+def _nearest(cells: dict[str, int], means: Means) -> Counts:
+    """For each value, the `cells` whose mean is nearer to it than to any other."""
+    if not cells:
+        return np.zeros(means.n_values)
+    column = column_of(means.source.name, np.arange(len(cells)), list(cells))
+    numbers, known = read_means(means, column)[1][column.codes], means.rising[: sum(means.gaps == 0)]
+    middles = (means.numbers[known[1:]] + means.numbers[known[:-1]]) / 2
+    nearest = known[np.searchsorted(middles, numbers)]
+    return np.bincount(nearest, list(cells.values()), means.n_values).astype(np.float64)
 
 
 def _spread(cells: dict[str, int], attribute: Attribute) -> Counts:

@@ -91,20 +91,20 @@ class MeansConfig:
 
     # In many dimensions a cut parts many near rows, so partitions are so many times as large.
     partition_scale: int = 8
-    rounds: int = 40  # each is colder, and divides the classes into other parts; 0 is off
-    effort: float = 500  # the work of a round for each unit
+    rounds: int = 80  # each is colder, and divides the classes into other parts; 0 is off
+    effort: float = 300  # the work of a round for each unit
     full_effort_rows: int = 20_000  # a smaller table gets the work of this one...
     most_boost: float = 4  # ...up to so many times its own
-    part_size: int = 8000  # units, whose points and neighbours stay in the cache
-    hottest: float = 0.25  # what a move may typically lose, in squared errors of a row near it
-    coldest: float = 0.03
-    neighbours: int = 24  # of a unit, whose classes it may join
+    part_size: int = 2**15  # units, at most; no move crosses a cut, so smaller parts lose more
+    hottest: float = 0.35  # what a move may typically lose, in squared errors of a row near it
+    coldest: float = 0.04
+    neighbours: int = 16  # of a unit, whose classes it may join
     search_leaves: int = 96  # of the k-d tree, in which they are sought
-    resize: bool = True  # dissolves and splits classes
+    resize: bool = True  # dissolves, splits and regroups classes
     assignments: int = 3  # steps of Lloyd's iteration, at most, before and after annealing
     shortlist: int = 5  # centres to which such a step may assign a unit
     univariate_work: int = 2**31  # rows times k, up to which one column is solved exactly
-    bound_leaves: int = 2**26  # that the bound reads for all records together
+    bound_leaves: int = 2**25  # that the bound reads for all records together
     bound_neighbours: int = 64  # of a record; those beyond count as no farther than the last
 
 

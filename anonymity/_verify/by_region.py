@@ -32,8 +32,9 @@ def judge_regions(
 ) -> Judged:
     context = tables.people.rows.context
     executor, n_rows = context.executor, tables.people.n_rows
-    # The searches for distinct persons and for removed people need all rows.
+    # The searches for distinct persons and for removed people need all rows, and a mean fits anybody.
     is_divisible = question.roles.person is None and tables.rows.n_rows == n_rows
+    is_divisible &= not any(each.are_means for each in conditions)
     n_ranks = executor.size if is_divisible else 1
     division = Division(tables.people.rows, tables.rows.rows, conditions, n_ranks)
     records = [division.own(tables.people.rows, False)]

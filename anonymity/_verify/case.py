@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core._arrays import Ids, Ints
-from .._data.column import Column
+from .._data.column import Column, Text
 from .._data.constraints import Constraints
 from .._models.choice import CANDIDATES, PROBABILISTIC, STRICT
 from .._models.model import Model
@@ -20,6 +20,11 @@ from .region import Region
 
 class Rejected(Exception):
     """The release fails the check, for the reason given."""
+
+
+def foreign_cell(row: int, text: Text, column: Hashable, problem: str) -> Rejected:
+    cell = "a missing value" if text is None else repr(text)
+    return Rejected(f"Released row {row + 1} has {cell} in column {column!r}, which is {problem}.")
 
 
 class Condition(NamedTuple):
@@ -35,16 +40,19 @@ class Condition(NamedTuple):
         Cell c has `spans[first_span[c]:first_span[c + 1]]`, which is at least one.
     spans : int32 array of shape (n_spans, 2)
         Half-open intervals of ordinals. Those of a cell are disjoint, and in rising order.
+    are_means : bool
+        Whether a cell may admit people who are not in its class, since it is a mean.
     """
 
     people: Ids
     rows: Ids
     first_span: Ints
     spans: Ids
+    are_means: bool = False
 
     def is_exact(self, original: Column) -> bool:
         """Whether the narrowest cells tell all the values of the original apart."""
-        return bool(self.people.max() + 1 == len(original.texts))
+        return not self.are_means and bool(self.people.max() + 1 == len(original.texts))
 
     def widths(self) -> Ints:
         """How many values each row admits."""
@@ -105,6 +113,11 @@ class Case:
     sensitive: list[SensitiveColumn]
     constraints: Constraints
     published_persons: Ids | None = None
+
+    @property
+    def has_means(self) -> bool:
+        """Such a case needs `Region.whole`."""
+        return any(each.are_means for each in self.conditions)
 
 
 class Finding(NamedTuple):

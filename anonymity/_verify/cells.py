@@ -1,6 +1,5 @@
 """What each released cell admits, read from its text alone."""
 
-from collections.abc import Hashable
 from contextlib import suppress
 
 import numpy as np
@@ -10,11 +9,14 @@ from .._data.dictionary import Dictionary
 from .._data.errors import UnreadableValue
 from .._hierarchies.attribute import Attribute, Spans
 from .._hierarchies.choice import Form, attribute_of
+from .._hierarchies.means import Means
 from .._hierarchies.ranges import looks_like_range
 from .._hierarchies.rules import Prefix
 from .._hierarchies.sets import looks_like_set
-from .case import Condition, Rejected
+from .case import Condition
+from .case import foreign_cell as foreign_cell
 from .labels import evident_labels, intervals_of_numbers
+from .means import check_averages, read_means
 
 
 def _foreign_texts(original: Column, released: Column, marker: str) -> list[str]:
@@ -44,13 +46,14 @@ def _attribute(original: Column, released: Column, form: Form | None, marker: st
     return evident_labels(original, foreign, marker) or given
 
 
-def foreign_cell(row: int, text: Text, column: Hashable, problem: str) -> Rejected:
-    cell = "a missing value" if text is None else repr(text)
-    return Rejected(f"Released row {row + 1} has {cell} in column {column!r}, which is {problem}.")
-
-
 def read_condition(original: Column, released: Column, form: Form | None, marker: str) -> Condition:
     attribute = _attribute(original, released, form, marker)
+    if isinstance(attribute, Means):
+        condition, numbers = read_means(attribute, released)
+        assert isinstance(original, Dictionary)
+        assert isinstance(released, Dictionary)
+        check_averages(attribute, original.counts, numbers, released.counts)
+        return condition
     column, places = attribute.column, attribute.ordinals
     place_of: dict[Text, int] = dict(zip(column.texts, places.tolist(), strict=True))
     spans: Spans = []

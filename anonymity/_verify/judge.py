@@ -6,6 +6,9 @@
 4. Probabilistic model: some fractional perfect matching has at most 1/k on each edge.
 5. Each equivalence class is l-diverse and t-close, and can have k distinct persons.
 
+A mean fits anybody, so with means only the strict model counts, and a person's candidates are the
+rows of one class.
+
 A reason names the first row of a set that the two tables alone define, so it is the same for any
 threads and regions.
 """
@@ -25,6 +28,7 @@ from .distinct_persons import persons_fault
 from .diversity import distinct_counts, diversity_fault
 from .fractional_matching import probabilistic_fault
 from .matching import Candidates, Matching
+from .means import in_uniform_classes, smallest_classes
 
 
 def judge(case: Case, demanded: Model | None, config: VerifyConfig, executor: Executor) -> Finding:
@@ -32,12 +36,19 @@ def judge(case: Case, demanded: Model | None, config: VerifyConfig, executor: Ex
     region, constraints, counts = case.region, case.constraints, np.zeros(len(case.k), np.int64)
     try:
         classes, candidates, matching = _match(case, config, executor)
-        _check_counts(case, counts := candidates.counts)
+        counts = candidates.counts
+        if case.has_means:
+            counts = np.minimum(counts, smallest_classes(case.k, classes))
+        _check_counts(case, candidates.counts)
         _check_perfect(matching, "quasi-identifiers and kept cells together")
         is_disclosed = candidates.is_disclosed
-        if constraints.persons is not None:
+        if constraints.persons is not None and not case.has_means:
             is_disclosed = is_disclosed | pigeonholed(case, classes, counts, matching)
         strict_fault, matching = _match_strictly(case, classes, matching, config, executor)
+        if case.has_means:
+            if strict_fault:
+                raise Rejected(strict_fault)
+            is_disclosed = in_uniform_classes(case, classes, matching)
         if constraints.persons is not None and (
             fault := strict_fault
             or diversity_fault(case, classes)

@@ -2,7 +2,8 @@
 
 A unit draws one of its neighbours, and tries to join that one's class or to change places with one
 of its units. The centres price both in time linear in the columns. Now and then a class is
-dissolved into those near it, or a new one is split off, so the number of classes changes too.
+dissolved into those near it, a new one is split off, or two are divided anew. So the number of
+classes changes too.
 
 Such prices only propose a move. It is then made, and kept if every class that it touched is still
 feasible and the true rise of the loss is below a random threshold.
@@ -16,7 +17,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
 from ....core._order cimport Item, heap_pop, heapify, new_items
-from ....core._platform cimport scramble, trailing_zeros
+from ....core._platform cimport prefetch, scramble, trailing_zeros
 from .._geometry cimport Geometry
 from .._random cimport below
 from ..clustering._constraints cimport ConstraintTracker
@@ -25,6 +26,8 @@ from ._vectors cimport pull, squared, swap_rise
 cdef enum:
     NONE = -1  # in place of a unit or a class
     RESIZE_ODDS = 64  # proposals for each attempt to dissolve or split a class
+    AHEAD = 2  # proposals, which take about as long as a read from memory
+    CACHED = 4096  # units, up to which a part needs no such care
     DRAW_WORK = 4  # of a proposal, where comparing two points is 1
     TICK_WORK = 1 << 22  # between two looks for Ctrl-C: some hundredths of a second
 
@@ -105,7 +108,7 @@ cdef class Annealing:
         return squared(&self.points[u, 0], &self.centres[c, 0], self.width)
 
     cdef inline double joining(self, int32_t u, int32_t c, double weight) noexcept nogil:
-        """What the squared error of a class rises as a unit of this weight, or its negative, joins."""
+        """What a class's squared error rises as a unit joins or, with a negative weight, leaves."""
         cdef double own = self.classes[c].weight
         return 0 if own + weight <= 0 else weight * own / (own + weight) * self.distance(u, c)
 
@@ -296,7 +299,6 @@ cdef class Annealing:
         cdef double rise, best, budget = self.classes[home].extra
         for i in range(size):
             budget += self.units[self.members[i]].weight * self.distance(self.members[i], home)
-        # No unit moves until those before it have left a chance of a gain.
         for i in range(size):
             u, target, best = self.members[i], NONE, budget
             count = self.near_classes(u)
@@ -354,6 +356,53 @@ cdef class Annealing:
         if not self.finish(threshold):
             self.n_unused += 1
 
+    cdef void regroup(self, int32_t seed, int32_t other, double threshold) noexcept nogil:
+        """Divide two classes anew: a unit's gets a random number of the nearest that fit it."""
+        cdef int32_t u, c, home = self.units[seed].owner
+        cdef int64_t i, count = self.list_units(home, NONE, &self.members[0])
+        count += self.list_units(other, NONE, &self.members[count])
+        cdef int64_t size = self.units[seed].k, taken = 0
+        size += below(&self.state, max(count - self.least_k - size, 0) + 1)
+        for i in range(count):
+            u = self.members[i]
+            self.items[i] = Item(-squared(&self.points[u, 0], &self.points[seed, 0], self.width), u)
+        heapify(&self.items[0], count)
+        for i in range(count):
+            u = <int32_t>heap_pop(&self.items[0], count - i).id
+            # A unit whose k the rest would not reach comes along, however far it is.
+            c = home if taken < size or self.units[u].k > count - size else other
+            c = other if size < self.units[u].k <= count - size else c
+            taken += c == home
+            if c != self.units[u].owner:
+                self.move(u, c)
+        self.work += 4 * count
+        self.finish(threshold)
+
+    cdef void resize(self, int32_t u, int32_t other, double threshold) noexcept nogil:
+        """One of the moves on whole classes, of which each unit of a larger class tries fewer."""
+        cdef int32_t home = self.units[u].owner, size = self.classes[home].size
+        cdef bint is_even = size == self.classes[other].size == self.least_k
+        if size > self.classes[home].need and below(&self.state, size) < self.least_k:
+            self.split(u, threshold)
+        elif below(&self.state, size) == 0:
+            self.dissolve(home)
+        elif other != home and not is_even and below(&self.state, size) < 2:
+            self.regroup(u, other, threshold)
+
+    cdef inline int32_t drawn(self, int32_t u, uint64_t bits) noexcept nogil:
+        """A neighbour of a unit, or itself if it has none in the part."""
+        cdef uint64_t count = self.units[u].n_near
+        return self.near[u, (bits >> 48) * count >> 16] if count else u
+
+    cdef inline void look_ahead(self, int32_t u, uint64_t draw) noexcept nogil:
+        """Fetch what the proposals after that of u will read, since each depends on the last."""
+        cdef int32_t v = self.drawn(u + 2 * AHEAD, scramble(draw + 2 * AHEAD))
+        prefetch(&self.units[v])
+        prefetch(&self.points[v, 0])
+        v = self.units[self.drawn(u + AHEAD, scramble(draw + AHEAD))].owner
+        prefetch(&self.classes[v])
+        prefetch(&self.centres[v, 0])
+
     cdef void read(self, const int32_t* labels, const int32_t* places) noexcept nogil:
         """Copy the part. Its units of one label are adjacent, and `places` rise by 1 along it."""
         cdef int64_t i, size, n = self.part.shape[0]
@@ -388,7 +437,7 @@ cdef class Annealing:
         """Work on whole classes for `effort` a unit, and label each with one of its units."""
         cdef int64_t n = part.shape[0], end = <int64_t>(effort * n), due = TICK_WORK
         cdef int32_t u = 0, v, c
-        cdef uint64_t bits
+        cdef uint64_t bits, draw = scramble(~seed)
         cdef double threshold
         cdef const Unit* unit
         self.part, self.state = part, scramble(seed)
@@ -396,27 +445,24 @@ cdef class Annealing:
             self.read(&labels[0], &places[0])
             self.work = 0
             while self.work < end:
-                u, self.state = u + 1 if u + 1 < n else 0, self.state + 1
-                unit, bits = &self.units[u], scramble(self.state)
+                u, draw = u + 1 if u + 1 < n else 0, draw + 1
+                unit, bits = &self.units[u], scramble(draw)
+                if n > CACHED and u + 2 * AHEAD < n:
+                    self.look_ahead(u, draw)
                 self.work += DRAW_WORK
                 if self.work > due:
                     due = self.work + TICK_WORK
                     with gil:
                         tick()
-                if unit.n_near == 0:
-                    continue
-                v = self.near[u, (bits >> 48) * unit.n_near >> 16]
+                v = self.drawn(u, bits)
                 # Near enough to an exponential variate, and the same on every machine.
                 threshold = trailing_zeros(bits | 1 << 20) + (bits >> 24 & 255) / 256.0
                 threshold *= temperature * min(unit.scale, self.units[v].scale)
                 c = self.units[v].owner
-                if c != unit.owner:
-                    self.exchange(u, c, threshold)
                 if resize and (bits >> 32) % RESIZE_ODDS == 0:
-                    if self.classes[unit.owner].size > self.classes[unit.owner].need:
-                        self.split(u, threshold)
-                    elif below(&self.state, self.classes[unit.owner].size) == 0:
-                        self.dissolve(unit.owner)
+                    self.resize(u, c, threshold)
+                elif c != unit.owner:
+                    self.exchange(u, c, threshold)
             for u in range(n):
                 labels[part[u]] = part[self.classes[self.units[u].owner].head]
 

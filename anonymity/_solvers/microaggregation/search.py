@@ -5,8 +5,10 @@ Lloyd's iteration then lower the true loss. Both work in rounds on parts of near
 threads share, so the time is linear in the rows and the answer does not depend on the threads.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from ....core._arrays import Ids
 from ....core._runtime.executor import Executor, Tick
 from ..._data.column import first_rows, renumbered
 from ..._models.probabilistic import FractionalSolution
-from ..clustering.search import cluster, parts_of
+from ..clustering.search import FEWEST_CLUSTERS, cluster, parts_of
 from ..clustering.units import Units
 from ..config import MeansConfig, SolverConfig
 from ..generalization.encoding import LIGHTEST_WEIGHT, Generalization
@@ -95,6 +97,9 @@ class _Search:
         rows = first_rows(self.units.of_row)
         self.encoding, self.space = encoding.take(rows), Space.of(problem, rows)
         self.labels = first_rows(start[rows])[start[rows]].astype(np.int32)
+        # A power of two of parts keeps the usual numbers of threads equally busy.
+        n_parts = 1 << (-(-len(rows) // config.part_size) - 1).bit_length()
+        self.part_size = max(len(rows) // n_parts, FEWEST_CLUSTERS)
         # Copies would fill each other's lists. So records are neighbours, and a random unit of each
         # stands for it. Units are in the order of their records.
         records = problem.alike[rows]
@@ -109,7 +114,7 @@ class _Search:
 
     def _round(self, work: Callable[[Annealing, Ids, Ids, int, Tick], None]) -> None:
         """`work` gets a kernel, a part, each unit's place in all the parts, a seed and a tick."""
-        parts = parts_of(self.encoding, self.labels, self.config.part_size, self.rng)
+        parts = parts_of(self.encoding, self.labels, self.part_size, self.rng)
         places, seed = np.empty_like(self.labels), int(self.rng.integers(2**62))
         places[np.concatenate(parts)] = np.arange(len(places))
 
@@ -120,18 +125,19 @@ class _Search:
         self.executor.run(job, {at: len(part) for at, part in enumerate(parts) if len(part)}, "")
 
     def anneal(self) -> None:
-        """The temperature falls evenly, and a last round keeps only gains."""
+        """The root of the temperature falls evenly, and the last round keeps only gains."""
         config = self.config
         boost = np.clip(config.full_effort_rows / len(self.labels), 1, config.most_boost)
 
-        def improve(kernel: Annealing, part: Ids, places: Ids, seed: int, tick: Tick) -> None:
-            effort = config.effort * boost
-            resize = config.resize and temperature < config.hottest * RS[0]
+        def improve(
+            temperature: float, kernel: Annealing, part: Ids, places: Ids, seed: int, tick: Tick
+        ) -> None:
+            effort, resize = config.effort * boost, config.resize
             kernel.improve(part, places, self.labels, effort, temperature, resize, seed, tick)
 
-        for left in range(config.rounds - 1, -1, -1):
-            temperature = np.interp(left, [0, 1, config.rounds], [0, config.coldest, config.hottest])
-            self._round(improve)
+        roots = np.linspace(math.sqrt(config.hottest), math.sqrt(config.coldest), config.rounds)
+        for temperature in (roots * roots * (roots > roots[-1:])).tolist():
+            self._round(partial(improve, temperature))
 
     def iterate(self) -> None:
         """Lloyd's iteration: assign the units to the centres, which then move."""
@@ -150,4 +156,3 @@ class _Search:
                 self.labels = labels
             if loss >= before * (1 - LEAST_GAIN):
                 break
-RS=[2]
