@@ -11,6 +11,7 @@ from bmatch import anonymity
 from bmatch.anonymity._solvers.config import SolverConfig
 from bmatch.core._runtime.config import config_context
 
+from . import real_tables
 from .harness import Row, case
 from .release_jobs import JOBS, Job
 
@@ -25,6 +26,16 @@ GENERALISED = [
 ]
 DIVERSE = ["ARX, l 3", "ARX, t 0.2", "diabetes, persons, l 2", "diabetes, persons, t 0.2"]
 HIGH_K = "Adult, k 5, five with 1,000"
+
+BANK_MEANS = ["age", "balance", "duration"]
+MEANS: dict[str, Callable[[], Job]] = {
+    "CASC, means, k 5": lambda: _with_means(real_tables.casc(), 5),
+    "CASC, means, k 3..12": lambda: _with_means(real_tables.casc(), 3 + np.arange(1080) % 10),
+    "bank, means, k 100": lambda: _with_means(real_tables.bank()[BANK_MEANS], 100),
+    "bank, means and masks, k 5": lambda: _with_means(
+        real_tables.bank()[[*BANK_MEANS, "job", "marital", "education"]], 5
+    ),
+}
 
 Change = Callable[[SolverConfig], SolverConfig]
 
@@ -48,8 +59,12 @@ def _set_searches(**values: Any) -> Change:
     return change
 
 
+def _with_means(table: Any, k: Any) -> Job:
+    return table, k, {"generalize": dict.fromkeys(table.select_dtypes("number"), "mean")}
+
+
 def _first_rows(name: str, n: int) -> Job:
-    table, k, options = JOBS[name]()
+    table, k, options = (JOBS | MEANS)[name]()
     forms = {
         column: getattr(anonymity, form[0])(*form[1:]) if isinstance(form, tuple) else form
         for column, form in options.get("generalize", {}).items()
@@ -146,6 +161,21 @@ def candidates(quick: bool) -> Iterator[Row]:
     """
     stages = {"the variational method": _set("variational", enabled=False)}
     yield from _ablation(stages, SUPPRESSED, "candidates", quick)
+
+
+@case
+def means(quick: bool) -> Iterator[Row]:
+    """The stages of the search for means
+
+    On CASC and on the first 5,000 clients of Bank Marketing, with means alone, with personal k, and
+    beside suppressed columns.
+    """
+    stages = {
+        "annealing": _set("means", rounds=0),
+        "moves on whole classes": _set("means", resize=False),
+        "the assignment step": _set("means", assignments=0),
+    }
+    yield from _ablation(stages, list(MEANS), "strict", quick)
 
 
 @case
