@@ -3,6 +3,7 @@
 from ._anonymize import Release, anonymize
 from ._anonymize_file import FileRelease, anonymize_file
 from ._data.errors import CellError
+from ._hierarchies.clip import Clip
 from ._hierarchies.hierarchy import Hierarchy
 from ._hierarchies.rules import Bands, Calendar, Prefix
 from ._models.choice import RiskWarning
@@ -15,6 +16,7 @@ __all__ = [
     "Bands",
     "Calendar",
     "CellError",
+    "Clip",
     "FileRelease",
     "FileVerdict",
     "Hierarchy",

@@ -23,7 +23,7 @@ from ._pipeline.run import anonymize_scanned
 from ._pipeline.scan import scan_table
 from ._pipeline.source import TableSource
 from ._pipeline.spill import Context
-from ._pipeline.table_sink import released_table
+from ._pipeline.table_sink import released_tables
 from ._release import Release, release_of
 from ._request import read_request
 
@@ -62,6 +62,8 @@ def anonymize(
     day_first: bool | None = None,
     first_year: int | None = None,
     shard: bool = False,
+    fill: bool = False,
+    sample_weight: Any = None,
 ) -> Release:
     """Mask or generalise as little as possible so that person i hides among k[i] rows.
 
@@ -88,8 +90,10 @@ def anonymize(
     weights : dict
         How much a cell of each quasi-identifier counts in the loss; 1 for those left out.
     generalize : dict
-        For each column, what to publish in place of the marker: "range", "set", a `Hierarchy`, or
-        `Bands`, `Prefix` or `Calendar`, which never show anything finer than they are given.
+        For each column, what to publish in place of the marker: "range", "set", "mean" (which
+        implies "strict"), a `Hierarchy`, or `Bands`, `Prefix`, `Calendar` or `Clip`, which never
+        show anything finer than they are given. A kept column may have any of the last five, and
+        is then published at its finest level for everyone.
     marker : str
         The text of a masked cell. No quasi-identifier may contain it.
     decimal : {".", ","}, optional
@@ -149,6 +153,14 @@ def anonymize(
         With `comm`: each rank passes only its own rows, and their k, and the table is all of them
         in rank order. It gets a consecutive slice of the release, which has nothing to do with the
         rows that it passed, the `mask` and `risk` of its own rows, and the figures of the whole.
+    fill : bool
+        Whether to make `Release.filled` too: the release with a random donor's value in each
+        widened cell. That table is not k-anonymous, shows every rare value, has rows that may be
+        true of nobody, and hints at who is in it. It cannot be had with l, t or "candidates".
+    sample_weight : column, optional
+        A survey's sampling weight. Each row is published with its expected weight, to two
+        significant digits and rescaled to the true total. That does not depend on the secret draw,
+        but can still hint at what the weights were built from.
 
     Returns
     -------
@@ -161,7 +173,8 @@ def anonymize(
         If a guesser who uses the kept values beats 1/k; a kept column gives away masked ones, or
         has exact dates; a likely identifier is published; a column looks like a repeating id and
         `person` is not given; an id has several spellings; pseudonyms repeat; codes under a
-        `Prefix` may have lost zeros; or the model is "candidates". `Release.warnings` has them all.
+        `Prefix` may have lost zeros; the model is "candidates"; or there is a filled table or a
+        sampling weight. `Release.warnings` has them all.
 
     Raises
     ------
@@ -229,6 +242,8 @@ def anonymize(
             day_first=day_first,
             first_year=first_year,
             weights=weights,
+            sample_weight=sample_weight,
+            fill=fill,
             method=method,
             cover_method=cover_method,
             epsilon=epsilon,
@@ -244,17 +259,18 @@ def anonymize(
         )
         check_alike(executor, (is_shard, request.described(frame), checkpoint is None))
         context = Context(executor, active_config(PipelineConfig))
-        source = TableSource(frame, demands, is_shard, context, roles.kept + roles.pseudonyms)
+        payload = request.unchanged + roles.pseudonyms
+        source = TableSource(frame, demands, is_shard, context, payload)
         source.check_same(roles.published + roles.ids)
         if roles.person is None:
             check_feasible(frame, demands, k_column, source.n_rows)
-        scan = scan_table(source, roles, context, compares=request.compares_values)
+        scan = scan_table(source, roles, context, **request.for_scan())
         if scan is None:
             raise ValueError("the table has no rows")
         anonymized = anonymize_scanned(scan, request, secret, checkpoint)
         mask, risk = anonymized.private(source)
-        released = released_table(anonymized, source, key, is_shard)
-    release = release_of(anonymized, released, mask, risk)
+        tables = released_tables(anonymized, source, key, is_shard)
+    release = release_of(anonymized, mask, risk, *tables)
     for note in release.warnings:
         warnings.warn(note, RiskWarning, stacklevel=2)
     return release

@@ -72,6 +72,14 @@ class FileRelease(Release):
         As in `Release`, with those about reading and writing the files.
     guessed_with_kept : float or None
         As in `Release`.
+    filled : pyarrow.Table or None
+        The filled table that was written, if there is one and `table` is held.
+    unique_people, unique_in_filled : int or None
+        As in `Release`.
+    sample_weight : str or None
+        As in `Release`.
+    weighted_estimates : tuple
+        As in `Release`.
     summary : dict
         What `bmatch anonymize --json` prints. It is empty on MPI ranks other than 0.
     plan : str
@@ -100,6 +108,7 @@ def anonymize_file(
     policy: Policy | StrPath | Mapping[str, Any],
     report: StrPath | Iterable[StrPath] | None = None,
     *,
+    filled: StrPath | None = None,
     key_file: StrPath | None = None,
     random_state: Any = None,
     n_threads: int | None = None,
@@ -120,6 +129,10 @@ def anonymize_file(
         A policy, its file, or the same keys as a dict.
     report : path or several, optional
         Each ends in .html or .json.
+    filled : path, optional
+        A second table, in the release's row order, with a donor's value in each widened cell. It is
+        not k-anonymous, shows every rare value, has rows that may be true of nobody, and hints at
+        who is in it. A policy with `fill` needs this path, since a later run is another release.
     key_file : path, optional
         Holds the key of the pseudonyms, and is made if it does not exist. Without it the key is
         fresh, and forgotten.
@@ -172,6 +185,7 @@ def anonymize_file(
     ['*', '*', '31', '31', 'age']
     """
     reports = [report] if isinstance(report, str | PathLike) else list(report or ())
+    targets = [target] if filled is None else [target, filled]
     with guarded(comm) as comm, ExitStack() as files, recording_warnings() as notes:
         executor = Executor(resolve_threads(n_threads), progress, comm)
         is_first, secret = executor.rank == 0, Secret(random_state)
@@ -181,8 +195,12 @@ def anonymize_file(
             raise ValueError(f"the folder for spilled rows, {spill_dir}, does not exist")
         if is_first:
             policy = as_policy(policy)
-            _check_outputs([source, key_file, *policy.files()], target, reports)
-        rules, has_report = executor.broadcast((policy, bool(reports)))
+            if policy.fill and filled is None:
+                raise ValueError(
+                    "the policy has fill: true, so name the filled table with filled=FILE"
+                )
+            _check_outputs([source, key_file, *policy.files()], targets, reports)
+        rules, targets, has_report = executor.broadcast((policy, targets, bool(reports)))
         config, memory = active_config(PipelineConfig), memory_of_process(memory_limit, executor)
         storage = files.enter_context(Storage(config.waiting_share * memory, spill_dir))
         context = Context(executor, config, storage)
@@ -191,42 +209,46 @@ def anonymize_file(
         table = Input(source, executor, files, spill_dir).table(options, memory_limit)
         rows = FileSource(table, rules, context)
         applied, settings = rows.applied, rows.applied.arguments() | rules.solver
-        request = read_request(rows.template, None, weights=applied.weights or None, **settings)
-        sink = FileSink(writer_for(applied, executor.broadcast(target)), rows.template)
+        settings |= {"weights": applied.weights or None, "fill": len(targets) > 1}
+        request = read_request(rows.template, None, **settings)
+        sink = FileSink([writer_for(applied, each) for each in targets], rows.template)
         rows.chunk_of = sink.chunk_of
         with rows.errors_by_line():
-            scan = scan_table(rows, request.roles, context, compares=request.compares_values)
+            scan = scan_table(rows, request.roles, context, **request.for_scan())
             assert scan is not None
             warn_once(rows.notes(), executor)
-            plan = plan_release(scan, memory, sink.writer)
+            plan = plan_release(scan, memory, sink.writers)
             key = executor.broadcast(_key_of(key_file, applied) if is_first else None)
             anonymized = anonymize_scanned(scan, request, secret, checkpoint)
         mask, risk = np.empty((0, len(applied.quasi)), bool), np.empty(0)
         if plan.holds_table:
             mask, risk = anonymized.private(rows)
-        release = release_of(anonymized, None, mask, risk)
+        release = release_of(anonymized, mask, risk)
         warn_once(release.warnings, executor, RiskWarning)
         summary = summarise(applied, anonymized, release)
         findings = report_findings(applied, anonymized, release) if has_report else {}
 
         # Files take their names in the reverse order, and only once all are written.
         pending = files.enter_context(ExitStack())
-        outputs = [atomic_write(path, private=True) for path in reports] + [open_output(target)]
-        *streams, stream = map(pending.enter_context, outputs) if is_first else [io.BytesIO()]
-        written = sink.write(anonymized, plan, key, output := _Digesting(stream))
+        report_streams, outputs = [], [_Digesting(io.BytesIO()) for _ in targets]
+        if is_first:
+            report_streams = [pending.enter_context(atomic_write(x, private=True)) for x in reports]
+            outputs = [_Digesting(pending.enter_context(open_output(x))) for x in targets]
+        written = sink.write(anonymized, plan, key, outputs)
         summary["warnings"] = executor.broadcast(notes)
-        run = record_of_run(
-            applied, release, target, output.digest.hexdigest(), secret.is_seeded, bool(key_file)
-        )
+        checksums = [
+            (path, each.digest.hexdigest()) for path, each in zip(targets, outputs, strict=True)
+        ]
+        run = record_of_run(applied, release, checksums, secret.is_seeded, bool(key_file))
         contents = whole_report(applied, summary, findings, run)
-        for path, stream in zip(reports, streams, strict=False):
+        for path, stream in zip(reports, report_streams, strict=False):
             as_json = Path(path).suffix.lower() == ".json"
             text = json.dumps(contents, indent=2) + "\n" if as_json else render_page(contents)
             stream.write(text.encode())
             stream.flush()
-    summary = summary | {"formulas": rules.formulas, "formula_cells": written.n_formulas}
+    summary = summary | {"formulas": rules.formulas, "formula_cells": written[0].n_formulas}
     fields: dict[str, Any] = vars(release) | {
-        "table": written.table,
+        **{name: each.table for name, each in zip(("table", "filled"), written, strict=False)},
         "warnings": tuple(summary["warnings"]),
     }
     return FileRelease(**fields, summary=summary if is_first else {}, plan=plan.reason)
@@ -258,14 +280,20 @@ class _Digesting(io.RawIOBase):
         return self.size
 
 
-def _check_outputs(inputs: list[StrPath | None], target: StrPath, reports: list[StrPath]) -> None:
-    output_format(target)
+def _check_outputs(
+    inputs: list[StrPath | None], targets: list[StrPath], reports: list[StrPath]
+) -> None:
+    files = [path for path in targets if fspath(path) != "-"]
+    if len(targets) - len(files) > 1:
+        raise ValueError("only one of the release and the filled table can go to standard output")
+    for target in targets:
+        output_format(target)
     for report in reports:
         if Path(report).suffix.lower() not in (".json", ".html", ".htm"):
             raise ValueError(f"the name of the report {report} must end in .html or .json")
     # A shell's `< people.csv` is an input too.
     paths = (Path("/dev/stdin" if path == "-" else path) for path in inputs if path)
     taken: list[StrPath] = [p for p in paths if p.is_file() or p.is_dir() or not p.exists()]
-    for path in reports if fspath(target) == "-" else (target, *reports):
+    for path in (*files, *reports):
         check_output(path, taken)
         taken.append(path)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..core._arrays import Floats, frozen
 from ..core._result import describe_quality, relative_gap
 from ._models.choice import CANDIDATES
+from ._pipeline.estimates import Estimate
 from ._pipeline.run import Anonymized
 
 ROUNDING = 1e-12  # an optimal value and its bound are summed in different orders
@@ -17,7 +18,7 @@ ROUNDING = 1e-12  # an optimal value and its bound are summed in different order
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Release:
-    """A table to publish, and what its steward should know. Publish `table` alone.
+    """A table to publish, and what its steward should know. Publish only `table` or `filled`.
 
     Attributes
     ----------
@@ -75,6 +76,18 @@ class Release:
     widened_for_values : int
         The people whose group is wider than k needs, only to meet l or t; with `person`, the rows.
         Someone who reruns the search learns most about them.
+    filled : table or None
+        With `fill`, the rows of `table` in their order, with a donor's value in each widened cell.
+        It is not k-anonymous, shows every rare value, and has rows that may be true of nobody.
+    unique_people, unique_in_filled : int or None
+        With `fill`, the people whose quasi-identifiers nobody else has, and those of them whose
+        combination is on some row of `filled`, which so hints that they are in the table.
+    sample_weight : column or None
+        The name of the sampling weight.
+    weighted_estimates : tuple
+        With one, for each kept `column` a `statistic` with the true weights (`before`) and with the
+        published ones (`after`): the "mean" of numbers, or else the "share" of the value that
+        moves most.
 
     See Also
     --------
@@ -112,6 +125,11 @@ class Release:
     guessed_with_kept: float | None = field(default=None, kw_only=True)
     disclosed_as_missing: int = field(default=0, kw_only=True)
     widened_for_values: int = field(default=0, kw_only=True)
+    filled: Any = field(default=None, kw_only=True)
+    unique_people: int | None = field(default=None, kw_only=True)
+    unique_in_filled: int | None = field(default=None, kw_only=True)
+    sample_weight: Hashable | None = field(default=None, kw_only=True)
+    weighted_estimates: tuple[Estimate, ...] = field(default=(), kw_only=True)
 
     @property
     def gap(self) -> float:
@@ -126,12 +144,17 @@ class Release:
 
 
 def release_of(
-    anonymized: Anonymized, table: Any, mask: NDArray[np.bool_], risk: Floats
+    anonymized: Anonymized,
+    mask: NDArray[np.bool_],
+    risk: Floats,
+    table: Any = None,
+    filled: Any = None,
 ) -> Release:
     scan, weights, risks = anonymized.scan, anonymized.request.weights, anonymized.risks
     roles, named, losses = scan.roles, scan.template.named, anonymized.losses.by_column
     disclosure, guesses = anonymized.disclosure, anonymized.guesses
     value, everything = float((losses * weights).sum()), scan.n_rows * float(weights.sum())
+    unique_people, unique_in_filled = anonymized.exposure or (None, None)
     return Release(
         table=table,
         mask=frozen(mask),
@@ -155,4 +178,9 @@ def release_of(
         guessed_with_kept=None if guesses is None else guesses.rare.rate,
         disclosed_as_missing=disclosure.missing,
         widened_for_values=anonymized.losses.widened_for_values,
+        filled=filled,
+        unique_people=unique_people,
+        unique_in_filled=unique_in_filled,
+        sample_weight=next(iter(named(roles.weights)), None),
+        weighted_estimates=tuple(anonymized.estimates),
     )

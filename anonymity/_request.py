@@ -10,8 +10,9 @@ from ..io._values import Notation
 from ._data.constraints import Constraints, group_argument, read_demanded_constraints
 from ._data.frames import Frame
 from ._data.roles import Roles, assign_roles, read_weights
-from ._hierarchies.choice import Form, check_marker, form_argument, read_forms
-from ._models.choice import PROBABILISTIC, demanded_model
+from ._hierarchies.choice import Form, check_marker, form_argument
+from ._hierarchies.kept import KeptForms, read_all_forms
+from ._models.choice import CANDIDATES, PROBABILISTIC, demanded_model
 from ._models.model import Model
 from ._solvers.solve import VariationalOptions, variational_options
 
@@ -25,17 +26,23 @@ class ReleaseRequest:
     model: Model
     variational: VariationalOptions | None
     constraints: Constraints  # its l and t only
+    kept_forms: KeptForms
+    fill: bool
 
     @property
-    def compares_values(self) -> bool:
-        """Whether l or t is demanded."""
-        return self.constraints.argument is not None
+    def unchanged(self) -> list[int]:
+        """The kept columns without a form."""
+        return [at for at in self.roles.kept if at not in self.kept_forms]
+
+    def for_scan(self) -> dict[str, Any]:
+        """The keyword arguments of `scan_table`."""
+        return {"compares": self.constraints.argument is not None, "kept_forms": self.kept_forms}
 
     def described(self, frame: Frame) -> tuple[Any, ...]:
         """For a fingerprint."""
-        settings = self.model.name, repr(self.variational), self.marker
+        settings = self.model.name, repr(self.variational), self.marker, self.fill
         demands = self.constraints.l_diversity, self.constraints.t_closeness
-        columns = frame.names, tuple(self.roles), self.weights.tolist()
+        columns = frame.names, tuple(self.roles), self.weights.tolist(), repr(self.kept_forms)
         return version("bmatch"), *settings, *demands, *columns
 
 
@@ -59,6 +66,8 @@ def read_request(
     day_first: bool | None,
     first_year: int | None,
     weights: Mapping[Any, float] | None,
+    sample_weight: Any,
+    fill: bool,
     method: str = "auto",
     cover_method: str | None = None,
     epsilon: float | None = None,
@@ -67,9 +76,9 @@ def read_request(
 ) -> ReleaseRequest:
     """Also tells `frame` how its columns are written."""
     frame.declare(Notation(decimal, day_first, first_year), missing)
-    roles = assign_roles(frame, quasi, keep, k_column, sensitive, pseudonym, person)
+    roles = assign_roles(frame, quasi, keep, k_column, sensitive, pseudonym, person, sample_weight)
     importance = read_weights(frame, weights, roles.quasi)
-    forms = read_forms(frame, generalize, roles.quasi)
+    forms, kept_forms = read_all_forms(frame, generalize, roles)
     check_marker(marker, forms)
     variational = variational_options(method, cover_method, epsilon, budget, max_iter)
     setting = None if variational is None else variational.argument
@@ -78,4 +87,30 @@ def read_request(
     mixing = group_argument(person, l_diversity, t_closeness) or form_argument(forms)
     guarantee = demanded_model(model, strict, mixing, setting) or PROBABILISTIC
     constraints = read_demanded_constraints(roles, l_diversity, t_closeness)
-    return ReleaseRequest(roles, importance, forms, marker, guarantee, variational, constraints)
+    if fill:
+        _check_can_fill(guarantee, constraints)
+    return ReleaseRequest(
+        roles,
+        importance,
+        forms,
+        marker,
+        guarantee,
+        variational,
+        constraints,
+        kept_forms,
+        bool(fill),
+    )
+
+
+def _check_can_fill(model: Model, constraints: Constraints) -> None:
+    if constraints.argument:
+        raise ValueError(
+            f"a filled table cannot be made with {constraints.argument}: its rows form no groups "
+            "that meet that demand, and its cells would tell what the search read. Leave out one "
+            "of the two"
+        )
+    if model is CANDIDATES:
+        raise ValueError(
+            "a filled table cannot be made under the candidates model, which has no exact chances "
+            "to draw donors from; use the default model"
+        )

@@ -190,7 +190,7 @@ def _chunk_of(template: Frame, text_of: Callable[[TableFile], Any], file: TableF
 def _summarised(
     verdict: Verdict, applied: AppliedPolicy, names: list[Any], n_rows: int, fewest_candidates: int
 ) -> FileVerdict:
-    others = {*applied.quasi, *applied.pseudonyms}
+    others = {*applied.quasi, *applied.pseudonyms, applied.sample_weight}
     summary = {
         "ok": verdict.ok,
         "reason": None if verdict.ok else verdict.reason,

@@ -43,6 +43,7 @@ def _secrets_left(seed: int | None, checkpoint: str | None) -> Iterator[str]:
 def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
     from ..anonymity._report.summary import (
         describe_disclosure,
+        describe_filled,
         describe_guesser,
         describe_risk,
         describe_search,
@@ -58,6 +59,7 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
         "quasi": listed(summary["quasi"]),
         "kept": listed(summary["kept"]),
         **({"pseudonyms": listed(summary["pseudonyms"])} if summary["pseudonyms"] else {}),
+        **({"sample_weight": listed([weight])} if (weight := summary["sample_weight"]) else {}),
         "dropped": listed(summary["dropped"]),
         "masked_cells": f"{summary['masked_cells']} of {cells}",
     }
@@ -80,6 +82,8 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
         lines["disclosed"] = describe_disclosure(summary)
     if summary["widened_for_values"] is not None:
         lines["rerun"] = describe_search(summary)
+    if summary["filled"]:
+        lines["filled"] = describe_filled(summary)
     if summary["advice"]:
         lines["advice"] = printable(summary["advice"])
     if summary["formula_cells"]:
@@ -99,6 +103,12 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
 )
 @click.option(
     "--report", "reports", metavar="FILE", multiple=True, help="A report, as .html or .json."
+)
+@click.option(
+    "--filled",
+    metavar="FILE",
+    help="A second table, with donors' values in the widened cells. It is not k-anonymous: it "
+    "shows every rare value, its rows may be true of nobody, and it hints at who is in it.",
 )
 @click.option(
     "--key-file",
@@ -136,6 +146,7 @@ def command(
     policy: "Policy",
     weight: tuple[str, ...],
     reports: tuple[str, ...],
+    filled: str | None,
     key_file: str | None,
     seed: int | None,
     checkpoint: str | None,
@@ -171,7 +182,10 @@ def command(
         },
         overrides=(*policy.overrides, *_weight_flags(weight)),
     )
-    is_first, on_stdout = comm is None or comm.rank == 0, output in ("-", "/dev/stdout")
+    is_first, on_stdout = (
+        comm is None or comm.rank == 0,
+        bool({output, filled} & {"-", "/dev/stdout"}),
+    )
     # On a terminal, a bar would draw over the rows.
     is_quiet = not is_first or (on_stdout and sys.stdout.isatty())
     notes = list(_secrets_left(seed, checkpoint))
@@ -181,6 +195,7 @@ def command(
             output,
             policy,
             reports,
+            filled=filled,
             key_file=key_file,
             random_state=seed,
             n_threads=n_threads,

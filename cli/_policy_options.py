@@ -24,6 +24,10 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--keep": {**_LIST, "help": "Columns that are published unchanged."},
     "--drop": {**_LIST, "help": "Columns that are not published."},
     "--person": {"metavar": "NAME", "help": "Says whose row it is; k then counts people."},
+    "--sample-weight": {
+        "metavar": "NAME",
+        "help": "A survey's sampling weight, which is published as each row's expected one.",
+    },
     "--pseudonym": {**_LIST, "help": "Identifiers that are published as keyed codes."},
     "--sensitive": {**_LIST, "help": "Kept columns to protect [default: all that are kept]."},
     "--l-diversity": {
@@ -44,7 +48,8 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--generalize": {
         "metavar": "COLUMN=FORM",
         "multiple": True,
-        "help": "range, set, bands:5, prefix:3, calendar:year, or a hierarchy file.",
+        "help": "range, set, mean, bands:5, prefix:3, calendar:year, clip:0:99, or a hierarchy "
+        "file. After a hierarchy, :auto keeps the column to one level.",
     },
     "--missing": {
         "metavar": "COLUMN=CODE",
@@ -59,7 +64,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--config": {"metavar": "POLICY", "help": "A policy file, which flags override."},
 }
 # The keys of a policy that the flags of the same names override.
-_KEYS = "k k_column person l_diversity t_closeness strict model marker formulas"
+_KEYS = "k k_column person sample_weight l_diversity t_closeness strict model marker formulas"
 
 
 def assignments(flag: str, given: tuple[str, ...]) -> Iterator[tuple[str, str]]:

@@ -10,6 +10,7 @@ modules += files(
   'numbers.py',
   'pseudonyms.py',
   'roles.py',
+  'sample_weights.py',
   'scale.py',
   'solution.py',
   'texts.py',

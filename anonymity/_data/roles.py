@@ -24,10 +24,16 @@ class Roles(NamedTuple):
     sensitive: list[int]  # those of `kept` that were named so
     pseudonyms: list[int]
     person: int | None  # among `dropped` or `pseudonyms`
+    weight: int | None = None  # the sampling weight, which is in no list
+
+    @property
+    def weights(self) -> list[int]:
+        """`weight` as a list."""
+        return [] if self.weight is None else [self.weight]
 
     @property
     def published(self) -> list[int]:
-        return sorted(self.quasi + self.kept + self.pseudonyms)
+        return sorted(self.quasi + self.kept + self.pseudonyms + self.weights)
 
     @property
     def protected(self) -> list[int]:
@@ -54,6 +60,7 @@ def assign_roles(
     sensitive: Any,
     pseudonym: Any,
     person: Any,
+    sample_weight: Any = None,
 ) -> Roles:
     given = {"quasi": quasi, "keep": keep, "sensitive": sensitive, "pseudonym": pseudonym}
     named = {
@@ -63,6 +70,14 @@ def assign_roles(
         for at in set(first) & set(second) if (one, other) != ("keep", "sensitive") else ():
             raise ValueError(f"column {frame.names[at]!r} is in both {one} and {other}; choose one")
     whose = None if person is None else frame.find(person)
+    weight = None if sample_weight is None else frame.find(sample_weight)
+    named["keep"] = [at for at in named["keep"] if at != weight]
+    for role, positions in {**named, "person": [whose], "k": [k_column]}.items():
+        if weight is not None and weight in positions:
+            raise ValueError(
+                f"column {frame.names[weight]!r} is the sampling weight, and is published only as "
+                f"its expectation; take it out of {role}"
+            )
     for role, positions in named.items():
         if k_column in positions:
             raise ValueError(
@@ -75,14 +90,14 @@ def assign_roles(
                 f"pseudonym; take it out of {role}"
             )
     kept = sorted({*named["keep"], *named["sensitive"]})
-    others = set(range(len(frame.names))) - {*kept, *named["pseudonym"], k_column}
+    others = set(range(len(frame.names))) - {*kept, *named["pseudonym"], k_column, weight}
     chosen = sorted(others - {whose}) if quasi is None else named["quasi"]
     if not chosen:
         raise ValueError("there is no quasi-identifier column; name at least one in quasi")
-    used = [*chosen, *kept, *named["pseudonym"], whose, k_column]
+    used = [*chosen, *kept, *named["pseudonym"], whose, k_column, weight]
     frame.check_unique(at for at in used if at is not None)
     dropped = sorted(others - set(chosen))
-    return Roles(chosen, kept, dropped, named["sensitive"], named["pseudonym"], whose)
+    return Roles(chosen, kept, dropped, named["sensitive"], named["pseudonym"], whose, weight)
 
 
 def read_demands(frame: Frame, k: Any, may_be_empty: bool = False) -> tuple[Ints, int | None]:

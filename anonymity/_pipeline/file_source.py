@@ -61,7 +61,10 @@ class FileSource(Source):
 
     def _check_faults(self, file: TableFile) -> None:
         applied = self.applied
-        as_text = {*applied.quasi, *applied.pseudonyms, applied.person, *self._rules.columns}
+        as_text = {*applied.published} - {*applied.unchanged} | {
+            applied.person,
+            *self._rules.columns,
+        }
         for name, fault in file.faults.items():
             if name in as_text or (name in applied.kept and not fault.can_be_kept):
                 raise ValueError(fault.message)

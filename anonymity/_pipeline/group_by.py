@@ -66,6 +66,40 @@ def count_keys(rows: RecordSet, keyed: Keyed, stage: str) -> int:
     return count
 
 
+def with_groups(
+    rows: RecordSet,
+    keyed: Keyed,
+    transform: Callable[[Records], Records],
+    update: Callable[[int, Records, Records], Records],
+    stage: str,
+) -> RecordSet:
+    """New records in place of `rows`, made from whole groups, which must fit in memory. Collective.
+
+    `transform` gets all the records of some keys. It may reorder them, and change any field but the
+    `block` that they are given. `update` gets the number of a block, its records, and those made
+    from them, unless there are none.
+    """
+
+    def addressed(block: int, records: Records) -> Records:
+        own = keyed(records)
+        return with_fields(own, block=np.full(len(own), block, np.int32))
+
+    def answer(_: int, groups: Records) -> None:
+        groups = transform(groups)
+        answers.scatter(groups["block"], groups)
+
+    answers = rows.like()
+    _buckets(rows, addressed, stage).drain(answer, stage)
+    answers.deliver()
+    answered = answers.jobs()
+    result = rows.replaced(
+        lambda block, own: update(block, own, answers.take(block)) if block in answered else own,
+        stage,
+    )
+    answers.close()
+    return result
+
+
 def with_aggregates(
     rows: RecordSet,
     keyed: Keyed,
@@ -79,22 +113,14 @@ def with_aggregates(
     record that `keyed` makes of those the aggregate of its key.
     """
 
-    def combined(block: int, records: Records) -> Records:
-        own = _reduced(keyed(records), reducers)[0]
-        return with_fields(own, block=np.full(len(own), block, np.int32))
-
-    def answer(_: int, asked: Records) -> None:
+    def answered(asked: Records) -> Records:
         reduced, groups = _reduced(asked, reducers)
-        answers.scatter(asked["block"], selected(reduced, "key", *reducers).take(groups))
+        return selected(reduced.take(groups), "key", *reducers, block=asked["block"])
 
-    def updated(block: int, records: Records) -> Records:
-        own = answers.take(block)
+    def updated(block: int, records: Records, own: Records) -> Records:
         places = np.argsort(own["key"])[renumbered(keyed(records)["key"])]
         return update(block, records, own.take(places))
 
-    answers = rows.like()
-    _buckets(rows, combined, stage).drain(answer, stage)
-    answers.deliver()
-    result = rows.replaced(updated, stage)
-    answers.close()
-    return result
+    return with_groups(
+        rows, lambda own: _reduced(keyed(own), reducers)[0], answered, updated, stage
+    )

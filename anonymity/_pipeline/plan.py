@@ -1,5 +1,6 @@
 """What a run on a file holds in memory. No result depends on it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...core._runtime.executor import Executor
@@ -34,10 +35,10 @@ def memory_of_process(limit: float | None, executor: Executor) -> float:
     return min(executor.allgather(limit or available_memory() / ranks_on_node()))
 
 
-def plan_release(scan: Scan, memory: float, writer: Writer) -> Plan:
+def plan_release(scan: Scan, memory: float, writers: Sequence[Writer]) -> Plan:
     """The plan for a scanned file, and its reason.
 
-    It refuses, before any search, a release that `writer` cannot write within `memory`.
+    It refuses, before any search, a table that one of the `writers` cannot write within `memory`.
     """
     context, n_rows = scan.rows.context, scan.n_rows
     config, n_ranks = context.config, context.executor.size
@@ -47,16 +48,19 @@ def plan_release(scan: Scan, memory: float, writer: Writer) -> Plan:
     )
     n_buckets = max(-(-n_cells // config.output_cells), -(-n_bytes // config.output_bytes))
     need = BYTES_PER_BYTE * n_bytes + BYTES_PER_CELL * n_cells + BYTES_PER_ROW * n_rows
-    size = f"{n_rows:,} rows need about {format_bytes(need)} as a table"
-    if writer.kind == "Excel":
+    need *= len(writers)
+    tables = "two tables" if writers[1:] else "a table"
+    size = f"{n_rows:,} rows need about {format_bytes(need)} as {tables}"
+    if any(writer.kind == "Excel" for writer in writers):
         from ...io._workbooks.writing import check_fits
 
         check_fits(n_rows, len(scan.roles.published))
-    if isinstance(writer, WholeWriter) and need > memory:
-        raise MemoryError(
-            f"this {writer.kind} file is written whole, and {size}, which is more than "
-            f"{format_bytes(memory)}; write a .csv file, or allow more memory"
-        )
+    for writer in writers:
+        if isinstance(writer, WholeWriter) and need > memory:
+            raise MemoryError(
+                f"this {writer.kind} file is written whole, and {size}, which is more than "
+                f"{format_bytes(memory)}; write a .csv file, or allow more memory"
+            )
     if need > memory:
         holds, why = False, f"{size}, which is more than {format_bytes(memory)}"
     elif n_ranks > 1 and n_rows > config.shared_table_rows:

@@ -1,13 +1,14 @@
 """From a scanned table to its cells, its risks and its bound."""
 
+import itertools
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core._arrays import Floats, Ints
+from ...core._arrays import Floats
 from ...core._runtime.config import active_config
 from ...io._atomic import StrPath
 from .._data.alike import check_alike
@@ -26,10 +27,13 @@ from .disclosure import (
     with_pigeonholed_values,
     with_values_of_pseudonyms,
 )
+from .estimates import Estimate, weight_warning, weighted_estimates
+from .fill import Exposure, count_exposure
 from .guessing import GuessingSample
 from .partition import partition
 from .profiles import Profiles
 from .records import Records, RecordSet, selected
+from .released import ReleasedColumn, quasi_columns, recoded_columns
 from .risks import (
     LinkedPseudonyms,
     RiskFigures,
@@ -42,20 +46,13 @@ from .schema import Schema
 from .shuffle import Shuffled
 from .solve import Losses, PartitionSolver
 from .source import Source
+from .weights import SampleWeights
 
 _PARTITIONING, _SOLVING, _SHUFFLING = range(3)  # branches of the secret
 
 
-@dataclass(frozen=True, eq=False)
-class ReleasedColumn:
-    """A quasi-identifier as it is published. Cell c reads `texts[c]`, on `counts[c]` rows."""
-
-    texts: list[str | None]  # the values of its dictionary, and then its labels
-    labels: list[str]
-    counts: Ints
-
-    def count(self, label: str) -> int:
-        return int(self.counts[self.texts.index(label)]) if label in self.labels else 0
+Layout = dict[int, tuple[ReleasedColumn, int]]
+"""A table's columns outside the payload, by position, each with its place in `Bucket.cells`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +67,17 @@ class Anonymized:
     rows : RecordSet
         As in `Solved`, with the final `risk`.
     columns : list of ReleasedColumn
+        The quasi-identifiers.
+    others : dict
+        By position, the kept columns that have a form and then the sampling weight, as the field
+        `others` has them.
+    filled : list of ReleasedColumn, or None
+        The quasi-identifiers of the filled table.
+    exposure : Exposure or None
+        Of the filled table.
+    estimates : list of Estimate
+        For each kept column, if there is a sampling weight. The records then have their own
+        `weight`, and the `published_weight`.
     losses : Losses
     bound : float
     risks : RiskFigures
@@ -86,6 +94,10 @@ class Anonymized:
     schema: Schema
     rows: RecordSet
     columns: list[ReleasedColumn]
+    others: dict[int, ReleasedColumn]
+    filled: list[ReleasedColumn] | None
+    exposure: Exposure | None
+    estimates: list[Estimate]
     losses: Losses
     bound: float
     risks: RiskFigures
@@ -109,6 +121,7 @@ class Anonymized:
     def warnings(self) -> list[str]:
         notes = self.profiles.warnings(self.losses.changed.tolist(), self.scan.n_rows)
         notes += [note for each in self.schema.attributes for note in each.warnings()]
+        notes += [note for each in self.scan.recodings.values() for note in each.warnings()]
         notes += [each.warning() for each in self.linked]
         if self.guesses and (note := self.guesses.warning(self.kept_names)):
             notes.append(note)
@@ -116,6 +129,10 @@ class Anonymized:
             notes.append(
                 CANDIDATES.warning(self.risks.highest, self.risks.mean, self.risks.linkable)
             )
+        if self.scan.sample_weights is not None:
+            notes.append(weight_warning(self.scan.sample_weights.name, self.estimates))
+        if self.exposure is not None:
+            notes.append(self.exposure.warning())
         return notes
 
     def private(self, source: Source) -> tuple[NDArray[np.bool_], Floats]:
@@ -130,7 +147,20 @@ class Anonymized:
 
     def shuffled(self, n_buckets: int) -> Shuffled:
         """The last use of `rows`. Collective."""
-        return Shuffled(self.rows, self.scan, n_buckets, self.secret.branch(_SHUFFLING))
+        widths = len(self.others), len(self.columns), len(self.filled or ())
+        fields = dict(zip(("others", "cells", "filled"), widths, strict=True))
+        return Shuffled(self.rows, fields, self.scan, n_buckets, self.secret.branch(_SHUFFLING))
+
+    def layouts(self) -> list[Layout]:
+        """Of the release and then of any filled table, in the buckets of `shuffled`."""
+        places = itertools.count()
+        shared = {at: (column, next(places)) for at, column in self.others.items()}
+        tables = (
+            zip(self.scan.roles.quasi, own, strict=True)
+            for own in (self.columns, self.filled)
+            if own
+        )
+        return [shared | {at: (column, next(places)) for at, column in own} for own in tables]
 
 
 def anonymize_scanned(
@@ -139,7 +169,10 @@ def anonymize_scanned(
     """`folder` is that of the checkpoint. It uses up the rows of `scan`. Collective."""
     solver, executor = active_config(SolverConfig), scan.rows.context.executor
     schema, profiles = Schema.of(scan, request), Profiles.of(scan)
-    scan, checkpoint = with_personal_k(scan), None
+    scan, checkpoint, weights = with_personal_k(scan), None, None
+    if scan.sample_weights is not None:
+        weights = SampleWeights.of(scan.sample_weights)
+        scan = replace(scan, rows=weights.with_means_of_equals(scan.rows))
     secret.key, is_seeded = executor.broadcast((secret.key, secret.is_seeded))
     if folder is not None or executor.size > 1:
         problem = _fingerprint(scan, schema, request, solver)
@@ -151,7 +184,8 @@ def anonymize_scanned(
     lowest, highest = scan.k_range
     partitions = partition(scan.rows, schema, highest, secret.branch(_PARTITIONING), solver)
     sample = GuessingSample.of(partitions, scan, schema)
-    scan.texts.close()
+    if weights is None:
+        scan.texts.close()
     solved = PartitionSolver(
         partitions, schema, request, solver, secret.branch(_SOLVING), checkpoint
     ).run(sample)
@@ -160,12 +194,23 @@ def anonymize_scanned(
         bound += whole_bound(solved.distinct, schema, highest - lowest + 1, request.model, solver)
     solved.distinct.close()
     rows, linked = _with_joined_rows(solved.rows, scan)
+    others, estimates, filled = recoded_columns(scan), [], None
+    if weights is not None:
+        rows, others[scan.roles.weights[0]] = weights.published(rows)
+        estimates = weighted_estimates(rows, scan, weights)
+        scan.texts.close()
+    if request.fill:
+        filled = quasi_columns(rows, "filled", schema.attributes, scan, solved.labels)
     return Anonymized(
         scan=scan,
         request=request,
         schema=schema,
         rows=rows,
-        columns=_released_columns(rows, scan, solved.labels),
+        columns=quasi_columns(rows, "cells", schema.attributes, scan, solved.labels),
+        others=others,
+        filled=filled,
+        exposure=count_exposure(rows, scan) if request.fill else None,
+        estimates=estimates,
         losses=losses,
         bound=bound,
         risks=risk_figures(rows, scan, request.model.tolerance),
@@ -185,16 +230,6 @@ def _with_joined_rows(rows: RecordSet, scan: Scan) -> tuple[RecordSet, list[Link
     if not scan.roles.kept:
         return with_linked_pseudonyms(rows, scan)
     return with_linked_pseudonyms(rows, scan, with_values_of_pseudonyms)
-
-
-def _released_columns(rows: RecordSet, scan: Scan, labels: list[list[str]]) -> list[ReleasedColumn]:
-    texts = [[*each.texts, *own] for each, own in zip(scan.quasi, labels, strict=True)]
-
-    def count(records: Records) -> list[Ints]:
-        cells = records["cells"]
-        return [np.bincount(cells[:, at], minlength=len(own)) for at, own in enumerate(texts)]
-
-    return list(map(ReleasedColumn, texts, labels, rows.total(count, "Collecting")))
 
 
 def _fingerprint(scan: Scan, schema: Schema, request: ReleaseRequest, solver: SolverConfig) -> str:

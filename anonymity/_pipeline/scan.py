@@ -11,13 +11,15 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ...core._arrays import Ints
+from ...core._hashing import scrambled
 from ...core._runtime.executor import Executor, Tick
-from .._data.column import compact, row_digests
+from .._data.column import compact
 from .._data.constraints import Sensitive
 from .._data.dictionary import Dictionary, DictionaryBuilder
 from .._data.frames import Frame
 from .._data.roles import Roles
 from .._data.texts import NO_ID, PUBLIC_HASH_KEY, Digests, Texts, digests_of
+from .._hierarchies.kept import KeptForms, Recoding
 from .._profiling.sketch import ColumnSketch
 from .group_by import count_keys, with_aggregates
 from .records import Records, RecordSet, packed, selected, with_fields
@@ -40,7 +42,9 @@ class Scan:
         - `codes`, in `quasi`, and `compared`, in `compared`;
         - `sensitive`, a digest of what a reader learns from each protected column;
         - `kept`, one digest of all kept cells;
-        - `ids`, a digest of each of `roles.ids`.
+        - `ids`, a digest of each of `roles.ids`;
+        - `others`, its cell of each of the `recodings`;
+        - `weight_code`, which has its code in `sample_weights`, if there are any.
     template : Frame
     roles : Roles
     offsets : int64 array of shape (n_chunks + 1,)
@@ -48,6 +52,9 @@ class Scan:
     quasi : list of Dictionary
     compared : tuple of Sensitive
         The dictionaries of the protected columns, if l or t compares their values.
+    recodings : dict
+        Of the kept columns that have a form, by position. All else sees only their labels.
+    sample_weights : Dictionary or None
     sketches : dict
         Of the columns that warnings may be about, by position, with exact counts.
     texts : SpillBuffer
@@ -65,6 +72,8 @@ class Scan:
     offsets: Ints
     quasi: list[Dictionary]
     compared: tuple[Sensitive, ...]
+    recodings: dict[int, Recoding]
+    sample_weights: Dictionary | None
     sketches: dict[int, ColumnSketch]
     texts: SpillBuffer
     payload: SpillBuffer
@@ -120,33 +129,46 @@ def _matrix(columns: list[NDArray[Any]], n: int, dtype: Any) -> NDArray[Any]:
     return np.array(columns, dtype).reshape(len(columns), n).T
 
 
+def _kept_terms(digests: Digests, roles: Roles, at: int) -> Digests:
+    """What each value of a kept column adds to `kept`, which is a sum, and so takes any order."""
+    return scrambled(digests + np.uint64(roles.kept.index(at)))
+
+
 class _Reader:
     """What this rank has learned from its chunks so far. Any thread may add one."""
 
-    def __init__(self, roles: Roles, compared: list[int], key: bytes) -> None:
+    def __init__(self, roles: Roles, compared: list[int], recoded: list[int], key: bytes) -> None:
         self.roles, self.key = roles, key
-        self.builders = {at: DictionaryBuilder() for at in roles.quasi + compared}
+        # The label of a value may rest on the whole column, so these are digested later.
+        self.unchanged = [at for at in roles.kept if at not in recoded]
+        coded = roles.quasi + compared + recoded + roles.weights
+        self.builders = {at: DictionaryBuilder() for at in coded}
         self.sketches: dict[int, ColumnSketch] = {}
         self.lock = Lock()
 
     def encode(self, number: int, frame: Frame) -> tuple[_Encoded, dict[int, Texts]]:
         roles, n = self.roles, frame.n_rows
-        protected = {at: frame.any_column(at) for at in roles.protected}
+        protected = {at: frame.any_column(at) for at in roles.protected if at in self.unchanged}
         provisional = [
             compact(builder.add(number, protected.get(at) or frame.column(at)))
             for at, builder in self.builders.items()
         ]
         texts = {
             at: Texts.of_column(protected[at]) if at in protected else frame.texts(at)
-            for at in roles.kept + roles.ids
+            for at in self.unchanged + roles.ids
         }
         salted = {at: digests_of(each.distinct, self.key) for at, each in texts.items()}
         ids = [
             np.where(texts[at].are_missing, NO_ID, salted[at])[texts[at].codes] for at in roles.ids
         ]
+        sensitive = [
+            Sensitive(protected[at]).digests() if at in protected else np.zeros(n)
+            for at in roles.protected
+        ]
+        kept = (_kept_terms(salted[at], roles, at)[texts[at].codes] for at in self.unchanged)
         digests = packed(
-            sensitive=_matrix([Sensitive(c).digests() for c in protected.values()], n, np.uint64),
-            kept=row_digests((salted[at][texts[at].codes] for at in roles.kept), n),
+            sensitive=_matrix(sensitive, n, np.uint64),
+            kept=sum(kept, np.zeros(n, np.uint64)),
             ids=_matrix(ids, n, np.uint64),
         )
         return _Encoded(provisional, digests), texts
@@ -173,12 +195,32 @@ class _Reader:
         return sketches
 
 
+class _Recoder:
+    """Adds to a chunk what it lacks of a kept column with a form."""
+
+    def __init__(self, recoding: Recoding, roles: Roles, at: int, key: bytes) -> None:
+        self.recoding, self.texts = recoding, Texts.of_column(recoding.published)
+        self.kept = _kept_terms(digests_of(self.texts.distinct, key), roles, at)
+        self.place = roles.protected.index(at) if at in roles.protected else None
+        self.sensitive = Sensitive(recoding.published).digests()
+
+    def add(self, digests: Records, codes: NDArray[Any]) -> Texts:
+        """`codes` are those of the published values."""
+        digests["kept"] += self.kept[codes]
+        if self.place is not None:
+            digests["sensitive"][:, self.place] = self.sensitive[codes]
+        held, own = np.unique(codes, return_inverse=True)
+        distinct, are_missing = self.texts.distinct.take(held), self.texts.are_missing[held]
+        return Texts(own.astype(np.int32), distinct, are_missing, self.texts.typed)
+
+
 def scan_table(
     source: Source,
     roles: Roles,
     context: Context,
     *,
     compares: bool,
+    kept_forms: KeptForms | None = None,
     profiles: bool = True,
     key: bytes = PUBLIC_HASH_KEY,
 ) -> Scan | None:
@@ -188,6 +230,7 @@ def scan_table(
     ----------
     compares : bool
         Whether l or t needs dictionaries of the protected columns.
+    kept_forms : dict, optional
     profiles : bool
         Whether to make the sketches for warnings.
     key : bytes
@@ -197,8 +240,9 @@ def scan_table(
     compared = roles.protected if compares else []
     # Without a person, any column that is not published may turn out to be one.
     unpublished = roles.dropped + roles.pseudonyms if roles.person is None else []
-    profiled = roles.kept + unpublished if profiles else []
-    reader = _Reader(roles, compared, key)
+    forms = kept_forms or {}
+    reader = _Reader(roles, compared, list(forms), key)
+    profiled = reader.unchanged + unpublished if profiles else []
     encoded, texts, payload = (SpillBuffer(context) for _ in range(3))
     values = {at: RecordSet(context, owners, 0) for at in profiled}
 
@@ -219,23 +263,37 @@ def scan_table(
     source.finish(offsets)
     if not (n_rows := int(offsets[-1])):
         return None
-    finished = [
-        builder.finish(template.names[at], template.notation_of(at), offsets, executor)
+    finished = {
+        at: builder.finish(template.names[at], template.notation_of(at), offsets, executor)
         for at, builder in reader.builders.items()
-    ]
-    quasi = [dictionary for dictionary, _ in finished[: len(roles.quasi)]]
+    }
+    recodings = {at: Recoding.of(finished[at][0], form) for at, form in forms.items()}
+    recoders = {at: _Recoder(each, roles, at, key) for at, each in recodings.items()}
+    shown = {at: dictionary for at, (dictionary, _) in finished.items()}
+    shown |= {at: each.published for at, each in recodings.items()}
+    quasi = [shown[at] for at in roles.quasi]
     code = np.min_scalar_type(max(len(each.texts) for each in quasi))
     rows = RecordSet(context, owners, n_rows)
 
     def encode(number: int) -> tuple[int, int]:
         (own,), k = encoded.take(number), source.k(number)
-        codes = [final[each] for (_, final), each in zip(finished, own.provisional, strict=True)]
+        pairs = zip(finished.items(), own.provisional, strict=True)
+        codes, n = {at: final[each] for (at, (_, final)), each in pairs}, len(k)
+        others = [each.cells[codes[at]] for at, each in recodings.items()]
+        if recodings:
+            (columns,) = texts.take(number)
+            for at, each in recodings.items():
+                codes[at] = each.merged[codes[at]]
+                columns[at] = recoders[at].add(own.digests, codes[at])
+            texts.put(number, columns, sum(each.n_bytes for each in columns.values()))
         records = with_fields(
             own.digests,
             row=np.arange(*offsets[number : number + 2]),
             k=k,
-            codes=_matrix(codes[: len(quasi)], len(k), code),
-            compared=_matrix(codes[len(quasi) :], len(k), np.int32),
+            codes=_matrix([codes[at] for at in roles.quasi], n, code),
+            compared=_matrix([codes[at] for at in compared], n, np.int32),
+            others=_matrix(others, n, np.int32),
+            weight_code=_matrix([codes[at] for at in roles.weights], n, np.int32),
         )
         rows.put(number, records)
         return int(k.min()), int(k.max())
@@ -245,14 +303,16 @@ def scan_table(
     lowest, highest = zip(*ranges.values(), strict=True)
     sketches = reader.whole_sketches(values, n_rows)
     if profiles:
-        sketches |= dict(zip(roles.quasi, map(ColumnSketch.of_column, quasi), strict=True))
+        sketches |= {at: ColumnSketch.of_column(shown[at]) for at in (*roles.quasi, *forms)}
     return Scan(
         rows=rows,
         template=template,
         roles=roles,
         offsets=offsets,
         quasi=quasi,
-        compared=tuple(Sensitive(dictionary) for dictionary, _ in finished[len(quasi) :]),
+        compared=tuple(Sensitive(shown[at]) for at in compared),
+        recodings=recodings,
+        sample_weights=None if roles.weight is None else shown[roles.weight],
         sketches=sketches,
         texts=texts,
         payload=payload,

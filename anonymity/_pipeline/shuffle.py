@@ -5,7 +5,7 @@ those numbers, so neither a row's bucket nor its place tells of its partition, c
 row's new cells come from its partition and its payload from its chunk, and they meet in the bucket.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from ...core._arrays import Ints
 from ...core._runtime.executor import Tick
 from .._data.frames import frame_of
 from .._models.secret import Secret
-from .records import RecordSet, grouped, selected
+from .records import Records, RecordSet, grouped, selected
 from .scan import Scan
 from .spill import SpillBuffer
 
@@ -29,8 +29,8 @@ class Bucket(NamedTuple):
 
     Attributes
     ----------
-    cells : array of shape (n, n_quasi)
-        As in `Solved`.
+    cells : array of shape (n, width)
+        The fields of the records that `Shuffled` was given, side by side.
     payloads : list of tables
         Empty if the source has no payload.
     order : int64 array of shape (n,)
@@ -54,12 +54,15 @@ class Bucket(NamedTuple):
 class Shuffled:
     """Bucket b comes before b + 1 in the release, and is on the rank b modulo their number.
 
-    Making one is collective, and uses up `rows` and the payload of `scan`.
+    Making one is collective, and uses up `rows` and the payload of `scan`. `fields` gives the
+    width of each field with cells.
     """
 
-    def __init__(self, rows: RecordSet, scan: Scan, n_buckets: int, secret: Secret) -> None:
+    def __init__(
+        self, rows: RecordSet, fields: Mapping[str, int], scan: Scan, n_buckets: int, secret: Secret
+    ) -> None:
         context, self._secret, self.n_buckets = rows.context, secret, n_buckets
-        owners, self._n_quasi = context.executor.round_robin(n_buckets), len(scan.quasi)
+        owners, self._width = context.executor.round_robin(n_buckets), sum(fields.values())
         self._cells, self._payloads = RecordSet(context, owners, rows.n_rows), SpillBuffer(context)
 
         def send_payload(chunk: int, _: Tick) -> None:
@@ -69,12 +72,11 @@ class Shuffled:
                     some = table if n_buckets == 1 else frame.rows(places).table
                     self._payloads.put(bucket, (chunk, some), getattr(some, "nbytes", 0))
 
-        rows.drain(
-            lambda _, own: self._cells.scatter(
-                self._buckets(own["row"]), selected(own, "row", "cells")
-            ),
-            STAGE,
-        )
+        def send_cells(_: int, own: Records) -> None:
+            cells = np.hstack([own[name] for name, width in fields.items() if width])
+            self._cells.scatter(self._buckets(own["row"]), selected(own, "row", cells=cells))
+
+        rows.drain(send_cells, STAGE)
         context.executor.run(send_payload, dict.fromkeys(scan.payload.blocks(), 1), STAGE)
         scan.payload.close()
         self._cells.deliver()
@@ -89,7 +91,7 @@ class Shuffled:
     def take(self, number: int) -> Bucket:
         """One of this rank's buckets. Any thread may call this."""
         if number not in self._filled:
-            return Bucket(np.empty((0, self._n_quasi), np.uint8), [], np.empty(0, np.int64))
+            return Bucket(np.empty((0, self._width), np.uint8), [], np.empty(0, np.int64))
         records = self._cells.take(number)
         # The payloads are in the order of the input.
         by_row = np.argsort(records["row"])

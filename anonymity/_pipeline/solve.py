@@ -9,7 +9,7 @@ import numpy as np
 from ...core._arrays import Floats, Ids, Ints
 from ...core._runtime import mpi
 from ...core._runtime.executor import Executor, Tick
-from .._data.column import compact, first_rows, renumbered, row_digests, row_ids
+from .._data.column import compact, first_rows, renumbered, row_digests, row_ids, side_by_side
 from .._data.solution import Solution
 from .._hierarchies.cells import publish
 from .._models.choice import MODELS
@@ -25,6 +25,7 @@ from .._solvers.solve import Result, solve
 from .._solvers.widening import widened_for_values
 from .bound import distinct_records
 from .checkpoint import Checkpoint
+from .fill import drawn_cells, with_shuffled_donors
 from .group_by import with_aggregates
 from .guessing import STAGE as GUESSING
 from .guessing import GuessingSample
@@ -33,10 +34,11 @@ from .risks import STAGE as ASSESSING
 from .risks import ones
 from .schema import Schema
 from .spill import SpillBuffer
+from .weights import expected_on_patterns
 
 STAGE = "Choosing cells"
 
-_ORDERING, _DRAWING = range(2)  # branches of the secret
+_ORDERING, _DRAWING, _FILLING, _SHUFFLING_DONORS = range(4)  # branches of the secret
 
 
 class Losses(NamedTuple):
@@ -69,7 +71,10 @@ class Solved:
           the dictionary, or the size of that plus a place in `labels`;
         - `cells_key`, their digest, and `copies`, how many released rows have them;
         - `changed`, a bit for each of its person's own cells that is suppressed or generalised;
-        - `risk`, and for each protected column whether it is `disclosed`.
+        - `risk`, and for each protected column whether it is `disclosed`;
+        - for a filled table, the cells that it is `filled` with and its person's own `finest` ones.
+
+        Its `expected` sampling weight becomes that of the pattern that it is on.
     labels : list of list of str
         For each quasi-identifier, its cells that are no value of it, sorted.
     losses : Losses
@@ -114,6 +119,12 @@ class PartitionSolver:
         labels = [sorted(set().union(*own)) for own in everyones]
         rows = self.rows.replaced(self._with_shared_labels(labels), "Collecting")
         self.own_labels.close()
+        if self.request.fill:
+            markers = [
+                len(each.source.texts) + [*own, each.marker].index(each.marker)
+                for each, own in zip(self.schema.attributes, labels, strict=True)
+            ]
+            rows = with_shuffled_donors(rows, markers, self.secret.branch(_SHUFFLING_DONORS))
         rows = with_aggregates(
             rows,
             lambda own: packed(
@@ -193,12 +204,22 @@ class PartitionSolver:
         (draw,) = executor.map(lambda _, tick: model.draw(solution, secret, tick), [1], STAGE)
         patterns, changed = np.empty_like(draw.patterns), published.wide[draw.patterns]
         patterns[draw.holders] = draw.patterns
+        labels = [column.labels for column in published.columns]
         cells = compact(np.column_stack([column.ids for column in published.columns]))[patterns]
-        self.rows.put(number, with_fields(records, cells=cells, changed=np.packbits(changed, 1)))
+        fields = {"cells": cells, "changed": np.packbits(changed, 1)}
+        if self.request.fill:
+            finest, labels = _finest_cells(problem, solution, labels)
+            given = finest, patterns, changed.any(axis=0), solution, model
+            secret = self.secret.branch(_FILLING).branch(number)
+            (filled,) = executor.map(lambda _, tick: drawn_cells(*given, secret, tick), [1], STAGE)
+            fields |= {"finest": compact(finest), "filled": compact(filled)}
+        if self.request.roles.weight is not None:
+            expected = expected_on_patterns(records["expected"], solution, model.flows(solution))
+            fields["expected"] = expected[patterns]
+        self.rows.put(number, with_fields(records, **fields))
         self.distinct.put(number, distinct_records(records, problem, result.prices))
         size = sum(getattr(each, "nbytes", 0) for each in vars(solution).values())
         self.answers.put(number, _Answer(solution, model.name, first_rows(patterns)), size)
-        labels = [column.labels for column in published.columns]
         self.own_labels.put(number, labels, sum(len(text) for own in labels for text in own))
         with self.context.storage.lock:
             for known, own in zip(self.labels, labels, strict=True):
@@ -216,12 +237,15 @@ class PartitionSolver:
         cell = np.min_scalar_type(max(np.add(firsts, list(map(len, labels)))))
 
         def renumber(number: int, records: Records) -> Records:
-            (own,), cells = self.own_labels.take(number), records["cells"].astype(cell, order="F")
+            (own,), names = self.own_labels.take(number), ["cells"]
+            names += ["finest", "filled"] * self.request.fill
+            fields = {name: records[name].astype(cell, order="F") for name in names}
             for at, first in enumerate(firsts):
-                if own[at]:
-                    column, shared = cells[:, at], np.array([numbers[at][x] for x in own[at]])
+                shared = np.array([numbers[at][label] for label in own[at]])
+                for column in (cells[:, at] for cells in fields.values() if own[at]):
                     column[column >= first] = shared[column[column >= first] - first]
-            return with_fields(records, cells=cells, cells_key=row_digests(cells.T, len(cells)))
+            cells_key = row_digests(fields["cells"].T, len(records))
+            return with_fields(records, **fields, cells_key=cells_key)
 
         return renumber
 
@@ -236,3 +260,15 @@ class PartitionSolver:
             disclosed[:, at] = disclosed_rows(solution, shared)
         risks = MODELS[model].risks(solution, numbers, of_pattern["copies"].copy())
         return with_fields(records, copies=classes["copies"], risk=risks, disclosed=disclosed)
+
+
+def _finest_cells(
+    problem: Problem, solution: Solution, labels: list[list[str]]
+) -> tuple[Ids, list[list[str]]]:
+    """The cells that each person donates, whose labels are listed after the given ones."""
+    columns, longer = [], []
+    for attribute, known in zip(problem.attributes, labels, strict=True):
+        ids, own, _ = attribute.donated(solution)
+        columns.append(ids + len(known) * (ids >= len(attribute.source.texts)))
+        longer.append(known + own)
+    return side_by_side(columns), longer

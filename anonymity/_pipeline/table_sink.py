@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ...core._arrays import Ids
 from .._data.column import Column
 from .._data.frames import frame_of, stacked
 from .._data.pseudonyms import pseudonyms
+from .released import ReleasedColumn
 from .run import Anonymized
 from .shuffle import Bucket
 from .source import TableSource
@@ -14,28 +16,42 @@ from .source import TableSource
 _NO_IDS = Column(None, np.empty(0, np.int32), [""], [""], False)  # for a shard without rows
 
 
-def released_table(anonymized: Anonymized, source: TableSource, key: bytes, is_shard: bool) -> Any:
-    """The whole release, or with `is_shard` this rank's slice. Collective.
+def released_tables(
+    anonymized: Anonymized, source: TableSource, key: bytes, is_shard: bool
+) -> list[Any]:
+    """The release and then any filled table; with `is_shard`, this rank's slices. Collective.
 
-    The payload of `source` has the kept columns and then those that become pseudonyms under `key`.
+    The payload of `source` has the unchanged columns, and then those that become pseudonyms under
+    `key`.
     """
-    scan, executor = anonymized.scan, anonymized.rows.context.executor
-    template, roles = source.template, scan.roles
+    executor, template = anonymized.rows.context.executor, source.template
+    unchanged, identifiers = anonymized.request.unchanged, anonymized.scan.roles.pseudonyms
     bucket = anonymized.shuffled(executor.size).take(executor.rank)
     if not is_shard and executor.size > 1:
         bucket = Bucket.joined(executor.allgather(bucket))
-    parts = {}
-    for place, (at, values) in enumerate(zip(roles.quasi, scan.quasi, strict=True)):
-        cells, labels = bucket.cells[:, place].astype(np.int32), anonymized.columns[place].labels
-        if labels:
-            parts[at] = template.mixed(at, values, labels, cells)
-        else:
-            parts[at] = source.examples(at, values.firsts).exact(0, values, cells)
-    if roles.kept or roles.pseudonyms:
+    shared = {}
+    if unchanged or identifiers:
         payload = frame_of(stacked(bucket.payloads or [source.empty_payload()]))
-        parts |= {at: payload.take(place, bucket.order) for place, at in enumerate(roles.kept)}
-        for place, at in enumerate(roles.pseudonyms, len(roles.kept)):
+        shared = {at: payload.take(place, bucket.order) for place, at in enumerate(unchanged)}
+        for place, at in enumerate(identifiers, len(unchanged)):
             ids = payload.any_column(place) if payload.n_rows else _NO_IDS
             labels, cells = pseudonyms(ids, template.notation_of(at), key)
-            parts[at] = template.mixed(at, ids, labels, cells[bucket.order])
-    return template.assemble(dict(sorted(parts.items())))
+            shared[at] = template.mixed(at, ids, labels, cells[bucket.order])
+    tables = []
+    for layout in anonymized.layouts():
+        parts = shared | {
+            at: _cells(source, at, column, bucket.cells[:, place].astype(np.int32))
+            for at, (column, place) in layout.items()
+        }
+        tables.append(template.assemble(dict(sorted(parts.items()))))
+    return tables
+
+
+def _cells(source: TableSource, at: int, column: ReleasedColumn, cells: Ids) -> Any:
+    """Collective."""
+    if not column.has_labels:
+        return source.examples(at, column.values.firsts).exact(0, column.values, cells)
+    if column.is_numeric and column.values.typed:
+        texts, places = column.shown()
+        return source.template.numbers(at, texts, places[cells])
+    return source.template.mixed(at, column.values, column.labels, cells)

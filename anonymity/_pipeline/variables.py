@@ -16,11 +16,11 @@ Labelled = set[tuple[str, str]]
 
 
 def hidden_labels(applied: AppliedPolicy, rows: pa.Table) -> Labelled:
-    """Those that some `rows` of the input use in columns that are not kept."""
+    """Those that some `rows` of the input use in columns that are not kept unchanged."""
     return {
         (value, variable.value_labels[value])
         for name, variable in applied.head.dialect.variables.items()
-        if variable.value_labels and name not in applied.kept
+        if variable.value_labels and name not in applied.unchanged
         for value in variable.value_labels.keys() & pc.unique(rows[name]).to_pylist()
     }
 
@@ -38,17 +38,17 @@ def published_variables(
 ) -> dict[str, Variable]:
     """A label must not name a value that was suppressed or dropped.
 
-    So a quasi-identifier keeps only the labels of what it shows. A kept column keeps all but those
-    that it does not use and that are `hidden`.
+    So a column with changed cells keeps only the labels of what it shows. Any other keeps all but
+    those that it does not use and that are `hidden`.
     """
     published = {}
     for name in released.column_names:
         variable = source_variable(applied, name)
         labels = variable.value_labels
         held = set(pc.unique(released[name]).to_pylist()) if labels else set()
-        if name in applied.pseudonyms:
+        if name in (*applied.pseudonyms, applied.sample_weight):
             published[name] = Variable(variable.label)
-        elif name in applied.kept:
+        elif name in applied.unchanged:
             labels = {v: text for v, text in labels.items() if v in held or (v, text) not in hidden}
             published[name] = replace(variable, value_labels=labels, marker=None)
         else:
@@ -57,7 +57,8 @@ def published_variables(
                 held &= set(variable.missing)
                 variable = replace(variable, display=None)
             labels = {v: text for v, text in labels.items() if v in held}
-            published[name] = replace(variable, value_labels=labels)
+            marker = variable.marker if name in applied.quasi else None
+            published[name] = replace(variable, value_labels=labels, marker=marker)
     return published
 
 

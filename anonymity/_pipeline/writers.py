@@ -15,10 +15,13 @@ from ...io._atomic import StrPath
 from ...io._columns import shown
 from ...io._dialect import TableFile
 from ...io._formats import TEXT, output_format
+from ...io._numbers import is_typed
 from ...io._tables import text_sink, write_to
 from ...io._typed import LOST_TYPE, can_lack_text, empty_as_null, retyped, text_fault
 from ...io._writing import delimited_chunks
+from .._data.numbers import typed_numbers
 from .._policy.applied import AppliedPolicy
+from .released import ReleasedColumn
 from .variables import Labelled, check_publishable, hidden_labels, published_variables
 
 Write = Callable[[Any], object]
@@ -45,9 +48,9 @@ class Writer(ABC):
         self.kind = output_format(target, self.dialect)
         self.escaping = applied.policy.formulas == "escape"
         self._may_lack_text: dict[str, pa.DataType] = {}
-        kept, quasi = set(applied.kept), set(applied.quasi)
+        kept, as_text = set(applied.unchanged), {*applied.quasi, *applied.kept}
         for field in self.dialect.schema or ():
-            if (is_kept := field.name in kept) or field.name in quasi:
+            if (is_kept := field.name in kept) or field.name in as_text:
                 if lost := (field.metadata or {}).get(LOST_TYPE):
                     raise ValueError(
                         f"{applied.head.name}: column {shown(field.name)} is of Parquet's type "
@@ -74,8 +77,8 @@ class Writer(ABC):
         """The `texts` that stand for a column's cells, as `encode` is to get them."""
         return texts
 
-    def quasi_values(self, name: str, texts: pa.Array, has_labels: bool) -> pa.Array:
-        """The same for the different `texts` that a quasi-identifier shows."""
+    def coded_values(self, name: str, texts: pa.Array, column: ReleasedColumn) -> pa.Array:
+        """The same for the different `texts` that a `column` shows."""
         return texts
 
     def encode(self, bucket: pa.Table, is_first: bool) -> Any:
@@ -111,7 +114,7 @@ class ParquetWriter(Writer):
         super().observe(chunk)
         if chunk.typed is None:
             return
-        for name in self.applied.quasi + self.applied.pseudonyms:
+        for name in {*self.applied.published} - {*self.applied.unchanged}:
             cells = chunk.typed[name]
             if cells.null_count:
                 self._with_nulls.add(name)
@@ -130,9 +133,12 @@ class ParquetWriter(Writer):
         is_null = name in self._with_nulls and self.applied.policy.marker
         return empty_as_null(texts) if is_null else texts
 
-    def quasi_values(self, name: str, texts: pa.Array, has_labels: bool) -> pa.Array:
+    def coded_values(self, name: str, texts: pa.Array, column: ReleasedColumn) -> pa.Array:
         """With the type of the input, if no cell changes by that."""
         kind: Any = self.dialect.type_of(name)
+        has_labels = column.has_labels
+        if has_labels and column.is_numeric and is_typed(self.dialect, name):
+            return typed_numbers(texts, kind)
         # Any text would pass for JSON.
         is_text = has_labels and is_extension(kind)
         values = retyped(self.cell_values(name, texts), None if is_text else kind)

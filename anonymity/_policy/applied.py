@@ -6,8 +6,9 @@ from typing import Any
 from ...io._columns import find_columns, shown
 from ...io._tables import TableFile
 from .._hierarchies.choice import Form
+from .._hierarchies.clip import Clip
 from .k_rules import locate
-from .policy import ROLES, ColumnPolicy, Policy
+from .policy import KEPT, ROLES, ColumnPolicy, Policy
 from .reading import declared_codes, notation_of
 
 
@@ -31,6 +32,7 @@ class AppliedPolicy:
     pseudonyms: list[str]
     person: str | None
     missing: dict[str, tuple[str, ...]]
+    sample_weight: str | None
 
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments that `anonymize` and `verify` share."""
@@ -45,6 +47,7 @@ class AppliedPolicy:
             "t_closeness": self.policy.t_closeness,
             "pseudonym": self.pseudonyms,
             "generalize": self.generalize or None,
+            "sample_weight": self.sample_weight,
             "marker": self.policy.marker,
             "missing": self.missing,
             **notation_of(self.head, self.policy.input),
@@ -52,12 +55,18 @@ class AppliedPolicy:
 
     @property
     def published(self) -> list[str]:
-        names = {*self.quasi, *self.kept, *self.pseudonyms}
+        names = {*self.quasi, *self.kept, *self.pseudonyms, self.sample_weight}
         return [name for name in self.head.table.column_names if name in names]
+
+    @property
+    def unchanged(self) -> list[str]:
+        """The kept columns without a form."""
+        return [name for name in self.kept if name not in self.generalize]
 
     def shows_values(self, name: str) -> bool:
         """Whether the release may show exact values of a column."""
-        is_exact = getattr(self.generalize.get(name), "shows_values", True)
+        form = self.generalize.get(name)
+        is_exact = isinstance(form, Clip) or getattr(form, "shows_values", form != "mean")
         return is_exact and (name in self.quasi or name in self.kept)
 
     def form_of(self, name: str) -> str:
@@ -102,13 +111,13 @@ def _settle_columns(
     others = "drop" if listed else "quasi"
     for name, flag in flags.items():
         earlier = columns.get(name, ColumnPolicy(name, others))
-        if flag.role not in (None, "quasi"):
+        if flag.role not in (None, "quasi") and not {flag.role, earlier.role} <= set(KEPT):
             earlier = replace(earlier, weight=None, generalize=None)
         settled = _overridden(earlier, flag)
-        if settled.role not in (None, "quasi") and (settled.weight or settled.generalize):
+        if settled.has_unfit_setting:
             raise ValueError(
                 f"column {shown(name)} has a weight or a form but is not a quasi-identifier; "
-                "add it to --quasi"
+                "add it to --quasi, or to --keep if its form is a hierarchy or clip"
             )
         columns[name] = settled
     return columns, others
@@ -119,7 +128,7 @@ def mentioned_in(policy: Policy) -> list[str]:
     if policy.k is None and policy.k_column is None and not policy.k_rules:
         raise ValueError("the policy must have k, k_column or k_rules")
     mentioned = [column.name for column in (*policy.columns, *policy.overrides)]
-    return [*mentioned, *filter(None, [policy.k_column, policy.person])]
+    return [*mentioned, *filter(None, [policy.k_column, policy.person, policy.sample_weight])]
 
 
 def apply_policy(file: TableFile, policy: Policy) -> AppliedPolicy:
@@ -130,7 +139,7 @@ def apply_policy(file: TableFile, policy: Policy) -> AppliedPolicy:
     names = file.table.column_names
     said = _by_name(file, policy.columns), _by_name(file, policy.overrides)
     columns, others = _settle_columns(*said)
-    k_column = person = None
+    k_column = person = weight = None
     if policy.person is not None:
         person = names[locate(file, policy.person, "the person column")]
         own = columns.setdefault(person, ColumnPolicy(person, "drop"))
@@ -146,13 +155,21 @@ def apply_policy(file: TableFile, policy: Policy) -> AppliedPolicy:
                 f"{given.place}: column {shown(k_column)} holds k and is never published; "
                 "give it no role"
             )
+    if policy.sample_weight is not None:
+        weight = names[locate(file, policy.sample_weight, "the sampling weight")]
+        given = columns.get(weight)
+        if given and (given.role not in (None, "keep") or given.weight or given.generalize):
+            raise ValueError(
+                f"{given.place}: column {shown(weight)} is the sampling weight, which is published "
+                "as its expectation; give it no role and no form"
+            )
     for name, fault in file.faults.items():
         # A name that is dropped is dropped twice.
         if fault.twin in columns and columns[fault.twin].role == "drop":
             columns.setdefault(name, ColumnPolicy(name, "drop"))
     roles: dict[str, list[str]] = {role: [] for role in ROLES}
     unlisted = []
-    for name in names:
+    for name in (name for name in names if name != weight):
         if name in columns:
             roles[columns[name].role or "quasi"].append(name)
         elif name != k_column:
@@ -182,4 +199,5 @@ def apply_policy(file: TableFile, policy: Policy) -> AppliedPolicy:
         pseudonyms=roles["pseudonym"],
         person=person,
         missing=missing,
+        sample_weight=weight,
     )

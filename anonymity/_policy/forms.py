@@ -6,11 +6,12 @@ from typing import Any, Literal
 
 from ...io._columns import shown
 from .._hierarchies.choice import Form
+from .._hierarchies.clip import Clip
 from .._hierarchies.hierarchy import Hierarchy
 from .._hierarchies.rules import Bands, Calendar, Prefix
 
 PLAIN = ("mask", "range", "set", "mean")
-RULES = ("bands", "prefix", "calendar")
+RULES = ("bands", "prefix", "calendar", "clip")
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,10 @@ class FormChoice:
             raise ValueError("only bands have a bottom and a top")
         if self.kind == "hierarchy":
             return Hierarchy.read(self.argument).at(self.level, fixed=self.fixed)
-        hierarchy: Bands | Calendar | Prefix
-        if self.kind == "calendar":
+        hierarchy: Bands | Calendar | Clip | Prefix
+        if self.kind == "clip":
+            hierarchy = _clip(str(self.argument))
+        elif self.kind == "calendar":
             hierarchy = Calendar(str(self.argument).lower() or "year")
         elif self.kind == "prefix":
             if not str(self.argument).isdecimal():
@@ -56,8 +59,19 @@ def _number(text: str) -> float:
         ) from None
 
 
+def _clip(limits: str) -> Clip:
+    try:
+        bottom, top = (float(end) if end.strip() else None for end in limits.split(":"))
+    except ValueError:
+        raise ValueError(
+            "clip needs a bottom and a top, of which one may be empty, as in clip:0:100000 or "
+            f"clip::100000, not {shown(limits)}"
+        ) from None
+    return Clip(bottom, top)
+
+
 def parse_form(text: str, folder: Path = Path()) -> FormChoice:
-    """Such as range, bands:5:90+, bands:0/18/65, prefix:3:fixed, calendar:year or towns.csv:1."""
+    """Such as range, bands:5:90+, bands:0/18/65, prefix:3:auto, clip:0:99 or towns.csv:1:fixed."""
     if text.lower() in PLAIN:
         return FormChoice(text.lower())
     # A file's name may hold colons, so its settings are taken from the end.
@@ -82,6 +96,6 @@ def parse_form(text: str, folder: Path = Path()) -> FormChoice:
     if not (path := folder / ":".join(parts)).exists() or path.is_dir():
         raise ValueError(
             f"{shown(text)} is not {', '.join(PLAIN)} or an existing hierarchy file, nor "
-            "bands:WIDTH, prefix:LENGTH or calendar:PERIOD"
+            "bands:WIDTH, prefix:LENGTH, calendar:PERIOD or clip:BOTTOM:TOP"
         )
     return FormChoice("hierarchy", path, **settings)

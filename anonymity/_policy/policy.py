@@ -13,11 +13,12 @@ from ...io._atomic import StrPath
 from ...io._columns import name_key, shown
 from ...io._text import read_text, source_name
 from .._models.choice import MODELS
-from .forms import RULES, FormChoice, parse_form
+from .forms import PLAIN, RULES, FormChoice, parse_form
 from .settings import Setting, load_settings
 
 POLICY_VERSION = 2
 ROLES = ("quasi", "keep", "drop", "sensitive", "pseudonym")
+KEPT = ("keep", "sensitive")
 
 _MAX_POLICY_BYTES = 2**24
 
@@ -31,6 +32,14 @@ class ColumnPolicy:
     missing: tuple[str, ...] | None = None
     place: str = ""
     """Where this was said, for messages."""
+
+    @property
+    def has_unfit_setting(self) -> bool:
+        """Whether it has a weight or a form that its role does not take."""
+        if self.role in (None, "quasi"):
+            return False
+        form = self.generalize
+        return bool(self.weight or (form and (self.role not in KEPT or form.kind in PLAIN)))
 
 
 @dataclass(frozen=True)
@@ -88,6 +97,10 @@ class Policy:
         The file that it was read from.
     allow_removed : bool
         As for `verify`.
+    sample_weight : str or None
+        As for `anonymize`.
+    fill : bool
+        Whether the release comes with a filled table.
 
     See Also
     --------
@@ -118,6 +131,8 @@ class Policy:
     overrides: tuple[ColumnPolicy, ...] = ()
     path: StrPath | None = None
     allow_removed: bool = False
+    sample_weight: str | None = None
+    fill: bool = False
 
     def files(self) -> list[StrPath | None]:
         """What it is read from, and so must not be overwritten.
@@ -177,6 +192,7 @@ def _form(setting: Setting, folder: Path) -> FormChoice:
             "bands": lambda bands: (
                 "/".join(each.text() for each in bands.items()) + "/" * bands.is_list
             ),
+            "clip": lambda limits: ":".join(each.text() for each in limits.items()),
             "hierarchy": lambda file: folder / file.text(),
             "level": lambda level: level.integer(0),
             "fixed": lambda fixed: "auto" if name_key(fixed.text()) == "auto" else fixed.switch(),
@@ -207,8 +223,11 @@ def _column(name: str, setting: Setting, folder: Path) -> ColumnPolicy:
         "missing": lambda codes: tuple(code.text() for code in codes.items()),
     }
     column = ColumnPolicy(name, **_section(setting, readers), place=setting.place)
-    if column.role not in (None, "quasi") and (column.weight or column.generalize):
-        setting.refuse(f"has the role {column.role}, but only quasi takes weight or generalize")
+    if column.has_unfit_setting:
+        setting.refuse(
+            f"has the role {column.role}, but only quasi takes weight or generalize, apart from a "
+            "hierarchy, bands, prefix, calendar or clip for a kept column"
+        )
     return column
 
 
@@ -309,6 +328,8 @@ def _parse(text: str, source: str, folder: Path) -> Policy:
         "allow_removed": Setting.switch,
         "model": lambda model: model.choice(*MODELS),
         "person": Setting.text,
+        "sample_weight": Setting.text,
+        "fill": Setting.switch,
         "l_diversity": lambda l_diversity: l_diversity.integer(1),
         "t_closeness": _share,
         "marker": Setting.text,

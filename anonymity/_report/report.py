@@ -1,5 +1,6 @@
 """What a release cost and what it guarantees, as plain data for the steward."""
 
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import PurePath
 from typing import Any
@@ -39,19 +40,22 @@ def _condition(applied: AppliedPolicy, condition: RuleCondition) -> dict[str, An
 def record_of_run(
     applied: AppliedPolicy,
     release: Release,
-    target: StrPath,
-    checksum: str,
+    checksums: Sequence[tuple[StrPath, str]],
     seeded: bool,
     keyed: bool,
 ) -> dict[str, Any]:
-    """How the release was made. Nothing in it is a digest of the input, a seed or a key."""
-    policy = applied.policy
+    """How the release was made. Nothing in it is a digest of the input, a seed or a key.
+
+    `checksums` has the path and the SHA-256 of the release, and then of any filled table.
+    """
+    policy, ((target, checksum), *filled) = applied.policy, checksums
     roles = dict.fromkeys(applied.quasi, "quasi") | dict.fromkeys(applied.kept, "keep")
     roles |= dict.fromkeys(applied.sensitive, "sensitive") | dict.fromkeys(applied.dropped, "drop")
     return {
         "bmatch": version("bmatch"),
         "release": PurePath(target).name,
         "sha256": checksum,
+        "filled": next(({"file": PurePath(at).name, "sha256": own} for at, own in filled), None),
         "seeded": seeded,
         "key_file": keyed,
         "settings": {
@@ -63,6 +67,7 @@ def record_of_run(
                 for rule in policy.k_rules
             ],
             "person": applied.person,
+            "sample_weight": applied.sample_weight,
             "l_diversity": policy.l_diversity,
             "t_closeness": policy.t_closeness,
             "marker": policy.marker,

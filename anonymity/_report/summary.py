@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...io._columns import shown
+from .._pipeline.fill import Exposure
 from .._pipeline.run import Anonymized
 from .._policy.applied import AppliedPolicy
 from .._release import Release
@@ -54,6 +55,10 @@ def summarise(applied: AppliedPolicy, anonymized: Anonymized, release: Release) 
         "widened_for_values": release.widened_for_values if reads_values else None,
         "guessed_with_kept": release.guessed_with_kept,
         "guesser": _guesser(anonymized),
+        "sample_weight": applied.sample_weight,
+        "weighted_estimates": [each._asdict() for each in release.weighted_estimates],
+        "filled": anonymized.exposure
+        and {"unique_people": release.unique_people, "unique_in_filled": release.unique_in_filled},
         "worst_column": {"name": worst, "loss": losses[worst]} if losses[worst] else None,
     }
 
@@ -125,6 +130,11 @@ def describe_guesser(summary: dict[str, Any]) -> str:
         surest = f"{guesser['surest_rate']:.0%} of those it is surest of"
         said = f"A guesser who uses the kept values {rate}, and about {surest}."
     return f"{said} That is a lower bound: a better guesser may exist."
+
+
+def describe_filled(summary: dict[str, Any]) -> str:
+    said = Exposure(*summary["filled"].values()).warning()
+    return f"{said[0].upper()}{said[1:]}."
 
 
 def _people(count: int, singular: str, plural: str) -> str:

@@ -23,6 +23,7 @@ from .cells import read_condition
 from .order import IN_ORDER, is_in_order
 from .question import Question
 from .tables import STAGE, Tables, with_link_keys
+from .weights import ABOUT_WEIGHTS, check_weights
 
 ONLY_CANDIDATES = (
     "only the candidates model holds: everyone has k possible rows, but someone's row can be "
@@ -62,7 +63,9 @@ def check_release(question: Question, source: Source, release: Source, context: 
     """Collective."""
     salt = context.executor.broadcast(os.urandom(HASH_KEY_BYTES))
     roles, compares = question.roles, question.constraints.reads_values
-    if (people := scan_table(source, roles, context, compares=False, key=salt)) is None:
+    forms = question.kept_forms
+    people = scan_table(source, roles, context, compares=False, kept_forms=forms, key=salt)
+    if people is None:
         raise ValueError("the table has no rows")
     shown = question.released_roles(release.template)
     rows = scan_table(release, shown, context, compares=compares, profiles=False, key=salt)
@@ -82,6 +85,8 @@ def check_release(question: Question, source: Source, release: Source, context: 
         ]
         tables.check_ids_are_hidden()
         people, rows = tables[:2]
+        if roles.weight is not None:
+            check_weights(people, rows)
         # An id may have lost some of its rows, and then has other kept cells than its pseudonym.
         if not n_removed:
             people, rows = (replace(each, rows=with_link_keys(each)) for each in (people, rows))
@@ -108,6 +113,8 @@ def check_release(question: Question, source: Source, release: Source, context: 
     said = [sentence(finding.model, *demands, roles.person is not None, bool(linked))]
     if judged.counts_spellings:
         said.append("Missing values and other spellings of a number are counted among the values.")
+    if roles.weight is not None:
+        said.append(ABOUT_WEIGHTS)
     if n_removed:
         said.append(f"This is about the rows that remain, without {n_removed:,} that were removed.")
     return Answer(finding, judged.fewest_candidates, " ".join(said), notes, removed=n_removed)

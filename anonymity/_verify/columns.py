@@ -14,7 +14,7 @@ def match_columns(
     """
     public.check_unique(range(len(public.names)))
     sources = _sources(original, public, roles.published)
-    _check_named(original, sources, named + roles.kept + roles.pseudonyms, k_column)
+    _check_named(original, sources, named + roles.kept + roles.pseudonyms + roles.weights, k_column)
     places = {source: at for at, source in enumerate(sources)}
     if roles.person in places and roles.person not in roles.pseudonyms:
         raise Rejected(
@@ -23,7 +23,7 @@ def match_columns(
     quasi = [at for at in roles.quasi if at in places]
     if not quasi:
         raise Rejected("The release has no quasi-identifier column.")
-    kept = sorted(set(places) - {*quasi, *roles.pseudonyms})
+    kept = sorted(set(places) - {*quasi, *roles.pseudonyms, roles.weight})
     dropped = sorted({*roles.quasi, *roles.dropped} - set(places))
     return roles._replace(quasi=quasi, kept=kept, dropped=dropped), places
 

@@ -32,6 +32,7 @@ modules += files(
   'removed.py',
   'tables.py',
   'verdict.py',
+  'weights.py',
 )
 kernels += files('_compatibility.pyx', '_components.pyx', '_flow.pyx', '_local_search.pyx')
 declarations += files('_compatibility.pxd')

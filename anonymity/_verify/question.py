@@ -11,7 +11,8 @@ from .._data.alike import check_alike
 from .._data.constraints import Constraints, group_argument, read_demanded_constraints
 from .._data.frames import Frame
 from .._data.roles import Roles, assign_roles, find_columns
-from .._hierarchies.choice import Form, check_marker, form_argument, read_forms
+from .._hierarchies.choice import Form, check_marker, form_argument
+from .._hierarchies.kept import KeptForms, read_all_forms
 from .._models.choice import demanded_model
 from .._models.model import Model
 from .columns import match_columns
@@ -24,6 +25,7 @@ class Question:
     roles: Roles  # as the release has them
     places: dict[int, int]  # in the release, of each published column
     forms: dict[int, Form | None]
+    kept_forms: KeptForms
     marker: str
     constraints: Constraints  # its l and t only
     demanded: Model | None
@@ -42,7 +44,8 @@ class Question:
             for role in (roles.quasi, roles.kept, roles.sensitive, roles.pseudonyms)
         )
         person = None if roles.person is None else places.get(roles.person)
-        return Roles(quasi, kept, [], sensitive, pseudonyms, person)
+        weight = None if roles.weight is None else places[roles.weight]
+        return Roles(quasi, kept, [], sensitive, pseudonyms, person, weight)
 
 
 def read_question(
@@ -57,6 +60,7 @@ def read_question(
     sensitive: Any,
     pseudonym: Any,
     person: Any,
+    sample_weight: Any,
     model: str | None,
     strict: bool,
     l_diversity: int | None,
@@ -70,12 +74,22 @@ def read_question(
 ) -> Question:
     """Raises `Rejected` if the columns rule the release out. Tells `original` how it is written."""
     original.declare(Notation(decimal, day_first, first_year), missing)
-    roles = assign_roles(original, quasi, keep, k_column, sensitive, pseudonym, person)
-    forms = dict(zip(roles.quasi, read_forms(original, generalize, roles.quasi), strict=True))
+    roles = assign_roles(
+        original, quasi, keep, k_column, sensitive, pseudonym, person, sample_weight
+    )
+    listed, kept_forms = read_all_forms(original, generalize, roles)
+    forms = dict(zip(roles.quasi, listed, strict=True))
     check_marker(marker, list(forms.values()))
     mixing = group_argument(person, l_diversity, t_closeness) or form_argument(forms.values())
     demanded = demanded_model(model, strict, mixing)
-    settings = roles, repr(forms), marker, demanded and demanded.name, l_diversity, t_closeness
+    settings = (
+        roles,
+        repr((forms, kept_forms)),
+        marker,
+        demanded and demanded.name,
+        l_diversity,
+        t_closeness,
+    )
     check_alike(
         executor, (original.names, public.names, original.missing, allow_removed, *settings)
     )
@@ -84,5 +98,14 @@ def read_question(
     constraints = read_demanded_constraints(roles, l_diversity, t_closeness)
     config = active_config(VerifyConfig)
     return Question(
-        original, roles, places, forms, marker, constraints, demanded, allow_removed, config
+        original,
+        roles,
+        places,
+        forms,
+        kept_forms,
+        marker,
+        constraints,
+        demanded,
+        allow_removed,
+        config,
     )

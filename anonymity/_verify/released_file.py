@@ -64,7 +64,7 @@ def _cells_of(file: TableFile, applied: AppliedPolicy) -> pa.Table:
     """The cells of a release as they were before it was written, under the input's names."""
     spelling = {name_key(name): name for name in applied.head.table.column_names}
     if (kind := file.dialect.format) in ("SPSS", "Stata"):
-        published = {*applied.quasi, *applied.kept, *applied.pseudonyms}
+        published = set(applied.published)
         for names in (list(spelling.values()), [n for n in spelling.values() if n in published]):
             spelling |= dict(zip(map(name_key, variable_names(names, kind)), names, strict=True))
     for fault in file.faults.values():
@@ -112,6 +112,6 @@ def column_fault(applied: AppliedPolicy, names: list[Any]) -> str | None:
             return f"The release publishes column {shown(name)}, which holds k."
         if name in forbidden:
             return f"The release publishes column {shown(name)}, which should have been dropped."
-    if absent := sorted({*applied.quasi, *applied.kept, *applied.pseudonyms} - set(names)):
+    if absent := sorted(set(applied.published) - set(names)):
         return f"The release has no column {shown(absent[0])}."
     return None

@@ -108,6 +108,7 @@ def verify(
     comm: Comm | None = None,
     shard: bool = False,
     allow_removed: bool = False,
+    sample_weight: Any = None,
 ) -> Verdict:
     """Check a release against its original, with nothing from the solver.
 
@@ -134,7 +135,7 @@ def verify(
     generalize : dict
         Needed only for a `Hierarchy`, since other forms are recognised by their notation, as are
         other tools' intervals, such as [30, 35[. A form that is given is enforced: nothing finer
-        than its level passes.
+        than its level passes. "mean" must be given too, as must the form of a kept column.
     marker, decimal : str
         As for `anonymize`.
     n_threads : int, optional
@@ -170,6 +171,9 @@ def verify(
     allow_removed : bool
         Whether the release may have fewer rows. It is then checked as a release of people who fit
         its rows, on rank 0 alone, and without comparing the rows of an id and of its pseudonym.
+    sample_weight : column, optional
+        Identical rows must have one weight, and all together the original's total. The two tables
+        cannot show that a weight is its row's expectation.
 
     Returns
     -------
@@ -228,6 +232,7 @@ def verify(
                 quasi=quasi,
                 keep=keep,
                 strict=strict,
+                sample_weight=sample_weight,
                 model=model,
                 person=person,
                 sensitive=sensitive,

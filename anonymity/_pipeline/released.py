@@ -1,0 +1,86 @@
+"""The columns of a release whose cells travel to the sink as numbers, and not as a payload."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from ...core._arrays import Ints
+from .._data.dictionary import Dictionary
+from .._hierarchies.attribute import Attribute
+from .._hierarchies.clip import Clip
+from .records import Records, RecordSet
+from .scan import Scan
+
+STAGE = "Collecting"
+
+
+@dataclass(frozen=True, eq=False)
+class ReleasedColumn:
+    """A column as it is published. Cell c reads `texts[c]`, on `counts[c]` rows.
+
+    Attributes
+    ----------
+    values : Dictionary
+        Those of the input.
+    labels : list of str
+        The other cells. Some may be on no row.
+    counts : int64 array
+    is_numeric : bool
+        Whether the labels that are on a row are numbers, as means and limits are.
+    """
+
+    values: Dictionary
+    labels: list[str]
+    counts: Ints
+    is_numeric: bool = False
+
+    @property
+    def texts(self) -> list[str | None]:
+        return [*self.values.texts, *self.labels]
+
+    @property
+    def has_labels(self) -> bool:
+        """Whether any is on a row."""
+        return bool(self.counts[len(self.values.texts) :].any())
+
+    def shown(self) -> tuple[pa.Array, Ints]:
+        """The texts that are on some row, and for each such cell its place among them."""
+        is_shown = self.counts > 0
+        return pa.array(self.texts, pa.string()).filter(is_shown), np.cumsum(is_shown) - 1
+
+    def count(self, label: str) -> int:
+        """The rows with this one of the `labels`."""
+        if label not in self.labels:
+            return 0
+        return int(self.counts[len(self.values.texts) + self.labels.index(label)])
+
+
+def quasi_columns(
+    rows: RecordSet, field: str, attributes: list[Attribute], scan: Scan, labels: list[list[str]]
+) -> list[ReleasedColumn]:
+    """Those whose cells are in a `field` of the records. Collective."""
+    sizes = [len(each.texts) + len(own) for each, own in zip(scan.quasi, labels, strict=True)]
+
+    def count(records: Records) -> list[Ints]:
+        return [np.bincount(records[field][:, at], minlength=n) for at, n in enumerate(sizes)]
+
+    columns = []
+    for attribute, *own in zip(
+        attributes, scan.quasi, labels, rows.total(count, STAGE), strict=True
+    ):
+        is_masked = ReleasedColumn(*own).count(attribute.marker) > 0
+        is_clipped = isinstance(getattr(attribute, "hierarchy", None), Clip)
+        is_numeric = (attribute.has_numeric_labels or is_clipped) and not is_masked
+        columns.append(ReleasedColumn(*own, is_numeric))
+    return columns
+
+
+def recoded_columns(scan: Scan) -> dict[int, ReleasedColumn]:
+    """The kept columns that have a form, by position."""
+    columns = {}
+    for at, each in scan.recodings.items():
+        size = len(each.cells) + len(each.labels)
+        counts = np.bincount(each.cells, each.source.counts, size).astype(np.int64)
+        columns[at] = ReleasedColumn(each.source, each.labels, counts, isinstance(each.form, Clip))
+    return columns
