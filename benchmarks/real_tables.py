@@ -42,9 +42,10 @@ def adult_one_hot(n: int | None = None) -> Any:
     return pd.DataFrame(one_hot(codes, (codes.max(axis=0) + 1).tolist()))
 
 
-def arx_adult(n: int | None = None) -> Any:
-    """The 30,162 complete rows of Adult that come with ARX, without the salary class."""
-    return _read("arx/adult.csv.gz", n, sep=";").drop(columns="salary-class")
+def arx_adult(n: int | None = None, *, salary: bool = False) -> Any:
+    """The 30,162 complete rows of Adult that come with ARX; the salary class only on request."""
+    frame = _read("arx/adult.csv.gz", n, sep=";")
+    return frame if salary else frame.drop(columns="salary-class")
 
 
 def bank(n: int | None = None) -> Any:

@@ -30,7 +30,7 @@ from .column import (
     from_numpy,
     text_of,
 )
-from .numbers import typed_numbers
+from .numbers import boxed_numbers, typed_numbers
 from .texts import Texts, is_text
 
 # polars hands over the addresses of objects, and 128 bits in a format of its own.
@@ -158,9 +158,9 @@ class Frame(ABC):
         """A column whose `cells` number the values of `column` and, after those, `labels`."""
         return np.fromiter([*column.values, *labels], object)[cells]
 
-    def numbers(self, at: int, texts: pa.Array, cells: Ints) -> Any:
+    def numbers(self, at: int, column: Column, texts: pa.Array, cells: Ints) -> Any:
         """A column whose `cells` number these `texts` of numbers, with its type if that fits."""
-        return np.fromiter(typed_numbers(texts, pa.int64()).to_pylist(), object)[cells]
+        return np.fromiter(boxed_numbers(texts, column), object)[cells]
 
     def exact(self, at: int, column: Column, cells: Ids) -> Any:
         """`mixed` without labels, and so with the type of this frame, whose row i has value i.
@@ -269,15 +269,13 @@ class PandasFrame(Frame):
         values = pandas.Series(np.fromiter([*column.values, *labels], object), dtype=dtype)
         return values.take(cells).reset_index(drop=True)
 
-    def numbers(self, at: int, texts: pa.Array, cells: Ints) -> Any:
-        dtype = self._dtypes[at]
-        is_boxed = dtype in (object, "category")
-        kind = pa.int64() if is_boxed else pa.array(self.table.iloc[:0, at]).type
-        values = typed_numbers(texts, kind)
-        if is_boxed or values.type != kind:
-            return values.to_pandas().take(cells).reset_index(drop=True)
-        series = sys.modules["pandas"].Series(values.to_pylist(), dtype=dtype)
-        return series.take(cells).reset_index(drop=True)
+    def numbers(self, at: int, column: Column, texts: pa.Array, cells: Ints) -> Any:
+        dtype, series = self._dtypes[at], sys.modules["pandas"].Series
+        if dtype in (object, "category"):
+            return series(super().numbers(at, column, texts, cells)).infer_objects()
+        values = typed_numbers(texts, kind := pa.array(self.table.iloc[:0, at]).type)
+        own = series(values.to_pylist(), dtype=dtype if values.type == kind else float)
+        return own.take(cells).reset_index(drop=True)
 
     def exact(self, at: int, column: Column, cells: Ids) -> Any:
         dtype = self._dtypes[at]
@@ -323,7 +321,7 @@ class ArrowFrame(Frame):
         large = large or pa.types.is_large_string(self.table.column(at).type)
         return pa.array(texts, pa.large_string() if large else pa.string()).take(cells)
 
-    def numbers(self, at: int, texts: pa.Array, cells: Ints) -> Any:
+    def numbers(self, at: int, column: Column, texts: pa.Array, cells: Ints) -> Any:
         return typed_numbers(texts, self._arrow_type(at)).take(cells)
 
     def exact(self, at: int, column: Column, cells: Ids) -> Any:

@@ -1,14 +1,15 @@
 """Numbers that a release computes, such as means, limits and weights, in their column's manner."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...io._numbers import read_number
-from .column import Column
+from .column import Column, text_of
 
 DIGITS = 12  # significant ones: totals hold to about 1e-11, and a sum's own rounding does not show
 
@@ -39,3 +40,16 @@ def typed_numbers(texts: pa.Array, kind: pa.DataType | None) -> pa.Array:
             if is_exact or own.cast(pa.string()).cast(pa.float64()).equals(doubles):
                 return own
     return doubles
+
+
+def boxed_numbers(texts: pa.Array, column: Column) -> Iterator[Any]:
+    """The same as objects: values of `column`, or others of their type if that holds them."""
+    kind = type(column.values[-1])
+    for text in texts.to_pylist():
+        if text in column.code_of:
+            yield column.values[column.code_of[text]]
+            continue
+        number = float(text)
+        with suppress(ValueError, OverflowError):
+            number = kind(text) if text_of(kind(text)) == text else number
+        yield number

@@ -53,5 +53,5 @@ def _cells(source: TableSource, at: int, column: ReleasedColumn, cells: Ids) -> 
         return source.examples(at, column.values.firsts).exact(0, column.values, cells)
     if column.is_numeric and column.values.typed:
         texts, places = column.shown()
-        return source.template.numbers(at, texts, places[cells])
+        return source.template.numbers(at, column.values, texts, places[cells])
     return source.template.mixed(at, column.values, column.labels, cells)

@@ -1,6 +1,7 @@
 """A policy applied to the columns of one file."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 from ...io._columns import find_columns, shown
@@ -123,6 +124,16 @@ def _settle_columns(
     return columns, others
 
 
+def _check_weight(name: str, said: list[ColumnPolicy]) -> None:
+    """What is `said` later about the column of the sampling weight overrides the earlier."""
+    given = reduce(_overridden, said, ColumnPolicy(name))
+    if given.role not in (None, "keep") or given.weight or given.generalize:
+        raise ValueError(
+            f"{given.place}: column {shown(name)} is the sampling weight, which is published as "
+            "its expectation; give it no role and no form"
+        )
+
+
 def mentioned_in(policy: Policy) -> list[str]:
     """The names of columns in a policy, which must give everyone a k."""
     if policy.k is None and policy.k_column is None and not policy.k_rules:
@@ -138,8 +149,11 @@ def apply_policy(file: TableFile, policy: Policy) -> AppliedPolicy:
     """
     names = file.table.column_names
     said = _by_name(file, policy.columns), _by_name(file, policy.overrides)
-    columns, others = _settle_columns(*said)
     k_column = person = weight = None
+    if policy.sample_weight is not None:
+        weight = names[locate(file, policy.sample_weight, "the sampling weight")]
+        _check_weight(weight, [each[weight] for each in said if weight in each])
+    columns, others = _settle_columns(*said)
     if policy.person is not None:
         person = names[locate(file, policy.person, "the person column")]
         own = columns.setdefault(person, ColumnPolicy(person, "drop"))
@@ -154,14 +168,6 @@ def apply_policy(file: TableFile, policy: Policy) -> AppliedPolicy:
             raise ValueError(
                 f"{given.place}: column {shown(k_column)} holds k and is never published; "
                 "give it no role"
-            )
-    if policy.sample_weight is not None:
-        weight = names[locate(file, policy.sample_weight, "the sampling weight")]
-        given = columns.get(weight)
-        if given and (given.role not in (None, "keep") or given.weight or given.generalize):
-            raise ValueError(
-                f"{given.place}: column {shown(weight)} is the sampling weight, which is published "
-                "as its expectation; give it no role and no form"
             )
     for name, fault in file.faults.items():
         # A name that is dropped is dropped twice.

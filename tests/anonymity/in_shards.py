@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from mpi4py import MPI
 
-from bmatch.anonymity import anonymize, anonymize_file
+from bmatch.anonymity import Clip, anonymize, anonymize_file
 from bmatch.anonymity._pipeline import solve
 from bmatch.anonymity._policy.key_file import load_key
 from bmatch.core._runtime.config import config_context
@@ -39,16 +39,19 @@ def check_shards(table, k, edges, **options):
     assert same(anonymize(table, k, comm=world, **options), expected)
     mine = anonymize(table[own], k[own], comm=world, shard=True, **options)
     assert (np.concatenate(world.allgather(mine.table)) == expected.table).all()
+    if options.get("fill"):
+        assert (np.concatenate(world.allgather(mine.filled)) == expected.filled).all()
     assert abs(len(mine.table) - len(k) / 3) < len(k) / 6
     assert (mine.mask == expected.mask[own]).all()
     assert (mine.risk == expected.risk[own]).all()
-    for name in ("value", "bound", "people", "linkable", "singled_out"):
+    for name in ("value", "bound", "people", "linkable", "singled_out", "warnings"):
         assert getattr(mine, name) == getattr(expected, name)
 
 
 for options in METHODS.values():
     check_shards(table, k, [0, 310, 310, 400], **options)
 check_shards(table, k, [0, 9, 200, 400], person=3, pseudonym=[3], pseudonym_key=bytes(32))
+check_shards(table, k, [0, 0, 90, 400], fill=True, sample_weight=3, generalize={4: Clip(1, 3)})
 with config_context(*small_sizes(1000)):
     # One partition for three ranks, which divide its cover.
     check_shards(table, k, [0, 100, 200, 400], **METHODS["variational"])
