@@ -23,6 +23,8 @@ def test_every_step_runs(page, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     steps = re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
     assert steps
+    if any("[stats]" in code for _, code in steps):
+        pytest.importorskip("pyreadstat")
     namespace = {"__name__": "__main__"}
     for language, code in steps:
         if language == "python":
