@@ -24,9 +24,9 @@ from .attribute import INTERVAL, SAME_OR_NOT, Attribute, Cells, Lane
 SPREAD_DIGITS = 6  # of the standard deviation, which a mean resolves however far from 0 it lies
 DOUBLE_DIGITS = 17  # tell any two doubles apart
 CANCELLED = 1e-15  # of a class's largest size; a smaller mean is the rounding of a sum of 0
-SLOPE = 0.15  # about what a class loses for each standard deviation of its width, up to one
+SLOPE = 0.4  # what a first clustering charges for each standard deviation of a class's width
 
-PLAIN = r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,3})?$"
+_PLAIN = r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,3})?$"
 _MAY_BE_GROUPED = r"^-?[0-9]+(\.[0-9]{3})?([eE].*)?$"
 _ADVICE = (
     ", so the column cannot have means; correct it, declare it as missing with missing= "
@@ -67,7 +67,7 @@ def _are_plain(texts: pa.Array, notation: Notation) -> bool:
     """Whether Arrow reads them as `read_numbers` does, which is many times slower."""
     if notation.decimal == "," or notation.is_mixed:
         return False
-    if not pc.all(pc.match_substring_regex(texts, PLAIN)).as_py():
+    if not pc.all(pc.match_substring_regex(texts, _PLAIN)).as_py():
         return False
     if notation.decimal == "." or not pc.any(pc.match_substring(texts, ".")).as_py():
         return True
@@ -85,6 +85,8 @@ class Means(Attribute):
         Each value's distance from the column's mean in standard deviations; 0 if it is missing.
     gaps : int32 array
         0 for each known value, and a number of its own for each missing one.
+    rising : int array
+        The values in rising order, and then the missing ones.
     digits : int
         The significant ones of a mean.
     """
@@ -100,12 +102,11 @@ class Means(Attribute):
         self.gaps = np.where(known, 0, np.cumsum(~known)).astype(np.int32)
         self.exponent = math.frexp(np.abs(values[known]).max(initial=0))[1]
         self.numbers = np.ldexp(values, -self.exponent)
-        self.rising = np.argsort(values, kind="stable")  # the missing ones come last
+        self.rising = np.argsort(values, kind="stable")
         self.ordinals[self.rising] = self.ordinals.copy()
         self.scores, self.digits = np.zeros(self.n_values), DIGITS
         if known.any() and np.ptp(self.numbers[known]) > 0:
-            is_whole = isinstance(column, Dictionary)
-            counts = column.counts if is_whole else np.bincount(column.codes)  # type: ignore[attr-defined]
+            counts = column.counts if isinstance(column, Dictionary) else np.bincount(column.codes)
             shifted = self.numbers[known] - np.median(self.numbers[known])
             shifted -= np.average(shifted, weights=counts[known])
             deviation = math.sqrt(np.average(shifted**2, weights=counts[known]))
@@ -181,11 +182,12 @@ class Means(Attribute):
         return lambda number: self.written.pattern.format(spell(float(f"{number:.{self.digits}g}")))
 
     def lanes(self, weight: float, beyond_least: bool = False) -> list[Lane]:
-        """Only a guide, for cuts and first clusterings: no bound may read these."""
-        assert not beyond_least
+        """Only a guide, for cuts and first clusterings. No lane is always below the error."""
+        if beyond_least:
+            return []
         width = float(np.ptp(self.scores))
         positions = (self.scores - self.scores.min()) / (width or 1)
         lanes = [Lane(INTERVAL, positions, np.full(self.n_values, weight * width * SLOPE))]
-        return lanes + [Lane(SAME_OR_NOT, self.gaps, np.full(self.n_values, weight))] * bool(
-            self.gaps.any()
-        )
+        if self.gaps.any():
+            lanes.append(Lane(SAME_OR_NOT, self.gaps, np.full(self.n_values, weight)))
+        return lanes

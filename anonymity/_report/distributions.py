@@ -87,7 +87,10 @@ def _nearest(cells: dict[str, int], means: Means) -> Counts:
     if not cells:
         return np.zeros(means.n_values)
     column = column_of(means.source.name, np.arange(len(cells)), list(cells))
-    numbers, known = read_means(means, column)[1][column.codes], means.rising[: sum(means.gaps == 0)]
+    numbers, known = (
+        read_means(means, column)[1][column.codes],
+        means.rising[: sum(means.gaps == 0)],
+    )
     middles = (means.numbers[known[1:]] + means.numbers[known[:-1]]) / 2
     nearest = known[np.searchsorted(middles, numbers)]
     return np.bincount(nearest, list(cells.values()), means.n_values).astype(np.float64)

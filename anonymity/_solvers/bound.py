@@ -16,7 +16,7 @@ from .._models.model import Model
 from .config import BoundConfig, SolverConfig
 from .encoding import Encoding
 from .generalization.encoding import Generalization
-from .microaggregation.bound import bound_by_neighbours, bound_of_one_column
+from .microaggregation.bound import bound_by_columns, bound_by_neighbours
 from .problem import Problem
 from .suppression.encoding import Suppression
 
@@ -77,7 +77,7 @@ def _with_means(
     )
     bound = max(
         bound_by_neighbours(alone, counts, config.means, executor),
-        bound_of_one_column(alone, counts, config.means, executor),
+        bound_by_columns(alone, counts, config.means, executor),
     )
     if others.attributes:
         bound += lower_bound(others, counts, people, STRICT, None, math.inf, config, executor)

@@ -96,15 +96,17 @@ class MeansConfig:
     full_effort_rows: int = 20_000  # a smaller table gets the work of this one...
     most_boost: float = 4  # ...up to so many times its own
     part_size: int = 2**15  # units, at most; no move crosses a cut, so smaller parts lose more
-    hottest: float = 0.35  # what a move may typically lose, in squared errors of a row near it
+    # What a move may typically lose, in squared errors of a row near it. Correlated columns gain
+    # from a hotter start, for which only a table with the most boost has work to spare.
+    hottest: tuple[float, float] = (0.3, 0.5)  # without a boost, and with the most
     coldest: float = 0.04
     neighbours: int = 16  # of a unit, whose classes it may join
     search_leaves: int = 96  # of the k-d tree, in which they are sought
     resize: bool = True  # dissolves, splits and regroups classes
-    assignments: int = 3  # steps of Lloyd's iteration, at most, before and after annealing
+    assignments: int = 5  # steps of Lloyd's iteration, at most, after annealing
     shortlist: int = 5  # centres to which such a step may assign a unit
     univariate_work: int = 2**31  # rows times k, up to which one column is solved exactly
-    bound_leaves: int = 2**25  # that the bound reads for all records together
+    bound_leaves: int = 2**24  # that the bound reads for all records together
     bound_neighbours: int = 64  # of a record; those beyond count as no farther than the last
 
 

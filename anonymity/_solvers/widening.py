@@ -39,7 +39,8 @@ def widened_for_values(
         generalization=replace(tuning.generalization, rounds=rounds, temperature=0),
     )
     relaxed = replace(problem, constraints=Constraints(problem.constraints.persons))
-    narrow = solve(relaxed, STRICT, None, replace(config, clustering=tuning), executor).solution
+    short = replace(config, clustering=tuning, means=replace(config.means, rounds=rounds))
+    narrow = solve(relaxed, STRICT, None, short, executor).solution
     classes = classes_of(problem.constraints, narrow.groups)
     is_forbidden = (classes.lack_values() | classes.are_far())[narrow.groups]
     is_wider = _row_losses(problem, solution) > _row_losses(problem, narrow) * (1 + ROUNDING)

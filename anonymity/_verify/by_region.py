@@ -32,7 +32,7 @@ def judge_regions(
 ) -> Judged:
     context = tables.people.rows.context
     executor, n_rows = context.executor, tables.people.n_rows
-    # The searches for distinct persons and for removed people need all rows, and a mean fits anybody.
+    # The searches for distinct persons and removed people need all rows, and a mean fits anybody.
     is_divisible = question.roles.person is None and tables.rows.n_rows == n_rows
     is_divisible &= not any(each.are_means for each in conditions)
     n_ranks = executor.size if is_divisible else 1

@@ -13,8 +13,7 @@ from .._hierarchies.means import Means
 from .._hierarchies.ranges import looks_like_range
 from .._hierarchies.rules import Prefix
 from .._hierarchies.sets import looks_like_set
-from .case import Condition
-from .case import foreign_cell as foreign_cell
+from .case import Condition, foreign_cell
 from .labels import evident_labels, intervals_of_numbers
 from .means import check_averages, read_means
 

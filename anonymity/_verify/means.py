@@ -89,15 +89,15 @@ def check_averages(means: Means, before: Ints, numbers: Floats, after: Ints) -> 
         if not low - share * abs(low) - noise <= end <= high + share * abs(high) + noise:
             raise Rejected(f"Column {name!r} has the mean {shown(end)}, beyond all of its values.")
     slack = share * float((np.abs(cells.numbers) * cells.counts).sum()) + noise * cells.n
-    total, (least, most) = cells.total, values.ends(np.array(cells.n))
+    total, (least, most) = cells.total, np.ravel(values.ends(np.array([cells.n])))
     if not least - slack <= total <= most + slack:
         wanted = f"{shown(least)} to {shown(most)}" if cells.n < values.n else shown(most)
         raise Rejected(
             f"The means in column {name!r} add up to {shown(total)}, but its values to {wanted}."
         )
     lengths = np.r_[cells.below, cells.n - cells.below]
-    (own_least, own_most), (least, most) = cells.ends(lengths), values.ends(lengths)
-    if (own_least < least - slack).any() or (own_most > most + slack).any():
+    (own_lows, own_highs), (lows, highs) = cells.ends(lengths), values.ends(lengths)
+    if (own_lows < lows - slack).any() or (own_highs > highs + slack).any():
         raise Rejected(f"The means in column {name!r} are more spread out than its values.")
 
 

@@ -85,7 +85,9 @@ def test_the_optimum_lies_between_the_bound_and_the_loss(seed):
     shown = release.table.astype(str).groupby(["a", "b"], dropna=False)["row"]
     classes = [rows.astype(int) for _, rows in shown]
     assert all(len(rows) >= k[rows].max() for rows in classes)
-    assert release.value == pytest.approx(sum(class_loss(table, forms, weights, c) for c in classes))
+    assert release.value == pytest.approx(
+        sum(class_loss(table, forms, weights, c) for c in classes)
+    )
     best = optimum(table, k, forms, weights)
     assert release.bound <= best + 1e-12
     assert best - 1e-9 <= release.value <= 1.25 * best + 1e-3

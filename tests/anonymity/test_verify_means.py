@@ -95,4 +95,7 @@ def test_a_report_refuses_a_wrong_mean(bmatch, source, tmp_path, monkeypatch):
     labels = Means._labels
     monkeypatch.setattr(Means, "_labels", lambda self, means: labels(self, means[::-1]))
     flags = *FLAGS, "--generalize", "pay=mean", "--report", tmp_path / "r.json"
-    assert "not that of its group" in bmatch("anonymize", source, "-o", tmp_path / "o.csv", *flags).output
+    assert (
+        "not that of its group"
+        in bmatch("anonymize", source, "-o", tmp_path / "o.csv", *flags).output
+    )

@@ -18,7 +18,7 @@ from libc.string cimport memcpy
 
 from ....core._order cimport Item, heap_pop, heapify, new_items
 from ....core._platform cimport prefetch, scramble, trailing_zeros
-from .._geometry cimport Geometry
+from .._geometry cimport Geometry, tolerance
 from .._random cimport below
 from ..clustering._constraints cimport ConstraintTracker
 from ._vectors cimport pull, squared, swap_rise
@@ -26,10 +26,14 @@ from ._vectors cimport pull, squared, swap_rise
 cdef enum:
     NONE = -1  # in place of a unit or a class
     RESIZE_ODDS = 64  # proposals for each attempt to dissolve or split a class
+    PRICED = 64  # units of a class, beyond which only the squared error chooses among moves
     AHEAD = 2  # proposals, which take about as long as a read from memory
     CACHED = 4096  # units, up to which a part needs no such care
     DRAW_WORK = 4  # of a proposal, where comparing two points is 1
     TICK_WORK = 1 << 22  # between two looks for Ctrl-C: some hundredths of a second
+
+# The share of a row's other losses that counts for its thresholds, beside its squared error.
+cdef double OTHERS = 0.5
 
 
 cdef struct Unit:
@@ -39,7 +43,7 @@ cdef struct Unit:
     int32_t k
     int32_t n_near  # how many of its neighbours are in the part
     float weight  # in rows
-    float scale  # of its thresholds: the squared error of a row of its class when the part began
+    float scale  # of its thresholds: about the loss of a row of its class when the part began
 
 
 cdef struct Class:
@@ -240,26 +244,27 @@ cdef class Annealing:
         cdef const float* points = &self.points[0, 0]
         cdef const float* a = &self.centres[home, 0]
         cdef const float* b = &self.centres[c, 0]
-        cdef int64_t i = 0, count, width = self.width
-        cdef double rise, rest, best = threshold, weight = units[u].weight
+        cdef int64_t count, width = self.width
+        cdef double rise, best = threshold, weight = units[u].weight
         cdef float h = weight * (own.weight + other.weight) / (2 * own.weight * other.weight)
         cdef bint may_leave = own.size > own.need or (
             units[u].k == own.need and own.size > self.least_k
         )
+        cdef bint is_priced = self.is_priced(home) and self.is_priced(c)
         if may_leave and other.size + 1 >= units[u].k:
             rise = self.joining(u, home, -weight) + self.joining(u, c, weight)
-            if self.has_extras and rise - own.extra < best:
+            if is_priced and rise - own.extra < best:
                 count = self.list_units(home, u, &self.members[0])
                 rise += self.extra_of(&self.members[0], count) - own.extra
                 rise += self.extra_with(c, NONE, u) - other.extra if rise < best else 0
-            elif self.has_extras:
+            elif is_priced:
                 rise = INFINITY
             if rise < best:
                 best, partner = rise, u
         v = other.head if other.size >= units[u].k else NONE
         while v != NONE:
             rise = 2 * weight * swap_rise(points + u * width, points + v * width, a, b, h, width)
-            if self.has_extras:
+            if is_priced:
                 # The other losses can at best vanish, so most swaps need not be priced further.
                 rise -= own.extra + other.extra
                 rise += self.extra_with(home, u, v) if rise < best else 0
@@ -274,10 +279,20 @@ cdef class Annealing:
                 self.move(partner, home)
             self.finish(threshold)
 
+    cdef inline bint is_priced(self, int32_t c) noexcept nogil:
+        """Whether a class has other losses, and is small enough to price them for each choice."""
+        return self.has_extras and self.classes[c].size <= PRICED
+
     cdef double extra_with(self, int32_t c, int32_t without, int32_t u) noexcept nogil:
         cdef int64_t count = self.list_units(c, without, &self.listed[0])
         self.listed[count] = u
         return self.extra_of(&self.listed[0], count + 1)
+
+    cdef bint fits(self, int32_t u, int32_t c) noexcept nogil:
+        """Whether a class is known to admit a unit without widening its other cells."""
+        cdef double paid = self.classes[c].extra / self.classes[c].weight + tolerance()
+        cdef double weight = self.classes[c].weight + self.units[u].weight
+        return self.is_priced(c) and self.extra_with(c, NONE, u) <= weight * paid
 
     cdef int64_t near_classes(self, int32_t u) noexcept nogil:
         """List in `touched` the classes of a unit's neighbours, but for its own, and count them."""
@@ -305,7 +320,7 @@ cdef class Annealing:
             for j in range(count):
                 c = self.touched[j]
                 rise = self.joining(u, c, self.units[u].weight)
-                if self.has_extras and rise < best:
+                if self.is_priced(c) and rise < best:
                     rise += self.extra_with(c, NONE, u) - self.classes[c].extra
                 if rise < best and self.classes[c].size + 1 >= self.units[u].k:
                     best, target = rise, c
@@ -429,8 +444,9 @@ cdef class Annealing:
             self.classes[c].extra = self.extra_of(&self.members[0], size)
             for i in range(size):
                 error += self.distance(self.members[i], c)
+            error = error / size + OTHERS * max(self.classes[c].extra, 0) / self.classes[c].weight
             for i in range(size):
-                self.units[self.members[i]].scale = error / size
+                self.units[self.members[i]].scale = error
 
     def improve(self, const int32_t[::1] part, const int32_t[::1] places, int32_t[::1] labels,
                 double effort, double temperature, bint resize, uint64_t seed, tick):
@@ -473,9 +489,9 @@ cdef class Annealing:
         Returns the classes, numbered along the part, or -1; the cost of a row in each at its
         present centre; and each class's largest k.
         """
-        cdef int64_t i, j, count, n = part.shape[0]
+        cdef int64_t i, j, n = part.shape[0]
         cdef int32_t u, c
-        cdef double cost, paid
+        cdef double cost
         shape = n, wanted
         result = np.full(shape, NONE, np.int32), np.full(shape, np.inf)
         cdef int32_t[:, ::1] chosen = result[0]
@@ -489,11 +505,10 @@ cdef class Annealing:
                 costs[u, 0] = self.distance(u, c) + self.classes[c].extra / self.classes[c].weight
                 for i in range(self.near_classes(u)):
                     c, j = self.touched[i], wanted - 1
-                    paid = self.classes[c].extra / self.classes[c].weight
-                    cost = self.distance(u, c) + paid
+                    cost = self.distance(u, c) + self.classes[c].extra / self.classes[c].weight
                     if cost >= costs[u, j] or self.units[u].k > self.classes[c].need:
                         continue
-                    if self.extra_with(c, NONE, u) > (self.classes[c].extra + paid) * (1 + 1e-6):
+                    if self.has_extras and not self.fits(u, c):
                         continue
                     while j > 1 and cost < costs[u, j - 1]:
                         chosen[u, j], costs[u, j] = chosen[u, j - 1], costs[u, j - 1]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....core._arrays import Floats, Ids, Ints
-from ....core._runtime.executor import Executor
+from ....core._runtime.executor import Executor, Tick
 from ..config import MeansConfig
 from ..problem import Problem
 from ._univariate import best_runs
@@ -28,7 +28,7 @@ def bound_by_neighbours(
     scale, k = float(problem.weights.max()), problem.k
     if scale == 0:
         return 0.0
-    metric = Metric.of(problem, problem.weights / scale, np.arange(len(k)))
+    metric = Metric.of(problem, problem.weights / scale, np.arange(len(k)), True)
 
     def owed(rows: Ints, near: Ids, distances: Singles, floors: Floats) -> Floats:
         reached = np.minimum(np.cumsum(counts[near], axis=1), k[rows, None])
@@ -44,22 +44,20 @@ def bound_by_neighbours(
     return scale * float((tree.search(wanted, leaves, owed, executor) * counts).sum())
 
 
-def bound_of_one_column(
+def bound_by_columns(
     problem: Problem, counts: Ints, config: MeansConfig, executor: Executor
 ) -> float:
     """The sum of the optima of the columns without missing values, each alone at the lowest k."""
-    k, total = int(problem.k.min()), 0.0
-    for column, weight in problem.means():
+    k, means = int(problem.k.min()), problem.means()
+
+    def optimum(at: int, tick: Tick) -> float:
+        column, weight = means[at]
         copies = np.bincount(column.column.codes, counts, column.n_values)[column.rising]
         copies = np.minimum(copies, COPIES_PER_K * k).astype(np.int64)
-        if column.gaps.any() or copies.sum() * k * len(problem.weights) > config.univariate_work:
-            continue
+        if column.gaps.any() or copies.sum() * k * len(means) > config.univariate_work:
+            return 0.0
         scores = np.repeat(column.scores[column.rising], copies)
-        given = scores, np.zeros(len(scores), np.int32), np.full(len(scores), k)
-        ((least, _),) = executor.alone().map(
-            lambda _, tick, given=given: best_runs(*given, tick),  # type: ignore[misc]
-            [1],
-            "Bounding",
-        )
-        total += weight * max(least**0.5 - DOUBLE * float((scores**2).sum()) ** 0.5, 0) ** 2
-    return total
+        least, _ = best_runs(scores, np.zeros(len(scores), np.int32), np.full(len(scores), k), tick)
+        return weight * max(least**0.5 - DOUBLE * float((scores**2).sum()) ** 0.5, 0) ** 2
+
+    return sum(executor.alone().map(optimum, [1] * len(means), "Bounding"))

@@ -36,10 +36,11 @@ class Metric(NamedTuple):
     norms: Floats  # (n,) over the coordinates whose rounding can add to a distance
 
     @classmethod
-    def of(cls, problem: Problem, weights: Floats, rows: Ints) -> "Metric":
+    def of(cls, problem: Problem, weights: Floats, rows: Ints, is_bound: bool) -> "Metric":
+        """A lane whose weight varies gets the least one in a bound, and otherwise their mean."""
         columns, caps, norms = list[Singles](), list[float](), np.zeros(len(rows))
 
-        def add(coordinates: NDArray[np.number], scale: float, cap: float, exact: bool) -> None:
+        def add(coordinates: NDArray[Any], scale: float, cap: float, exact: bool) -> None:
             columns.append((coordinates * math.sqrt(scale)).astype(np.float32))
             caps.append(cap)
             norms[:] += 0 if exact else scale * coordinates**2
@@ -51,8 +52,8 @@ class Metric(NamedTuple):
                 places = np.where(gaps > 0, scores.min() - 2 * gaps, scores)
                 add(places[codes], weight, 2 * weight if gaps.any() else math.inf, False)
                 continue
-            for lane in attribute.lanes(weight, True):
-                cap = 2 * float(lane.weights.min())
+            for lane in attribute.lanes(weight, is_bound):
+                cap = 2 * max(float(lane.weights.min() if is_bound else lane.weights.mean()), 0)
                 add(lane.coordinates[codes], cap, cap, lane.kind != INTERVAL)
         columns += [np.zeros(len(rows), np.float32)] * (not columns)
         return cls(np.column_stack(columns), np.array(caps or [0], np.float32), np.sqrt(norms))

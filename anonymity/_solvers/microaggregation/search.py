@@ -27,7 +27,7 @@ from .assignment import assigned
 from .neighbours import Metric, Tree
 from .space import Space
 
-LEAST_GAIN = 1e-4  # of the loss, below which Lloyd's iteration ends
+LEAST_GAIN = 3e-4  # of the loss, below which Lloyd's iteration ends
 
 
 def microaggregate(
@@ -53,13 +53,10 @@ def microaggregate(
     starts.append(cluster(scaled, encoding, np.arange(n), clustering, rng, tick, n_threads))
     start = min(starts, key=lambda classes: _loss(scaled, classes))
     search = _Search(scaled, encoding, start, tuning, rng, Executor.nested(tick, n_threads), tick)
-    if is_plain:
-        search.iterate()
-    found = [search.classes()]
     search.anneal()
     if is_plain:
         search.iterate()
-    best = min([search.classes(), *found], key=lambda classes: _loss(scaled, classes))
+    best = min([search.classes(), start], key=lambda classes: _loss(scaled, classes))
     return best, _loss(problem, best)
 
 
@@ -104,7 +101,7 @@ class _Search:
         # stands for it. Units are in the order of their records.
         records = problem.alike[rows]
         firsts, copies = first_rows(records), np.bincount(records)
-        tree = Tree.of(Metric.of(problem, problem.weights, rows[firsts]), tick)
+        tree = Tree.of(Metric.of(problem, problem.weights, rows[firsts], False), tick)
         limits = config.neighbours + 1, config.search_leaves
         near = tree.search(*limits, lambda _, near, *__: near, executor)[records]
         self.neighbours = (firsts[near] + rng.integers(copies[near])).astype(np.int32)
@@ -135,7 +132,8 @@ class _Search:
             effort, resize = config.effort * boost, config.resize
             kernel.improve(part, places, self.labels, effort, temperature, resize, seed, tick)
 
-        roots = np.linspace(math.sqrt(config.hottest), math.sqrt(config.coldest), config.rounds)
+        hottest = np.interp(boost, [1, config.most_boost], config.hottest)
+        roots = np.linspace(math.sqrt(hottest), math.sqrt(config.coldest), config.rounds)
         for temperature in (roots * roots * (roots > roots[-1:])).tolist():
             self._round(partial(improve, temperature))
 
