@@ -121,8 +121,8 @@ def analyses(quick: bool) -> Iterator[Row]:
 
     k = 5, a range for age, and the marker for the other quasi-identifiers; one yes-or-no outcome is
     kept. "Complete rows" is the release without its rows with a marker, and with ranges at their
-    midpoints. One-way is the largest total variation of a column's counts, and two-way the mean over
-    all pairs of columns, with age in single years. The coefficients are nine of a logistic
+    midpoints. One-way is the largest total variation of a column's counts, and two-way the mean
+    over all pairs of columns, with age in single years. The coefficients are nine of a logistic
     regression of the outcome: age, its square, and seven indicators. Their mean error is in the
     standard errors of the original's. Figures are means over five seeds, and "worst" is the highest
     of those mean errors. Targets on Adult: exact one-way counts, 0.6%, and 2 standard errors.

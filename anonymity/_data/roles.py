@@ -72,8 +72,9 @@ def assign_roles(
     whose = None if person is None else frame.find(person)
     weight = None if sample_weight is None else frame.find(sample_weight)
     named["keep"] = [at for at in named["keep"] if at != weight]
-    for role, positions in {**named, "person": [whose], "k": [k_column]}.items():
-        if weight is not None and weight in positions:
+    holders = {"person": whose, "k": k_column}
+    for role in (*named, *holders):
+        if weight is not None and weight in named.get(role, [holders.get(role)]):
             raise ValueError(
                 f"column {frame.names[weight]!r} is the sampling weight, and is published only as "
                 f"its expectation; take it out of {role}"

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core._arrays import Flags, Ids, Ints
+from ...core._arrays import Ids, Ints
 from ...core._runtime.executor import Tick
-from .._data.column import row_digests
+from .._data.column import row_digests, side_by_side
 from .._data.solution import Solution
+from .._hierarchies.attribute import Attribute
 from .._models.model import Model
 from .._models.secret import Secret
 from .group_by import aggregate, count_keys, with_groups
@@ -38,10 +39,22 @@ class Exposure(NamedTuple):
         )
 
 
+def finest_cells(
+    attributes: Sequence[Attribute], solution: Solution, labels: list[list[str]]
+) -> tuple[Ids, list[list[str]]]:
+    """The cells that each person donates, whose labels are listed after the given ones."""
+    columns, longer = [], []
+    for attribute, known in zip(attributes, labels, strict=True):
+        ids, own, _ = attribute.donated(solution)
+        columns.append(ids + len(known) * (ids >= len(attribute.source.texts)))
+        longer.append(known + own)
+    return side_by_side(columns), longer
+
+
 def drawn_cells(
     finest: Ids,
     patterns: Ints,
-    are_widened: Flags,
+    widened: Ints,
     solution: Solution,
     model: Model,
     secret: Secret,
@@ -49,10 +62,10 @@ def drawn_cells(
 ) -> Ids:
     """For each record of a partition, which is on one of `patterns`, the cells of its donors.
 
-    `finest` has each person's own cells, and `are_widened` the columns that need a draw.
+    `finest` has each person's own cells, and `widened` the columns that need a draw.
     """
     filled, rows = finest.copy(), np.argsort(patterns, kind="stable")
-    for at in np.flatnonzero(are_widened).tolist():
+    for at in widened.tolist():
         donors = model.draw(solution, secret.branch(at), tick).patterns
         filled[rows, at] = finest[np.argsort(donors, kind="stable"), at]
     return filled

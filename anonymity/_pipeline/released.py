@@ -1,6 +1,6 @@
 """The columns of a release whose cells travel to the sink as numbers, and not as a payload."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -65,15 +65,14 @@ def quasi_columns(
     def count(records: Records) -> list[Ints]:
         return [np.bincount(records[field][:, at], minlength=n) for at, n in enumerate(sizes)]
 
-    columns = []
-    for attribute, *own in zip(
-        attributes, scan.quasi, labels, rows.total(count, STAGE), strict=True
-    ):
-        is_masked = ReleasedColumn(*own).count(attribute.marker) > 0
-        is_clipped = isinstance(getattr(attribute, "hierarchy", None), Clip)
-        is_numeric = (attribute.has_numeric_labels or is_clipped) and not is_masked
-        columns.append(ReleasedColumn(*own, is_numeric))
-    return columns
+    columns = map(ReleasedColumn, scan.quasi, labels, rows.total(count, STAGE))
+    return list(map(_with_kind, columns, attributes))
+
+
+def _with_kind(column: ReleasedColumn, attribute: Attribute) -> ReleasedColumn:
+    is_clipped = isinstance(getattr(attribute, "hierarchy", None), Clip)
+    has_numbers = attribute.has_numeric_labels or is_clipped
+    return replace(column, is_numeric=has_numbers and not column.count(attribute.marker))
 
 
 def recoded_columns(scan: Scan) -> dict[int, ReleasedColumn]:

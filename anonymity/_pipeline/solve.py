@@ -9,7 +9,7 @@ import numpy as np
 from ...core._arrays import Floats, Ids, Ints
 from ...core._runtime import mpi
 from ...core._runtime.executor import Executor, Tick
-from .._data.column import compact, first_rows, renumbered, row_digests, row_ids, side_by_side
+from .._data.column import compact, first_rows, renumbered, row_digests, row_ids
 from .._data.solution import Solution
 from .._hierarchies.cells import publish
 from .._models.choice import MODELS
@@ -25,7 +25,7 @@ from .._solvers.solve import Result, solve
 from .._solvers.widening import widened_for_values
 from .bound import distinct_records
 from .checkpoint import Checkpoint
-from .fill import drawn_cells, with_shuffled_donors
+from .fill import drawn_cells, finest_cells, with_shuffled_donors
 from .group_by import with_aggregates
 from .guessing import STAGE as GUESSING
 from .guessing import GuessingSample
@@ -208,8 +208,8 @@ class PartitionSolver:
         cells = compact(np.column_stack([column.ids for column in published.columns]))[patterns]
         fields = {"cells": cells, "changed": np.packbits(changed, 1)}
         if self.request.fill:
-            finest, labels = _finest_cells(problem, solution, labels)
-            given = finest, patterns, changed.any(axis=0), solution, model
+            finest, labels = finest_cells(problem.attributes, solution, labels)
+            given = finest, patterns, np.flatnonzero(changed.any(axis=0)), solution, model
             secret = self.secret.branch(_FILLING).branch(number)
             (filled,) = executor.map(lambda _, tick: drawn_cells(*given, secret, tick), [1], STAGE)
             fields |= {"finest": compact(finest), "filled": compact(filled)}
@@ -260,15 +260,3 @@ class PartitionSolver:
             disclosed[:, at] = disclosed_rows(solution, shared)
         risks = MODELS[model].risks(solution, numbers, of_pattern["copies"].copy())
         return with_fields(records, copies=classes["copies"], risk=risks, disclosed=disclosed)
-
-
-def _finest_cells(
-    problem: Problem, solution: Solution, labels: list[list[str]]
-) -> tuple[Ids, list[list[str]]]:
-    """The cells that each person donates, whose labels are listed after the given ones."""
-    columns, longer = [], []
-    for attribute, known in zip(problem.attributes, labels, strict=True):
-        ids, own, _ = attribute.donated(solution)
-        columns.append(ids + len(known) * (ids >= len(attribute.source.texts)))
-        longer.append(known + own)
-    return side_by_side(columns), longer
