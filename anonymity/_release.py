@@ -11,6 +11,7 @@ from ..core._arrays import Floats, frozen
 from ..core._result import describe_quality, relative_gap
 from ._models.choice import CANDIDATES
 from ._pipeline.estimates import Estimate
+from ._pipeline.population import RiskPair
 from ._pipeline.run import Anonymized
 
 ROUNDING = 1e-12  # an optimal value and its bound are summed in different orders
@@ -88,6 +89,19 @@ class Release:
         With one, for each kept `column` a `statistic` with the true weights (`before`) and with the
         published ones (`after`): the "mean" of numbers, or else the "share" of the value that
         moves most.
+    population_risk : (before, after) or None
+        The re-identifications to expect from someone who does not know who was sampled, and picks
+        for each row any person of the population whom its quasi-identifiers admit: the sum of the
+        individual risks of Benedetti and Franconi. It is an estimate, and can be many times too
+        low where many sampled people are unique. It does not cover `filled`, or a reader who uses
+        kept values, pseudonyms or published weights, or knows how cells were chosen. None without
+        a `sample_weight` that counts people.
+    household_risk : (before, after) or None
+        The same where `person` names households: over all rows, the sum of the chances that some
+        row of their household is re-identified. None without `person`.
+    population_risk_exact : bool or None
+        Whether those two count all the sampled people whom a row admits. Above 262,144 rows they
+        count only those in its batch of similar rows, which raises them.
 
     See Also
     --------
@@ -130,6 +144,9 @@ class Release:
     unique_in_filled: int | None = field(default=None, kw_only=True)
     sample_weight: Hashable | None = field(default=None, kw_only=True)
     weighted_estimates: tuple[Estimate, ...] = field(default=(), kw_only=True)
+    population_risk: RiskPair | None = field(default=None, kw_only=True)
+    household_risk: RiskPair | None = field(default=None, kw_only=True)
+    population_risk_exact: bool | None = field(default=None, kw_only=True)
 
     @property
     def gap(self) -> float:
@@ -155,6 +172,7 @@ def release_of(
     disclosure, guesses = anonymized.disclosure, anonymized.guesses
     value, everything = float((losses * weights).sum()), scan.n_rows * float(weights.sum())
     unique_people, unique_in_filled = anonymized.exposure or (None, None)
+    individual, household, is_exact = anonymized.population or (None, None, None)
     return Release(
         table=table,
         mask=frozen(mask),
@@ -183,4 +201,7 @@ def release_of(
         unique_in_filled=unique_in_filled,
         sample_weight=next(iter(named(roles.weights)), None),
         weighted_estimates=tuple(anonymized.estimates),
+        population_risk=individual.expected if individual else None,
+        household_risk=household.expected if household else None,
+        population_risk_exact=is_exact,
     )

@@ -4,6 +4,7 @@ from typing import Any
 
 from ...io._columns import shown
 from .._pipeline.fill import Exposure
+from .._pipeline.population import SampleRisk
 from .._pipeline.run import Anonymized
 from .._policy.applied import AppliedPolicy
 from .._release import Release
@@ -19,6 +20,7 @@ def summarise(applied: AppliedPolicy, anonymized: Anonymized, release: Release) 
     n_masked = sum(column.count(applied.policy.marker) for column in anonymized.columns)
     losses, reads_values = release.column_loss, anonymized.request.constraints.reads_values
     worst = max(losses, key=losses.__getitem__)
+    individual, household, is_exact = anonymized.population or (None, None, None)
     return {
         "rows": scan.n_rows,
         "quasi": applied.quasi,
@@ -57,10 +59,18 @@ def summarise(applied: AppliedPolicy, anonymized: Anonymized, release: Release) 
         "guesser": _guesser(anonymized),
         "sample_weight": applied.sample_weight,
         "weighted_estimates": [each._asdict() for each in release.weighted_estimates],
+        "population_risk": _sample_risk(individual, is_exact),
+        "household_risk": _sample_risk(household, is_exact),
         "filled": anonymized.exposure
         and {"unique_people": release.unique_people, "unique_in_filled": release.unique_in_filled},
         "worst_column": {"name": worst, "loss": losses[worst]} if losses[worst] else None,
     }
+
+
+def _sample_risk(risk: SampleRisk | None, is_exact: bool | None) -> dict[str, Any] | None:
+    if risk is None:
+        return None
+    return risk.expected._asdict() | {"highest": risk.highest._asdict(), "exact": is_exact}
 
 
 def _guesser(anonymized: Anonymized) -> dict[str, Any] | None:
@@ -130,6 +140,66 @@ def describe_guesser(summary: dict[str, Any]) -> str:
         surest = f"{guesser['surest_rate']:.0%} of those it is surest of"
         said = f"A guesser who uses the kept values {rate}, and about {surest}."
     return f"{said} That is a lower bound: a better guesser may exist."
+
+
+def _expected(count: float) -> str:
+    return f"{count:,.1f}" if count >= 1 else f"{count:.2g}"
+
+
+def _percent(chance: float) -> str:
+    return f"{100 * chance:.3g}%"
+
+
+def describe_population(summary: dict[str, Any]) -> str:
+    def change(risk: dict[str, Any]) -> str:
+        return f"{_expected(risk['before'])} before and {_expected(risk['after'])} after"
+
+    risk, household = summary["population_risk"], summary["household_risk"]
+    return (
+        "For someone who does not know who was sampled, and picks anyone whom a row's "
+        f"quasi-identifiers admit, the expected re-identifications are {change(risk)}"
+        f"{f', or with households {change(household)}' if household else ''}"
+        f"{'' if risk['exact'] else ' (counted in batches, which raises them)'}; that is an "
+        "estimate, which can be many times too low"
+        f"{', and does not cover the filled table' if summary['filled'] else ''}."
+    )
+
+
+def population_rows(summary: dict[str, Any]) -> list[tuple[str, str, float, list[str]]]:
+    """For the report's table of risks: a label, "before" or "after", the mean, and the cells."""
+    rows = []
+    for key, reader in ("population_risk", "sample unknown"), ("household_risk", "by household"):
+        for when in ("before", "after") if summary[key] else ():
+            expected, highest = summary[key][when], summary[key]["highest"][when]
+            mean = expected / summary["rows"]
+            cells = [_percent(mean), _percent(highest), _expected(expected)]
+            rows.append((f"{when.capitalize()}, {reader}", when, mean, cells))
+    return rows
+
+
+def describe_readers(summary: dict[str, Any]) -> str:
+    """The note below `population_rows`, for a release that has a sampling weight."""
+    said = "The first two rows are about someone who knows who is in the table. "
+    if (risk := summary["population_risk"]) is None:
+        return (
+            f"{said}For someone who does not, rescale the sampling weights to add up to the size "
+            "of the population."
+        )
+    said += (
+        "The others are about someone who does not know who was sampled, and picks for each row "
+        "anyone in the population whom its quasi-identifiers admit (the individual risk of "
+        "Benedetti and Franconi; a missing value matches any). They are estimates, which can be "
+        "many times too low where many sampled people are unique. A reader can also do better "
+        "who uses kept values, pseudonyms or the published weights, or knows that rare values are "
+        "the ones that get widened. "
+    )
+    if summary["household_risk"]:
+        said += "By household, a row counts if any row of its household is re-identified."
+    else:
+        said += "For a figure by household, name the households' id with --person."
+    if not risk["exact"]:
+        said += " People were counted in batches of similar rows, which raises the figures."
+    return said + " No figure here covers the filled table." * bool(summary["filled"])
 
 
 def describe_filled(summary: dict[str, Any]) -> str:

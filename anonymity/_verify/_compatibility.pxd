@@ -47,6 +47,8 @@ cdef class CompatibilityGraph:
     cdef int64_t scan(self, int64_t row, int64_t start, int64_t enough, const Item* tests,
                       int64_t n_tests, int32_t* found) noexcept nogil
     cdef void count_row(self, int64_t row, int32_t* degrees) noexcept nogil
+    cdef void add_row(self, int64_t row, const int64_t* terms, int64_t width,
+                      int64_t* sums) noexcept nogil
     cdef int64_t neighbours(self, int64_t row, int64_t start, const int32_t** found) noexcept nogil
     cdef void include_all(self) noexcept nogil
     cdef void exclude(self, int64_t person) noexcept nogil

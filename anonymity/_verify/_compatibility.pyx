@@ -108,6 +108,23 @@ cdef class CompatibilityGraph:
                 self.count_row(row, &degrees[thread_id(), 0])
         watch.finish()
 
+    def row_totals(self, const int64_t[:, ::1] terms, progress):
+        """For each row node, the sums of the `terms` of its included person nodes."""
+        totals = np.zeros((self.n_rows, terms.shape[1]), np.int64)
+        cdef int64_t[:, ::1] sums = totals
+        cdef int64_t row
+        cdef int n_threads = <int>self.found.shape[0]
+        cdef Watch watch = Watch(progress, "matching rows", self.n_rows)
+        self.loaded_row = -1  # its tests are overwritten
+        # A row writes only its own sums.
+        for row in prange(
+            self.n_rows, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=64
+        ):
+            if not watch.stopped(1):
+                self.add_row(row, &terms[0, 0], terms.shape[1], &sums[row, 0])
+        watch.finish()
+        return totals
+
     cdef void index_block(self, int64_t block, const int32_t* bins, const int64_t* first_bin,
                           const int64_t* first_bitmap) noexcept nogil:
         cdef int64_t at, c, bitmap, w
@@ -224,6 +241,18 @@ cdef class CompatibilityGraph:
             if at + count < self.cache.shape[0]:
                 self.cached_at[row] = at
                 memcpy(&self.cache[at], found, count * sizeof(int32_t))
+
+    cdef void add_row(self, int64_t row, const int64_t* terms, int64_t width,
+                      int64_t* sums) noexcept nogil:
+        cdef Item* tests = &self.tests[thread_id(), 0]
+        cdef int32_t* found = &self.found[thread_id(), 0]
+        cdef int64_t i, c, total, count
+        count = self.scan(row, 0, self.n_people, tests, self.load(row, tests), found)
+        for c in range(width):
+            total = 0
+            for i in range(count):
+                total += terms[found[i] * width + c]
+            sums[c] = total
 
     cdef int64_t neighbours(self, int64_t row, int64_t start, const int32_t** found) noexcept nogil:
         """Point `found` at a row's next people from `start` on, rising, and count them; 0 ends.

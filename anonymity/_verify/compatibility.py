@@ -172,3 +172,14 @@ class Graph(NamedTuple):
         )
         border = Border.of(region, row_nodes, np.asarray(edges.row_degrees) > 0)
         return cls(edges, row_nodes, person_nodes, region, border)
+
+
+def admitted_totals(
+    conditions: list[Condition], terms: Ints, config: VerifyConfig, executor: Executor
+) -> Ints:
+    """For each row, the sums of `terms` over the people whom it admits, who are as many as rows."""
+    graph = Graph.of(Region.whole(len(terms)), conditions, None, config, executor)
+    of_nodes = np.zeros((graph.edges.n_people, terms.shape[1]), np.int64)
+    for sums, own in zip(of_nodes.T, terms.T, strict=True):
+        np.add.at(sums, graph.person_nodes, own)
+    return graph.edges.row_totals(of_nodes, executor.progress)[graph.row_nodes]
