@@ -194,7 +194,10 @@ def describe_readers(summary: dict[str, Any]) -> str:
         "the ones that get widened. "
     )
     if summary["household_risk"]:
-        said += "By household, a row counts if any row of its household is re-identified."
+        said += (
+            "By household, a row counts if any row of its household is re-identified. The first "
+            "two figures count each household once, and the others count each of its rows."
+        )
     else:
         said += "For a figure by household, name the households' id with --person."
     if not risk["exact"]:
