@@ -80,6 +80,10 @@ class FileRelease(Release):
         As in `Release`.
     weighted_estimates : tuple
         As in `Release`.
+    population_risk, household_risk : (before, after) or None
+        As in `Release`.
+    population_risk_exact : bool or None
+        As in `Release`.
     summary : dict
         What `bmatch anonymize --json` prints. It is empty on MPI ranks other than 0.
     plan : str

@@ -45,6 +45,7 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
         describe_disclosure,
         describe_filled,
         describe_guesser,
+        describe_population,
         describe_risk,
         describe_search,
     )
@@ -76,6 +77,8 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
         "guarantee": summary["guarantee"],
         "risk": describe_risk(summary),
     }
+    if summary["population_risk"]:
+        lines["population_risk"] = describe_population(summary)
     if summary["guesser"]:
         lines["guessed"] = describe_guesser(summary)
     if summary["sensitive"]:

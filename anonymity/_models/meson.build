@@ -9,6 +9,7 @@ modules += files(
   'guarantee.py',
   'guesser.py',
   'model.py',
+  'population.py',
   'probabilistic.py',
   'relations.py',
   'secret.py',

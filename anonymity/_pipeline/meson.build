@@ -1,5 +1,6 @@
 modules += files(
   '__init__.py',
+  'batches.py',
   'bound.py',
   'checkpoint.py',
   'config.py',
@@ -14,6 +15,7 @@ modules += files(
   'guessing.py',
   'partition.py',
   'plan.py',
+  'population.py',
   'prices.py',
   'profiles.py',
   'records.py',

@@ -31,6 +31,7 @@ from .estimates import Estimate, weight_warning, weighted_estimates
 from .fill import Exposure, count_exposure
 from .guessing import GuessingSample
 from .partition import partition
+from .population import PopulationRisks, population_risks, scale_warning
 from .profiles import Profiles
 from .records import Records, RecordSet, selected
 from .released import ReleasedColumn, quasi_columns, recoded_columns
@@ -81,6 +82,8 @@ class Anonymized:
     losses : Losses
     bound : float
     risks : RiskFigures
+    population : PopulationRisks or None
+        None without a sampling weight that counts people.
     disclosure : Disclosure
     guesses : Guesses or None
     linked : list of LinkedPseudonyms
@@ -101,6 +104,7 @@ class Anonymized:
     losses: Losses
     bound: float
     risks: RiskFigures
+    population: PopulationRisks | None
     disclosure: Disclosure
     guesses: Guesses | None
     linked: list[LinkedPseudonyms]
@@ -131,6 +135,7 @@ class Anonymized:
             )
         if self.scan.sample_weights is not None:
             notes.append(weight_warning(self.scan.sample_weights.name, self.estimates))
+            notes += filter(None, [scale_warning(self.scan.sample_weights)])
         if self.exposure is not None:
             notes.append(self.exposure.warning())
         return notes
@@ -201,12 +206,13 @@ def anonymize_scanned(
         scan.texts.close()
     if request.fill:
         filled = quasi_columns(rows, "filled", schema.attributes, scan, solved.labels)
+    columns = quasi_columns(rows, "cells", schema.attributes, scan, solved.labels)
     return Anonymized(
         scan=scan,
         request=request,
         schema=schema,
         rows=rows,
-        columns=quasi_columns(rows, "cells", schema.attributes, scan, solved.labels),
+        columns=columns,
         others=others,
         filled=filled,
         exposure=count_exposure(rows, scan) if request.fill else None,
@@ -214,6 +220,7 @@ def anonymize_scanned(
         losses=losses,
         bound=bound,
         risks=risk_figures(rows, scan, request.model.tolerance),
+        population=population_risks(rows, schema, columns, weights) if weights else None,
         disclosure=count_disclosure(rows, scan),
         guesses=solved.guesses,
         linked=linked,

@@ -22,22 +22,6 @@ from .._verify.region import Region
 from .._verify.tables import sensitive_columns
 from .bars import MAX_BARS
 
-STAGE = "Reporting"
-
-
-def batches_of(partitions: RecordSet) -> RecordSet:
-    """A copy, in runs of neighbouring partitions of bounded size. Collective."""
-    context, numbers, sizes = partitions.context, dict[int, int](), [0]
-    for block, size in partitions.map(len, STAGE).items():
-        if sizes[-1] and sizes[-1] + size > context.config.report_rows:
-            sizes.append(0)
-        numbers[block] = len(sizes) - 1
-        sizes[-1] += size
-    batches = RecordSet(context, context.executor.assign(sizes), partitions.n_rows, sizes)
-    partitions.each(lambda block, records: batches.put(numbers[block], records), STAGE)
-    batches.deliver()
-    return batches.replaced(lambda _, records: records.take(np.argsort(records["row"])), STAGE)
-
 
 def checked_candidates(batches: RecordSet, anonymized: Anonymized) -> dict[str, Any]:
     """Their distribution. It is a RuntimeError if the release fails. Collective."""

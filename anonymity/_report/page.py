@@ -9,9 +9,11 @@ from ...io._columns import printable
 from .summary import (
     describe_disclosure,
     describe_guesser,
+    describe_readers,
     describe_risk,
     describe_search,
     describe_worst,
+    population_rows,
 )
 
 _MAX_LABEL = 80
@@ -102,6 +104,18 @@ def _overview(summary: dict[str, Any]) -> list[_Html]:
     ]
 
 
+def _risk_table(summary: dict[str, Any], figures: Iterable[_Html]) -> list[_Html]:
+    """With a sampling weight, there are more rows, and a note on the reader of each."""
+    more = (
+        _row(label, [_bar(1, **{when: mean})], *cells)
+        for label, when, mean, cells in population_rows(summary)
+    )
+    table = _table(["", "", "Mean", "Highest", "Expected re-identifications"], [*figures, *more])
+    if summary["sample_weight"] is None:
+        return [table]
+    return [table, _tag("p", describe_readers(summary), class_="aside")]
+
+
 def _risks(report: dict[str, Any]) -> list[_Html]:
     people, risk = report["summary"]["people"], report["risk"]
     figures = (
@@ -127,7 +141,7 @@ def _risks(report: dict[str, Any]) -> list[_Html]:
         _tag("h2", "Risk before and after"),
         _tag("p", describe_risk(report["summary"])),
         *([_tag("p", describe_guesser(report["summary"]))] if report["summary"]["guesser"] else []),
-        _table(["", "", "Mean", "Highest", "Expected re-identifications"], figures),
+        *_risk_table(report["summary"], figures),
         _tag(
             "p",
             "Before is the risk if the quasi-identifiers were published as they are. Expected "

@@ -9,12 +9,13 @@ import numpy as np
 
 from ...io._atomic import StrPath
 from ...io._dialect import Variable
+from .._pipeline.batches import batches_of
 from .._pipeline.run import Anonymized
 from .._policy.applied import AppliedPolicy
 from .._policy.k_rules import locate
 from .._policy.policy import RuleCondition
 from .._release import Release
-from .candidates import batches_of, checked_candidates
+from .candidates import checked_candidates
 from .distributions import distributions
 from .uniqueness import identifying_combinations, risk_before, risk_summary
 
@@ -92,7 +93,7 @@ def report_findings(
     applied: AppliedPolicy, anonymized: Anonymized, release: Release
 ) -> dict[str, Any]:
     """What a report adds to the summary. The verifier must pass the release. Collective."""
-    batches, scan = batches_of(anonymized.rows), anonymized.scan
+    batches, scan = batches_of(anonymized.rows, "Reporting"), anonymized.scan
     candidates = checked_candidates(batches, anonymized)
     combinations = identifying_combinations(batches, scan)
     variables = [applied.head.dialect.variables.get(name, Variable()) for name in applied.quasi]
