@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -14,6 +14,17 @@ HIGHEST_LEVEL = 64  # rules make every level up to it; by then, bands have doubl
 
 Path = tuple[str, ...]
 """A value's labels, from narrow to wide, without the marker. A missing value may have none."""
+
+Fixed = bool | Literal["auto"]
+
+
+def check_fixed(fixed: Any) -> Fixed:
+    if isinstance(fixed, bool | np.bool_):
+        return bool(fixed)
+    if isinstance(fixed, str) and fixed == "auto":
+        return "auto"
+    error = ValueError if isinstance(fixed, str) else TypeError
+    raise error(f'fixed must be True, False or "auto", not {fixed!r}')
 
 
 class Tree(NamedTuple):
@@ -62,11 +73,14 @@ class Tree(NamedTuple):
 
 
 class AbstractHierarchy(ABC):
-    """`level` is the finest that is published, and with `fixed` the only one beside the marker."""
+    """`level` is the finest that is published, and with `fixed` the only one beside the marker.
+
+    Where `fixed` is "auto", the only one is that or a wider one.
+    """
 
     name: str  # of the form, in a report
     level = 0
-    fixed = False
+    fixed: Fixed = False
 
     @abstractmethod
     def paths(self, column: Column) -> list[Path]:
@@ -98,15 +112,16 @@ class AbstractHierarchy(ABC):
         """Whether a cell may be an exact value."""
         return False
 
-    def at(self, level: int, *, fixed: bool = False) -> Self:
+    def at(self, level: int, *, fixed: Fixed = False) -> Self:
         """The same hierarchy, from a wider level on.
 
         Parameters
         ----------
         level : int
             The finest that is ever published. 0 is the first.
-        fixed : bool
-            Whether every cell that is not masked has just this level.
+        fixed : bool or "auto"
+            Whether every cell that is not masked has just this level. With "auto" they all have
+            one level, this or a wider one, which the solver chooses.
 
         Returns
         -------
@@ -116,12 +131,13 @@ class AbstractHierarchy(ABC):
         if check_integer("level", level) > HIGHEST_LEVEL:
             raise ValueError(f"level must be at most {HIGHEST_LEVEL}, not {level}")
         other = copy.copy(self)
-        other.level, other.fixed = int(level), bool(fixed)
+        other.level, other.fixed = int(level), check_fixed(fixed)
         return other
 
     def _warnings(self, column: Column) -> list[str]:
         return []
 
     def _described(self, arguments: str) -> str:
-        tail = f".at({self.level}{', fixed=True' * self.fixed})" * bool(self.level or self.fixed)
+        fixed = f", fixed={self.fixed!r}" if self.fixed else ""
+        tail = f".at({self.level}{fixed})" if self.level or self.fixed else ""
         return f"{type(self).__name__}({arguments}){tail}"

@@ -10,17 +10,27 @@ from ...core._arrays import Flags, Ids
 from .._data.column import Column, column_of, first_rows
 from .._data.solution import Solution
 from .attribute import SAME_OR_NOT, Attribute, Cells, Lane, Spans, runs
-from .base import AbstractHierarchy, Tree
+from .base import AbstractHierarchy, Path, Tree
 
 
 class Levels(Attribute):
-    """Where exact values are never shown, `column` has the finest labels in their place."""
+    """Where exact values are never shown, `column` has the finest labels in their place.
+
+    `paths` stand in for those of the hierarchy. A level that is still to be chosen is taken to be
+    the finest.
+    """
 
     wider = "a label above its values"
     is_ordered = True
 
-    def __init__(self, source: Column, marker: str, hierarchy: AbstractHierarchy):
-        paths = hierarchy.paths(source)
+    def __init__(
+        self,
+        source: Column,
+        marker: str,
+        hierarchy: AbstractHierarchy,
+        paths: list[Path] | None = None,
+    ):
+        paths = hierarchy.paths(source) if paths is None else paths
         if 0 < max(map(len, paths)) <= hierarchy.level:
             raise ValueError(
                 f"column {source.name!r} has no level {hierarchy.level} under {hierarchy!r}; "

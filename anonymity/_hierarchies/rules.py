@@ -13,7 +13,7 @@ from typing import Any
 from ...core._runtime.validation import check_choice, check_integer, check_real
 from ...io._values import read_dates, read_numbers
 from .._data.column import Column
-from .base import AbstractHierarchy, Path
+from .base import AbstractHierarchy, Fixed, Path, check_fixed
 
 FEWEST_BANDS = 3  # of a wider level; two say hardly more than the marker, and add to the labels
 PERIODS = ("day", "month", "quarter", "year", "decade")
@@ -39,8 +39,9 @@ class Bands(AbstractHierarchy):
         With a width, the open ends: "<18" and "90+". Such values in the column imply them.
     edges : sequence of numbers, optional
         The same as giving them first.
-    fixed : bool
-        Whether bands are never joined, so that a cell is one of these bands or the marker.
+    fixed : bool or "auto"
+        Whether bands are never joined, so that a cell is one of these bands or the marker. With
+        "auto", the solver chooses how often they are joined, alike for the whole column.
 
     Notes
     -----
@@ -67,13 +68,13 @@ class Bands(AbstractHierarchy):
         bottom: float | None = None,
         top: float | None = None,
         edges: Iterable[float] | None = None,
-        fixed: bool = False,
+        fixed: Fixed = False,
     ):
         if (width is None) == (edges is None):
             raise TypeError("Bands takes either a width or edges")
         if isinstance(width, Iterable) and not isinstance(width, str):
             width, edges = None, width
-        self.fixed, self._width, self._edges = bool(fixed), Decimal(0), list[Decimal]()
+        self.fixed, self._width, self._edges = check_fixed(fixed), Decimal(0), list[Decimal]()
         self._bottom = -_ENDLESS if bottom is None else _decimal("bottom", bottom)
         self._top = _ENDLESS if top is None else _decimal("top", top)
         if edges is None:
@@ -125,8 +126,15 @@ class Bands(AbstractHierarchy):
 
         bands = [band(number.value, number.side) for number in numbers]
         ladders = {each: [_label(*each[:2], is_whole)] for each in bands}
+
+        def has_level(shift: int) -> bool:
+            if self.fixed == "auto":
+                # As the only level, the first with fewer bands adds to no other labels.
+                return len({labels[-1] for labels in ladders.values()}) >= FEWEST_BANDS
+            return len({index >> shift for *_, index in ladders}) >= FEWEST_BANDS
+
         shift = 1
-        while len({index >> shift for *_, index in ladders}) >= FEWEST_BANDS or shift <= self.level:
+        while shift <= self.level or has_level(shift):
             for (*_, index), labels in ladders.items():
                 low, high = (self._edge(((index >> shift) + end) << shift) for end in (0, 1))
                 low, high = -_ENDLESS if low < bottom else low, _ENDLESS if high > top else high
@@ -154,8 +162,9 @@ class Prefix(AbstractHierarchy):
     ----------
     length : int
         The most characters that are published.
-    fixed : bool
-        Whether a cell has just so many, or else is the marker.
+    fixed : bool or "auto"
+        Whether a cell has just so many, or else is the marker. With "auto", the solver chooses
+        one length for the whole column, this or a shorter one.
 
     Notes
     -----
@@ -175,8 +184,8 @@ class Prefix(AbstractHierarchy):
     name = "prefix"
     _ends_at_space = True
 
-    def __init__(self, length: int, *, fixed: bool = False):
-        self._length, self.fixed = check_integer("length", length, 1), bool(fixed)
+    def __init__(self, length: int, *, fixed: Fixed = False):
+        self._length, self.fixed = check_integer("length", length, 1), check_fixed(fixed)
 
     def __repr__(self) -> str:
         return self._described(str(self._length))
@@ -229,8 +238,9 @@ class Calendar(AbstractHierarchy):
     ----------
     period : {"day", "month", "quarter", "year", "decade"}
         The shortest that is published.
-    fixed : bool
-        Whether a cell is such a period, or else the marker.
+    fixed : bool or "auto"
+        Whether a cell is such a period, or else the marker. With "auto", the solver chooses one
+        period for the whole column, this or a longer one.
 
     Notes
     -----
@@ -249,9 +259,9 @@ class Calendar(AbstractHierarchy):
 
     name = "calendar"
 
-    def __init__(self, period: str = "year", *, fixed: bool = False):
+    def __init__(self, period: str = "year", *, fixed: Fixed = False):
         self._first = PERIODS.index(check_choice("period", period, PERIODS))
-        self.fixed = bool(fixed)
+        self.fixed = check_fixed(fixed)
 
     def __repr__(self) -> str:
         return self._described(repr(PERIODS[self._first]))

@@ -32,11 +32,30 @@ class BoundConfig:
 
 
 @dataclass(frozen=True)
+class LevelConfig:
+    """How the levels of `fixed="auto"` are chosen and bounded. These have a say in both."""
+
+    # Levels are judged on one row in `one_in`, within these sizes; a smaller table is taken whole.
+    one_in: int = 16
+    min_rows: int = 2**14
+    max_rows: int = 2**17
+    part_rows: int = 2**12  # at most; more parts are more typical, and larger ones lose less
+    copies_per_k: int = 2  # of one record, beyond which no class needs more of them
+    rounds: int = 1  # of the local search, in a short run of the solver
+    sweeps: int = 12  # of its column generation
+    trials_per_level: int = 4  # the most choices that are judged, for each level of each column
+    # Branch and bound stops after so many lower bounds, or once they have covered so many rows.
+    max_bounds: int = 16
+    max_bounded_rows: int = 2**21
+
+
+@dataclass(frozen=True)
 class PipelineConfig:
     """Tests and ablations pass one with `config_context`."""
 
     partition: PartitionConfig = PartitionConfig()
     bound: BoundConfig = BoundConfig()
+    levels: LevelConfig = LevelConfig()
 
     # A table in memory is read in a few chunks for each thread, within these sizes.
     chunks_per_thread: int = 2

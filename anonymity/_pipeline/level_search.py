@@ -1,0 +1,117 @@
+"""Choose one level for each column with `fixed="auto"`, by a local search over the lattice."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import permutations, product
+
+from ...core._runtime.executor import Executor, Tick
+from .._data.alike import check_alike
+from .._models.diversity import check_reachable
+from .._models.model import Model
+from .._solvers.config import SolverConfig
+from .._solvers.solve import solve
+from .checkpoint import fingerprint
+from .config import LevelConfig
+from .lattice import Lattice, Node
+from .level_sample import LevelSample, level_sample
+from .scan import Scan
+
+STAGE = "Choosing levels"
+
+
+def choose_levels(scan: Scan, lattice: Lattice, model: Model, solver: SolverConfig) -> Node:
+    """The best node found. It depends on neither the route nor the secret. Collective.
+
+    The rows of `scan` have their personal k, and are left as they are.
+    """
+    executor, config = scan.rows.context.executor, scan.rows.context.config.levels
+    if executor.size > 1:
+        labels = [each.merged for own in lattice.columns.values() for each in own.choices]
+        check_alike(executor, fingerprint([lattice.top, config, solver, *labels]))
+    best = lattice.bottom
+    if best == lattice.top:
+        return best
+    sample = level_sample(scan, lattice.schema(best, lattice.top), solver)
+    trials = _Trials(lattice, sample, model, _short(solver, config), executor)
+    most, n_columns = config.trials_per_level * sum(top + 1 for top in lattice.top), len(best)
+    trials.judge([best])
+    # Variable neighbourhood descent: the dearer moves are tried once no column gains alone.
+    while True:
+        start = best
+        for column in range(n_columns):
+            best = trials.best(best, _line(best, column, lattice.top), most)
+        if best == start and (best := trials.best(best, _trades(best, lattice.top), most)) == start:
+            return best
+
+
+def _moved(node: Node, places: dict[int, int]) -> Node:
+    return tuple(places.get(column, place) for column, place in enumerate(node))
+
+
+def _line(node: Node, column: int, top: Node) -> Iterator[Node]:
+    """All levels of a column, since one that is too fine is as good as the next."""
+    return (_moved(node, {column: place}) for place in range(top[column] + 1))
+
+
+def _trades(node: Node, top: Node) -> Iterator[Node]:
+    """One column gets finer, and another coarser."""
+    for finer, coarser in permutations(range(len(node)), 2):
+        if node[finer] > 0 and node[coarser] < top[coarser]:
+            yield _moved(node, {finer: node[finer] - 1, coarser: node[coarser] + 1})
+
+
+def _short(solver: SolverConfig, config: LevelConfig) -> SolverConfig:
+    """For a search that ranks levels as the full one does, in a small share of its time."""
+    searches = {
+        name: replace(
+            getattr(solver.clustering, name), rounds=config.rounds, temperature=0, most_boost=1
+        )
+        for name in ("suppression", "generalization", "closeness")
+    }
+    return replace(
+        solver,
+        clustering=replace(solver.clustering, **searches),
+        column_generation=replace(solver.column_generation, sweeps=config.sweeps),
+    )
+
+
+class _Trials:
+    """The estimated loss of each node that has been judged, but for what all nodes lose alike."""
+
+    def __init__(
+        self,
+        lattice: Lattice,
+        sample: LevelSample,
+        model: Model,
+        solver: SolverConfig,
+        executor: Executor,
+    ) -> None:
+        self.lattice, self.sample, self.model = lattice, sample, model
+        self.solver, self.executor = solver, executor
+        self.losses: dict[Node, float] = {}
+
+    def best(self, node: Node, neighbours: Iterator[Node], most: int) -> Node:
+        """Of all nodes, once those `neighbours` are judged that could beat `node`. Collective."""
+        least = {each: self.lattice.least_loss(each) for each in neighbours}
+        new = [x for x in least if x not in self.losses and least[x] < self.losses[node]]
+        self.judge(sorted(new, key=least.__getitem__)[: most - len(self.losses)])
+        return min(self.losses, key=lambda each: (self.losses[each], each))
+
+    def judge(self, nodes: list[Node]) -> None:
+        """The least loss is known for the whole table, so only the rest is estimated."""
+        parts, executor = self.sample.parts, self.executor
+        jobs = list(product(map(self.lattice.schema, nodes), parts))
+
+        def beyond_least(number: int, tick: Tick) -> float:
+            schema, records = jobs[number]
+            problem = schema.problem_of(records)
+            # Only a part that is the whole table can fall short.
+            check_reachable(problem.constraints, problem.k)
+            nested = Executor.nested(tick, executor.threads_per_job(len(jobs)))
+            return solve(problem, self.model, None, self.solver, nested).loss - problem.least_loss
+
+        found = executor.map(beyond_least, [len(x) for _, x in jobs], STAGE) if jobs else []
+        for at, node in enumerate(nodes):
+            beyond = math.fsum(found[at * len(parts) : (at + 1) * len(parts)])
+            self.losses[node] = self.lattice.least_loss(node) + self.sample.scale * beyond
