@@ -58,7 +58,7 @@ def _for_programs(inspection: "Inspection") -> dict[str, Any]:
     "--quasi",
     metavar="A,B",
     multiple=True,
-    help="Compare rows on these [default: all but likely identifiers].",
+    help="Compare rows on these [default: all but likely identifiers and weights].",
 )
 @click.option(
     "--person", metavar="NAME", help="Says whose row it is [default: an id that repeats]."
@@ -89,10 +89,16 @@ def command(
         inspection = inspect_table(
             source, wanted or None, k, person=person, reading=reading, progress=progress
         )
+    whose = "people" if inspection.household is None else "households"
     if person is None and inspection.person is not None:
         note(
             f"column {inspection.person!r} looks like an id that repeats: {inspection.rows} rows "
-            f"are those of {inspection.people} people. Use --person, as a starter policy does"
+            f"are those of {inspection.people} {whose}. Use --person, as a starter policy does"
+        )
+    if (weight := inspection.sample_weight) is not None:
+        note(
+            f"column {weight!r} looks like a sampling weight ({inspection.weights[weight]}). "
+            "Use --sample-weight, as a starter policy does"
         )
     if output is not None:
         policy = inspection.policy.encode()
@@ -111,7 +117,8 @@ def command(
     summary = {
         "read_as": inspection.read_as,
         "rows": inspection.rows,
-        **({} if inspection.person is None else {"people": inspection.people}),
+        **({} if inspection.person is None else {whose: inspection.people}),
+        **({"sampling_weights": listed(list(inspection.weights))} if inspection.weights else {}),
         **({"suspected_missing": listed(codes)} if codes else {}),
         "compared_on": listed(inspection.quasi),
         "unique_rows": f"{inspection.unique_rows} ({inspection.unique_rows / rows:.1%})",

@@ -10,6 +10,7 @@ LONGEST_HEADER = 200  # characters that are read, which bounds the patterns' tim
 class Topic(Enum):
     PERSON_ID = "an id of a person"
     HOUSEHOLD_ID = "an id of a household"
+    HOUSEHOLD = "a household"
     OTHER_PERSON_ID = "an id of staff or relatives"
     RECORD_ID = "a record number"
     PERSON = "a person"
@@ -35,6 +36,7 @@ _OTHER = (
     "|contact|carer"
 )
 _KEY = "id|ids|identifier|no|nr|nbr|num|numb|number|nummer|numero|code|key|ref|uuid|guid"
+_HOUSEHOLD = "household|hh|hhld|hhd|family|fam|dwelling|haushalts?|menage|hogar|huishouden"
 _REGISTER = (
     "nhs|chi|medicare|medicaid|social ?security|national ?(?:insurance|identity|health)?|tax"
     "|passport|medical ?record|med ?rec|health ?card|hospital|chart|insurance|versicherten|study"
@@ -46,7 +48,7 @@ _RECORD = (
 )
 _NUMBERS = (
     "mrn|ssn|nino|bsn|cpr|cpf|dni|nie|nif|curp|pesel|hetu|aadhaa?r|personnummer|fodselsnummer"
-    "|u?subjid|pid|eid|passport|social ?security|codice ?fiscale|nhs"
+    "|u?subjid|pid|eid|[rp]b 030|passport|social ?security|codice ?fiscale|nhs"
 )
 _PART = (
     ""
@@ -75,7 +77,15 @@ _PATTERNS = {
         f"(?:{_SUBJECT}|{_REGISTER}) ?(?:{_KEY})|id ?(?:de |of )?(?:{_SUBJECT})"
         f"|(?:{_NUMBERS})(?: ?(?:{_KEY}))?|user ?name|login"
     ),
-    Topic.HOUSEHOLD_ID: _pattern(f"(?:household|hh|hhld|family|fam|haushalts?) ?(?:{_KEY})"),
+    Topic.HOUSEHOLD_ID: _pattern(
+        f"(?:{_HOUSEHOLD}) ?(?:ids?|ident(?:ifier|ification)?|key|ref|uuid|guid|serial|seq\\w*)"
+        f"|(?:id|ident|identifi\\w+) ?(?:de |del |du |of )?(?:the )?(?:{_HOUSEHOLD})"
+        "|hr ?hhid|[dh]b 030|[rp]x 030"  # of the CPS and of EU-SILC
+    ),
+    # These may also be a household's size or kind, or the number of a row.
+    Topic.HOUSEHOLD: _pattern(
+        f"(?:{_HOUSEHOLD}) ?(?:{_KEY})|^(?:{_HOUSEHOLD}|hid|(?:cb)?serial|serialno|h ?seq)$"
+    ),
     Topic.RECORD_ID: _pattern(f"(?:{_RECORD}) ?(?:{_KEY})|iban|imei|uuid|guid|uid|vin|plate"),
     Topic.NAME_PART: _pattern(
         f"{_PART}|(?:{_SUBJECT})(?:first|last|sur)(?:name)?|^(?:first|last|given|middle|maiden)$"

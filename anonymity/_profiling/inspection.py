@@ -21,9 +21,20 @@ from .._data.roles import find_columns
 from .._models.diversity import classes_of
 from .._policy.reading import declared_codes, notation_of, read_source
 from .headers import Topic, topic_of
-from .profile import ColumnProfile, Evidence, likely_person, profile_column
+from .households import judged, may_be_household
+from .profile import (
+    BY_HOUSEHOLD,
+    ColumnProfile,
+    Evidence,
+    likely_person,
+    profile_column,
+    profile_sketch,
+    variable_labels,
+)
 from .proposals import proposed_form, suspected_codes
+from .sketch import ColumnSketch
 from .starter import starter_policy
+from .weights import likely_weights
 
 INSPECTION_VERSION = 1
 DEFAULT_K = 5
@@ -59,7 +70,14 @@ class Inspection:
     suspected_missing : dict
         For some columns, codes such as -99 that seem to stand for a missing value.
     forms : dict
-        The forms that the policy proposes for ages, postcodes and dates.
+        For ages, postcodes and dates, the finest form that the policy proposes. From there on, it
+        lets the solver choose one level.
+    household : str or None
+        The `person` column, if it seems to be the id of a household.
+    weights : dict
+        The columns that seem to be sampling weights, each with the reason.
+    sample_weight : str or None
+        The one of those that the policy proposes to publish.
 
     See Also
     --------
@@ -85,6 +103,9 @@ class Inspection:
     read_as: str | None = None
     suspected_missing: dict[str, list[str]] = field(default_factory=dict)
     forms: dict[str, str] = field(default_factory=dict)
+    household: str | None = None
+    weights: dict[str, str] = field(default_factory=dict)
+    sample_weight: str | None = None
 
 
 def inspect_table(
@@ -103,7 +124,7 @@ def inspect_table(
     table_or_path : path, pandas DataFrame, Arrow table or 2-D NumPy array
         The table, or its file.
     quasi : sequence of columns, optional
-        Rows are compared on these; by default on all but the likely identifiers.
+        Rows are compared on these; by default on all but the likely identifiers and weights.
     k : int
         Rows that fewer people share are counted, and the policy starts with it.
     person : column, optional
@@ -120,8 +141,8 @@ def inspect_table(
 
     Notes
     -----
-    **Guarantee.** The counts are exact. Likely identifiers, persons, missing codes and forms are
-    guesses from names and samples of values, which can miss a column: check each one.
+    **Guarantee.** The counts are exact. Likely identifiers, persons, weights, missing codes and
+    forms are guesses from names and values, which can miss a column: check each one.
 
     **Cost.** For n rows, at most n log n time a column. The table is held whole.
 
@@ -143,7 +164,8 @@ def inspect_table(
         frame.dialect = file.dialect
         frame.declare(Notation(**notation_of(file, reading)), declared_codes(file))
     columns = [frame.any_column(at) for at in range(len(frame.names))]
-    profiles = [_profile(column, file) for column in columns]
+    labels = variable_labels(frame)
+    profiles = [_profile(*each, columns, file) for each in zip(columns, labels, strict=True)]
     if person is not None:
         whose: int | None = frame.find(person)
     else:
@@ -156,8 +178,20 @@ def inspect_table(
                 at == whose or _is_own(columns[at], profile, constraints.persons)
             ):
                 profiles[at] = replace(profile, identifier="each person has a value of their own")
+    is_household = whose is not None and profiles[whose].person_grade == BY_HOUSEHOLD
+    weights = likely_weights(
+        columns, profiles, labels, constraints.persons if is_household else None
+    )
+    # A role that the caller gives counts for more than a guess.
+    taken = {profiles[at].name for at in find_columns(frame, quasi or [])}
+    taken |= set() if whose is None else {profiles[whose].name}
+    weights = [one for one in weights if one.name not in taken]
+    for at, profile in enumerate(profiles):
+        if any(one.name == profile.name for one in weights):
+            profiles[at] = replace(profile, identifier=None, evidence=None)
     if quasi is None:
         unfit = {
+            *(one.name for one in weights),
             *(file.faults if file else ()),
             *(one.name for one in profiles if one.identifier or _holds_k(one)),
         }
@@ -169,7 +203,7 @@ def inspect_table(
     codes = {
         one.name: suspected_codes(column, one)
         for column, one in zip(columns, profiles, strict=True)
-        if not one.identifier
+        if not one.identifier and all(each.name != one.name for each in weights)
     }
     forms = {
         profiles[at].name: proposed_form(
@@ -189,17 +223,28 @@ def inspect_table(
         read_as=None if file is None else file.dialect.describe(),
         suspected_missing={name: own for name, own in codes.items() if own},
         forms={name: form for name, form in forms.items() if form},
+        household=profiles[whose].name if whose is not None and is_household else None,
+        weights={one.name: one.reason for one in weights},
+        sample_weight=next((one.name for one in weights if not one.fault), None),
     )
     k_column = next(
         (one.name for at, one in enumerate(profiles) if _holds_k(one) and at not in chosen), None
     )
-    policy = starter_policy(inspection, [columns[at] for at in chosen], k_column, reading)
+    faults = {one.name: one.fault for one in weights if one.fault}
+    policy = starter_policy(inspection, [columns[at] for at in chosen], k_column, faults, reading)
     return replace(inspection, policy=policy)
 
 
-def _profile(column: Column, file: TableFile | None) -> ColumnProfile:
+def _profile(
+    column: Column, label: str, table: Sequence[Column], file: TableFile | None
+) -> ColumnProfile:
     """A column of codes is an identifier if its labels are."""
-    profile = profile_column(column)
+    sketch = ColumnSketch.of_column(column)
+    profile = profile_sketch(str(column.name), sketch, label)
+    if may_be_household(profile, sketch):
+        known = ~np.array(column.are_missing)[column.codes]
+        others = (each.codes[known] for each in table if each is not column)
+        profile = judged(profile, column.codes[known], others)
     variable = file and file.dialect.variables.get(profile.name)
     if profile.identifier or not variable or not variable.value_labels:
         return profile

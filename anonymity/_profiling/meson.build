@@ -2,6 +2,7 @@ modules += files(
   '__init__.py',
   'column_warnings.py',
   'headers.py',
+  'households.py',
   'inspection.py',
   'names.py',
   'profile.py',
@@ -10,4 +11,5 @@ modules += files(
   'sketch.py',
   'spellings.py',
   'starter.py',
+  'weights.py',
 )

@@ -11,9 +11,10 @@ from typing import NamedTuple
 from ...io._dates import is_date, read_date
 from ...io._numbers import is_number
 from .._data.column import Column
+from .._data.frames import Frame
 from .headers import Topic, is_subject, topic_of
 from .names import are_names
-from .sketch import ColumnSketch
+from .sketch import LARGEST_GROUP, ColumnSketch
 
 MANY = 20  # values, from which their variety is evidence
 SENTENCE, PROSE = 5, 9  # words: of free text that mostly differs, and of any
@@ -101,6 +102,7 @@ class Values(NamedTuple):
     sample: list[str]  # of the distinct ones
     distinct: int
     cells: int
+    counts: list[int]  # of the cells with each value of the sample
 
     def mostly(self, pattern: re.Pattern[str] | str, share: float = MOSTLY) -> bool:
         hits = sum(
@@ -122,6 +124,16 @@ class Values(NamedTuple):
         """They have digits, and are more than a count such as that of a person's visits."""
         return self.mostly(r"(?=.*\d)(\d{3,}(\.0)?|.*[^\d.,].*)")
 
+    @property
+    def are_households(self) -> bool:
+        """Long codes, or else each is on a few rows. A size is on a multiple of so many rows."""
+        if self.mostly(r"[^\s.,]*\d{3}[^\s.,]*"):
+            return True
+        pairs = zip(self.sample, self.counts, strict=True)
+        are_sizes = all(x.isdecimal() and len(x) < 3 and n % max(int(x), 1) == 0 for x, n in pairs)
+        is_small = self.cells <= LARGEST_GROUP / 2 * self.distinct
+        return is_small and not are_sizes and self.mostly(r"[^\s.,]*\d[^\s.,]*")
+
 
 class Clue(NamedTuple):
     reason: str
@@ -141,6 +153,7 @@ def _by_header(name: str, values: Values) -> Clue | None:
     fits, grade = {
         Topic.PERSON_ID: (has_digits or values.distinct > 2, BY_ID),
         Topic.HOUSEHOLD_ID: (True, BY_HOUSEHOLD),
+        Topic.HOUSEHOLD: (values.are_households, BY_HOUSEHOLD),
         Topic.OTHER_PERSON_ID: (True, None),
         Topic.RECORD_ID: (values.are_codes or values.mostly_differ, BY_CODE),
         Topic.PERSON: (
@@ -218,21 +231,40 @@ def _has_days(sample: Sequence[str]) -> bool:
     return len(dates) >= MOSTLY * len(sample) and any(map(is_exact, dates))
 
 
+def _by_label(label: str, values: Values) -> Clue | None:
+    """A label is often a whole question, so it counts only where it names a household's id."""
+    topic = topic_of(label)
+    is_household = topic in (Topic.HOUSEHOLD_ID, Topic.HOUSEHOLD) and values.are_households
+    return Clue("its label suggests an id of a household", BY_HOUSEHOLD) if is_household else None
+
+
+def variable_labels(frame: Frame) -> list[str]:
+    """What an SPSS, Stata or SAS file says that each column is, if anything."""
+    variables = map(frame.dialect.variables.get, map(str, frame.names))
+    return [(each and each.label) or "" for each in variables]
+
+
+def sampled_values(sketch: ColumnSketch) -> list[str]:
+    # A column of whole numbers becomes one of floats as soon as a value is missing.
+    return [text.strip().removesuffix(".0" * sketch.typed) for text in sketch.sample.values()]
+
+
 def profile_column(column: Column) -> ColumnProfile:
     return profile_sketch(str(column.name), ColumnSketch.of_column(column))
 
 
-def profile_sketch(name: str, sketch: ColumnSketch) -> ColumnProfile:
-    # A column of whole numbers becomes one of floats as soon as a value is missing.
-    sample = [text.strip().removesuffix(".0" * sketch.typed) for text in sketch.sample.values()]
-    values = Values(_kind_of(sample), sample, sketch.distinct, sketch.cells)
+def profile_sketch(name: str, sketch: ColumnSketch, label: str = "") -> ColumnProfile:
+    sample, counts = sampled_values(sketch), list(sketch.counts.values())
+    values = Values(_kind_of(sample), sample, sketch.distinct, sketch.cells, counts)
     reason = grade = evidence = None
     if sample:
-        named, held = _by_header(name, values), _by_values(name, values)
+        named = _by_header(name, values) or _by_label(label, values)
+        held = _by_values(name, values)
         varied = None if topic_of(name) is Topic.POSTCODE else _by_variety(values)
         reason, grade, evidence = held or named or varied or (None, None, None)
         # A name that says whose id it is counts for more than what the values look like.
-        grade = named.grade if named and topic_of(name) is not Topic.SOME_KEY else grade
+        is_vague = named and topic_of(name) is Topic.SOME_KEY and named.grade != BY_HOUSEHOLD
+        grade = named.grade if named and not is_vague else grade
     distinct, repeats = values.distinct + len(sketch.spellings), values.cells - values.distinct
     return ColumnProfile(
         name,

@@ -10,6 +10,9 @@ from .._data.dictionary import Dictionary
 from .._data.texts import Digests, Texts, digests_of
 
 SAMPLE = 400  # distinct values, in which a share is known to within about 5%
+LARGEST_GROUP = (
+    24  # rows with one value, up to which their places are kept; few households are more
+)
 
 
 class ColumnSketch(NamedTuple):
@@ -28,6 +31,11 @@ class ColumnSketch(NamedTuple):
         How many cells have one of those.
     typed : bool
         As in `Column`.
+    counts : dict
+        How many cells have each value of the sample.
+    members : uint64 array of shape (n, 3)
+        The digest, the chunk and the place in it of those cells, in any order, for the values that
+        have at most `LARGEST_GROUP`. A dictionary has no rows, and so none of these.
     """
 
     sample: dict[int, str]
@@ -36,15 +44,23 @@ class ColumnSketch(NamedTuple):
     spellings: frozenset[int]
     missing: int
     typed: bool
+    counts: dict[int, int]
+    members: Digests
 
     @classmethod
-    def of(cls, texts: Texts, digests: Digests, counts: Ints) -> Self:
-        """`digests` and `counts` are those of the distinct texts."""
+    def of(cls, texts: Texts, digests: Digests, counts: Ints, chunk: int | None = None) -> Self:
+        """`digests` and `counts` are those of the distinct texts. Members need a `chunk`."""
         known = np.flatnonzero(~texts.are_missing)
         least = known[np.argsort(digests[known])[:SAMPLE]]
         sample = dict(zip(digests[least].tolist(), map(str, texts.of_codes(least)), strict=True))
         cells, spellings = int(counts[known].sum()), frozenset(digests[texts.are_missing].tolist())
-        return cls(sample, len(known), cells, spellings, int(counts.sum()) - cells, texts.typed)
+        members = np.empty((0, 3), np.uint64)
+        if chunk is not None and len(small := least[counts[least] <= LARGEST_GROUP]):
+            places = np.flatnonzero(np.isin(texts.codes, small, kind="table")).astype(np.uint64)
+            members = np.c_[digests[texts.codes[places]], np.full_like(places, chunk), places]
+        sizes = dict(zip(sample, counts[least].tolist(), strict=True))
+        missing = int(counts.sum()) - cells
+        return cls(sample, len(known), cells, spellings, missing, texts.typed, sizes, members)
 
     @classmethod
     def of_column(cls, column: Column) -> Self:
@@ -59,11 +75,16 @@ class ColumnSketch(NamedTuple):
 
     def merged(self, other: Self) -> "ColumnSketch":
         both = self.sample | other.sample
+        counts = {x: self.counts.get(x, 0) + other.counts.get(x, 0) for x in sorted(both)[:SAMPLE]}
+        small = np.array([x for x, count in counts.items() if count <= LARGEST_GROUP], np.uint64)
+        members = np.r_[self.members, other.members]
         return ColumnSketch(
-            {digest: both[digest] for digest in sorted(both)[:SAMPLE]},
+            {digest: both[digest] for digest in counts},
             max(self.distinct, other.distinct, len(both)),
             self.cells + other.cells,
             self.spellings | other.spellings,
             self.missing + other.missing,
             self.typed and other.typed,
+            counts,
+            members[np.isin(members[:, 0], small)],
         )

@@ -23,6 +23,7 @@ _PREAMBLE = """\
 #   sensitive  published unchanged, and must not be given away, such as a diagnosis
 #   pseudonym  an identifier that is published as a code
 #   drop       never published"""
+_AUTO = "# With :auto, a column has one level: the one given, or a wider one that loses less."
 
 
 def _scalar(text: str) -> str:
@@ -35,7 +36,7 @@ def _scalar(text: str) -> str:
 def _quasi(inspection: "Inspection", column: ColumnProfile) -> str:
     said, remarks = ["role: quasi"], []
     if form := inspection.forms.get(column.name):
-        said.append(f'generalize: "{form}"')
+        said.append(f'generalize: "{form}:auto"')
     elif column.kind in ("number", "date") and column.distinct > MANY_VALUES:
         remarks.append("or {role: quasi, generalize: range}")
     if codes := inspection.suspected_missing.get(column.name):
@@ -49,15 +50,22 @@ def starter_policy(
     inspection: "Inspection",
     quasi: Sequence[Column],
     k_column: str | None,
+    weight_faults: Mapping[str, str],
     reading: Mapping[str, Any],
 ) -> str:
-    lines = [_PREAMBLE, f"version: {POLICY_VERSION}"]
+    lines = [_PREAMBLE, *[_AUTO] * bool(inspection.forms), f"version: {POLICY_VERSION}"]
     lines.append(f"k: {max(1, min(inspection.k, inspection.people))}")
     if inspection.person is None:
         lines.append("# model: strict  # identical rows; by default a chance of at most 1/k")
     else:
+        why = "it repeats, so k counts people by it"
+        if inspection.household is not None:
+            why = "it looks like the id of a household, so k counts households"
+        lines.append(f"person: {_scalar(inspection.person)}  # {why}")
+    if (weight := inspection.sample_weight) is not None:
         lines.append(
-            f"person: {_scalar(inspection.person)}  # it repeats, so k counts people by it"
+            f"sample_weight: {_scalar(weight)}  # published as an average, so that it marks no "
+            f"row; check the guess: {inspection.weights[weight]}"
         )
     lines.append("# l_diversity: 2  # different values of each sensitive column in every group")
     marker = "*"
@@ -71,6 +79,12 @@ def starter_policy(
         key = f"? {name}\n  " if len(name) > _LONGEST_PLAIN_KEY else name
         if column.name == k_column:
             lines.append(f"k_column: {name}")
+        elif column.name in weight_faults:
+            fault = weight_faults[column.name]
+            roles.append(f"  {key}: drop  # a likely sampling weight, but {fault}")
+        elif column.name in inspection.weights:
+            why = "a further sampling weight: kept, it would mark rows, and only one is averaged"
+            roles += [f"  {key}: drop  # {why}"] * (column.name != weight)
         elif column.name in inspection.quasi and column.name != inspection.person:
             roles.append(f"  {key}: {_quasi(inspection, column)}")
         else:
