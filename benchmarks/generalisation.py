@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from bmatch.anonymity import Bands, Hierarchy, anonymize, verify
 
 from .generated_tables import census, drawn_k, one_hot
 from .harness import Row, Versus, case, data_path, measured, timed
-from .real_tables import arx_adult, bank, forms_of
+from .real_tables import arx_adult, bank, eusilc, forms_of
 
 
 def mondrian(table: Any, k: int, sensitive: Any = None, l_diversity: int = 0, t: float = 0) -> Any:
@@ -101,6 +102,12 @@ def against_mondrian(quick: bool) -> Iterator[Row | Versus]:
         yield beside_mondrian(job, ours, theirs, seconds / one, seconds / two)
 
 
+def _arx_hierarchies(table: Any) -> dict[str, Hierarchy]:
+    return {
+        name: Hierarchy.read(data_path(f"tables/arx/adult_hierarchy_{name}.csv")) for name in table
+    }
+
+
 @case
 def forms(quick: bool) -> Iterator[Row]:
     """Forms of generalisation, and a k for each person.
@@ -108,9 +115,7 @@ def forms(quick: bool) -> Iterator[Row]:
     The same table. The hierarchies are ARX's, and k from 2 to 10 is drawn uniformly for each row.
     """
     table = arx_adult(1000 if quick else None)
-    hierarchies = {
-        name: Hierarchy.read(data_path(f"tables/arx/adult_hierarchy_{name}.csv")) for name in table
-    }
+    hierarchies = _arx_hierarchies(table)
     personal = drawn_k(2, 10, len(table))
     for name, generalize, k in [
         ("hierarchies", hierarchies, 10),
@@ -141,6 +146,44 @@ def bands(quick: bool) -> Iterator[Row]:
             "ages masked": f"{(ages == '*').mean():.2%}",
             "other cells masked": int(release.mask[:, 1:].sum()),
             "seconds": seconds,
+        }
+
+
+@case
+def one_level(quick: bool) -> Iterator[Row]:
+    """One level for each column, chosen by the solver.
+
+    k = 5, in strict groups. Adult has ARX's eight hierarchies, and the search was tuned on it. Its
+    target is at most 18.1%, the loss at the levels that ARX chooses. Bank and EU-SILC have bands
+    for age and one other number, beside four masked columns. The last two figures are from full runs
+    at each choice of the first few levels: on Adult, those of age and education.
+    """
+    n = 1000 if quick else None
+    adult = arx_adult(n)
+    clients = bank(n)[["age", "duration", "job", "marital", "education", "housing"]]
+    people = eusilc(n)[["age", "eqIncome", "db040", "hsize", "rb090", "pl030"]]
+    for name, table, ladders, depths in [
+        ("Adult", adult, _arx_hierarchies(adult), {"age": 4, "education": 3}),
+        ("Bank", clients, {"age": Bands(5), "duration": Bands(120)}, {"age": 4, "duration": 5}),
+        ("EU-SILC", people, {"age": Bands(5), "eqIncome": Bands(4000)}, {"age": 4, "eqIncome": 5}),
+    ]:
+        work = partial(anonymize, table, 5, strict=True)
+        chosen = {column: form.at(0, fixed="auto") for column, form in ladders.items()}
+        seconds, release = timed(partial(work, generalize=chosen), 1)
+        runs = []
+        for node in product(*(range(1 if quick else depth) for depth in depths.values())):
+            levels = dict(zip(depths, node, strict=True))
+            fixed = {x: form.at(levels.get(x, 0), fixed=True) for x, form in ladders.items()}
+            runs.append(timed(partial(work, generalize=fixed), 1))
+        plain, best = min(runs, key=lambda run: run[1].value)
+        yield {
+            "table": name,
+            "loss, %": 100 * release.value / table.size,
+            "lower bound, %": 100 * release.bound / table.size,
+            "seconds": seconds,
+            "verified": verify(table, release.table, 5, strict=True, generalize=chosen).ok,
+            "best fixed levels, %": 100 * best.value / table.size,
+            "seconds at those": plain,
         }
 
 

@@ -95,7 +95,7 @@ class _Trials:
         """Of all nodes, once those `neighbours` are judged that could beat `node`. Collective."""
         least = {each: self.lattice.least_loss(each) for each in neighbours}
         new = [x for x in least if x not in self.losses and least[x] < self.losses[node]]
-        self.judge(sorted(new, key=least.__getitem__)[: most - len(self.losses)])
+        self.judge(sorted(new, key=least.__getitem__)[: max(most - len(self.losses), 0)])
         return min(self.losses, key=lambda each: (self.losses[each], each))
 
     def judge(self, nodes: list[Node]) -> None:
