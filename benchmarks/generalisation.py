@@ -155,8 +155,8 @@ def one_level(quick: bool) -> Iterator[Row]:
 
     k = 5, in strict groups. Adult has ARX's eight hierarchies, and the search was tuned on it. Its
     target is at most 18.1%, the loss at the levels that ARX chooses. Bank and EU-SILC have bands
-    for age and one other number, beside four masked columns. The last two figures are from full runs
-    at each choice of the first few levels: on Adult, those of age and education.
+    for age and one other number, beside four masked columns. The last two figures are from full
+    runs at each choice of the first few levels: on Adult, those of age and education.
     """
     n = 1000 if quick else None
     adult = arx_adult(n)

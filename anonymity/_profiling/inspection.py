@@ -103,9 +103,9 @@ class Inspection:
     read_as: str | None = None
     suspected_missing: dict[str, list[str]] = field(default_factory=dict)
     forms: dict[str, str] = field(default_factory=dict)
-    household: str | None = None
-    weights: dict[str, str] = field(default_factory=dict)
-    sample_weight: str | None = None
+    household: str | None = field(default=None, kw_only=True)
+    weights: dict[str, str] = field(default_factory=dict, kw_only=True)
+    sample_weight: str | None = field(default=None, kw_only=True)
 
 
 def inspect_table(
