@@ -12,10 +12,11 @@ from .._data.column import Column, from_arrow
 from .._data.roles import Roles
 from .._data.texts import digests_of
 from .._profiling.column_warnings import column_warnings
-from .._profiling.profile import ColumnProfile, profile_sketch
+from .._profiling.profile import ColumnProfile, profile_sketch, variable_labels
 from .._profiling.proxies import SAMPLED_ROWS, proxy_columns
 from .._profiling.spellings import folded_ids, spelling_warning
 from .group_by import aggregate
+from .households import with_households
 from .records import Records, RecordSet, concatenated, packed, selected
 from .scan import Scan
 
@@ -37,7 +38,9 @@ class Profiles:
     def of(cls, scan: Scan) -> Self:
         """Collective."""
         names, sketches = scan.template.names, sorted(scan.sketches.items())
-        profiles = {at: profile_sketch(str(names[at]), sketch) for at, sketch in sketches}
+        labels = variable_labels(scan.template)
+        profiles = {at: profile_sketch(str(names[at]), own, labels[at]) for at, own in sketches}
+        profiles = with_households(scan, profiles, CELL_BYTES)
         respelled = {names[at]: _count_respelled(scan, at) for at in scan.roles.ids}
         sample = _sampled_columns(scan) if scan.roles.kept else ([], [])
         return cls(scan.roles, profiles, respelled, *sample)

@@ -30,6 +30,9 @@ from .disclosure import (
 from .estimates import Estimate, weight_warning, weighted_estimates
 from .fill import Exposure, count_exposure
 from .guessing import GuessingSample
+from .lattice import Lattice
+from .level_bound import lattice_bound
+from .level_search import choose_levels
 from .partition import partition
 from .population import PopulationRisks, population_risks, scale_warning
 from .profiles import Profiles
@@ -64,6 +67,9 @@ class Anonymized:
     ----------
     scan : Scan
     request : ReleaseRequest
+        Its forms have plain fixed levels in the place of "auto".
+    levels : dict
+        Those levels, by the names of their columns.
     schema : Schema
     rows : RecordSet
         As in `Solved`, with the final `risk`.
@@ -94,6 +100,7 @@ class Anonymized:
 
     scan: Scan
     request: ReleaseRequest
+    levels: dict[Hashable, int]
     schema: Schema
     rows: RecordSet
     columns: list[ReleasedColumn]
@@ -173,8 +180,13 @@ def anonymize_scanned(
 ) -> Anonymized:
     """`folder` is that of the checkpoint. It uses up the rows of `scan`. Collective."""
     solver, executor = active_config(SolverConfig), scan.rows.context.executor
-    schema, profiles = Schema.of(scan, request), Profiles.of(scan)
+    lattice, profiles = Lattice.of(scan, request), Profiles.of(scan)
     scan, checkpoint, weights = with_personal_k(scan), None, None
+    node = choose_levels(scan, lattice, request.model, solver)
+    schema, request = (
+        lattice.schema(node),
+        replace(request, forms=lattice.forms(node, request.forms)),
+    )
     if scan.sample_weights is not None:
         weights = SampleWeights.of(scan.sample_weights)
         scan = replace(scan, rows=weights.with_means_of_equals(scan.rows))
@@ -195,8 +207,11 @@ def anonymize_scanned(
         partitions, schema, request, solver, secret.branch(_SOLVING), checkpoint
     ).run(sample)
     losses, bound = solved.losses, solved.losses.least
-    if (losses.by_column * request.weights).sum() > bound:
-        bound += whole_bound(solved.distinct, schema, highest - lowest + 1, request.model, solver)
+    value, n_ks = float((losses.by_column * request.weights).sum()), highest - lowest + 1
+    if lattice.bottom != lattice.top:
+        bound = lattice_bound(solved.rows, lattice, value, n_ks, request.model, solver)
+    elif value > bound:
+        bound += whole_bound(solved.distinct, schema, n_ks, request.model, solver)
     solved.distinct.close()
     rows, linked = _with_joined_rows(solved.rows, scan)
     others, estimates, filled = recoded_columns(scan), [], None
@@ -210,6 +225,7 @@ def anonymize_scanned(
     return Anonymized(
         scan=scan,
         request=request,
+        levels=lattice.levels(node),
         schema=schema,
         rows=rows,
         columns=columns,

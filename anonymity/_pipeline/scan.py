@@ -173,10 +173,10 @@ class _Reader:
         )
         return _Encoded(provisional, digests), texts
 
-    def sketch(self, at: int, texts: Texts) -> Digests:
+    def sketch(self, at: int, texts: Texts, chunk: int) -> Digests:
         """Add a chunk of a column to its sketch, and give the values that are not missing."""
         digests = digests_of(texts.distinct)
-        own = ColumnSketch.of(texts, digests, np.bincount(texts.codes))
+        own = ColumnSketch.of(texts, digests, np.bincount(texts.codes), chunk)
         with self.lock:
             self.sketches[at] = self.sketches[at].merged(own) if at in self.sketches else own
         return digests[~texts.are_missing]
@@ -255,7 +255,7 @@ def scan_table(
             payload.put(number, chunk.payload, getattr(chunk.payload, "nbytes", 0))
             for at, digests in values.items():
                 column = columns.get(at) or frame.texts(at, any_spelling=True)
-                digests.put(number, packed(key=reader.sketch(at, column)))
+                digests.put(number, packed(key=reader.sketch(at, column, number)))
         return frame.n_rows, chunk.n_bytes
 
     sizes = _run_in_order(read, executor.own(owners), "Reading", executor).values()

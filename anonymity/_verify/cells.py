@@ -10,11 +10,13 @@ from .._data.dictionary import Dictionary
 from .._data.errors import UnreadableValue
 from .._hierarchies.attribute import Attribute, Spans
 from .._hierarchies.choice import Form, attribute_of
+from .._hierarchies.levels import Levels
 from .._hierarchies.ranges import looks_like_range
 from .._hierarchies.rules import Prefix
 from .._hierarchies.sets import looks_like_set
 from .case import Condition, Rejected
 from .labels import evident_labels, intervals_of_numbers
+from .one_level import one_level
 
 
 def _foreign_texts(original: Column, released: Column, marker: str) -> list[str]:
@@ -31,6 +33,8 @@ def _foreign_texts(original: Column, released: Column, marker: str) -> list[str]
 def _attribute(original: Column, released: Column, form: Form | None, marker: str) -> Attribute:
     """Where no form is given, it shows in the foreign cells, unless it is a file's."""
     given = attribute_of(original, form, marker)
+    if isinstance(given, Levels) and given.hierarchy.fixed == "auto":
+        return one_level(original, released, given)
     if isinstance(form, Prefix) and not all(map(given.can_be, released.texts)):
         earlier = attribute_of(original, form._across_spaces(), marker)
         return earlier if all(map(earlier.can_be, released.texts)) else given

@@ -25,6 +25,7 @@ modules += files(
   'judge.py',
   'labels.py',
   'matching.py',
+  'one_level.py',
   'order.py',
   'question.py',
   'region.py',
