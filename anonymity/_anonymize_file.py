@@ -1,4 +1,4 @@
-"""From a file to a release and its reports."""
+"""From a file to a release, its reports and its codebook."""
 
 import hashlib
 import io
@@ -39,6 +39,8 @@ from ._policy.key_file import load_key
 from ._policy.policy import Policy, as_policy
 from ._policy.reading import options_for
 from ._release import Release, release_of
+from ._report.codebook import Codebook
+from ._report.codebook_page import render_codebook
 from ._report.page import render_page
 from ._report.report import record_of_run, report_findings, whole_report
 from ._report.summary import summarise
@@ -109,6 +111,7 @@ def anonymize_file(
     report: StrPath | Iterable[StrPath] | None = None,
     *,
     filled: StrPath | None = None,
+    codebook: StrPath | None = None,
     key_file: StrPath | None = None,
     random_state: Any = None,
     n_threads: int | None = None,
@@ -123,7 +126,7 @@ def anonymize_file(
     Parameters
     ----------
     source, target : path
-        The table and the release; "-" is standard input or output. The release and the reports
+        The table and the release; "-" is standard input or output. All files that are written
         appear whole or not at all.
     policy : Policy, path or dict
         A policy, its file, or the same keys as a dict.
@@ -133,6 +136,9 @@ def anonymize_file(
         A second table, in the release's row order, with a donor's value in each widened cell. It is
         not k-anonymous, shows every rare value, has rows that may be true of nobody, and hints at
         who is in it. A policy with `fill` needs this path, since a later run is another release.
+    codebook : path, optional
+        An .html page for analysts, with the columns, the cells that occur and how to read them. It
+        counts only published cells, but those of any filled table too.
     key_file : path, optional
         Holds the key of the pseudonyms, and is made if it does not exist. Without it the key is
         fresh, and forgotten.
@@ -199,8 +205,10 @@ def anonymize_file(
                 raise ValueError(
                     "the policy has fill: true, so name the filled table with filled=FILE"
                 )
-            _check_outputs([source, key_file, *policy.files()], targets, reports)
-        rules, targets, has_report = executor.broadcast((policy, targets, bool(reports)))
+            _check_outputs([source, key_file, *policy.files()], targets, reports, codebook)
+        rules, targets, has_report, codebook = executor.broadcast(
+            (policy, targets, bool(reports), codebook)
+        )
         config, memory = active_config(PipelineConfig), memory_of_process(memory_limit, executor)
         storage = files.enter_context(Storage(config.waiting_share * memory, spill_dir))
         context = Context(executor, config, storage)
@@ -231,10 +239,17 @@ def anonymize_file(
         # Files take their names in the reverse order, and only once all are written.
         pending = files.enter_context(ExitStack())
         report_streams, outputs = [], [_Digesting(io.BytesIO()) for _ in targets]
+        book = None if codebook is None else Codebook(anonymized, sink.writers)
         if is_first:
+            if codebook is not None:
+                book_stream = pending.enter_context(atomic_write(codebook))
             report_streams = [pending.enter_context(atomic_write(x, private=True)) for x in reports]
             outputs = [_Digesting(pending.enter_context(open_output(x))) for x in targets]
-        written = sink.write(anonymized, plan, key, outputs)
+        written = sink.write(anonymized, plan, key, outputs, book.add if book else None)
+        if book and (tables := book.tables(executor)):
+            is_escaped = rules.formulas == "escape" and any(each.n_formulas for each in written)
+            book_stream.write(render_codebook(tables, is_escaped).encode())
+            book_stream.flush()
         summary["warnings"] = executor.broadcast(notes)
         checksums = [
             (path, each.digest.hexdigest()) for path, each in zip(targets, outputs, strict=True)
@@ -281,7 +296,10 @@ class _Digesting(io.RawIOBase):
 
 
 def _check_outputs(
-    inputs: list[StrPath | None], targets: list[StrPath], reports: list[StrPath]
+    inputs: list[StrPath | None],
+    targets: list[StrPath],
+    reports: list[StrPath],
+    codebook: StrPath | None,
 ) -> None:
     files = [path for path in targets if fspath(path) != "-"]
     if len(targets) - len(files) > 1:
@@ -291,6 +309,10 @@ def _check_outputs(
     for report in reports:
         if Path(report).suffix.lower() not in (".json", ".html", ".htm"):
             raise ValueError(f"the name of the report {report} must end in .html or .json")
+    if codebook is not None:
+        if Path(codebook).suffix.lower() not in (".html", ".htm"):
+            raise ValueError(f"the name of the codebook {codebook} must end in .html")
+        files.append(codebook)
     # A shell's `< people.csv` is an input too.
     paths = (Path("/dev/stdin" if path == "-" else path) for path in inputs if path)
     taken: list[StrPath] = [p for p in paths if p.is_file() or p.is_dir() or not p.exists()]

@@ -111,6 +111,12 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
     "shows every rare value, its rows may be true of nobody, and it hints at who is in it.",
 )
 @click.option(
+    "--codebook",
+    metavar="FILE",
+    help="An .html page for analysts, to publish with OUT and any filled table: their columns and "
+    "cells, and how to read them.",
+)
+@click.option(
     "--key-file",
     metavar="FILE",
     help="Keeps the key of the pseudonyms, for the same codes in other files; made if absent.",
@@ -147,6 +153,7 @@ def command(
     weight: tuple[str, ...],
     reports: tuple[str, ...],
     filled: str | None,
+    codebook: str | None,
     key_file: str | None,
     seed: int | None,
     checkpoint: str | None,
@@ -196,6 +203,7 @@ def command(
             policy,
             reports,
             filled=filled,
+            codebook=codebook,
             key_file=key_file,
             random_state=seed,
             n_threads=n_threads,

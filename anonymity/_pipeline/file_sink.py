@@ -1,6 +1,6 @@
 """The last step, for a file: the buckets of the release as Arrow tables, written in their order."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
 from typing import Any, NamedTuple
@@ -23,6 +23,9 @@ from .run import Anonymized
 from .shuffle import Bucket, Shuffled
 from .source import Chunk
 from .writers import Writer
+
+Observer = Callable[[int, pa.Table], object]
+"""Any thread of any rank shows it the number of a table, and some of its rows as text."""
 
 
 class Written(NamedTuple):
@@ -63,7 +66,12 @@ class FileSink:
         return Chunk(self.template.like(file.table), payload, n_bytes)
 
     def write(
-        self, anonymized: Anonymized, plan: Plan, key: bytes, streams: Sequence[Any]
+        self,
+        anonymized: Anonymized,
+        plan: Plan,
+        key: bytes,
+        streams: Sequence[Any],
+        observer: Observer | None = None,
     ) -> list[Written]:
         """Each table to its stream on rank 0, with pseudonyms under `key`. Collective."""
         executor, shuffled = anonymized.rows.context.executor, anonymized.shuffled(plan.n_buckets)
@@ -71,7 +79,7 @@ class FileSink:
         for writer, layout in zip(self.writers, anonymized.layouts(), strict=True):
             writer.finish_observing(executor)
             layouts.append([_CodedColumn.of(*each, writer) for each in layout.values()])
-        encode = partial(self._encoded, shuffled, layouts, key, plan.holds_table)
+        encode = partial(self._encoded, shuffled, layouts, key, plan.holds_table, observer)
         # In a round, each thread of each rank encodes one bucket.
         step = executor.size * min(executor.allgather(executor.n_threads))
         done, quiet = [list[_Encoded]() for _ in layouts], Executor(executor.n_threads)
@@ -100,6 +108,7 @@ class FileSink:
         layouts: list[list["_CodedColumn"]],
         key: bytes,
         is_held: bool,
+        observer: Observer | None,
         number: int,
         _: Tick,
     ) -> list[_Encoded]:
@@ -129,6 +138,9 @@ class FileSink:
                 held = written if self.applied.head.typed is None else table(layout, True, None)
             return _Encoded(writer.encode(written, number == 0), held, count)
 
+        if observer is not None:
+            for at, layout in enumerate(layouts):
+                observer(at, table(layout, False, None))
         return list(map(encoded, self.writers, layouts))
 
     def _pseudonyms(self, payload: Frame, bucket: Bucket, key: bytes) -> dict[str, Any]:

@@ -15,6 +15,8 @@ from .._policy.k_rules import locate
 from .._policy.policy import RuleCondition
 from .._release import Release
 from .candidates import batches_of, checked_candidates
+from .crosstabs import crosstabs
+from .distortion import burdened_groups, changed_tables
 from .distributions import distributions
 from .uniqueness import identifying_combinations, risk_before, risk_summary
 
@@ -97,6 +99,7 @@ def report_findings(
     combinations = identifying_combinations(batches, scan)
     variables = [applied.head.dialect.variables.get(name, Variable()) for name in applied.quasi]
     bars = distributions(batches, anonymized, [each.value_labels for each in variables])
+    tables = crosstabs(applied, anonymized)
     return {
         "risk": {"before": risk_before(batches, scan), "after": risk_summary(anonymized.risks)},
         "combinations": combinations,
@@ -112,6 +115,8 @@ def report_findings(
             }
             for name, variable, own in zip(applied.quasi, variables, bars, strict=True)
         ],
+        "two_way": changed_tables(tables),
+        "burdened_groups": burdened_groups(tables),
     }
 
 
