@@ -83,8 +83,8 @@ READINGS = {
     ),
     MEAN: Reading(
         "Means",
-        "The number is the mean of a group of similar rows, which all show it. The column keeps "
-        "its total and its mean.",
+        "The number is the mean of a group of similar rows, which all show it. Unless some cells "
+        "are suppressed, the column keeps its total and its mean.",
         "It need not be anybody's value. Variances are too small, extremes and quantiles are "
         "pulled inwards, and correlations and standard errors are distorted.",
     ),

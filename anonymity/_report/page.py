@@ -149,7 +149,7 @@ def _record(run: dict[str, Any]) -> list[Html]:
         "t-closeness": settings["t_closeness"],
         "Marker": settings["marker"],
         **{
-            f"{part.capitalize()}: {key}": value
+            f"{part.capitalize()}: {key}": ", ".join(value) if part == "missing" else value
             for part in ("forms", "missing", "solver", "input")
             for key, value in settings[part].items()
         },
