@@ -120,7 +120,7 @@ READINGS = {
 _FILLED = {
     "What it is.": "A second table has the same rows in the same order. Where the release "
     "suppresses or widens a cell, it has the value of a donor: someone who could be on that row, "
-    "drawn anew for each column.",
+    "drawn anew for each column. Means stay means, and bands stay bands.",
     "What it is good for.": "Counts of one column at a time are exact, down to the labels that it "
     "shows. No row need be dropped, so tables and models can use them all.",
     "What it gets wrong.": "Relations between filled columns are approximate, and those with the "

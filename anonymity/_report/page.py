@@ -172,7 +172,9 @@ def _losses(summary: dict[str, Any], columns: list[dict[str, Any]]) -> list[Html
             f"{column['loss']:.1%}",
             f"{column['masked_cells']:,}",
             f"{column['generalised_cells']:,}",
-            column["form"],
+            column["form"]
+            if column["fixed_level"] is None
+            else tag("span", column["form"], tag("small", f"level {column['fixed_level']}")),
             f"{column['weight']:g}",
         )
         for column in columns

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...io._atomic import StrPath
 from ...io._dialect import Variable
+from .._hierarchies.base import AbstractHierarchy
 from .._pipeline.run import Anonymized
 from .._policy.applied import AppliedPolicy
 from .._policy.k_rules import locate
@@ -109,11 +110,16 @@ def report_findings(
                 "name": name,
                 "label": variable.label,
                 "form": applied.form_of(name),
+                "fixed_level": form.level
+                if isinstance(form, AbstractHierarchy) and form.fixed
+                else None,
                 "weight": applied.weights.get(name, 1.0),
                 "loss": release.column_loss[name],
                 **own,
             }
-            for name, variable, own in zip(applied.quasi, variables, bars, strict=True)
+            for name, form, variable, own in zip(
+                applied.quasi, anonymized.request.forms, variables, bars, strict=True
+            )
         ],
         "two_way": changed_tables(tables),
         "burdened_groups": burdened_groups(tables),

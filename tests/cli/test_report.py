@@ -271,3 +271,9 @@ def test_it_shows_the_filled_table_the_weight_and_recoded_columns(report):
     _, pay = summary["weighted_estimates"]
     expected = ["pay", "mean", f"{pay['before']:.6g}", f"{pay['after']:.6g}"]
     assert page.rows["The sampling weight"][1][:4] == expected
+
+
+def test_it_gives_the_level_of_a_column_that_has_only_one(report):
+    data, html = report("-k", 2, "--quasi", "age,zip", "--generalize", "age=bands:9:fixed")
+    assert [column["fixed_level"] for column in data["columns"]] == [0, None]
+    assert [row[5] for row in Page(html).rows["Loss per column"]] == ["bandslevel 0", "mask"]
