@@ -9,6 +9,7 @@ import numpy as np
 
 from ...io._atomic import StrPath
 from ...io._dialect import Variable
+from .._hierarchies.base import AbstractHierarchy
 from .._pipeline.batches import batches_of
 from .._pipeline.run import Anonymized
 from .._policy.applied import AppliedPolicy
@@ -16,6 +17,8 @@ from .._policy.k_rules import locate
 from .._policy.policy import RuleCondition
 from .._release import Release
 from .candidates import checked_candidates
+from .crosstabs import crosstabs
+from .distortion import burdened_groups, changed_tables
 from .distributions import distributions
 from .uniqueness import identifying_combinations, risk_before, risk_summary
 
@@ -98,6 +101,7 @@ def report_findings(
     combinations = identifying_combinations(batches, scan)
     variables = [applied.head.dialect.variables.get(name, Variable()) for name in applied.quasi]
     bars = distributions(batches, anonymized, [each.value_labels for each in variables])
+    tables = crosstabs(applied, anonymized)
     return {
         "risk": {"before": risk_before(batches, scan), "after": risk_summary(anonymized.risks)},
         "combinations": combinations,
@@ -107,12 +111,19 @@ def report_findings(
                 "name": name,
                 "label": variable.label,
                 "form": applied.form_of(name),
+                "fixed_level": form.level
+                if isinstance(form, AbstractHierarchy) and form.fixed
+                else None,
                 "weight": applied.weights.get(name, 1.0),
                 "loss": release.column_loss[name],
                 **own,
             }
-            for name, variable, own in zip(applied.quasi, variables, bars, strict=True)
+            for name, form, variable, own in zip(
+                applied.quasi, anonymized.request.forms, variables, bars, strict=True
+            )
         ],
+        "two_way": changed_tables(tables),
+        "burdened_groups": burdened_groups(tables),
     }
 
 
