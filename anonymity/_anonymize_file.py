@@ -68,7 +68,7 @@ class FileRelease(Release):
         As in `Release`.
     quasi, kept, dropped, pseudonyms : tuple
         As in `Release`.
-    column_loss, disclosed_by_column, singled_out : dict
+    column_loss, disclosed_by_column, singled_out, levels : dict
         As in `Release`.
     warnings : tuple of str
         As in `Release`, with those about reading and writing the files.

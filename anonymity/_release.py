@@ -77,6 +77,8 @@ class Release:
     widened_for_values : int
         The people whose group is wider than k needs, only to meet l or t; with `person`, the rows.
         Someone who reruns the search learns most about them.
+    levels : dict
+        For each column with `fixed="auto"`, the level that was chosen, as `at` takes it.
     filled : table or None
         With `fill`, the rows of `table` in their order, with a donor's value in each widened cell.
         It is not k-anonymous, shows every rare value, and has rows that may be true of nobody.
@@ -139,6 +141,7 @@ class Release:
     guessed_with_kept: float | None = field(default=None, kw_only=True)
     disclosed_as_missing: int = field(default=0, kw_only=True)
     widened_for_values: int = field(default=0, kw_only=True)
+    levels: dict[Hashable, int] = field(default_factory=dict, kw_only=True)
     filled: Any = field(default=None, kw_only=True)
     unique_people: int | None = field(default=None, kw_only=True)
     unique_in_filled: int | None = field(default=None, kw_only=True)
@@ -196,6 +199,7 @@ def release_of(
         guessed_with_kept=None if guesses is None else guesses.rare.rate,
         disclosed_as_missing=disclosure.missing,
         widened_for_values=anonymized.losses.widened_for_values,
+        levels=anonymized.levels,
         filled=filled,
         unique_people=unique_people,
         unique_in_filled=unique_in_filled,

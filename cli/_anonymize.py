@@ -53,6 +53,7 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
 
     lowest, highest, cells = summary["k_min"], summary["k_max"], summary["cells"]
     by_column, worst = summary["column_loss"].items(), summary["worst_column"]
+    levels = summary["levels"].items()
     lines = {
         "rows": summary["rows"],
         **({} if summary["person"] is None else {"people": summary["people"]}),
@@ -73,6 +74,7 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
         "utility": f"{summary['utility']:.1%}",
         **({"loses_most": listed([f"{worst['name']} {worst['loss']:.1%}"])} if worst else {}),
         "column_loss": listed([f"{name} {loss:.1%}" for name, loss in by_column]),
+        **({"levels": listed([f"{name} {level}" for name, level in levels])} if levels else {}),
         "model": summary["model"],
         "guarantee": summary["guarantee"],
         "risk": describe_risk(summary),

@@ -28,8 +28,8 @@ def column_warnings(
         if profiles[at].has_days:
             yield (
                 f"the kept column {profiles[at].name!r} has exact dates, by which anyone who knows "
-                "such a day finds the row; make it a quasi-identifier in months or years, or "
-                "drop it"
+                "such a day finds the row; publish it in months or years, as with the form "
+                "calendar:month, or drop it"
             )
     if roles.person is None and (person := likely_person(list(profiles.values()), n_rows)):
         yield (

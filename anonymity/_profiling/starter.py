@@ -19,8 +19,8 @@ _LONGEST_PLAIN_KEY = 1000  # YAML wants a question mark before a longer one
 _PREAMBLE = """\
 # Check every role before you publish.
 #   quasi      an outsider could know it; masked or generalised where that is needed
-#   keep       published unchanged
-#   sensitive  published unchanged, and must not be given away, such as a diagnosis
+#   keep       published unchanged, or for everyone in a form such as "clip:0:100000"
+#   sensitive  kept, and must not be given away, such as a diagnosis
 #   pseudonym  an identifier that is published as a code
 #   drop       never published"""
 _AUTO = "# With :auto, a column has one level: the one given, or a wider one that loses less."

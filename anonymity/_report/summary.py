@@ -43,6 +43,7 @@ def summarise(applied: AppliedPolicy, anonymized: Anonymized, release: Release) 
         "highest_risk": risks.highest,
         "mean_risk": risks.mean,
         "column_loss": release.column_loss,
+        "levels": release.levels,
         "advice": _advice(applied, release, scan.n_rows),
         "people": release.people,
         "person": applied.person,

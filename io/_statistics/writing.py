@@ -43,7 +43,7 @@ def write_statistics(stream: BinaryIO, table: pa.Table, dialect: Dialect, kind: 
         stored = store(coded.dictionary, title, dialect, kind)
         columns[key] = _series(stored, coded.indices.to_numpy(), kind)
         label = variable.label or title * (title != name)
-        settings = _settings(stored, label, variable.measure, kind)
+        settings = written_settings(stored, label, variable.measure, kind)
         for setting, value in settings.items():
             if value:
                 said.setdefault(setting, {})[key] = value
@@ -84,7 +84,7 @@ def _series(stored: Stored, places: np.ndarray, kind: str) -> Any:
     return pd.Categorical.from_codes(codes[places], pd.Index(categories, dtype=object))
 
 
-def _settings(stored: Stored, label: str, measure: str | None, kind: str) -> dict[str, Any]:
+def written_settings(stored: Stored, label: str, measure: str | None, kind: str) -> dict[str, Any]:
     """By the argument of pyreadstat's writer."""
     label = label[:_STATA_LABEL_CHARACTERS] if kind == "Stata" else label
     settings = {

@@ -7,7 +7,7 @@ from bmatch.anonymity import Bands, Calendar, Hierarchy, Prefix
 from bmatch.anonymity._data.column import column_of
 from bmatch.anonymity._data.dictionary import DictionaryBuilder
 from bmatch.anonymity._hierarchies.choice import attribute_of
-from bmatch.anonymity._pipeline.run import ReleasedColumn
+from bmatch.anonymity._pipeline.released import ReleasedColumn
 from bmatch.anonymity._report.distributions import _distribution
 from bmatch.core._runtime.executor import Executor
 from bmatch.io._values import Notation
@@ -17,7 +17,7 @@ def bars(before, after, form=None, k=None, labels=None):
     builder, cells = DictionaryBuilder(), Counter(after)
     builder.add(0, column_of("x", np.arange(len(before)), list(before)))
     values, _ = builder.finish("x", Notation(), np.array([0, len(before)]), Executor())
-    released = ReleasedColumn(list(cells), [], np.array(list(cells.values())))
+    released = ReleasedColumn(values, list(cells), np.r_[0 * values.counts, list(cells.values())])
     attribute, counts = attribute_of(values, form, "*"), values.counts
     found = _distribution(attribute, released, counts, counts, labels or {}, k or (2, 2))
     rows = found["distribution"]
