@@ -45,6 +45,7 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
         describe_disclosure,
         describe_filled,
         describe_guesser,
+        describe_population,
         describe_risk,
         describe_search,
     )
@@ -52,6 +53,7 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
 
     lowest, highest, cells = summary["k_min"], summary["k_max"], summary["cells"]
     by_column, worst = summary["column_loss"].items(), summary["worst_column"]
+    levels = summary["levels"].items()
     lines = {
         "rows": summary["rows"],
         **({} if summary["person"] is None else {"people": summary["people"]}),
@@ -72,10 +74,13 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
         "utility": f"{summary['utility']:.1%}",
         **({"loses_most": listed([f"{worst['name']} {worst['loss']:.1%}"])} if worst else {}),
         "column_loss": listed([f"{name} {loss:.1%}" for name, loss in by_column]),
+        **({"levels": listed([f"{name} {level}" for name, level in levels])} if levels else {}),
         "model": summary["model"],
         "guarantee": summary["guarantee"],
         "risk": describe_risk(summary),
     }
+    if summary["population_risk"]:
+        lines["population_risk"] = describe_population(summary)
     if summary["guesser"]:
         lines["guessed"] = describe_guesser(summary)
     if summary["sensitive"]:
@@ -109,6 +114,12 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
     metavar="FILE",
     help="A second table, with donors' values in the widened cells. It is not k-anonymous: it "
     "shows every rare value, its rows may be true of nobody, and it hints at who is in it.",
+)
+@click.option(
+    "--codebook",
+    metavar="FILE",
+    help="An .html page for analysts, to publish with OUT and any filled table: their columns and "
+    "cells, and how to read them.",
 )
 @click.option(
     "--key-file",
@@ -147,6 +158,7 @@ def command(
     weight: tuple[str, ...],
     reports: tuple[str, ...],
     filled: str | None,
+    codebook: str | None,
     key_file: str | None,
     seed: int | None,
     checkpoint: str | None,
@@ -196,6 +208,7 @@ def command(
             policy,
             reports,
             filled=filled,
+            codebook=codebook,
             key_file=key_file,
             random_state=seed,
             n_threads=n_threads,

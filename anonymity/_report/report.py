@@ -9,12 +9,16 @@ import numpy as np
 
 from ...io._atomic import StrPath
 from ...io._dialect import Variable
+from .._hierarchies.base import AbstractHierarchy
+from .._pipeline.batches import batches_of
 from .._pipeline.run import Anonymized
 from .._policy.applied import AppliedPolicy
 from .._policy.k_rules import locate
 from .._policy.policy import RuleCondition
 from .._release import Release
-from .candidates import batches_of, checked_candidates
+from .candidates import checked_candidates
+from .crosstabs import crosstabs
+from .distortion import burdened_groups, changed_tables
 from .distributions import distributions
 from .uniqueness import identifying_combinations, risk_before, risk_summary
 
@@ -92,11 +96,12 @@ def report_findings(
     applied: AppliedPolicy, anonymized: Anonymized, release: Release
 ) -> dict[str, Any]:
     """What a report adds to the summary. The verifier must pass the release. Collective."""
-    batches, scan = batches_of(anonymized.rows), anonymized.scan
+    batches, scan = batches_of(anonymized.rows, "Reporting"), anonymized.scan
     candidates = checked_candidates(batches, anonymized)
     combinations = identifying_combinations(batches, scan)
     variables = [applied.head.dialect.variables.get(name, Variable()) for name in applied.quasi]
     bars = distributions(batches, anonymized, [each.value_labels for each in variables])
+    tables = crosstabs(applied, anonymized)
     return {
         "risk": {"before": risk_before(batches, scan), "after": risk_summary(anonymized.risks)},
         "combinations": combinations,
@@ -106,12 +111,19 @@ def report_findings(
                 "name": name,
                 "label": variable.label,
                 "form": applied.form_of(name),
+                "fixed_level": form.level
+                if isinstance(form, AbstractHierarchy) and form.fixed
+                else None,
                 "weight": applied.weights.get(name, 1.0),
                 "loss": release.column_loss[name],
                 **own,
             }
-            for name, variable, own in zip(applied.quasi, variables, bars, strict=True)
+            for name, form, variable, own in zip(
+                applied.quasi, anonymized.request.forms, variables, bars, strict=True
+            )
         ],
+        "two_way": changed_tables(tables),
+        "burdened_groups": burdened_groups(tables),
     }
 
 

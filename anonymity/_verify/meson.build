@@ -26,6 +26,7 @@ modules += files(
   'labels.py',
   'matching.py',
   'means.py',
+  'one_level.py',
   'order.py',
   'question.py',
   'region.py',
