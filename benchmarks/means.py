@@ -15,7 +15,7 @@ from .harness import Row, case, measured, timed
 Matrix = NDArray[np.float64]
 
 CASC_TARGETS = {3: 0.05, 5: 0.075, 10: 0.115}
-BANK_AMOUNTS = ["age", "balance", "day", "duration", "campaign", "pdays", "previous"]
+BANK_AMOUNTS = ["age", "balance", "duration", "campaign", "day", "pdays", "previous"]
 DIABETES_COUNTS = [
     *("time_in_hospital", "num_lab_procedures", "num_procedures", "num_medications"),
     *("number_outpatient", "number_emergency", "number_inpatient", "number_diagnoses"),
@@ -112,9 +112,10 @@ def large(quick: bool) -> Iterator[Row]:
 
 @case
 def untuned(quick: bool) -> Iterator[Row]:
-    """Means for real tables that had no part in the tuning
+    """Means for other real tables
 
-    As above, on the numbers of Bank Marketing and the counts of the diabetes stays.
+    As above, on the numbers of Bank Marketing and the counts of the diabetes stays. The stays had
+    no part in the tuning, and the bank's first rows only for means beside other forms.
     """
     tables: dict[str, Callable[[int | None], Any]] = {
         "bank": lambda n: real_tables.bank(n)[BANK_AMOUNTS[: 4 if quick else None]],
@@ -122,5 +123,5 @@ def untuned(quick: bool) -> Iterator[Row]:
     }
     for name, load in tables.items():
         table = load(200 if quick else None).astype(np.int64)
-        for k in (5,) if quick else (3, 10):
+        for k in (5,) if quick else (3, 5, 10):
             yield _compared(name, table, k)

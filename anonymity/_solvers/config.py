@@ -106,7 +106,7 @@ class MeansConfig:
     assignments: int = 5  # steps of Lloyd's iteration, at most, after annealing
     shortlist: int = 5  # centres to which such a step may assign a unit
     univariate_work: int = 2**31  # rows times k, up to which one column is solved exactly
-    bound_leaves: int = 2**24  # that the bound reads for all records together
+    bound_leaves: int = 2**25  # that the bound reads for all records together
     bound_neighbours: int = 64  # of a record; those beyond count as no farther than the last
 
 

@@ -3,15 +3,16 @@
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from bmatch.anonymity import Bands, anonymize, verify
-from bmatch.anonymity._data.column import column_of
+from bmatch.anonymity._data.column import by_first_appearance, column_of
 from bmatch.anonymity._data.constraints import Constraints
+from bmatch.anonymity._hierarchies.levels import Levels
 from bmatch.anonymity._hierarchies.means import Means
 from bmatch.anonymity._models.probabilistic import FractionalSolution
 from bmatch.anonymity._solvers.config import MeansConfig, SolverConfig
@@ -48,6 +49,8 @@ def class_loss(table, forms, weights, rows):
             continue
         if np.isnan(own).any() or form is None:
             loss += weights[name] * len(own)
+        elif form == "set":
+            loss += weights[name] * len(own) * len(set(own)) / len(set(whole))
         elif form == "range":
             loss += weights[name] * len(own) * np.ptp(own) / (np.nanmax(whole) - np.nanmin(whole))
         else:
@@ -70,14 +73,14 @@ def optimum(table, k, forms, weights):
     return best(tuple(range(len(k))))
 
 
-@pytest.mark.parametrize("seed", range(32))
+@pytest.mark.parametrize("seed", range(40))
 def test_the_optimum_lies_between_the_bound_and_the_loss(seed):
     rng, n = np.random.default_rng(seed), 8
-    forms = {"a": "mean", "b": ["mean", "range", None, "mean"][seed % 4]}
+    forms = {"a": "mean", "b": ["mean", "range", None, "set", "mean"][seed % 5]}
     table = {"a": np.rint(rng.lognormal(1, 1.5, n)), "b": rng.integers(4, size=n) * 1.0}
     if seed % 3 == 0:
         table["a"][rng.choice(n, 2)] = np.nan
-    k = rng.integers(1, 5, n) if seed % 8 > 3 else np.full(n, 2 + seed % 5 // 3)
+    k = rng.integers(1, 5, n) if seed % 8 > 3 else np.full(n, 2 + seed % 7 // 4)
     weights = {"a": 1.0, "b": rng.choice([0, 0.2, 1, 3])}
     settings = {"generalize": {name: form for name, form in forms.items() if form}}
     frame = pd.DataFrame(table).assign(row=range(n))
@@ -92,6 +95,20 @@ def test_the_optimum_lies_between_the_bound_and_the_loss(seed):
     assert release.bound <= best + 1e-12
     assert best - 1e-9 <= release.value <= 1.25 * best + 1e-3
     assert release.bound > 0 or best < 1e-9 or weights["b"] == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_bound_holds_beside_a_hierarchy(seed):
+    rng = np.random.default_rng(seed)
+    table = np.c_[rng.integers(50, size=6), rng.integers(20, 60, 6)]
+    pay, age = (column_of(at, np.arange(6), table[:, at].tolist()) for at in range(2))
+    columns = [Means(pay, "*"), Levels(age, "*", Bands(5))]
+    problem = Problem(columns, np.full(6, 2), np.ones(2), Constraints())
+    every = {tuple(by_first_appearance(np.array(x))) for x in product([0], *[range(3)] * 5)}
+    feasible = (np.array(x, np.int32) for x in every if np.bincount(x).min() >= 2)
+    best = min(problem.loss(FractionalSolution.of_groups(x)) for x in feasible)
+    release = anonymize(table, 2, generalize={0: "mean", 1: Bands(5)})
+    assert problem.least_loss < release.bound <= best <= release.value + 1e-9
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -154,6 +171,7 @@ def people(n=240):
         {},
         {"generalize": {"age": "range", "town": "set"}},
         {"generalize": {"age": Bands(10)}, "weights": {"pay": 5, "tax": 0}},
+        {"generalize": {"age": Bands(5, fixed="auto")}},
         {"person": "who"},
         {"sensitive": "ill", "l_diversity": 3},
         {"sensitive": "ill", "t_closeness": 0.25, "person": "who"},
@@ -240,6 +258,13 @@ def test_magnitudes_change_no_loss(power):
 def test_a_value_without_a_mean_is_named(bad, problem):
     with pytest.raises(ValueError, match=f"(?s)row 2.*{problem}.*cannot have means"):
         texts_of(["1", "2", bad, "4"])
+
+
+def test_typed_columns_stay_numbers_and_a_filled_table_has_the_means():
+    table = pd.DataFrame({"x": [1, 2, 90, 93]})
+    release = anonymize(table, 2, generalize={"x": "mean"}, fill=True)
+    assert sorted(release.table["x"]) == [1.5, 1.5, 91.5, 91.5]
+    assert release.filled.equals(release.table)
 
 
 def test_a_mean_that_is_a_value_has_that_values_cell():

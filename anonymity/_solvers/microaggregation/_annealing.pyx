@@ -454,7 +454,7 @@ cdef class Annealing:
         cdef int64_t n = part.shape[0], end = <int64_t>(effort * n), due = TICK_WORK
         cdef int32_t u = 0, v, c
         cdef uint64_t bits, draw = scramble(~seed)
-        cdef double threshold
+        cdef double threshold, scale
         cdef const Unit* unit
         self.part, self.state = part, scramble(seed)
         with nogil:
@@ -473,7 +473,10 @@ cdef class Annealing:
                 v = self.drawn(u, bits)
                 # Near enough to an exponential variate, and the same on every machine.
                 threshold = trailing_zeros(bits | 1 << 20) + (bits >> 24 & 255) / 256.0
-                threshold *= temperature * min(unit.scale, self.units[v].scale)
+                # The tighter class sets the scale, unless it loses nothing and would never change.
+                scale = min(unit.scale, self.units[v].scale)
+                scale = scale if scale > 0 else max(unit.scale, self.units[v].scale)
+                threshold *= temperature * scale
                 c = self.units[v].owner
                 if resize and (bits >> 32) % RESIZE_ODDS == 0:
                     self.resize(u, c, threshold)
