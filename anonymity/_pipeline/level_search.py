@@ -32,8 +32,9 @@ def choose_levels(scan: Scan, lattice: Lattice, model: Model, solver: SolverConf
     best = lattice.bottom
     if best == lattice.top:
         return best
-    sample = level_sample(scan, lattice.schema(best, lattice.top), solver)
-    trials = _Trials(lattice, sample, model, _short(solver, config), executor)
+    short = _short(solver, config)
+    sample = level_sample(scan, lattice.schema(best, lattice.top), short)
+    trials = _Trials(lattice, sample, model, short, executor)
     most, n_columns = config.trials_per_level * sum(top + 1 for top in lattice.top), len(best)
     trials.judge([best])
     # Variable neighbourhood descent: the dearer moves are tried once no column gains alone.
@@ -73,6 +74,7 @@ def _short(solver: SolverConfig, config: LevelConfig) -> SolverConfig:
         solver,
         clustering=replace(solver.clustering, **searches),
         column_generation=replace(solver.column_generation, sweeps=config.sweeps),
+        means=replace(solver.means, rounds=config.rounds, most_boost=1, partition_scale=1),
     )
 
 

@@ -200,6 +200,7 @@ def _losses(summary: dict[str, Any], columns: list[dict[str, Any]]) -> list[Html
         tag(
             "p",
             "A masked cell loses 100%, and a generalised one the share of its column it spans. "
+            "A mean loses its squared error over the column's variance. "
             f"The weighted total is {round(summary['value'], 1):,.12g}; the proven lower bound is "
             f"{round(summary['bound'], 1):,.12g}, a gap of {summary['gap']:.1%}.",
         ),

@@ -20,6 +20,7 @@ from .._pipeline.spill import Context
 from .by_region import Judged, judge_regions
 from .case import Finding, Rejected
 from .cells import read_condition
+from .means import caveat, hint_at_means
 from .order import IN_ORDER, is_in_order
 from .question import Question
 from .tables import STAGE, Tables, with_link_keys
@@ -99,6 +100,8 @@ def check_release(question: Question, source: Source, release: Source, context: 
         judged = Judged(Finding(str(rejection), nobody))
     if (finding := judged.finding).fault is not None:
         untouched = [at for at, own, cells in columns if set(cells.texts) <= set(own.texts)]
+        formless = [(own, cells) for at, own, cells in columns if question.forms[at] is None]
+        finding = finding._replace(fault=finding.fault + hint_at_means(formless, question.marker))
         return Answer(finding, untouched=untouched)
     assert finding.model is not None
     n_widened = [
@@ -111,6 +114,8 @@ def check_release(question: Question, source: Source, release: Source, context: 
     notes += [ONLY_BY_SPELLINGS] * judged.counts_spellings + [IN_ORDER] * is_ordered
     demands = people.k_range, question.constraints, people.template.named(roles.protected)
     said = [sentence(finding.model, *demands, roles.person is not None, bool(linked))]
+    if means := [own.name for at, own, _ in columns if question.forms[at] == "mean"]:
+        said.append(caveat(means))
     if judged.counts_spellings:
         said.append("Missing values and other spellings of a number are counted among the values.")
     if roles.weight is not None:

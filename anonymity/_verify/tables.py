@@ -15,8 +15,7 @@ from .._data.texts import NO_ID, digests_of
 from .._pipeline.group_by import aggregate, with_aggregates
 from .._pipeline.records import Records, RecordSet, packed, with_fields
 from .._pipeline.scan import Scan
-from .case import SensitiveColumn
-from .cells import foreign_cell
+from .case import SensitiveColumn, foreign_cell
 
 STAGE = "Comparing"
 _NEVER = np.iinfo(np.int64).max  # the first row of a value that the release does not have

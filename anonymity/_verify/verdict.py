@@ -41,6 +41,7 @@ class Verdict:
     candidates : int64 array
         For each person, the exact number of released rows that are theirs in some complete
         assignment of people to rows by quasi-identifiers. All 0 if there is no such assignment.
+        With means, which fit anybody, it is the size of the smallest class that has their k.
     model : str or None
         The strongest model that the two tables support: "strict", "probabilistic" or
         "candidates". None if they support none.
