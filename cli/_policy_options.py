@@ -21,7 +21,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
     "--k-column": {"metavar": "NAME", "help": "Each person's own k; an empty cell takes -k."},
     "--quasi": {**_LIST, "help": "Columns an outsider could know [default: all not kept]."},
-    "--keep": {**_LIST, "help": "Columns that are published unchanged."},
+    "--keep": {**_LIST, "help": "Columns that are published unchanged, or in their form."},
     "--drop": {**_LIST, "help": "Columns that are not published."},
     "--person": {"metavar": "NAME", "help": "Says whose row it is; k then counts people."},
     "--sample-weight": {

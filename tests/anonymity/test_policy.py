@@ -107,7 +107,10 @@ def test_rules_that_protect_less_than_meant_are_pointed_out(plan):
         ("k: 2\ncolumns: {age: secret}", "must be one of quasi, keep, drop"),
         ("k: 2\ncolumns: {age: {role: keep, weight: 2}}", "only quasi takes weight"),
         ("k: 2\ncolumns: {age: {weight: -1}}", "must be a positive number"),
-        ("k: 2\ncolumns: {age: {generalize: bins}}", "range, set or an existing hierarchy file"),
+        (
+            "k: 2\ncolumns: {age: {generalize: bins}}",
+            "range, set, mean or an existing hierarchy file",
+        ),
         ("k: 2\ncolumns: [age]", "must be a mapping"),
         ("k: 2.5", "whole number of at least 1"),
         ("k: true", "must be a number"),

@@ -253,7 +253,7 @@ def test_a_clash_with_the_marker_names_the_line_and_the_flag(release, bmatch):
         ("-k 2 --weight age=nan", "not a positive number"),
         ("-k 2 --weight age", "COLUMN=VALUE"),
         ("-k 2 --quasi age --weight sex=2", "not a quasi-identifier"),
-        ("-k 2 --generalize age=bins", "not mask, range, set or an existing hierarchy file"),
+        ("-k 2 --generalize age=bins", "not mask, range, set, mean or an existing hierarchy file"),
         ("-k 2 --generalize sex=range", "in.csv, line"),
         ("-k 2 --method magic", "variational"),
         ("-k 2 --config none.yaml", "none.yaml: No such file"),

@@ -19,7 +19,7 @@ TOWNS = {1: "Oslo", 2: "Lund", 3: "Umeå"}
 READERS = {
     "csv": pd.read_csv,
     "parquet": pd.read_parquet,
-    "xlsx": pd.read_excel,
+    "xlsx": lambda path: pd.read_excel(path, engine="openpyxl"),
     "dta": lambda path: pyreadstat.read_dta(path)[0],
     "sav": lambda path: pyreadstat.read_sav(path)[0],
 }
