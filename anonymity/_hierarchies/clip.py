@@ -1,15 +1,16 @@
 """Top and bottom coding."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
 
 from ...core._runtime.validation import check_real
-from ...io._values import read_numbers
 from .._data.column import Column, text_of
-from .._data.numbers import speller
+from .._data.numbers import Numbers, numbers_of, speller
 from .base import AbstractHierarchy, Path
+
+_ADVICE = ", so it cannot be clipped; correct it, or declare it with missing= (--missing)"
 
 
 class Clip(AbstractHierarchy):
@@ -49,32 +50,32 @@ class Clip(AbstractHierarchy):
         return self._described(", ".join(f"{end}={at:.15g}" for end, at in self._limits.items()))
 
     def paths(self, column: Column) -> list[Path]:
-        codes, numbers = column.read(read_numbers)
+        numbers = numbers_of(column, _ADVICE, allows_limits=True)
         paths: list[Path] = [()] * len(column.texts)
         for end, limit in self._limits.items():
-            exact, sign = Decimal(repr(limit)), 1 if end == "top" else -1
-            pairs = zip(codes, numbers, strict=True)
-            if beyond := [code for code, number in pairs if sign * (number.value - exact) >= 0]:
-                label = _spelled_like(column, codes, limit, numbers[0].unit)
-                for code in beyond:
-                    paths[code] = (label,)
+            is_beyond = numbers.values >= limit if end == "top" else numbers.values <= limit
+            if is_beyond.any():
+                path = (_spelled_like(column, numbers, limit),)
+                for code in np.flatnonzero(is_beyond).tolist():
+                    paths[code] = path
         return paths
 
 
-def _spelled_like(column: Column, codes: Sequence[int], limit: float, unit: str) -> str:
-    """The text that the limit would have among the numbers with these `codes`."""
-    example, spell = column.values[codes[0]], speller(column, None)
+def _spelled_like(column: Column, numbers: Numbers, limit: float) -> str:
+    """The text that the limit would have among the column's `numbers`."""
+    codes = np.flatnonzero(~np.isnan(numbers.values)).tolist()
+    example = column.values[codes[0]]
     if column.typed and isinstance(example, float | np.floating):
         return str(text_of(type(example)(limit)))
     if column.typed and not isinstance(example, Decimal) and limit % 1:
         raise ValueError(
             f"column {column.name!r} holds whole numbers, so the limit {limit:g} must be one too"
         )
-    mark, texts = spell(0.5)[1], [str(column.texts[code]).strip() for code in codes]
+    spell = speller(replace(column, notation=numbers.notation), None)
+    mark, around = spell(0.5)[1], numbers.pattern.format(" ")
     whole, _, fraction = spell(limit).partition(mark)
-    fractions = [text.partition(mark)[2].strip(f" {unit}") for text in texts]
+    fractions = {str(column.texts[code]).partition(mark)[2].strip(around) for code in codes}
     is_padded = isinstance(example, Decimal) or any(each.endswith("0") for each in fractions)
-    if is_padded and len(set(map(len, fractions))) == 1:
-        fraction = fraction.ljust(len(fractions[0]), "0")
-    number = whole + mark * bool(fraction) + fraction
-    return number + unit if texts[0].endswith(unit) else unit + number
+    if is_padded and len(lengths := set(map(len, fractions))) == 1:
+        fraction = fraction.ljust(lengths.pop(), "0")
+    return numbers.pattern.format(whole + mark * bool(fraction) + fraction)

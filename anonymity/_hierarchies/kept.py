@@ -13,7 +13,7 @@ from .._data.frames import Frame
 from .._data.roles import Roles
 from .base import AbstractHierarchy
 from .choice import Form, read_forms
-from .levels import Levels
+from .levels import finest_labels
 
 KeptForms = Mapping[int, AbstractHierarchy]
 """By the position of the column."""
@@ -63,7 +63,7 @@ class Recoding:
 
     @classmethod
     def of(cls, source: Dictionary, form: AbstractHierarchy) -> Self:
-        finest = Levels(source, "*", form.at(form.level, fixed=True)).finest
+        finest = finest_labels(source, "*", form, form.paths(source))
         labels = sorted(set(filter(None, finest)))
         cell_of = {label: len(finest) + place for place, label in enumerate(labels)}
         cells = np.array([cell_of.get(own or "", at) for at, own in enumerate(finest)], np.int32)

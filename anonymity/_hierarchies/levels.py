@@ -13,6 +13,21 @@ from .attribute import SAME_OR_NOT, Attribute, Cells, Lane, Spans, runs
 from .base import AbstractHierarchy, Path, Tree
 
 
+def finest_labels(
+    source: Column, marker: str, hierarchy: AbstractHierarchy, paths: list[Path]
+) -> list[str | None]:
+    """That of each value, or None if the value is published as it is."""
+    if 0 < max(map(len, paths)) <= hierarchy.level:
+        raise ValueError(
+            f"column {source.name!r} has no level {hierarchy.level} under {hierarchy!r}; "
+            f"its widest is {max(map(len, paths)) - 1}"
+        )
+    if hierarchy.shows_values:
+        return [None] * len(paths)
+    labels = (path[hierarchy.level] if len(path) > hierarchy.level else None for path in paths)
+    return [marker if label == "*" else label for label in labels]
+
+
 class Levels(Attribute):
     """Where exact values are never shown, `column` has the finest labels in their place.
 
@@ -31,19 +46,10 @@ class Levels(Attribute):
         paths: list[Path] | None = None,
     ):
         paths = hierarchy.paths(source) if paths is None else paths
-        if 0 < max(map(len, paths)) <= hierarchy.level:
-            raise ValueError(
-                f"column {source.name!r} has no level {hierarchy.level} under {hierarchy!r}; "
-                f"its widest is {max(map(len, paths)) - 1}"
-            )
+        self.finest = finest_labels(source, marker, hierarchy, paths)
         paths = [path[hierarchy.level :][: 1 if hierarchy.fixed else None] for path in paths]
-        # The finest label of each value of the source, unless that is published as it is.
-        self.finest: list[str | None] = [None] * len(paths)
         column = source
         if not hierarchy.shows_values:
-            self.finest = [
-                marker if path[:1] == ("*",) else next(iter(path), None) for path in paths
-            ]
             shown = [own or text for own, text in zip(self.finest, source.texts, strict=True)]
             column = column_of(source.name, source.codes, shown)
             self.wider = f"a label of {hierarchy!r}"

@@ -7,17 +7,13 @@ A class with a missing value beside any other value shows the marker, and loses 
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...core._arrays import Flags, Floats, Ids
-from ...io._values import Notation, read_numbers
 from .._data.column import Column, first_rows, renumbered
 from .._data.dictionary import Dictionary
-from .._data.numbers import DIGITS, speller
+from .._data.numbers import DIGITS, numbers_of, speller
 from .._data.solution import Solution
 from .attribute import INTERVAL, SAME_OR_NOT, Attribute, Cells, Lane
 
@@ -26,52 +22,10 @@ DOUBLE_DIGITS = 17  # tell any two doubles apart
 CANCELLED = 1e-15  # of a class's largest size; a smaller mean is the rounding of a sum of 0
 SLOPE = 0.4  # what a first clustering charges for each standard deviation of a class's width
 
-_PLAIN = r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,3})?$"
-_MAY_BE_GROUPED = r"^-?[0-9]+(\.[0-9]{3})?([eE].*)?$"
-_ADVICE = (
+ADVICE = (
     ", so the column cannot have means; correct it, declare it as missing with missing= "
     "(--missing), or give the column another form"
 )
-
-
-class Numbers(NamedTuple):
-    """The values of a column, and how they are written."""
-
-    values: Floats  # NaN for a missing one
-    notation: Notation  # with the decimal mark, if reading the values has shown it
-    pattern: str = "{}"  # puts the column's unit on a number
-
-
-def numbers_of(column: Column) -> Numbers:
-    """It is an error if a value is neither missing nor a number that a double can hold."""
-    codes = np.flatnonzero(~np.array(column.are_missing))
-    texts = pa.array(column.texts, pa.large_string()).take(codes)
-    notation, pattern = column.own_notation(column.notation), "{}"
-    values = np.full(len(column.texts), np.nan)
-    if _are_plain(texts, notation):
-        values[codes], notation = texts.cast(pa.float64()), replace(notation, decimal=".")
-    elif len(codes):
-        numbers = column.read(read_numbers, _ADVICE)[1]
-        for code in codes[[number.side != 0 for number in numbers]][:1].tolist():
-            raise column.error(code, f"{column.texts[code]!r} is a limit, not a number{_ADVICE}")
-        values[codes], unit = [float(number.value) for number in numbers], numbers[0].unit
-        if len(unit) == 1:
-            is_last = texts[0].as_py().rstrip(" )-").endswith(unit)
-            pattern = "{}" + unit if is_last else unit + "{}"
-    for code in np.flatnonzero(np.isinf(values))[:1].tolist():
-        raise column.error(code, f"{column.texts[code]!r} is too large{_ADVICE}")
-    return Numbers(values, notation, pattern)
-
-
-def _are_plain(texts: pa.Array, notation: Notation) -> bool:
-    """Whether Arrow reads them as `read_numbers` does, which is many times slower."""
-    if notation.decimal == "," or notation.is_mixed:
-        return False
-    if not pc.all(pc.match_substring_regex(texts, _PLAIN)).as_py():
-        return False
-    if notation.decimal == "." or not pc.any(pc.match_substring(texts, ".")).as_py():
-        return True
-    return not pc.all(pc.match_substring_regex(texts, _MAY_BE_GROUPED)).as_py()
 
 
 class Means(Attribute):
@@ -97,7 +51,7 @@ class Means(Attribute):
 
     def __init__(self, column: Column, marker: str):
         super().__init__(column, marker)
-        self.written = numbers_of(column)
+        self.written = numbers_of(column, ADVICE)
         known = ~np.isnan(values := self.written.values)
         self.gaps = np.where(known, 0, np.cumsum(~known)).astype(np.int32)
         self.exponent = math.frexp(np.abs(values[known]).max(initial=0))[1]

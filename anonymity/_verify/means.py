@@ -17,7 +17,8 @@ from ...io._numbers import is_number, read_number
 from .._data.column import Column, first_rows
 from .._data.dictionary import Dictionary
 from .._data.errors import CellError
-from .._hierarchies.means import Means, numbers_of
+from .._data.numbers import numbers_of
+from .._hierarchies.means import ADVICE, Means
 from .case import Case, Condition, Rejected, foreign_cell
 from .matching import Matching
 
@@ -49,7 +50,8 @@ def _numbers(released: Column, codes: list[int], means: Means) -> Floats:
     texts, notation = [released.texts[code] for code in codes], means.written.notation
     column = Column("", np.arange(len(texts), dtype=np.int32), texts, texts, False)
     with suppress(CellError):
-        values = numbers_of(replace(column, notation=replace(notation, decimal=mark))).values
+        column = replace(column, notation=replace(notation, decimal=mark))
+        values = numbers_of(column, ADVICE).values
         if not np.isnan(values).any():
             return values
     values = np.empty(len(codes))

@@ -109,7 +109,7 @@ def test_rules_that_protect_less_than_meant_are_pointed_out(plan):
         ("k: 2\ncolumns: {age: {weight: -1}}", "must be a positive number"),
         (
             "k: 2\ncolumns: {age: {generalize: bins}}",
-            "range, set, mean or an existing hierarchy file",
+            "set, mean or an existing hierarchy file",
         ),
         ("k: 2\ncolumns: [age]", "must be a mapping"),
         ("k: 2.5", "whole number of at least 1"),
