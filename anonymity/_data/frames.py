@@ -272,7 +272,9 @@ class PandasFrame(Frame):
     def numbers(self, at: int, column: Column, texts: pa.Array, cells: Ints) -> Any:
         dtype, series = self._dtypes[at], sys.modules["pandas"].Series
         if dtype in (object, "category"):
-            return series(super().numbers(at, column, texts, cells)).infer_objects()
+            objects = series(super().numbers(at, column, texts, cells))
+            # Beside a missing value, pandas would make floats of whole numbers.
+            return objects if texts.null_count else objects.infer_objects()
         values = typed_numbers(texts, kind := pa.array(self.table.iloc[:0, at]).type)
         own = series(values.to_pylist(), dtype=dtype if values.type == kind else float)
         return own.take(cells).reset_index(drop=True)

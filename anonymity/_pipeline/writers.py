@@ -81,6 +81,12 @@ class Writer(ABC):
         """The same for the different `texts` that a `column` shows."""
         return texts
 
+    def _has_new_numbers(self, name: str, column: ReleasedColumn) -> bool:
+        """Whether a column that the input stores as numbers shows others, such as means."""
+        kind = self.dialect.type_of(name)
+        is_stored = is_typed(self.dialect, name) and kind != pa.null()
+        return is_stored and column.has_labels and column.is_numeric
+
     def encode(self, bucket: pa.Table, is_first: bool) -> Any:
         return bucket
 
@@ -137,7 +143,7 @@ class ParquetWriter(Writer):
         """With the type of the input, if no cell changes by that."""
         kind: Any = self.dialect.type_of(name)
         has_labels = column.has_labels
-        if has_labels and column.is_numeric and is_typed(self.dialect, name):
+        if self._has_new_numbers(name, column):
             return typed_numbers(texts, kind)
         # Any text would pass for JSON.
         is_text = has_labels and is_extension(kind)
@@ -179,6 +185,15 @@ class WholeWriter(Writer):
             from ...io._workbooks.writing import check_cells
 
             check_cells(chunk.table.select(self.applied.quasi + self.applied.kept), chunk.place)
+
+    def coded_values(self, name: str, texts: pa.Array, column: ReleasedColumn) -> pa.Array:
+        """Also widens the column's type, where whole numbers have become fractions."""
+        schema = self.dialect.schema
+        if self.kind == "Parquet" and schema and self._has_new_numbers(name, column):
+            kind = typed_numbers(texts, self.dialect.type_of(name)).type
+            schema = schema.set(schema.get_field_index(name), schema.field(name).with_type(kind))
+            self.dialect = replace(self.dialect, schema=schema)
+        return texts
 
     @contextmanager
     def open(self, stream: Any) -> Iterator[Write]:

@@ -114,6 +114,13 @@ def test_a_limit_is_spelled_like_its_column(cells, expected):
         assert list(released.sort_values("id")["pay"]) == expected
 
 
+def test_categories_of_whole_numbers_beside_a_missing_one():
+    table = pd.DataFrame({"age": [1, 1, 1], "pay": pd.Categorical([5, None, 700])})
+    options = {"keep": "pay", "generalize": {"pay": Clip(top=100)}}
+    released = anonymize(table, 3, **options).table
+    assert sorted(released["pay"].dropna()) == [5, 100] and verify(table, released, 3, **options)
+
+
 def test_an_array_of_whole_floats_stays_one():
     table, options = np.array([[1.0, 5], [1, 700]]), {"keep": 1, "generalize": {1: Clip(top=100)}}
     released = anonymize(table, 2, **options).table

@@ -92,6 +92,20 @@ def test_formats(bmatch, table, source, target, second):
         assert all(b"SECRET" not in Path(name).read_bytes() for name in outputs[1::2])
 
 
+@pytest.mark.parametrize(("source", "kind"), [("xlsx", "double"), ("dta", "string")])
+def test_means_of_whole_numbers_in_parquet(bmatch, table, source, kind):
+    table = table[["debt", "w"]].astype({"debt": object})
+    if source == "xlsx":
+        table.to_excel("in.xlsx", index=False)
+    else:
+        table.loc[:4, "debt"] = "a"
+        pyreadstat.write_dta(table, "in.dta", missing_user_values={"debt": ["a"]})
+    flags = "-k", 15, "--generalize", "debt=mean", "--sample-weight", "w"
+    assert bmatch("anonymize", f"in.{source}", "-o", "out.parquet", *flags).exit_code == 0
+    assert list(map(str, pq.read_schema("out.parquet").types)) == [kind, "double"]
+    assert bmatch("verify", f"in.{source}", "out.parquet", *flags).exit_code == 0
+
+
 def test_every_route_writes_the_same(bmatch, mpiexec):
     outputs = ["-o", "out.csv", "--filled", "filled.csv", "--report", "report.json"]
     command = ["anonymize", "in.csv", *outputs, *FLAGS, "--seed", 1]
