@@ -95,6 +95,15 @@ class Attribute:
         """The ordinals that a generalised cell admits, or None if `text` is no such cell."""
         return None
 
+    def admitted(self, text: str | None) -> Spans | None:
+        """The ordinals that any cell admits, or None if `text` is no cell of this form."""
+        if text == self.marker:
+            return [(0, self.n_values)]
+        if text in self.column.code_of and self.is_bare(text):
+            ordinal = int(self.ordinals[self.column.code_of[text]])
+            return [(ordinal, ordinal + 1)]
+        return None if text is None else self.read(text)
+
     def can_be(self, text: str | None) -> bool:
         """Whether `text` is a cell of this form."""
         return text == self.marker or text in self.column.code_of or bool(self.read(text or ""))

@@ -54,16 +54,12 @@ def weight_warning(name: Hashable, estimates: Sequence[Estimate]) -> str:
 
 def weighted_estimates(rows: RecordSet, scan: Scan, weights: SampleWeights) -> list[Estimate]:
     """From the fields `weight` and `published_weight`, and the texts of `scan`. Collective."""
-    chunks = RecordSet(rows.context, scan.rows.owners, scan.n_rows)
 
-    def send(_: int, own: Records) -> None:
+    def in_units(own: Records) -> Records:
         units = weights.in_units(np.c_[own["weight"], own["published_weight"]])
-        chunks.scatter(
-            scan.offsets.searchsorted(own["row"], "right") - 1, selected(own, "row", units=units)
-        )
+        return selected(own, "row", units=units)
 
-    rows.each(send, STAGE)
-    chunks.deliver()
+    chunks = scan.by_chunk(rows, in_units, STAGE)
     estimates = [_estimate(chunks, scan, at) for at in scan.roles.kept]
     chunks.close()
     return estimates
@@ -75,7 +71,7 @@ def _estimate(chunks: RecordSet, scan: Scan, at: int) -> Estimate:
         marks = scan.recodings[at].published.notation.decimal or marks
 
     def by_value(own: Records) -> Records:
-        chunk = int(scan.offsets.searchsorted(own["row"][0], "right")) - 1
+        chunk = int(scan.chunks_of(own["row"][0]))
         texts = scan.texts.read(chunk)[0][at]
         units, cells = (
             np.zeros((len(texts.distinct), 2), np.int64),

@@ -16,8 +16,6 @@ from ...core._arrays import Floats, Ids, Ints
 from ...core._runtime.config import active_config
 from ...core._runtime.executor import Executor
 from .._data.column import Column
-from .._data.dictionary import Dictionary
-from .._data.sample_weights import read_sample_weights
 from .._hierarchies.attribute import Attribute, Spans
 from .._models.population import individual_risks, why_no_population_weights
 from .._verify.case import Condition
@@ -55,13 +53,13 @@ class PopulationRisks(NamedTuple):
     is_exact: bool  # whether everyone whom a row admits was counted
 
 
-def scale_warning(weights: Dictionary) -> str | None:
+def scale_warning(weights: SampleWeights) -> str | None:
     """Why these weights give no risk, if they give none."""
-    reason = why_no_population_weights(read_sample_weights(weights), weights.counts)
+    reason = why_no_population_weights(weights.values, weights.dictionary.counts)
     return reason and (
-        f"the weights in {weights.name!r} cannot be numbers of people, since {reason}, so the risk "
-        "from someone who does not know who was sampled is not estimated; rescale them to add up "
-        "to the size of the population"
+        f"the weights in {weights.dictionary.name!r} cannot be numbers of people, since {reason}, "
+        "so the risk from someone who does not know who was sampled is not estimated; rescale them "
+        "to add up to the size of the population"
     )
 
 
@@ -69,7 +67,7 @@ def population_risks(
     rows: RecordSet, schema: Schema, columns: Sequence[ReleasedColumn], weights: SampleWeights
 ) -> PopulationRisks | None:
     """From solved records with their own `weight`, or None for a `scale_warning`. Collective."""
-    if why_no_population_weights(weights.values, weights.dictionary.counts):
+    if scale_warning(weights):
         return None
     batches = batches_of(rows, STAGE, "codes", "cells", "cells_key", "weight", "ids")
     before, after = [_as_it_was(each.source) for each in schema.attributes], None
@@ -114,12 +112,7 @@ def _as_it_was(source: Column) -> Condition:
 
 def _as_released(attribute: Attribute, column: ReleasedColumn) -> Condition:
     def admitted(label: str) -> Spans:
-        if label == attribute.marker:
-            return [(0, attribute.n_values)]
-        if label in attribute.column.code_of and attribute.is_bare(label):
-            ordinal = int(attribute.ordinals[attribute.column.code_of[label]])
-            return [(ordinal, ordinal + 1)]
-        spans = attribute.read(label)
+        spans = attribute.admitted(label)
         assert spans, "a form reads the labels that it writes"
         return spans
 

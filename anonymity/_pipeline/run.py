@@ -82,6 +82,7 @@ class Anonymized:
         The quasi-identifiers of the filled table.
     exposure : Exposure or None
         Of the filled table.
+    weights : SampleWeights or None
     estimates : list of Estimate
         For each kept column, if there is a sampling weight. The records then have their own
         `weight`, and the `published_weight`.
@@ -107,6 +108,7 @@ class Anonymized:
     others: dict[int, ReleasedColumn]
     filled: list[ReleasedColumn] | None
     exposure: Exposure | None
+    weights: SampleWeights | None
     estimates: list[Estimate]
     losses: Losses
     bound: float
@@ -140,9 +142,9 @@ class Anonymized:
             notes.append(
                 CANDIDATES.warning(self.risks.highest, self.risks.mean, self.risks.linkable)
             )
-        if self.scan.sample_weights is not None:
-            notes.append(weight_warning(self.scan.sample_weights.name, self.estimates))
-            notes += filter(None, [scale_warning(self.scan.sample_weights)])
+        if self.weights is not None:
+            notes.append(weight_warning(self.weights.dictionary.name, self.estimates))
+            notes += filter(None, [scale_warning(self.weights)])
         if self.exposure is not None:
             notes.append(self.exposure.warning())
         return notes
@@ -232,6 +234,7 @@ def anonymize_scanned(
         others=others,
         filled=filled,
         exposure=count_exposure(rows, scan) if request.fill else None,
+        weights=weights,
         estimates=estimates,
         losses=losses,
         bound=bound,

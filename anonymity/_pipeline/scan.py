@@ -85,6 +85,16 @@ class Scan:
     def n_rows(self) -> int:
         return int(self.offsets[-1])
 
+    def chunks_of(self, rows: Ints) -> Ints:
+        return self.offsets.searchsorted(rows, "right") - 1
+
+    def by_chunk(self, rows: RecordSet, job: Callable[[Records], Records], stage: str) -> RecordSet:
+        """What `job` makes of some records, in the chunks of their `row`. Collective."""
+        chunks = RecordSet(rows.context, self.rows.owners, self.n_rows)
+        rows.each(lambda _, own: chunks.scatter(self.chunks_of(own["row"]), job(own)), stage)
+        chunks.deliver()
+        return chunks
+
     def kept_cells(self, rows: Ints, n_bytes: int) -> list[pa.LargeBinaryArray]:
         """The first bytes of each kept column's cells in some `rows`, which rise. Collective."""
         edges, own = np.searchsorted(rows, self.offsets), {}

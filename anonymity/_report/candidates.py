@@ -64,9 +64,8 @@ def _conditions(anonymized: Anonymized) -> tuple[list[Condition], dict[int, tupl
     request, conditions, numbers = anonymized.request, [], {}
     columns = zip(anonymized.scan.quasi, anonymized.columns, request.forms, strict=True)
     for at, (values, released, form) in enumerate(columns):
-        is_shown = released.counts > 0
-        texts = [text for text, shown in zip(released.texts, is_shown, strict=True) if shown]
-        cells = column_of(values.name, np.cumsum(is_shown) - 1, texts)
+        texts, places = released.shown()
+        cells = column_of(values.name, places, texts.to_pylist())
         if isinstance(means := anonymized.schema.attributes[at], Means):
             condition, own = read_means(means, cells)
             numbers[at] = means, own

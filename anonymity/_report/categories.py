@@ -9,17 +9,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy.sparse import csr_array
 
-from ...core._arrays import Floats, Ints
+from ...core._arrays import Ints
 from ...io._numbers import read_column, read_number
-from ...io._values import Notation, read_numbers
+from ...io._values import Notation
 from .._data.column import Column, column_of, first_rows
 from .._data.errors import CellError
+from .._data.numbers import numbers_of
 from .._hierarchies.attribute import Attribute
 from .._hierarchies.levels import Levels
+from .._hierarchies.means import Means
 from .._hierarchies.rules import Bands
 from .._pipeline.records import Records
 from .._pipeline.released import ReleasedColumn
 from .._pipeline.scan import Scan
+from .._verify.means import read_means
 from .bars import MAX_BARS, Bar
 
 WHOLE = 2**12  # parts of a row; whole numbers of them have the same sum in any order
@@ -72,7 +75,7 @@ def _column(name: Any, texts: list[str], notation: Notation) -> Column:
 def _banded(sample: Column, place: int, marker: str) -> Kept | None:
     """Numbers in bands between round quantiles of a sample. A sampled value stands for each."""
     try:
-        numbers = _numbers(sample)
+        numbers = numbers_of(sample, "", allows_limits=True).values
     except CellError:
         return None
     texts = pa.array(sample.texts, pa.string())
@@ -98,12 +101,6 @@ def _banded(sample: Column, place: int, marker: str) -> Kept | None:
     return Kept(Levels(ordered, marker, Bands(edges.tolist(), fixed=True)), codes_of)
 
 
-def _numbers(column: Column) -> Floats:
-    """Of each value; NaN for a missing one."""
-    codes, numbers = column.read(read_numbers)
-    return np.array(column.by_code(codes, [float(each.value) for each in numbers], np.nan))
-
-
 def shares_of_values(bars: Sequence[Bar], n_values: int) -> csr_array:
     """Values x bars, with `WHOLE` where a value belongs. One more row, the last, is empty."""
     values = np.concatenate([bar.values for bar in bars])
@@ -121,35 +118,33 @@ def shares_of_cells(attribute: Attribute, column: ReleasedColumn, bars: Sequence
     labels = {n_values + at: column.labels[at] for at in shown}
     labels = {cell: text for cell, text in labels.items() if text != attribute.marker}
     exact = shares_of_values(bars, n_values)
-    if attribute.has_numeric_labels:
+    if isinstance(attribute, Means):
         values = np.r_[np.arange(n_values), np.full(n_cells - n_values, NO_VALUE)]
-        values[list(labels)] = _nearest_values(attribute.source, list(labels.values()))
+        values[list(labels)] = nearest_values(attribute, list(labels.values()))
         return exact[values]
     exact.resize(n_cells, len(bars))
     return exact + _spread(attribute, labels, bars, n_cells) if labels else exact
 
 
-def _nearest_values(column: Column, means: list[str]) -> Ints:
-    if not means:
+def nearest_values(means: Means, cells: list[str]) -> Ints:
+    """For each of these different means, the code of the column's value that is nearest to it."""
+    if not cells:
         return np.empty(0, np.int64)
-    numbers = _numbers(column)
-    codes = np.argsort(numbers, kind="stable")[: np.count_nonzero(~np.isnan(numbers))]
-    # A computed number has no grouped digits, so any comma is its decimal mark.
-    wanted = read_column(pc.replace_substring(pa.array(means), ",", "."), ".")["value"]
-    halves = numbers[codes] / 2
-    return codes[(halves[:-1] + halves[1:]).searchsorted(np.asarray(wanted))]
+    column = column_of(means.source.name, np.arange(len(cells)), cells)
+    known = means.rising[: np.count_nonzero(means.gaps == 0)]
+    middles = (means.numbers[known[1:]] + means.numbers[known[:-1]]) / 2
+    return known[np.searchsorted(middles, read_means(means, column)[1][column.codes])]
 
 
 def _spread(
     attribute: Attribute, labels: Mapping[int, str], bars: Sequence[Bar], n_cells: int
 ) -> csr_array:
-    ordinals, finest = attribute.source_ordinals(), attribute.column.code_of
-    spans = []
-    for place, text in enumerate(labels.values()):
-        own = [int(attribute.ordinals[finest[text]])] if text in finest else []
-        spans += [
-            (place, *span) for span in [(x, x + 1) for x in own] or attribute.read(text) or ()
-        ]
+    ordinals = attribute.source_ordinals()
+    spans = [
+        (place, *span)
+        for place, text in enumerate(labels.values())
+        for span in attribute.admitted(text) or ()
+    ]
     places, starts, ends = np.array(spans, np.int64).reshape(-1, 3).T
     counts = np.empty((len(labels), len(bars)))
     for at, bar in enumerate(bars):

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array, hstack
 
 from ...core._arrays import Floats, Ints
 from .._hierarchies.attribute import Attribute
-from .._pipeline.records import Records, RecordSet, selected
+from .._pipeline.records import Records, selected
 from .._pipeline.run import Anonymized
 from .._policy.applied import AppliedPolicy
 from .bars import Bar, bars_of
@@ -83,22 +83,19 @@ class _Chunks:
 
     def __init__(self, anonymized: Anonymized, quasi: list[int], kept: list[Kept]) -> None:
         self.scan, self.kept = (scan := anonymized.scan), kept
-        self.records = RecordSet(scan.rows.context, scan.rows.owners, scan.n_rows)
         fields = ["codes", "cells", *["filled"] * (anonymized.filled is not None)]
 
-        def send(_: int, own: Records) -> None:
+        def needed(own: Records) -> Records:
             # Each person counts once, so that no category can be one person's many rows.
             is_first = np.ones(len(own), bool) if scan.roles.person is None else own["is_first"]
             cells = {name: own[name][:, quasi] for name in fields}
-            chunks = scan.offsets.searchsorted(own["row"], "right") - 1
-            self.records.scatter(chunks, selected(own, "row", "others", is_first=is_first, **cells))
+            return selected(own, "row", "others", is_first=is_first, **cells)
 
-        anonymized.rows.each(send, STAGE)
-        self.records.deliver()
+        self.records = scan.by_chunk(anonymized.rows, needed, STAGE)
 
     def codes(self, own: Records) -> list[Ints]:
         """Of the original values of one chunk's records, in each column."""
-        chunk = int(self.scan.offsets.searchsorted(own["row"][0], "right")) - 1
+        chunk = int(self.scan.chunks_of(own["row"][0]))
         payload = self.scan.payload.read(chunk)[0] if self.kept else None
         rows = own["row"] - self.scan.offsets[chunk]
         return [*own["codes"].T, *(each.codes_of(own, payload, rows) for each in self.kept)]

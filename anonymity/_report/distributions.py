@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core._arrays import Ints
-from .._data.column import column_of
 from .._hierarchies.attribute import Attribute
 from .._hierarchies.means import Means
 from .._pipeline.records import Records, RecordSet
 from .._pipeline.run import Anonymized, ReleasedColumn
-from .._verify.means import read_means
 from .bars import bars_of
+from .categories import nearest_values
 
 Counts = NDArray[np.float64]
 
@@ -84,29 +83,17 @@ def _distribution(
 
 def _nearest(cells: dict[str, int], means: Means) -> Counts:
     """For each value, the `cells` whose mean is nearer to it than to any other."""
-    if not cells:
-        return np.zeros(means.n_values)
-    column = column_of(means.source.name, np.arange(len(cells)), list(cells))
-    numbers, known = (
-        read_means(means, column)[1][column.codes],
-        means.rising[: sum(means.gaps == 0)],
-    )
-    middles = (means.numbers[known[1:]] + means.numbers[known[:-1]]) / 2
-    nearest = known[np.searchsorted(middles, numbers)]
+    nearest = nearest_values(means, list(cells))
     return np.bincount(nearest, list(cells.values()), means.n_values).astype(np.float64)
 
 
 def _spread(cells: dict[str, int], attribute: Attribute) -> Counts:
     """For each value of the source, its share of the generalised `cells`."""
-    ordinals, own = attribute.source_ordinals(), attribute.ordinals.tolist()
-    finest = {
-        text: [(ordinal, ordinal + 1)]
-        for text, ordinal in zip(attribute.column.texts, own, strict=True)
-    }
+    ordinals = attribute.source_ordinals()
     values_below = np.r_[0, np.cumsum(np.bincount(ordinals))]
     steps = np.zeros(len(values_below))
     for text, count in cells.items():
-        starts, ends = np.transpose(finest.get(text) or attribute.read(text) or [])
+        starts, ends = np.transpose(attribute.admitted(text) or [])
         share = count / (values_below[ends] - values_below[starts]).sum()
         steps[starts] += share
         steps[ends] -= share

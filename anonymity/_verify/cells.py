@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from .._data.column import Column, Text
+from .._data.column import Column
 from .._data.dictionary import Dictionary
 from .._data.errors import UnreadableValue
 from .._hierarchies.attribute import Attribute, Spans
@@ -58,15 +58,10 @@ def read_condition(original: Column, released: Column, form: Form | None, marker
         check_averages(attribute, original.counts, numbers, released.counts)
         return condition
     column, places = attribute.column, attribute.ordinals
-    place_of: dict[Text, int] = dict(zip(column.texts, places.tolist(), strict=True))
     spans: Spans = []
     first_span = [0]
     for code, text in enumerate(released.texts):
-        if text == marker:
-            spans.append((0, len(places)))
-        elif text in place_of and attribute.is_bare(text):
-            spans.append((place_of[text], place_of[text] + 1))
-        elif text is not None and (admitted := attribute.read(text)):
+        if admitted := attribute.admitted(text):
             spans += admitted
         else:
             problem = "neither a value of that column nor" if column is original else "not"
