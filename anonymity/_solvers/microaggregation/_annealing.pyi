@@ -1,10 +1,8 @@
-from ....core._arrays import Floats, Ids, Ints
+from ....core._arrays import Ids
 from ....core._runtime.executor import Tick
-from ..clustering.units import Units
-from .space import Space
+from ._classes import Classes
 
-class Annealing:
-    def __init__(self, space: Space, units: Units, neighbours: Ids, most: int) -> None: ...
+class Annealing(Classes):
     def improve(
         self,
         part: Ids,
@@ -16,6 +14,3 @@ class Annealing:
         seed: int,
         tick: Tick,
     ) -> None: ...
-    def shortlists(
-        self, part: Ids, places: Ids, labels: Ids, wanted: int
-    ) -> tuple[Ids, Floats, Ints]: ...

@@ -13,7 +13,7 @@ GRID = 2**30  # steps up to the highest cost; whole costs keep the exact solver 
 def assigned(shortlists: Ids, costs: Floats, needs: Ints, tick: Tick) -> Ints:
     """The class of each unit for the least total cost, with from k to 2 k - 1 units in each.
 
-    The arguments are what `Annealing.shortlists` returns. Each unit's present class comes first,
+    The arguments are what `Classes.shortlists` returns. Each unit's present class comes first,
     so an answer exists, and a class that is larger now may stay so.
     """
     is_listed, sizes = shortlists >= 0, np.bincount(shortlists[:, 0])

@@ -1,6 +1,7 @@
 modules += files(
   '__init__.py',
   '_annealing.pyi',
+  '_classes.pyi',
   '_neighbours.pyi',
   '_univariate.pyi',
   'assignment.py',
@@ -9,5 +10,5 @@ modules += files(
   'search.py',
   'space.py',
 )
-kernels += files('_annealing.pyx', '_neighbours.pyx', '_univariate.pyx')
-declarations += files('_vectors.pxd')
+kernels += files('_annealing.pyx', '_classes.pyx', '_neighbours.pyx', '_univariate.pyx')
+declarations += files('_classes.pxd', '_vectors.pxd')
