@@ -19,12 +19,12 @@ Fixed = bool | Literal["auto"]
 
 
 def check_fixed(fixed: Any) -> Fixed:
-    if isinstance(fixed, bool | np.bool_):
+    """Anything but text counts by its truth, as `fixed=1` always has."""
+    if not isinstance(fixed, str):
         return bool(fixed)
-    if isinstance(fixed, str) and fixed == "auto":
-        return "auto"
-    error = ValueError if isinstance(fixed, str) else TypeError
-    raise error(f'fixed must be True, False or "auto", not {fixed!r}')
+    if fixed != "auto":
+        raise ValueError(f'fixed must be True, False or "auto", not {fixed!r}')
+    return "auto"
 
 
 class Tree(NamedTuple):

@@ -244,8 +244,10 @@ def test_a_filled_table_has_the_chosen_level(chosen):
 
 @pytest.mark.parametrize("make", [Bands, Prefix, Calendar().at, Hierarchy([["a", "b"]]).at])
 def test_fixed_is_a_boolean_or_auto(make):
-    for wrong, error in [("yes", ValueError), ("", ValueError), (1, TypeError), (None, TypeError)]:
-        with pytest.raises(error, match='True, False or "auto"'):
+    for wrong in ("yes", ""):
+        with pytest.raises(ValueError, match='True, False or "auto"'):
             make(1, fixed=wrong)
+    # Programs for 0.2 may pass these.
+    assert make(1, fixed=1).fixed is True and make(1, fixed=None).fixed is False
     assert make(1, fixed=np.True_).fixed is True
     assert repr(pickle.loads(pickle.dumps(make(1, fixed="auto")))).endswith("fixed='auto')")
