@@ -13,6 +13,7 @@ from ..core._runtime.threads import resolve_threads
 from ..io._atomic import StrPath
 from ._data.alike import check_alike
 from ._data.frames import frame_of
+from ._data.protection import MAX_REMOVED
 from ._data.pseudonyms import checked_key
 from ._data.roles import check_feasible, read_demands
 from ._hierarchies.choice import Form
@@ -64,6 +65,8 @@ def anonymize(
     shard: bool = False,
     fill: bool = False,
     sample_weight: Any = None,
+    protect: str = "rows",
+    max_removed: float = MAX_REMOVED,
 ) -> Release:
     """Mask or generalise as little as possible so that person i hides among k[i] rows.
 
@@ -126,7 +129,8 @@ def anonymize(
         possible rows, of which one may be nearly certain.
     person : column, optional
         It says whose row each is. k then counts different people, and a person's k is the largest
-        on their rows. The column is dropped unless it is in `pseudonym`. It implies "strict".
+        on their rows. The column is dropped unless it is in `pseudonym`. It implies "strict",
+        unless whole persons are protected.
     sensitive : columns
         They are kept, and their values must not be given away. If none is named, every kept column
         counts as one.
@@ -161,6 +165,13 @@ def anonymize(
         A survey's sampling weight. Each row is published with its expected weight, to two
         significant digits and rescaled to the true total. That does not depend on the secret draw,
         but can still hint at what the weights were built from.
+    protect : {"rows", "persons"}
+        With "persons", each `person` is hidden as a whole, with the number of their rows and all
+        their quasi-identifiers, as rows that a pseudonym puts together need. The model is then
+        about whole persons, and "probabilistic" by default. Someone with a rare number of rows
+        loses some. It cannot be had with l, t or "candidates".
+    max_removed : float
+        The share of the rows that may be left out for that. A table that needs more is refused.
 
     Returns
     -------
@@ -243,6 +254,8 @@ def anonymize(
             first_year=first_year,
             weights=weights,
             sample_weight=sample_weight,
+            protect=protect,
+            max_removed=max_removed,
             fill=fill,
             method=method,
             cover_method=cover_method,

@@ -7,8 +7,9 @@ from typing import Any
 
 from ..core._arrays import Floats
 from ..io._values import Notation
-from ._data.constraints import Constraints, group_argument, read_demanded_constraints
+from ._data.constraints import Constraints, read_demanded_constraints
 from ._data.frames import Frame
+from ._data.protection import Protection, read_protection
 from ._data.roles import Roles, assign_roles, read_weights
 from ._hierarchies.choice import Form, check_marker, form_argument
 from ._hierarchies.kept import KeptForms, read_all_forms
@@ -28,6 +29,7 @@ class ReleaseRequest:
     constraints: Constraints  # its l and t only
     kept_forms: KeptForms
     fill: bool
+    protection: Protection
 
     @property
     def unchanged(self) -> list[int]:
@@ -40,7 +42,7 @@ class ReleaseRequest:
 
     def described(self, frame: Frame) -> tuple[Any, ...]:
         """For a fingerprint."""
-        settings = self.model.name, repr(self.variational), self.marker, self.fill
+        settings = self.model.name, repr(self.variational), self.marker, self.fill, self.protection
         demands = self.constraints.l_diversity, self.constraints.t_closeness
         columns = frame.names, tuple(self.roles), self.weights.tolist(), repr(self.kept_forms)
         return version("bmatch"), *settings, *demands, *columns
@@ -68,6 +70,8 @@ def read_request(
     weights: Mapping[Any, float] | None,
     sample_weight: Any,
     fill: bool,
+    protect: str,
+    max_removed: float,
     method: str = "auto",
     cover_method: str | None = None,
     epsilon: float | None = None,
@@ -84,8 +88,9 @@ def read_request(
     setting = None if variational is None else variational.argument
     if setting is not None and any(forms):
         raise ValueError(f"{setting} applies to masking only; leave out either it or generalize")
-    mixing = group_argument(person, l_diversity, t_closeness) or form_argument(forms)
-    guarantee = demanded_model(model, strict, mixing, setting) or PROBABILISTIC
+    protection = read_protection(protect, max_removed, person)
+    mixing = protection.group_argument(person, l_diversity, t_closeness) or form_argument(forms)
+    guarantee = demanded_model(model, strict, mixing, setting, protection) or PROBABILISTIC
     constraints = read_demanded_constraints(roles, l_diversity, t_closeness)
     if fill:
         _check_can_fill(guarantee, constraints)
@@ -99,6 +104,7 @@ def read_request(
         constraints,
         kept_forms,
         bool(fill),
+        protection,
     )
 
 

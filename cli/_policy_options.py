@@ -24,6 +24,15 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--keep": {**_LIST, "help": "Columns that are published unchanged, or in their form."},
     "--drop": {**_LIST, "help": "Columns that are not published."},
     "--person": {"metavar": "NAME", "help": "Says whose row it is; k then counts people."},
+    "--protect": {
+        "type": click.Choice(["rows", "persons"]),
+        "help": "Hide each row alone, or all of a person's rows together [default: rows].",
+    },
+    "--max-removed": {
+        "type": click.FloatRange(0, 1),
+        "metavar": "SHARE",
+        "help": "The share of the rows that --protect persons may leave out [default: 0.01].",
+    },
     "--sample-weight": {
         "metavar": "NAME",
         "help": "A survey's sampling weight, which is published as each row's expected one.",
@@ -64,7 +73,10 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--config": {"metavar": "POLICY", "help": "A policy file, which flags override."},
 }
 # The keys of a policy that the flags of the same names override.
-_KEYS = "k k_column person sample_weight l_diversity t_closeness strict model marker formulas"
+_KEYS = (
+    "k k_column person protect max_removed sample_weight l_diversity t_closeness strict model "
+    "marker formulas"
+)
 
 
 def assignments(flag: str, given: tuple[str, ...]) -> Iterator[tuple[str, str]]:

@@ -8,6 +8,7 @@ modules += files(
   'errors.py',
   'frames.py',
   'numbers.py',
+  'protection.py',
   'pseudonyms.py',
   'roles.py',
   'sample_weights.py',

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...core._runtime.validation import check_choice
+from .._data.protection import Protection
 from .candidates import Candidates
 from .model import Model
 from .probabilistic import Probabilistic
@@ -31,7 +32,11 @@ class RiskWarning(UserWarning):
 
 
 def demanded_model(
-    model: Any, strict: Any, constraint_argument: str | None, cover_setting: str | None = None
+    model: Any,
+    strict: Any,
+    constraint_argument: str | None,
+    cover_setting: str | None,
+    protection: Protection,
 ) -> Model | None:
     """The model that the arguments name or imply, if any.
 
@@ -50,6 +55,11 @@ def demanded_model(
             "identical rows; leave out one of the two"
         )
     named = STRICT if strict or constraint_argument else named
+    if protection.is_of_persons and (cover_setting or named is CANDIDATES):
+        raise ValueError(
+            f"{cover_setting or 'the candidates model'} does not limit the chance of a right "
+            "guess, and cannot protect whole persons; use the default model or the strict one"
+        )
     if cover_setting is None:
         return named
     if named not in (None, CANDIDATES):

@@ -35,6 +35,7 @@ modules += files(
   'source.py',
   'spill.py',
   'table_sink.py',
+  'times.py',
   'tree.py',
   'variables.py',
   'weights.py',

@@ -49,6 +49,8 @@ class AppliedPolicy:
             "pseudonym": self.pseudonyms,
             "generalize": self.generalize or None,
             "sample_weight": self.sample_weight,
+            "protect": self.policy.protect,
+            "max_removed": self.policy.max_removed,
             "marker": self.policy.marker,
             "missing": self.missing,
             **notation_of(self.head, self.policy.input),

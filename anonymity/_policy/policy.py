@@ -12,6 +12,7 @@ import yaml
 from ...io._atomic import StrPath
 from ...io._columns import name_key, shown
 from ...io._text import read_text, source_name
+from .._data.protection import MAX_REMOVED, UNITS
 from .._models.choice import MODELS
 from .forms import PLAIN, RULES, FormChoice, parse_form
 from .settings import Setting, load_settings
@@ -101,6 +102,10 @@ class Policy:
         As for `anonymize`.
     fill : bool
         Whether the release comes with a filled table.
+    protect : {"rows", "persons"}
+        As for `anonymize`.
+    max_removed : float
+        As for `anonymize`.
 
     See Also
     --------
@@ -133,6 +138,8 @@ class Policy:
     allow_removed: bool = False
     sample_weight: str | None = None
     fill: bool = False
+    protect: str = "rows"
+    max_removed: float = MAX_REMOVED
 
     def files(self) -> list[StrPath | None]:
         """What it is read from, and so must not be overwritten.
@@ -330,6 +337,8 @@ def _parse(text: str, source: str, folder: Path) -> Policy:
         "person": Setting.text,
         "sample_weight": Setting.text,
         "fill": Setting.switch,
+        "protect": lambda protect: protect.choice(*UNITS),
+        "max_removed": _share,
         "l_diversity": lambda l_diversity: l_diversity.integer(1),
         "t_closeness": _share,
         "marker": Setting.text,

@@ -211,6 +211,14 @@ def _by_variety(values: Values) -> Clue | None:
     return None
 
 
+def are_dates(sample: Sequence[str]) -> bool:
+    """Whether most of these values are dates, also as 20240211, or all are years."""
+    texts = [text.strip().removesuffix(".0") for text in sample if len(text) < LONGEST]
+    n_dates = sum(is_date(text) or bool(re.fullmatch(_PACKED_DATE, text)) for text in texts)
+    n_years = sum(bool(re.fullmatch(r"(19|20)\d\d", text)) for text in texts)
+    return bool(sample) and (n_dates >= MOSTLY * len(sample) or n_years == len(sample))
+
+
 def _kind_of(sample: Sequence[str]) -> str:
     if not sample:
         return "empty"

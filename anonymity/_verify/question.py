@@ -8,8 +8,9 @@ from ...core._runtime.config import active_config
 from ...core._runtime.executor import Executor
 from ...io._values import Notation
 from .._data.alike import check_alike
-from .._data.constraints import Constraints, group_argument, read_demanded_constraints
+from .._data.constraints import Constraints, read_demanded_constraints
 from .._data.frames import Frame
+from .._data.protection import Protection, read_protection
 from .._data.roles import Roles, assign_roles, find_columns
 from .._hierarchies.choice import Form, check_marker, form_argument
 from .._hierarchies.kept import KeptForms, read_all_forms
@@ -30,6 +31,7 @@ class Question:
     constraints: Constraints  # its l and t only
     demanded: Model | None
     allow_removed: bool
+    protection: Protection
     config: VerifyConfig
 
     def released_roles(self, public: Frame) -> Roles:
@@ -70,6 +72,8 @@ def read_question(
     day_first: bool | None,
     first_year: int | None,
     allow_removed: bool,
+    protect: str,
+    max_removed: float,
     executor: Executor,
 ) -> Question:
     """Raises `Rejected` if the columns rule the release out. Tells `original` how it is written."""
@@ -80,8 +84,10 @@ def read_question(
     listed, kept_forms = read_all_forms(original, generalize, roles)
     forms = dict(zip(roles.quasi, listed, strict=True))
     check_marker(marker, list(forms.values()))
-    mixing = group_argument(person, l_diversity, t_closeness) or form_argument(forms.values())
-    demanded = demanded_model(model, strict, mixing)
+    protection = read_protection(protect, max_removed, person)
+    mixing = protection.group_argument(person, l_diversity, t_closeness)
+    mixing = mixing or form_argument(forms.values())
+    demanded = demanded_model(model, strict, mixing, None, protection)
     settings = (
         roles,
         repr((forms, kept_forms)),
@@ -89,6 +95,7 @@ def read_question(
         demanded and demanded.name,
         l_diversity,
         t_closeness,
+        protection,
     )
     check_alike(
         executor, (original.names, public.names, original.missing, allow_removed, *settings)
@@ -107,5 +114,6 @@ def read_question(
         constraints,
         demanded,
         allow_removed,
+        protection,
         config,
     )

@@ -15,6 +15,7 @@ from ...core._runtime.progress import Progress
 from ...core._runtime.resources import require_memory
 from ...core._runtime.threads import resolve_threads
 from .._data.frames import frame_of
+from .._data.protection import MAX_REMOVED
 from .._data.roles import read_demands
 from .._hierarchies.choice import Form
 from .._models.choice import RiskWarning
@@ -110,6 +111,8 @@ def verify(
     shard: bool = False,
     allow_removed: bool = False,
     sample_weight: Any = None,
+    protect: str = "rows",
+    max_removed: float = MAX_REMOVED,
 ) -> Verdict:
     """Check a release against its original, with nothing from the solver.
 
@@ -175,6 +178,11 @@ def verify(
     sample_weight : column, optional
         Identical rows must have one weight, and all together the original's total. The two tables
         cannot show that a weight is its row's expectation.
+    protect : {"rows", "persons"}
+        With "persons", the model must hold for whole persons, whose rows the pseudonyms of `person`
+        put together.
+    max_removed : float
+        The share of the rows that a release of whole persons may leave out.
 
     Returns
     -------
@@ -234,6 +242,8 @@ def verify(
                 keep=keep,
                 strict=strict,
                 sample_weight=sample_weight,
+                protect=protect,
+                max_removed=max_removed,
                 model=model,
                 person=person,
                 sensitive=sensitive,
