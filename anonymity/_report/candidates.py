@@ -20,22 +20,28 @@ from .._pipeline.run import Anonymized
 from .._verify.case import Case, Condition, Rejected
 from .._verify.cells import read_condition
 from .._verify.config import VerifyConfig
+from .._verify.diversity import distinct_counts
 from .._verify.judge import judge
 from .._verify.means import check_classes, read_means
 from .._verify.region import Region
 from .._verify.tables import sensitive_columns
+from .._verify.whole_persons import judge_persons
 from .bars import MAX_BARS
 
 
 def checked_candidates(batches: RecordSet, anonymized: Anonymized) -> dict[str, Any]:
     """Their distribution. It is a RuntimeError if the release fails. Collective."""
     executor, config = batches.context.executor, active_config(VerifyConfig)
-    counts, n_exactly_k = Counter[int](), 0
+    request, counts, n_exactly_k = anonymized.request, Counter[int](), 0
     try:
         conditions, numbers = _conditions(anonymized)
         for block in batches.jobs():
             case = _case(records := batches.read(block), conditions, anonymized)
-            finding = judge(case, anonymized.request.model, config, executor.alone())
+            if is_of_persons := request.protection.is_of_persons:
+                times = np.tile(records["times"], (2, 1))
+                finding = judge_persons(case, times, request.model, config, executor.alone())[0]
+            else:
+                finding = judge(case, request.model, config, executor.alone())
             if finding.fault is not None:
                 raise Rejected(finding.fault)
             candidates = finding.candidates
@@ -43,6 +49,9 @@ def checked_candidates(batches: RecordSet, anonymized: Anonymized) -> dict[str, 
                 classes = finding.classes
                 assert classes is not None
                 candidates = np.bincount(classes)[classes]
+                if is_of_persons:
+                    assert case.published_persons is not None
+                    candidates = distinct_counts(classes, case.published_persons)[classes]
                 for at, (means, shown) in numbers.items():
                     cells = shown[case.conditions[at].rows]
                     check_classes(means, records["codes"][:, at], cells, classes)

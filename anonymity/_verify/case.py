@@ -104,6 +104,8 @@ class Case:
         Its l, its t and its `persons`, which need `Region.whole`.
     published_persons : int32 array of shape (n_rows,), optional
         Whose each row is, by its pseudonym. It needs `Region.whole`.
+    kept_conditions : list of Condition, optional
+        What takes the place of `conditions` where kept cells count, if `keys` cannot say it.
     """
 
     region: Region
@@ -113,6 +115,12 @@ class Case:
     sensitive: list[SensitiveColumn]
     constraints: Constraints
     published_persons: Ids | None = None
+    kept_conditions: list[Condition] | None = None
+
+    @property
+    def with_kept(self) -> list[Condition]:
+        """Together with `keys`, these say whose quasi-identifiers and kept cells a row has."""
+        return self.kept_conditions or self.conditions
 
     @property
     def has_means(self) -> bool:
@@ -135,6 +143,10 @@ class Finding(NamedTuple):
         As `Verdict.disclosed`.
     classes : int32 array of shape (n_rows,), or None if no model holds
         Each row's equivalence class: the rows with the same quasi-identifiers.
+    components : int32 array of shape (n_people + n_rows,), or None if no model holds
+        As `Candidates.components`.
+    holds : str, optional
+        The reason why it passes, if that is not the model's usual one.
     """
 
     fault: str | None
@@ -142,10 +154,12 @@ class Finding(NamedTuple):
     model: Model | None = None
     disclosed: int = 0
     classes: Ids | None = None
+    components: Ids | None = None
+    holds: str | None = None
 
     def reason(self, fewest_candidates: int) -> str:
-        if self.fault is not None:
-            return self.fault
+        if said := self.fault or self.holds:
+            return said
         assert self.model is not None
         return {
             STRICT: "Every person's row is one of their k or more with identical "

@@ -17,14 +17,18 @@ from .._pipeline.risks import with_linked_pseudonyms
 from .._pipeline.scan import scan_table, with_personal_k
 from .._pipeline.source import Source
 from .._pipeline.spill import Context
+from .._pipeline.times import interval_warning, kept_dates
 from .by_region import Judged, judge_regions
 from .case import Finding, Rejected
 from .cells import read_condition
+from .joining import joining_columns, with_kept_times
 from .means import caveat, hint_at_means
 from .order import IN_ORDER, is_in_order
 from .question import Question
+from .removed import count_fault
+from .rows_alone import ROWS_ALONE, sentence_of_rows
 from .tables import STAGE, Tables, with_link_keys
-from .weights import ABOUT_WEIGHTS, check_weights
+from .weights import about_weights, check_weights
 
 ONLY_CANDIDATES = (
     "only the candidates model holds: everyone has k possible rows, but someone's row can be "
@@ -73,10 +77,9 @@ def check_release(question: Question, source: Source, release: Source, context: 
     nobody = np.zeros(source.n_callers_rows(people.n_rows), np.int64)
     n_rows = rows.n_rows if rows else 0
     n_removed = people.n_rows - n_rows
-    if rows is None or n_removed < 0 or (n_removed and not question.allow_removed):
-        counts = f"The release has {n_rows} rows, but the original has {people.n_rows}"
-        advice = "; if rows were left out on purpose, give allow_removed (--allow-removed)"
-        return Answer(Finding(f"{counts}{advice * (0 < n_rows < people.n_rows)}.", nobody))
+    if fault := count_fault(question, n_rows, people.n_rows):
+        return Answer(Finding(fault, nobody))
+    assert rows is not None
     profiles, tables = Profiles.of(people), Tables(with_personal_k(people), rows, salt)
     columns = list(zip(roles.quasi, people.quasi, rows.quasi, strict=True))
     try:
@@ -85,15 +88,18 @@ def check_release(question: Question, source: Source, release: Source, context: 
             for at, own, cells in columns
         ]
         tables.check_ids_are_hidden()
+        joins = joining_columns(tables) if question.protection.is_of_persons else []
+        if (joining := joins[0] if joins else None) is not None:
+            tables = with_kept_times(tables)
         people, rows = tables[:2]
         if roles.weight is not None:
-            check_weights(people, rows)
+            check_weights(people, rows, question, joining)
         # An id may have lost some of its rows, and then has other kept cells than its pseudonym.
         if not n_removed:
             people, rows = (replace(each, rows=with_link_keys(each)) for each in (people, rows))
         tables = Tables(people, rows, salt)
         is_ordered = is_in_order(people.rows, rows.rows, conditions)
-        judged = judge_regions(question, tables, conditions, source)
+        judged = judge_regions(question, tables, conditions, source, joining)
         if judged.finding.fault is not None:
             tables.check_kept_values()
     except Rejected as rejection:
@@ -108,19 +114,30 @@ def check_release(question: Question, source: Source, release: Source, context: 
         int(cells.counts[each.widths() > 1].sum()) if each.is_exact(own) else n_rows
         for each, (_, own, cells) in zip(conditions, columns, strict=True)
     ]
-    linked = with_linked_pseudonyms(_by_class(rows.rows), rows)[1] if roles.pseudonyms else []
+    linked = []
+    if len(roles.pseudonyms) > len(joins):
+        linked = with_linked_pseudonyms(_by_class(rows.rows), rows)[1]
+        linked = [each for each in linked if each.name not in rows.template.named(joins)]
     notes = profiles.warnings(n_widened, n_rows) + [each.warning() for each in linked]
     notes += [ONLY_CANDIDATES] * (question.demanded is None and finding.model is CANDIDATES)
+    is_ordered |= judged.persons_are_in_order
     notes += [ONLY_BY_SPELLINGS] * judged.counts_spellings + [IN_ORDER] * is_ordered
     demands = people.k_range, question.constraints, people.template.named(roles.protected)
-    said = [sentence(finding.model, *demands, roles.person is not None, bool(linked))]
+    said = [sentence(finding.model, *demands, roles.person is not None, bool(linked), bool(joins))]
+    if joins and (dates := kept_dates(people)):
+        notes.append(interval_warning(people.template.named(list(dates))))
+    elif question.protection.is_of_persons and not joins:
+        said = [sentence_of_rows(finding.model, people.k_range, bool(roles.kept))]
+        notes.append(ROWS_ALONE)
     if means := [own.name for at, own, _ in columns if question.forms[at] == "mean"]:
         said.append(caveat(means))
     if judged.counts_spellings:
         said.append("Missing values and other spellings of a number are counted among the values.")
     if roles.weight is not None:
-        said.append(ABOUT_WEIGHTS)
-    if n_removed:
+        said.append(about_weights(question, joining))
+    if n_removed and question.protection.is_of_persons:
+        said.append(f"The release leaves out {n_removed:,} of the {people.n_rows:,} rows.")
+    elif n_removed:
         said.append(f"This is about the rows that remain, without {n_removed:,} that were removed.")
     return Answer(finding, judged.fewest_candidates, " ".join(said), notes, removed=n_removed)
 

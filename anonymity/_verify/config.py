@@ -7,8 +7,8 @@ from dataclasses import dataclass
 class VerifyConfig:
     """No value can make a faulty release pass, and none is a time or an amount of free memory.
 
-    The limits of the search for distinct persons decide when it gives up and refuses. The other
-    fields trade time against memory.
+    The limits of the two searches decide when they give up and refuse. The other fields trade time
+    against memory.
     """
 
     # The compatibility graph
@@ -22,3 +22,6 @@ class VerifyConfig:
     max_stalls: int = 40  # such searches, before the verifier gives up
     max_programme_edges: int = 30_000  # beyond which HiGHS is slow even at the root node
     max_nodes: int = 200  # of branch and bound, in one programme
+
+    # The search for an order of tied rows, which decides only whether a release is found strict
+    max_common_orders: int = 256  # tried for the released persons with one multiset of cells

@@ -65,7 +65,7 @@ def _rematch(
     assignment: Assignment, records: Ids, rows: Ids, is_enforced: Flags, max_nodes: int
 ) -> tuple[Flags | None, float]:
     """Which of these edges leave no shortage, if HiGHS finds any, and a lower bound on it."""
-    n, programme = len(records), _Programme()
+    n, programme = len(records), Programme()
     edges, x = np.arange(n), programme.variables(n)
     programme.equal([(renumbered(records), x, 1)], 1)
     programme.equal([(renumbered(rows), x, 1)], np.bincount(assignment.slot_rows)[np.unique(rows)])
@@ -96,7 +96,7 @@ def _rematch(
     return (None if solution is None else solution[x] > HALF), bound
 
 
-class _Programme:
+class Programme:
     """Integer variables from 0 to a limit, under equations. Each call numbers its own from 0."""
 
     def __init__(self) -> None:

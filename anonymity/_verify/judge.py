@@ -64,24 +64,25 @@ def judge(case: Case, demanded: Model | None, config: VerifyConfig, executor: Ex
     strongest = next(each for each in MODELS.values() if not faults.get(each))
     fault = (demanded and faults.get(demanded)) or diversity_fault(case, classes)
     disclosed = sum(region.each(int(constraints.highest(is_disclosed).sum())))
-    return Finding(fault, counts, strongest, disclosed, classes)
+    return Finding(fault, counts, strongest, disclosed, classes, candidates.components)
 
 
 def _match(
     case: Case, config: VerifyConfig, executor: Executor
 ) -> tuple[Ids, Candidates, Matching]:
     """The classes and the candidates by quasi-identifiers, and a matching with the kept cells."""
+    has_kept = case.keys is not None or case.kept_conditions is not None
 
     def without_keys(executor: Executor) -> tuple[Any, ...]:
         matching = Matching(case.region, case.conditions, None, config, executor)
         _check_perfect(matching, "quasi-identifiers")
         candidates = matching.candidates([each.values for each in case.sensitive], executor)
-        return matching.graph.row_nodes, candidates, matching if case.keys is None else None
+        return matching.graph.row_nodes, candidates, None if has_kept else matching
 
     def with_keys(executor: Executor) -> Matching:
-        return Matching(case.region, case.conditions, case.keys, config, executor)
+        return Matching(case.region, case.with_kept, case.keys, config, executor)
 
-    if case.keys is None or case.region.comm is not None or executor.n_threads == 1:
+    if not has_kept or case.region.comm is not None or executor.n_threads == 1:
         classes, candidates, matching = without_keys(executor)
         return classes, candidates, matching or with_keys(executor)
 
@@ -152,7 +153,7 @@ def _match_strictly(
     if fewest >= levels[-1]:
         return None, matching
     enough = large_enough(case.k, sizes, levels)
-    matching = Matching(region, [*case.conditions, enough], case.keys, config, executor)
+    matching = Matching(region, [*case.with_kept, enough], case.keys, config, executor)
     if matching.deficiency:
         return (
             "The release is not strict: the people cannot all have a row with as many identical "

@@ -73,6 +73,17 @@ class Matching:
             return f"no released row fits row {person[0]} of the original"
         return f"at best {self.deficiency} of the rows would be left over"
 
+    def partners(self) -> Ints:
+        """Of a matching of all rows, in one region: the person of each. Nodes give their first."""
+        nodes, flows = self.graph.person_nodes, self.flows
+        order, counts = np.argsort(nodes, kind="stable"), np.bincount(nodes)
+        ends = np.cumsum(counts) - counts + flows.sum(axis=1)
+        people = order[np.arange(len(nodes)) < ends[nodes[order]]]
+        by_row = np.argsort(flows.indices.repeat(flows.data.astype(np.int64)), kind="stable")
+        partners = np.empty(len(people), np.int64)
+        partners[np.argsort(self.graph.row_nodes, kind="stable")] = people[by_row]
+        return partners
+
     def candidates(self, sensitive: list[Ids], executor: Executor) -> Candidates:
         """Of a perfect matching. Each of `sensitive` has a value for each released row."""
         rows, people = self.graph.row_nodes, self.graph.person_nodes

@@ -1,5 +1,6 @@
 modules += files(
   '__init__.py',
+  '_alignment.pyi',
   '_compatibility.pyi',
   '_components.pyi',
   '_flow.pyi',
@@ -20,8 +21,10 @@ modules += files(
   'earlier_text.py',
   'flow.py',
   'fractional_matching.py',
+  'histories.py',
   'integer_programme.py',
   'intervals.py',
+  'joining.py',
   'judge.py',
   'labels.py',
   'matching.py',
@@ -32,9 +35,18 @@ modules += files(
   'region.py',
   'released_file.py',
   'removed.py',
+  'rows_alone.py',
   'tables.py',
+  'ties.py',
   'verdict.py',
   'weights.py',
+  'whole_persons.py',
 )
-kernels += files('_compatibility.pyx', '_components.pyx', '_flow.pyx', '_local_search.pyx')
+kernels += files(
+  '_alignment.pyx',
+  '_compatibility.pyx',
+  '_components.pyx',
+  '_flow.pyx',
+  '_local_search.pyx',
+)
 declarations += files('_compatibility.pxd')

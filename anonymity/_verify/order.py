@@ -32,6 +32,20 @@ def is_in_order(people: RecordSet, rows: RecordSet, conditions: list[Condition])
     fits = shown["kept"][:, None] == own["kept"]
     for each, values, cells in zip(conditions, own["codes"].T, shown["codes"].T, strict=True):
         fits &= _admits(each, cells.astype(np.int64), each.people[values])
+    return _is_no_chance(fits, n_spare)
+
+
+def persons_are_in_order(condition: Condition) -> bool:
+    """The same for the first people and rows of a table of persons, which has this one column."""
+    n_spare = min(len(condition.people) - len(condition.rows), MOST_SKIPPED)
+    cells = condition.rows[:SAMPLE].astype(np.int64)
+    return _is_no_chance(
+        _admits(condition, cells, condition.people[: len(cells) + n_spare]), n_spare
+    )
+
+
+def _is_no_chance(fits: Flags, n_spare: int) -> bool:
+    """`fits` has some rows x the people in their places, and `n_spare` more."""
     n_skipped = 0
     for row, admitted in enumerate(fits):
         if not (window := admitted[row + n_skipped : row + n_spare + 1]).any():

@@ -43,19 +43,22 @@ class Verdict:
         For each person, the exact number of released rows that are theirs in some complete
         assignment of people to rows by quasi-identifiers. All 0 if there is no such assignment.
         With means, which fit anybody, it is the size of the smallest class that has their k.
+        With `protect="persons"`, each row counts the released persons that its person can be.
     model : str or None
         The strongest model that the two tables support: "strict", "probabilistic" or
         "candidates". None if they support none.
     disclosed : int
         The people whose candidate rows all share a value of some sensitive column, or who own too
         many of a group's rows to lack one. A missing value does not count. `Release.disclosed` also
-        uses the solver's answer and the pseudonyms, and so can be higher.
+        uses the solver's answer and the pseudonyms, and so can be higher. With `protect="persons"`,
+        those whose candidates all have some value on one of their rows.
     guarantee : str or None
         What a release that passes supports, in plain words.
     warnings : tuple of str
         The text of each warning that the check gave.
     removed : int
-        How many rows of the original a release that passes leaves out. Their `candidates` are 0.
+        How many rows of the original a release that passes leaves out. Their `candidates` are 0,
+        unless `protect="persons"` leaves their person some other row.
 
     See Also
     --------
@@ -180,9 +183,10 @@ def verify(
         cannot show that a weight is its row's expectation.
     protect : {"rows", "persons"}
         With "persons", the model must hold for whole persons, whose rows the pseudonyms of `person`
-        put together.
+        put together, in the order of any kept dates. "candidates" is then not enough. Without those
+        pseudonyms only each row alone is checked, with a warning.
     max_removed : float
-        The share of the rows that a release of whole persons may leave out.
+        The share of the rows that a release of whole persons may leave out without `allow_removed`.
 
     Returns
     -------

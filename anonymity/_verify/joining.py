@@ -1,0 +1,55 @@
+"""What puts a person's rows together in a release, and in order. All passes are collective."""
+
+from dataclasses import replace
+
+from .._data.column import row_digests
+from .._data.errors import CellError
+from .._pipeline.group_by import count_keys
+from .._pipeline.records import packed
+from .._pipeline.scan import Scan
+from .._pipeline.times import kept_dates, with_times
+from .case import Rejected
+from .tables import STAGE, Tables
+
+
+def _are_alike(scan: Scan, one: int, other: int) -> bool:
+    """Whether two columns of ids put the same rows together."""
+
+    def count(*columns: int) -> int:
+        places = [*map(scan.roles.ids.index, columns)]
+        return count_keys(
+            scan.rows, lambda own: packed(key=row_digests(own["ids"].T[places], len(own))), STAGE
+        )
+
+    return one == other or count(one) == count(other) == count(one, other)
+
+
+def joining_columns(tables: Tables) -> list[int]:
+    """The release's columns of pseudonyms that say whose row it is.
+
+    The first is that of `person`, or else of a column that puts the same rows together in the
+    original. The others do so in the release.
+    """
+    people, rows = tables[:2]
+    assert people.roles.person is not None
+    person = people.roles.person
+    shown = dict(zip(people.roles.pseudonyms, rows.roles.pseudonyms, strict=True))
+    found = (at for at in shown if _are_alike(people, person, at))
+    if (first := shown.get(person if person in shown else next(found, -1))) is None:
+        return []
+    return [first, *(at for at in shown.values() if at != first and _are_alike(rows, first, at))]
+
+
+def with_kept_times(tables: Tables) -> Tables:
+    """Both scans with the field `times`, from the columns that are dates in the original."""
+    people, rows = tables[:2]
+    dates = kept_dates(people)
+    shown = dict(zip(people.roles.kept, rows.roles.kept, strict=True))
+    people = replace(people, rows=with_times(people, dates))
+    try:
+        rows = replace(rows, rows=with_times(rows, {shown[at]: x for at, x in dates.items()}))
+    except CellError as error:
+        place = f"released row {error.row + 1}, column {error.column!r}"
+        problem = error.problem.partition(";")[0]
+        raise Rejected(f"In {place}, {problem}.") from None
+    return tables._replace(people=people, rows=rows)
