@@ -86,6 +86,8 @@ class FileRelease(Release):
         As in `Release`.
     population_risk_exact : bool or None
         As in `Release`.
+    removed : int
+        As in `Release`.
     summary : dict
         What `bmatch anonymize --json` prints. It is empty on MPI ranks other than 0.
     plan : str

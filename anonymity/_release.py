@@ -39,7 +39,7 @@ class Release:
         What the release guarantees, and on which conditions.
     linkable : int
         How many people have a `risk` above their 1/k; for "candidates", by more than 1%. It is 0
-        under the other models, unless a person has several rows.
+        under the other models, unless a person has several rows that are not hidden together.
     quasi, kept, dropped : tuple
         The names of the columns in each role. The column that holds k is in none.
     column_loss : dict
@@ -51,8 +51,9 @@ class Release:
         knows everyone's quasi-identifiers and the solver's answer, and makes no use of the kept
         values. It is exact, but an estimate for "candidates".
         With `person`, it is that person's share of the rows of this row's group.
-        With pseudonyms that repeat, it is at least 1 over the people with the same combination of
-        rows. It is in the input's order, and private.
+        Where whole persons are protected, it is about all their rows, and can be a little too high.
+        With pseudonyms that repeat otherwise, it is at least 1 over the people with the same
+        combination of rows. It is in the input's order, and private.
     disclosed : int
         The people of whom a sensitive value follows by counting rows: all that the draw could give
         them share it, or they own too many of a group's rows to lack it, or all pseudonyms with
@@ -104,6 +105,9 @@ class Release:
     population_risk_exact : bool or None
         Whether those two count all the sampled people whom a row admits. Above 262,144 rows they
         count only those in its batch of similar rows, which raises them.
+    removed : int
+        The rows that were left out to hide whole persons. Their `mask` is all true, and their
+        `risk` is 0. `value`, `bound`, `utility` and `column_loss` are about the other rows.
 
     See Also
     --------
@@ -150,6 +154,7 @@ class Release:
     population_risk: RiskPair | None = field(default=None, kw_only=True)
     household_risk: RiskPair | None = field(default=None, kw_only=True)
     population_risk_exact: bool | None = field(default=None, kw_only=True)
+    removed: int = field(default=0, kw_only=True)
 
     @property
     def gap(self) -> float:
@@ -173,8 +178,8 @@ def release_of(
     scan, weights, risks = anonymized.scan, anonymized.request.weights, anonymized.risks
     roles, named, losses = scan.roles, scan.template.named, anonymized.losses.by_column
     disclosure, guesses = anonymized.disclosure, anonymized.guesses
-    value, everything = float((losses * weights).sum()), scan.n_rows * float(weights.sum())
-    unique_people, unique_in_filled = anonymized.exposure or (None, None)
+    value, everything = float((losses * weights).sum()), scan.n_released * float(weights.sum())
+    unique_people, unique_in_filled, *_ = anonymized.exposure or (None, None)
     individual, household, is_exact = anonymized.population or (None, None, None)
     return Release(
         table=table,
@@ -187,7 +192,7 @@ def release_of(
         quasi=named(roles.quasi),
         kept=named(roles.kept),
         dropped=named(roles.dropped),
-        column_loss=dict(zip(named(roles.quasi), (losses / scan.n_rows).tolist(), strict=True)),
+        column_loss=dict(zip(named(roles.quasi), (losses / scan.n_released).tolist(), strict=True)),
         model=anonymized.request.model.name,
         risk=frozen(risk),
         disclosed=disclosure.disclosed,
@@ -208,4 +213,5 @@ def release_of(
         population_risk=individual.expected if individual else None,
         household_risk=household.expected if household else None,
         population_risk_exact=is_exact,
+        removed=scan.n_removed,
     )

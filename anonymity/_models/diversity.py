@@ -133,15 +133,19 @@ def _bins(column: Sensitive, count: int) -> Ids:
     return (below * (count // 2 + 1)).astype(np.int32)[column.points]
 
 
+def check_enough_people(k: int, n_people: int, n_rows: int) -> None:
+    if k > n_people:
+        people = "1 person" if n_people == 1 else f"{n_people:,} people"
+        raise ValueError(
+            f"k is {k}, but the table's {n_rows:,} rows are those of only {people}; "
+            f"the highest k that can be met is {n_people}"
+        )
+
+
 def check_reachable(constraints: Constraints, k: Ints) -> None:
     """Refuse what one group of everyone would not meet. That group meets every t."""
     everyone = classes_of(constraints, np.zeros(len(k), np.int32))
-    if k.max() > (most := everyone.people()[0]):
-        people = "1 person" if most == 1 else f"{most:,} people"
-        raise ValueError(
-            f"k is {k.max()}, but the table's {len(k):,} rows are those of only {people}; "
-            f"the highest k that can be met is {most}"
-        )
+    check_enough_people(k.max(), everyone.people()[0], len(k))
     if constraints.diverse:
         column = min(constraints.diverse, key=lambda each: everyone.diversity(each)[0])
         if (constraints.l_diversity or 1) > (most := everyone.diversity(column)[0]):

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Sequence
 
 from .._data.constraints import Constraints
 from .model import Model
+from .probabilistic import Probabilistic
 from .strict import Strict
 
 
@@ -14,9 +15,14 @@ def sentence(
     sensitive: Sequence[Hashable],
     has_persons: bool,
     is_joined: bool,
+    is_of_persons: bool = False,
 ) -> str:
     """`sensitive` is empty if no column is kept. `is_joined` says that pseudonyms join rows."""
-    said = [(_OfPeople() if has_persons else model).sentence(*k_range, bool(sensitive))]
+    if is_of_persons:
+        model = _StrictForPersons() if isinstance(model, Strict) else _ChancesOfPersons()
+    elif has_persons:
+        model = _OfPeople()
+    said = [model.sentence(*k_range, bool(sensitive))]
     names = "each of " * (len(sensitive) > 1) + ", ".join(map(repr, sensitive))
     if (constraints.l_diversity or 1) > 1:
         said.append(
@@ -32,7 +38,9 @@ def sentence(
         said.append(
             "Nothing is claimed about a reader who reruns the search, which read those values."
         )
-    if is_joined:
+    if is_joined and is_of_persons:
+        said.append("This does not cover the rows that another pseudonym puts together.")
+    elif is_joined:
         said.append("This covers each row alone, not the rows that one pseudonym puts together.")
     return " ".join(said)
 
@@ -44,4 +52,22 @@ class _OfPeople(Strict):
         return (
             f"Each row is in a group with identical quasi-identifiers that holds at least {k} "
             "different people"
+        )
+
+
+class _StrictForPersons(Strict):
+    condition = f"among whom they are hidden {Model.condition}"
+
+    def promise(self, k: str) -> str:
+        return (
+            f"Each person is one of at least {k} whose released rows are identical in their number "
+            "and in all quasi-identifiers"
+        )
+
+
+class _ChancesOfPersons(Probabilistic):
+    def promise(self, k: str) -> str:
+        return (
+            "Even someone who knows how many rows everyone has, and all their quasi-identifiers, "
+            f"has a chance of at most 1 in {k} of guessing which released rows are a person's"
         )

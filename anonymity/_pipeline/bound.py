@@ -66,6 +66,28 @@ def whole_bound(
     return rounded_up(bound, attributes, schema.weights)
 
 
+def bound_of_rows(
+    rows: RecordSet, schema: Schema, value: float, n_ks: int, model: Model, solver: SolverConfig
+) -> float:
+    """With the least loss of the forms, for `rows` that were solved under another schema.
+
+    With persons, it holds under both safe models for every way to align their rows: a released row
+    admits rows of k different people. `value` is the loss of a release. Collective.
+    """
+    distinct = rows.like()
+
+    def merge(block: int, _: object) -> float:
+        records: Records = rows.read(block)
+        problem = schema.problem_of(records)
+        distinct.put(block, distinct_records(records, problem, None))
+        return problem.least_loss
+
+    least = math.fsum(rows.context.executor.run_and_share(merge, rows.jobs(), STAGE).values())
+    beyond = whole_bound(distinct, schema, n_ks, model, solver) if least < value else 0.0
+    distinct.close()
+    return least + beyond
+
+
 def _slices(attributes: list[Attribute], n_ks: int, most: float) -> list[list[int]]:
     """Runs of columns that cannot have more than `most` cells in their distinct records."""
     slices: list[list[int]] = []

@@ -8,6 +8,7 @@ class PartitionConfig:
     """How a table is cut into partitions. These have a say in the release."""
 
     rows: int = 16_384  # at most; larger ones lose less at their cuts, and leave threads fewer jobs
+    max_members: int = 2**19  # rows of the whole persons in a partition, which are held at once
     rows_per_k: int = 8  # a partition may be so many times the largest k, if that is more
     # A person with a high k needs many near rows, and cuts take those away. So partitions grow
     # sooner, up to a size that still leaves the threads jobs.

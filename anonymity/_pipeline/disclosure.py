@@ -5,10 +5,12 @@ A value that is certain to be a person's is on one of their own rows. So a recor
 collective.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from ...core._arrays import Flags
 from .._data.column import row_digests
 from .._data.constraints import MISSING
 from .._data.texts import NO_ID, Digests
@@ -72,6 +74,27 @@ def with_values_of_pseudonyms(rows: RecordSet, place: int) -> RecordSet:
 
     rows = with_aggregates(rows, of_id, {"row": np.minimum}, counted_once, STAGE)
     return with_aggregates(rows, of_combination, {"count": np.add}, update, STAGE)
+
+
+def with_values_of_persons(
+    people: RecordSet, update: Callable[[int, Records, Flags], Records]
+) -> RecordSet:
+    """For records of whole persons. `update` gets a block, and for each of its `sensitive` cells
+    whether every person of the equivalence class has that value on some row.
+    """
+
+    def keyed(own: Records) -> Records:
+        rows = own["members"].ravel()
+        keys = _keys(own["cells_key"].repeat(own["members"].shape[1]), rows)
+        counts = np.zeros(len(keys), np.int64)
+        counts[np.unique(_keys(rows["ids"][:, 0], rows), return_index=True)[1]] = 1
+        return packed(key=keys, count=counts)
+
+    def updated(block: int, own: Records, holders: Records) -> Records:
+        counts = _by_column(own["members"], holders, "count")
+        return update(block, own, counts == own["copies"][:, None, None])
+
+    return with_aggregates(people, keyed, {"count": np.add}, updated, STAGE)
 
 
 def count_disclosure(rows: RecordSet, scan: Scan) -> Disclosure:

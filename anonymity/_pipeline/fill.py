@@ -4,6 +4,7 @@ Each column has its own draw of people to rows, with the chances of the secret a
 another stream. The donors of identical rows are then shuffled among them, over the whole table, so
 that a filled cell does not tell such rows apart. The filled quasi-identifiers therefore depend on
 the chances and the original ones alone, and everyone is the donor of one cell in each column.
+Where whole persons are protected, a donor gives that column's cells in all slots.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core._arrays import Ids, Ints
+from ...core._arrays import Flags, Ids, Ints
+from ...core._hashing import scrambled
 from ...core._runtime.executor import Tick
 from .._data.column import row_digests, side_by_side
 from .._data.solution import Solution
@@ -19,7 +21,7 @@ from .._hierarchies.attribute import Attribute
 from .._models.model import Model
 from .._models.secret import Secret
 from .group_by import aggregate, count_keys, with_groups
-from .records import Records, RecordSet, concatenated, packed, selected, with_fields
+from .records import Records, RecordSet, concatenated, grouped, packed, selected, with_fields
 from .scan import Scan
 
 STAGE = "Filling"
@@ -30,12 +32,14 @@ class Exposure(NamedTuple):
 
     unique: int  # people whose quasi-identifiers, at their finest, nobody else has
     shown: int  # those of them whose combination is on some row of the filled table
+    is_of_persons: bool  # whether a combination is that of all a person's rows
 
     def warning(self) -> str:
         return (
             "the filled table is not k-anonymous: it shows every rare value, its rows may be true "
             f"of nobody, and it hints at who is in the table. Of {self.unique:,} unique people, "
-            f"{self.shown:,} have all their quasi-identifiers together on some row"
+            f"{self.shown:,} have all their quasi-identifiers together "
+            f"{'on the rows of some person' if self.is_of_persons else 'on some row'}"
         )
 
 
@@ -54,7 +58,8 @@ def finest_cells(
 def drawn_cells(
     finest: Ids,
     patterns: Ints,
-    widened: Ints,
+    sources: Ints,
+    is_widened: Flags,
     solution: Solution,
     model: Model,
     secret: Secret,
@@ -62,17 +67,20 @@ def drawn_cells(
 ) -> Ids:
     """For each record of a partition, which is on one of `patterns`, the cells of its donors.
 
-    `finest` has each person's own cells, and `widened` the columns that need a draw.
+    `finest` has each person's own cells, and `sources` the quasi-identifier of each column.
     """
     filled, rows = finest.copy(), np.argsort(patterns, kind="stable")
-    for at in widened.tolist():
+    for at in np.unique(sources[is_widened]).tolist():
         donors = model.draw(solution, secret.branch(at), tick).patterns
-        filled[rows, at] = finest[np.argsort(donors, kind="stable"), at]
+        columns = np.flatnonzero(sources == at)
+        filled[rows[:, None], columns] = finest[np.argsort(donors, kind="stable")[:, None], columns]
     return filled
 
 
-def with_shuffled_donors(rows: RecordSet, markers: Sequence[int], secret: Secret) -> RecordSet:
-    """Each column of `filled` is permuted at random within each equivalence class. Collective.
+def with_shuffled_donors(
+    rows: RecordSet, markers: Sequence[int], sources: Ints, secret: Secret
+) -> RecordSet:
+    """Each quasi-identifier in `filled` is permuted at random within each class. Collective.
 
     `markers` has the number of each column's marker.
     """
@@ -84,9 +92,10 @@ def with_shuffled_donors(rows: RecordSet, markers: Sequence[int], secret: Secret
 
     def shuffled(classes: Records) -> Records:
         classes = classes.take(np.lexsort((classes["row"], classes["key"])))
-        for at, cells in enumerate(classes["filled"].T):
+        filled = classes["filled"]
+        for at, columns in grouped(sources):
             lots = secret.branch(at).words_for(classes["row"])
-            cells[:] = cells[np.lexsort((lots, classes["key"]))]
+            filled[:, columns] = filled[np.lexsort((lots, classes["key"]))[:, None], columns]
         return classes
 
     def update(_: int, own: Records, found: Records) -> Records:
@@ -97,7 +106,7 @@ def with_shuffled_donors(rows: RecordSet, markers: Sequence[int], secret: Secret
     return with_groups(rows, widened, shuffled, update, STAGE)
 
 
-def count_exposure(rows: RecordSet, scan: Scan) -> Exposure:
+def count_exposure(rows: RecordSet, scan: Scan, is_of_persons: bool) -> Exposure:
     """From the fields `finest` and `filled`. Collective."""
     nobody = np.iinfo(np.uint64).max
 
@@ -122,7 +131,21 @@ def count_exposure(rows: RecordSet, scan: Scan) -> Exposure:
         return count_keys(combinations, owners, STAGE)
 
     reducers = {"low": np.minimum, "high": np.maximum, "is_shown": np.maximum}
-    combinations = aggregate(rows, keyed, reducers, STAGE)
-    exposure = Exposure(count(False), count(True))
+    units = _as_persons(rows) if is_of_persons else rows
+    combinations = aggregate(units, keyed, reducers, STAGE)
+    exposure = Exposure(count(False), count(True), is_of_persons)
     combinations.close()
+    if is_of_persons:
+        units.close()
     return exposure
+
+
+def _as_persons(rows: RecordSet) -> RecordSet:
+    """A sum of hashes stands for the multiset of each person's rows. Collective."""
+    names = "finest", "filled"
+
+    def keyed(own: Records) -> Records:
+        digests = {x: scrambled(row_digests(own[x].T, len(own)))[:, None] for x in names}
+        return selected(own, "ids", key=own["ids"][:, 0], **digests)
+
+    return aggregate(rows, keyed, dict.fromkeys(names, np.add), STAGE)

@@ -6,12 +6,14 @@ are sorted by key, so that even a sum of floats over them is the same on every r
 """
 
 from collections.abc import Callable, Mapping
+from operator import itemgetter
 
 import numpy as np
 
 from ...core._arrays import Ids
 from ...core._hashing import scrambled
 from .._data.column import first_rows, renumbered
+from .._data.texts import Digests
 from .records import Records, RecordSet, selected, with_fields
 
 Keyed = Callable[[Records], Records]
@@ -35,7 +37,12 @@ def _reduced(records: Records, reducers: Reducers) -> tuple[Records, Ids]:
     return reduced, groups
 
 
-def _buckets(rows: RecordSet, combined: Callable[[int, Records], Records], stage: str) -> RecordSet:
+def _buckets(
+    rows: RecordSet,
+    combined: Callable[[int, Records], Records],
+    stage: str,
+    key: Callable[[Records], Digests] = itemgetter("key"),
+) -> RecordSet:
     context, config = rows.context, rows.context.config
     size = np.clip(
         rows.n_rows // config.min_buckets, config.min_bucket_rows, config.max_bucket_rows
@@ -45,10 +52,17 @@ def _buckets(rows: RecordSet, combined: Callable[[int, Records], Records], stage
 
     def send(block: int, records: Records) -> None:
         own = combined(block, records)
-        buckets.scatter(scrambled(own["key"]) % np.uint64(count), own)
+        buckets.scatter(scrambled(key(own)) % np.uint64(count), own)
 
     rows.each(send, stage)
     buckets.deliver()
+    return buckets
+
+
+def by_key(rows: RecordSet, key: Callable[[Records], Digests], stage: str) -> RecordSet:
+    """The same records in place of `rows`, with all of one key in one block. Collective."""
+    buckets = _buckets(rows, lambda _, records: records, stage, key)
+    rows.close()
     return buckets
 
 

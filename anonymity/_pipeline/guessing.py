@@ -20,6 +20,13 @@ from .schema import Schema
 
 STAGE = "Guessing"
 CELL_BYTES = 64  # from the start of a kept cell, which are enough to put it in a category
+GUESSED_SLOTS = 4  # of a whole person's rows; the time grows with their square
+
+
+def _guessed_rows(records: Records, schema: Schema) -> Ints:
+    """For each record, the positions in the table of the rows whose kept values are used."""
+    is_single = schema.slots is None
+    return records["row"][:, None] if is_single else records["members"]["row"][:, :GUESSED_SLOTS]
 
 
 def _rare_rows(records: Records, schema: Schema) -> tuple[Ids, Ids, Flags]:
@@ -61,7 +68,9 @@ class GuessingSample:
             own = []
             if number in jobs:
                 records = partitions.read(number)
-                own = [records["row"].copy()] * bool(_rare_rows(records, schema)[-1].any())
+                own = [_guessed_rows(records, schema).flatten()] * bool(
+                    _rare_rows(records, schema)[-1].any()
+                )
             for found in (x for theirs in context.executor.allgather(own) for x in theirs):
                 chosen.append(number)
                 rows = np.sort(np.r_[rows, found])
@@ -78,11 +87,13 @@ class GuessingSample:
 
         `flows` are those of the model, and `examples` has a record with each pattern's cells.
         """
-        classes, places = renumbered(records["cells_key"]), self.rows.searchsorted(records["row"])
+        classes = renumbered(records["cells_key"])
+        places = self.rows.searchsorted(_guessed_rows(records, self.schema))
         persons, alike, is_rare = _rare_rows(records, self.schema)
         predictors = []
-        for attribute, codes in zip(self.schema.attributes, records["codes"].T, strict=True):
-            column, held = attribute.source, renumbered(codes)
+        for at in np.unique(self.schema.places[:GUESSED_SLOTS]):
+            codes = records["codes"][:, at]
+            column, held = self.schema.attributes[at].source, renumbered(codes)
             texts = encoded(column.texts[code] or "" for code in codes[first_rows(held)].tolist())
             predictors += categories(texts, held)
         block = Block(
@@ -91,10 +102,11 @@ class GuessingSample:
             alike,
             predictors,
             classes,
-            [renumbered(each[places]) for each in self.kept],
+            [renumbered(each[slot]) for slot in places.T for each in self.kept],
             persons,
             records["copies"],
             records["k"],
             is_rare,
         )
-        return guess(block, tick)
+        found = guess(block, tick)
+        return found._replace(given_away=found.given_away.reshape(-1, len(self.kept)).sum(axis=0))

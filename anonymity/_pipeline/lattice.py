@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from ...core._arrays import Ints
 from .._data.dictionary import Dictionary
 from .._hierarchies.base import HIGHEST_LEVEL, AbstractHierarchy
 from .._hierarchies.choice import Form
@@ -27,8 +28,6 @@ class ColumnLevels:
     ----------
     choices : list of Levels
         Each at one fixed level, from fine to coarse.
-    least : list of float
-        What the column loses at each, even if nobody is hidden.
     """
 
     def __init__(self, dictionary: Dictionary, marker: str, hierarchy: AbstractHierarchy) -> None:
@@ -39,7 +38,6 @@ class ColumnLevels:
             own = Levels(dictionary, marker, hierarchy.at(level, fixed=True), self.paths)
             if not self.choices or not _is_dominated(own, self.choices[-1]):
                 self.choices.append(own)
-        self.least = [math.fsum(x.losses[x.merged] * dictionary.counts) for x in self.choices]
         self._between = {(at, at): each for at, each in enumerate(self.choices)}
 
     def between(self, low: int, high: int) -> Levels:
@@ -73,10 +71,14 @@ def _is_dominated(coarse: Levels, fine: Levels) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """`given` has the finest level of each of `columns`, which are by their place in it."""
+    """`given` has the finest level of each of `columns`, which are by their place in it.
+
+    `counts` has, for each quasi-identifier, how many of the rows to be published have each value.
+    """
 
     given: Schema
     columns: dict[int, ColumnLevels]
+    counts: list[Ints]
 
     @classmethod
     def of(cls, scan: Scan, request: ReleaseRequest) -> Self:
@@ -86,7 +88,7 @@ class Lattice:
             for at, form in enumerate(request.forms)
             if isinstance(form, AbstractHierarchy) and form.fixed == "auto"
         }
-        return cls(given, columns)
+        return cls(given, columns, [each.counts for each in scan.quasi])
 
     @property
     def bottom(self) -> Node:
@@ -108,8 +110,10 @@ class Lattice:
 
     def least_loss(self, node: Node) -> float:
         """What the lattice's columns lose at `node`, even if nobody is hidden."""
-        own = zip(self.columns.items(), node, strict=True)
-        return math.fsum(self.given.weights[at] * each.least[place] for (at, each), place in own)
+        return math.fsum(
+            self.given.weights[at] * math.fsum(each.losses[each.merged] * self.counts[at])
+            for at, each in self._chosen(node).items()
+        )
 
     def _chosen(self, node: Node) -> dict[int, Levels]:
         own = zip(self.columns.items(), node, strict=True)

@@ -6,14 +6,12 @@ The intervals always cover the lattice, and so the lowest of their bounds is tru
 """
 
 import heapq
-import math
 
 from .._models.model import Model
 from .._solvers.config import SolverConfig
-from .bound import STAGE, distinct_records, whole_bound
+from .bound import bound_of_rows
 from .lattice import Lattice, Node
-from .records import Records, RecordSet
-from .schema import Schema
+from .records import RecordSet
 
 
 def lattice_bound(
@@ -40,7 +38,7 @@ def lattice_bound(
             continue
         if lattice.are_nested(low, high):
             schema = lattice.schema(low, high)
-            bound = max(bound, _relaxed_bound(rows, schema, value, n_ks, model, solver))
+            bound = max(bound, bound_of_rows(rows, schema, value, n_ks, model, solver))
         heapq.heappush(intervals, (bound, True, low, high))
         budget -= 1
     return min(intervals[0][0], value)
@@ -53,21 +51,3 @@ def _halves(lattice: Lattice, low: Node, high: Node) -> list[tuple[Node, Node]]:
     }
     at = max(raised, key=lambda each: lattice.least_loss(raised[each]))
     return [(low, (*high[:at], low[at], *high[at + 1 :])), (raised[at], high)]
-
-
-def _relaxed_bound(
-    rows: RecordSet, schema: Schema, value: float, n_ks: int, model: Model, solver: SolverConfig
-) -> float:
-    """Records are merged anew, since those that one choice makes equal differ under another."""
-    distinct = rows.like()
-
-    def merge(block: int, _: object) -> float:
-        records: Records = rows.read(block)
-        problem = schema.problem_of(records)
-        distinct.put(block, distinct_records(records, problem, None))
-        return problem.least_loss
-
-    least = math.fsum(rows.context.executor.run_and_share(merge, rows.jobs(), STAGE).values())
-    beyond = whole_bound(distinct, schema, n_ks, model, solver) if least < value else 0.0
-    distinct.close()
-    return least + beyond

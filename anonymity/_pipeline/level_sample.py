@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core._arrays import Ids
 from .._data.column import row_digests
 from .._models.secret import Secret
 from .._solvers.config import SolverConfig
 from .group_by import aggregate
 from .partition import partition
+from .persons import View
 from .records import Records, RecordSet, selected, with_fields
 from .risks import ones
-from .scan import Scan
 from .schema import Schema
 
 STAGE = "Sampling"
@@ -28,18 +29,20 @@ class LevelSample(NamedTuple):
 
     parts: list[Records]
     scale: float
+    slots: Ids | None  # of their view
 
 
-def level_sample(scan: Scan, schema: Schema, solver: SolverConfig) -> LevelSample:
+def level_sample(view: View, schema: Schema, k_max: int, solver: SolverConfig) -> LevelSample:
     """`schema` tells which rows are near. Collective."""
-    rows, config = _renumbered_rows(scan, schema), scan.rows.context.config.levels
+    schema, config = schema.folded(view.slots), view.records.context.config.levels
+    rows = _renumbered_rows(view.records, schema, k_max)
     n_rows = rows.n_rows
     wanted = min(max(n_rows // config.one_in, config.min_rows), config.max_rows)
     context = rows.context
     cuts = replace(context.config.partition, rows=config.part_rows if n_rows > wanted else n_rows)
     rows.context = replace(context, config=replace(context.config, partition=cuts))
     # Nothing of these partitions is published, so their lots need not be secret.
-    partitions = partition(rows, schema, scan.k_range[1], Secret(0), solver)
+    partitions = partition(rows, schema, k_max, Secret(0), solver)
     sizes = partitions.map(len, STAGE)
     # Neighbouring partitions are alike, so even steps give a stratified sample.
     count = -(-len(sizes) * min(wanted, n_rows) // n_rows)
@@ -52,23 +55,23 @@ def level_sample(scan: Scan, schema: Schema, solver: SolverConfig) -> LevelSampl
     jobs = dict.fromkeys(sorted(chosen & partitions.jobs().keys()), 1)
     parts = list(context.executor.run_and_share(part, jobs, STAGE).values())
     partitions.close()
-    return LevelSample(parts, n_rows / sum(map(len, parts)))
+    return LevelSample(parts, n_rows / sum(map(len, parts)), view.slots)
 
 
-def _renumbered_rows(scan: Scan, schema: Schema) -> RecordSet:
+def _renumbered_rows(records: RecordSet, schema: Schema, k_max: int) -> RecordSet:
     """What the solver reads of the rows, which are numbered in the order of their digests.
 
     Without persons, l or t, a frequent record keeps only the copies that others may need.
     """
-    context, config = scan.rows.context, scan.rows.context.config
-    most = scan.n_rows if schema.is_constrained else config.levels.copies_per_k * scan.k_range[1]
+    context, config = records.context, records.context.config
+    most = records.n_rows if schema.is_constrained else config.levels.copies_per_k * k_max
 
     def keyed(own: Records) -> Records:
         ids = own["ids"][:, : int(schema.has_persons)]
         key = row_digests([*own["codes"].T, own["k"], *own["compared"].T, *ids.T], len(own))
         return selected(own, "codes", "k", "compared", ids=ids, key=key, count=ones(own))
 
-    distinct = aggregate(scan.rows, keyed, {"count": np.add}, STAGE)
+    distinct = aggregate(records, keyed, {"count": np.add}, STAGE)
     sizes = distinct.map(lambda own: int(np.minimum(own["count"], most).sum()), STAGE)
     starts = dict(zip(sizes, accumulate(sizes.values(), initial=0), strict=False))
     n_rows, step = sum(sizes.values()), config.max_chunk_rows

@@ -15,17 +15,20 @@ from .checkpoint import fingerprint
 from .config import LevelConfig
 from .lattice import Lattice, Node
 from .level_sample import LevelSample, level_sample
-from .scan import Scan
+from .persons import View
 
 STAGE = "Choosing levels"
 
 
-def choose_levels(scan: Scan, lattice: Lattice, model: Model, solver: SolverConfig) -> Node:
-    """The best node found. It depends on neither the route nor the secret. Collective.
+def choose_levels(
+    views: list[View], lattice: Lattice, k_max: int, model: Model, solver: SolverConfig
+) -> Node:
+    """The best node found. It depends on the solver's records alone. Collective.
 
-    The rows of `scan` have their personal k, and are left as they are.
+    The `views` are left as they are.
     """
-    executor, config = scan.rows.context.executor, scan.rows.context.config.levels
+    context = views[0].records.context
+    executor, config = context.executor, context.config.levels
     if executor.size > 1:
         labels = [each.merged for own in lattice.columns.values() for each in own.choices]
         check_alike(executor, fingerprint([lattice.top, config, solver, *labels]))
@@ -33,8 +36,8 @@ def choose_levels(scan: Scan, lattice: Lattice, model: Model, solver: SolverConf
     if best == lattice.top:
         return best
     short = _short(solver, config)
-    sample = level_sample(scan, lattice.schema(best, lattice.top), short)
-    trials = _Trials(lattice, sample, model, short, executor)
+    samples = [level_sample(x, lattice.schema(best, lattice.top), k_max, short) for x in views]
+    trials = _Trials(lattice, samples, model, short, executor)
     most, n_columns = config.trials_per_level * sum(top + 1 for top in lattice.top), len(best)
     trials.judge([best])
     # Variable neighbourhood descent: the dearer moves are tried once no column gains alone.
@@ -84,12 +87,12 @@ class _Trials:
     def __init__(
         self,
         lattice: Lattice,
-        sample: LevelSample,
+        samples: list[LevelSample],
         model: Model,
         solver: SolverConfig,
         executor: Executor,
     ) -> None:
-        self.lattice, self.sample, self.model = lattice, sample, model
+        self.lattice, self.samples, self.model = lattice, samples, model
         self.solver, self.executor = solver, executor
         self.losses: dict[Node, float] = {}
 
@@ -102,18 +105,19 @@ class _Trials:
 
     def judge(self, nodes: list[Node]) -> None:
         """The least loss is known for the whole table, so only the rest is estimated."""
-        parts, executor = self.sample.parts, self.executor
+        parts, executor = [(x, part) for x in self.samples for part in x.parts], self.executor
         jobs = list(product(map(self.lattice.schema, nodes), parts))
 
         def beyond_least(number: int, tick: Tick) -> float:
-            schema, records = jobs[number]
-            problem = schema.problem_of(records)
+            schema, (sample, records) = jobs[number]
+            problem = schema.folded(sample.slots).problem_of(records)
             # Only a part that is the whole table can fall short.
             check_reachable(problem.constraints, problem.k)
             nested = Executor.nested(tick, executor.threads_per_job(len(jobs)))
-            return solve(problem, self.model, None, self.solver, nested).loss - problem.least_loss
+            loss = solve(problem, self.model, None, self.solver, nested).loss
+            return sample.scale * (loss - problem.least_loss)
 
-        found = executor.map(beyond_least, [len(x) for _, x in jobs], STAGE) if jobs else []
+        found = executor.map(beyond_least, [len(x) for _, (_, x) in jobs], STAGE) if jobs else []
         for at, node in enumerate(nodes):
             beyond = math.fsum(found[at * len(parts) : (at + 1) * len(parts)])
-            self.losses[node] = self.lattice.least_loss(node) + self.sample.scale * beyond
+            self.losses[node] = self.lattice.least_loss(node) + beyond

@@ -55,6 +55,7 @@ def partition(
     context, config, n_rows = rows.context, rows.context.config.partition, rows.n_rows
     if any(isinstance(each, Means) for each in schema.attributes):
         config = replace(config, rows=config.rows * solver.means.partition_scale)
+    config = replace(config, rows=min(config.rows, 1 + config.max_members // len(schema.places)))
     if n_rows <= config.rows:
         return _renumbered(rows, [0] * len(rows.owners), [1])
     most = config.max_one_in_diverse if schema.constraints.argument else config.max_one_in

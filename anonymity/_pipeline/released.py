@@ -56,16 +56,21 @@ class ReleasedColumn:
         return int(self.counts[len(self.values.texts) + self.labels.index(label)])
 
 
+def cell_counts(rows: RecordSet, field: str, sizes: list[int]) -> list[Ints]:
+    """How many rows have each number in each of the first columns of a `field`. Collective."""
+
+    def count(records: Records) -> list[Ints]:
+        return [np.bincount(records[field][:, at], minlength=n) for at, n in enumerate(sizes)]
+
+    return rows.total(count, STAGE) if sizes else []
+
+
 def quasi_columns(
     rows: RecordSet, field: str, attributes: list[Attribute], scan: Scan, labels: list[list[str]]
 ) -> list[ReleasedColumn]:
     """Those whose cells are in a `field` of the records. Collective."""
     sizes = [len(each.texts) + len(own) for each, own in zip(scan.quasi, labels, strict=True)]
-
-    def count(records: Records) -> list[Ints]:
-        return [np.bincount(records[field][:, at], minlength=n) for at, n in enumerate(sizes)]
-
-    columns = map(ReleasedColumn, scan.quasi, labels, rows.total(count, STAGE))
+    columns = map(ReleasedColumn, scan.quasi, labels, cell_counts(rows, field, sizes))
     return list(map(_with_kind, columns, attributes))
 
 
@@ -75,11 +80,12 @@ def _with_kind(column: ReleasedColumn, attribute: Attribute) -> ReleasedColumn:
     return replace(column, is_numeric=has_numbers and not column.count(attribute.marker))
 
 
-def recoded_columns(scan: Scan) -> dict[int, ReleasedColumn]:
-    """The kept columns that have a form, by position."""
-    columns = {}
-    for at, each in scan.recodings.items():
-        size = len(each.cells) + len(each.labels)
-        counts = np.bincount(each.cells, each.source.counts, size).astype(np.int64)
-        columns[at] = ReleasedColumn(each.source, each.labels, counts, isinstance(each.form, Clip))
-    return columns
+def recoded_columns(rows: RecordSet, scan: Scan) -> dict[int, ReleasedColumn]:
+    """The kept columns that have a form, by position. Collective."""
+    sizes = [len(each.cells) + len(each.labels) for each in scan.recodings.values()]
+    return {
+        at: ReleasedColumn(each.source, each.labels, counts, isinstance(each.form, Clip))
+        for (at, each), counts in zip(
+            scan.recodings.items(), cell_counts(rows, "others", sizes), strict=True
+        )
+    }

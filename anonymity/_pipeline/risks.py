@@ -14,7 +14,7 @@ from ...core._arrays import Ints
 from ...core._hashing import scrambled
 from .._data.column import row_digests
 from .._data.texts import NO_ID
-from .group_by import Keyed, aggregate, with_aggregates
+from .group_by import Keyed, aggregate, count_keys, with_aggregates
 from .records import Records, RecordSet, packed, selected, with_fields
 from .scan import Scan
 
@@ -50,25 +50,45 @@ class LinkedPseudonyms(NamedTuple):
         who = "1 person is" if self.n_unique == 1 else f"{self.n_unique:,} people are"
         return (
             f"the pseudonyms in {self.name!r} let a reader put a person's rows together, which k "
-            f"does not cover: {who} unique by the number and the quasi-identifiers of their rows"
+            f"does not cover: {who} unique by the number and the quasi-identifiers of their rows. "
+            "To hide them together, name that column as the person, and protect whole persons "
+            '(protect="persons", or --protect persons)'
         )
 
 
 def with_linked_pseudonyms(
-    rows: RecordSet, scan: Scan, then: Callable[[RecordSet, int], RecordSet] = lambda rows, _: rows
+    rows: RecordSet,
+    scan: Scan,
+    then: Callable[[RecordSet, int], RecordSet] = lambda rows, _: rows,
+    is_of_persons: bool = False,
 ) -> tuple[RecordSet, list[LinkedPseudonyms]]:
     """A row's `risk` becomes at least 1 over the pseudonyms with its combination of classes.
 
     For each column that repeats, `then` is one more pass. It gets the column's place in `ids`, and
     records with their pseudonym's `combination` and the number of pseudonyms that are `alike`.
+    If the protection `is_of_persons`, a column that only says whose row it is adds nothing.
     """
     linked = []
     for at in scan.roles.pseudonyms:
-        rows, n_unique = _linked(rows, place := scan.roles.ids.index(at))
+        place = scan.roles.ids.index(at)
+        if is_of_persons and _names_persons(rows, place):
+            continue
+        rows, n_unique = _linked(rows, place)
         if n_unique is not None:
             rows = then(rows, place)
             linked.append(LinkedPseudonyms(scan.template.names[at], n_unique))
     return rows, linked
+
+
+def _names_persons(rows: RecordSet, place: int) -> bool:
+    """Whether one of the `ids` puts the same rows together as the first."""
+
+    def count(*places: int) -> int:
+        return count_keys(
+            rows, lambda x: packed(key=row_digests(x["ids"].T[[*places]], len(x))), STAGE
+        )
+
+    return not place or count(0) == count(place) == count(0, place)
 
 
 def _linked(rows: RecordSet, place: int) -> tuple[RecordSet, int | None]:

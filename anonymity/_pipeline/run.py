@@ -19,7 +19,7 @@ from .._models.guesser import Guesses
 from .._models.secret import Secret
 from .._request import ReleaseRequest
 from .._solvers.config import SolverConfig
-from .bound import whole_bound
+from .bound import bound_of_rows, whole_bound
 from .checkpoint import Checkpoint, fingerprint
 from .disclosure import (
     Disclosure,
@@ -34,10 +34,12 @@ from .lattice import Lattice
 from .level_bound import lattice_bound
 from .level_search import choose_levels
 from .partition import partition
+from .persons import View, folded
 from .population import PopulationRisks, population_risks, scale_warning
 from .profiles import Profiles
 from .records import Records, RecordSet, selected
-from .released import ReleasedColumn, quasi_columns, recoded_columns
+from .released import ReleasedColumn, cell_counts, quasi_columns, recoded_columns
+from .removal import without_rare_counts
 from .risks import (
     LinkedPseudonyms,
     RiskFigures,
@@ -46,13 +48,15 @@ from .risks import (
     with_person_shares,
 )
 from .scan import Scan, with_personal_k
+from .schedule import Solved, joined_rows, solve_views, spread_over_ranks
 from .schema import Schema
 from .shuffle import Shuffled
 from .solve import Losses, PartitionSolver
 from .source import Source
+from .times import interval_warning, kept_dates, with_times
 from .weights import SampleWeights
 
-_PARTITIONING, _SOLVING, _SHUFFLING = range(3)  # branches of the secret
+_PARTITIONING, _SOLVING, _SHUFFLING, _REMOVING, _ALIGNING = range(5)  # branches of the secret
 
 
 Layout = dict[int, tuple[ReleasedColumn, int]]
@@ -94,6 +98,8 @@ class Anonymized:
     disclosure : Disclosure
     guesses : Guesses or None
     linked : list of LinkedPseudonyms
+    dates : list of int
+        The positions of the kept columns by which whole persons' rows were aligned.
     profiles : Profiles
     secret : Secret
         That of rank 0, or of the checkpoint.
@@ -117,6 +123,7 @@ class Anonymized:
     disclosure: Disclosure
     guesses: Guesses | None
     linked: list[LinkedPseudonyms]
+    dates: list[int]
     profiles: Profiles
     secret: Secret
 
@@ -127,15 +134,16 @@ class Anonymized:
     def guarantee(self) -> str:
         scan, request = self.scan, self.request
         names, has_persons = scan.template.named(scan.roles.protected), self.schema.has_persons
-        return sentence(
-            request.model, scan.k_range, request.constraints, names, has_persons, bool(self.linked)
-        )
+        demands = request.model, scan.k_range, request.constraints, names, has_persons
+        return sentence(*demands, bool(self.linked), request.protection.is_of_persons)
 
     def warnings(self) -> list[str]:
-        notes = self.profiles.warnings(self.losses.changed.tolist(), self.scan.n_rows)
+        notes = self.profiles.warnings(self.losses.changed.tolist(), self.scan.n_released)
         notes += [note for each in self.schema.attributes for note in each.warnings()]
         notes += [note for each in self.scan.recodings.values() for note in each.warnings()]
         notes += [each.warning() for each in self.linked]
+        if self.dates:
+            notes.append(interval_warning(self.scan.template.named(self.dates)))
         if self.guesses and (note := self.guesses.warning(self.kept_names)):
             notes.append(note)
         if self.request.model is CANDIDATES:
@@ -155,6 +163,13 @@ class Anonymized:
         self.rows.each(
             lambda at, x: own.put(at, selected(x, "row", "changed", "risk")), "Collecting"
         )
+
+        def add_removed(chunk: int, rows: Records) -> None:
+            changed = np.packbits(np.ones((len(rows), width), bool), 1)
+            own.put(chunk, selected(rows, "row", changed=changed, risk=np.zeros(len(rows))))
+
+        if self.scan.removed is not None:
+            self.scan.removed.each(add_removed, "Collecting")
         if (records := source.for_caller(own)) is None:
             return np.empty((0, width), bool), np.empty(0)
         return np.unpackbits(records["changed"], 1, width).view(bool), records["risk"].copy()
@@ -181,49 +196,31 @@ def anonymize_scanned(
     scan: Scan, request: ReleaseRequest, secret: Secret, folder: StrPath | None
 ) -> Anonymized:
     """`folder` is that of the checkpoint. It uses up the rows of `scan`. Collective."""
-    solver, executor = active_config(SolverConfig), scan.rows.context.executor
+    solver = active_config(SolverConfig)
     lattice, profiles = Lattice.of(scan, request), Profiles.of(scan)
-    scan, checkpoint, weights = with_personal_k(scan), None, None
-    node = choose_levels(scan, lattice, request.model, solver)
+    scan, is_of_persons = with_personal_k(scan), request.protection.is_of_persons
+    checkpoint = _settle_secret(scan, lattice, request, secret, folder)
+    views, dates = [View(scan.rows)], list[int]()
+    if is_of_persons:
+        scan, lattice, views, dates = _whole_persons(scan, lattice, request, secret)
+    node = choose_levels(views, lattice, scan.k_range[1], request.model, solver)
     schema, request = (
         lattice.schema(node),
         replace(request, forms=lattice.forms(node, request.forms)),
     )
-    if scan.sample_weights is not None:
-        weights = SampleWeights.of(scan.sample_weights)
-        scan = replace(scan, rows=weights.with_means_of_equals(scan.rows))
-    secret.key, is_seeded = executor.broadcast((secret.key, secret.is_seeded))
-    if folder is not None or executor.size > 1:
-        problem = _fingerprint(scan, schema, request, solver)
-        check_alike(executor, (problem, folder is None))
-    if folder is not None:
-        contents = [problem, _rows_digest(scan.rows), is_seeded and secret.key]
-        checkpoint = Checkpoint(folder, fingerprint(contents))
-        secret.key = checkpoint.begin(secret.key, executor)
-    lowest, highest = scan.k_range
-    partitions = partition(scan.rows, schema, highest, secret.branch(_PARTITIONING), solver)
-    sample = GuessingSample.of(partitions, scan, schema)
-    if weights is None:
-        scan.texts.close()
-    solved = PartitionSolver(
-        partitions, schema, request, solver, secret.branch(_SOLVING), checkpoint
-    ).run(sample)
-    losses, bound = solved.losses, solved.losses.least
-    value, n_ks = float((losses.by_column * request.weights).sum()), highest - lowest + 1
-    if lattice.bottom != lattice.top:
-        bound = lattice_bound(solved.rows, lattice, value, n_ks, request.model, solver)
-    elif value > bound:
-        bound += whole_bound(solved.distinct, schema, n_ks, request.model, solver)
-    solved.distinct.close()
-    rows, linked = _with_joined_rows(solved.rows, scan)
-    others, estimates, filled = recoded_columns(scan), [], None
+    weights = None if scan.sample_weights is None else SampleWeights.of(scan.sample_weights)
+    solved, labels = _solved(views, scan, schema, request, weights, secret, checkpoint)
+    rows, bound = _with_bound(views, solved, scan, lattice, schema, request)
+    rows, linked = _with_joined_rows(rows, scan, is_of_persons)
+    others, estimates, filled = recoded_columns(rows, scan), [], None
     if weights is not None:
         rows, others[scan.roles.weights[0]] = weights.published(rows)
         estimates = weighted_estimates(rows, scan, weights)
         scan.texts.close()
     if request.fill:
-        filled = quasi_columns(rows, "filled", schema.attributes, scan, solved.labels)
-    columns = quasi_columns(rows, "cells", schema.attributes, scan, solved.labels)
+        filled = quasi_columns(rows, "filled", schema.attributes, scan, labels)
+    columns = quasi_columns(rows, "cells", schema.attributes, scan, labels)
+    guesses = [each for own in solved for each in own.guesses]
     return Anonymized(
         scan=scan,
         request=request,
@@ -233,36 +230,121 @@ def anonymize_scanned(
         columns=columns,
         others=others,
         filled=filled,
-        exposure=count_exposure(rows, scan) if request.fill else None,
+        exposure=count_exposure(rows, scan, is_of_persons) if request.fill else None,
         weights=weights,
         estimates=estimates,
-        losses=losses,
+        losses=Losses.total(each.losses for each in solved),
         bound=bound,
         risks=risk_figures(rows, scan, request.model.tolerance),
         population=population_risks(rows, schema, columns, weights) if weights else None,
         disclosure=count_disclosure(rows, scan),
-        guesses=solved.guesses,
+        guesses=Guesses.total(guesses) if any(x.rare.people for x in guesses) else None,
         linked=linked,
+        dates=dates,
         profiles=profiles,
         secret=secret,
     )
 
 
-def _with_joined_rows(rows: RecordSet, scan: Scan) -> tuple[RecordSet, list[LinkedPseudonyms]]:
-    """The `risk` and what is `disclosed`, where a person or a pseudonym has several rows."""
-    if scan.roles.person is not None:
+def _settle_secret(
+    scan: Scan, lattice: Lattice, request: ReleaseRequest, secret: Secret, folder: StrPath | None
+) -> Checkpoint | None:
+    """All ranks get the key of rank 0, or that of the checkpoint in `folder`."""
+    executor, checkpoint = scan.rows.context.executor, None
+    secret.key, is_seeded = executor.broadcast((secret.key, secret.is_seeded))
+    if folder is not None or executor.size > 1:
+        problem = _fingerprint(scan, lattice, request)
+        check_alike(executor, (problem, folder is None))
+    if folder is not None:
+        contents = [problem, _rows_digest(scan.rows), is_seeded and secret.key]
+        checkpoint = Checkpoint(folder, fingerprint(contents))
+        secret.key = checkpoint.begin(secret.key, executor)
+    return checkpoint
+
+
+def _whole_persons(
+    scan: Scan, lattice: Lattice, request: ReleaseRequest, secret: Secret
+) -> tuple[Scan, Lattice, list[View], list[int]]:
+    """The first two without the rows that must go, the views, and the dates that order rows."""
+    scan = replace(scan, rows=with_times(scan, dates := kept_dates(scan)))
+    scan = without_rare_counts(scan, request.protection, secret.branch(_REMOVING))
+    if lattice.columns:
+        sizes = [len(each.texts) for each in scan.quasi]
+        lattice = replace(lattice, counts=cell_counts(scan.rows, "codes", sizes))
+    views, is_timed = folded(scan, lattice.given, secret.branch(_ALIGNING))
+    return scan, lattice, views, list(dates) * is_timed
+
+
+def _solved(
+    views: list[View],
+    scan: Scan,
+    schema: Schema,
+    request: ReleaseRequest,
+    weights: SampleWeights | None,
+    secret: Secret,
+    checkpoint: Checkpoint | None,
+) -> tuple[list[Solved], list[list[str]]]:
+    config, schemas = active_config(SolverConfig), [schema.folded(each.slots) for each in views]
+    cutting, solving = secret.branch(_PARTITIONING), secret.branch(_SOLVING)
+    records = (weights.with_means_of_equals(x.records) if weights else x.records for x in views)
+    parts = [
+        partition(own, wide, scan.k_range[1], cutting, config)
+        for own, wide in zip(records, schemas, strict=True)
+    ]
+    spread_over_ranks(parts, [len(each.attributes) for each in schemas])
+    samples = [GuessingSample.of(own, scan, x) for own, x in zip(parts, schemas, strict=True)]
+    if weights is None:
+        scan.texts.close()
+    firsts = itertools.accumulate((len(each.owners) for each in parts), initial=0)
+    solvers = [
+        PartitionSolver(*own, request, config, solving, checkpoint)
+        for own in zip(parts, firsts, schemas, strict=False)
+    ]
+    return solve_views(solvers, samples)
+
+
+def _with_bound(
+    views: list[View],
+    solved: list[Solved],
+    scan: Scan,
+    lattice: Lattice,
+    schema: Schema,
+    request: ReleaseRequest,
+) -> tuple[RecordSet, float]:
+    """The rows of all views. No released person can be of two, so their bounds add up."""
+    given = scan.k_range[1] - scan.k_range[0] + 1, request.model, active_config(SolverConfig)
+    values = [float((each.losses.by_column * request.weights).sum()) for each in solved]
+    bound, has_choice = 0.0, lattice.bottom != lattice.top
+    for view, own, value in zip(views, solved, values, strict=True):
+        if has_choice or value <= own.losses.least:
+            bound += own.losses.least
+        elif view.is_forced:
+            bound += own.losses.least + whole_bound(own.distinct, schema.folded(view.slots), *given)
+        else:
+            bound += bound_of_rows(own.rows, schema, value, *given)
+        own.distinct.close()
+    rows = joined_rows(solved)
+    return rows, lattice_bound(rows, lattice, sum(values), *given) if has_choice else bound
+
+
+def _with_joined_rows(
+    rows: RecordSet, scan: Scan, is_of_persons: bool
+) -> tuple[RecordSet, list[LinkedPseudonyms]]:
+    """The `risk` and what is `disclosed`, where the solver took a person's rows one by one."""
+    if scan.roles.person is not None and not is_of_persons:
         rows = with_person_shares(rows)
         rows = with_pigeonholed_values(rows) if scan.roles.kept else rows
     if not scan.roles.kept:
-        return with_linked_pseudonyms(rows, scan)
-    return with_linked_pseudonyms(rows, scan, with_values_of_pseudonyms)
+        return with_linked_pseudonyms(rows, scan, is_of_persons=is_of_persons)
+    return with_linked_pseudonyms(rows, scan, with_values_of_pseudonyms, is_of_persons)
 
 
-def _fingerprint(scan: Scan, schema: Schema, request: ReleaseRequest, solver: SolverConfig) -> str:
+def _fingerprint(scan: Scan, lattice: Lattice, request: ReleaseRequest) -> str:
     """Of the settings, the values, and what it costs to widen them."""
-    cuts = scan.rows.context.config.partition
-    contents: list[Any] = [request.described(scan.template), solver, cuts]
-    for each in schema.attributes:
+    config, choices = scan.rows.context.config, lattice.columns.values()
+    contents: list[Any] = [request.described(scan.template), active_config(SolverConfig)]
+    contents += [config.partition, config.levels, list(lattice.columns)]
+    for each in (*lattice.given.attributes, *(x for own in choices for x in own.choices)):
         contents += [type(each).__name__, each.source.texts, each.source.notation]
         contents += [array for lane in each.lanes(1.0) for array in lane]
     return fingerprint([*contents, *(each.column.texts for each in scan.compared)])

@@ -64,6 +64,9 @@ class Scan:
     payload_bytes : int
     k_range : tuple of int
     n_people : int
+    removed : RecordSet or None
+        By chunk, the `row` of those that were left out of `rows` to hide whole persons.
+    n_removed : int
     """
 
     rows: RecordSet
@@ -80,10 +83,16 @@ class Scan:
     payload_bytes: int
     k_range: tuple[int, int]
     n_people: int
+    removed: RecordSet | None = None
+    n_removed: int = 0
 
     @property
     def n_rows(self) -> int:
         return int(self.offsets[-1])
+
+    @property
+    def n_released(self) -> int:
+        return self.n_rows - self.n_removed
 
     def chunks_of(self, rows: Ints) -> Ints:
         return self.offsets.searchsorted(rows, "right") - 1

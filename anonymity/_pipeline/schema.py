@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from ...core._arrays import Floats, Ids
-from .._data.column import by_first_appearance, side_by_side
+from ...core._arrays import Floats, Ids, Ints
+from .._data.column import by_first_appearance, first_rows, side_by_side
 from .._data.constraints import Constraints
 from .._hierarchies.attribute import Attribute
 from .._hierarchies.choice import attribute_of
@@ -18,12 +18,16 @@ from .scan import Scan
 
 @dataclass(frozen=True, eq=False)
 class Schema:
-    """Its columns are dictionaries, which have each value of the whole table once."""
+    """Its columns are dictionaries, which have each value of the whole table once.
+
+    For whole persons they are wide columns, and `slots` is as in `View`.
+    """
 
     attributes: list[Attribute]
     weights: Floats
     constraints: Constraints  # without persons
     has_persons: bool
+    slots: Ids | None = None
 
     @classmethod
     def of(cls, scan: Scan, request: ReleaseRequest) -> Self:
@@ -37,6 +41,25 @@ class Schema:
     @property
     def is_constrained(self) -> bool:
         return self.has_persons or self.constraints.argument is not None
+
+    def folded(self, slots: Ids | None) -> "Schema":
+        """For a view with these `slots`. A column that stands for several cells weighs as much."""
+        if slots is None:
+            return self
+        sources = replace(self, slots=slots).sources
+        weights = self.weights[sources] * np.bincount(slots.ravel())
+        return Schema([self.attributes[at] for at in sources], weights, Constraints(), False, slots)
+
+    @property
+    def places(self) -> Ids:
+        """The `slots`, of which a single row has one."""
+        single = np.arange(len(self.attributes), dtype=np.int32)[None]
+        return single if self.slots is None else self.slots
+
+    @property
+    def sources(self) -> Ints:
+        """The quasi-identifier of each column."""
+        return first_rows(self.places.ravel()) % self.places.shape[1]
 
     def of_columns(self, columns: list[int]) -> "Schema":
         """Some quasi-identifiers alone, without constraints."""

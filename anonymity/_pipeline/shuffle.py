@@ -64,12 +64,16 @@ class Shuffled:
         context, self._secret, self.n_buckets = rows.context, secret, n_buckets
         owners, self._width = context.executor.round_robin(n_buckets), sum(fields.values())
         self._cells, self._payloads = RecordSet(context, owners, rows.n_rows), SpillBuffer(context)
+        shortened = scan.removed.jobs() if scan.removed else {}
 
         def send_payload(chunk: int, _: Tick) -> None:
             if (table := scan.payload.take(chunk)[0]) is not None:
                 frame, numbers = frame_of(table), np.arange(*scan.offsets[chunk : chunk + 2])
+                if scan.removed is not None and chunk in shortened:
+                    remaining = np.flatnonzero(~np.isin(numbers, scan.removed.read(chunk)["row"]))
+                    frame, numbers = frame.rows(remaining), numbers[remaining]
                 for bucket, places in grouped(self._buckets(numbers)):
-                    some = table if n_buckets == 1 else frame.rows(places).table
+                    some = frame.table if n_buckets == 1 else frame.rows(places).table
                     self._payloads.put(bucket, (chunk, some), getattr(some, "nbytes", 0))
 
         def send_cells(_: int, own: Records) -> None:

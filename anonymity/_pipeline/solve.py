@@ -1,19 +1,17 @@
 """The fourth and fifth steps: solve each partition, check the answer, and draw who goes where."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...core._arrays import Floats, Ids, Ints
-from ...core._runtime import mpi
+from ...core._arrays import Flags, Floats, Ids, Ints
 from ...core._runtime.executor import Executor, Tick
 from .._data.column import compact, first_rows, renumbered, row_digests, row_ids
 from .._data.solution import Solution
 from .._hierarchies.cells import publish
 from .._models.choice import MODELS
-from .._models.disclosure import MIXED, disclosed_rows
+from .._models.disclosure import MIXED, disclosed_rows, disclosed_values
 from .._models.diversity import check_reachable, classes_of
 from .._models.guesser import Guesses
 from .._models.model import require
@@ -25,6 +23,7 @@ from .._solvers.solve import Result, solve
 from .._solvers.widening import widened_for_values
 from .bound import distinct_records
 from .checkpoint import Checkpoint
+from .disclosure import with_values_of_persons
 from .fill import drawn_cells, finest_cells, with_shuffled_donors
 from .group_by import with_aggregates
 from .guessing import STAGE as GUESSING
@@ -49,6 +48,10 @@ class Losses(NamedTuple):
     least: float  # what the forms lose in any case
     widened_for_values: int  # rows that k alone would leave in a narrower class
 
+    @classmethod
+    def total(cls, parts: Iterable[Self]) -> Self:
+        return cls._make(map(sum, zip(*parts, strict=True)))
+
 
 class _Answer(NamedTuple):
     """What the risks of a partition follow from."""
@@ -58,65 +61,36 @@ class _Answer(NamedTuple):
     examples: Ints  # for each pattern, a record that is published with its cells
 
 
-@dataclass(frozen=True, eq=False)
-class Solved:
-    """The whole table after the draw.
-
-    Attributes
-    ----------
-    rows : RecordSet
-        By partition. To the fields of the scan, a record adds:
-
-        - `cells`, the quasi-identifiers that are published with its kept cells: for each, a code of
-          the dictionary, or the size of that plus a place in `labels`;
-        - `cells_key`, their digest, and `copies`, how many released rows have them;
-        - `changed`, a bit for each of its person's own cells that is suppressed or generalised;
-        - `risk`, and for each protected column whether it is `disclosed`;
-        - for a filled table, the cells that it is `filled` with and its person's own `finest` ones.
-
-        Its `expected` sampling weight becomes that of the pattern that it is on.
-    labels : list of list of str
-        For each quasi-identifier, its cells that are no value of it, sorted.
-    losses : Losses
-    distinct : RecordSet
-        By partition, as `distinct_records` makes them.
-    guesses : Guesses or None
-        None if no column is kept, or if nobody's quasi-identifiers are rare.
-    """
-
-    rows: RecordSet
-    labels: list[list[str]]
-    losses: Losses
-    distinct: RecordSet
-    guesses: Guesses | None
-
-
 class PartitionSolver:
-    """Solves the `partitions` of one table. Make it on every rank, and call `run` once."""
+    """Solves the `partitions` of one view, which have the numbers from `first` on in the table.
+
+    Make it on every rank. Some rank calls `ordered`, `solve` and `draw` for each partition, and
+    then all call `finish`.
+    """
 
     def __init__(
         self,
         partitions: RecordSet,
+        first: int,
         schema: Schema,
         request: ReleaseRequest,
         config: SolverConfig,
         secret: Secret,
         checkpoint: Checkpoint | None,
     ) -> None:
-        self.partitions, self.schema, self.request = partitions, schema, request
+        self.partitions, self.first, self.schema, self.request = partitions, first, schema, request
         self.config, self.secret, self.checkpoint = config, secret, checkpoint
         self.context, self.executor = partitions.context, partitions.context.executor
         self.rows, self.distinct = partitions.like(), partitions.like()
         self.answers, self.own_labels = SpillBuffer(self.context), SpillBuffer(self.context)
-        self.labels: list[set[str]] = [set() for _ in schema.attributes]
+        self.labels: list[set[str]] = [set() for _ in request.roles.quasi]
 
-    def run(self, sample: GuessingSample) -> Solved:
-        """Collective."""
-        by_partition = self._solve_all()
+    def finish(
+        self, labels: list[list[str]], sample: GuessingSample
+    ) -> tuple[RecordSet, list[Guesses]]:
+        """As in `Solved`, given each quasi-identifier's `labels` in the whole table. Collective."""
         self.partitions.close()
-        losses = Losses._make(map(sum, zip(*by_partition.values(), strict=True)))
-        everyones = zip(*self.executor.allgather(self.labels), strict=True)
-        labels = [sorted(set().union(*own)) for own in everyones]
+        labels = [labels[at] for at in self.schema.sources]
         rows = self.rows.replaced(self._with_shared_labels(labels), "Collecting")
         self.own_labels.close()
         if self.request.fill:
@@ -124,7 +98,8 @@ class PartitionSolver:
                 len(each.source.texts) + [*own, each.marker].index(each.marker)
                 for each, own in zip(self.schema.attributes, labels, strict=True)
             ]
-            rows = with_shuffled_donors(rows, markers, self.secret.branch(_SHUFFLING_DONORS))
+            secret = self.secret.branch(_SHUFFLING_DONORS)
+            rows = with_shuffled_donors(rows, markers, self.schema.sources, secret)
         rows = with_aggregates(
             rows,
             lambda own: packed(
@@ -134,41 +109,22 @@ class PartitionSolver:
             self._with_risks,
             ASSESSING,
         )
+        if self.schema.slots is not None and self.request.roles.kept:
+            rows = with_values_of_persons(rows, self._with_disclosure)
         guesses = self._guesses(rows, sample)
         self.answers.close()
-        return Solved(rows, labels, losses, self.distinct, guesses)
+        return rows, guesses
 
-    def _guesses(self, rows: RecordSet, sample: GuessingSample) -> Guesses | None:
+    def _guesses(self, rows: RecordSet, sample: GuessingSample) -> list[Guesses]:
         def job(number: int, tick: Tick) -> Guesses:
             ((solution, model, examples),) = self.answers.take(number)
             flows = MODELS[model].flows(solution)
             return sample.guess(rows.read(number), solution, flows, examples, tick)
 
         jobs = {number: work for number, work in rows.jobs().items() if number in sample.partitions}
-        found = self.executor.run_and_share(job, jobs, GUESSING).values()
-        return Guesses.total(found) if any(each.rare.people for each in found) else None
+        return list(self.executor.run_and_share(job, jobs, GUESSING).values())
 
-    def _solve_all(self) -> dict[int, Losses]:
-        executor, owners, jobs = self.executor, self.partitions.owners, self.partitions.jobs()
-
-        def alone(number: int, tick: Tick) -> Losses:
-            records = self._ordered(number)
-            nested = Executor.nested(tick, executor.threads_per_job(len(owners)))
-            return self._draw(number, records, *self._solve(number, records, nested), nested)
-
-        if executor.size < 2 * len(owners):
-            return executor.run_and_share(alone, jobs, STAGE)
-        # Each partition has an owner of its own, and the ranks to spare share its search.
-        number, found = owners.index(executor.rank % len(owners)), {}
-        with mpi.subgroup(executor.comm, number) as comm:
-            group = replace(executor, comm=comm)
-            records = group.broadcast(self._ordered(number) if jobs else None)
-            solved = self._solve(number, records, group)
-            if jobs:
-                found[number] = self._draw(number, records, *solved, group.alone())
-        return mpi.merged_results(executor.comm, found)
-
-    def _ordered(self, number: int) -> Records:
+    def ordered(self, number: int) -> Records:
         """By quasi-identifiers and k, and then by the secret key, never by place, id or kept value.
 
         So the solver's answer cannot tell which of several equal people it has chosen for a class.
@@ -178,20 +134,22 @@ class PartitionSolver:
         lots = self.secret.branch(_ORDERING).words_for(records["row"])
         return records.take(np.lexsort((lots, alike)))
 
-    def _solve(self, number: int, records: Records, executor: Executor) -> tuple[Problem, Result]:
+    def solve(self, number: int, records: Records, executor: Executor) -> tuple[Problem, Result]:
         problem, saved = self.schema.problem_of(records), self.checkpoint
         # Only a partition that is the whole table can fall short.
         check_reachable(problem.constraints, problem.k)
         is_keeper = saved is not None and executor.rank == 0
-        result = executor.broadcast(saved.load(number) if saved and is_keeper else None)
+        result = executor.broadcast(
+            saved.load(self.first + number) if saved and is_keeper else None
+        )
         if result is not None:
             return problem, result._replace(model=MODELS[result.model.name])
         result = solve(problem, self.request.model, self.request.variational, self.config, executor)
         if saved and is_keeper:
-            saved.save(number, result)
+            saved.save(self.first + number, result)
         return problem, result
 
-    def _draw(
+    def draw(
         self, number: int, records: Records, problem: Problem, result: Result, executor: Executor
     ) -> Losses:
         solution, model = result.solution, result.model
@@ -200,17 +158,18 @@ class PartitionSolver:
             fault = classes_of(problem.constraints, solution.groups).fault(problem.k)
             require(fault is None, str(fault))
         published = publish(problem.attributes, solution, executor.n_threads)
-        secret = self.secret.branch(_DRAWING).branch(number)
+        secret = self.secret.branch(_DRAWING).branch(self.first + number)
         (draw,) = executor.map(lambda _, tick: model.draw(solution, secret, tick), [1], STAGE)
         patterns, changed = np.empty_like(draw.patterns), published.wide[draw.patterns]
         patterns[draw.holders] = draw.patterns
+        places, sources = self.schema.places, self.schema.sources
         labels = [column.labels for column in published.columns]
         cells = compact(np.column_stack([column.ids for column in published.columns]))[patterns]
         fields = {"cells": cells, "changed": np.packbits(changed, 1)}
         if self.request.fill:
             finest, labels = finest_cells(problem.attributes, solution, labels)
-            given = finest, patterns, np.flatnonzero(changed.any(axis=0)), solution, model
-            secret = self.secret.branch(_FILLING).branch(number)
+            given = finest, patterns, sources, changed.any(axis=0), solution, model
+            secret = self.secret.branch(_FILLING).branch(self.first + number)
             (filled,) = executor.map(lambda _, tick: drawn_cells(*given, secret, tick), [1], STAGE)
             fields |= {"finest": compact(finest), "filled": compact(filled)}
         if self.request.roles.weight is not None:
@@ -222,18 +181,20 @@ class PartitionSolver:
         self.answers.put(number, _Answer(solution, model.name, first_rows(patterns)), size)
         self.own_labels.put(number, labels, sum(len(text) for own in labels for text in own))
         with self.context.storage.lock:
-            for known, own in zip(self.labels, labels, strict=True):
-                known.update(own)
+            for at, own in zip(sources, labels, strict=True):
+                self.labels[at].update(own)
         widened = widened_for_values(problem, solution, self.config, executor)
-        return Losses(published.losses, changed.sum(axis=0), problem.least_loss, widened)
+        by_column, n_changed = (x[places].sum(axis=0) for x in (published.losses, changed.sum(0)))
+        return Losses(by_column, n_changed, problem.least_loss, widened)
 
     def _with_shared_labels(self, labels: list[list[str]]) -> Callable[[int, Records], Records]:
         """A pass that gives cells the numbers that their labels have in all partitions."""
         firsts = [len(each.source.texts) for each in self.schema.attributes]
         numbers = [
-            {label: first + place for place, label in enumerate(own)}
-            for first, own in zip(firsts, labels, strict=True)
+            {label: firsts[at] + place for place, label in enumerate(labels[at])}
+            for at in self.schema.places[0]
         ]
+        sources = self.schema.sources
         cell = np.min_scalar_type(max(np.add(firsts, list(map(len, labels)))))
 
         def renumber(number: int, records: Records) -> Records:
@@ -241,7 +202,7 @@ class PartitionSolver:
             names += ["finest", "filled"] * self.request.fill
             fields = {name: records[name].astype(cell, order="F") for name in names}
             for at, first in enumerate(firsts):
-                shared = np.array([numbers[at][label] for label in own[at]])
+                shared = np.array([numbers[sources[at]][label] for label in own[at]])
                 for column in (cells[:, at] for cells in fields.values() if own[at]):
                     column[column >= first] = shared[column[column >= first] - first]
             cells_key = row_digests(fields["cells"].T, len(records))
@@ -260,3 +221,11 @@ class PartitionSolver:
             disclosed[:, at] = disclosed_rows(solution, shared)
         risks = MODELS[model].risks(solution, numbers, of_pattern["copies"].copy())
         return with_fields(records, copies=classes["copies"], risk=risks, disclosed=disclosed)
+
+    def _with_disclosure(self, number: int, people: Records, is_common: Flags) -> Records:
+        ((solution, _, examples),) = self.answers.read(number)
+        values, disclosed = people["members"]["sensitive"], np.empty_like(is_common)
+        for at in range(values.shape[2]):
+            own = renumbered(values[..., at].ravel()).reshape(values.shape[:2])
+            disclosed[..., at] = disclosed_values(solution, own, examples, is_common[..., at])
+        return with_fields(people, disclosed=disclosed)

@@ -1,6 +1,7 @@
 """The order in time that kept dates give to a person's rows, and so show to any reader."""
 
 import re
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +24,14 @@ ADVICE = (
     ", so the rows cannot be put in time order; correct it, declare it as missing with missing= "
     "(--missing), or drop the column"
 )
+
+
+def interval_warning(names: Sequence[Hashable]) -> str:
+    return (
+        f"the kept dates in {', '.join(map(repr, names))} show the intervals between a person's "
+        "rows, which lie outside the guarantee: someone who knows how far apart a person's visits "
+        "were may find them. The order of the rows is covered"
+    )
 
 
 def kept_dates(scan: Scan) -> dict[int, bool]:

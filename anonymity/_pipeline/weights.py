@@ -52,26 +52,25 @@ class SampleWeights:
         return np.rint(weights / self.unit).astype(np.int64)
 
     def with_means_of_equals(self, rows: RecordSet) -> RecordSet:
-        """Records of a scan with their own `weight`, and the `expected` units of their equals."""
+        """Records of a view with the `expected` units of their equals, for each slot."""
 
         def keyed(own: Records) -> Records:
-            units = self.in_units(self.values[own["weight_code"][:, 0]])
+            units = self.in_units(self.values[own["weight_code"]])
             return packed(key=record_digests(own), units=units, count=ones(own))
 
         def update(_: int, own: Records, equals: Records) -> Records:
-            weight = self.values[own["weight_code"][:, 0]]
-            return with_fields(own, weight=weight, expected=equals["units"] // equals["count"])
+            return with_fields(own, expected=equals["units"] // equals["count"][:, None])
 
         return with_aggregates(rows, keyed, {"units": np.add, "count": np.add}, update, STAGE)
 
     def published(self, rows: RecordSet) -> tuple[RecordSet, ReleasedColumn]:
-        """Solved records with one more cell in `others`, and its `published_weight`. Collective."""
+        """Solved records with one more cell in `others`, and both their weights. Collective."""
         rows = with_aggregates(
             rows,
-            lambda own: packed(key=own["cells_key"], units=own["expected"]),
-            {"units": np.add},
+            lambda own: packed(key=own["cells_key"], units=own["expected"][:, 0], count=ones(own)),
+            {"units": np.add, "count": np.add},
             lambda _, own, alike: with_fields(
-                own, step=_steps(alike["units"] / own["copies"] * self.unit)
+                own, step=_steps(alike["units"] / alike["count"] * self.unit)
             ),
             STAGE,
         )
@@ -87,7 +86,8 @@ class SampleWeights:
         def with_cell(_: int, own: Records) -> Records:
             places = steps.searchsorted(own["step"])
             others = np.c_[own["others"], first + places].astype(np.int32)
-            return with_fields(own, others=others, published_weight=weights[places])
+            weight = self.values[own["weight_code"][:, 0]]
+            return with_fields(own, others=others, weight=weight, published_weight=weights[places])
 
         labels = list(map(speller(self.dictionary), weights.tolist()))
         column = ReleasedColumn(self.dictionary, labels, np.r_[[0] * first, counts], True)
@@ -95,10 +95,11 @@ class SampleWeights:
 
 
 def expected_on_patterns(units: Ints, solution: Solution, flows: Floats) -> Ints:
-    """The mean of the people's `units` on each pattern, where `flows` are those of the model."""
-    of_group, patterns = np.bincount(solution.groups, units) / solution.sizes(), solution.patterns()
-    sums = np.bincount(patterns, flows * of_group[solution.members])
-    return np.rint(sums / np.bincount(patterns, flows)).astype(np.int64)
+    """The mean of each column of `units` on each pattern, where `flows` are those of the model."""
+    sizes, patterns = solution.sizes(), solution.patterns()
+    of_groups = (np.bincount(solution.groups, each) / sizes for each in units.T)
+    sums = np.column_stack([np.bincount(patterns, flows * x[solution.members]) for x in of_groups])
+    return np.rint(sums / np.bincount(patterns, flows)[:, None]).astype(np.int64)
 
 
 def _steps(weights: Floats) -> Ints:

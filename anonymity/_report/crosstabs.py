@@ -183,7 +183,7 @@ def crosstabs(applied: AppliedPolicy, anonymized: Anonymized) -> Crosstabs:
     return Crosstabs(
         quasi=columns[:n_quasi],
         kept=columns[n_quasi:],
-        n_rows=scan.n_rows,
+        n_rows=scan.n_released,
         n_people=scan.n_people,
         least=max(2, scan.k_range[0]),
         before=tables[0],

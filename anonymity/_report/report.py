@@ -71,6 +71,8 @@ def record_of_run(
                 for rule in policy.k_rules
             ],
             "person": applied.person,
+            "protect": policy.protect,
+            "max_removed": policy.max_removed,
             "sample_weight": applied.sample_weight,
             "l_diversity": policy.l_diversity,
             "t_closeness": policy.t_closeness,

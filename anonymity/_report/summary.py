@@ -22,7 +22,8 @@ def summarise(applied: AppliedPolicy, anonymized: Anonymized, release: Release) 
     worst = max(losses, key=losses.__getitem__)
     individual, household, is_exact = anonymized.population or (None, None, None)
     return {
-        "rows": scan.n_rows,
+        "rows": scan.n_released,
+        "removed": scan.n_removed,
         "quasi": applied.quasi,
         "kept": applied.kept,
         "dropped": applied.dropped,
@@ -31,7 +32,7 @@ def summarise(applied: AppliedPolicy, anonymized: Anonymized, release: Release) 
         "k_max": scan.k_range[1],
         "strict": release.model == "strict",
         "model": release.model,
-        "cells": scan.n_rows * len(applied.quasi),
+        "cells": scan.n_released * len(applied.quasi),
         "masked_cells": n_masked,
         "generalised_cells": int(anonymized.losses.changed.sum()) - n_masked,
         "value": release.value,
@@ -44,9 +45,10 @@ def summarise(applied: AppliedPolicy, anonymized: Anonymized, release: Release) 
         "mean_risk": risks.mean,
         "column_loss": release.column_loss,
         "levels": release.levels,
-        "advice": _advice(applied, release, scan.n_rows),
+        "advice": _advice(applied, release, scan.n_released),
         "people": release.people,
         "person": applied.person,
+        "protect": applied.policy.protect,
         "pseudonyms": applied.pseudonyms,
         "singled_out": release.singled_out,
         "sensitive": applied.sensitive or applied.kept,
@@ -207,7 +209,7 @@ def describe_readers(summary: dict[str, Any]) -> str:
 
 
 def describe_filled(summary: dict[str, Any]) -> str:
-    said = Exposure(*summary["filled"].values()).warning()
+    said = Exposure(*summary["filled"].values(), summary["protect"] == "persons").warning()
     return f"{said[0].upper()}{said[1:]}."
 
 

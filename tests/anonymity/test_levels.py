@@ -170,7 +170,7 @@ def test_every_route_judges_alike(demands, monkeypatch):
             made = anonymize(table.iloc[order], k[order], **given, **demands)
         assert verify(table, made.table, k, **options, **demands).ok
     one, other = trials
-    assert one.losses == other.losses and len(one.sample.parts) > 1
+    assert one.losses == other.losses and len(one.samples[0].parts) > 1
 
 
 def test_a_checkpoint_resumes_with_the_same_levels(tmp_path):

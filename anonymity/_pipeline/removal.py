@@ -1,0 +1,134 @@
+"""Local suppression of rows, so that nobody's number of rows is rarer than their k.
+
+People are sorted by their number of rows, and cut into runs of k or more. Everyone in a run keeps
+as many rows as the first, and the people before all runs keep none. With one k for all, dynamic
+programming finds the runs that remove the fewest rows.
+"""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ...core._arrays import Ints
+from .._data.column import first_rows, renumbered
+from .._data.protection import Protection
+from .._models.diversity import check_enough_people
+from .._models.secret import Secret
+from .group_by import by_key
+from .records import Records, concatenated, packed, selected, with_fields
+from .scan import Scan
+
+STAGE = "Counting people"
+TRIED_KS = 8  # the most that the runs are made for, where people differ in k
+
+_PEOPLE, _ROWS = range(2)  # branches of the secret
+
+
+def without_rare_counts(scan: Scan, protection: Protection, secret: Secret) -> Scan:
+    """The scan with each person's remaining rows in one block, and with the others `removed`.
+
+    Its rows have their personal k. The secret key chooses among equal people and among a person's
+    rows. Collective.
+    """
+    k_max = scan.k_range[1]
+    check_enough_people(k_max, scan.n_people, scan.n_rows)
+    rows = by_key(scan.rows, lambda own: own["ids"][:, 0], STAGE)
+
+    def listed(people: Records) -> Records:
+        """A run takes under k people from a larger size, so the others of a common one are safe."""
+        people = people.take(np.lexsort([people[name] for name in ("lot", "k", "size")]))
+        return people[_places_in_runs(people["size"]) < 2 * k_max]
+
+    found = rows.map(lambda own: listed(_people(own, secret.branch(_PEOPLE))), STAGE)
+    people = listed(concatenated(list(found.values())))
+    counts = remaining_counts(people["size"], people["k"])
+    _check_share(people["size"], counts, scan.n_rows, protection)
+    cut = with_fields(people, size=counts)[counts < people["size"]]
+    cut, removed = cut.take(np.argsort(cut["key"])), rows.like()
+
+    def remaining(block: int, own: Records) -> Records:
+        own = own.take(np.lexsort((secret.branch(_ROWS).words_for(own["row"]), own["ids"][:, 0])))
+        keys = own["ids"][:, 0]
+        places, is_lost = _places_in_runs(keys), np.isin(keys, cut["key"])
+        is_lost[is_lost] = places[is_lost] >= cut["size"][cut["key"].searchsorted(keys[is_lost])]
+        removed.put(block, selected(own[is_lost], "row"))
+        return with_fields(own, is_first=places == 0)[~is_lost]
+
+    rows = rows.replaced(remaining, STAGE)
+    rows.n_rows = n_released = scan.n_rows - int((people["size"] - counts).sum())
+    by_chunk = scan.by_chunk(removed, lambda own: own, STAGE)
+    removed.close()
+    return replace(scan, rows=rows, removed=by_chunk, n_removed=scan.n_rows - n_released)
+
+
+def _people(rows: Records, secret: Secret) -> Records:
+    persons, firsts = renumbered(rows["ids"][:, 0]), rows[rows["is_first"]]
+    firsts = firsts.take(np.argsort(firsts["ids"][:, 0]))
+    lots = secret.words_for(firsts["row"])
+    return packed(key=firsts["ids"][:, 0], size=np.bincount(persons), k=firsts["k"], lot=lots)
+
+
+def _places_in_runs(rising: np.ndarray) -> Ints:
+    runs = renumbered(rising)
+    return np.arange(len(runs)) - first_rows(runs)[runs]
+
+
+def remaining_counts(sizes: Ints, k: Ints) -> Ints:
+    """How many rows each person keeps, so that 0 or at least k people keep as many. `sizes` rise.
+
+    >>> remaining_counts(np.array([1, 9, 9, 10, 12, 15]), np.full(6, 2)).tolist()
+    [0, 9, 9, 9, 12, 12]
+    """
+    levels = np.unique(k)
+    tried = np.unique(np.quantile(levels, np.linspace(0, 1, TRIED_KS), method="nearest"))
+    plans = (_lowered_for_own_k(_counts_in_runs(sizes, each), k) for each in tried.tolist())
+    return max(plans, key=np.sum)
+
+
+def _counts_in_runs(sizes: Ints, k: int) -> Ints:
+    n, before = len(sizes), np.r_[0, np.cumsum(sizes)]
+    # The fewest rows that the first j people lose, and where their last run starts, if any.
+    lost, starts = before.copy(), np.full(n + 1, -1)
+    edges = np.r_[first_rows(renumbered(sizes)), n].tolist()
+    for first, stop in pairwise(edges):
+        # The runs that start at this size. One with 2k larger people could be split at no cost.
+        ends = np.arange(max(first + k, stop), min(stop + 2 * k, n) + 1)
+        lowest = np.minimum.accumulate(lost[first:stop])
+        places = np.maximum.accumulate(np.arange(stop - first) * (lost[first:stop] == lowest))
+        best = first + places[np.minimum(ends - k, stop - 1) - first]
+        losses = lost[best] + before[ends] - before[best] - (ends - best) * sizes[first]
+        is_better = losses <= lost[ends]
+        lost[ends[is_better]], starts[ends[is_better]] = losses[is_better], best[is_better]
+    counts = np.zeros(n, np.int64)
+    while (start := starts[n]) >= 0:
+        counts[start:n], n = sizes[start], start
+    return counts
+
+
+def _lowered_for_own_k(counts: Ints, k: Ints) -> Ints:
+    """Whoever has a k above the size of their run goes down to the next."""
+    kept = np.unique(np.r_[0, counts]).tolist()
+    for count, lower in zip(kept[:0:-1], kept[-2::-1], strict=True):
+        people = np.flatnonzero(counts == count)
+        people = people[np.argsort(k[people], kind="stable")]
+        sizes = np.arange(1, len(people) + 1)
+        counts[people[sizes[k[people] <= sizes].max(initial=0) :]] = lower
+    return counts
+
+
+def _check_share(sizes: Ints, counts: Ints, n_rows: int, protection: Protection) -> None:
+    n_removed = int((sizes - counts).sum())
+    if protection.allows(n_removed, n_rows):
+        return
+    share, n_cut = n_removed / n_rows, np.count_nonzero(counts < sizes)
+    digits = 1 - math.floor(math.log10(share))
+    enough = (math.floor(share * 10**digits) + 1) / 10**digits
+    who = "1 person" if n_cut == 1 else f"{n_cut:,} people"
+    raise ValueError(
+        f"to hide how many rows each person has, {who} would lose {n_removed:,} of the table's "
+        f"{n_rows:,} rows ({share:.2%}), but only {100 * protection.max_removed:g}% may be "
+        f"removed. Allow {enough:g} with max_removed= (--max-removed), lower k, or give people "
+        "more alike numbers of rows, for instance by publishing a shorter period"
+    )
