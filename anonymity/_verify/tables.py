@@ -82,7 +82,8 @@ def with_link_keys(scan: Scan) -> RecordSet:
 def _linked(rows: RecordSet, place: int) -> RecordSet:
     def update(_: int, own: Records, of_id: Records) -> Records:
         others = np.where(of_id["key"] == NO_ID, 0, of_id["kept"])
-        return with_fields(own, kept=row_digests([own["kept"], others], len(own)))
+        # In the other order, the two would cancel for an id with one row.
+        return with_fields(own, kept=row_digests([others, own["kept"]], len(own)))
 
     def keyed(own: Records) -> Records:
         return packed(key=own["ids"][:, place], kept=scrambled(own["kept"]))
