@@ -63,7 +63,8 @@ def _first_told_apart(rows: Scan, weights: Floats, joining: int | None) -> int:
         return packed(key=own["ids"][:, rows.roles.ids.index(joining)], rows=scrambled(own["key"]))
 
     def within_person(_: int, own: Records, person: Records) -> Records:
-        return with_fields(own, key=row_digests([own["key"], person["rows"]], len(own)))
+        # In the other order, the two would cancel for a person with one row.
+        return with_fields(own, key=row_digests([person["rows"], own["key"]], len(own)))
 
     records = rows.rows.like()
     rows.rows.each(lambda block, own: records.put(block, keyed(own)), STAGE)

@@ -144,8 +144,7 @@ class _Checks:
             values = np.where(np.diff(shared.indptr) > 0, 0, -1).astype(np.int32)[classes]
             persons = replace(persons, sensitive=[SensitiveColumn(None, values, values)])
         finding = judge(persons, demanded, self.config, self.executor)
-        if finding.fault is None and shared.nnz and not persons.has_means:
-            assert finding.components is not None
+        if finding.components is not None and shared.nnz and not persons.has_means:
             is_disclosed = _disclosed(persons, finding.components, shared)
             finding = finding._replace(disclosed=int(is_disclosed.sum()))
         candidates = np.zeros(len(remains), np.int64)
