@@ -25,3 +25,4 @@ class VerifyConfig:
 
     # The search for an order of tied rows, which decides only whether a release is found strict
     max_common_orders: int = 256  # tried for the released persons with one multiset of cells
+    max_reassignments: int = 40  # of persons who differ in k, after each of which ties are ordered

@@ -133,6 +133,15 @@ def fitting(
     return Condition(person_numbers, released_numbers, np.r_[0, np.cumsum(counts)], spans)
 
 
+def admitted_pairs(fits: Condition) -> sp.csr_array:
+    """What `fitting` gives, as a matrix of distinct released persons x distinct persons."""
+    lengths = np.diff(fits.spans).ravel()
+    ends = np.cumsum(lengths, dtype=np.int64)
+    nodes = np.arange(ends[-1]) + (fits.spans[:, 1] - ends).repeat(lengths)
+    shape = len(fits.first_span) - 1, max(fits.spans.max(), fits.people.max() + 1)
+    return sp.csr_array((np.ones(len(nodes), bool), nodes, np.r_[0, ends][fits.first_span]), shape)
+
+
 def _runs(counts: Ints, found: Ids, nobody: int) -> tuple[Ints, Ids]:
     """Lists of numbers as spans, and how many each has. An empty list gets the value `nobody`."""
     width, lists = nobody + 2, np.arange(len(counts))

@@ -36,6 +36,7 @@ modules += files(
   'released_file.py',
   'removed.py',
   'rows_alone.py',
+  'strict_order.py',
   'tables.py',
   'ties.py',
   'verdict.py',

@@ -19,14 +19,16 @@ from .._models.model import Model
 from .._pipeline.records import grouped
 from .case import Case, Finding, Rejected, SensitiveColumn
 from .config import VerifyConfig
-from .histories import Side, fitting
+from .histories import Side, admitted_pairs, fitting
 from .judge import judge
 from .order import persons_are_in_order
 from .region import Region
 from .removed import assigned_people, only_of
-from .ties import multisets, with_ties_broken
+from .strict_order import strict_order
+from .ties import Ties, multisets
 
 AS_ONE = "With all of a person's rows taken as one, under the number of the first: "
+AFTER_TIES = " That is so for the best order that was found for rows with equal dates."
 HOLDS = {
     STRICT: "Every person is released as one of their k or more with identical quasi-identifiers "
     "on all rows.",
@@ -58,15 +60,18 @@ def judge_persons(
     try:
         persons = checks.table(shown)
         finding = checks.judged(persons, shown, demanded or PROBABILISTIC)
-        has_ties = row_ids(shown, len(cells)).max() + 1 < len(cells) and times.shape[1]
-        if finding.model is not STRICT and has_ties and np.bincount(groups).min() >= case.k.min():
-            k = persons.k[checks.assigned(persons, shown)]
-            ordered = with_ties_broken(shown, cells, groups, k, config, executor)
+        has_ties = times.shape[1] and row_ids(shown, len(cells)).max() + 1 < len(cells)
+        may_be_strict = demanded is STRICT or np.bincount(groups).min() >= case.k.min()
+        # Means have no weaker model that could hold.
+        is_short_of_strict = finding.model is PROBABILISTIC or (case.has_means and finding.fault)
+        if has_ties and may_be_strict and is_short_of_strict:
+            ordered = strict_order(persons, Ties(shown, cells, groups, executor), config, executor)
             strict = checks.judged(checks.table(ordered), ordered, STRICT)
-            if strict.fault is None:
+            if strict.fault is not None and finding.fault is not None:
+                finding = finding._replace(fault=strict.fault + AFTER_TIES)
+            elif strict.fault is None:
                 # The candidates do not rest on how the ties were broken, unless a class does.
-                is_own = finding.model is PROBABILISTIC
-                finding = finding._replace(fault=None, model=STRICT) if is_own else strict
+                finding = strict if case.has_means else finding._replace(fault=None, model=STRICT)
     except Rejected as rejection:
         finding = Finding(str(rejection), np.zeros(len(own.sizes()), np.int64))
     candidates = finding.candidates[own.persons]
@@ -127,16 +132,13 @@ class _Checks:
             kept_conditions=None if repeats is None else [repeats],
         )
 
-    def assigned(self, persons: Case, shown: Side) -> Ints:
-        """A person for each released one, if possible with their k of its cells, or its size."""
-        crowds = [np.bincount(each)[each] for each in (self.groups, shown.sizes())]
-        return assigned_people(persons, crowds, self.config, self.executor)
-
     def judged(self, persons: Case, shown: Side, demanded: Model) -> Finding:
         """With the candidates of all persons."""
         remains = np.full(len(persons.k), len(persons.k) == len(persons.region.rows))
         if not remains.all():
-            remains[self.assigned(persons, shown)] = True
+            # If possible, each has their k of persons with the same cells, or of the same size.
+            sizes = [np.bincount(each)[each] for each in (self.groups, shown.sizes())]
+            remains[assigned_people(persons, sizes, self.config, self.executor)] = True
             persons = only_of(persons, remains)
         classes = persons.conditions[0].rows
         shared = _shared_values(self.case.sensitive, shown.persons, classes)
@@ -172,12 +174,9 @@ def _disclosed(persons: Case, components: Ids, shared: sp.csr_array) -> Flags:
     (fits,), n = persons.conditions, len(persons.k)
     own, shown = components[first_rows(fits.people)], components[n + first_rows(fits.rows)]
     # Those who were removed have no node, or share one with someone who remains.
-    is_present, lengths = np.bincount(fits.people) > 0, np.diff(fits.spans).ravel()
-    cells = np.arange(len(shown), dtype=np.int32).repeat(np.diff(fits.first_span)).repeat(lengths)
-    nodes = np.arange(len(cells)) + (fits.spans[:, 1] - np.cumsum(lengths)).repeat(lengths)
-    cells, nodes = cells[nodes < len(own)], nodes[nodes < len(own)]
-    is_allowed = is_present[nodes] & (own[nodes] == shown[cells])
-    ends = nodes[is_allowed], cells[is_allowed]
+    is_present, pairs = np.bincount(fits.people) > 0, admitted_pairs(fits)[:, : len(own)].tocoo()
+    is_allowed = is_present[pairs.col] & (own[pairs.col] == shown[pairs.row])
+    ends = pairs.col[is_allowed], pairs.row[is_allowed]
     edges = sp.csr_array((np.ones(len(ends[0]), np.int32), ends), (len(own), len(shown)))
     is_disclosed, degrees = np.zeros(len(own), bool), np.diff(edges.indptr)
     for _, chunk in grouped(edges.indptr[:-1] // PAIRS_AT_ONCE):

@@ -198,6 +198,16 @@ def test_tied_persons_are_shared_out_among_the_orders_that_need_them():
     assert not checked(persons[:-1], persons[:-1], 3, ["day"], strict=True)
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_persons_with_a_high_k_are_moved_to_where_ties_leave_room(configure):
+    table = clinic(SEED, n=600, n_days=700)
+    options = ROLES | HONEST["strict with ties"]
+    shown = anonymize(table, "k", random_state=0, **options).table
+    assert verify(table, shown, "k", **options)
+    configure(VerifyConfig(max_reassignments=1))
+    assert "rows with equal dates" in verify(table, shown, "k", **options).reason
+
+
 def test_kept_cells_must_be_repeated_by_the_alignment_that_fits():
     persons = [[("a", 0, "flu"), ("b", 1, "gout")]] * 2
     swapped = [[("a", 0, "gout"), ("b", 1, "flu")]] * 2
