@@ -51,12 +51,22 @@ class LevelConfig:
 
 
 @dataclass(frozen=True)
+class AlignmentConfig:
+    """How the rows of whole persons are put in slots. These have a say in the release."""
+
+    sampled: int = 1024  # people in a profile; more lose no less
+    rounds: int = 8  # in which they are aligned with one another; with 0, rows are only sorted
+    max_rows: int = 64  # of a person, beyond which they are only sorted, since the time is cubic
+
+
+@dataclass(frozen=True)
 class PipelineConfig:
     """Tests and ablations pass one with `config_context`."""
 
     partition: PartitionConfig = PartitionConfig()
     bound: BoundConfig = BoundConfig()
     levels: LevelConfig = LevelConfig()
+    alignment: AlignmentConfig = AlignmentConfig()
 
     # A table in memory is read in a few chunks for each thread, within these sizes.
     chunks_per_thread: int = 2

@@ -1,5 +1,7 @@
 modules += files(
   '__init__.py',
+  '_assignments.pyi',
+  'alignment.py',
   'batches.py',
   'bound.py',
   'checkpoint.py',
@@ -44,3 +46,4 @@ modules += files(
   'weights.py',
   'writers.py',
 )
+kernels += files('_assignments.pyx')

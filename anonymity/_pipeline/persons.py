@@ -3,20 +3,18 @@
 People with the same number of rows form a table of their own, in which each is one record. Its
 columns are the quasi-identifiers of each *slot*: the first row, the second, and so on. The solver
 takes such a table like any other, so whatever it guarantees to a record holds for a person.
-
-A row's slot follows from the kept dates and the person's own quasi-identifiers, and among equal
-rows from the secret key. It never follows from the order of the input.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...core._arrays import Floats, Ids, Ints
+from ...core._arrays import Ids, Ints
 from ...core._hashing import scrambled
-from .._data.column import renumbered, row_digests, side_by_side
+from .._data.column import renumbered, row_digests
 from .._models.secret import Secret
+from .alignment import Profile, Values, sorted_rows
 from .records import Records, RecordSet, grouped, packed, with_fields
 from .scan import Scan
 from .schema import Schema
@@ -44,13 +42,31 @@ class View(NamedTuple):
     is_forced: bool = True
 
 
-class _Spread(NamedTuple):
-    """Sums over the people with one number of rows."""
+class _Survey(NamedTuple):
+    """Of some people with one number of rows."""
 
     people: int
-    varying: Ints  # for each quasi-identifier, the cells that differ from the person's commonest
+    varying: Ints  # for each quasi-identifier, their values beyond each person's first
     untimed: int  # pairs of a person's successive rows that differ, and that no date orders
-    timed: int  # such pairs that a date orders, whether they differ or not
+    timed: int  # pairs that a date orders, whether they differ or not
+    sample: Records  # the rows of those with the lowest digests of their ids
+
+    @classmethod
+    def of(cls, members: Records, values: Values, n_sampled: int) -> Self:
+        members = sorted_rows(members, values.keys(members))
+        keys = values.keys(members)
+        is_timed, differs = (np.diff(x, axis=1).any(axis=2) for x in (members["times"], keys))
+        varying = np.count_nonzero(np.diff(np.sort(keys, axis=1), axis=1), axis=(0, 1))
+        counts = int((differs & ~is_timed).sum()), int(is_timed.sum())
+        return cls(len(members), varying, *counts, members[:n_sampled].copy())
+
+    @classmethod
+    def total(cls, parts: list[Self], n_sampled: int) -> Self:
+        *counts, samples = zip(*parts, strict=True)
+        sample = np.concatenate(samples)
+        return cls._make(
+            [*map(sum, counts), sample[np.argsort(sample["ids"][:, 0, 0])[:n_sampled]]]
+        )
 
 
 def folded(scan: Scan, schema: Schema, secret: Secret) -> tuple[list[View], bool]:
@@ -58,84 +74,37 @@ def folded(scan: Scan, schema: Schema, secret: Secret) -> tuple[list[View], bool
 
     Each block of `scan.rows` has whole persons, and the field `times`. It is used up.
     """
-    rows, ranks = scan.rows, _ranks(scan, schema)
+    rows, values, config = scan.rows, Values.of(schema), scan.rows.context.config.alignment
 
-    def keys_of(members: Records) -> Ids:
-        """Of shape (people, rows, quasi-identifiers)."""
-        columns = [own[members["codes"][..., at].ravel()] for at, own in enumerate(ranks)]
-        return side_by_side(columns).reshape(*members.shape, -1)
+    def survey(own: Records) -> dict[int, _Survey]:
+        return {size: _Survey.of(x, values, config.sampled) for size, x in _by_size(own)}
 
-    def spreads_of(own: Records) -> dict[int, _Spread]:
-        return {size: _spread(members, keys_of(members)) for size, members in _by_size(own)}
-
-    found = rows.map(spreads_of, STAGE).values()
-    spreads = {
-        size: _Spread._make(map(sum, zip(*(x[size] for x in found if size in x), strict=True)))
-        for size in sorted(set[int]().union(*found))
-    }
-    views = {
-        size: View(
-            RecordSet(rows.context, rows.owners, spread.people),
-            _slots(size, spread.varying > 0),
-            not spread.untimed,
+    found, views, profiles, is_timed = rows.map(survey, STAGE).values(), {}, {}, False
+    for size in sorted(set[int]().union(*found)):
+        own = _Survey.total([each[size] for each in found if size in each], config.sampled)
+        records = RecordSet(rows.context, rows.owners, own.people)
+        views[size] = View(records, _slots(size, own.varying > 0), not own.untimed)
+        profiles[size] = Profile.of(
+            own.sample if own.untimed else None, values, own.varying, config
         )
-        for size, spread in spreads.items()
-    }
+        is_timed |= own.timed > 0
 
     def fold(block: int, own: Records) -> None:
         for size, members in _by_size(own):
-            costs = spreads[size].varying * schema.weights
-            order = _alignment(members, keys_of(members), costs, secret)
             records, slots, _ = views[size]
             assert slots is not None
-            records.put(block, _wide(np.take_along_axis(members, order, 1), slots))
+            records.put(block, _wide(profiles[size].aligned(members, secret), slots))
 
     rows.drain(fold, STAGE)
-    return list(views.values()), any(each.timed for each in spreads.values())
-
-
-def _ranks(scan: Scan, schema: Schema) -> list[Ids]:
-    """The order of each column's values in a person's slots. Values with one label have one rank.
-
-    Near values should meet in a slot. Where none is nearer than another, rare ones should, since
-    those are lost anyway.
-    """
-    ranks = []
-    for attribute, values in zip(schema.attributes, scan.quasi, strict=True):
-        by_frequency = np.argsort(np.argsort(-values.counts, kind="stable")).astype(np.int32)
-        ranks.append(attribute.source_ordinals() if attribute.is_ordered else by_frequency)
-    return ranks
+    return list(views.values()), is_timed
 
 
 def _by_size(rows: Records) -> Iterator[tuple[int, Records]]:
-    """Each number of rows, and a matrix with the rows of each person who has so many."""
+    """Each number of rows, and a matrix with the rows of each person who has so many, by id."""
     persons = renumbered(rows["ids"][:, 0])
     order = np.argsort(persons, kind="stable")
     for size, places in grouped(np.bincount(persons)[persons[order]]):
         yield size, rows.take(order[places]).reshape(-1, size)
-
-
-def _sorted_by(*keys: np.ndarray) -> Ints:
-    """The order of each person's rows, by keys of shape (people, rows, any). The first decides."""
-    return np.lexsort(
-        np.concatenate([each.astype(np.int64) for each in keys], 2).transpose(2, 0, 1)[::-1]
-    )
-
-
-def _spread(members: Records, keys: Ids) -> _Spread:
-    order = _sorted_by(members["times"], keys)[..., None]
-    is_timed, differs = (
-        np.diff(np.take_along_axis(each, order, 1), axis=1).any(axis=2)
-        for each in (members["times"], keys)
-    )
-    varying = np.count_nonzero(np.diff(np.sort(keys, axis=1), axis=1), axis=(0, 1))
-    return _Spread(len(members), varying, int((differs & ~is_timed).sum()), int(is_timed.sum()))
-
-
-def _alignment(members: Records, keys: Ids, costs: Floats, secret: Secret) -> Ints:
-    """By time, and then by the quasi-identifiers, from that whose disorder `costs` most."""
-    lots = secret.words_for(members["row"].ravel()).reshape(*members.shape, 1)
-    return _sorted_by(members["times"], keys[..., np.argsort(-costs, kind="stable")], lots)
 
 
 def _slots(size: int, varies: np.ndarray) -> Ids:

@@ -1,0 +1,3 @@
+from ...core._arrays import Floats, Ints
+
+def cheapest_assignments(costs: Floats) -> Ints: ...
