@@ -18,7 +18,7 @@ from ...core._arrays import Floats, Ids, Ints
 from .._hierarchies.attribute import Lane
 from .._models.secret import Secret
 from ._assignments import cheapest_assignments
-from .config import AlignmentConfig
+from .config import PersonConfig
 from .records import Records
 from .schema import Schema
 
@@ -78,7 +78,7 @@ class Profile:
 
     @classmethod
     def of(
-        cls, sample: Records | None, values: Values, varying: Ints, config: AlignmentConfig
+        cls, sample: Records | None, values: Values, varying: Ints, config: PersonConfig
     ) -> Self:
         """`varying` counts, for each quasi-identifier, the further values that people have."""
         columns = np.argsort(varying, kind="stable")[np.count_nonzero(varying == 0) :]

@@ -51,9 +51,12 @@ class LevelConfig:
 
 
 @dataclass(frozen=True)
-class AlignmentConfig:
-    """How the rows of whole persons are put in slots. These have a say in the release."""
+class PersonConfig:
+    """Which rows whole persons keep, and in which slots. These have a say in the release."""
 
+    # In removed rows, for each row of k people who are made to share a rare number of rows. So a
+    # row is removed only to spare the quasi-identifiers of about five others.
+    rare_size_charge: float = 0.2
     sampled: int = 1024  # people in a profile; more lose no less
     rounds: int = 8  # in which they are aligned with one another; with 0, rows are only sorted
     max_rows: int = 64  # of a person, beyond which they are only sorted, since the time is cubic
@@ -66,7 +69,7 @@ class PipelineConfig:
     partition: PartitionConfig = PartitionConfig()
     bound: BoundConfig = BoundConfig()
     levels: LevelConfig = LevelConfig()
-    alignment: AlignmentConfig = AlignmentConfig()
+    persons: PersonConfig = PersonConfig()
 
     # A table in memory is read in a few chunks for each thread, within these sizes.
     chunks_per_thread: int = 2

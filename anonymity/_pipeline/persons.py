@@ -74,7 +74,7 @@ def folded(scan: Scan, schema: Schema, secret: Secret) -> tuple[list[View], bool
 
     Each block of `scan.rows` has whole persons, and the field `times`. It is used up.
     """
-    rows, values, config = scan.rows, Values.of(schema), scan.rows.context.config.alignment
+    rows, values, config = scan.rows, Values.of(schema), scan.rows.context.config.persons
 
     def survey(own: Records) -> dict[int, _Survey]:
         return {size: _Survey.of(x, values, config.sampled) for size, x in _by_size(own)}

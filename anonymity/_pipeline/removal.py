@@ -1,8 +1,9 @@
 """Local suppression of rows, so that nobody's number of rows is rarer than their k.
 
 People are sorted by their number of rows, and cut into runs of k or more. Everyone in a run keeps
-as many rows as the first, and the people before all runs keep none. With one k for all, dynamic
-programming finds the runs that remove the fewest rows.
+as many rows as the first, and the people before all runs keep none. Dynamic programming finds
+the runs that remove few rows. A run at a rare size has little more than k people, who form one
+class and lose most of their cells. So it is charged for those too, where `max_removed` has room.
 """
 
 import math
@@ -43,8 +44,12 @@ def without_rare_counts(scan: Scan, protection: Protection, secret: Secret) -> S
 
     found = rows.map(lambda own: listed(_people(own, secret.branch(_PEOPLE))), STAGE)
     people = listed(concatenated(list(found.values())))
-    counts = remaining_counts(people["size"], people["k"])
-    _check_share(people["size"], counts, scan.n_rows, protection)
+    for charge in (rows.context.config.persons.rare_size_charge, 0):
+        counts = remaining_counts(people["size"], people["k"], charge)
+        if protection.allows(n_removed := int((people["size"] - counts).sum()), scan.n_rows):
+            break
+    else:
+        raise _refusal(n_removed, int((counts < people["size"]).sum()), scan.n_rows, protection)
     cut = with_fields(people, size=counts)[counts < people["size"]]
     cut, removed = cut.take(np.argsort(cut["key"])), rows.like()
 
@@ -57,10 +62,10 @@ def without_rare_counts(scan: Scan, protection: Protection, secret: Secret) -> S
         return with_fields(own, is_first=places == 0)[~is_lost]
 
     rows = rows.replaced(remaining, STAGE)
-    rows.n_rows = n_released = scan.n_rows - int((people["size"] - counts).sum())
+    rows.n_rows -= n_removed
     by_chunk = scan.by_chunk(removed, lambda own: own, STAGE)
     removed.close()
-    return replace(scan, rows=rows, removed=by_chunk, n_removed=scan.n_rows - n_released)
+    return replace(scan, rows=rows, removed=by_chunk, n_removed=n_removed)
 
 
 def _people(rows: Records, secret: Secret) -> Records:
@@ -75,32 +80,33 @@ def _places_in_runs(rising: np.ndarray) -> Ints:
     return np.arange(len(runs)) - first_rows(runs)[runs]
 
 
-def remaining_counts(sizes: Ints, k: Ints) -> Ints:
+def remaining_counts(sizes: Ints, k: Ints, charge: float) -> Ints:
     """How many rows each person keeps, so that 0 or at least k people keep as many. `sizes` rise.
 
-    >>> remaining_counts(np.array([1, 9, 9, 10, 12, 15]), np.full(6, 2)).tolist()
+    With one k and no `charge`, no plan removes fewer.
+
+    >>> remaining_counts(np.array([1, 9, 9, 10, 12, 15]), np.full(6, 2), 0).tolist()
     [0, 9, 9, 9, 12, 12]
     """
-    levels = np.unique(k)
-    tried = np.unique(np.quantile(levels, np.linspace(0, 1, TRIED_KS), method="nearest"))
-    plans = (_lowered_for_own_k(_counts_in_runs(sizes, each), k) for each in tried.tolist())
+    tried = np.unique(np.quantile(np.unique(k), np.linspace(0, 1, TRIED_KS), method="nearest"))
+    plans = (_lowered_for_own_k(_counts_in_runs(sizes, x, charge), k) for x in tried.tolist())
     return max(plans, key=np.sum)
 
 
-def _counts_in_runs(sizes: Ints, k: int) -> Ints:
+def _counts_in_runs(sizes: Ints, k: int, charge: float) -> Ints:
     n, before = len(sizes), np.r_[0, np.cumsum(sizes)]
-    # The fewest rows that the first j people lose, and where their last run starts, if any.
-    lost, starts = before.copy(), np.full(n + 1, -1)
-    edges = np.r_[first_rows(renumbered(sizes)), n].tolist()
-    for first, stop in pairwise(edges):
-        # The runs that start at this size. One with 2k larger people could be split at no cost.
-        ends = np.arange(max(first + k, stop), min(stop + 2 * k, n) + 1)
-        lowest = np.minimum.accumulate(lost[first:stop])
-        places = np.maximum.accumulate(np.arange(stop - first) * (lost[first:stop] == lowest))
+    # The least cost for the first j people, and where their last run starts, if they have one.
+    costs, starts = before.astype(np.float64), np.full(n + 1, -1)
+    for first, stop in pairwise([*first_rows(renumbered(sizes)).tolist(), n]):
+        # The runs of this size. Each starts among its people, where the cost so far is least.
+        ends, size = np.arange(max(first + k, stop), n + 1), sizes[first]
+        is_least = costs[first:stop] == np.minimum.accumulate(costs[first:stop])
+        places = np.maximum.accumulate(np.arange(stop - first) * is_least)
         best = first + places[np.minimum(ends - k, stop - 1) - first]
-        losses = lost[best] + before[ends] - before[best] - (ends - best) * sizes[first]
-        is_better = losses <= lost[ends]
-        lost[ends[is_better]], starts[ends[is_better]] = losses[is_better], best[is_better]
+        own = costs[best] + before[ends] - before[best] - (ends - best) * size
+        own += charge * k * size * (stop - first < k)
+        is_better = own <= costs[ends]
+        costs[ends[is_better]], starts[ends[is_better]] = own[is_better], best[is_better]
     counts = np.zeros(n, np.int64)
     while (start := starts[n]) >= 0:
         counts[start:n], n = sizes[start], start
@@ -118,15 +124,12 @@ def _lowered_for_own_k(counts: Ints, k: Ints) -> Ints:
     return counts
 
 
-def _check_share(sizes: Ints, counts: Ints, n_rows: int, protection: Protection) -> None:
-    n_removed = int((sizes - counts).sum())
-    if protection.allows(n_removed, n_rows):
-        return
-    share, n_cut = n_removed / n_rows, np.count_nonzero(counts < sizes)
+def _refusal(n_removed: int, n_cut: int, n_rows: int, protection: Protection) -> ValueError:
+    share = n_removed / n_rows
     digits = 1 - math.floor(math.log10(share))
     enough = (math.floor(share * 10**digits) + 1) / 10**digits
     who = "1 person" if n_cut == 1 else f"{n_cut:,} people"
-    raise ValueError(
+    return ValueError(
         f"to hide how many rows each person has, {who} would lose {n_removed:,} of the table's "
         f"{n_rows:,} rows ({share:.2%}), but only {100 * protection.max_removed:g}% may be "
         f"removed. Allow {enough:g} with max_removed= (--max-removed), lower k, or give people "

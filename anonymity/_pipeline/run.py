@@ -343,7 +343,7 @@ def _fingerprint(scan: Scan, lattice: Lattice, request: ReleaseRequest) -> str:
     """Of the settings, the values, and what it costs to widen them."""
     config, choices = scan.rows.context.config, lattice.columns.values()
     contents: list[Any] = [request.described(scan.template), active_config(SolverConfig)]
-    contents += [config.partition, config.levels, config.alignment, list(lattice.columns)]
+    contents += [config.partition, config.levels, config.persons, list(lattice.columns)]
     for each in (*lattice.given.attributes, *(x for own in choices for x in own.choices)):
         contents += [type(each).__name__, each.source.texts, each.source.notation]
         contents += [array for lane in each.lanes(1.0) for array in lane]
