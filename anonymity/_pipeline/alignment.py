@@ -2,7 +2,8 @@
 
 The profile is a sample of people whose rows are aligned. A person takes the order whose rows are
 nearest to the sample's rows in the same slots, summed over all pairs, among the orders that their
-kept dates allow. That is a linear assignment. The sample is aligned with itself in the same way.
+kept dates allow. That is a linear assignment. The sample starts sorted, and each part of it is
+aligned with the others in turn.
 
 So the order follows from the profile and the person's own dates and quasi-identifiers, and among
 equal rows from the secret key. It never follows from the order of the input.
@@ -85,10 +86,13 @@ class Profile:
         profile = cls(values, columns, None)
         if sample is None or sample.shape[1] > config.max_rows or not config.rounds:
             return profile
-        for _ in range(config.rounds):
-            # Only the values are used, so equal rows may stand in any order.
-            profile = replace(profile, codes=profile.aligned(sample, Secret(0).branch(0))["codes"])
-        return profile
+        # Only the values are used, so equal rows may stand in any order.
+        lots, parts = Secret(0).branch(0), np.arange(len(sample)) % config.parts
+        codes = profile.aligned(sample, lots)["codes"].copy()
+        for part in np.tile(np.unique(parts), config.rounds):
+            others = replace(profile, codes=codes[parts != part])
+            codes[parts == part] = others.aligned(sample[parts == part], lots)["codes"]
+        return replace(profile, codes=codes)
 
     def aligned(self, members: Records, secret: Secret) -> Records:
         """The rows of each person, in the order of their slots."""

@@ -58,7 +58,8 @@ class PersonConfig:
     # row is removed only to spare the quasi-identifiers of about five others.
     rare_size_charge: float = 0.2
     sampled: int = 1024  # people in a profile; more lose no less
-    rounds: int = 8  # in which they are aligned with one another; with 0, rows are only sorted
+    parts: int = 4  # of those, so that nobody is held in place by their own rows
+    rounds: int = 3  # over the parts; with 0, rows are only sorted
     max_rows: int = 64  # of a person, beyond which they are only sorted, since the time is cubic
 
 

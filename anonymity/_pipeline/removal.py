@@ -12,9 +12,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...core._arrays import Ints
+from ...core._arrays import Flags, Ints
 from .._data.column import first_rows, renumbered
 from .._data.protection import Protection
+from .._data.texts import NO_ID
 from .._models.diversity import check_enough_people
 from .._models.secret import Secret
 from .group_by import by_key
@@ -49,7 +50,7 @@ def without_rare_counts(scan: Scan, protection: Protection, secret: Secret) -> S
         if protection.allows(n_removed := int((people["size"] - counts).sum()), scan.n_rows):
             break
     else:
-        raise _refusal(n_removed, int((counts < people["size"]).sum()), scan.n_rows, protection)
+        raise _refusal(people["size"] - counts, people["key"] == NO_ID, scan.n_rows, protection)
     cut = with_fields(people, size=counts)[counts < people["size"]]
     cut, removed = cut.take(np.argsort(cut["key"])), rows.like()
 
@@ -124,7 +125,8 @@ def _lowered_for_own_k(counts: Ints, k: Ints) -> Ints:
     return counts
 
 
-def _refusal(n_removed: int, n_cut: int, n_rows: int, protection: Protection) -> ValueError:
+def _refusal(lost: Ints, has_no_id: Flags, n_rows: int, protection: Protection) -> ValueError:
+    n_removed, n_cut, n_unknown = int(lost.sum()), np.count_nonzero(lost), lost[has_no_id].sum()
     share = n_removed / n_rows
     digits = 1 - math.floor(math.log10(share))
     enough = (math.floor(share * 10**digits) + 1) / 10**digits
@@ -134,4 +136,6 @@ def _refusal(n_removed: int, n_cut: int, n_rows: int, protection: Protection) ->
         f"{n_rows:,} rows ({share:.2%}), but only {100 * protection.max_removed:g}% may be "
         f"removed. Allow {enough:g} with max_removed= (--max-removed), lower k, or give people "
         "more alike numbers of rows, for instance by publishing a shorter period"
+        + f". Of those rows, {n_unknown:,} have no id, and count as one person's"
+        * bool(n_unknown)
     )

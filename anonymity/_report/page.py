@@ -36,6 +36,7 @@ def _overview(summary: dict[str, Any], forms: dict[str, str]) -> list[Html]:
     figures = {
         "people": f"{summary['people']:,}",
         **({} if summary["person"] is None else {"rows": f"{summary['rows']:,}"}),
+        **({"rows removed": f"{summary['removed']:,}"} if summary["removed"] else {}),
         "k": f"{lowest:,}" if lowest == highest else f"{lowest:,} to {highest:,}",
         f"highest risk{', without the kept values' * bool(summary['kept'])}": (
             f"{summary['highest_risk']:.1%}"
