@@ -29,6 +29,7 @@ class BoundConfig:
     max_cells: int = 2**23  # of the distinct records that are bounded together, at 50 bytes each
     bucket_records: int = 2**15  # whose prices are checked together, on average
     max_agreeing: int = 4  # times that; fewer would take more columns, and lower the highest price
+    max_distance_terms: int = 2**32  # between the whole persons of one view: a few seconds
     max_rounds: int = 8  # each is one more pass over the table, and few rows lose more cells
 
 

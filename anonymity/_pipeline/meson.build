@@ -15,6 +15,7 @@ modules += files(
   'fill.py',
   'group_by.py',
   'guessing.py',
+  'history_bound.py',
   'households.py',
   'lattice.py',
   'level_bound.py',

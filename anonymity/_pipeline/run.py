@@ -30,6 +30,7 @@ from .disclosure import (
 from .estimates import Estimate, weight_warning, weighted_estimates
 from .fill import Exposure, count_exposure
 from .guessing import GuessingSample
+from .history_bound import bound_by_histories
 from .lattice import Lattice
 from .level_bound import lattice_bound
 from .level_search import choose_levels
@@ -318,10 +319,11 @@ def _with_bound(
     for view, own, value in zip(views, solved, values, strict=True):
         if has_choice or value <= own.losses.least:
             bound += own.losses.least
-        elif view.is_forced:
+        elif view.is_forced or view.slots is None:
             bound += own.losses.least + whole_bound(own.distinct, schema.folded(view.slots), *given)
         else:
-            bound += bound_of_rows(own.rows, schema, value, *given)
+            beyond = bound_by_histories(own.distinct, schema, view.slots)
+            bound += max(own.losses.least + beyond, bound_of_rows(own.rows, schema, value, *given))
         own.distinct.close()
     rows = joined_rows(solved)
     return rows, lattice_bound(rows, lattice, sum(values), *given) if has_choice else bound

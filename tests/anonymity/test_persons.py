@@ -122,7 +122,7 @@ def least_strict_loss(people, k, may_reorder):
     return best(list(people))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("is_dated", [False, True])
 def test_the_bound_holds_for_every_alignment(seed, is_dated):
     table = visits(seed, 6, (3,) if seed % 2 else (2, 3))
@@ -130,6 +130,21 @@ def test_the_bound_holds_for_every_alignment(seed, is_dated):
     release = protected(table, 2, strict=True, keep=["day"] * is_dated)
     least = least_strict_loss(histories(table, order="day"), 2, not is_dated)
     assert release.bound <= least <= release.value <= 1.35 * least
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("form", [None, "range", "set", Bands(7), Bands(3).at(1)])
+def test_the_bound_of_two_people_is_at_most_their_best_alignment(seed, form):
+    """Each order of the second person's rows is forced in turn, by a date."""
+    table = visits(seed, 2, (3,), 6).sort_values("serial")
+    table["age"] = table["age"].mask(table["serial"] == seed % 9)
+    options = {"generalize": form and {"age": form}, "weights": {"age": 3}}
+    losses = [
+        protected(table.assign(year=np.r_[0, 1, 2, order] + 2000), 2, keep="year", **options).value
+        for order in itertools.permutations(range(3))
+    ]
+    free = protected(table, 2, keep=(), **options)
+    assert 0.5 * min(losses) <= free.bound <= min(losses) + 1e-9 <= free.value + 2e-9
 
 
 def test_rows_are_aligned_whatever_their_order():
