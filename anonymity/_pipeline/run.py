@@ -165,9 +165,9 @@ class Anonymized:
             lambda at, x: own.put(at, selected(x, "row", "changed", "risk")), "Collecting"
         )
 
-        def add_removed(chunk: int, rows: Records) -> None:
+        def add_removed(_: int, rows: Records) -> None:
             changed = np.packbits(np.ones((len(rows), width), bool), 1)
-            own.put(chunk, selected(rows, "row", changed=changed, risk=np.zeros(len(rows))))
+            own.put(0, selected(rows, "row", changed=changed, risk=np.zeros(len(rows))))
 
         if self.scan.removed is not None:
             self.scan.removed.each(add_removed, "Collecting")

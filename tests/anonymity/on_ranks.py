@@ -32,6 +32,13 @@ cases += [
 ]
 cases += [(table_and_k()[0], np.r_[120, np.full(149, 3)], {})]
 
+# Whole persons with one to three rows, and one who loses four of seven.
+ids = np.arange(91).repeat([1, 2, 3] * 30 + [7])
+histories = np.c_[ids, np.random.default_rng(4).integers(4, size=(len(ids), 4))]
+for options in {}, {"strict": True, "generalize": {1: "range"}, "fill": True}:
+    cases += [(histories, 3, {"person": 0, "protect": "persons", "max_removed": 0.1, **options})]
+cases += [(histories[:8], 2, {"person": 0, "protect": "persons", "max_removed": 1})]
+
 
 def release(case, **options):
     table, k, method = case
