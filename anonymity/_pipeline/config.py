@@ -29,6 +29,7 @@ class BoundConfig:
     max_cells: int = 2**23  # of the distinct records that are bounded together, at 50 bytes each
     bucket_records: int = 2**15  # whose prices are checked together, on average
     max_agreeing: int = 4  # times that; fewer would take more columns, and lower the highest price
+    max_distance_terms: int = 2**32  # between the whole persons of one view: a few seconds
     max_rounds: int = 8  # each is one more pass over the table, and few rows lose more cells
 
 
@@ -51,12 +52,26 @@ class LevelConfig:
 
 
 @dataclass(frozen=True)
+class PersonConfig:
+    """Which rows whole persons keep, and in which slots. These have a say in the release."""
+
+    # In removed rows, for each row of k people who are made to share a rare number of rows. So a
+    # row is removed only to spare the quasi-identifiers of about five others.
+    rare_size_charge: float = 0.2
+    sampled: int = 1024  # people in a profile; more lose no less
+    parts: int = 4  # of those, so that nobody is held in place by their own rows
+    rounds: int = 3  # over the parts; with 0, rows are only sorted
+    max_rows: int = 64  # of a person, beyond which they are only sorted, since the time is cubic
+
+
+@dataclass(frozen=True)
 class PipelineConfig:
     """Tests and ablations pass one with `config_context`."""
 
     partition: PartitionConfig = PartitionConfig()
     bound: BoundConfig = BoundConfig()
     levels: LevelConfig = LevelConfig()
+    persons: PersonConfig = PersonConfig()
 
     # A table in memory is read in a few chunks for each thread, within these sizes.
     chunks_per_thread: int = 2

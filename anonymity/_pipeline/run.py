@@ -30,6 +30,7 @@ from .disclosure import (
 from .estimates import Estimate, weight_warning, weighted_estimates
 from .fill import Exposure, count_exposure
 from .guessing import GuessingSample
+from .history_bound import bound_by_histories
 from .lattice import Lattice
 from .level_bound import lattice_bound
 from .level_search import choose_levels
@@ -164,9 +165,9 @@ class Anonymized:
             lambda at, x: own.put(at, selected(x, "row", "changed", "risk")), "Collecting"
         )
 
-        def add_removed(chunk: int, rows: Records) -> None:
+        def add_removed(_: int, rows: Records) -> None:
             changed = np.packbits(np.ones((len(rows), width), bool), 1)
-            own.put(chunk, selected(rows, "row", changed=changed, risk=np.zeros(len(rows))))
+            own.put(0, selected(rows, "row", changed=changed, risk=np.zeros(len(rows))))
 
         if self.scan.removed is not None:
             self.scan.removed.each(add_removed, "Collecting")
@@ -318,10 +319,11 @@ def _with_bound(
     for view, own, value in zip(views, solved, values, strict=True):
         if has_choice or value <= own.losses.least:
             bound += own.losses.least
-        elif view.is_forced:
+        elif view.is_forced or view.slots is None:
             bound += own.losses.least + whole_bound(own.distinct, schema.folded(view.slots), *given)
         else:
-            bound += bound_of_rows(own.rows, schema, value, *given)
+            beyond = bound_by_histories(own.distinct, schema, view.slots)
+            bound += max(own.losses.least + beyond, bound_of_rows(own.rows, schema, value, *given))
         own.distinct.close()
     rows = joined_rows(solved)
     return rows, lattice_bound(rows, lattice, sum(values), *given) if has_choice else bound
@@ -343,7 +345,7 @@ def _fingerprint(scan: Scan, lattice: Lattice, request: ReleaseRequest) -> str:
     """Of the settings, the values, and what it costs to widen them."""
     config, choices = scan.rows.context.config, lattice.columns.values()
     contents: list[Any] = [request.described(scan.template), active_config(SolverConfig)]
-    contents += [config.partition, config.levels, list(lattice.columns)]
+    contents += [config.partition, config.levels, config.persons, list(lattice.columns)]
     for each in (*lattice.given.attributes, *(x for own in choices for x in own.choices)):
         contents += [type(each).__name__, each.source.texts, each.source.notation]
         contents += [array for lane in each.lanes(1.0) for array in lane]
