@@ -17,11 +17,10 @@ from .._pipeline.risks import with_linked_pseudonyms
 from .._pipeline.scan import scan_table, with_personal_k
 from .._pipeline.source import Source
 from .._pipeline.spill import Context
-from .._pipeline.times import interval_warning, kept_dates
 from .by_region import Judged, judge_regions
 from .case import Finding, Rejected
 from .cells import read_condition
-from .joining import joining_columns, with_kept_times
+from .joining import interval_notes, joining_columns, with_kept_times
 from .means import caveat, hint_at_means
 from .order import IN_ORDER, is_in_order
 from .question import Question
@@ -114,19 +113,18 @@ def check_release(question: Question, source: Source, release: Source, context: 
         int(cells.counts[each.widths() > 1].sum()) if each.is_exact(own) else n_rows
         for each, (_, own, cells) in zip(conditions, columns, strict=True)
     ]
-    linked = []
+    intervals, linked = [] if joining is None else interval_notes(tables, joining), []
     if len(roles.pseudonyms) > len(joins):
         linked = with_linked_pseudonyms(_by_class(rows.rows), rows)[1]
         linked = [each for each in linked if each.name not in rows.template.named(joins)]
     notes = profiles.warnings(n_widened, n_rows) + [each.warning() for each in linked]
+    notes += intervals
     notes += [ONLY_CANDIDATES] * (question.demanded is None and finding.model is CANDIDATES)
     is_ordered |= judged.persons_are_in_order
     notes += [ONLY_BY_SPELLINGS] * judged.counts_spellings + [IN_ORDER] * is_ordered
     demands = people.k_range, question.constraints, people.template.named(roles.protected)
     said = [sentence(finding.model, *demands, roles.person is not None, bool(linked), bool(joins))]
-    if joins and (dates := kept_dates(people)):
-        notes.append(interval_warning(people.template.named(list(dates))))
-    elif question.protection.is_of_persons and not joins:
+    if question.protection.is_of_persons and not joins:
         said = [sentence_of_rows(finding.model, people.k_range, bool(roles.kept))]
         notes.append(ROWS_ALONE)
     if means := [own.name for at, own, _ in columns if question.forms[at] == "mean"]:

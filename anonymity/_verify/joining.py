@@ -5,9 +5,9 @@ from dataclasses import replace
 from .._data.column import row_digests
 from .._data.errors import CellError
 from .._pipeline.group_by import count_keys
-from .._pipeline.records import packed
+from .._pipeline.records import Records, packed
 from .._pipeline.scan import Scan
-from .._pipeline.times import kept_dates, with_times
+from .._pipeline.times import interval_warning, kept_dates, with_times
 from .case import Rejected
 from .tables import STAGE, Tables
 
@@ -53,3 +53,19 @@ def with_kept_times(tables: Tables) -> Tables:
         problem = error.problem.partition(";")[0]
         raise Rejected(f"In {place}, {problem}.") from None
     return tables._replace(people=people, rows=rows)
+
+
+def interval_notes(tables: Tables, joining: int) -> list[str]:
+    """The warning, if the `times` differ within some person of the release's column `joining`."""
+    people, rows = tables[:2]
+    if not (dates := kept_dates(people)):
+        return []
+
+    def persons(own: Records) -> Records:
+        return packed(key=own["ids"][:, rows.roles.ids.index(joining)])
+
+    def visits(own: Records) -> Records:
+        return packed(key=row_digests([persons(own)["key"], *own["times"].T], len(own)))
+
+    is_timed = count_keys(rows.rows, visits, STAGE) > count_keys(rows.rows, persons, STAGE)
+    return [interval_warning(people.template.named(list(dates)))] * is_timed

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...core._arrays import Flags, Ints
+from ...core._arrays import Flags, Ids, Ints
 from .._pipeline.records import Records, RecordSet, concatenated
 from .case import Condition
 from .tables import STAGE
@@ -60,7 +60,7 @@ def _records(table: RecordSet, places: Ints) -> Records:
     return concatenated(list(parts.values()))
 
 
-def _admits(condition: Condition, cells: Ints, ordinals: Ints) -> Flags:
+def _admits(condition: Condition, cells: Ints, ordinals: Ids) -> Flags:
     """For each of the `cells`, which `ordinals` lie in its spans."""
     # With the cells one after another on a line, a point is in a span after an odd number of ends.
     width = int(max(condition.spans.max(), ordinals.max())) + 1

@@ -81,7 +81,7 @@ class Ties:
         return room
 
     def broken(self, k: Ints, config: VerifyConfig) -> tuple[Side, Ints]:
-        """An order that gives each person a class of their `k` if it can, and the classes' sizes."""
+        """An order that gives each person a class of their `k` if it can, and that class's size."""
         boxes, groups, parts = self.boxes, self.groups, self.boxes * self.is_divided
 
         def divide(persons: Ints, nodes: Ids, meets: Flags, tick: Tick) -> None:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ...core._arrays import Flags, Ids, Ints
+from ...core._arrays import Flags, Ids
 from ...core._runtime.executor import Executor
 from .._data.column import first_rows, row_ids
 from .._data.constraints import Constraints

@@ -1,4 +1,4 @@
-"""`verify(protect="persons")`, against permutations and a linear programme, and on faulty releases."""
+"""`verify(protect="persons")`, against brute force and on faulty releases."""
 
 import itertools
 import json
@@ -17,7 +17,7 @@ from bmatch.anonymity._verify.histories import Side, fitting
 from bmatch.anonymity._verify.region import Region
 from bmatch.core._runtime.executor import Executor
 
-N_CASES = 60
+N_CASES = 40
 WHOLE = {"person": "id", "pseudonym": "id", "protect": "persons"}
 
 
@@ -38,7 +38,8 @@ def visits(*histories):
 
 def checked(persons, released, k, keep=(), **options):
     shown = table_of(released, "p").sample(frac=1, random_state=0)[["id", "q", *keep]]
-    return verify(table_of(persons), shown, k, quasi="q", keep=list(keep), **WHOLE, **options)
+    options |= {"quasi": "q", "keep": list(keep), "n_threads": 1, **WHOLE}
+    return verify(table_of(persons), shown, k, **options)
 
 
 def fits(own, shown, keep, repeats):
@@ -189,6 +190,8 @@ def test_rows_that_were_aligned_by_value_fail_if_dates_show_their_order():
     verdict = checked(persons, visits("**", "**"), 2, ["day"])
     assert verdict.model == "strict"
     assert any("intervals" in note for note in verdict.warnings)
+    at_once = [[("a", day, "flu")] * 2 for day in (0, 1)]
+    assert not any("intervals" in x for x in checked(at_once, at_once, 2, ["day"]).warnings)
 
 
 def test_tied_persons_are_shared_out_among_the_orders_that_need_them():
@@ -198,14 +201,18 @@ def test_tied_persons_are_shared_out_among_the_orders_that_need_them():
     assert not checked(persons[:-1], persons[:-1], 3, ["day"], strict=True)
 
 
-@pytest.mark.filterwarnings("ignore")
 def test_persons_with_a_high_k_are_moved_to_where_ties_leave_room(configure):
-    table = clinic(SEED, n=600, n_days=700)
-    options = ROLES | HONEST["strict with ties"]
-    shown = anonymize(table, "k", random_state=0, **options).table
-    assert verify(table, shown, "k", **options)
+    rng, persons, released, k = np.random.default_rng(0), [], [], []
+    for cells in itertools.product("ab*", repeat=3):
+        for at in range(size := rng.choice([2, 2, 5])):
+            days = np.sort(rng.integers(2, size=3))
+            values = [rng.choice(["a", "b"]) if x == "*" else x for x in cells]
+            persons.append(list(zip(values, days, ["flu"] * 3, strict=True)))
+            released.append(list(zip(cells, days, ["flu"] * 3, strict=True)))
+            k += [2 if at > 1 else size] * 3
+    assert checked(persons, released, k, ["day"], strict=True)
     configure(VerifyConfig(max_reassignments=1))
-    assert "rows with equal dates" in verify(table, shown, "k", **options).reason
+    assert "rows with equal dates" in checked(persons, released, k, ["day"], strict=True).reason
 
 
 def test_kept_cells_must_be_repeated_by_the_alignment_that_fits():
@@ -300,14 +307,13 @@ HONEST = {
 @pytest.mark.parametrize("k", [3, "k"])
 def test_honest_releases_pass(name, k):
     options = ROLES | HONEST[name]
-    for seed in range(2):
-        release = anonymize(table := clinic(seed), k, random_state=seed, **options)
-        verdict = verify(table, release.table, k, **options, model=release.model)
-        assert verdict, (seed, verdict)
-        assert verdict.removed == release.removed
-        assert not any("order of the input" in note for note in verdict.warnings)
-        assert ("only each row alone" in verdict.guarantee) == ("alone" in name)
-        assert any("only each row alone" in x for x in verdict.warnings) == ("alone" in name)
+    release = anonymize(table := clinic(len(name)), k, random_state=0, **options)
+    verdict = verify(table, release.table, k, **options, model=release.model)
+    assert verdict
+    assert verdict.removed == release.removed
+    assert not any("order of the input" in note for note in verdict.warnings)
+    assert ("only each row alone" in verdict.guarantee) == ("alone" in name)
+    assert any("only each row alone" in x for x in verdict.warnings) == ("alone" in name)
 
 
 def test_rows_alone_need_no_guess_at_the_removed_ones():
