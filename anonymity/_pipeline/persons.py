@@ -140,11 +140,11 @@ def unfolded(people: Records, slots: Ids) -> Records:
     if "expected" in names:
         fields["expected"] = people["expected"].reshape(-1, 1)
     own = row_digests(fields["cells"].T, size * len(people))
+    # For a single row, `whole` is what `row_digests` makes of `own`, so it must come first there.
     whole = scrambled(own).reshape(-1, size).sum(axis=1).repeat(size)
     return with_fields(
-        people["members"].ravel(),
-        **fields,
-        cells_key=row_digests([own, whole], len(own)),
+        with_fields(people["members"].ravel(), **fields),
+        cells_key=row_digests([whole, own], len(own)),
         changed=np.packbits(by_row(np.unpackbits(people["changed"], 1)), 1),
         risk=people["risk"].repeat(size),
         disclosed=people["disclosed"].reshape(len(own), people["members"]["sensitive"].shape[2]),

@@ -51,8 +51,8 @@ class LinkedPseudonyms(NamedTuple):
         return (
             f"the pseudonyms in {self.name!r} let a reader put a person's rows together, which k "
             f"does not cover: {who} unique by the number and the quasi-identifiers of their rows. "
-            "To hide them together, name that column as the person, and protect whole persons "
-            '(protect="persons", or --protect persons)'
+            "To hide them together, make that column the person, and protect whole persons with "
+            'protect="persons"'
         )
 
 
@@ -71,7 +71,7 @@ def with_linked_pseudonyms(
     linked = []
     for at in scan.roles.pseudonyms:
         place = scan.roles.ids.index(at)
-        if is_of_persons and _names_persons(rows, place):
+        if is_of_persons and join_alike(rows, 0, place):
             continue
         rows, n_unique = _linked(rows, place)
         if n_unique is not None:
@@ -80,15 +80,15 @@ def with_linked_pseudonyms(
     return rows, linked
 
 
-def _names_persons(rows: RecordSet, place: int) -> bool:
-    """Whether one of the `ids` puts the same rows together as the first."""
+def join_alike(rows: RecordSet, one: int, other: int) -> bool:
+    """Whether two of the `ids` put the same rows together."""
 
     def count(*places: int) -> int:
         return count_keys(
-            rows, lambda x: packed(key=row_digests(x["ids"].T[[*places]], len(x))), STAGE
+            rows, lambda own: packed(key=row_digests(own["ids"].T[[*places]], len(own))), STAGE
         )
 
-    return not place or count(0) == count(place) == count(0, place)
+    return one == other or count(one) == count(other) == count(one, other)
 
 
 def _linked(rows: RecordSet, place: int) -> tuple[RecordSet, int | None]:

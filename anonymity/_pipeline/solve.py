@@ -184,8 +184,8 @@ class PartitionSolver:
             for at, own in zip(sources, labels, strict=True):
                 self.labels[at].update(own)
         widened = widened_for_values(problem, solution, self.config, executor)
-        by_column, n_changed = (x[places].sum(axis=0) for x in (published.losses, changed.sum(0)))
-        return Losses(by_column, n_changed, problem.least_loss, widened)
+        by_column, n_changed = published.losses[places], changed.sum(axis=0)[places]
+        return Losses(by_column.sum(axis=0), n_changed.sum(axis=0), problem.least_loss, widened)
 
     def _with_shared_labels(self, labels: list[list[str]]) -> Callable[[int, Records], Records]:
         """A pass that gives cells the numbers that their labels have in all partitions."""

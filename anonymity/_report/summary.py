@@ -209,7 +209,7 @@ def describe_readers(summary: dict[str, Any]) -> str:
 
 
 def describe_filled(summary: dict[str, Any]) -> str:
-    said = Exposure(*summary["filled"].values(), summary["protect"] == "persons").warning()
+    said = Exposure._make([*summary["filled"].values(), summary["protect"] == "persons"]).warning()
     return f"{said[0].upper()}{said[1:]}."
 
 

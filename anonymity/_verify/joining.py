@@ -6,6 +6,7 @@ from .._data.column import row_digests
 from .._data.errors import CellError
 from .._pipeline.group_by import count_keys
 from .._pipeline.records import Records, packed
+from .._pipeline.risks import join_alike
 from .._pipeline.scan import Scan
 from .._pipeline.times import interval_warning, kept_dates, with_times
 from .case import Rejected
@@ -13,15 +14,7 @@ from .tables import STAGE, Tables
 
 
 def _are_alike(scan: Scan, one: int, other: int) -> bool:
-    """Whether two columns of ids put the same rows together."""
-
-    def count(*columns: int) -> int:
-        places = [*map(scan.roles.ids.index, columns)]
-        return count_keys(
-            scan.rows, lambda own: packed(key=row_digests(own["ids"].T[places], len(own))), STAGE
-        )
-
-    return one == other or count(one) == count(other) == count(one, other)
+    return join_alike(scan.rows, *map(scan.roles.ids.index, (one, other)))
 
 
 def joining_columns(tables: Tables) -> list[int]:

@@ -263,7 +263,7 @@ def test_refusals(options, said):
 
 def test_rows_alone_get_a_warning_that_names_the_option():
     release = anonymize(visits(0), 3, quasi=QUASI, person="id", pseudonym="id")
-    assert release.linkable and any("--protect persons" in text for text in release.warnings)
+    assert release.linkable and any('protect="persons"' in text for text in release.warnings)
 
 
 def test_only_a_pseudonym_that_joins_other_rows_is_warned_of():
@@ -295,7 +295,10 @@ def test_a_households_weight_stays_one_and_tells_no_equal_households_apart():
     assert shown["weight"].sum() == pytest.approx(table["weight"].sum())
     assert (shown.groupby("id")["weight"].nunique() == 1).all()
     alike = shown["id"].map(histories(shown)).astype(str)
-    assert (shown.groupby(alike)["weight"].nunique() == 1).all() and shown["weight"].nunique() > 5
+    assert (shown.groupby(alike)["weight"].nunique() == 1).all()
+    assert (
+        shown.groupby(shown.groupby("id")["id"].transform("size"))["weight"].nunique() > 2
+    ).all()
 
 
 def test_means_are_those_of_each_slot():
