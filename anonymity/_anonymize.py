@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import ExitStack
 from typing import Any
 
 from ..core._runtime.config import active_config
@@ -27,6 +28,10 @@ from ._pipeline.spill import Context
 from ._pipeline.table_sink import released_tables
 from ._release import Release, release_of
 from ._request import read_request
+from ._series.folder import check_outside
+from ._series.in_memory import next_release
+from ._series.policy import demands_in_memory
+from ._series.update import Update
 
 BYTES_PER_CELL = 48  # a rough estimate of the peak, for each cell of a quasi-identifier
 
@@ -67,6 +72,7 @@ def anonymize(
     sample_weight: Any = None,
     protect: str = "rows",
     max_removed: float = MAX_REMOVED,
+    series: StrPath | None = None,
 ) -> Release:
     """Mask or generalise as little as possible so that person i hides among k[i] rows.
 
@@ -172,6 +178,12 @@ def anonymize(
         loses some. It cannot be had with l, t or "candidates".
     max_removed : float
         The share of the rows that may be left out for that. A table that needs more is refused.
+    series : path, optional
+        A folder that remembers what was published, and is as secret as the table. It is made if it
+        does not exist, and needs `person`. The release then has all earlier rows unchanged, also of
+        people who have left or changed, and after them the newcomers, who are anonymised among
+        themselves or wait if they are too few. New rows of earlier people are not published. The
+        other settings and the key must stay the same.
 
     Returns
     -------
@@ -200,9 +212,9 @@ def anonymize(
     Notes
     -----
     **Guarantee.** The search's answer is checked exactly against the model before any cell is
-    written. The model holds for one release: two of the same people can be combined. The search is
-    a heuristic with no proven ratio, but no release with the same model and forms loses less than
-    `Release.bound`.
+    written. The model holds for one release, or for all those of one `series` together: any other
+    two of the same people can be combined. The search is a heuristic with no proven ratio, but no
+    release with the same model and forms loses less than `Release.bound`.
 
     **Cost.** For n rows, n log n time to cut them into partitions, and then about linear time while
     k is small beside a partition of 16,384 rows. Memory is linear in the cells, plus about k
@@ -231,7 +243,7 @@ def anonymize(
     >>> sorted(anonymize(people, 2, generalize={1: "range"}).table.tolist())
     [['Lund', 58], ['Lund', 58], ['Oslo', '[31 to 34]'], ['Oslo', '[31 to 34]']]
     """
-    with guarded(comm) as comm:
+    with guarded(comm) as comm, ExitStack() as files:
         frame, is_shard = frame_of(table), bool(shard) and comm is not None
         demands, k_column = read_demands(frame, k, may_be_empty=is_shard)
         request = read_request(
@@ -270,20 +282,27 @@ def anonymize(
             "anonymising this table",
             "name fewer columns in quasi, or use anonymize_file, which can work from disk",
         )
-        check_alike(executor, (is_shard, request.described(frame), checkpoint is None))
+        check_alike(executor, (is_shard, request.described(frame), checkpoint is None, not series))
         context = Context(executor, active_config(PipelineConfig))
         payload = request.unchanged + roles.pseudonyms
         source = TableSource(frame, demands, is_shard, context, payload)
         source.check_same(roles.published + roles.ids)
         if roles.person is None:
             check_feasible(frame, demands, k_column, source.n_rows)
-        scan = scan_table(source, roles, context, **request.for_scan())
-        if scan is None:
-            raise ValueError("the table has no rows")
-        anonymized = anonymize_scanned(scan, request, secret, checkpoint)
-        mask, risk = anonymized.private(source)
-        tables = released_tables(anonymized, source, key, is_shard)
-    release = release_of(anonymized, mask, risk, *tables)
+        if series is not None:
+            check_outside(series, [checkpoint])
+            terms = demands_in_memory(frame, k, k_column)
+            update = Update(series, source, request, terms, context, files)
+            update.check_key(key if executor.broadcast(pseudonym_key is not None) else None)
+            release = next_release(update, key, secret, checkpoint, is_shard)
+        else:
+            scan = scan_table(source, roles, context, **request.for_scan())
+            if scan is None:
+                raise ValueError("the table has no rows")
+            anonymized = anonymize_scanned(scan, request, secret, checkpoint)
+            mask, risk = anonymized.private(source)
+            tables = released_tables(anonymized, source, key, is_shard)
+            release = release_of(anonymized, mask, risk, *tables)
     for note in release.warnings:
         warnings.warn(note, RiskWarning, stacklevel=2)
     return release

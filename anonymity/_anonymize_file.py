@@ -5,7 +5,7 @@ import io
 import json
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -29,13 +29,13 @@ from ._models.secret import Secret
 from ._pipeline.config import PipelineConfig
 from ._pipeline.file_sink import FileSink
 from ._pipeline.file_source import FileSource, warn_once
-from ._pipeline.plan import memory_of_process, plan_release
-from ._pipeline.run import anonymize_scanned
+from ._pipeline.plan import Plan, memory_of_process, plan_release, text_bytes
+from ._pipeline.run import Anonymized, anonymize_scanned
 from ._pipeline.scan import scan_table
 from ._pipeline.spill import Context, Storage
 from ._pipeline.writers import writer_for
 from ._policy.applied import AppliedPolicy, mentioned_in
-from ._policy.key_file import load_key
+from ._policy.key_file import load_key, read_key
 from ._policy.policy import Policy, as_policy
 from ._policy.reading import options_for
 from ._release import Release, release_of
@@ -43,8 +43,12 @@ from ._report.codebook import Codebook
 from ._report.codebook_page import render_codebook
 from ._report.page import render_page
 from ._report.report import record_of_run, report_findings, whole_report
-from ._report.summary import summarise
+from ._report.summary import figures_of, summarise
 from ._request import read_request
+from ._series.folder import check_outside
+from ._series.in_files import FileUpdate, Publication
+from ._series.policy import demands_of_policy
+from ._series.update import Update
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,6 +92,10 @@ class FileRelease(Release):
         As in `Release`.
     removed : int
         As in `Release`.
+    newcomers, waiting, left, changed, unpublished_rows : int
+        As in `Release`.
+    batches : tuple of dict
+        As in `Release`.
     summary : dict
         What `bmatch anonymize --json` prints. It is empty on MPI ranks other than 0.
     plan : str
@@ -126,6 +134,7 @@ def anonymize_file(
     progress: Progress | None = None,
     memory_limit: float | None = None,
     spill_dir: StrPath | None = None,
+    series: StrPath | None = None,
 ) -> FileRelease:
     """Do what `bmatch anonymize` does. Its notes become warnings.
 
@@ -165,6 +174,9 @@ def anonymize_file(
     spill_dir : path, optional
         Where rows then wait, in files that have no name and that only their owner can read. They
         are as secret as the table. By default it is the system's folder for temporary files.
+    series : path, optional
+        As for `anonymize`; it overrides the policy's. The newcomers are committed to this folder
+        before any file is written, so a run that is repeated writes the same rows.
 
     Returns
     -------
@@ -211,6 +223,10 @@ def anonymize_file(
                 raise ValueError(
                     "the policy has fill: true, so name the filled table with filled=FILE"
                 )
+            policy = policy if series is None else replace(policy, series=series)
+            if policy.series is not None:
+                own = [source, key_file, checkpoint, codebook, *targets, *reports, *policy.files()]
+                check_outside(policy.series, own)
             _check_outputs([source, key_file, *policy.files()], targets, reports, codebook)
         rules, targets, has_report, codebook = executor.broadcast(
             (policy, targets, bool(reports), codebook)
@@ -228,39 +244,47 @@ def anonymize_file(
         sink = FileSink([writer_for(applied, each) for each in targets], rows.template)
         rows.chunk_of = sink.chunk_of
         with rows.errors_by_line():
-            scan = scan_table(rows, request.roles, context, **request.for_scan())
-            assert scan is not None
-            warn_once(rows.notes(), executor)
-            plan = plan_release(scan, memory, sink.writers)
-            key = executor.broadcast(_key_of(key_file, applied) if is_first else None)
-            anonymized = anonymize_scanned(scan, request, secret, checkpoint)
-        mask, risk = np.empty((0, len(applied.quasi)), bool), np.empty(0)
-        if plan.holds_table:
-            mask, risk = anonymized.private(rows)
-        release = release_of(anonymized, mask, risk)
+            if rules.series is not None:
+                terms = demands_of_policy(applied)
+                update = Update(rules.series, rows, request, terms, context, files)
+                batches = FileUpdate(update, rows, sink, memory)
+                warn_once(rows.notes(), executor)
+                key = executor.broadcast(_key_of(key_file, applied, update) if is_first else None)
+                update.check_key(key if executor.broadcast(key_file is not None) else None)
+                batches.add_batch(key, secret, checkpoint, has_report)
+                publication = batches.publication()
+            else:
+                scan = scan_table(rows, request.roles, context, **request.for_scan())
+                assert scan is not None
+                warn_once(rows.notes(), executor)
+                plan = plan_release(scan.n_rows, text_bytes(scan), context, memory, sink.writers)
+                key = executor.broadcast(_key_of(key_file, applied) if is_first else None)
+                anonymized = anonymize_scanned(scan, request, secret, checkpoint)
+                publication = _publication(anonymized, rows, sink, plan, key, has_report)
+        release, summary, findings, output, plan, is_seeded = publication
         warn_once(release.warnings, executor, RiskWarning)
-        summary = summarise(applied, anonymized, release)
-        findings = report_findings(applied, anonymized, release) if has_report else {}
 
         # Files take their names in the reverse order, and only once all are written.
         pending = files.enter_context(ExitStack())
         report_streams, outputs = [], [_Digesting(io.BytesIO()) for _ in targets]
-        book = None if codebook is None else Codebook(anonymized, sink.writers)
+        book = None
+        if codebook is not None:
+            book = Codebook(rows.template, request, output.layouts, sink.writers)
         if is_first:
             if codebook is not None:
                 book_stream = pending.enter_context(atomic_write(codebook))
             report_streams = [pending.enter_context(atomic_write(x, private=True)) for x in reports]
             outputs = [_Digesting(pending.enter_context(open_output(x))) for x in targets]
-        written = sink.write(anonymized, plan, key, outputs, book.add if book else None)
+        written = sink.write(output, plan.holds_table, executor, outputs, book.add if book else None)
         if book and (tables := book.tables(executor)):
             is_escaped = rules.formulas == "escape" and any(each.n_formulas for each in written)
-            book_stream.write(render_codebook(tables, is_escaped).encode())
+            book_stream.write(render_codebook(tables, is_escaped, "series" in summary).encode())
             book_stream.flush()
         summary["warnings"] = executor.broadcast(notes)
         checksums = [
             (path, each.digest.hexdigest()) for path, each in zip(targets, outputs, strict=True)
         ]
-        run = record_of_run(applied, release, checksums, secret.is_seeded, bool(key_file))
+        run = record_of_run(applied, release, checksums, is_seeded, bool(key_file))
         contents = whole_report(applied, summary, findings, run)
         for path, stream in zip(reports, report_streams, strict=False):
             as_json = Path(path).suffix.lower() == ".json"
@@ -275,11 +299,38 @@ def anonymize_file(
     return FileRelease(**fields, summary=summary if is_first else {}, plan=plan.reason)
 
 
-def _key_of(key_file: StrPath | None, applied: AppliedPolicy) -> bytes:
-    """Of the pseudonyms."""
+def _publication(
+    anonymized: Anonymized,
+    rows: FileSource,
+    sink: FileSink,
+    plan: Plan,
+    key: bytes,
+    has_report: bool,
+) -> Publication:
+    """Of a release that is in no series."""
+    applied = rows.applied
+    mask, risk = np.empty((0, len(applied.quasi)), bool), np.empty(0)
+    if plan.holds_table:
+        mask, risk = anonymized.private(rows)
+    release = release_of(anonymized, mask, risk)
+    summary = summarise(applied, figures_of(anonymized), release)
+    findings = report_findings(applied, anonymized, release) if has_report else {}
+    output = sink.output(anonymized, plan.n_buckets, key)
+    return Publication(release, summary, findings, output, plan, anonymized.secret.is_seeded)
+
+
+def _key_of(key_file: StrPath | None, applied: AppliedPolicy, update: Update | None = None) -> bytes:
+    """Of the pseudonyms. A series that has begun makes no new key, and is meant to use its own."""
     if key_file is not None and not applied.pseudonyms:
         raise ValueError("a key file is given, but no column has the role pseudonym")
-    return checked_key(None if key_file is None else load_key(key_file))
+    if key_file is None or update is None or not update.batches:
+        return checked_key(None if key_file is None else load_key(key_file))
+    update.expect_key(True)
+    if not Path(key_file).exists():
+        raise ValueError(
+            f"the key file {key_file} does not exist; give the one that the series was begun with"
+        )
+    return read_key(key_file)
 
 
 class _Digesting(io.RawIOBase):

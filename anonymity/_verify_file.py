@@ -30,6 +30,8 @@ from ._pipeline.spill import Context
 from ._policy.applied import AppliedPolicy, mentioned_in
 from ._policy.policy import Policy, as_policy
 from ._policy.reading import options_for
+from ._series.check import check_series
+from ._series.policy import demands_of_policy
 from ._verify.case import Finding, Rejected
 from ._verify.check import Answer, check_release
 from ._verify.earlier_text import earlier_texts
@@ -90,6 +92,7 @@ def verify_file(
     progress: Progress | None = None,
     comm: Comm | None = None,
     allow_removed: bool = False,
+    series: StrPath | None = None,
 ) -> FileVerdict:
     """Do what `bmatch verify` does. Its notes become warnings.
 
@@ -108,6 +111,8 @@ def verify_file(
         Parquet files. With a person, rank 0 makes the checks alone.
     allow_removed : bool
         As for `verify`. The policy's key of this name allows it too.
+    series : path, optional
+        As for `verify`; it overrides the policy's.
 
     Returns
     -------
@@ -136,12 +141,15 @@ def verify_file(
         rules: Policy = executor.broadcast(as_policy(policy) if executor.rank == 0 else None)
         if executor.broadcast(allow_removed):
             rules = replace(rules, allow_removed=True)
+        if (series := executor.broadcast(series)) is not None:
+            rules = replace(rules, series=series)
         context = Context(executor, active_config(PipelineConfig))
         options = options_for(rules.input, mentioned_in(rules))
         people = FileSource(Input(source, executor, files).table(options), rules, context)
         public = release_table(Input(release, executor, files), people.applied)
         rows = ReleasedFile(public, people.applied)
         applied = narrow_to_release(people.applied, rows.template.names)
+        people.limits_k = rules.series is None
         with people.errors_by_line():
             answer = _answer(people, rows, applied, context)
         warn_once(people.notes(), executor)
@@ -175,6 +183,8 @@ def _answer(
         roles = Roles([people.template.find(applied.quasi[0])], [], [], [], [], None)
         scan_table(people, roles, context, compares=False, profiles=False)
         return Answer(Finding(str(rejection), np.zeros(people.n_rows, np.int64)))
+    if (series := applied.policy.series) is not None:
+        return check_series(series, question, demands_of_policy(applied), people, rows, context)
     answer = check_release(question, people, rows, context)
     for text_of in earlier_texts(applied, rows.table.head) if answer.finding.fault else ():
         people.chunk_of = partial(_chunk_of, people.template, text_of)

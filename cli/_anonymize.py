@@ -49,6 +49,7 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
         describe_risk,
         describe_search,
     )
+    from ..anonymity._series.wording import describe_gaps, describe_series
     from ..io._columns import printable
 
     lowest, highest, cells = summary["k_min"], summary["k_max"], summary["cells"]
@@ -79,6 +80,11 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
         "guarantee": summary["guarantee"],
         "risk": describe_risk(summary),
     }
+    if series := summary.get("series"):
+        if len(series["batches"]) > 1:
+            del lines["lower_bound"]
+            lines["gap"] = describe_gaps(series)
+        lines = describe_series(series) | lines
     if summary["population_risk"]:
         lines["population_risk"] = describe_population(summary)
     if summary["guesser"]:

@@ -33,6 +33,11 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "metavar": "SHARE",
         "help": "The share of the rows that --protect persons may leave out [default: 0.01].",
     },
+    "--series": {
+        "metavar": "DIR",
+        "help": "Remembers what was published, so that later releases only add newcomers. It "
+        "needs --person, and is as secret as IN.",
+    },
     "--sample-weight": {
         "metavar": "NAME",
         "help": "A survey's sampling weight, which is published as each row's expected one.",
@@ -75,7 +80,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
 # The keys of a policy that the flags of the same names override.
 _KEYS = (
     "k k_column person protect max_removed sample_weight l_diversity t_closeness strict model "
-    "marker formulas"
+    "marker formulas series"
 )
 
 

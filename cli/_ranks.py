@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 _OWN = ("n_threads", "memory_limit", "spill_dir", "mpi")
 """What may differ from rank to rank."""
-_WRITTEN = ("output", "reports", "checkpoint")
+_WRITTEN = ("output", "reports", "checkpoint", "series")
 
 
 def _facts(context: click.Context) -> Iterator[tuple[str, Any]]:

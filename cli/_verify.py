@@ -39,7 +39,8 @@ def command(
     Give the flags or the policy that `bmatch anonymize` had; the reading flags describe IN. It
     names the strongest model that holds, and --model demands one. The exit status is 0 if the
     guarantee holds, 1 if it does not, and 2 for bad input. Under `mpiexec`, the ranks share the
-    work.
+    work. With --series, OUT must have the rows that the series has published, and each batch of
+    those must hide its people as they were then.
     """
     from ..anonymity import verify_file
     from ..io._columns import printable

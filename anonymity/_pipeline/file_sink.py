@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from ...core._arrays import Ints
-from ...core._runtime.executor import Executor, Tick
+from ...core._runtime.executor import Executor
 from ...io._arrow_layouts import taken
 from ...io._dialect import TableFile
 from ...io._extensions import table_of
@@ -17,15 +18,31 @@ from ...io._formats import TEXT
 from ...io._formulas import count_formulas
 from .._data.frames import Frame, frame_of
 from .._data.pseudonyms import pseudonyms
-from .plan import Plan
+from .in_turn import in_turn
 from .released import ReleasedColumn
-from .run import Anonymized
+from .run import Anonymized, Layout
 from .shuffle import Bucket, Shuffled
 from .source import Chunk
 from .writers import Writer
 
 Observer = Callable[[int, pa.Table], object]
 """Any thread of any rank shows it the number of a table, and some of its rows as text."""
+
+
+class Rows(NamedTuple):
+    """Consecutive rows of the release, and of any filled table. Columns are given by name."""
+
+    unchanged: Callable[[bool], dict[str, Any]]  # with their types, if true and there are any
+    pseudonyms: dict[str, Any]
+    cells: NDArray[Any]  # of the columns in the layouts
+
+
+class Output(NamedTuple):
+    """What is to be written. Any thread of the rank `owners[b]` may `take` bucket b, once."""
+
+    layouts: list[Layout]
+    owners: list[int]
+    take: Callable[[int], Rows]
 
 
 class Written(NamedTuple):
@@ -65,68 +82,72 @@ class FileSink:
         payload = pa.table(columns, list(map(str, range(len(columns))))) if columns else None
         return Chunk(self.template.like(file.table), payload, n_bytes)
 
+    def output(self, anonymized: Anonymized, n_buckets: int, key: bytes) -> Output:
+        """Shuffled, and with pseudonyms under `key`. Collective."""
+        owners = anonymized.rows.context.executor.round_robin(n_buckets)
+        take = partial(self._rows, anonymized.shuffled(n_buckets), key)
+        return Output(anonymized.layouts(), owners, take)
+
+    def _rows(self, shuffled: Shuffled, key: bytes, number: int) -> Rows:
+        bucket = shuffled.take(number)
+        payload = frame_of(pa.concat_tables(bucket.payloads)) if bucket.payloads else None
+        if payload is None and self._as_text:
+            payload = frame_of(self.chunk_of(self.applied.head).payload[:0])
+
+        def unchanged(is_typed: bool) -> dict[str, Any]:
+            first = len(self._as_text) if is_typed and self._typed else 0
+            kept = enumerate(self.applied.unchanged, first)
+            return {name: payload.take(at, bucket.order) for at, name in kept if payload}
+
+        codes = self._pseudonyms(payload, bucket, key) if payload else {}
+        return Rows(unchanged, codes, bucket.cells)
+
     def write(
         self,
-        anonymized: Anonymized,
-        plan: Plan,
-        key: bytes,
+        output: Output,
+        holds_table: bool,
+        executor: Executor,
         streams: Sequence[Any],
         observer: Observer | None = None,
     ) -> list[Written]:
-        """Each table to its stream on rank 0, with pseudonyms under `key`. Collective."""
-        executor, shuffled = anonymized.rows.context.executor, anonymized.shuffled(plan.n_buckets)
+        """Each table to its stream on rank 0. Collective."""
         layouts = []
-        for writer, layout in zip(self.writers, anonymized.layouts(), strict=True):
+        for writer, layout in zip(self.writers, output.layouts, strict=True):
             writer.finish_observing(executor)
             layouts.append([_CodedColumn.of(*each, writer) for each in layout.values()])
-        encode = partial(self._encoded, shuffled, layouts, key, plan.holds_table, observer)
-        # In a round, each thread of each rank encodes one bucket.
-        step = executor.size * min(executor.allgather(executor.n_threads))
-        done, quiet = [list[_Encoded]() for _ in layouts], Executor(executor.n_threads)
+        encode = partial(self._encoded, output, layouts, holds_table, observer)
+        done = [list[_Encoded]() for _ in layouts]
         with ExitStack() as files:
             opened = zip(self.writers, streams, strict=True) if executor.rank == 0 else ()
             writes = [files.enter_context(writer.open(stream)) for writer, stream in opened]
-            for start in range(0, plan.n_buckets, step):
-                if executor.progress is not None:
-                    executor.progress("writing", start, plan.n_buckets)
-                own = range(start + executor.rank, min(start + step, plan.n_buckets), executor.size)
-                found = executor.gather(quiet.run(encode, dict.fromkeys(own, 1), "writing"))
-                for _, tables in sorted(x for each in found for x in each.items()):
-                    for write, buckets, bucket in zip(writes, done, tables, strict=True):
-                        write(bucket.data)
-                        buckets.append(bucket._replace(data=None))
+            for tables in in_turn(encode, output.owners, "writing", executor):
+                for write, buckets, bucket in zip(writes, done, tables, strict=True):
+                    write(bucket.data)
+                    buckets.append(bucket._replace(data=None))
         written = []
         for buckets in done:
-            held = [each.table for each in buckets if plan.holds_table]
+            held = [each.table for each in buckets if holds_table]
             table = executor.broadcast(pa.concat_tables(held) if held else None)
             written.append(Written(table, sum(each.n_formulas for each in buckets)))
         return written
 
     def _encoded(
         self,
-        shuffled: Shuffled,
+        output: Output,
         layouts: list[list["_CodedColumn"]],
-        key: bytes,
         is_held: bool,
         observer: Observer | None,
         number: int,
-        _: Tick,
     ) -> list[_Encoded]:
-        bucket = shuffled.take(number)
-        payload = frame_of(pa.concat_tables(bucket.payloads)) if bucket.payloads else None
-        if payload is None and self._as_text:
-            payload = frame_of(self.chunk_of(self.applied.head).payload[:0])
-        codes = self._pseudonyms(payload, bucket, key) if payload else {}
+        rows = output.take(number)
 
         def table(layout: list[_CodedColumn], is_typed: bool, writer: Writer | None) -> pa.Table:
-            first = len(self._as_text) if is_typed and self._typed else 0
-            kept = enumerate(self.applied.unchanged, first)
-            columns = {name: payload.take(at, bucket.order) for at, name in kept if payload}
-            for name, texts in codes.items():
+            columns = rows.unchanged(is_typed)
+            for name, texts in rows.pseudonyms.items():
                 columns[name] = writer.cell_values(name, texts) if writer else texts
             for each in layout:
                 values = pa.chunked_array([each.for_writer if writer else each.texts])
-                columns[each.name] = taken(values, each.places[bucket.cells[:, each.at]])
+                columns[each.name] = taken(values, each.places[rows.cells[:, each.at]])
             return table_of([columns[field.name] for field in self._fields], self._fields)
 
         def encoded(writer: Writer, layout: list[_CodedColumn]) -> _Encoded:

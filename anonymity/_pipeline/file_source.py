@@ -22,6 +22,8 @@ from .._policy.reading import notes_about
 from .source import Chunk, Source
 from .spill import Context, SpillBuffer
 
+_ANY_K = 2**53  # as large as a policy can give
+
 
 def warn_once(notes: Iterable[str], executor: Executor, kind: type[Warning] = UserWarning) -> None:
     """From rank 0, at the caller of the public function that calls this."""
@@ -38,6 +40,8 @@ class FileSource(Source):
     applied : AppliedPolicy
     chunk_of : callable
         Makes a chunk of what was read. Whoever scans the source may replace it.
+    limits_k : bool
+        Whether a k above the number of rows is an error. Whoever scans the source may clear it.
     n_rows : int
         After a scan.
     """
@@ -57,6 +61,7 @@ class FileSource(Source):
         self.applied: AppliedPolicy = executor.broadcast(applied)
         self.chunk_of: Callable[[TableFile], Chunk] = lambda x: Chunk(self.template.like(x.table))
         self._rules, self._for_k = KRules(head, policy, self.applied.missing), SpillBuffer(context)
+        self.limits_k = True
         self._check_faults(head)
 
     def _check_faults(self, file: TableFile) -> None:
@@ -78,12 +83,18 @@ class FileSource(Source):
             self._for_k.put(number, own, own.table.nbytes + getattr(own.lines, "nbytes", 0))
         return self.chunk_of(file)
 
+    def read_again(self, number: int, rows: Ints) -> Chunk:
+        file = self.table.read(number)
+        typed = None if file.typed is None else frame_of(file.typed).rows(rows).table
+        lines = rows + 1 if file.lines is None else file.lines[rows]
+        return self.chunk_of(replace(file, table=file.table.take(rows), typed=typed, lines=lines))
+
     def finish(self, offsets: Ints) -> None:
         head, self._offsets, self.n_rows = self.table.head, offsets, int(offsets[-1])
         self._notes = notes_about(head, self.table.finish(), self.applied.policy.input)
         if not self.n_rows:
             raise ValueError(f"{head.name} has a header but no rows")
-        self._rules.settle(self.n_rows, self._executor)
+        self._rules.settle(self.n_rows if self.limits_k else _ANY_K, self._executor)
 
     def k(self, number: int) -> Ints:
         (file,) = self._for_k.take(number) or [self.table.head]

@@ -7,6 +7,7 @@ from ...core._runtime.executor import Executor
 from ...core._runtime.resources import available_memory, format_bytes
 from ...core._runtime.threads import ranks_on_node
 from .scan import Scan
+from .spill import Context
 from .writers import WholeWriter, Writer
 
 # A rough estimate of what it takes to hold a release as a table, with its mask and its risks.
@@ -35,17 +36,22 @@ def memory_of_process(limit: float | None, executor: Executor) -> float:
     return min(executor.allgather(limit or available_memory() / ranks_on_node()))
 
 
-def plan_release(scan: Scan, memory: float, writers: Sequence[Writer]) -> Plan:
-    """The plan for a scanned file, and its reason.
+def text_bytes(scan: Scan) -> int:
+    """About those of the cells of its release."""
+    return scan.payload_bytes + sum(
+        int(each.counts @ [len(text or "") for text in each.texts]) for each in scan.quasi
+    )
+
+
+def plan_release(
+    n_rows: int, n_bytes: int, context: Context, memory: float, writers: Sequence[Writer]
+) -> Plan:
+    """The plan for a release with so many rows and bytes of text, and its reason.
 
     It refuses, before any search, a table that one of the `writers` cannot write within `memory`.
     """
-    context, n_rows = scan.rows.context, scan.n_rows
     config, n_ranks = context.config, context.executor.size
-    n_cells = n_rows * len(scan.roles.published)
-    n_bytes = scan.payload_bytes + sum(
-        int(each.counts @ [len(text or "") for text in each.texts]) for each in scan.quasi
-    )
+    n_cells = n_rows * (n_columns := len(writers[0].applied.published))
     n_buckets = max(-(-n_cells // config.output_cells), -(-n_bytes // config.output_bytes))
     need = BYTES_PER_BYTE * n_bytes + BYTES_PER_CELL * n_cells + BYTES_PER_ROW * n_rows
     need *= len(writers)
@@ -54,7 +60,7 @@ def plan_release(scan: Scan, memory: float, writers: Sequence[Writer]) -> Plan:
     if any(writer.kind == "Excel" for writer in writers):
         from ...io._workbooks.writing import check_fits
 
-        check_fits(n_rows, len(scan.roles.published))
+        check_fits(n_rows, n_columns)
     for writer in writers:
         if isinstance(writer, WholeWriter) and need > memory:
             raise MemoryError(

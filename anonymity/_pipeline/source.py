@@ -52,6 +52,10 @@ class Source(ABC):
     def read(self, number: int) -> Chunk:
         """Any thread may call this, once for each chunk of its rank."""
 
+    def read_again(self, number: int, rows: Ints) -> Chunk:
+        """Some rows of a chunk that has been read."""
+        raise NotImplementedError
+
     def finish(self, offsets: Ints) -> None:  # noqa: B027
         """All chunks have been read, and chunk c began at row `offsets[c]`. Collective."""
 
@@ -121,7 +125,12 @@ class TableSource(Source):
         return slice(self._offsets[number] - self._first, self._offsets[number + 1] - self._first)
 
     def read(self, number: int) -> Chunk:
-        frame = self.template.rows(self._rows(number))
+        return self._chunk_of(self.template.rows(self._rows(number)))
+
+    def read_again(self, number: int, rows: Ints) -> Chunk:
+        return self._chunk_of(self.template.rows(self._rows(number)).rows(rows))
+
+    def _chunk_of(self, frame: Frame) -> Chunk:
         return Chunk(frame, frame.select(self._payload) if self._payload else None)
 
     def empty_payload(self) -> Any:

@@ -20,7 +20,7 @@ def load_key(path: StrPath) -> bytes:
     try:
         descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
     except FileExistsError:
-        key = _read(path)
+        key = read_key(path)
         warn(
             f"the key in {name} is used again, so the pseudonyms join this release with any other "
             "under it, and k does not cover rows that are joined; unless readers must be able to "
@@ -37,7 +37,8 @@ def load_key(path: StrPath) -> bytes:
     return key
 
 
-def _read(path: StrPath) -> bytes:
+def read_key(path: StrPath) -> bytes:
+    """The key in a file that exists, for a release that is meant to be joined with others."""
     with open(path, "rb") as stream:
         if os.fstat(stream.fileno()).st_mode & (stat.S_IRWXG | stat.S_IRWXO):
             raise ValueError(

@@ -106,6 +106,8 @@ class Policy:
         As for `anonymize`.
     max_removed : float
         As for `anonymize`.
+    series : path or None
+        As for `anonymize`. A policy file gives it relative to its own folder.
 
     See Also
     --------
@@ -140,6 +142,7 @@ class Policy:
     fill: bool = False
     protect: str = "rows"
     max_removed: float = MAX_REMOVED
+    series: StrPath | None = field(default=None, kw_only=True)
 
     def files(self) -> list[StrPath | None]:
         """What it is read from, and so must not be overwritten.
@@ -267,13 +270,19 @@ def _share(setting: Setting) -> float:
     return value
 
 
+def _folder(setting: Setting, folder: Path) -> Path:
+    if not setting.text() or setting.node.tag.endswith((":null", ":bool")):
+        setting.refuse("must name a folder")
+    return folder / setting.text()
+
+
 def read_policy(path: StrPath) -> Policy:
     """Read a policy file of any version.
 
     Parameters
     ----------
     path : path
-        Its hierarchy files are named relative to its own folder.
+        Its hierarchy files and its series are named relative to its own folder.
 
     Returns
     -------
@@ -339,6 +348,7 @@ def _parse(text: str, source: str, folder: Path) -> Policy:
         "fill": Setting.switch,
         "protect": lambda protect: protect.choice(*UNITS),
         "max_removed": _share,
+        "series": lambda series: _folder(series, folder),
         "l_diversity": lambda l_diversity: l_diversity.integer(1),
         "t_closeness": _share,
         "marker": Setting.text,
