@@ -17,7 +17,7 @@ from .._models.choice import MODELS
 from .._models.secret import Secret
 from .._pipeline.group_by import aggregate
 from .._pipeline.records import Records, RecordSet, packed, with_fields
-from .._pipeline.scan import _run_in_order as run_in_order
+from .._pipeline.scan import run_in_order
 from .._pipeline.source import Chunk, Source
 from .._pipeline.spill import Context
 from .._verify.case import Finding

@@ -32,7 +32,8 @@ class Newcomers(Source):
             self._rows.put(chunk, selected(own[is_chosen], "row", "k"))
 
         census.rows.each(choose, STAGE)
-        self._filled = self._rows.jobs()
+        self._filled, sizes = self._rows.jobs(), self._rows.map(len, STAGE)
+        self._offsets = np.cumsum([0, *(sizes.get(chunk, 0) for chunk in range(len(self.owners)))])
 
     def read(self, number: int) -> Chunk:
         """It may be called again."""
@@ -40,9 +41,6 @@ class Newcomers(Source):
             return Chunk(self.template.rows(slice(0)))
         rows = self._rows.read(number)["row"] - self._starts[number]
         return self._source.read_again(number, rows)
-
-    def finish(self, offsets: Ints) -> None:
-        self._offsets = offsets
 
     def k(self, number: int) -> Ints:
         return self._rows.read(number)["k"].copy()
@@ -68,8 +66,6 @@ class Newcomers(Source):
         try:
             yield
         except CellError as error:
-            if not hasattr(self, "_offsets"):
-                raise
             (row,) = self.in_table(np.array([error.row])).tolist()
             raise CellError(row, error.column, error.problem) from None
 
