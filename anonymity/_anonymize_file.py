@@ -275,7 +275,9 @@ def anonymize_file(
                 book_stream = pending.enter_context(atomic_write(codebook))
             report_streams = [pending.enter_context(atomic_write(x, private=True)) for x in reports]
             outputs = [_Digesting(pending.enter_context(open_output(x))) for x in targets]
-        written = sink.write(output, plan.holds_table, executor, outputs, book.add if book else None)
+        written = sink.write(
+            output, plan.holds_table, executor, outputs, book.add if book else None
+        )
         if book and (tables := book.tables(executor)):
             is_escaped = rules.formulas == "escape" and any(each.n_formulas for each in written)
             book_stream.write(render_codebook(tables, is_escaped, "series" in summary).encode())
@@ -319,7 +321,9 @@ def _publication(
     return Publication(release, summary, findings, output, plan, anonymized.secret.is_seeded)
 
 
-def _key_of(key_file: StrPath | None, applied: AppliedPolicy, update: Update | None = None) -> bytes:
+def _key_of(
+    key_file: StrPath | None, applied: AppliedPolicy, update: Update | None = None
+) -> bytes:
     """Of the pseudonyms. A series that has begun makes no new key, and is meant to use its own."""
     if key_file is not None and not applied.pseudonyms:
         raise ValueError("a key file is given, but no column has the role pseudonym")

@@ -126,7 +126,9 @@ def layers_in(part: pa.Table, name: str) -> Layers:
 
 def _coded(cells: pa.ChunkedArray) -> tuple[Any, list[str | None]]:
     coded = pc.dictionary_encode(cells.cast(pa.large_binary()).combine_chunks(), "encode")
-    texts = [x if x is None else x.decode(errors="surrogatepass") for x in coded.dictionary.to_pylist()]
+    texts = [
+        x if x is None else x.decode(errors="surrogatepass") for x in coded.dictionary.to_pylist()
+    ]
     return np.asarray(coded.indices), texts
 
 

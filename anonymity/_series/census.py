@@ -62,7 +62,11 @@ def ids_of(frame: Frame, at: int) -> tuple[pa.LargeBinaryArray, Flags]:
         are_numbers = np.full(len(distinct), is_typed(frame.dialect, str(frame.names[at])))
     else:
         column = frame.any_column(at)
-        codes, distinct, are_missing = column.codes, encoded(column.texts), np.array(column.are_missing)
+        codes, distinct, are_missing = (
+            column.codes,
+            encoded(column.texts),
+            np.array(column.are_missing),
+        )
         are_numbers = np.array([not isinstance(value, str | bytes) for value in column.values])
     whole = pc.replace_substring_regex(distinct, _WHOLE, r"\1")
     return pc.if_else(are_numbers, whole, distinct).take(codes), are_missing[codes]

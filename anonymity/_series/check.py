@@ -152,7 +152,10 @@ def _compare_rows(
             "no row may be withdrawn or added."
         )
     if (row := int(min(extra.values()))) < _NEVER:
-        return 0, f"Released row {row + 1} is not one that the series has published, or not so often."
+        return (
+            0,
+            f"Released row {row + 1} is not one that the series has published, or not so often.",
+        )
     return n_batches, None
 
 
@@ -163,7 +166,10 @@ class _StoredSource(Source):
         self, folder: Folder | None, batch: Batch, table: str, like: Sequence[Any], stored: Any
     ) -> None:
         self._folder, self._batch, self._table = folder, batch, table
-        self._layout, self.owners = (like, stored, batch["notation"]), [0] * len(batch["parts"][table])
+        self._layout, self.owners = (
+            (like, stored, batch["notation"]),
+            [0] * len(batch["parts"][table]),
+        )
         texts = {f"{TEXT}/{name}": pa.nulls(0, pa.string()) for name in stored.values()}
         self.template: Frame = StoredFrame(pa.table(texts), *self._layout)
 
@@ -209,6 +215,8 @@ def check_batches(
         answer = check_release(own, people, rows, context)
         if (fault := answer.finding.fault) is not None:
             # These are rows of the batch, and no lines of the present table.
-            fault = f"In batch {batch['number']}: {fault.replace('of the original', 'of the batch')}"
+            fault = (
+                f"In batch {batch['number']}: {fault.replace('of the original', 'of the batch')}"
+            )
             answer = answer._replace(finding=answer.finding._replace(fault=fault))
         yield answer

@@ -64,7 +64,9 @@ def _guesser(parts: list[Figures], names: Mapping[str, Hashable]) -> Figures | N
     return {
         "people": people,
         **{name: _mean(parts, name, "people") for name in ("rate", "one_over_k")},
-        "standard_error": math.hypot(*(x["standard_error"] * (x["people"] / people) for x in parts)),
+        "standard_error": math.hypot(
+            *(x["standard_error"] * (x["people"] / people) for x in parts)
+        ),
         "surest_people": sum(each["surest_people"] for each in parts),
         "surest_rate": _mean(parts, "surest_rate", "surest_people"),
         "columns": list(dict.fromkeys(names[name] for each in parts for name in each["columns"])),
@@ -76,7 +78,9 @@ def _sample_risk(parts: list[Figures | None]) -> Figures | None:
     if len(known) < len(parts):
         return None
     return {when: math.fsum(each[when] for each in known) for when in RiskPair._fields} | {
-        "highest": {when: max(each["highest"][when] for each in known) for when in RiskPair._fields},
+        "highest": {
+            when: max(each["highest"][when] for each in known) for when in RiskPair._fields
+        },
         "exact": len(known) == 1 and known[0]["exact"],
     }
 

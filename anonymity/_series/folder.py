@@ -151,7 +151,9 @@ class Folder:
         descriptor = os.open(self.path / _LOCK, flags, 0o600)
         try:
             try:
-                fcntl.flock(descriptor, (fcntl.LOCK_EX if to_write else fcntl.LOCK_SH) | fcntl.LOCK_NB)
+                fcntl.flock(
+                    descriptor, (fcntl.LOCK_EX if to_write else fcntl.LOCK_SH) | fcntl.LOCK_NB
+                )
             except BlockingIOError:
                 raise self._refusal("is in use by another run", "wait until that ends") from None
             except OSError as error:

@@ -129,12 +129,17 @@ class FileUpdate:
             for table, columns, own in zip((RELEASE, FILLED), (shared, {}), coded, strict=False):
                 for name, cells, column, at in own:
                     codes = rows.cells[:, at]
-                    columns[name] = {TEXT: cells.take(codes), LABEL: codes >= len(column.values.texts)}
+                    columns[name] = {
+                        TEXT: cells.take(codes),
+                        LABEL: codes >= len(column.values.texts),
+                    }
                     columns[name][LABEL] = pa.array(columns[name][LABEL])
                 found.append(packed_part(table, part_of(columns)))
             return found if len(rows.cells) else []
 
-        return (part for own in in_turn(parts, output.owners, STAGE, self._executor) for part in own)
+        return (
+            part for own in in_turn(parts, output.owners, STAGE, self._executor) for part in own
+        )
 
     def publication(self) -> Publication:
         """Of all batches, from the folder."""
@@ -169,9 +174,9 @@ class _StoredTables:
         self._show_originals(sink)
         self._coded: list[tuple[str, int, ReleasedColumn, pa.Array]] = []
         others = {*roles.published} - {*update.request.unchanged, *roles.pseudonyms}
-        self.layouts = [self._layout(RELEASE, sorted(others), "numeric")]
+        self.layouts = [self._layout(RELEASE, sorted(others))]
         if update.request.fill:
-            filled = self._layout(FILLED, roles.quasi, "numeric_when_filled")
+            filled = self._layout(FILLED, roles.quasi)
             self.layouts.append(self.layouts[0] | filled)
         self._types = {
             name: common_type(partial(self._layers, self._stored[name]), head.typed[name].type)
@@ -180,7 +185,7 @@ class _StoredTables:
         }
 
     def _layers(self, name: str) -> Iterator[Layers]:
-        return (layers_in(self._folder.read(*x[:1], RELEASE, x[1]), name) for x in self._parts)
+        return (layers_in(self._folder.read(batch, RELEASE, at), name) for batch, at in self._parts)
 
     def _show_originals(self, sink: FileSink) -> None:
         """What a format cannot hold, and which labels it must hide, also rests on earlier rows."""
@@ -202,7 +207,7 @@ class _StoredTables:
             for writer in sink.writers:
                 writer.observe(file)
 
-    def _layout(self, table: str, positions: list[int], numeric: str) -> Layout:
+    def _layout(self, table: str, positions: list[int]) -> Layout:
         counts = {at: (Counter[str](), Counter[str]()) for at in positions}
         for batch, number in self._folder.parts(table):
             part = self._folder.read(batch, table, number)
@@ -219,8 +224,12 @@ class _StoredTables:
             texts, none = pa.array(exact + wide, pa.string()), np.empty(0, np.int64)
             known: list[Any] = exact
             codes = np.arange(len(exact), dtype=np.int32)
-            dictionary = Dictionary(self._columns[at], codes, known, known, False, firsts=none, counts=none)
-            is_numeric = all(self._names[at] in each[numeric] for each in self._folder.batches)
+            dictionary = Dictionary(
+                self._columns[at], codes, known, known, False, firsts=none, counts=none
+            )
+            is_numeric = all(
+                self._names[at] in each["numeric"][table] for each in self._folder.batches
+            )
             column = ReleasedColumn(dictionary, wide, rows, is_numeric and _are_numbers(texts))
             layout[at] = column, len(self._coded)
             self._coded.append((table, at, column, texts))

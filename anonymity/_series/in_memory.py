@@ -66,7 +66,9 @@ def _parts(update: Update, anonymized: Anonymized, key: bytes, dtypes: dict[str,
     tables = zip((RELEASE, FILLED), zip(*slices, strict=True), anonymized.layouts(), strict=False)
     for table, parts, layout in tables:
         frame = frame_of(stacked([each for each in parts if len(each)]))
-        places = {at: x for x, at in enumerate(roles.published) if table == RELEASE or at in roles.quasi}
+        places = {
+            at: x for x, at in enumerate(roles.published) if table == RELEASE or at in roles.quasi
+        }
         if isinstance(frame, PandasFrame):
             dtypes[table] = {update.names[at]: frame.types[x] for at, x in places.items()}
         for start in range(0, frame.n_rows, step):

@@ -32,7 +32,9 @@ def stored_names(frame: Frame, roles: Roles) -> dict[int, str]:
     """By position, for the columns that a series holds. Case and spacing have no say in them."""
     names = {at: str(frame.names[at]) for at in sorted({*roles.published, *roles.ids})}
     counts = Counter(map(name_key, names.values()))
-    return {at: name if counts[name_key(name)] > 1 else name_key(name) for at, name in names.items()}
+    return {
+        at: name if counts[name_key(name)] > 1 else name_key(name) for at, name in names.items()
+    }
 
 
 def _plain(value: Any) -> Any:

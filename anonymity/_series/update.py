@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...io._atomic import StrPath
+from .._data.numbers import speller
 from .._models.secret import Secret
 from .._pipeline.in_turn import in_turn
 from .._pipeline.records import selected
@@ -25,7 +26,7 @@ from .._request import ReleaseRequest
 from .cells import ID, PUBLISHED, RISK, TEXT, WIDENED, K, layers_of, part_of
 from .census import Census, ids_of
 from .figures import Figures, batch_figures, joined_figures, joined_release
-from .folder import ORIGINALS, Batch, Folder, batch_name, serialised
+from .folder import FILLED, ORIGINALS, RELEASE, Batch, Folder, batch_name, serialised
 from .newcomers import Newcomers, are_diverse
 from .policy import Terms, differences, key_check, stored_names, terms_of
 from .wording import joined_warnings, several_rows_warning
@@ -159,23 +160,25 @@ class Update:
         **record: Any,
     ) -> None:
         """`published` may use up `anonymized`, and gives the parts of its tables on rank 0."""
-        template, forms = self.source.template, anonymized.request
+        template, layouts = self.source.template, anonymized.layouts()
         stored = {template.names[at]: name for at, name in self.names.items()}
         notations = {name: template.notation_of(at) for at, name in self.names.items()}
+        if (weights := anonymized.weights) is not None:
+            # A few published weights, such as 159.904, may leave open what the table's settled.
+            name, mark = stored[weights.dictionary.name], speller(weights.dictionary)(0.5)[1]
+            notations[name] = replace(notations[name], decimal=mark)
         record |= {
             "bmatch": version("bmatch"),
             "policy": self._terms,
             "key_check": self._key_check,
-            "max_removed": forms.protection.max_removed,
+            "max_removed": self.request.protection.max_removed,
             "seeded": self._is_seeded,
             "notation": {name: asdict(each) for name, each in notations.items()},
             "figures": batch_figures(anonymized, release, stored),
-            "numeric": [
-                self.names[at] for at, (x, _) in anonymized.layouts()[0].items() if x.is_numeric
-            ],
-            "numeric_when_filled": [
-                self.names[at] for at, (x, _) in anonymized.layouts()[-1].items() if x.is_numeric
-            ],
+            "numeric": {
+                table: [self.names[at] for at, (column, _) in layout.items() if column.is_numeric]
+                for table, layout in zip((RELEASE, FILLED), layouts, strict=False)
+            },
         }
         parts = chain.from_iterable(each() for each in (self._originals(anonymized), published))
         if self.folder is None:
@@ -207,7 +210,9 @@ class Update:
                 mask[rows] = np.unpackbits(own["changed"], 1, len(roles.quasi))
             others = {ID: ids_of(frame, roles.person)[0], K: self.newcomers.k(chunk)}
             others |= {PUBLISHED: is_published, RISK: risk}
-            others |= {f"{WIDENED}/{self.names[at]}": mask[:, x] for x, at in enumerate(roles.quasi)}
+            others |= {
+                f"{WIDENED}/{self.names[at]}": mask[:, x] for x, at in enumerate(roles.quasi)
+            }
             columns = {name: layers_of(frame, at) for at, name in self.names.items()}
             return packed_part(ORIGINALS, part_of(columns, **others))
 
