@@ -115,7 +115,7 @@ def _compared(records: Records) -> Records:
     then, now = _combined(rows, is_stored), _combined(rows, is_present)
     is_first, is_first_of_turn = np.zeros(n, bool), np.zeros(n, bool)
     is_first[first_rows(persons)] = is_first_of_turn[first_rows(turns)] = True
-    counts = Counts(
+    counts = (  # in the order of `Counts`
         is_now & ~was,
         was & ~is_now,
         was & is_now & _combined(persons, then & ~now),

@@ -12,6 +12,7 @@ from ...core._arrays import Floats, Ints
 from ...io._atomic import StrPath
 from .._data.column import row_digests
 from .._data.frames import Frame
+from .._data.roles import Roles
 from .._data.texts import HASH_KEY_BYTES, digests_of
 from .._models.choice import MODELS
 from .._models.secret import Secret
@@ -88,10 +89,10 @@ def check_series(
             f"this is an earlier release of the series, with {n_batches} of its {len(batches)} "
             "batches; a later one has the same rows, and more"
         )
-    return _joined(answers, census.private()[1], notes)
+    return _joined(answers, roles, census.private()[1], notes)
 
 
-def _joined(answers: list[Answer], risks: Floats, notes: list[str]) -> Answer:
+def _joined(answers: list[Answer], roles: Roles, risks: Floats, notes: list[str]) -> Answer:
     order, findings = list(MODELS.values()), [each.finding for each in answers]
     weakest = max(findings, key=lambda each: order.index(each.model or order[-1]))
     candidates = np.rint(np.divide(1, risks, np.zeros(len(risks)), where=risks > 0))
@@ -100,7 +101,7 @@ def _joined(answers: list[Answer], risks: Floats, notes: list[str]) -> Answer:
             candidates=candidates.astype(np.int64), disclosed=sum(x.disclosed for x in findings)
         ),
         min(each.fewest_candidates for each in answers),
-        joined_guarantee([each.guarantee or "" for each in answers]),
+        joined_guarantee([each.guarantee or "" for each in answers], roles),
         notes,
         removed=sum(each.removed for each in answers),
     )

@@ -21,14 +21,11 @@ from .._pipeline.run import Anonymized
 from .._release import Release
 from .._report.summary import figures_of
 from .census import STAGE
-from .wording import joined_guarantee
 
 Figures = dict[str, Any]
 
-_COUNTS = (
-    "people linkable disclosed disclosed_as_missing widened_for_values unique_people "
-    "unique_in_filled removed"
-).split()
+_COUNTS = ["people", "linkable", "disclosed", "disclosed_as_missing", "widened_for_values"]
+_COUNTS += ["unique_people", "unique_in_filled", "removed"]
 _COUNTS_BY_COLUMN = "disclosed_by_column", "singled_out"
 
 
@@ -131,7 +128,6 @@ def joined_release(
         # One release of everybody can lose less than the batches' bounds together.
         bound=first["bound"] if len(batches) == 1 else 0.0,
         utility=_mean(batches, "utility", "rows"),
-        guarantee=joined_guarantee([each["guarantee"] for each in batches]),
         column_loss=column_loss,
         levels={own: first["levels"][x] for x, own in names.items() if x in first["levels"]},
         guessed_with_kept=whole["guesser"] and whole["guesser"]["rate"],

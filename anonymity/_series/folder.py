@@ -26,7 +26,6 @@ from typing import Any
 import pyarrow as pa
 
 from ...io._atomic import StrPath
-from ...io._buffers import arrow_copy
 
 FORMAT, FORMAT_VERSION = "bmatch-series", 1
 ORIGINALS, RELEASE, FILLED = TABLES = "originals", "release", "filled"
@@ -68,7 +67,10 @@ def _sync(folder: Path) -> None:
 
 
 def serialised(part: pa.Table) -> bytes:
-    sink, options = pa.BufferOutputStream(), pa.ipc.IpcWriteOptions(compression="zstd")
+    sink, options = (
+        pa.BufferOutputStream(),
+        pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False),
+    )
     with pa.ipc.new_stream(sink, part.schema, options=options) as writer:
         writer.write_table(part)
     return sink.getvalue().to_pybytes()
@@ -240,12 +242,16 @@ class Folder:
         _sync(self.path)
         self._n_listed = len(self._checksums)
 
-    def read(self, batch: Batch, table: str, number: int) -> pa.Table:
-        """One part. Any thread may call this."""
-        name = f"{batch_name(batch['number'])}/{_part_name(table, number)}"
-        data = self._bytes(name, batch["parts"][table][number]["sha256"])
-        # Arrow's threads must not be the last to hold memory of Python's.
-        return pa.ipc.open_stream(arrow_copy(data)).read_all()
+    def read(self, batch: Batch, table: str, number: int, column: str | None = None) -> pa.Table:
+        """One part, or only the layers of one `column` in it. Any thread may call this."""
+        path, fields = self.path / batch_name(batch["number"]) / _part_name(table, number), None
+        with pa.OSFile(os.fsencode(path)) as stream:
+            if column is not None:
+                names = enumerate(pa.ipc.open_stream(stream).schema.names)
+                fields = [at for at, name in names if name.partition("/")[2] == column]
+                stream.seek(0)
+            options = pa.ipc.IpcReadOptions(use_threads=False, included_fields=fields)
+            return pa.ipc.open_stream(stream, options=options).read_all()
 
     def parts(self, table: str, batches: list[Batch] | None = None) -> list[tuple[Batch, int]]:
         """Of one table of these batches, or of all, in order."""

@@ -185,7 +185,8 @@ class _StoredTables:
         }
 
     def _layers(self, name: str) -> Iterator[Layers]:
-        return (layers_in(self._folder.read(batch, RELEASE, at), name) for batch, at in self._parts)
+        for batch, number in self._parts:
+            yield layers_in(self._folder.read(batch, RELEASE, number, name), name)
 
     def _show_originals(self, sink: FileSink) -> None:
         """What a format cannot hold, and which labels it must hide, also rests on earlier rows."""

@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
+
 from ...io._columns import name_key, shown
 from .._data.constraints import Constraints
 from .._data.frames import Frame
@@ -68,11 +70,10 @@ def _form(form: Any) -> Any:
 
 def demands_in_memory(frame: Frame, k: Any, k_column: int | None) -> Terms:
     """The terms of the argument `k`, and of the missing codes."""
-    is_one = k_column is None and not getattr(k, "ndim", isinstance(k, Sequence))
     if k_column is not None:
         said: Terms = {"k_column": name_key(str(frame.names[k_column]))}
     else:
-        said = {"k": int(k) if is_one else "given for each row"}
+        said = {"k": "given for each row" if np.ndim(k) else k and int(k)}
     return said | {"missing": frame.missing}
 
 

@@ -29,7 +29,7 @@ from .figures import Figures, batch_figures, joined_figures, joined_release
 from .folder import FILLED, ORIGINALS, RELEASE, Batch, Folder, batch_name, serialised
 from .newcomers import Newcomers, are_diverse
 from .policy import Terms, differences, key_check, stored_names, terms_of
-from .wording import joined_warnings, several_rows_warning
+from .wording import joined_guarantee, joined_warnings, several_rows_warning
 
 STAGE = "Storing the batch"
 _ANY_K = np.iinfo(np.int64).max
@@ -138,7 +138,7 @@ class Update:
                 return None
             scanned(scan)
             if self.batches:
-                # Or one seed would shuffle batches of one size alike. The run's own are not below 0.
+                # One seed must not shuffle batches alike. The pipeline has no branch below 0.
                 secret.key = secret.branch(-number).key
             self._is_seeded = self.context.executor.broadcast(secret.is_seeded)
             steps = None if checkpoint is None else Path(checkpoint, batch_name(number))
@@ -243,6 +243,7 @@ class Update:
             pseudonyms=named(roles.pseudonyms),
             sample_weight=next(iter(named(roles.weights)), None),
             model=self.request.model.name,
+            guarantee=joined_guarantee([each["guarantee"] for each in figures], roles),
             warnings=tuple(notes),
             newcomers=self._n_new - counts.unpublished,
             waiting=counts.unpublished,

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from .._data.roles import Roles
+
 ABOUT_SERIES = (
     "This holds within each batch of the series, and so for all its releases together, since no "
     "published row is changed or withdrawn. A reader learns in which release a person first "
@@ -21,12 +23,16 @@ def _numbers(numbers: Sequence[int]) -> str:
     return f"batch{'es' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
 
 
-def joined_guarantee(sentences: Sequence[str]) -> str:
+def joined_guarantee(sentences: Sequence[str], roles: Roles) -> str:
     """From that of each batch."""
     batches: dict[str, list[int]] = {}
     for number, text in enumerate(sentences, 1):
         batches.setdefault(text.replace("the whole table's", "its batch's"), []).append(number)
     said = [f"In {_numbers(own)}: " * (len(batches) > 1) + text for text, own in batches.items()]
+    if len(sentences) > 1 and len(roles.ids) > 1:
+        said.append(
+            "Nothing is claimed about rows of several batches that share another pseudonym."
+        )
     return " ".join([*said, ABOUT_SERIES])
 
 
@@ -68,7 +74,7 @@ def describe_series(series: dict[str, Any]) -> dict[str, str]:
         "waiting": f"{_people(series['waiting'])} not yet published, for lack of others to hide "
         "among",
         "left": f"{_people(series['left'])} no longer in the table, and still published",
-        "changed": f"{_people(series['changed'])} with other values now, and published as they were",
+        "changed": f"{_people(series['changed'])} with other values now, and published as before",
         "unpublished_rows": f"{rows:,} new row{'s' * (rows != 1)} of earlier people",
     }
 

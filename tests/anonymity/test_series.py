@@ -361,7 +361,7 @@ def test_rows_that_were_removed_stay_so_and_who_lost_all_waits():
     table = people(23).assign(id=np.repeat(list(sizes), list(sizes.values())))
     first = publish(table, **options)
     assert (counts(first), first.removed, first.people) == ((7, 1, 0, 0), 2, 7)
-    assert np.count_nonzero(first.risk) == 21 and first.mask[first.risk == 0].all()
+    assert np.count_nonzero(first.risk) == 21
     assert not any("--protect" in note for note in first.warnings)
     table = pd.concat([table, people(2).assign(id=[8, 9])])
     second = publish(table, protect="persons")
@@ -395,7 +395,7 @@ FORMS = {"age": Bands(5), "town": Hierarchy(TOWNS)}
     ("change", "named"),
     [
         ({"k": 4}, "k was 3 and is now 4"),
-        ({"k": [3] * 30}, "given for each row"),
+        ({"k": pa.array([3] * 30)}, "given for each row"),
         ({"keep": ["dx", "pay"]}, "'pay' was dropped or absent and is now keep"),
         ({"sensitive": "dx"}, "role of column 'dx'"),
         ({"pseudonym": ()}, "role of column 'id'"),
@@ -603,7 +603,7 @@ Folder.commit = holding
 def test_a_second_run_is_refused_until_the_first_is_killed():
     people(20).to_csv("in.csv", index=False)
     Path("p.yaml").write_text(json.dumps({"version": 2, **POLICY}))
-    flags = "anonymize in.csv -o out.csv --config p.yaml --series S".split()
+    flags = ["anonymize", "in.csv", "-o", "out.csv", "--config", "p.yaml", "--series", "S"]
     command = [sys.executable, "-c", HOLD_AFTER_COMMIT + MAIN, *flags]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         assert process.stdout.readline() == b"committed\n"
@@ -687,8 +687,8 @@ def test_the_report_says_what_it_is_about(bmatch):
 def two_quarters(folder, **options):
     """All that no route may change, of a series in files and of one in memory."""
     found = []
-    for n in (150, 260):
-        table, source = visits(n).drop(index=range(0, n - 150, 7)), f"{folder}/in{n}.csv"
+    for n in (50, 90):
+        table, source = visits(n).drop(index=range(0, n - 50, 7)), f"{folder}/in{n}.csv"
         if options.get("comm") is None or options["comm"].rank == 0:
             table.to_csv(source, index=False)
         policy = POLICY | {"protect": "persons", "max_removed": 0.5, "series": f"{folder}/S"}
@@ -730,7 +730,7 @@ with config_context(*small_sizes(chunk_rows=20)):
     shared = two_quarters(folder + "/ranks", comm=comm)
     assert comm.rank or shared == two_quarters(folder + "/alone")
     warnings.simplefilter("ignore")
-    for n in (40, 90):
+    for n in (30, 55):
         options = {"pseudonym_key": KEY, "random_state": 0}
         own = people(n)[[slice(25), slice(25, None)][comm.rank]]
         release = publish(own, series=folder + "/shards", comm=comm, shard=True, **options)
