@@ -28,6 +28,7 @@ These are part of the folder's format. A setting that is added later must be abs
 
 _KEY_CHECK = b"\xffbmatch series"  # no UTF-8, and so no id whose pseudonym the check could be
 _ROWS = "rows"  # of a hierarchy file
+_REPR = "repr"  # of a form; it serves messages, and is never compared
 
 
 def stored_names(frame: Frame, roles: Roles) -> dict[int, str]:
@@ -57,7 +58,7 @@ def _form(form: Any) -> Any:
     """A rule is its name and its attributes, so tests hold the names of those fixed."""
     if form is None or isinstance(form, str):
         return form
-    settings = {"name": form.name} | vars(form)
+    settings = {"name": form.name, _REPR: repr(form)} | vars(form)
     if isinstance(form, AbstractHierarchy):
         settings |= {"level": form.level or None, "fixed": form.fixed or None}
     if not isinstance(form, Hierarchy):
@@ -142,13 +143,14 @@ def terms_of(
 
 def _shown(value: Any) -> str:
     if isinstance(value, dict):
-        value = {key: each for key, each in value.items() if key != _ROWS}
+        return value[_REPR]
     return "none" if value is None else json.dumps(value, ensure_ascii=False, sort_keys=True)
 
 
 def _form_differences(name: str, then: Any, now: Any) -> Iterator[str]:
     """A hierarchy may gain rows, or a newcomer with a new value could never be published."""
-    if _shown(then) != _shown(now):
+    old, new = (x | {_ROWS: 0, _REPR: 0} if isinstance(x, dict) else x for x in (then, now))
+    if old != new:
         yield f"the form of column {shown(name)} was {_shown(then)} and is now {_shown(now)}"
     elif isinstance(then, dict):
         values = [x for x, labels in then.get(_ROWS, {}).items() if now[_ROWS].get(x) != labels]
