@@ -18,12 +18,12 @@ from ...core._arrays import Flags, Floats, Ids
 from ...core._runtime.executor import Tick
 from ...io._numbers import is_typed
 from ...io._values import Notation, date_readers
-from .._data.column import first_rows, renumbered, row_digests, row_ids
+from .._data.column import Column, column_of, first_rows, renumbered, row_digests, row_ids
 from .._data.constraints import Sensitive
 from .._data.errors import CellError
 from .._data.frames import Frame
 from .._data.roles import Roles
-from .._data.texts import Digests, digests_of, encoded, is_text
+from .._data.texts import Digests, Texts, digests_of, encoded, is_text
 from .._pipeline.group_by import with_groups
 from .._pipeline.records import Records, RecordSet, packed, selected, with_fields
 from .._pipeline.scan import run_in_order
@@ -38,6 +38,7 @@ STAGE = "Recognising people"
 _NEVER = np.iinfo(np.int64).max  # as a row
 _PRESENT = 0  # as the batch of a row of the table
 _WHOLE = r"^(-?\d+)\.0+$"
+_PLAIN = r"^-?[1-9][0-9]*(\.[0-9]*[1-9])?$"
 _MAY_BE_DATE = re.compile(r"(?!-?[\d ]*[.,]?\d*$)(?=\D*\d).{6,40}")
 
 
@@ -74,7 +75,22 @@ def ids_of(frame: Frame, at: int) -> tuple[pa.LargeBinaryArray, Flags]:
 
 def _meanings(frame: Frame, at: int, dates: Notation) -> Digests:
     """Of each cell, and the same for all spellings of a number, a date or a missing value."""
-    column = frame.any_column(at)
+    cells, notation = frame._arrow(at), frame.notation_of(at)
+    if cells is None or not is_text(cells.type) or notation.missing or notation.decimal == ",":
+        return _read_meanings(frame.any_column(at), dates)
+    # Most of the values of a large column are numbers that stand for themselves.
+    texts = Texts.of_arrow(cells)
+    others = np.flatnonzero(
+        ~np.asarray(pc.match_substring_regex(texts.distinct, _PLAIN).fill_null(False))
+    )
+    digests = digests_of(texts.distinct)
+    if len(others):
+        column = column_of(frame.names[at], np.arange(len(others)), texts.of_codes(others))
+        digests[others] = _read_meanings(replace(column, notation=notation), dates)
+    return digests[texts.codes]
+
+
+def _read_meanings(column: Column, dates: Notation) -> Digests:
     own = column.notation
     day_first = dates.day_first if own.day_first is None else own.day_first
     readers = date_readers(Notation(None, day_first, own.first_year or dates.first_year))
