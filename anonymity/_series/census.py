@@ -213,7 +213,7 @@ class Census:
     def _records(self, frame: Frame, ids: pa.LargeBinaryArray) -> Records:
         n, dates = frame.n_rows, self._source.template.notation
         return packed(
-            key=digests_of(folded_ids(ids)),
+            key=digests_of(folded_ids(pc.utf8_normalize(ids.view(pa.large_string()), "NFKC"))),
             id=digests_of(ids),
             values=row_digests((_meanings(frame, at, dates) for at in self._valued), n),
             row=np.zeros(n, np.int64),

@@ -29,7 +29,7 @@ from .figures import Figures, batch_figures, joined_figures, joined_release
 from .folder import FILLED, ORIGINALS, RELEASE, Batch, Folder, batch_name, serialised
 from .newcomers import Newcomers, are_diverse
 from .policy import Terms, differences, key_check, stored_names, terms_of
-from .wording import joined_guarantee, joined_warnings, several_rows_warning
+from .wording import NOBODY_STAYED, joined_guarantee, joined_warnings, several_rows_warning
 
 STAGE = "Storing the batch"
 _ANY_K = np.iinfo(np.int64).max
@@ -232,6 +232,9 @@ class Update:
         notes = joined_warnings([each["warnings"] for each in figures])
         if counts.with_several_rows and not self.request.protection.is_of_persons:
             notes.append(several_rows_warning(named(roles.ids)[0], counts.with_several_rows))
+        n_earlier = sum(each["people"] for each in figures) - self._n_new + counts.unpublished
+        if 0 < n_earlier == counts.left and self._n_new:
+            notes.append(NOBODY_STAYED)
         private = self._census.private() if with_rows else no_rows(len(roles.quasi))
         return joined_release(
             figures,

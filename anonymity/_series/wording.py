@@ -12,6 +12,11 @@ ABOUT_SERIES = (
     "appeared, and new rows of earlier people are not published. A new series about the same "
     "people, as to erase someone, voids the guarantee against whoever holds the old one."
 )
+NOBODY_STAYED = (
+    "no id of this table is in the series. If the ids were renumbered or written in another way, "
+    "earlier people count as newcomers and the guarantee is void; then publish nothing, and "
+    "restore the series from its backup"
+)
 ORDER = (
     "The rows are in batches of different people, one batch after the other, and in random order "
     "within each. A row describes its person as they were when it was first published, and stays "

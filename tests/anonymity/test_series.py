@@ -99,6 +99,7 @@ def test_earlier_rows_stay_and_newcomers_hide_among_themselves():
     batch = second.table[30:]
     assert verify(table[30:], batch, 3, **ROLES).model == "strict"
     assert set(batch["id"]) == set(anonymize(table[30:], 3, **ROLES, pseudonym_key=KEY).table["id"])
+    assert not any("no id" in note for note in second.warnings)
     assert second.value == (second.table[["age", "town"]] == "*").sum().sum()
     assert (second.bound, second.gap, second.people) == (0, 1, 50)
     assert [each["people"] for each in second.batches] == [30, 20]
@@ -298,6 +299,7 @@ def test_newcomers_wait_until_they_are_enough():
     first = publish_file(people(10), policy=POLICY | {"k": 4})
     few = publish_file(people(13)[10:], policy=POLICY | {"k": 4})
     assert counts(few) == (0, 3, 10, 0) and few.table.equals(first.table)
+    assert "no id of this table" in few.warnings[-1]
     assert not few.mask.any() and not few.risk.any()
     assert counts(publish_file(people(14), policy=POLICY | {"k": 4})) == (4, 0, 0, 0)
 
@@ -467,6 +469,7 @@ def test_rules_and_key_files(bmatch):
         ("id", "", "id is missing"),
         ("id", "N/A", "id is missing"),
         ("id", "0103", "differs from one in the series"),
+        ("id", "\uff1103", "differs from one in the series"),
         ("id", "103.0", "differs from one in the series"),
         ("town", "*", "also the marker"),
     ],
