@@ -108,6 +108,16 @@ class Release:
     removed : int
         The rows that were left out to hide whole persons. Their `mask` is all true, and their
         `risk` is 0. `value`, `bound`, `utility` and `column_loss` are about the other rows.
+    newcomers, waiting : int
+        In a `series`, the people whom this run published, and those who are not yet published.
+    left, changed : int
+        The published people who are no longer in the table, and those whose values or k differ.
+    unpublished_rows : int
+        How many more rows the published people have than when they were published.
+    batches : tuple of dict
+        The `people`, `rows`, `value`, `bound`, `gap` and `utility` of each batch of a series. The
+        other figures are about all batches together, and with several `bound` is 0. `mask` and
+        `risk` give each row of the table those with which it was published.
 
     See Also
     --------
@@ -155,6 +165,12 @@ class Release:
     household_risk: RiskPair | None = field(default=None, kw_only=True)
     population_risk_exact: bool | None = field(default=None, kw_only=True)
     removed: int = field(default=0, kw_only=True)
+    newcomers: int = field(default=0, kw_only=True)
+    waiting: int = field(default=0, kw_only=True)
+    left: int = field(default=0, kw_only=True)
+    changed: int = field(default=0, kw_only=True)
+    unpublished_rows: int = field(default=0, kw_only=True)
+    batches: tuple[dict[str, Any], ...] = field(default=(), kw_only=True)
 
     @property
     def gap(self) -> float:
@@ -163,9 +179,8 @@ class Release:
 
     def __repr__(self) -> str:
         quality = describe_quality(self.value, self.bound)
-        return (
-            f"Release({len(self.mask) or self.people} rows, utility={self.utility:.1%}, {quality})"
-        )
+        n_rows = sum(each["rows"] for each in self.batches) or len(self.mask) or self.people
+        return f"Release({n_rows} rows, utility={self.utility:.1%}, {quality})"
 
 
 def release_of(

@@ -17,6 +17,7 @@ modules += files(
   'guessing.py',
   'history_bound.py',
   'households.py',
+  'in_turn.py',
   'lattice.py',
   'level_bound.py',
   'level_sample.py',

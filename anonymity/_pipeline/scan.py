@@ -49,6 +49,8 @@ class Scan:
     roles : Roles
     offsets : int64 array of shape (n_chunks + 1,)
         Chunk c begins at row `offsets[c]`.
+    owners : list of int
+        The rank of each chunk.
     quasi : list of Dictionary
     compared : tuple of Sensitive
         The dictionaries of the protected columns, if l or t compares their values.
@@ -73,6 +75,7 @@ class Scan:
     template: Frame
     roles: Roles
     offsets: Ints
+    owners: list[int]
     quasi: list[Dictionary]
     compared: tuple[Sensitive, ...]
     recodings: dict[int, Recoding]
@@ -99,7 +102,7 @@ class Scan:
 
     def by_chunk(self, rows: RecordSet, job: Callable[[Records], Records], stage: str) -> RecordSet:
         """What `job` makes of some records, in the chunks of their `row`. Collective."""
-        chunks = RecordSet(rows.context, self.rows.owners, self.n_rows)
+        chunks = RecordSet(rows.context, self.owners, self.n_rows)
         rows.each(lambda _, own: chunks.scatter(self.chunks_of(own["row"]), job(own)), stage)
         chunks.deliver()
         return chunks
@@ -124,7 +127,7 @@ class _Encoded(NamedTuple):
     digests: Records
 
 
-def _run_in_order(
+def run_in_order(
     job: Callable[[int], T], jobs: Mapping[int, int], stage: str, executor: Executor
 ) -> dict[int, T]:
     """As `run_and_share`, but of several chunks with bad input, the first one's error is raised."""
@@ -277,7 +280,7 @@ def scan_table(
                 digests.put(number, packed(key=reader.sketch(at, column, number)))
         return frame.n_rows, chunk.n_bytes
 
-    sizes = _run_in_order(read, executor.own(owners), "Reading", executor).values()
+    sizes = run_in_order(read, executor.own(owners), "Reading", executor).values()
     offsets = np.cumsum([0, *(n_rows for n_rows, _ in sizes)])
     source.finish(offsets)
     if not (n_rows := int(offsets[-1])):
@@ -317,7 +320,7 @@ def scan_table(
         rows.put(number, records)
         return int(k.min()), int(k.max())
 
-    ranges = _run_in_order(encode, dict.fromkeys(encoded.blocks(), 1), "Encoding", executor)
+    ranges = run_in_order(encode, dict.fromkeys(encoded.blocks(), 1), "Encoding", executor)
     encoded.close()
     lowest, highest = zip(*ranges.values(), strict=True)
     sketches = reader.whole_sketches(values, n_rows)
@@ -328,6 +331,7 @@ def scan_table(
         template=template,
         roles=roles,
         offsets=offsets,
+        owners=owners,
         quasi=quasi,
         compared=tuple(Sensitive(shown[at]) for at in compared),
         recodings=recodings,

@@ -153,6 +153,9 @@ class ParquetWriter(Writer):
         if not kind.ordered:
             return converted(values, kind)
         listed = self._categories.get(name, pa.nulls(0, kind.value_type))
+        # The earlier rows of a series may have a value that is no longer a category.
+        if not {*values.drop_null().to_pylist()} <= {*listed.to_pylist()}:
+            return values
         places = pc.index_in(values, listed).cast(kind.index_type)
         return pa.DictionaryArray.from_arrays(places, listed, ordered=True)
 

@@ -14,9 +14,11 @@ from ...core._runtime.executor import Executor
 from ...io._formats import TEXT
 from ...io._formulas import escape
 from ...io._numbers import read_number
-from .._pipeline.run import Anonymized
+from .._data.frames import Frame
+from .._pipeline.run import Layout
 from .._pipeline.variables import published_variables
 from .._pipeline.writers import WholeWriter, Writer
+from .._request import ReleaseRequest
 from .tally import MISSING, NUMERIC, SUPPRESSED, Cells, ColumnTally, Tally, notations_of
 
 _WITH_LABELS = "SPSS", "Stata"
@@ -86,11 +88,17 @@ class Codebook:
     The `writers` are those of the release and of any filled table.
     """
 
-    def __init__(self, anonymized: Anonymized, writers: Sequence[Writer]) -> None:
+    def __init__(
+        self,
+        template: Frame,
+        request: ReleaseRequest,
+        layouts: Sequence[Layout],
+        writers: Sequence[Writer],
+    ) -> None:
         self._writers = writers
         self._tallies = [
-            Tally(notations_of(anonymized, layout), writer.kind in _WITH_LABELS)
-            for writer, layout in zip(writers, anonymized.layouts(), strict=True)
+            Tally(notations_of(template, request, layout), writer.kind in _WITH_LABELS)
+            for writer, layout in zip(writers, layouts, strict=True)
         ]
 
     def add(self, table: int, rows: pa.Table) -> None:

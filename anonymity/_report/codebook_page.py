@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from .._series.wording import ORDER
 from .codebook import Described, Entry, order_of
 from .markup import Html, bar, document, legend, percent, row, series, short, table, tag, tiles
 from .tally import (
@@ -187,7 +188,7 @@ def _occurrences(notation: str, columns: list[Column]) -> list[Html]:
     return found
 
 
-def _readings(columns: list[Column], has_formulas: bool) -> list[Html]:
+def _readings(columns: list[Column], has_formulas: bool, is_series: bool) -> list[Html]:
     entries = [
         tag(
             "section",
@@ -199,7 +200,7 @@ def _readings(columns: list[Column], has_formulas: bool) -> list[Html]:
         for notation, reading in READINGS.items()
         if (places := _occurrences(notation, columns))
     ]
-    said = "The order of the rows is random."
+    said = ORDER if is_series else "The order of the rows is random."
     if has_formulas:
         said += " An apostrophe was put before any text that a spreadsheet would run as a formula."
     return [
@@ -303,7 +304,7 @@ def _section(number: int, column: Column) -> Html:
     return tag("section", parts, tag("div", halves, class_="columns"), class_="long")
 
 
-def render_codebook(tables: list[list[Described]], has_formulas: bool) -> str:
+def render_codebook(tables: list[list[Described]], has_formulas: bool, is_series: bool) -> str:
     """`tables` are the release and any filled table. `has_formulas` says that some are escaped."""
     columns: list[Column] = list(zip(*tables, strict=True))
     subject = "an anonymised table" + " and its filled version" * (len(tables) > 1)
@@ -313,7 +314,7 @@ def render_codebook(tables: list[list[Described]], has_formulas: bool) -> str:
         tag("p", f"This page describes {subject}. Every figure counts published cells."),
         _summary(tables[0]),
         _contents(columns),
-        _readings(columns, has_formulas),
+        _readings(columns, has_formulas, is_series),
         _filled_table() if len(tables) > 1 else [],
         tag("h2", "The cells of each column"),
         legend(colours | {"before": MISSING}),

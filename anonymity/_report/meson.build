@@ -11,6 +11,7 @@ modules += files(
   'markup.py',
   'page.css',
   'page.py',
+  'page_series.py',
   'page_utility.py',
   'report.py',
   'summary.py',

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from .markup import Html, bar, document, row, short, table, tag, tiles
+from .page_series import series_section
 from .page_utility import (
     distributions_section,
     filled_section,
@@ -66,7 +67,7 @@ def _overview(summary: dict[str, Any], forms: dict[str, str]) -> list[Html]:
             "p",
             "It holds against someone who knows everyone's quasi-identifiers, but nobody's row and "
             "nothing about the kept values. Two releases of the same people can be combined to "
-            "undo it.",
+            f"undo it{', unless they are of this series' * ('series' in summary)}.",
         ),
         *(
             tag("p", tag("b", f"{role}: "), ", ".join(map(short, names)) or "none")
@@ -217,13 +218,12 @@ def _candidates(candidates: dict[str, Any]) -> list[Html]:
     ]
 
 
-def render_page(report: dict[str, Any]) -> str:
-    summary = report["summary"]
-    return document(
-        f"Anonymisation report: {report['input']}",
-        _warnings(report["warnings"]),
-        tag("p", report["notice"], class_="notice"),
-        _overview(summary, report["run"]["settings"]["forms"]),
+def _findings(report: dict[str, Any]) -> list[list[Html]]:
+    """In a series they are about the last batch, and only if that was made with a report."""
+    if "risk" not in report:
+        return []
+    report = report | {"summary": (summary := report.get("last_batch", report["summary"]))}
+    return [
         _risks(report),
         _disclosure(summary),
         filled_section(summary),
@@ -233,6 +233,18 @@ def render_page(report: dict[str, Any]) -> str:
         sample_weight_section(summary),
         _candidates(report["candidates"]),
         distributions_section(report["columns"]),
+    ]
+
+
+def render_page(report: dict[str, Any]) -> str:
+    summary = report["summary"]
+    return document(
+        f"Anonymisation report: {report['input']}",
+        _warnings(report["warnings"]),
+        tag("p", report["notice"], class_="notice"),
+        _overview(summary, report["run"]["settings"]["forms"]),
+        series_section(report),
+        *_findings(report),
         _record(report["run"]),
         tag("footer", f"bmatch {report['bmatch']}, report format {report['version']}"),
     )

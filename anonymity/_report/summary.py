@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...io._columns import shown
+from .._data.constraints import Constraints
 from .._pipeline.fill import Exposure
 from .._pipeline.population import SampleRisk
 from .._pipeline.run import Anonymized
@@ -15,37 +16,48 @@ RUINED = 0.5  # the loss of such a column
 NAMED = 5  # columns in the advice
 
 
-def summarise(applied: AppliedPolicy, anonymized: Anonymized, release: Release) -> dict[str, Any]:
+def figures_of(anonymized: Anonymized) -> dict[str, Any]:
+    """What a summary has beyond a `Release` and the policy. A series stores these."""
     scan, risks = anonymized.scan, anonymized.risks
-    n_masked = sum(column.count(applied.policy.marker) for column in anonymized.columns)
-    losses, reads_values = release.column_loss, anonymized.request.constraints.reads_values
-    worst = max(losses, key=losses.__getitem__)
+    n_masked = sum(column.count(anonymized.request.marker) for column in anonymized.columns)
     individual, household, is_exact = anonymized.population or (None, None, None)
     return {
         "rows": scan.n_released,
-        "removed": scan.n_removed,
+        "k_min": scan.k_range[0],
+        "k_max": scan.k_range[1],
+        "masked_cells": n_masked,
+        "generalised_cells": int(anonymized.losses.changed.sum()) - n_masked,
+        "highest_risk": risks.highest,
+        "mean_risk": risks.mean,
+        "guesser": _guesser(anonymized),
+        "population_risk": _sample_risk(individual, is_exact),
+        "household_risk": _sample_risk(household, is_exact),
+    }
+
+
+def summarise(applied: AppliedPolicy, figures: dict[str, Any], release: Release) -> dict[str, Any]:
+    losses, policy, n_rows = release.column_loss, applied.policy, figures["rows"]
+    reads_values = Constraints(None, (), policy.l_diversity, policy.t_closeness).reads_values
+    worst = max(losses, key=losses.__getitem__)
+    return {
+        **figures,
+        "removed": release.removed,
         "quasi": applied.quasi,
         "kept": applied.kept,
         "dropped": applied.dropped,
         "k_column": applied.k_column,
-        "k_min": scan.k_range[0],
-        "k_max": scan.k_range[1],
         "strict": release.model == "strict",
         "model": release.model,
-        "cells": scan.n_released * len(applied.quasi),
-        "masked_cells": n_masked,
-        "generalised_cells": int(anonymized.losses.changed.sum()) - n_masked,
+        "cells": n_rows * len(applied.quasi),
         "value": release.value,
         "bound": release.bound,
         "gap": release.gap,
         "utility": release.utility,
         "guarantee": release.guarantee,
         "linkable": release.linkable,
-        "highest_risk": risks.highest,
-        "mean_risk": risks.mean,
         "column_loss": release.column_loss,
         "levels": release.levels,
-        "advice": _advice(applied, release, scan.n_released),
+        "advice": _advice(applied, release, n_rows),
         "people": release.people,
         "person": applied.person,
         "protect": applied.policy.protect,
@@ -59,13 +71,11 @@ def summarise(applied: AppliedPolicy, anonymized: Anonymized, release: Release) 
         "disclosed_as_missing": release.disclosed_as_missing,
         "widened_for_values": release.widened_for_values if reads_values else None,
         "guessed_with_kept": release.guessed_with_kept,
-        "guesser": _guesser(anonymized),
         "sample_weight": applied.sample_weight,
         "weighted_estimates": [each._asdict() for each in release.weighted_estimates],
-        "population_risk": _sample_risk(individual, is_exact),
-        "household_risk": _sample_risk(household, is_exact),
-        "filled": anonymized.exposure
-        and {"unique_people": release.unique_people, "unique_in_filled": release.unique_in_filled},
+        "filled": None
+        if release.unique_people is None
+        else {"unique_people": release.unique_people, "unique_in_filled": release.unique_in_filled},
         "worst_column": {"name": worst, "loss": losses[worst]} if losses[worst] else None,
     }
 

@@ -18,8 +18,10 @@ from ...core._arrays import Flags, Ints
 from ...core._runtime.executor import Executor
 from ...io._numbers import read_column, read_number
 from ...io._values import Notation
+from .._data.frames import Frame
 from .._data.texts import Texts
-from .._pipeline.run import Anonymized, Layout
+from .._pipeline.run import Layout
+from .._request import ReleaseRequest
 
 MOST_COUNTED = 1000  # different texts of one notation in a column; of more, only the rows are
 
@@ -58,18 +60,17 @@ class Notations(NamedTuple):
                 is_left &= ~is_own
 
 
-def notations_of(anonymized: Anonymized, layout: Layout) -> dict[str, Notations]:
+def notations_of(template: Frame, request: ReleaseRequest, layout: Layout) -> dict[str, Notations]:
     """Of the published columns. A form whose cells do not occur leaves no trace in a tally."""
-    scan, request, found = anonymized.scan, anonymized.request, {}
-    forms = dict(zip(scan.roles.quasi, request.forms, strict=True))
-    forms |= {at: each.form for at, each in scan.recodings.items()}
-    for at in scan.roles.published:
-        name, form = str(scan.template.names[at]), forms.get(at)
+    roles, found = request.roles, {}
+    forms = dict(zip(roles.quasi, request.forms, strict=True)) | dict(request.kept_forms)
+    for at in roles.published:
+        name, form = str(template.names[at]), forms.get(at)
         special, usual = dict[str, list[str]](), VALUE
-        if at in scan.roles.pseudonyms or at == scan.roles.weight:
-            usual = WEIGHT if at == scan.roles.weight else PSEUDONYM
+        if at in roles.pseudonyms or at == roles.weight:
+            usual = WEIGHT if at == roles.weight else PSEUDONYM
         elif at in layout:
-            marker = request.marker if at in scan.roles.quasi else "*"
+            marker = request.marker if at in roles.quasi else "*"
             labels = layout[at][0].labels
             special[SUPPRESSED] = [marker] * (marker in labels)
             if form == "mean":
@@ -79,7 +80,7 @@ def notations_of(anonymized: Anonymized, layout: Layout) -> dict[str, Notations]
                 own = _BY_FORM.get(form if isinstance(form, str) else form.name, GROUP)
                 special[own] = [text for text in labels if own != PREFIX or text.endswith("*")]
         arrays = {key: pa.array(texts, pa.string()) for key, texts in special.items()}
-        found[name] = Notations(arrays, usual, scan.template.notation_of(at))
+        found[name] = Notations(arrays, usual, template.notation_of(at))
     return found
 
 

@@ -14,6 +14,7 @@ from ...core._runtime.mpi import Comm, guarded
 from ...core._runtime.progress import Progress
 from ...core._runtime.resources import require_memory
 from ...core._runtime.threads import resolve_threads
+from ...io._atomic import StrPath
 from .._data.frames import frame_of
 from .._data.protection import MAX_REMOVED
 from .._data.roles import read_demands
@@ -22,6 +23,8 @@ from .._models.choice import RiskWarning
 from .._pipeline.config import PipelineConfig
 from .._pipeline.source import TableSource
 from .._pipeline.spill import Context
+from .._series.check import check_series
+from .._series.policy import demands_in_memory
 from .case import Rejected
 from .check import Answer, check_release
 from .question import read_question
@@ -113,6 +116,7 @@ def verify(
     sample_weight: Any = None,
     protect: str = "rows",
     max_removed: float = MAX_REMOVED,
+    series: StrPath | None = None,
 ) -> Verdict:
     """Check a release against its original, with nothing from the solver.
 
@@ -183,6 +187,11 @@ def verify(
         put together.
     max_removed : float
         The share of the rows that a release of whole persons may leave out.
+    series : path, optional
+        The folder of a series, which is not changed. The settings must be its own, and the release
+        must have exactly its rows, in any order; an earlier release of it passes with a warning.
+        Each batch is checked against its people as they were then, and `table` only says whose
+        `candidates` to give.
 
     Returns
     -------
@@ -272,7 +281,11 @@ def verify(
         context = Context(executor, active_config(PipelineConfig))
         source = TableSource(original, demands, is_shard, context)
         release = TableSource(public, np.ones(public.n_rows, np.int64), is_shard, context)
-        answer = check_release(question, source, release, context)
+        if series is None:
+            answer = check_release(question, source, release, context)
+        else:
+            terms = demands_in_memory(original, k, k_column)
+            answer = check_series(series, question, terms, source, release, context)
     for note in answer.notes:
         warnings.warn(note, RiskWarning, stacklevel=2)
     return verdict_of(answer)
