@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime
 from decimal import Decimal
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -165,6 +166,10 @@ class Prefix(AbstractHierarchy):
     fixed : bool or "auto"
         Whether a cell has just so many, or else is the marker. With "auto", the solver chooses
         one length for the whole column, this or a shorter one.
+    pool : sequence of str
+        Prefixes of that `length` which are never shown, such as those of thinly settled areas. They
+        share one label of zeros, as 000**, with any codes that do begin so. It is never widened to
+        a shorter prefix, only to the marker.
 
     Notes
     -----
@@ -183,12 +188,31 @@ class Prefix(AbstractHierarchy):
 
     name = "prefix"
     _ends_at_space = True
+    _pool: tuple[str, ...] = ()  # which a pickle of version 0.2 lacks
 
-    def __init__(self, length: int, *, fixed: Fixed = False):
+    def __init__(self, length: int, *, fixed: Fixed = False, pool: Iterable[str] = ()):
         self._length, self.fixed = check_integer("length", length, 1), check_fixed(fixed)
+        listed = list(pool) if isinstance(pool, Iterable) and not isinstance(pool, str) else [pool]
+        for prefix in listed:
+            if not isinstance(prefix, str):
+                raise TypeError(f'pool must list prefixes as text, such as "036", not {prefix!r}')
+            if len(prefix) != length:
+                raise ValueError(
+                    f"each prefix in the pool needs {length} characters, with any leading zeros, "
+                    f"but {prefix!r} has {len(prefix)}"
+                )
+        self._pool = tuple(sorted(set(map(str, listed))))
 
     def __repr__(self) -> str:
-        return self._described(str(self._length))
+        return self._described(f"{self._length}{f', pool={[*self._pool]}' * bool(self._pool)}")
+
+    def _is_pooled(self, text: str) -> bool:
+        """Whether a code, or a label, is of the pool."""
+        return text[: self._length].casefold() in self._pooled_starts
+
+    @cached_property
+    def _pooled_starts(self) -> set[str]:
+        return {"0" * self._length, *map(str.casefold, self._pool)} if self._pool else set()
 
     def _across_spaces(self) -> "Prefix":
         """With the labels of version 0.2, whose releases `verify` still passes."""
@@ -204,6 +228,11 @@ class Prefix(AbstractHierarchy):
     def _warnings(self, column: Column) -> list[str]:
         texts = self._codes(column)[1]
         widths = sorted(set(map(len, texts)))
+        if column.typed and len(widths) == 1 and any(each[0] == "0" for each in self._pool):
+            return [
+                f"the codes in {column.name!r} are stored as numbers, so none begins with a zero, "
+                "as a prefix of the pool does; if they have lost leading zeros, restore those"
+            ]
         if len(widths) < 2 or not all(map(str.isdigit, texts)):
             return []
         return [
@@ -221,7 +250,11 @@ class Prefix(AbstractHierarchy):
         # Where the first parts differ in length, a short one must not show more of the second.
         has_parts = self._ends_at_space and len({text.find(" ") for text in texts} - {-1}) > 1
 
+        n_stars = max(width - self._length, max(widths, default=0) > self._length)
+
         def label(text: str, length: int) -> str:
+            if self._is_pooled(text):
+                return "0" * self._length + "*" * n_stars
             if has_parts and " " in text[:length]:
                 length = text.index(" ") + 1
             elif len(text) < length or max(widths) == length:
@@ -241,6 +274,9 @@ class Calendar(AbstractHierarchy):
     fixed : bool or "auto"
         Whether a cell is such a period, or else the marker. With "auto", the solver chooses one
         period for the whole column, this or a longer one.
+    bottom : int, optional
+        A year. All earlier dates have one label, such as <1937, at every level. The decade that it
+        cuts is then 1937-1939.
 
     Notes
     -----
@@ -258,16 +294,28 @@ class Calendar(AbstractHierarchy):
     """
 
     name = "calendar"
+    _bottom = 0  # also in a pickle of version 0.2
 
-    def __init__(self, period: str = "year", *, fixed: Fixed = False):
+    def __init__(self, period: str = "year", *, fixed: Fixed = False, bottom: int | None = None):
         self._first = PERIODS.index(check_choice("period", period, PERIODS))
         self.fixed = check_fixed(fixed)
+        if bottom is not None:
+            self._bottom = check_integer("bottom", bottom)
+            if not _is_year(str(self._bottom)):
+                raise ValueError(f"the bottom of a calendar is a year such as 1937, not {bottom}")
 
     def __repr__(self) -> str:
-        return self._described(repr(PERIODS[self._first]))
+        bottom = f", bottom={self._bottom}" * bool(self._bottom)
+        return self._described(f"{PERIODS[self._first]!r}{bottom}")
 
     def _labels(self, moment: datetime) -> Path:
-        return periods_of(moment)[self._first :]
+        labels, bottom = periods_of(moment), self._bottom
+        if moment.year < bottom:
+            labels = (f"<{bottom}",) * len(PERIODS)
+        elif moment.year - moment.year % 10 < bottom:
+            last = bottom - bottom % 10 + 9
+            labels = *labels[:-1], f"{bottom}-{last}" if bottom < last else str(bottom)
+        return labels[self._first :]
 
     def paths(self, column: Column) -> list[Path]:
         def read(texts: list[str], notation: Any) -> list[datetime]:
