@@ -6,6 +6,7 @@ from ._data.errors import CellError
 from ._hierarchies.clip import Clip
 from ._hierarchies.hierarchy import Hierarchy
 from ._hierarchies.rules import Bands, Calendar, Prefix
+from ._hierarchies.shift import Shift
 from ._models.choice import RiskWarning
 from ._policy.policy import Policy, read_policy
 from ._profiling.inspection import Inspection, inspect_table
@@ -25,6 +26,7 @@ __all__ = [
     "Prefix",
     "Release",
     "RiskWarning",
+    "Shift",
     "Verdict",
     "anonymize",
     "anonymize_file",

@@ -17,7 +17,7 @@ _FRACTION = re.compile(r":[0-9]{2}[.,]([0-9]+)")
 _SPAN = re.compile(
     r"(?:(-?[0-9]+) days?,? \+?)?(-?)([0-9]+):([0-5][0-9]):([0-5][0-9](?:\.[0-9]+)?)"
 )
-_MONTHS = (  # noqa: SIM905
+MONTHS = (  # noqa: SIM905
     "january february march april may june july august september october november december"
 ).split()
 
@@ -43,19 +43,27 @@ def read_date(text: str, day_first: bool, first_year: int = 2000) -> Date | None
         return None
 
 
-def _month(field: str) -> int:
+def read_month(field: str) -> int:
     if field.isdigit():
         return int(field)
-    return [month.startswith(field.lower()) for month in _MONTHS].index(True) + 1
+    return [month.startswith(field.lower()) for month in MONTHS].index(True) + 1
+
+
+def field_order(first: str, separator: str, second: str, day_first: bool) -> str:
+    """Of a date with three fields, by their initials."""
+    if len(first) == 4 and first.isdigit():
+        return "ymd"
+    is_day = first.isdigit() and (day_first or separator[:1] == "." or not second.isdigit())
+    return "dmy" if is_day else "mdy"
 
 
 def _local_date(match: re.Match[str], day_first: bool, first_year: int) -> Date | None:
     first, separator, second, third, hour, minute, seconds, half = match.groups("")
-    if len(first) == 4 and first.isdigit():
+    if (order := field_order(first, separator, second, day_first)) == "ymd":
         year, month, day = first, second, third or "1"
     elif not third:
         year, month, day = second, first, "1"
-    elif first.isdigit() and (day_first or separator[0] == "." or not second.isdigit()):
+    elif order == "dmy":
         year, month, day = third, second, first
     else:
         year, month, day = third, first, second
@@ -66,7 +74,7 @@ def _local_date(match: re.Match[str], day_first: bool, first_year: int) -> Date 
     full = first_year + (int(year) - first_year) % 100 if is_short else int(year)
     hours = int(hour) % 12 + 12 * (half[0] in "Pp") if half else int(hour or 0)
     clock = hours, int(minute or 0), int(seconds or 0)
-    return Date(datetime(full, _month(month), int(day), *clock), is_short)
+    return Date(datetime(full, read_month(month), int(day), *clock), is_short)
 
 
 def fraction_of_second(text: str) -> Decimal:

@@ -15,6 +15,14 @@ from ._missing import is_missing
 from ._numbers import MAY_BE_TYPED, TYPED_OR_TEXT, Number, is_mixed, is_typed, read_number
 
 ONE_CENTURY = 50  # years of two digits that lie closer are taken to share their century
+UNCLEAR_ORDER = (
+    "has either the day or the month first, and no date in the column says which; write the "
+    "dates as YYYY-MM-DD, or say which with day_first= (--day-first or --month-first)"
+)
+UNCLEAR_CENTURY = (
+    "has a year of two digits, and its century matters here; give the earliest year that the "
+    "column can hold with first_year= (--first-year)"
+)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SECOND = timedelta(seconds=1)
 
@@ -126,11 +134,7 @@ def _numbers(texts: Sequence[str], notation: Notation, any_scale: bool) -> list[
 def _dates(
     texts: Sequence[str], notation: Notation, key: Callable[[datetime], Hashable], any_century: bool
 ) -> list[datetime] | None:
-    doubt = (
-        "has either the day or the month first, and no date in the column says which; write the "
-        "dates as YYYY-MM-DD, or say which with day_first= (--day-first or --month-first)"
-    )
-    readers = date_readers(notation)
+    readers, doubt = date_readers(notation), UNCLEAR_ORDER
     dates = _only_reading(texts, readers, lambda own: [key(date.moment) for date in own], doubt)
     if dates is None:
         return None
@@ -138,12 +142,7 @@ def _dates(
     if short and notation.first_year is None:
         years = [date.moment.year for date in dates]
         if not any_century or len(short) < len(dates) or max(years) - min(years) >= ONE_CENTURY:
-            raise UnclearValueError(
-                short[0],
-                f"{texts[short[0]]!r} has a year of two digits, and its century matters here; give "
-                "the earliest year that the column can hold with first_year= (--first-year)",
-                True,
-            )
+            raise UnclearValueError(short[0], f"{texts[short[0]]!r} {UNCLEAR_CENTURY}", True)
     return [date.moment for date in dates]
 
 

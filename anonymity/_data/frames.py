@@ -30,6 +30,7 @@ from .column import (
     from_numpy,
     text_of,
 )
+from .moves import Moves
 from .numbers import boxed_numbers, typed_numbers
 from .texts import Texts, is_text
 
@@ -51,6 +52,8 @@ class Frame(ABC):
         self.what, self.counts = what, Counter(self.names)
         self.notation, self.missing = Notation(), dict[int, list[str]]()
         self.dialect = Dialect()
+        # What a column's true dates have settled, which its shifted ones may leave open.
+        self.settled: dict[int, dict[str, Any]] = {}
 
     def declare(self, notation: Notation, missing: Any) -> None:
         """Say how the columns are written, and which codes mean "missing" in each."""
@@ -97,7 +100,7 @@ class Frame(ABC):
 
     def notation_of(self, at: int) -> Notation:
         notation = self.notation.of_column(self.dialect, str(self.names[at]))
-        return replace(notation, missing=self.missing.get(at, ()))
+        return replace(notation, missing=self.missing.get(at, ()), **self.settled.get(at, {}))
 
     def any_column(self, at: int) -> Column:
         """`column`, also for a type that has no place among the quasi-identifiers."""
@@ -130,6 +133,7 @@ class Frame(ABC):
         """Another table with these columns, written in the same way."""
         frame = frame_of(table, self.what)
         frame.notation, frame.missing, frame.dialect = self.notation, self.missing, self.dialect
+        frame.settled = self.settled
         return frame
 
     def rows(self, rows: slice | Ints) -> "Frame":
@@ -149,6 +153,10 @@ class Frame(ABC):
 
         Categories without an order are listed anew, since theirs would give away the input's.
         """
+
+    @abstractmethod
+    def moved(self, moves: Mapping[int, Moves]) -> Any:
+        """A table like this one, in which the dates of some columns are moved."""
 
     @abstractmethod
     def assemble(self, parts: dict[int, Any]) -> Any:
@@ -195,6 +203,18 @@ class NumpyFrame(Frame):
 
     def take(self, at: int, rows: Ints | Ids) -> Any:
         return self.table[:, at][rows]
+
+    def moved(self, moves: Mapping[int, Moves]) -> Any:
+        if (dtype := self.table.dtype).kind == "M":
+            table = self.table.astype(np.promote_types(dtype, "M8[D]"))
+            for at, own in moves.items():
+                table[:, at] += own.days.astype("m8[D]")
+            return table
+        table = self.table.astype(object)
+        for at, own in moves.items():
+            table[:, at] = own.of_objects(table[:, at])
+        # A date may have become longer than the array's strings.
+        return table.astype(dtype.kind if dtype.kind in "US" else dtype)
 
     def assemble(self, parts: dict[int, Any]) -> Any:
         released = np.empty((len(next(iter(parts.values()))), len(parts)), object, order="F")
@@ -262,6 +282,21 @@ class PandasFrame(Frame):
                 return series.cat.set_categories(sorted(used, key=repr))
         return series
 
+    def moved(self, moves: Mapping[int, Moves]) -> Any:
+        table = self.table.copy(deep=False)
+        for at, own in moves.items():
+            series = table.iloc[:, at]
+            if self._arrow_type(at) is not None:
+                series = type(series)(type(series.array)(own.of_arrow(_chunked(series))))
+            elif series.dtype.kind == "M":
+                series = series + own.days.astype("m8[D]").astype("m8[s]")
+            else:
+                # The list of categories has the true dates.
+                dtype = "category" if series.dtype == "category" else series.dtype
+                series = type(series)(own.of_objects(series.astype(object).to_numpy()), dtype=dtype)
+            table.isetitem(at, series.set_axis(table.index))
+        return table
+
     def mixed(self, at: int, column: Column, labels: list[str], cells: Ids) -> Any:
         pandas = sys.modules["pandas"]
         dtype = self._dtypes[at]
@@ -316,6 +351,13 @@ class ArrowFrame(Frame):
 
     def take(self, at: int, rows: Ints | Ids) -> Any:
         return _taken(column_at(self.table, at), rows)
+
+    def moved(self, moves: Mapping[int, Moves]) -> Any:
+        table = self.table
+        for at, own in moves.items():
+            column = self.assemble({at: own.of_arrow(column_at(table, at))})
+            table = table.set_column(at, column.field(0), column[0])
+        return table
 
     def mixed(self, at: int, column: Column, labels: list[str], cells: Ids) -> Any:
         texts = [*column.texts, *labels]

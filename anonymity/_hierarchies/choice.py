@@ -13,15 +13,19 @@ from .levels import Levels
 from .means import Means
 from .ranges import Ranges, looks_like_range
 from .sets import Sets, looks_like_set
+from .shift import Shift
 
 Form = str | AbstractHierarchy
+"""Of a quasi-identifier."""
+
+AnyForm = Form | Shift
 
 
-def read_forms(frame: Frame, generalize: Any, quasi: list[int]) -> list[Form | None]:
-    """The form of each quasi-identifier; None for one that is only masked."""
+def read_forms(frame: Frame, generalize: Any, quasi: list[int]) -> list[Any]:
+    """The form of each of these columns, or None."""
     given = by_column(frame, "generalize", generalize, quasi)
     for at, form in given.items():
-        if not isinstance(form, AbstractHierarchy):
+        if not isinstance(form, AbstractHierarchy | Shift):
             name = f"generalize[{frame.names[at]!r}], unless it is a hierarchy such as Bands(5),"
             check_choice(name, form, ("range", "set", "mean"))
     return [given.get(at) for at in quasi]

@@ -14,6 +14,7 @@ from .._data.roles import Roles
 from .base import AbstractHierarchy
 from .choice import Form, read_forms
 from .levels import finest_labels
+from .shift import Shift, Shifts
 
 KeptForms = Mapping[int, AbstractHierarchy]
 """By the position of the column."""
@@ -21,18 +22,42 @@ KeptForms = Mapping[int, AbstractHierarchy]
 
 def read_all_forms(
     frame: Frame, generalize: Any, roles: Roles
-) -> tuple[list[Form | None], KeptForms]:
-    """The form of each quasi-identifier, and those of the kept columns that have one."""
+) -> tuple[list[Form | None], KeptForms, Shifts]:
+    """The form of each quasi-identifier, the hierarchies of kept columns, and the shifted ones."""
     forms, kept = read_forms(frame, generalize, roles.quasi + roles.kept), {}
+    given = zip(roles.quasi + roles.kept, forms, strict=True)
+    shifts = _checked_shifts(frame, {at: x.days for at, x in given if isinstance(x, Shift)}, roles)
     for at, form in zip(roles.kept, forms[len(roles.quasi) :], strict=True):
         if isinstance(form, str):
             raise ValueError(
                 f"column {frame.names[at]!r} is not a quasi-identifier, and the form {form} needs "
-                "one; a kept column takes bands, a prefix, a period, a hierarchy or clip"
+                "one; a kept column takes bands, a prefix, a period, a hierarchy, clip or shift"
             )
-        if form is not None:
+        if isinstance(form, AbstractHierarchy):
             kept[at] = form
-    return forms[: len(roles.quasi)], kept
+    return forms[: len(roles.quasi)], kept, shifts
+
+
+def _checked_shifts(frame: Frame, days: dict[int, int], roles: Roles) -> Shifts:
+    first = next(iter(days), 0)
+    for at in days:
+        name = frame.names[at]
+        if at in roles.quasi:
+            raise ValueError(
+                f"column {name!r} is a quasi-identifier, and a shifted date hides nobody among k; "
+                "keep it (--keep) to shift it, or give it a period, as with calendar:year"
+            )
+        if roles.person is None:
+            raise ValueError(
+                f"column {name!r} is shifted by one offset a person, so name the column that says "
+                "whose row it is with person= (--person)"
+            )
+        if days[at] != days[first]:
+            raise ValueError(
+                f"column {frame.names[first]!r} is shifted by up to {days[first]} days and "
+                f"{name!r} by up to {days[at]}, but a person has one offset; give both the same"
+            )
+    return Shifts(tuple(days), days.get(first, 0))
 
 
 @dataclass(frozen=True, eq=False)

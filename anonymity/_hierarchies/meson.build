@@ -13,5 +13,6 @@ modules += files(
   'ranges.py',
   'rules.py',
   'sets.py',
+  'shift.py',
 )
 kernels += files('_gather.pyx')

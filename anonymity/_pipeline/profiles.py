@@ -11,8 +11,17 @@ from ...core._runtime.executor import Tick
 from .._data.column import Column, from_arrow
 from .._data.roles import Roles
 from .._data.texts import digests_of
-from .._profiling.column_warnings import column_warnings
-from .._profiling.profile import ColumnProfile, profile_sketch, variable_labels
+from .._hierarchies.rules import Calendar
+from .._hierarchies.shift import Shifts
+from .._models.unprotected import NO_GUARANTEE
+from .._profiling.column_warnings import column_warnings, shift_warnings
+from .._profiling.profile import (
+    ColumnProfile,
+    are_dates,
+    profile_sketch,
+    sampled_values,
+    variable_labels,
+)
 from .._profiling.proxies import SAMPLED_ROWS, proxy_columns
 from .._profiling.spellings import folded_ids, spelling_warning
 from .group_by import aggregate
@@ -33,6 +42,8 @@ class Profiles:
     respelled: dict[Hashable, int]  # for each column of ids, how many have several spellings
     quasi: list[Column]
     kept: list[Column]
+    shifts: Shifts
+    dates: list[int]  # the published columns that have some, or their periods
 
     @classmethod
     def of(cls, scan: Scan) -> Self:
@@ -42,15 +53,24 @@ class Profiles:
         profiles = {at: profile_sketch(str(names[at]), own, labels[at]) for at, own in sketches}
         profiles = with_households(scan, profiles, CELL_BYTES)
         respelled = {names[at]: _count_respelled(scan, at) for at in scan.roles.ids}
-        sample = _sampled_columns(scan) if scan.roles.kept else ([], [])
-        return cls(scan.roles, profiles, respelled, *sample)
+        sample = _sampled_columns(scan) if scan.roles.kept and scan.quasi else ([], [])
+        periods = {at for at, each in scan.recodings.items() if isinstance(each.form, Calendar)}
+        dates = [
+            at
+            for at in sorted(scan.roles.quasi + scan.roles.kept)
+            if at in periods or are_dates(sampled_values(scan.sketches[at]))
+        ]
+        return cls(scan.roles, profiles, respelled, *sample, scan.shifts, dates)
 
     def warnings(self, n_widened: Sequence[int], n_released: int) -> list[str]:
         """`n_widened` counts the suppressed or generalised cells of each quasi-identifier."""
         are_widened = [count > 0 for count in n_widened]
         proxies = proxy_columns(self.quasi, are_widened, self.kept) if self.kept else ()
+        shifts = self.shifts
         return [
-            *column_warnings(self.roles, self.profiles, n_widened, n_released, proxies),
+            *[NO_GUARANTEE] * (not self.roles.quasi),
+            *column_warnings(self.roles, self.profiles, n_widened, n_released, proxies, shifts),
+            *shift_warnings(shifts, self.profiles, self.dates),
             *(spelling_warning(name, count) for name, count in self.respelled.items() if count),
         ]
 

@@ -1,9 +1,9 @@
 """The second step: read every chunk once, agree on the columns' values, and encode the rows."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from threading import Lock
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,21 +12,21 @@ from numpy.typing import NDArray
 
 from ...core._arrays import Ints
 from ...core._hashing import scrambled
-from ...core._runtime.executor import Executor, Tick
 from .._data.column import compact
-from .._data.constraints import Sensitive
+from .._data.constraints import MISSING, Sensitive
 from .._data.dictionary import Dictionary, DictionaryBuilder
 from .._data.frames import Frame
 from .._data.roles import Roles
 from .._data.texts import NO_ID, PUBLIC_HASH_KEY, Digests, Texts, digests_of
 from .._hierarchies.kept import KeptForms, Recoding
+from .._hierarchies.shift import NO_SHIFTS, Shifts
 from .._profiling.sketch import ColumnSketch
 from .group_by import count_keys, with_aggregates
+from .in_order import run_in_order
 from .records import Records, RecordSet, packed, selected, with_fields
+from .shifting import ShiftedSource
 from .source import Source
 from .spill import Context, SpillBuffer
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +64,8 @@ class Scan:
     payload_bytes : int
     k_range : tuple of int
     n_people : int
+    shifts : Shifts
+        The kept columns whose dates are shifted. All else sees them as they are published.
     removed : RecordSet or None
         By chunk, the `row` of those that were left out of `rows` to hide whole persons.
     n_removed : int
@@ -83,6 +85,7 @@ class Scan:
     payload_bytes: int
     k_range: tuple[int, int]
     n_people: int
+    shifts: Shifts = NO_SHIFTS
     removed: RecordSet | None = None
     n_removed: int = 0
 
@@ -124,40 +127,29 @@ class _Encoded(NamedTuple):
     digests: Records
 
 
-def _run_in_order(
-    job: Callable[[int], T], jobs: Mapping[int, int], stage: str, executor: Executor
-) -> dict[int, T]:
-    """As `run_and_share`, but of several chunks with bad input, the first one's error is raised."""
-    failed: list[int] = []
-
-    def attempt(number: int, _: Tick) -> T | ValueError | None:
-        try:
-            return None if failed and number > min(failed) else job(number)
-        except ValueError as error:
-            failed.append(number)
-            return error
-
-    results: dict[int, Any] = executor.run_and_share(attempt, jobs, stage)
-    for error in results.values():
-        if isinstance(error, ValueError):
-            raise error
-    return results
-
-
 def _matrix(columns: list[NDArray[Any]], n: int, dtype: Any) -> NDArray[Any]:
     return np.array(columns, dtype).reshape(len(columns), n).T
 
 
-def _kept_terms(digests: Digests, roles: Roles, at: int) -> Digests:
+def kept_terms(digests: Digests, roles: Roles, at: int) -> Digests:
     """What each value of a kept column adds to `kept`, which is a sum, and so takes any order."""
     return scrambled(digests + np.uint64(roles.kept.index(at)))
+
+
+def _as_spelled(texts: Texts | None, n: int) -> Digests:
+    """`Sensitive.digests` of dates with one spelling each; zeros for a column that is recoded."""
+    if texts is None:
+        return np.zeros(n, np.uint64)
+    return np.where(texts.are_missing, MISSING, digests_of(texts.distinct))[texts.codes]
 
 
 class _Reader:
     """What this rank has learned from its chunks so far. Any thread may add one."""
 
-    def __init__(self, roles: Roles, compared: list[int], recoded: list[int], key: bytes) -> None:
-        self.roles, self.key = roles, key
+    def __init__(
+        self, roles: Roles, compared: list[int], recoded: list[int], dates: set[int], key: bytes
+    ) -> None:
+        self.roles, self.dates, self.key = roles, dates, key
         # The label of a value may rest on the whole column, so these are digested later.
         self.unchanged = [at for at in roles.kept if at not in recoded]
         coded = roles.quasi + compared + recoded + roles.weights
@@ -167,13 +159,19 @@ class _Reader:
 
     def encode(self, number: int, frame: Frame) -> tuple[_Encoded, dict[int, Texts]]:
         roles, n = self.roles, frame.n_rows
-        protected = {at: frame.any_column(at) for at in roles.protected if at in self.unchanged}
+        protected = {
+            at: frame.any_column(at)
+            for at in roles.protected
+            if at in self.unchanged and at not in self.dates
+        }
         provisional = [
             compact(builder.add(number, protected.get(at) or frame.column(at)))
             for at, builder in self.builders.items()
         ]
         texts = {
-            at: Texts.of_column(protected[at]) if at in protected else frame.texts(at)
+            at: Texts.of_column(protected[at])
+            if at in protected
+            else frame.texts(at, at in self.dates)
             for at in self.unchanged + roles.ids
         }
         salted = {at: digests_of(each.distinct, self.key) for at, each in texts.items()}
@@ -181,10 +179,10 @@ class _Reader:
             np.where(texts[at].are_missing, NO_ID, salted[at])[texts[at].codes] for at in roles.ids
         ]
         sensitive = [
-            Sensitive(protected[at]).digests() if at in protected else np.zeros(n)
+            Sensitive(protected[at]).digests() if at in protected else _as_spelled(texts.get(at), n)
             for at in roles.protected
         ]
-        kept = (_kept_terms(salted[at], roles, at)[texts[at].codes] for at in self.unchanged)
+        kept = (kept_terms(salted[at], roles, at)[texts[at].codes] for at in self.unchanged)
         digests = packed(
             sensitive=_matrix(sensitive, n, np.uint64),
             kept=sum(kept, np.zeros(n, np.uint64)),
@@ -219,7 +217,7 @@ class _Recoder:
 
     def __init__(self, recoding: Recoding, roles: Roles, at: int, key: bytes) -> None:
         self.recoding, self.texts = recoding, Texts.of_column(recoding.published)
-        self.kept = _kept_terms(digests_of(self.texts.distinct, key), roles, at)
+        self.kept = kept_terms(digests_of(self.texts.distinct, key), roles, at)
         self.place = roles.protected.index(at) if at in roles.protected else None
         self.sensitive = Sensitive(recoding.published).digests()
 
@@ -240,6 +238,9 @@ def scan_table(
     *,
     compares: bool,
     kept_forms: KeptForms | None = None,
+    shifts: Shifts = NO_SHIFTS,
+    pseudonym_key: Callable[[], bytes] | None = None,
+    dates: Collection[int] = (),
     profiles: bool = True,
     key: bytes = PUBLIC_HASH_KEY,
 ) -> Scan | None:
@@ -250,17 +251,26 @@ def scan_table(
     compares : bool
         Whether l or t needs dictionaries of the protected columns.
     kept_forms : dict, optional
+    shifts : Shifts
+    pseudonym_key : callable, optional
+        Gives the key, on all ranks at once, if there are `shifts`.
+    dates : collection of int
+        Other kept columns that are known to hold dates. Those are quicker to read.
     profiles : bool
         Whether to make the sketches for warnings.
     key : bytes
         Of the digests of kept cells and ids.
     """
     executor, template, owners = context.executor, source.template, source.owners
+    if shifts.columns:
+        assert pseudonym_key is not None
+        source = ShiftedSource(source, roles, shifts, pseudonym_key, context)
+        shifts = source.shifts
     compared = roles.protected if compares else []
     # Without a person, any column that is not published may turn out to be one.
     unpublished = roles.dropped + roles.pseudonyms if roles.person is None else []
     forms = kept_forms or {}
-    reader = _Reader(roles, compared, list(forms), key)
+    reader = _Reader(roles, compared, list(forms), {*shifts.columns, *dates}, key)
     profiled = reader.unchanged + unpublished if profiles else []
     encoded, texts, payload = (SpillBuffer(context) for _ in range(3))
     values = {at: RecordSet(context, owners, 0) for at in profiled}
@@ -277,7 +287,7 @@ def scan_table(
                 digests.put(number, packed(key=reader.sketch(at, column, number)))
         return frame.n_rows, chunk.n_bytes
 
-    sizes = _run_in_order(read, executor.own(owners), "Reading", executor).values()
+    sizes = run_in_order(read, executor.own(owners), "Reading", executor).values()
     offsets = np.cumsum([0, *(n_rows for n_rows, _ in sizes)])
     source.finish(offsets)
     if not (n_rows := int(offsets[-1])):
@@ -291,7 +301,7 @@ def scan_table(
     shown = {at: dictionary for at, (dictionary, _) in finished.items()}
     shown |= {at: each.published for at, each in recodings.items()}
     quasi = [shown[at] for at in roles.quasi]
-    code = np.min_scalar_type(max(len(each.texts) for each in quasi))
+    code = np.min_scalar_type(max((len(each.texts) for each in quasi), default=0))
     rows = RecordSet(context, owners, n_rows)
 
     def encode(number: int) -> tuple[int, int]:
@@ -317,7 +327,7 @@ def scan_table(
         rows.put(number, records)
         return int(k.min()), int(k.max())
 
-    ranges = _run_in_order(encode, dict.fromkeys(encoded.blocks(), 1), "Encoding", executor)
+    ranges = run_in_order(encode, dict.fromkeys(encoded.blocks(), 1), "Encoding", executor)
     encoded.close()
     lowest, highest = zip(*ranges.values(), strict=True)
     sketches = reader.whole_sketches(values, n_rows)
@@ -338,6 +348,7 @@ def scan_table(
         payload_bytes=sum(n_bytes for _, n_bytes in sizes),
         k_range=(min(lowest), max(highest)),
         n_people=n_rows,
+        shifts=shifts,
     )
 
 

@@ -9,6 +9,8 @@ import pyarrow.compute as pc
 from ...io._columns import shown
 from ...io._dialect import TableFile, Variable
 from ...io._statistics.limits import Unfit, first_unfit, unfit_text, unfit_times
+from ...io._statistics.scales import PeriodScale
+from ...io._statistics.time_formats import scale_of
 from .._policy.applied import AppliedPolicy
 
 Labelled = set[tuple[str, str]]
@@ -20,7 +22,7 @@ def hidden_labels(applied: AppliedPolicy, rows: pa.Table) -> Labelled:
     return {
         (value, variable.value_labels[value])
         for name, variable in applied.head.dialect.variables.items()
-        if variable.value_labels and name not in applied.unchanged
+        if variable.value_labels and (name not in applied.unchanged or applied.is_shifted(name))
         for value in variable.value_labels.keys() & pc.unique(rows[name]).to_pylist()
     }
 
@@ -48,6 +50,10 @@ def published_variables(
         held = set(pc.unique(released[name]).to_pylist()) if labels else set()
         if name in (*applied.pseudonyms, applied.sample_weight):
             published[name] = Variable(variable.label)
+        elif applied.is_shifted(name):
+            # A label names a true date, and the shifted cell that equals it is another.
+            labels = {v: text for v, text in labels.items() if v in variable.missing}
+            published[name] = replace(variable, value_labels=labels, marker=None)
         elif name in applied.unchanged:
             labels = {v: text for v, text in labels.items() if v in held or (v, text) not in hidden}
             published[name] = replace(variable, value_labels=labels, marker=None)
@@ -71,7 +77,13 @@ def check_publishable(applied: AppliedPolicy, chunk: TableFile, kind: str) -> No
         if kind != source.format or name in applied.generalize:
             missing = applied.missing.get(name, ())
             problems.append(unfit_times(cells, variable, source.format, missing))
-        if kind in ("SPSS", "Stata") and applied.shows_values(name):
+        is_shifted = applied.is_shifted(name)
+        if is_shifted and isinstance(scale_of(variable.display, source.format), PeriodScale):
+            raise ValueError(
+                f"{chunk.name}: column {shown(name)} has the format {variable.display}, whose "
+                "periods cannot be shifted by days; keep it as it is, or drop it"
+            )
+        if kind in ("SPSS", "Stata") and (is_shifted or applied.shows_values(name)):
             problems.append(unfit_text(cells, variable, kind))
         if unfit := first_unfit(cells, chain(*problems)):
             raise ValueError(f"{chunk.place(unfit[0])}, column {shown(name)}: {unfit[1]}")

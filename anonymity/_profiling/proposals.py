@@ -4,11 +4,12 @@ import re
 from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
+from typing import cast
 
 from ...io._values import read_numbers
 from .._data.column import Column
 from .._data.errors import CellError
-from .._hierarchies.choice import attribute_of
+from .._hierarchies.choice import Form, attribute_of
 from .._policy.forms import parse_form
 from .headers import Topic, topic_of, words_of
 from .profile import ColumnProfile
@@ -71,6 +72,6 @@ def proposed_form(column: Column, profile: ColumnProfile, missing: list[str]) ->
                 forms = ["bands:5" + f":{TOP_AGE}+" * (max(ages) >= TOP_AGE)]
     for form in forms:
         with suppress(CellError):
-            attribute_of(column, parse_form(form).build(), "\0")
+            attribute_of(column, cast(Form, parse_form(form).build()), "\0")
             return form
     return None

@@ -39,6 +39,8 @@ def _quasi(inspection: "Inspection", column: ColumnProfile) -> str:
         said.append(f'generalize: "{form}:auto"')
     elif column.kind in ("number", "date") and column.distinct > MANY_VALUES:
         remarks.append("or {role: quasi, generalize: range}")
+    if column.has_days and inspection.person is not None and inspection.household is None:
+        remarks.append('for intervals, {role: keep, generalize: "shift:180"}')
     if codes := inspection.suspected_missing.get(column.name):
         said.append(f"missing: {json.dumps(codes)}")
         remarks.append("check that these codes mean missing")

@@ -12,8 +12,10 @@ from .tally import (
     MEAN,
     MISSING,
     MOST_COUNTED,
+    POOLED,
     PREFIX,
     PSEUDONYM,
+    SHIFTED,
     SUPPRESSED,
     VALUE,
     WEIGHT,
@@ -71,9 +73,24 @@ READINGS = {
         "Read them as text, or leading zeros are lost. The stars need not give a code's length. "
         + _OVERLAP,
     ),
+    POOLED: Reading(
+        "Pooled prefixes",
+        "The code has one of several prefixes that are not shown, and that share this label.",
+        "The zeros are not its first characters, and its rows need not be of one area or kind. "
+        "Counts under a shorter prefix leave them out.",
+    ),
+    SHIFTED: Reading(
+        "Shifted dates",
+        "All of a person's dates in these columns were moved by one secret number of whole days. "
+        "Their order and the intervals between them are exact.",
+        "No date is the true one, and each person has another offset. Do not use weekdays, "
+        "seasons or calendar trends, compare dates of different people, or subtract a date that "
+        "was not shifted. Times of day are kept, apart from changes of the time zone.",
+    ),
     "period": Reading(
         "Periods",
-        "The date lies in this day, month, quarter (Q), year or decade (s).",
+        "The date lies in this day, month, quarter (Q), year or decade (s), or in this run of "
+        "years. A label that begins with < stands for every date before that year.",
         f"Do not take the first day or the middle of a period for the date. {_OVERLAP}",
     ),
     GROUP: Reading(

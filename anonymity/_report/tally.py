@@ -19,16 +19,18 @@ from ...core._runtime.executor import Executor
 from ...io._numbers import read_column, read_number
 from ...io._values import Notation
 from .._data.texts import Texts
+from .._hierarchies.rules import Prefix
 from .._pipeline.run import Anonymized, Layout
 
 MOST_COUNTED = 1000  # different texts of one notation in a column; of more, only the rows are
 
 VALUE, SUPPRESSED, MISSING, GROUP = "value", "suppressed", "missing", "group"
 PSEUDONYM, WEIGHT, MEAN, LIMIT, PREFIX = "pseudonym", "weight", "mean", "limit", "prefix"
+SHIFTED, POOLED = "shifted", "pooled"
 _BY_FORM = {"range": "range", "set": "set", "bands": "band", "calendar": "period"}
 _BY_FORM |= {"prefix": PREFIX, "clip": LIMIT}
-GENERALISED = (*_BY_FORM.values(), GROUP, MEAN)
-NUMERIC = VALUE, LIMIT, MEAN, WEIGHT  # whose cells may be plain numbers or dates
+GENERALISED = (*_BY_FORM.values(), GROUP, MEAN, POOLED)
+NUMERIC = VALUE, LIMIT, MEAN, WEIGHT, SHIFTED  # whose cells may be plain numbers or dates
 
 _ISO_DATE = r"^\d{4}-\d\d-\d\d([ T]\d\d:\d\d[:.\d]*)?$"
 
@@ -68,10 +70,14 @@ def notations_of(anonymized: Anonymized, layout: Layout) -> dict[str, Notations]
         special, usual = dict[str, list[str]](), VALUE
         if at in scan.roles.pseudonyms or at == scan.roles.weight:
             usual = WEIGHT if at == scan.roles.weight else PSEUDONYM
+        elif at in scan.shifts.columns:
+            usual = SHIFTED
         elif at in layout:
             marker = request.marker if at in scan.roles.quasi else "*"
             labels = layout[at][0].labels
             special[SUPPRESSED] = [marker] * (marker in labels)
+            if isinstance(form, Prefix):
+                special[POOLED] = list(filter(form._is_pooled, labels))
             if form == "mean":
                 # To tell a mean from an equal value would say that its class has no other.
                 usual = MEAN
