@@ -93,7 +93,7 @@ def assign_roles(
     kept = sorted({*named["keep"], *named["sensitive"]})
     others = set(range(len(frame.names))) - {*kept, *named["pseudonym"], k_column, weight}
     chosen = sorted(others - {whose}) if quasi is None else named["quasi"]
-    if not chosen:
+    if not chosen and not named["pseudonym"]:
         raise ValueError("there is no quasi-identifier column; name at least one in quasi")
     used = [*chosen, *kept, *named["pseudonym"], whose, k_column, weight]
     frame.check_unique(at for at in used if at is not None)
@@ -107,6 +107,8 @@ def read_demands(frame: Frame, k: Any, may_be_empty: bool = False) -> tuple[Ints
         if may_be_empty:
             return np.empty(0, np.int64), frame.find(k) if isinstance(k, str) else None
         raise ValueError("the table has no rows")
+    if k is None:
+        return np.ones(frame.n_rows, np.int64), None
     if not isinstance(k, str):
         return check_counts("k", k, frame.n_rows, "row", minimum=1), None
     at = frame.find(k)
@@ -128,6 +130,13 @@ def read_demands(frame: Frame, k: Any, may_be_empty: bool = False) -> tuple[Ints
             raise column.error(code, f"k is {shown}, but must be a whole number of at least 1")
         demands[code] = int(value.value)
     return demands[column.codes], at
+
+
+def demands_under(roles: Roles, k: Any, demands: Ints) -> Ints:
+    """Those that were read from `k`, which only a table without quasi-identifiers does not need."""
+    if k is None and roles.quasi:
+        raise TypeError("k must be a whole number, one a row or a column's name, not None")
+    return demands if roles.quasi else np.ones_like(demands)
 
 
 def check_feasible(frame: Frame, k: Ints, k_column: int | None, n_rows: int) -> None:

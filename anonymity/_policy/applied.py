@@ -6,8 +6,9 @@ from typing import Any
 
 from ...io._columns import find_columns, shown
 from ...io._tables import TableFile
-from .._hierarchies.choice import Form
+from .._hierarchies.choice import AnyForm
 from .._hierarchies.clip import Clip
+from .._hierarchies.shift import Shift
 from .k_rules import locate
 from .policy import KEPT, ROLES, ColumnPolicy, Policy
 from .reading import declared_codes, notation_of
@@ -27,7 +28,7 @@ class AppliedPolicy:
     unlisted: list[str]
     """The columns that were given no role, and so are among `quasi` or `dropped`."""
     weights: dict[str, float]
-    generalize: dict[str, Form]
+    generalize: dict[str, AnyForm]
     sensitive: list[str]
     """Those of `kept` that were named so."""
     pseudonyms: list[str]
@@ -63,8 +64,11 @@ class AppliedPolicy:
 
     @property
     def unchanged(self) -> list[str]:
-        """The kept columns without a form."""
-        return [name for name in self.kept if name not in self.generalize]
+        """The kept columns that go to the release as the scan reads them: shifted, if at all."""
+        return [name for name in self.kept if name not in self.generalize or self.is_shifted(name)]
+
+    def is_shifted(self, name: str) -> bool:
+        return isinstance(self.generalize.get(name), Shift)
 
     def shows_values(self, name: str) -> bool:
         """Whether the release may show exact values of a column."""
@@ -107,11 +111,11 @@ def _overridden(column: ColumnPolicy, other: ColumnPolicy) -> ColumnPolicy:
 
 
 def _settle_columns(
-    columns: dict[str, ColumnPolicy], flags: dict[str, ColumnPolicy]
+    columns: dict[str, ColumnPolicy], flags: dict[str, ColumnPolicy], no_quasi: bool
 ) -> tuple[dict[str, ColumnPolicy], str]:
     """What holds for each column that is mentioned, and the role of the others."""
     listed = any(column.role == "quasi" for column in (*columns.values(), *flags.values()))
-    others = "drop" if listed else "quasi"
+    others = "drop" if listed or no_quasi else "quasi"
     for name, flag in flags.items():
         earlier = columns.get(name, ColumnPolicy(name, others))
         if flag.role not in (None, "quasi") and not {flag.role, earlier.role} <= set(KEPT):
@@ -120,7 +124,7 @@ def _settle_columns(
         if settled.has_unfit_setting:
             raise ValueError(
                 f"column {shown(name)} has a weight or a form but is not a quasi-identifier; "
-                "add it to --quasi, or to --keep if its form is a hierarchy or clip"
+                "add it to --quasi, or to --keep if its form is a hierarchy, clip or shift"
             )
         columns[name] = settled
     return columns, others
@@ -136,9 +140,36 @@ def _check_weight(name: str, said: list[ColumnPolicy]) -> None:
         )
 
 
+def _has_k(policy: Policy) -> bool:
+    return policy.k is not None or policy.k_column is not None or bool(policy.k_rules)
+
+
+def lacks_k(policy: Policy) -> bool:
+    """Whatever the table is. One with pseudonyms may have no quasi-identifier, and need no k."""
+    roles = {column.role for column in (*policy.columns, *policy.overrides)}
+    return not (_has_k(policy) or policy.no_quasi or "pseudonym" in roles)
+
+
+def _for_quasi(policy: Policy, quasi: list[str], has_pseudonyms: bool) -> Policy:
+    """Without a quasi-identifier, no k has any effect."""
+    if quasi and policy.no_quasi:
+        raise ValueError(
+            f"column {shown(quasi[0])} is a quasi-identifier, but no_quasi (--no-quasi) says that "
+            "there is none; give it another role"
+        )
+    if quasi and not _has_k(policy):
+        raise ValueError(
+            f"column {shown(quasi[0])} is a quasi-identifier, so the policy must have k, k_column "
+            "or k_rules. Give -k N, or --no-quasi to drop the columns that have no role"
+        )
+    if not quasi and not has_pseudonyms:
+        raise ValueError("no column is left as a quasi-identifier; name at least one in --quasi")
+    return policy if quasi else replace(policy, k=1, k_column=None, k_rules=())
+
+
 def mentioned_in(policy: Policy) -> list[str]:
-    """The names of columns in a policy, which must give everyone a k."""
-    if policy.k is None and policy.k_column is None and not policy.k_rules:
+    """The names of columns in a policy, which must give everyone a k unless it may need none."""
+    if lacks_k(policy):
         raise ValueError("the policy must have k, k_column or k_rules")
     mentioned = [column.name for column in (*policy.columns, *policy.overrides)]
     return [*mentioned, *filter(None, [policy.k_column, policy.person, policy.sample_weight])]
@@ -155,7 +186,7 @@ def apply_policy(file: TableFile, policy: Policy) -> AppliedPolicy:
     if policy.sample_weight is not None:
         weight = names[locate(file, policy.sample_weight, "the sampling weight")]
         _check_weight(weight, [each[weight] for each in said if weight in each])
-    columns, others = _settle_columns(*said)
+    columns, others = _settle_columns(*said, policy.no_quasi)
     if policy.person is not None:
         person = names[locate(file, policy.person, "the person column")]
         own = columns.setdefault(person, ColumnPolicy(person, "drop"))
@@ -183,15 +214,13 @@ def apply_policy(file: TableFile, policy: Policy) -> AppliedPolicy:
         elif name != k_column:
             roles[others].append(name)
             unlisted.append(name)
-    if not roles["quasi"]:
-        raise ValueError("no column is left as a quasi-identifier; name at least one in --quasi")
     kept = {*roles["keep"], *roles["sensitive"]}
     missing = declared_codes(file)
     for name, column in columns.items():
         missing |= {name: (*missing.get(name, ()), *column.missing)} if column.missing else {}
     return AppliedPolicy(
         head=file,
-        policy=policy,
+        policy=_for_quasi(policy, roles["quasi"], bool(roles["pseudonym"])),
         k_column=k_column,
         quasi=roles["quasi"],
         kept=[name for name in names if name in kept],
