@@ -1,5 +1,7 @@
 modules += files(
   '__init__.py',
+  '_assignments.pyi',
+  'alignment.py',
   'batches.py',
   'bound.py',
   'checkpoint.py',
@@ -13,6 +15,7 @@ modules += files(
   'fill.py',
   'group_by.py',
   'guessing.py',
+  'history_bound.py',
   'households.py',
   'lattice.py',
   'level_bound.py',
@@ -44,3 +47,4 @@ modules += files(
   'weights.py',
   'writers.py',
 )
+kernels += files('_assignments.pyx')
