@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime
 from decimal import Decimal
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -201,18 +200,15 @@ class Prefix(AbstractHierarchy):
                     f"each prefix in the pool needs {length} characters, with any leading zeros, "
                     f"but {prefix!r} has {len(prefix)}"
                 )
-        self._pool = tuple(sorted(set(map(str, listed))))
+        self._pool = tuple(sorted(set(map(str.casefold, listed))))
 
     def __repr__(self) -> str:
         return self._described(f"{self._length}{f', pool={[*self._pool]}' * bool(self._pool)}")
 
     def _is_pooled(self, text: str) -> bool:
         """Whether a code, or a label, is of the pool."""
-        return text[: self._length].casefold() in self._pooled_starts
-
-    @cached_property
-    def _pooled_starts(self) -> set[str]:
-        return {"0" * self._length, *map(str.casefold, self._pool)} if self._pool else set()
+        start = text[: self._length].casefold()
+        return bool(self._pool) and (start in self._pool or start == "0" * self._length)
 
     def _across_spaces(self) -> "Prefix":
         """With the labels of version 0.2, whose releases `verify` still passes."""

@@ -70,7 +70,7 @@ def test_the_solver_widens_them_to_true_labels(fixed):
 def test_spellings_and_bad_forms():
     for text, form in {
         "calendar:year:<1937:auto": "Calendar('year', bottom=1937).at(0, fixed='auto')",
-        "prefix:2:pool=AB/03:fixed": "Prefix(2, pool=['03', 'AB']).at(0, fixed=True)",
+        "prefix:2:pool=AB/03:fixed": "Prefix(2, pool=['03', 'ab']).at(0, fixed=True)",
         "shift": "Shift(days=180)",
         "Shift:30": "Shift(days=30)",
     }.items():
