@@ -15,8 +15,8 @@ from ._data.alike import check_alike
 from ._data.frames import frame_of
 from ._data.protection import MAX_REMOVED
 from ._data.pseudonyms import checked_key
-from ._data.roles import check_feasible, read_demands
-from ._hierarchies.choice import Form
+from ._data.roles import check_feasible, demands_under, read_demands
+from ._hierarchies.choice import AnyForm
 from ._models.choice import RiskWarning
 from ._models.secret import Secret
 from ._pipeline.config import PipelineConfig
@@ -40,7 +40,7 @@ def anonymize(
     strict: bool = False,
     method: str = "auto",
     weights: Mapping[Any, float] | None = None,
-    generalize: Mapping[Any, Form] | None = None,
+    generalize: Mapping[Any, AnyForm] | None = None,
     marker: str = "*",
     decimal: str | None = None,
     cover_method: str | None = None,
@@ -81,7 +81,8 @@ def anonymize(
         One row a person, unless `person` is given.
         Cells are compared as text, and missing is a value like any other.
     k : int, one int a row, or the name of a column
-        1 is no demand. A column that holds k is never published.
+        1 is no demand. A column that holds k is never published. It may be None for a table
+        with pseudonyms and no quasi-identifier, which has no guarantee of its own.
     quasi, keep : columns, by name (by position in an array)
         The quasi-identifiers, and the columns to publish unchanged. Without `quasi`, every column
         that is not kept is one. With it, columns in neither list are dropped.
@@ -96,7 +97,7 @@ def anonymize(
         For each column, what to publish in place of the marker: "range", "set", "mean" (which
         implies "strict"), a `Hierarchy`, or `Bands`, `Prefix`, `Calendar` or `Clip`, which never
         show anything finer than they are given. A kept column may have any of the last five, and
-        is then published at its finest level for everyone.
+        is then published at its finest level for everyone. Kept dates may have a `Shift`.
     marker : str
         The text of a masked cell. No quasi-identifier may contain it.
     decimal : {".", ","}, optional
@@ -144,8 +145,9 @@ def anonymize(
     pseudonym : columns
         Identifiers that are published as keyed codes.
     pseudonym_key : bytes, optional
-        At least 32 random bytes, which give the same codes in every table. Whoever has them can
-        test any id. By default the key is fresh, whatever `random_state` is, and forgotten.
+        At least 32 random bytes, which give the same codes and offsets of dates in every table.
+        Whoever has them can test any id, and undo its shift. By default the key is fresh, whatever
+        `random_state` is, and forgotten.
     missing : dict
         For each column, a code such as -99, or several, that stand for a missing value. They lie
         in no range or band.
@@ -265,6 +267,8 @@ def anonymize(
         )
         executor, roles = Executor(resolve_threads(n_threads), progress, comm), request.roles
         secret, key = Secret(random_state), executor.broadcast(checked_key(pseudonym_key))
+        request.shifts.check_resumable(checkpoint is not None, pseudonym_key is not None)
+        demands = demands_under(roles, k, demands)
         require_memory(
             BYTES_PER_CELL * frame.n_rows * len(roles.quasi),
             "anonymising this table",
@@ -277,7 +281,7 @@ def anonymize(
         source.check_same(roles.published + roles.ids)
         if roles.person is None:
             check_feasible(frame, demands, k_column, source.n_rows)
-        scan = scan_table(source, roles, context, **request.for_scan())
+        scan = scan_table(source, roles, context, **request.for_scan(lambda: key))
         if scan is None:
             raise ValueError("the table has no rows")
         anonymized = anonymize_scanned(scan, request, secret, checkpoint)

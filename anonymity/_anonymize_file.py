@@ -6,6 +6,7 @@ import json
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import cache
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -146,8 +147,8 @@ def anonymize_file(
         An .html page for analysts, with the columns, the cells that occur and how to read them. It
         counts only published cells, but those of any filled table too.
     key_file : path, optional
-        Holds the key of the pseudonyms, and is made if it does not exist. Without it the key is
-        fresh, and forgotten.
+        Holds the key of the pseudonyms and of shifted dates, and is made if it does not exist.
+        Without it the key is fresh, and forgotten.
     random_state : int or numpy.random.Generator, optional
         As for `anonymize`.
     n_threads : int, optional
@@ -227,12 +228,17 @@ def anonymize_file(
         request = read_request(rows.template, None, **settings)
         sink = FileSink([writer_for(applied, each) for each in targets], rows.template)
         rows.chunk_of = sink.chunk_of
+        request.shifts.check_resumable(checkpoint is not None, key_file is not None)
+        # A key file is made only once the table has been read without an error.
+        get_key = cache(
+            lambda: executor.broadcast(_key_of(key_file, applied) if is_first else None)
+        )
         with rows.errors_by_line():
-            scan = scan_table(rows, request.roles, context, **request.for_scan())
+            scan = scan_table(rows, request.roles, context, **request.for_scan(get_key))
             assert scan is not None
             warn_once(rows.notes(), executor)
             plan = plan_release(scan, memory, sink.writers)
-            key = executor.broadcast(_key_of(key_file, applied) if is_first else None)
+            key = get_key()
             anonymized = anonymize_scanned(scan, request, secret, checkpoint)
         mask, risk = np.empty((0, len(applied.quasi)), bool), np.empty(0)
         if plan.holds_table:
@@ -277,8 +283,10 @@ def anonymize_file(
 
 def _key_of(key_file: StrPath | None, applied: AppliedPolicy) -> bytes:
     """Of the pseudonyms."""
-    if key_file is not None and not applied.pseudonyms:
-        raise ValueError("a key file is given, but no column has the role pseudonym")
+    if key_file is not None and not (
+        applied.pseudonyms or any(map(applied.is_shifted, applied.kept))
+    ):
+        raise ValueError("a key file is given, but no column has the role pseudonym or is shifted")
     return checked_key(None if key_file is None else load_key(key_file))
 
 

@@ -45,7 +45,8 @@ class Release:
     column_loss : dict
         The mean penalty of each quasi-identifier, from 0 to 1, without its weight.
     model : str
-        "probabilistic", "strict" or "candidates".
+        "probabilistic", "strict" or "candidates". Without a quasi-identifier it is "none": every
+        `risk` is then 1, and nothing is lost, bounded or counted as disclosed.
     risk : float array of shape (rows,)
         For each person, the chance that the best guess at their row is right, for someone who
         knows everyone's quasi-identifiers and the solver's answer, and makes no use of the kept
@@ -162,6 +163,8 @@ class Release:
         return relative_gap(self.value, self.bound)
 
     def __repr__(self) -> str:
+        if not self.quasi:
+            return f"Release({len(self.mask) or self.people} rows, no guarantee)"
         quality = describe_quality(self.value, self.bound)
         return (
             f"Release({len(self.mask) or self.people} rows, utility={self.utility:.1%}, {quality})"

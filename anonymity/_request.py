@@ -1,6 +1,6 @@
 """The arguments of `anonymize` that do not depend on the rows, checked once."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
@@ -11,10 +11,12 @@ from ._data.constraints import Constraints, read_demanded_constraints
 from ._data.frames import Frame
 from ._data.protection import Protection, read_protection
 from ._data.roles import Roles, assign_roles, read_weights
-from ._hierarchies.choice import Form, check_marker, form_argument
+from ._hierarchies.choice import AnyForm, Form, check_marker, form_argument
 from ._hierarchies.kept import KeptForms, read_all_forms
+from ._hierarchies.shift import Shifts
 from ._models.choice import CANDIDATES, PROBABILISTIC, demanded_model
 from ._models.model import Model
+from ._models.unprotected import check_no_demands
 from ._solvers.solve import VariationalOptions, variational_options
 
 
@@ -30,22 +32,24 @@ class ReleaseRequest:
     kept_forms: KeptForms
     fill: bool
     protection: Protection
+    shifts: Shifts
 
     @property
     def unchanged(self) -> list[int]:
-        """The kept columns without a form."""
+        """The kept columns without a hierarchy, whose cells go to the release as a payload."""
         return [at for at in self.roles.kept if at not in self.kept_forms]
 
-    def for_scan(self) -> dict[str, Any]:
+    def for_scan(self, pseudonym_key: Callable[[], bytes]) -> dict[str, Any]:
         """The keyword arguments of `scan_table`."""
-        return {"compares": self.constraints.argument is not None, "kept_forms": self.kept_forms}
+        forms = {"kept_forms": self.kept_forms, "shifts": self.shifts}
+        return forms | {"compares": bool(self.constraints.argument), "pseudonym_key": pseudonym_key}
 
     def described(self, frame: Frame) -> tuple[Any, ...]:
         """For a fingerprint."""
         settings = self.model.name, repr(self.variational), self.marker, self.fill, self.protection
         demands = self.constraints.l_diversity, self.constraints.t_closeness
         columns = frame.names, tuple(self.roles), self.weights.tolist(), repr(self.kept_forms)
-        return version("bmatch"), *settings, *demands, *columns
+        return version("bmatch"), *settings, *demands, *columns, self.shifts
 
 
 def read_request(
@@ -61,7 +65,7 @@ def read_request(
     l_diversity: int | None,
     t_closeness: float | None,
     pseudonym: Any,
-    generalize: Mapping[Any, Form] | None,
+    generalize: Mapping[Any, AnyForm] | None,
     marker: str,
     missing: Mapping[Any, Any] | None,
     decimal: str | None,
@@ -82,13 +86,15 @@ def read_request(
     frame.declare(Notation(decimal, day_first, first_year), missing)
     roles = assign_roles(frame, quasi, keep, k_column, sensitive, pseudonym, person, sample_weight)
     importance = read_weights(frame, weights, roles.quasi)
-    forms, kept_forms = read_all_forms(frame, generalize, roles)
+    forms, kept_forms, shifts = read_all_forms(frame, generalize, roles)
     check_marker(marker, forms)
     variational = variational_options(method, cover_method, epsilon, budget, max_iter)
     setting = None if variational is None else variational.argument
     if setting is not None and any(forms):
         raise ValueError(f"{setting} applies to masking only; leave out either it or generalize")
     protection = read_protection(protect, max_removed, person)
+    demands = {"model": model, "l_diversity": l_diversity, "t_closeness": t_closeness}
+    check_no_demands(roles, protection, **demands, strict=bool(strict), fill=bool(fill))
     mixing = protection.group_argument(person, l_diversity, t_closeness) or form_argument(forms)
     guarantee = demanded_model(model, strict, mixing, setting, protection) or PROBABILISTIC
     constraints = read_demanded_constraints(roles, l_diversity, t_closeness)
@@ -105,6 +111,7 @@ def read_request(
         kept_forms,
         bool(fill),
         protection,
+        shifts,
     )
 
 

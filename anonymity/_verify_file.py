@@ -172,7 +172,9 @@ def _answer(
         )
     except Rejected as rejection:
         # Bad input is still an error, and the summary has the number of rows.
-        roles = Roles([people.template.find(applied.quasi[0])], [], [], [], [], None)
+        roles = Roles(
+            [people.template.find(name) for name in applied.quasi[:1]], [], [], [], [], None
+        )
         scan_table(people, roles, context, compares=False, profiles=False)
         return Answer(Finding(str(rejection), np.zeros(people.n_rows, np.int64)))
     answer = check_release(question, people, rows, context)
@@ -191,17 +193,18 @@ def _summarised(
     verdict: Verdict, applied: AppliedPolicy, names: list[Any], n_rows: int, fewest_candidates: int
 ) -> FileVerdict:
     others = {*applied.quasi, *applied.pseudonyms, applied.sample_weight}
+    is_hidden = verdict.ok and bool(applied.quasi)
     summary = {
         "ok": verdict.ok,
         "reason": None if verdict.ok else verdict.reason,
         "model": verdict.model,
         "guarantee": verdict.guarantee,
-        "caveat": CAVEAT if verdict.ok else None,
+        "caveat": CAVEAT if is_hidden else None,
         "rows": n_rows,
         "quasi": applied.quasi,
         "kept": [name for name in names if name not in others],
-        "fewest_candidates": fewest_candidates if verdict.ok else None,
-        "disclosed": verdict.disclosed if verdict.ok else None,
+        "fewest_candidates": fewest_candidates if is_hidden else None,
+        "disclosed": verdict.disclosed if is_hidden else None,
         "removed": verdict.removed or None,
         "warnings": list(verdict.warnings),
     }

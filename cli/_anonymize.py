@@ -51,6 +51,10 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
     )
     from ..io._columns import printable
 
+    if not summary["quasi"]:
+        lines = {key: summary[key] for key in ("rows", "people")[: 1 + bool(summary["person"])]}
+        lines |= {key: listed(summary[key]) for key in ("quasi", "kept", "pseudonyms", "dropped")}
+        return lines | {"guarantee": summary["guarantee"]} | _closing_lines(summary)
     lowest, highest, cells = summary["k_min"], summary["k_max"], summary["cells"]
     by_column, worst = summary["column_loss"].items(), summary["worst_column"]
     levels = summary["levels"].items()
@@ -91,6 +95,11 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
         lines["filled"] = describe_filled(summary)
     if summary["advice"]:
         lines["advice"] = printable(summary["advice"])
+    return lines | _closing_lines(summary)
+
+
+def _closing_lines(summary: dict[str, Any]) -> dict[str, str]:
+    lines = {}
     if summary["formula_cells"]:
         fate = "were written as they are" if summary["formulas"] == "keep" else "got an apostrophe"
         lines["formulas"] = f"{summary['formula_cells']} cells that a spreadsheet would run {fate}"
@@ -124,7 +133,7 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
 @click.option(
     "--key-file",
     metavar="FILE",
-    help="Keeps the key of the pseudonyms, for the same codes in other files; made if absent.",
+    help="Keeps the key of pseudonyms and shifts, for the same in other files; made if absent.",
 )
 @click.option(
     "--seed",

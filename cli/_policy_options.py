@@ -1,6 +1,7 @@
 """The flags that `anonymize` and `verify` share, and how they combine with a policy file."""
 
 import functools
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -21,6 +22,11 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
     "--k-column": {"metavar": "NAME", "help": "Each person's own k; an empty cell takes -k."},
     "--quasi": {**_LIST, "help": "Columns an outsider could know [default: all not kept]."},
+    "--no-quasi": {
+        "is_flag": True,
+        "default": None,
+        "help": "A table with pseudonyms and no guarantee, which needs no k; drops other columns.",
+    },
     "--keep": {**_LIST, "help": "Columns that are published unchanged, or in their form."},
     "--drop": {**_LIST, "help": "Columns that are not published."},
     "--person": {"metavar": "NAME", "help": "Says whose row it is; k then counts people."},
@@ -57,8 +63,9 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--generalize": {
         "metavar": "COLUMN=FORM",
         "multiple": True,
-        "help": "range, set, mean, bands:5, prefix:3, calendar:year, clip:0:99, or a hierarchy "
-        "file. After a hierarchy, :auto keeps the column to one level.",
+        "help": "range, set, mean, bands:5, prefix:3, calendar:year, clip:0:99, a hierarchy "
+        "file, or shift:180 for kept dates. After a hierarchy, :auto keeps the column to one "
+        "level. Also calendar:year:<1937 and prefix:3:pool=036/059.",
     },
     "--missing": {
         "metavar": "COLUMN=CODE",
@@ -75,7 +82,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
 # The keys of a policy that the flags of the same names override.
 _KEYS = (
     "k k_column person protect max_removed sample_weight l_diversity t_closeness strict model "
-    "marker formulas"
+    "marker formulas no_quasi"
 )
 
 
@@ -84,7 +91,9 @@ def assignments(flag: str, given: tuple[str, ...]) -> Iterator[tuple[str, str]]:
     for text in given:
         items = split_names(text)
         for item in items if all("=" in item for item in items) else [text]:
-            column, _, value = item.rpartition("=")
+            # The sign in prefix:3:pool=036 belongs to the value.
+            found = re.fullmatch(r"(?is)(.*)(?<!:pool)=(.*)", item)
+            column, value = found.groups() if found else ("", "")
             if not column.strip() or not value.strip():
                 raise click.BadParameter(
                     f"{item!r} is not of the form COLUMN=VALUE", param_hint=flag
@@ -116,13 +125,14 @@ def policy_options(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def command(config: str | None, reading: dict[str, Any], **options: Any) -> Any:
+        from ..anonymity._policy.applied import lacks_k
         from ..anonymity._policy.policy import Policy, read_policy
 
         given = {key: value for key in _KEYS.split() if (value := options.pop(key)) is not None}
         given["overrides"] = tuple(_column_flags(options))
         policy = Policy() if config is None else read_policy(config)
         policy = replace(policy, input={**policy.input, **reading}, **given)
-        if policy.k is None and policy.k_column is None and not policy.k_rules:
+        if lacks_k(policy):
             raise click.UsageError("Give -k N, --k-column NAME, or a --config that sets k.")
         return function(policy=policy, **options)
 

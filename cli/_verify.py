@@ -63,7 +63,7 @@ def command(
             for key, value in (summary | {"reason": reason, "warnings": None}).items()
             if value is not None
         }
-        if verdict.ok:
+        if "disclosed" in summary:
             summary["disclosed"] = (
                 f"{verdict.disclosed} with a sensitive value that follows from counting their rows"
             )

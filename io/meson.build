@@ -6,6 +6,7 @@ modules += files(
   '_buffers.py',
   '_cells.py',
   '_columns.py',
+  '_date_texts.py',
   '_dates.py',
   '_delimited.py',
   '_dialect.py',

@@ -7,6 +7,7 @@ modules += files(
   'dictionary.py',
   'errors.py',
   'frames.py',
+  'moves.py',
   'numbers.py',
   'protection.py',
   'pseudonyms.py',

@@ -14,5 +14,6 @@ modules += files(
   'relations.py',
   'secret.py',
   'strict.py',
+  'unprotected.py',
 )
 kernels += files('_neighbours.pyx', '_rounding.pyx')

@@ -63,7 +63,8 @@ class FileSink:
         n_bytes = sum(pc.sum(pc.binary_length(cells)).as_py() or 0 for cells in columns)
         columns += [file.typed[name] for name in self._typed if file.typed is not None]
         payload = pa.table(columns, list(map(str, range(len(columns))))) if columns else None
-        return Chunk(self.template.like(file.table), payload, n_bytes)
+        origins = list(map(self.template.find, self._as_text + self._typed))
+        return Chunk(self.template.like(file.table), payload, n_bytes, origins)
 
     def write(
         self,

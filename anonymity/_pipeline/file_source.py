@@ -56,7 +56,8 @@ class FileSource(Source):
             raise
         self.applied: AppliedPolicy = executor.broadcast(applied)
         self.chunk_of: Callable[[TableFile], Chunk] = lambda x: Chunk(self.template.like(x.table))
-        self._rules, self._for_k = KRules(head, policy, self.applied.missing), SpillBuffer(context)
+        self._rules = KRules(head, self.applied.policy, self.applied.missing)
+        self._for_k = SpillBuffer(context)
         self._check_faults(head)
 
     def _check_faults(self, file: TableFile) -> None:

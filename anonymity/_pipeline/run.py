@@ -38,6 +38,7 @@ from .partition import partition
 from .persons import View, folded
 from .population import PopulationRisks, population_risks, scale_warning
 from .profiles import Profiles
+from .pseudonymized import pseudonymized
 from .records import Records, RecordSet, selected
 from .released import ReleasedColumn, cell_counts, quasi_columns, recoded_columns
 from .removal import without_rare_counts
@@ -188,7 +189,7 @@ class Anonymized:
         tables = (
             zip(self.scan.roles.quasi, own, strict=True)
             for own in (self.columns, self.filled)
-            if own
+            if own is not None
         )
         return [shared | {at: (column, next(places)) for at, column in own} for own in tables]
 
@@ -197,6 +198,8 @@ def anonymize_scanned(
     scan: Scan, request: ReleaseRequest, secret: Secret, folder: StrPath | None
 ) -> Anonymized:
     """`folder` is that of the checkpoint. It uses up the rows of `scan`. Collective."""
+    if not scan.roles.quasi:
+        return Anonymized(**pseudonymized(scan, request, secret))
     solver = active_config(SolverConfig)
     lattice, profiles = Lattice.of(scan, request), Profiles.of(scan)
     scan, is_of_persons = with_personal_k(scan), request.protection.is_of_persons

@@ -77,7 +77,8 @@ class Shuffled:
                     self._payloads.put(bucket, (chunk, some), getattr(some, "nbytes", 0))
 
         def send_cells(_: int, own: Records) -> None:
-            cells = np.hstack([own[name] for name, width in fields.items() if width])
+            parts = [own[name] for name, width in fields.items() if width]
+            cells = np.hstack(parts or [np.empty((len(own), 0), np.uint8)])
             self._cells.scatter(self._buckets(own["row"]), selected(own, "row", cells=cells))
 
         rows.drain(send_cells, STAGE)

@@ -27,11 +27,14 @@ class Chunk(NamedTuple):
         The cells that go to the release without the solver, in a form that the sink knows.
     n_bytes : int
         Of the text of those cells, if they are a file's.
+    origins : sequence of int
+        The position in `frame` of each column of the payload.
     """
 
     frame: Frame
     payload: Any = None
     n_bytes: int = 0
+    origins: Sequence[int] = ()
 
 
 class Source(ABC):
@@ -122,7 +125,9 @@ class TableSource(Source):
 
     def read(self, number: int) -> Chunk:
         frame = self.template.rows(self._rows(number))
-        return Chunk(frame, frame.select(self._payload) if self._payload else None)
+        return Chunk(
+            frame, frame.select(self._payload) if self._payload else None, 0, self._payload
+        )
 
     def empty_payload(self) -> Any:
         return self.template.rows(slice(0)).select(self._payload)

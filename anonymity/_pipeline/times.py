@@ -41,7 +41,9 @@ def kept_dates(scan: Scan) -> dict[int, bool]:
     return {
         at: is_calendar
         for at, is_calendar in found.items()
-        if is_calendar or are_dates(list(scan.sketches[at].sample.values()))
+        if is_calendar
+        or at in scan.shifts.columns
+        or are_dates(list(scan.sketches[at].sample.values()))
     }
 
 

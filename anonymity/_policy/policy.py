@@ -106,6 +106,8 @@ class Policy:
         As for `anonymize`.
     max_removed : float
         As for `anonymize`.
+    no_quasi : bool
+        Whether the table has pseudonyms and no quasi-identifier. It drops columns without a role.
 
     See Also
     --------
@@ -140,6 +142,7 @@ class Policy:
     fill: bool = False
     protect: str = "rows"
     max_removed: float = MAX_REMOVED
+    no_quasi: bool = False
 
     def files(self) -> list[StrPath | None]:
         """What it is read from, and so must not be overwritten.
@@ -194,7 +197,8 @@ def _section(setting: Setting, readers: _Readers) -> dict[str, Any]:
 def _form(setting: Setting, folder: Path) -> FormChoice:
     if setting.is_mapping:
         readers: _Readers = {
-            **dict.fromkeys(["prefix", "calendar"], Setting.text),
+            **dict.fromkeys(["prefix", "calendar", "shift"], Setting.text),
+            "pool": lambda pool: tuple(each.text() for each in pool.items()),
             **dict.fromkeys(["bottom", "top"], Setting.number),
             "bands": lambda bands: (
                 "/".join(each.text() for each in bands.items()) + "/" * bands.is_list
@@ -233,7 +237,7 @@ def _column(name: str, setting: Setting, folder: Path) -> ColumnPolicy:
     if column.has_unfit_setting:
         setting.refuse(
             f"has the role {column.role}, but only quasi takes weight or generalize, apart from a "
-            "hierarchy, bands, prefix, calendar or clip for a kept column"
+            "hierarchy, bands, prefix, calendar, clip or shift for a kept column"
         )
     return column
 
@@ -337,6 +341,7 @@ def _parse(text: str, source: str, folder: Path) -> Policy:
         "person": Setting.text,
         "sample_weight": Setting.text,
         "fill": Setting.switch,
+        "no_quasi": Setting.switch,
         "protect": lambda protect: protect.choice(*UNITS),
         "max_removed": _share,
         "l_diversity": lambda l_diversity: l_diversity.integer(1),

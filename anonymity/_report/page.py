@@ -48,15 +48,6 @@ def _overview(summary: dict[str, Any], forms: dict[str, str]) -> list[Html]:
     }
     if summary["generalised_cells"]:
         figures["cells generalised"] = f"{summary['generalised_cells']:,}"
-    unchanged = [name for name in summary["kept"] if name not in forms]
-    roles = {"Quasi-identifiers": summary["quasi"], "Kept unchanged": unchanged}
-    if recoded := [name for name in summary["kept"] if name in forms]:
-        roles["Kept, and recoded for everyone"] = recoded
-    if summary["sample_weight"] is not None:
-        roles["Sampling weight"] = [summary["sample_weight"]]
-    roles |= {"Replaced with pseudonyms": summary["pseudonyms"], "Dropped": summary["dropped"]}
-    if summary["k_column"] is not None:
-        roles["Holds k, not published"] = [summary["k_column"]]
     return [
         tiles(figures),
         *([tag("p", tag("b", describe_worst(summary)))] if summary["worst_column"] else []),
@@ -68,10 +59,30 @@ def _overview(summary: dict[str, Any], forms: dict[str, str]) -> list[Html]:
             "nothing about the kept values. Two releases of the same people can be combined to "
             "undo it.",
         ),
-        *(
-            tag("p", tag("b", f"{role}: "), ", ".join(map(short, names)) or "none")
-            for role, names in roles.items()
-        ),
+        *_roles(summary, forms),
+    ]
+
+
+def _is_shift(form: str) -> bool:
+    return form.startswith("Shift(")
+
+
+def _roles(summary: dict[str, Any], forms: dict[str, str]) -> list[Html]:
+    shifted = [name for name, form in forms.items() if _is_shift(form)]
+    unchanged = [name for name in summary["kept"] if name not in forms]
+    roles = {"Quasi-identifiers": summary["quasi"], "Kept unchanged": unchanged}
+    if recoded := [name for name in summary["kept"] if name in forms and name not in shifted]:
+        roles["Kept, and recoded for everyone"] = recoded
+    if shifted:
+        roles["Kept, and shifted by each person's secret offset"] = shifted
+    if summary["sample_weight"] is not None:
+        roles["Sampling weight"] = [summary["sample_weight"]]
+    roles |= {"Replaced with pseudonyms": summary["pseudonyms"], "Dropped": summary["dropped"]}
+    if summary["k_column"] is not None:
+        roles["Holds k, not published"] = [summary["k_column"]]
+    return [
+        tag("p", tag("b", f"{role}: "), ", ".join(map(short, names)) or "none")
+        for role, names in roles.items()
     ]
 
 
@@ -178,6 +189,7 @@ def _record(run: dict[str, Any]) -> list[Html]:
             for key, value in settings[part].items()
         },
         "Key of the pseudonyms": key if "pseudonym" in settings["roles"].values() else None,
+        "Key of the offsets": key if any(map(_is_shift, settings["forms"].values())) else None,
         "Seed": "used: whoever knows it can undo the shuffle" if run["seeded"] else "none",
     }
     items = (
@@ -217,12 +229,9 @@ def _candidates(candidates: dict[str, Any]) -> list[Html]:
     ]
 
 
-def render_page(report: dict[str, Any]) -> str:
+def _findings(report: dict[str, Any]) -> list[Any]:
     summary = report["summary"]
-    return document(
-        f"Anonymisation report: {report['input']}",
-        _warnings(report["warnings"]),
-        tag("p", report["notice"], class_="notice"),
+    return [
         _overview(summary, report["run"]["settings"]["forms"]),
         _risks(report),
         _disclosure(summary),
@@ -233,6 +242,26 @@ def render_page(report: dict[str, Any]) -> str:
         sample_weight_section(summary),
         _candidates(report["candidates"]),
         distributions_section(report["columns"]),
+    ]
+
+
+def _no_guarantee(report: dict[str, Any]) -> list[Any]:
+    summary = report["summary"]
+    return [
+        tiles({"rows": f"{summary['rows']:,}"}),
+        tag("h2", "Guarantee"),
+        tag("p", summary["guarantee"]),
+        _roles(summary, report["run"]["settings"]["forms"]),
+    ]
+
+
+def render_page(report: dict[str, Any]) -> str:
+    summary = report["summary"]
+    return document(
+        f"Anonymisation report: {report['input']}",
+        _warnings(report["warnings"]),
+        tag("p", report["notice"], class_="notice"),
+        *(_findings if summary["quasi"] else _no_guarantee)(report),
         _record(report["run"]),
         tag("footer", f"bmatch {report['bmatch']}, report format {report['version']}"),
     )

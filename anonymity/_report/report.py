@@ -64,7 +64,7 @@ def record_of_run(
         "key_file": keyed,
         "settings": {
             "model": release.model,
-            "k": policy.k,
+            "k": policy.k if applied.quasi else None,
             "k_column": applied.k_column,
             "k_rules": [
                 {"when": [_condition(applied, each) for each in rule.conditions], "k": rule.k}
@@ -98,6 +98,9 @@ def report_findings(
     applied: AppliedPolicy, anonymized: Anonymized, release: Release
 ) -> dict[str, Any]:
     """What a report adds to the summary. The verifier must pass the release. Collective."""
+    if not applied.quasi:
+        lists = "combinations", "columns", "two_way", "burdened_groups"
+        return {"risk": None, "candidates": None} | {name: [] for name in lists}
     batches, scan = batches_of(anonymized.rows, "Reporting"), anonymized.scan
     candidates = checked_candidates(batches, anonymized)
     combinations = identifying_combinations(batches, scan)

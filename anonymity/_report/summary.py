@@ -13,13 +13,18 @@ HEAVY_LOSS = 0.4  # of everything, from which a table counts as too wide
 MANY_RUINED = 5  # columns that lose over half; constant ones can hide these in the mean
 RUINED = 0.5  # the loss of such a column
 NAMED = 5  # columns in the advice
+CLAIMS = (  # noqa: SIM905
+    "k_min k_max value bound gap utility linkable highest_risk mean_risk singled_out disclosed "
+    "disclosed_by_column disclosed_as_missing"
+).split()
+"""The figures that a table without quasi-identifiers has none of."""
 
 
 def summarise(applied: AppliedPolicy, anonymized: Anonymized, release: Release) -> dict[str, Any]:
     scan, risks = anonymized.scan, anonymized.risks
     n_masked = sum(column.count(applied.policy.marker) for column in anonymized.columns)
     losses, reads_values = release.column_loss, anonymized.request.constraints.reads_values
-    worst = max(losses, key=losses.__getitem__)
+    worst = max(losses, key=losses.__getitem__, default=None)
     individual, household, is_exact = anonymized.population or (None, None, None)
     return {
         "rows": scan.n_released,
@@ -66,8 +71,8 @@ def summarise(applied: AppliedPolicy, anonymized: Anonymized, release: Release) 
         "household_risk": _sample_risk(household, is_exact),
         "filled": anonymized.exposure
         and {"unique_people": release.unique_people, "unique_in_filled": release.unique_in_filled},
-        "worst_column": {"name": worst, "loss": losses[worst]} if losses[worst] else None,
-    }
+        "worst_column": {"name": worst, "loss": losses[worst]} if losses.get(worst) else None,
+    } | ({} if applied.quasi else dict.fromkeys(CLAIMS))
 
 
 def _sample_risk(risk: SampleRisk | None, is_exact: bool | None) -> dict[str, Any] | None:

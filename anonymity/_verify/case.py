@@ -142,10 +142,11 @@ class Finding(NamedTuple):
     model: Model | None = None
     disclosed: int = 0
     classes: Ids | None = None
+    holds: str | None = None
 
     def reason(self, fewest_candidates: int) -> str:
-        if self.fault is not None:
-            return self.fault
+        if said := self.fault or self.holds:
+            return said
         assert self.model is not None
         return {
             STRICT: "Every person's row is one of their k or more with identical "

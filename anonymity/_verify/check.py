@@ -23,7 +23,9 @@ from .cells import read_condition
 from .means import caveat, hint_at_means
 from .order import IN_ORDER, is_in_order
 from .question import Question
+from .shifts import about_offsets, check_offsets, without_offsets
 from .tables import STAGE, Tables, with_link_keys
+from .unprotected import check_unprotected
 from .weights import ABOUT_WEIGHTS, check_weights
 
 ONLY_CANDIDATES = (
@@ -64,12 +66,17 @@ def check_release(question: Question, source: Source, release: Source, context: 
     """Collective."""
     salt = context.executor.broadcast(os.urandom(HASH_KEY_BYTES))
     roles, compares = question.roles, question.constraints.reads_values
-    forms = question.kept_forms
-    people = scan_table(source, roles, context, compares=False, kept_forms=forms, key=salt)
+    forms, dates = question.kept_forms, question.shifts.columns
+    people = scan_table(
+        source, roles, context, compares=False, kept_forms=forms, dates=dates, key=salt
+    )
     if people is None:
         raise ValueError("the table has no rows")
     shown = question.released_roles(release.template)
-    rows = scan_table(release, shown, context, compares=compares, profiles=False, key=salt)
+    shifted = [question.places[at] for at in dates]
+    rows = scan_table(
+        release, shown, context, compares=compares, dates=shifted, profiles=False, key=salt
+    )
     nobody = np.zeros(source.n_callers_rows(people.n_rows), np.int64)
     n_rows = rows.n_rows if rows else 0
     n_removed = people.n_rows - n_rows
@@ -77,6 +84,13 @@ def check_release(question: Question, source: Source, release: Source, context: 
         counts = f"The release has {n_rows} rows, but the original has {people.n_rows}"
         advice = "; if rows were left out on purpose, give allow_removed (--allow-removed)"
         return Answer(Finding(f"{counts}{advice * (0 < n_rows < people.n_rows)}.", nobody))
+    try:
+        people, rows, _ = without_offsets(question, Tables(people, rows, salt))
+    except Rejected as rejection:
+        return Answer(Finding(str(rejection), nobody))
+    if not roles.quasi:
+        finding, claim, notes = check_unprotected(question, Tables(people, rows, salt), nobody)
+        return Answer(finding, 0, claim, notes, removed=n_removed * bool(claim))
     profiles, tables = Profiles.of(people), Tables(with_personal_k(people), rows, salt)
     columns = list(zip(roles.quasi, people.quasi, rows.quasi, strict=True))
     try:
@@ -92,6 +106,7 @@ def check_release(question: Question, source: Source, release: Source, context: 
         if not n_removed:
             people, rows = (replace(each, rows=with_link_keys(each)) for each in (people, rows))
         tables = Tables(people, rows, salt)
+        check_offsets(question, tables, conditions)
         is_ordered = is_in_order(people.rows, rows.rows, conditions)
         judged = judge_regions(question, tables, conditions, source)
         if judged.finding.fault is not None:
@@ -116,6 +131,7 @@ def check_release(question: Question, source: Source, release: Source, context: 
     said = [sentence(finding.model, *demands, roles.person is not None, bool(linked))]
     if means := [own.name for at, own, _ in columns if question.forms[at] == "mean"]:
         said.append(caveat(means))
+    said += about_offsets(question)
     if judged.counts_spellings:
         said.append("Missing values and other spellings of a number are counted among the values.")
     if roles.weight is not None:

@@ -21,7 +21,7 @@ def match_columns(
             f"The release contains {original.names[roles.person]!r}, which says whose row it is."
         )
     quasi = [at for at in roles.quasi if at in places]
-    if not quasi:
+    if roles.quasi and not quasi:
         raise Rejected("The release has no quasi-identifier column.")
     kept = sorted(set(places) - {*quasi, *roles.pseudonyms, roles.weight})
     dropped = sorted({*roles.quasi, *roles.dropped} - set(places))

@@ -21,6 +21,7 @@ from .intervals import Ends, interval_ends
 
 _PREFIX = re.compile(r"(?s)([^*]+)\*+")
 _PERIOD = re.compile(r"\d{4}(-\d\d(-\d\d)?|-Q[1-4])?|\d{3}0s")
+_YEARS = re.compile(r"<(\d{4})|(\d{4})-(\d{4})")  # before a bottom, and the decade that it cuts
 
 
 class Reading(NamedTuple):
@@ -64,7 +65,12 @@ def _prefix_ends(text: str) -> Ends | None:
     return _beginning_with(text.rstrip("*")) if _PREFIX.fullmatch(text) else None
 
 
+PREFIXES = Reading(lambda texts, _: texts, _prefix_ends)
+
+
 def _period_ends(text: str) -> Ends | None:
+    if years := _YEARS.fullmatch(text):
+        return (None, years[1]) if years[1] else (years[2], _beginning_with(years[3])[1])
     if not _PERIOD.fullmatch(text):
         return None
     if "Q" in text:
@@ -107,7 +113,7 @@ def evident_labels(column: Column, foreign: list[str], marker: str) -> Attribute
     def days(texts: list[str], notation: Notation) -> list[str]:
         if all(re.fullmatch(r"\d{4}", text) for text in texts):
             return texts
-        years_only = all(re.fullmatch(r"\d{4}|\d{3}0s", label) for label in foreign)
+        years_only = all(re.fullmatch(r"<?\d{4}(-\d{4})?|\d{3}0s", label) for label in foreign)
         moments = read_dates(texts, notation, lambda moment: moment.year if years_only else moment)
         return [periods_of(moment)[0] for moment in moments]
 
@@ -115,7 +121,7 @@ def evident_labels(column: Column, foreign: list[str], marker: str) -> Attribute
         Reading(days, _period_ends),
         intervals_of_numbers(column.notation),
         _intervals_of_dates(column.notation),
-        Reading(lambda texts, _: texts, _prefix_ends),
+        PREFIXES,
     ]:
         if all(map(reading.ends, foreign)):
             with suppress(CellError):

@@ -12,10 +12,12 @@ from .._data.constraints import Constraints, read_demanded_constraints
 from .._data.frames import Frame
 from .._data.protection import Protection, read_protection
 from .._data.roles import Roles, assign_roles, find_columns
-from .._hierarchies.choice import Form, check_marker, form_argument
+from .._hierarchies.choice import AnyForm, Form, check_marker, form_argument
 from .._hierarchies.kept import KeptForms, read_all_forms
+from .._hierarchies.shift import Shifts
 from .._models.choice import demanded_model
 from .._models.model import Model
+from .._models.unprotected import check_no_demands
 from .columns import match_columns
 from .config import VerifyConfig
 
@@ -33,6 +35,7 @@ class Question:
     allow_removed: bool
     protection: Protection
     config: VerifyConfig
+    shifts: Shifts
 
     def released_roles(self, public: Frame) -> Roles:
         """In the release, and in the order of the original's. Tells `public` how it is written."""
@@ -55,7 +58,7 @@ def read_question(
     public: Frame,
     k_column: int | None,
     *,
-    generalize: Mapping[Any, Form] | None,
+    generalize: Mapping[Any, AnyForm] | None,
     missing: Mapping[Any, Any] | None,
     quasi: Any,
     keep: Any,
@@ -81,16 +84,18 @@ def read_question(
     roles = assign_roles(
         original, quasi, keep, k_column, sensitive, pseudonym, person, sample_weight
     )
-    listed, kept_forms = read_all_forms(original, generalize, roles)
+    listed, kept_forms, shifts = read_all_forms(original, generalize, roles)
     forms = dict(zip(roles.quasi, listed, strict=True))
     check_marker(marker, list(forms.values()))
     protection = read_protection(protect, max_removed, person)
+    demands = {"model": model, "l_diversity": l_diversity, "t_closeness": t_closeness}
+    check_no_demands(roles, protection, **demands, strict=bool(strict))
     mixing = protection.group_argument(person, l_diversity, t_closeness)
     mixing = mixing or form_argument(forms.values())
     demanded = demanded_model(model, strict, mixing, None, protection)
     settings = (
         roles,
-        repr((forms, kept_forms)),
+        repr((forms, kept_forms, shifts)),
         marker,
         demanded and demanded.name,
         l_diversity,
@@ -116,4 +121,5 @@ def read_question(
         allow_removed,
         protection,
         config,
+        shifts,
     )

@@ -31,7 +31,8 @@ class Tables(NamedTuple):
     def check_kept_values(self) -> None:
         """Name a kept cell that the original does not have, if there is one."""
         for own, shown in zip(self.people.roles.kept, self.rows.roles.kept, strict=True):
-            self._check(own, shown, False, "kept, and has no such value")
+            if own not in self.people.shifts.columns:
+                self._check(own, shown, False, "kept, and has no such value")
 
     def check_ids_are_hidden(self) -> None:
         roles = self.people.roles.pseudonyms, self.rows.roles.pseudonyms

@@ -16,8 +16,8 @@ from ...core._runtime.resources import require_memory
 from ...core._runtime.threads import resolve_threads
 from .._data.frames import frame_of
 from .._data.protection import MAX_REMOVED
-from .._data.roles import read_demands
-from .._hierarchies.choice import Form
+from .._data.roles import demands_under, read_demands
+from .._hierarchies.choice import AnyForm
 from .._models.choice import RiskWarning
 from .._pipeline.config import PipelineConfig
 from .._pipeline.source import TableSource
@@ -45,7 +45,8 @@ class Verdict:
         With means, which fit anybody, it is the size of the smallest class that has their k.
     model : str or None
         The strongest model that the two tables support: "strict", "probabilistic" or
-        "candidates". None if they support none.
+        "candidates". None if they support none, and "none" for a table without quasi-identifiers
+        that passes, about which nothing is claimed.
     disclosed : int
         The people whose candidate rows all share a value of some sensitive column, or who own too
         many of a group's rows to lack one. A missing value does not count. `Release.disclosed` also
@@ -93,7 +94,7 @@ def verify(
     quasi: Any = None,
     keep: Any = (),
     strict: bool = False,
-    generalize: Mapping[Any, Form] | None = None,
+    generalize: Mapping[Any, AnyForm] | None = None,
     marker: str = "*",
     decimal: str | None = None,
     n_threads: int | None = None,
@@ -261,6 +262,7 @@ def verify(
             )
         except Rejected as rejection:
             return Verdict(False, str(rejection), frozen(np.zeros_like(demands)))
+        demands = demands_under(question.roles, k, demands)
         require_memory(
             BYTES_PER_CELL
             * original.n_rows

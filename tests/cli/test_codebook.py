@@ -96,7 +96,7 @@ def test_it_explains_just_the_notations_that_occur(codebook):
         return {key for key, reading in READINGS.items() if reading.caveat in Page(html).text}
 
     html = codebook(*EVERYTHING, "--filled", "filled.csv")
-    assert READINGS.keys() - explained(html) == {"mean", "group"}
+    assert READINGS.keys() - explained(html) == {"mean", "group", "shifted", "pooled"}
     for words in ("not missing at random", "not k-anonymous", "true of nobody", "apostrophe"):
         assert words in html
     Path("towns.csv").write_text("Oslo;Norway\nBergen;Norway\nLund;East\nTurku;East\n")
