@@ -16,8 +16,8 @@ from ._data.alike import check_alike
 from ._data.frames import frame_of
 from ._data.protection import MAX_REMOVED
 from ._data.pseudonyms import checked_key
-from ._data.roles import check_feasible, read_demands
-from ._hierarchies.choice import Form
+from ._data.roles import check_feasible, demands_under, read_demands
+from ._hierarchies.choice import AnyForm
 from ._models.choice import RiskWarning
 from ._models.secret import Secret
 from ._pipeline.config import PipelineConfig
@@ -45,7 +45,7 @@ def anonymize(
     strict: bool = False,
     method: str = "auto",
     weights: Mapping[Any, float] | None = None,
-    generalize: Mapping[Any, Form] | None = None,
+    generalize: Mapping[Any, AnyForm] | None = None,
     marker: str = "*",
     decimal: str | None = None,
     cover_method: str | None = None,
@@ -87,7 +87,8 @@ def anonymize(
         One row a person, unless `person` is given.
         Cells are compared as text, and missing is a value like any other.
     k : int, one int a row, or the name of a column
-        1 is no demand. A column that holds k is never published.
+        1 is no demand. A column that holds k is never published. It may be None for a table
+        with pseudonyms and no quasi-identifier, which has no guarantee of its own.
     quasi, keep : columns, by name (by position in an array)
         The quasi-identifiers, and the columns to publish unchanged. Without `quasi`, every column
         that is not kept is one. With it, columns in neither list are dropped.
@@ -102,7 +103,7 @@ def anonymize(
         For each column, what to publish in place of the marker: "range", "set", "mean" (which
         implies "strict"), a `Hierarchy`, or `Bands`, `Prefix`, `Calendar` or `Clip`, which never
         show anything finer than they are given. A kept column may have any of the last five, and
-        is then published at its finest level for everyone.
+        is then published at its finest level for everyone. Kept dates may have a `Shift`.
     marker : str
         The text of a masked cell. No quasi-identifier may contain it.
     decimal : {".", ","}, optional
@@ -150,8 +151,9 @@ def anonymize(
     pseudonym : columns
         Identifiers that are published as keyed codes.
     pseudonym_key : bytes, optional
-        At least 32 random bytes, which give the same codes in every table. Whoever has them can
-        test any id. By default the key is fresh, whatever `random_state` is, and forgotten.
+        At least 32 random bytes, which give the same codes and offsets of dates in every table.
+        Whoever has them can test any id, and undo its shift. By default the key is fresh, whatever
+        `random_state` is, and forgotten.
     missing : dict
         For each column, a code such as -99, or several, that stand for a missing value. They lie
         in no range or band.
@@ -277,6 +279,8 @@ def anonymize(
         )
         executor, roles = Executor(resolve_threads(n_threads), progress, comm), request.roles
         secret, key = Secret(random_state), executor.broadcast(checked_key(pseudonym_key))
+        request.shifts.check_resumable(checkpoint is not None, pseudonym_key is not None)
+        demands = demands_under(roles, k, demands)
         require_memory(
             BYTES_PER_CELL * frame.n_rows * len(roles.quasi),
             "anonymising this table",
@@ -296,7 +300,7 @@ def anonymize(
             update.check_key(key if executor.broadcast(pseudonym_key is not None) else None)
             release = next_release(update, key, secret, checkpoint, is_shard)
         else:
-            scan = scan_table(source, roles, context, **request.for_scan())
+            scan = scan_table(source, roles, context, **request.for_scan(lambda: key))
             if scan is None:
                 raise ValueError("the table has no rows")
             anonymized = anonymize_scanned(scan, request, secret, checkpoint)

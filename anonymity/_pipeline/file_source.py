@@ -60,8 +60,8 @@ class FileSource(Source):
             raise
         self.applied: AppliedPolicy = executor.broadcast(applied)
         self.chunk_of: Callable[[TableFile], Chunk] = lambda x: Chunk(self.template.like(x.table))
-        self._rules, self._for_k = KRules(head, policy, self.applied.missing), SpillBuffer(context)
-        self.limits_k = True
+        self._rules = KRules(head, self.applied.policy, self.applied.missing)
+        self._for_k, self.limits_k = SpillBuffer(context), True
         self._check_faults(head)
 
     def _check_faults(self, file: TableFile) -> None:

@@ -14,6 +14,11 @@ HEAVY_LOSS = 0.4  # of everything, from which a table counts as too wide
 MANY_RUINED = 5  # columns that lose over half; constant ones can hide these in the mean
 RUINED = 0.5  # the loss of such a column
 NAMED = 5  # columns in the advice
+CLAIMS = (  # noqa: SIM905
+    "k_min k_max value bound gap utility linkable highest_risk mean_risk singled_out disclosed "
+    "disclosed_by_column disclosed_as_missing"
+).split()
+"""The figures that a table without quasi-identifiers has none of."""
 
 
 def figures_of(anonymized: Anonymized) -> dict[str, Any]:
@@ -38,7 +43,7 @@ def figures_of(anonymized: Anonymized) -> dict[str, Any]:
 def summarise(applied: AppliedPolicy, figures: dict[str, Any], release: Release) -> dict[str, Any]:
     losses, policy, n_rows = release.column_loss, applied.policy, figures["rows"]
     reads_values = Constraints(None, (), policy.l_diversity, policy.t_closeness).reads_values
-    worst = max(losses, key=losses.__getitem__)
+    worst = max(losses, key=losses.__getitem__, default=None)
     return {
         **figures,
         "removed": release.removed,
@@ -76,8 +81,8 @@ def summarise(applied: AppliedPolicy, figures: dict[str, Any], release: Release)
         "filled": None
         if release.unique_people is None
         else {"unique_people": release.unique_people, "unique_in_filled": release.unique_in_filled},
-        "worst_column": {"name": worst, "loss": losses[worst]} if losses[worst] else None,
-    }
+        "worst_column": {"name": worst, "loss": losses[worst]} if losses.get(worst) else None,
+    } | ({} if applied.quasi else dict.fromkeys(CLAIMS))
 
 
 def _sample_risk(risk: SampleRisk | None, is_exact: bool | None) -> dict[str, Any] | None:
