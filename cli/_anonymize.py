@@ -55,6 +55,7 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
     if not summary["quasi"]:
         lines = {key: summary[key] for key in ("rows", "people")[: 1 + bool(summary["person"])]}
         lines |= {key: listed(summary[key]) for key in ("quasi", "kept", "pseudonyms", "dropped")}
+        lines = describe_series(summary["series"]) | lines if "series" in summary else lines
         return lines | {"guarantee": summary["guarantee"]} | _closing_lines(summary)
     lowest, highest, cells = summary["k_min"], summary["k_max"], summary["cells"]
     by_column, worst = summary["column_loss"].items(), summary["worst_column"]

@@ -134,7 +134,9 @@ class TableSource(Source):
         return self._chunk_of(self.template.rows(self._rows(number)).rows(rows))
 
     def _chunk_of(self, frame: Frame) -> Chunk:
-        return Chunk(frame, frame.select(self._payload) if self._payload else None, 0, self._payload)
+        return Chunk(
+            frame, frame.select(self._payload) if self._payload else None, 0, self._payload
+        )
 
     def empty_payload(self) -> Any:
         return self.template.rows(slice(0)).select(self._payload)

@@ -232,7 +232,10 @@ def _candidates(candidates: dict[str, Any]) -> list[Html]:
 
 def _findings(report: dict[str, Any]) -> list[Any]:
     """In a series most are about the last batch, and only if that was made with a report."""
-    parts = [_overview(report["summary"], report["run"]["settings"]["forms"]), series_section(report)]
+    parts = [
+        _overview(report["summary"], report["run"]["settings"]["forms"]),
+        series_section(report),
+    ]
     if "risk" not in report:
         return parts
     report = report | {"summary": (summary := report.get("last_batch", report["summary"]))}

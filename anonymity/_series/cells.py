@@ -213,12 +213,7 @@ class StoredFrame(ArrowFrame):
         super().__init__(pa.table(texts, list(map(str, names))), names, "the series")
 
     def notation_of(self, at: int) -> Notation:
-        return self._notations.get(at, self.notation)
-
-    def like(self, table: Any) -> Frame:
-        frame = StoredFrame(table.select([]), self.names, {}, {})
-        frame.table, frame.n_rows, frame._notations = table, len(table), self._notations
-        return frame
+        return replace(self._notations.get(at, self.notation), **self.settled.get(at, {}))
 
     def _arrow(self, at: int) -> Any:
         is_plain = KIND not in self._layers.get(at, ()) and not self.notation_of(at).missing

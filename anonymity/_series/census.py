@@ -25,8 +25,8 @@ from .._data.frames import Frame
 from .._data.roles import Roles
 from .._data.texts import Digests, Texts, digests_of, encoded, is_text
 from .._pipeline.group_by import with_groups
+from .._pipeline.in_order import run_in_order
 from .._pipeline.records import Records, RecordSet, packed, selected, with_fields
-from .._pipeline.scan import run_in_order
 from .._pipeline.source import Source
 from .._pipeline.spill import Context, SpillBuffer
 from .._profiling.spellings import folded_ids

@@ -17,8 +17,8 @@ from .._data.texts import HASH_KEY_BYTES, digests_of
 from .._models.choice import MODELS
 from .._models.secret import Secret
 from .._pipeline.group_by import aggregate
+from .._pipeline.in_order import run_in_order
 from .._pipeline.records import Records, RecordSet, packed, with_fields
-from .._pipeline.scan import run_in_order
 from .._pipeline.source import Chunk, Source
 from .._pipeline.spill import Context
 from .._verify.case import Finding
@@ -32,6 +32,7 @@ from .wording import joined_guarantee, joined_warnings, several_rows_warning
 
 STAGE = "Comparing"
 _NEVER = np.iinfo(np.int64).max  # as a row
+_WEAKNESS: dict[Any, int] = {model: place for place, model in enumerate(MODELS.values())}
 _UNTOLD = "model", "fill", "weight"  # the terms that `verify` need not be told
 
 
@@ -46,7 +47,7 @@ def check_series(
     """As `check_release`. The present table, in `source`, is only told its candidates."""
     executor, roles = context.executor, question.roles
     forms = {**question.forms, **question.kept_forms}
-    settings = question.marker, question.constraints, question.protection
+    settings = question.marker, question.constraints, question.protection, question.shifts
     terms = terms_of(question.original, roles, demands, forms, *settings)
     with ExitStack() as files:
         folder = None
@@ -82,7 +83,8 @@ def check_series(
     if count := census.counts.in_several_batches:
         return failure(f"The series has published {count:,} of its people in more than one batch.")
     notes = joined_warnings([each.notes for each in answers])
-    if (count := census.counts.with_several_rows) and not question.protection.is_of_persons:
+    count = census.counts.with_several_rows
+    if count and roles.quasi and not question.protection.is_of_persons:
         notes.append(several_rows_warning(question.original.named(roles.ids)[0], count))
     if n_batches < len(batches):
         notes.append(
@@ -93,8 +95,8 @@ def check_series(
 
 
 def _joined(answers: list[Answer], roles: Roles, risks: Floats, notes: list[str]) -> Answer:
-    order, findings = list(MODELS.values()), [each.finding for each in answers]
-    weakest = max(findings, key=lambda each: order.index(each.model or order[-1]))
+    findings = [each.finding for each in answers]
+    weakest = max(findings, key=lambda each: _WEAKNESS.get(each.model, 0))
     candidates = np.rint(np.divide(1, risks, np.zeros(len(risks)), where=risks > 0))
     return Answer(
         weakest._replace(
@@ -179,7 +181,9 @@ class _StoredSource(Source):
         return self._folder.read(self._batch, self._table, number)
 
     def read(self, number: int) -> Chunk:
-        return Chunk(StoredFrame(self._part(number), *self._layout))
+        frame = StoredFrame(self._part(number), *self._layout)
+        frame.settled = self.template.settled
+        return Chunk(frame)
 
     def k(self, number: int) -> Ints:
         if self._table == ORIGINALS:
@@ -191,7 +195,7 @@ def check_batches(
     folder: Folder | None, batches: Sequence[Batch], question: Question, context: Context
 ) -> Iterator[Answer]:
     """The verifier's answer on each, under the series' model or a stronger one. Collective."""
-    original, roles, order = question.original, question.roles, list(MODELS.values())
+    original, roles = question.original, question.roles
     names = stored_names(original, roles)
     published = sorted(question.places, key=question.places.__getitem__)
     levels = context.executor.broadcast(folder and folder.batches[0]["figures"]["levels"])
@@ -203,13 +207,13 @@ def check_batches(
         people = _StoredSource(folder, batch, ORIGINALS, original.names, names)
         shown = {place: names[at] for place, at in enumerate(published)}
         rows = _StoredSource(folder, batch, RELEASE, original.named(published), shown)
-        models = filter(None, [MODELS[batch["policy"]["model"]], question.demanded])
+        models = filter(None, [MODELS.get(batch["policy"]["model"]), question.demanded])
         own = replace(
             question,
             original=people.template,
             roles=roles._replace(dropped=[]),
             forms=forms,
-            demanded=min(models, key=order.index),
+            demanded=min(models, key=_WEAKNESS.__getitem__, default=None),
             allow_removed=False,
             protection=question.protection._replace(max_removed=batch["max_removed"]),
         )

@@ -68,7 +68,7 @@ class FileUpdate:
         self._source.chunk_of = self._chunk_of
         if has_report:
             self._confirm_earlier_batches()
-        if (anonymized := update.anonymized(secret, checkpoint, self._plan)) is None:
+        if (anonymized := update.anonymized(key, secret, checkpoint, self._plan)) is None:
             return
         release, report = figures_alone(anonymized), None
         if has_report:

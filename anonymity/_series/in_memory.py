@@ -41,7 +41,7 @@ def next_release(
     """Collective."""
     executor = update.context.executor
     update.take_census()
-    if (anonymized := update.anonymized(secret, checkpoint)) is not None:
+    if (anonymized := update.anonymized(key, secret, checkpoint)) is not None:
         dtypes: dict[str, dict[str, str]] = {}
         published = lambda: _parts(update, anonymized, key, dtypes)  # noqa: E731
         update.commit(anonymized, figures_alone(anonymized), published, dtypes=dtypes)

@@ -17,6 +17,7 @@ from .._data.protection import Protection
 from .._data.roles import Roles
 from .._hierarchies.base import AbstractHierarchy
 from .._hierarchies.hierarchy import Hierarchy
+from .._hierarchies.shift import Shift, Shifts
 from .._policy.applied import AppliedPolicy
 from .._policy.reading import declared_codes
 
@@ -109,6 +110,7 @@ def terms_of(
     marker: str,
     constraints: Constraints,
     protection: Protection,
+    shifts: Shifts,
 ) -> Terms:
     """Those that both `anonymize` and `verify` are told."""
     if roles.person is None:
@@ -118,6 +120,7 @@ def terms_of(
         )
     names, demands = stored_names(frame, roles), dict(demands)
     missing, role_of = demands.pop("missing"), dict.fromkeys(names, "drop")
+    forms = {**forms, **{at: Shift(shifts.days) for at in shifts.columns}}
     for role, positions in [
         ("quasi", roles.quasi),
         ("keep", roles.kept),
@@ -138,7 +141,7 @@ def terms_of(
         "l_diversity": constraints.l_diversity,
         "t_closeness": constraints.t_closeness,
     }
-    return _plain(demands | settings) | {"columns": columns}
+    return _plain((demands if roles.quasi else {}) | settings) | {"columns": columns}
 
 
 def _shown(value: Any) -> str:

@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from ...io._atomic import StrPath
 from .._data.numbers import speller
 from .._models.secret import Secret
+from .._models.unprotected import UNPROTECTED
 from .._pipeline.in_turn import in_turn
 from .._pipeline.records import selected
 from .._pipeline.run import Anonymized, anonymize_scanned
@@ -72,6 +73,9 @@ class Update:
     ) -> None:
         self.path, self.source, self.request, self.context = path, source, request, context
         self.names = stored_names(source.template, request.roles)
+        # As they were declared. A scan may settle more, from the newcomers alone.
+        self._notations = {name: source.template.notation_of(at) for at, name in self.names.items()}
+        self._model = request.model if request.roles.quasi else UNPROTECTED
         self._terms, self.folder = self._own_terms(demands), None
         if context.executor.rank == 0:
             self.folder = files.enter_context(Folder.open(path, to_write=True))
@@ -85,11 +89,11 @@ class Update:
     def _own_terms(self, demands: Terms) -> Terms:
         request, roles = self.request, self.request.roles
         forms = dict(zip(roles.quasi, request.forms, strict=True)) | dict(request.kept_forms)
-        settings = request.marker, request.constraints, request.protection
+        settings = request.marker, request.constraints, request.protection, request.shifts
         terms = terms_of(self.source.template, roles, demands, forms, *settings)
         for at, weight in zip(roles.quasi, request.weights.tolist(), strict=True):
             terms["columns"][self.names[at]] |= {"weight": weight} if weight != 1 else {}
-        return terms | {"model": request.model.name} | ({"fill": True} if request.fill else {})
+        return terms | {"model": self._model.name} | ({"fill": True} if request.fill else {})
 
     def _share_batches(self) -> None:
         self.batches: list[Batch] = self.context.executor.broadcast(
@@ -122,6 +126,7 @@ class Update:
 
     def anonymized(
         self,
+        key: bytes,
         secret: Secret,
         checkpoint: StrPath | None,
         scanned: Callable[[Scan], object] = lambda _: None,
@@ -131,8 +136,11 @@ class Update:
         # A first release that cannot be made is an error.
         highest_k = self._census.highest_reachable_k() if self.batches else _ANY_K
         self.newcomers = Newcomers(self.source, self._census, highest_k)
+        if not highest_k:
+            return None
         with self.newcomers.errors_by_row():
-            scan = scan_table(self.newcomers, request.roles, self.context, **request.for_scan())
+            settings = request.for_scan(lambda: key)
+            scan = scan_table(self.newcomers, request.roles, self.context, **settings)
             l_diversity = request.constraints.l_diversity or 1
             if scan is None or (self.batches and not are_diverse(scan, l_diversity)):
                 return None
@@ -162,7 +170,7 @@ class Update:
         """`published` may use up `anonymized`, and gives the parts of its tables on rank 0."""
         template, layouts = self.source.template, anonymized.layouts()
         stored = {template.names[at]: name for at, name in self.names.items()}
-        notations = {name: template.notation_of(at) for at, name in self.names.items()}
+        notations = self._notations.copy()
         if (weights := anonymized.weights) is not None:
             # A few published weights, such as 159.904, may leave open what the table's settled.
             name, mark = stored[weights.dictionary.name], speller(weights.dictionary)(0.5)[1]
@@ -230,7 +238,7 @@ class Update:
         roles, named, counts = self.request.roles, self.source.template.named, self._census.counts
         figures = [each["figures"] for each in self.batches]
         notes = joined_warnings([each["warnings"] for each in figures])
-        if counts.with_several_rows and not self.request.protection.is_of_persons:
+        if counts.with_several_rows and roles.quasi and not self.request.protection.is_of_persons:
             notes.append(several_rows_warning(named(roles.ids)[0], counts.with_several_rows))
         n_earlier = sum(each["people"] for each in figures) - self._n_new + counts.unpublished
         if 0 < n_earlier == counts.left and self._n_new:
@@ -245,7 +253,7 @@ class Update:
             dropped=named(roles.dropped),
             pseudonyms=named(roles.pseudonyms),
             sample_weight=next(iter(named(roles.weights)), None),
-            model=self.request.model.name,
+            model=self._model.name,
             guarantee=joined_guarantee([each["guarantee"] for each in figures], roles),
             warnings=tuple(notes),
             newcomers=self._n_new - counts.unpublished,

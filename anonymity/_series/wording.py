@@ -34,6 +34,8 @@ def joined_guarantee(sentences: Sequence[str], roles: Roles) -> str:
     for number, text in enumerate(sentences, 1):
         batches.setdefault(text.replace("the whole table's", "its batch's"), []).append(number)
     said = [f"In {_numbers(own)}: " * (len(batches) > 1) + text for text, own in batches.items()]
+    if not roles.quasi:
+        return " ".join(said)
     if len(sentences) > 1 and len(roles.ids) > 1:
         said.append(
             "Nothing is claimed about rows of several batches that share another pseudonym."

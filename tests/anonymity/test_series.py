@@ -22,10 +22,12 @@ import pytest
 
 from bmatch.anonymity import (
     Bands,
+    Calendar,
     CellError,
     Clip,
     Hierarchy,
     Prefix,
+    Shift,
     anonymize,
     anonymize_file,
     verify,
@@ -147,6 +149,8 @@ DEMANDS = {
     "forms": {"generalize": {"age": "range", "town": "set", "pay": Clip(top=200)}, "keep": "pay"},
     "means": {"generalize": {"age": "mean"}, "sample_weight": "weight"},
     "filled": {"generalize": {"age": Bands(5, fixed="auto")}, "fill": True},
+    "shifted": {"keep": ["day", "date"], "generalize": dict.fromkeys(["day", "date"], Shift(30))},
+    "no quasi": {"quasi": [], "k": None, "keep": "day", "generalize": {"day": Shift(30)}},
     "persons": {"protect": "persons", "fill": True},
 }
 
@@ -424,6 +428,42 @@ def test_another_policy_or_key_is_refused(change, named):
     with pytest.raises(ValueError, match=named):
         publish(people(30), **options | change)
     assert contents("S") == before
+
+
+@pytest.mark.parametrize(
+    ("column", "then", "now"),
+    [
+        ("seen", Shift(30), Shift(60)),
+        ("born", Calendar("year"), Calendar("year", bottom=1950)),
+        ("town", Prefix(2, pool=["Um"]), Prefix(2)),
+    ],
+)
+def test_clinical_forms_are_part_of_the_policy(column, then, now):
+    def table(n):
+        days = [f"{1 + at % 28:02d}/{1 + at % 11:02d}/2020" for at in range(n)]
+        return people(n).assign(seen=days, born="1970-05-20")
+
+    options = {"quasi": ["town", "born"], "keep": "seen", "generalize": {column: then}}
+    assert publish(table(20), **options).changed == 0
+    release = publish(table(50), **options)
+    assert counts(release) == (30, 0, 0, 0)
+    verdict = verify(table(50), release.table, 3, **ROLES | options, series="S")
+    assert verdict.ok, verdict.reason
+    with pytest.raises(ValueError, match=f"form of column '{column}' was {type(then).__name__}"):
+        publish(table(50), **options | {"generalize": {column: now}})
+
+
+@pytest.mark.parametrize("roles", [["--no-quasi"], ["-k", 3, "--quasi", "age"]])
+def test_shifted_dates_in_files(bmatch, roles):
+    flags = [*roles, "--person", "id", "--pseudonym", "id", "--keep", "day", "--series", "S"]
+    flags += ["--generalize", "day=shift:30"]
+    for n in (20, 30):
+        save(typed_people(n)[["id", "age", "day"]], "in.parquet")
+        pages = ["--report", "r.html", "--codebook", "c.html"]
+        result = bmatch("anonymize", "in.parquet", "-o", f"{n}.parquet", *flags, *pages)
+        assert result.exit_code == 0 and "newcomers" in result.stdout, result.output
+    assert pq.read_table("30.parquet")[:20].equals(pq.read_table("20.parquet"))
+    assert bmatch("verify", "in.parquet", "30.parquet", *flags).exit_code == 0
 
 
 def test_a_hierarchy_may_gain_rows():
