@@ -15,6 +15,7 @@ from .._data.moves import Moves
 from .._data.pseudonyms import offsets_of
 from .._data.roles import Roles
 from .._hierarchies.shift import Shifts
+from .._models.model import require
 from .dates import DECLARE, DateChunk, DateColumn, day_of
 from .in_order import run_in_order
 from .source import Chunk, Source
@@ -178,8 +179,7 @@ class ShiftedSource(Source):
         offsets = offsets_of(ids._replace(typed=self._has_typed_ids), self._key, self.shifts.days)
         for at, column in self._columns.items():
             moves[at] = self._moves(column, self._surveys[at], number, offsets)
-        # A source that did not say where its payload has these would publish the true dates.
-        assert moves.keys() <= set(chunk.origins)
+        require(moves.keys() <= set(chunk.origins), "a payload would keep its true dates")
         copies = {place: moves[at] for place, at in enumerate(chunk.origins) if at in moves}
         payload = frame_of(chunk.payload).moved(copies)
         return chunk._replace(frame=frame.like(frame.moved(moves)), payload=payload)

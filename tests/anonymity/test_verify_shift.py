@@ -70,7 +70,9 @@ def test_whole_persons_who_lose_rows_pass():
     table.loc[:2, "id"] = 1
     options = ROLES | {"pseudonym": "id", "protect": "persons", "max_removed": 0.1}
     release = anonymize(table.assign(sex=table["id"] % 2), 3, **options)
-    verdict = verify(table.assign(sex=table["id"] % 2), release.table, 3, **options)
+    verdict = verify(
+        table.assign(sex=table["id"] % 2), release.table, 3, **options, allow_removed=True
+    )
     assert verdict.ok, verdict.reason
     assert verdict.removed == release.removed == 3
 
