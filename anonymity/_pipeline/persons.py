@@ -144,7 +144,7 @@ def unfolded(people: Records, slots: Ids) -> Records:
     return with_fields(
         people["members"].ravel(),
         **fields,
-        cells_key=row_digests([own, whole], len(own)),
+        cells_key=row_digests([whole, own], len(own)),  # the other way, a single row cancels
         changed=np.packbits(by_row(np.unpackbits(people["changed"], 1)), 1),
         risk=people["risk"].repeat(size),
         disclosed=people["disclosed"].reshape(len(own), people["members"]["sensitive"].shape[2]),
