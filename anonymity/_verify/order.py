@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...core._arrays import Flags, Ints
+from ...core._arrays import Flags, Ids, Ints
 from .._pipeline.records import Records, RecordSet, concatenated
 from .case import Condition
 from .tables import STAGE
@@ -32,6 +32,20 @@ def is_in_order(people: RecordSet, rows: RecordSet, conditions: list[Condition])
     fits = shown["kept"][:, None] == own["kept"]
     for each, values, cells in zip(conditions, own["codes"].T, shown["codes"].T, strict=True):
         fits &= _admits(each, cells.astype(np.int64), each.people[values])
+    return _is_no_chance(fits, n_spare)
+
+
+def persons_are_in_order(condition: Condition) -> bool:
+    """The same for the first people and rows of a table of persons, which has this one column."""
+    n_spare = min(len(condition.people) - len(condition.rows), MOST_SKIPPED)
+    cells = condition.rows[:SAMPLE].astype(np.int64)
+    return _is_no_chance(
+        _admits(condition, cells, condition.people[: len(cells) + n_spare]), n_spare
+    )
+
+
+def _is_no_chance(fits: Flags, n_spare: int) -> bool:
+    """`fits` has some rows x the people in their places, and `n_spare` more."""
     n_skipped = 0
     for row, admitted in enumerate(fits):
         if not (window := admitted[row + n_skipped : row + n_spare + 1]).any():
@@ -46,7 +60,7 @@ def _records(table: RecordSet, places: Ints) -> Records:
     return concatenated(list(parts.values()))
 
 
-def _admits(condition: Condition, cells: Ints, ordinals: Ints) -> Flags:
+def _admits(condition: Condition, cells: Ints, ordinals: Ids) -> Flags:
     """For each of the `cells`, which `ordinals` lie in its spans."""
     # With the cells one after another on a line, a point is in a span after an odd number of ends.
     width = int(max(condition.spans.max(), ordinals.max())) + 1
