@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import ExitStack
 from typing import Any
 
 from ..core._runtime.config import active_config
@@ -15,8 +16,8 @@ from ._data.alike import check_alike
 from ._data.frames import frame_of
 from ._data.protection import MAX_REMOVED
 from ._data.pseudonyms import checked_key
-from ._data.roles import check_feasible, read_demands
-from ._hierarchies.choice import Form
+from ._data.roles import check_feasible, demands_under, read_demands
+from ._hierarchies.choice import AnyForm
 from ._models.choice import RiskWarning
 from ._models.secret import Secret
 from ._pipeline.config import PipelineConfig
@@ -27,6 +28,10 @@ from ._pipeline.spill import Context
 from ._pipeline.table_sink import released_tables
 from ._release import Release, release_of
 from ._request import read_request
+from ._series.folder import check_outside
+from ._series.in_memory import next_release
+from ._series.policy import demands_in_memory
+from ._series.update import Update
 
 BYTES_PER_CELL = 48  # a rough estimate of the peak, for each cell of a quasi-identifier
 
@@ -40,7 +45,7 @@ def anonymize(
     strict: bool = False,
     method: str = "auto",
     weights: Mapping[Any, float] | None = None,
-    generalize: Mapping[Any, Form] | None = None,
+    generalize: Mapping[Any, AnyForm] | None = None,
     marker: str = "*",
     decimal: str | None = None,
     cover_method: str | None = None,
@@ -67,6 +72,7 @@ def anonymize(
     sample_weight: Any = None,
     protect: str = "rows",
     max_removed: float = MAX_REMOVED,
+    series: StrPath | None = None,
 ) -> Release:
     """Mask or generalise as little as possible so that person i hides among k[i] rows.
 
@@ -81,7 +87,8 @@ def anonymize(
         One row a person, unless `person` is given.
         Cells are compared as text, and missing is a value like any other.
     k : int, one int a row, or the name of a column
-        1 is no demand. A column that holds k is never published.
+        1 is no demand. A column that holds k is never published. It may be None for a table
+        with pseudonyms and no quasi-identifier, which has no guarantee of its own.
     quasi, keep : columns, by name (by position in an array)
         The quasi-identifiers, and the columns to publish unchanged. Without `quasi`, every column
         that is not kept is one. With it, columns in neither list are dropped.
@@ -96,7 +103,7 @@ def anonymize(
         For each column, what to publish in place of the marker: "range", "set", "mean" (which
         implies "strict"), a `Hierarchy`, or `Bands`, `Prefix`, `Calendar` or `Clip`, which never
         show anything finer than they are given. A kept column may have any of the last five, and
-        is then published at its finest level for everyone.
+        is then published at its finest level for everyone. Kept dates may have a `Shift`.
     marker : str
         The text of a masked cell. No quasi-identifier may contain it.
     decimal : {".", ","}, optional
@@ -144,8 +151,9 @@ def anonymize(
     pseudonym : columns
         Identifiers that are published as keyed codes.
     pseudonym_key : bytes, optional
-        At least 32 random bytes, which give the same codes in every table. Whoever has them can
-        test any id. By default the key is fresh, whatever `random_state` is, and forgotten.
+        At least 32 random bytes, which give the same codes and offsets of dates in every table.
+        Whoever has them can test any id, and undo its shift. By default the key is fresh, whatever
+        `random_state` is, and forgotten.
     missing : dict
         For each column, a code such as -99, or several, that stand for a missing value. They lie
         in no range or band.
@@ -172,6 +180,12 @@ def anonymize(
         loses some. It cannot be had with l, t or "candidates".
     max_removed : float
         The share of the rows that may be left out for that. A table that needs more is refused.
+    series : path, optional
+        A folder that remembers what was published, and is as secret as the table. It is made if it
+        does not exist, and needs `person`. The release then has all earlier rows unchanged, also of
+        people who have left or changed, and after them the newcomers, who are anonymised among
+        themselves or wait if they are too few. New rows of earlier people are not published. The
+        other settings and the key must stay the same.
 
     Returns
     -------
@@ -200,9 +214,9 @@ def anonymize(
     Notes
     -----
     **Guarantee.** The search's answer is checked exactly against the model before any cell is
-    written. The model holds for one release: two of the same people can be combined. The search is
-    a heuristic with no proven ratio, but no release with the same model and forms loses less than
-    `Release.bound`.
+    written. The model holds for one release, or for all those of one `series` together: any other
+    two of the same people can be combined. The search is a heuristic with no proven ratio, but no
+    release with the same model and forms loses less than `Release.bound`.
 
     **Cost.** For n rows, n log n time to cut them into partitions, and then about linear time while
     k is small beside a partition of 16,384 rows. Memory is linear in the cells, plus about k
@@ -231,7 +245,7 @@ def anonymize(
     >>> sorted(anonymize(people, 2, generalize={1: "range"}).table.tolist())
     [['Lund', 58], ['Lund', 58], ['Oslo', '[31 to 34]'], ['Oslo', '[31 to 34]']]
     """
-    with guarded(comm) as comm:
+    with guarded(comm) as comm, ExitStack() as files:
         frame, is_shard = frame_of(table), bool(shard) and comm is not None
         demands, k_column = read_demands(frame, k, may_be_empty=is_shard)
         request = read_request(
@@ -265,25 +279,34 @@ def anonymize(
         )
         executor, roles = Executor(resolve_threads(n_threads), progress, comm), request.roles
         secret, key = Secret(random_state), executor.broadcast(checked_key(pseudonym_key))
+        request.shifts.check_resumable(checkpoint is not None, pseudonym_key is not None)
+        demands = demands_under(roles, k, demands)
         require_memory(
             BYTES_PER_CELL * frame.n_rows * len(roles.quasi),
             "anonymising this table",
             "name fewer columns in quasi, or use anonymize_file, which can work from disk",
         )
-        check_alike(executor, (is_shard, request.described(frame), checkpoint is None))
+        check_alike(executor, (is_shard, request.described(frame), checkpoint is None, not series))
         context = Context(executor, active_config(PipelineConfig))
         payload = request.unchanged + roles.pseudonyms
         source = TableSource(frame, demands, is_shard, context, payload)
         source.check_same(roles.published + roles.ids)
         if roles.person is None:
             check_feasible(frame, demands, k_column, source.n_rows)
-        scan = scan_table(source, roles, context, **request.for_scan())
-        if scan is None:
-            raise ValueError("the table has no rows")
-        anonymized = anonymize_scanned(scan, request, secret, checkpoint)
-        mask, risk = anonymized.private(source)
-        tables = released_tables(anonymized, source, key, is_shard)
-    release = release_of(anonymized, mask, risk, *tables)
+        if series is not None:
+            check_outside(series, [checkpoint])
+            terms = demands_in_memory(frame, k, k_column)
+            update = Update(series, source, request, terms, context, files)
+            update.check_key(key if executor.broadcast(pseudonym_key is not None) else None)
+            release = next_release(update, key, secret, checkpoint, is_shard)
+        else:
+            scan = scan_table(source, roles, context, **request.for_scan(lambda: key))
+            if scan is None:
+                raise ValueError("the table has no rows")
+            anonymized = anonymize_scanned(scan, request, secret, checkpoint)
+            mask, risk = anonymized.private(source)
+            tables = released_tables(anonymized, source, key, is_shard)
+            release = release_of(anonymized, mask, risk, *tables)
     for note in release.warnings:
         warnings.warn(note, RiskWarning, stacklevel=2)
     return release

@@ -49,8 +49,14 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
         describe_risk,
         describe_search,
     )
+    from ..anonymity._series.wording import describe_gaps, describe_series
     from ..io._columns import printable
 
+    if not summary["quasi"]:
+        lines = {key: summary[key] for key in ("rows", "people")[: 1 + bool(summary["person"])]}
+        lines |= {key: listed(summary[key]) for key in ("quasi", "kept", "pseudonyms", "dropped")}
+        lines = describe_series(summary["series"]) | lines if "series" in summary else lines
+        return lines | {"guarantee": summary["guarantee"]} | _closing_lines(summary)
     lowest, highest, cells = summary["k_min"], summary["k_max"], summary["cells"]
     by_column, worst = summary["column_loss"].items(), summary["worst_column"]
     levels = summary["levels"].items()
@@ -79,6 +85,11 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
         "guarantee": summary["guarantee"],
         "risk": describe_risk(summary),
     }
+    if series := summary.get("series"):
+        if len(series["batches"]) > 1:
+            del lines["lower_bound"]
+            lines["gap"] = describe_gaps(series)
+        lines = describe_series(series) | lines
     if summary["population_risk"]:
         lines["population_risk"] = describe_population(summary)
     if summary["guesser"]:
@@ -91,6 +102,11 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
         lines["filled"] = describe_filled(summary)
     if summary["advice"]:
         lines["advice"] = printable(summary["advice"])
+    return lines | _closing_lines(summary)
+
+
+def _closing_lines(summary: dict[str, Any]) -> dict[str, str]:
+    lines = {}
     if summary["formula_cells"]:
         fate = "were written as they are" if summary["formulas"] == "keep" else "got an apostrophe"
         lines["formulas"] = f"{summary['formula_cells']} cells that a spreadsheet would run {fate}"
@@ -124,7 +140,7 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
 @click.option(
     "--key-file",
     metavar="FILE",
-    help="Keeps the key of the pseudonyms, for the same codes in other files; made if absent.",
+    help="Keeps the key of pseudonyms and shifts, for the same in other files; made if absent.",
 )
 @click.option(
     "--seed",

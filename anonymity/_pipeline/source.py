@@ -27,11 +27,14 @@ class Chunk(NamedTuple):
         The cells that go to the release without the solver, in a form that the sink knows.
     n_bytes : int
         Of the text of those cells, if they are a file's.
+    origins : sequence of int
+        The position in `frame` of each column of the payload.
     """
 
     frame: Frame
     payload: Any = None
     n_bytes: int = 0
+    origins: Sequence[int] = ()
 
 
 class Source(ABC):
@@ -51,6 +54,10 @@ class Source(ABC):
     @abstractmethod
     def read(self, number: int) -> Chunk:
         """Any thread may call this, once for each chunk of its rank."""
+
+    def read_again(self, number: int, rows: Ints) -> Chunk:
+        """Some rows of a chunk that has been read."""
+        raise NotImplementedError
 
     def finish(self, offsets: Ints) -> None:  # noqa: B027
         """All chunks have been read, and chunk c began at row `offsets[c]`. Collective."""
@@ -121,8 +128,15 @@ class TableSource(Source):
         return slice(self._offsets[number] - self._first, self._offsets[number + 1] - self._first)
 
     def read(self, number: int) -> Chunk:
-        frame = self.template.rows(self._rows(number))
-        return Chunk(frame, frame.select(self._payload) if self._payload else None)
+        return self._chunk_of(self.template.rows(self._rows(number)))
+
+    def read_again(self, number: int, rows: Ints) -> Chunk:
+        return self._chunk_of(self.template.rows(self._rows(number)).rows(rows))
+
+    def _chunk_of(self, frame: Frame) -> Chunk:
+        return Chunk(
+            frame, frame.select(self._payload) if self._payload else None, 0, self._payload
+        )
 
     def empty_payload(self) -> Any:
         return self.template.rows(slice(0)).select(self._payload)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from .._series.wording import ORDER
 from .codebook import Described, Entry, order_of
 from .markup import Html, bar, document, legend, percent, row, series, short, table, tag, tiles
 from .tally import (
@@ -12,8 +13,10 @@ from .tally import (
     MEAN,
     MISSING,
     MOST_COUNTED,
+    POOLED,
     PREFIX,
     PSEUDONYM,
+    SHIFTED,
     SUPPRESSED,
     VALUE,
     WEIGHT,
@@ -71,9 +74,24 @@ READINGS = {
         "Read them as text, or leading zeros are lost. The stars need not give a code's length. "
         + _OVERLAP,
     ),
+    POOLED: Reading(
+        "Pooled prefixes",
+        "The code has one of several prefixes that are not shown, and that share this label.",
+        "The zeros are not its first characters, and its rows need not be of one area or kind. "
+        "Counts under a shorter prefix leave them out.",
+    ),
+    SHIFTED: Reading(
+        "Shifted dates",
+        "All of a person's dates in these columns were moved by one secret number of whole days. "
+        "Their order and the intervals between them are exact.",
+        "No date is the true one, and each person has another offset. Do not use weekdays, "
+        "seasons or calendar trends, compare dates of different people, or subtract a date that "
+        "was not shifted. Times of day are kept, apart from changes of the time zone.",
+    ),
     "period": Reading(
         "Periods",
-        "The date lies in this day, month, quarter (Q), year or decade (s).",
+        "The date lies in this day, month, quarter (Q), year or decade (s), or in this run of "
+        "years. A label that begins with < stands for every date before that year.",
         f"Do not take the first day or the middle of a period for the date. {_OVERLAP}",
     ),
     GROUP: Reading(
@@ -187,7 +205,7 @@ def _occurrences(notation: str, columns: list[Column]) -> list[Html]:
     return found
 
 
-def _readings(columns: list[Column], has_formulas: bool) -> list[Html]:
+def _readings(columns: list[Column], has_formulas: bool, is_series: bool) -> list[Html]:
     entries = [
         tag(
             "section",
@@ -199,7 +217,7 @@ def _readings(columns: list[Column], has_formulas: bool) -> list[Html]:
         for notation, reading in READINGS.items()
         if (places := _occurrences(notation, columns))
     ]
-    said = "The order of the rows is random."
+    said = ORDER if is_series else "The order of the rows is random."
     if has_formulas:
         said += " An apostrophe was put before any text that a spreadsheet would run as a formula."
     return [
@@ -303,7 +321,7 @@ def _section(number: int, column: Column) -> Html:
     return tag("section", parts, tag("div", halves, class_="columns"), class_="long")
 
 
-def render_codebook(tables: list[list[Described]], has_formulas: bool) -> str:
+def render_codebook(tables: list[list[Described]], has_formulas: bool, is_series: bool) -> str:
     """`tables` are the release and any filled table. `has_formulas` says that some are escaped."""
     columns: list[Column] = list(zip(*tables, strict=True))
     subject = "an anonymised table" + " and its filled version" * (len(tables) > 1)
@@ -313,7 +331,7 @@ def render_codebook(tables: list[list[Described]], has_formulas: bool) -> str:
         tag("p", f"This page describes {subject}. Every figure counts published cells."),
         _summary(tables[0]),
         _contents(columns),
-        _readings(columns, has_formulas),
+        _readings(columns, has_formulas, is_series),
         _filled_table() if len(tables) > 1 else [],
         tag("h2", "The cells of each column"),
         legend(colours | {"before": MISSING}),

@@ -14,14 +14,17 @@ from ...core._runtime.mpi import Comm, guarded
 from ...core._runtime.progress import Progress
 from ...core._runtime.resources import require_memory
 from ...core._runtime.threads import resolve_threads
+from ...io._atomic import StrPath
 from .._data.frames import frame_of
 from .._data.protection import MAX_REMOVED
-from .._data.roles import read_demands
-from .._hierarchies.choice import Form
+from .._data.roles import demands_under, read_demands
+from .._hierarchies.choice import AnyForm
 from .._models.choice import RiskWarning
 from .._pipeline.config import PipelineConfig
 from .._pipeline.source import TableSource
 from .._pipeline.spill import Context
+from .._series.check import check_series
+from .._series.policy import demands_in_memory
 from .case import Rejected
 from .check import Answer, check_release
 from .question import read_question
@@ -46,7 +49,8 @@ class Verdict:
         With `protect="persons"`, each row counts the released persons that its person can be.
     model : str or None
         The strongest model that the two tables support: "strict", "probabilistic" or
-        "candidates". None if they support none.
+        "candidates". None if they support none, and "none" for a table without quasi-identifiers
+        that passes, about which nothing is claimed.
     disclosed : int
         The people whose candidate rows all share a value of some sensitive column, or who own too
         many of a group's rows to lack one. A missing value does not count. `Release.disclosed` also
@@ -96,7 +100,7 @@ def verify(
     quasi: Any = None,
     keep: Any = (),
     strict: bool = False,
-    generalize: Mapping[Any, Form] | None = None,
+    generalize: Mapping[Any, AnyForm] | None = None,
     marker: str = "*",
     decimal: str | None = None,
     n_threads: int | None = None,
@@ -116,6 +120,7 @@ def verify(
     sample_weight: Any = None,
     protect: str = "rows",
     max_removed: float = MAX_REMOVED,
+    series: StrPath | None = None,
 ) -> Verdict:
     """Check a release against its original, with nothing from the solver.
 
@@ -186,7 +191,12 @@ def verify(
         put together, in the order of any kept dates. "candidates" is then not enough. Without those
         pseudonyms only each row alone is checked, with a warning.
     max_removed : float
-        The share of the rows that a release of whole persons may leave out without `allow_removed`.
+        The share of the rows that a release of whole persons may leave out.
+    series : path, optional
+        The folder of a series, which is not changed. The settings must be its own, and the release
+        must have exactly its rows, in any order; an earlier release of it passes with a warning.
+        Each batch is checked against its people as they were then, and `table` only says whose
+        `candidates` to give.
 
     Returns
     -------
@@ -265,6 +275,7 @@ def verify(
             )
         except Rejected as rejection:
             return Verdict(False, str(rejection), frozen(np.zeros_like(demands)))
+        demands = demands_under(question.roles, k, demands)
         require_memory(
             BYTES_PER_CELL
             * original.n_rows
@@ -276,7 +287,11 @@ def verify(
         context = Context(executor, active_config(PipelineConfig))
         source = TableSource(original, demands, is_shard, context)
         release = TableSource(public, np.ones(public.n_rows, np.int64), is_shard, context)
-        answer = check_release(question, source, release, context)
+        if series is None:
+            answer = check_release(question, source, release, context)
+        else:
+            terms = demands_in_memory(original, k, k_column)
+            answer = check_series(series, question, terms, source, release, context)
     for note in answer.notes:
         warnings.warn(note, RiskWarning, stacklevel=2)
     return verdict_of(answer)
