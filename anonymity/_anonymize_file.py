@@ -1,15 +1,14 @@
 """From a file to a release, its reports and its codebook."""
 
-import hashlib
 import io
 import json
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import cache
-from os import PathLike, fspath
+from os import PathLike
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -20,18 +19,19 @@ from ..core._runtime.progress import Progress
 from ..core._runtime.recording import recording_warnings
 from ..core._runtime.threads import resolve_threads
 from ..core._runtime.validation import check_real
-from ..io._atomic import StrPath, atomic_write, check_output
+from ..io._atomic import StrPath, atomic_write
 from ..io._chunks import Input
-from ..io._formats import output_format
 from ..io._tables import open_output
 from ._data.pseudonyms import checked_key
 from ._models.choice import RiskWarning
 from ._models.secret import Secret
+from ._outputs import Digesting, check_outputs
+from ._pipeline.anonymized import Anonymized
 from ._pipeline.config import PipelineConfig
 from ._pipeline.file_sink import FileSink
 from ._pipeline.file_source import FileSource, warn_once
 from ._pipeline.plan import Plan, memory_of_process, plan_release, text_bytes
-from ._pipeline.run import Anonymized, anonymize_scanned
+from ._pipeline.run import anonymize_scanned
 from ._pipeline.scan import scan_table
 from ._pipeline.spill import Context, Storage
 from ._pipeline.writers import writer_for
@@ -228,7 +228,7 @@ def anonymize_file(
             if policy.series is not None:
                 own = [source, key_file, checkpoint, codebook, *targets, *reports, *policy.files()]
                 check_outside(policy.series, own)
-            _check_outputs([source, key_file, *policy.files()], targets, reports, codebook)
+            check_outputs([source, key_file, *policy.files()], targets, reports, codebook)
         rules, targets, has_report, codebook = executor.broadcast(
             (policy, targets, bool(reports), codebook)
         )
@@ -272,7 +272,7 @@ def anonymize_file(
 
         # Files take their names in the reverse order, and only once all are written.
         pending = files.enter_context(ExitStack())
-        report_streams, outputs = [], [_Digesting(io.BytesIO()) for _ in targets]
+        report_streams, outputs = [], [Digesting(io.BytesIO()) for _ in targets]
         book = None
         if codebook is not None:
             book = Codebook(rows.template, request, output.layouts, sink.writers)
@@ -280,13 +280,14 @@ def anonymize_file(
             if codebook is not None:
                 book_stream = pending.enter_context(atomic_write(codebook))
             report_streams = [pending.enter_context(atomic_write(x, private=True)) for x in reports]
-            outputs = [_Digesting(pending.enter_context(open_output(x))) for x in targets]
+            outputs = [Digesting(pending.enter_context(open_output(x))) for x in targets]
         written = sink.write(
             output, plan.holds_table, executor, outputs, book.add if book else None
         )
         if book and (tables := book.tables(executor)):
             is_escaped = rules.formulas == "escape" and any(each.n_formulas for each in written)
-            book_stream.write(render_codebook(tables, is_escaped, "series" in summary).encode())
+            kinds = "series" in summary, request.protection.is_of_persons
+            book_stream.write(render_codebook(tables, is_escaped, *kinds).encode())
             book_stream.flush()
         summary["warnings"] = executor.broadcast(notes)
         checksums = [
@@ -343,48 +344,3 @@ def _key_of(
             f"the key file {key_file} does not exist; give the one that the series was begun with"
         )
     return read_key(key_file)
-
-
-class _Digesting(io.RawIOBase):
-    """Passes bytes on to a stream, and takes their checksum."""
-
-    def __init__(self, stream: BinaryIO):
-        self.stream, self.digest, self.size = stream, hashlib.sha256(), 0
-
-    def write(self, data: Any) -> int:
-        self.stream.write(data)
-        self.digest.update(data)
-        self.size += (size := memoryview(data).nbytes)
-        return size
-
-    def writable(self) -> bool:
-        return True
-
-    def tell(self) -> int:
-        return self.size
-
-
-def _check_outputs(
-    inputs: list[StrPath | None],
-    targets: list[StrPath],
-    reports: list[StrPath],
-    codebook: StrPath | None,
-) -> None:
-    files = [path for path in targets if fspath(path) != "-"]
-    if len(targets) - len(files) > 1:
-        raise ValueError("only one of the release and the filled table can go to standard output")
-    for target in targets:
-        output_format(target)
-    for report in reports:
-        if Path(report).suffix.lower() not in (".json", ".html", ".htm"):
-            raise ValueError(f"the name of the report {report} must end in .html or .json")
-    if codebook is not None:
-        if Path(codebook).suffix.lower() not in (".html", ".htm"):
-            raise ValueError(f"the name of the codebook {codebook} must end in .html")
-        files.append(codebook)
-    # A shell's `< people.csv` is an input too.
-    paths = (Path("/dev/stdin" if path == "-" else path) for path in inputs if path)
-    taken: list[StrPath] = [p for p in paths if p.is_file() or p.is_dir() or not p.exists()]
-    for path in (*files, *reports):
-        check_output(path, taken)
-        taken.append(path)

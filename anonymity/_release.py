@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from ..core._arrays import Floats, frozen
 from ..core._result import describe_quality, relative_gap
 from ._models.choice import CANDIDATES
+from ._pipeline.anonymized import Anonymized
 from ._pipeline.estimates import Estimate
 from ._pipeline.population import RiskPair
-from ._pipeline.run import Anonymized
 
 ROUNDING = 1e-12  # an optimal value and its bound are summed in different orders
 

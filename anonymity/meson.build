@@ -2,6 +2,7 @@ modules += files(
   '__init__.py',
   '_anonymize.py',
   '_anonymize_file.py',
+  '_outputs.py',
   '_release.py',
   '_request.py',
   '_verify_file.py',

@@ -46,6 +46,7 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
         describe_filled,
         describe_guesser,
         describe_population,
+        describe_removed,
         describe_risk,
         describe_search,
     )
@@ -62,6 +63,7 @@ def _for_people(summary: dict[str, Any]) -> dict[str, Any]:
     levels = summary["levels"].items()
     lines = {
         "rows": summary["rows"],
+        **({"removed": describe_removed(summary)} if summary["protect"] == "persons" else {}),
         **({} if summary["person"] is None else {"people": summary["people"]}),
         "k": lowest if lowest == highest else f"{lowest} to {highest}",
         "quasi": listed(summary["quasi"]),

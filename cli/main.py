@@ -72,8 +72,8 @@ def _with_flags(message: str, command: click.Command | None) -> str:
             flag = max(option.opts, key=len)
             for other in option.secondary_opts:
                 message = message.replace(f" {option.name}=False", f" {other}")
-            value = "True" if option.is_flag else ""
-            spelled = flag if option.is_flag else f"{flag} "
+            value = "True" if option.is_flag else r'(?:"(\w+)")?'
+            spelled = flag if option.is_flag else rf"{flag} \1"
             message = re.sub(rf"(?<![\w'\"/-]){option.name}={value}", spelled, message)
     return message
 

@@ -105,7 +105,11 @@ def test_a_key_file_gives_the_pseudonyms_and_the_report_of_0_2(released_0_2, bma
     # These depend on the table and the policy alone.
     assert new["risk"]["before"] == pytest.approx(old["risk"]["before"])
     assert new["combinations"] == old["combinations"]
-    assert new["run"]["settings"] == old["run"]["settings"] | {"sample_weight": None}
+    assert new["run"]["settings"] == old["run"]["settings"] | {
+        "sample_weight": None,
+        "protect": "rows",
+        "max_removed": 0.01,
+    }
     for ours, theirs in zip(new["columns"], old["columns"], strict=True):
         assert len({sum(bar["before"] for bar in c["distribution"]) for c in (ours, theirs)}) == 1
 

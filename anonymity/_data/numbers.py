@@ -64,13 +64,17 @@ def _are_plain(texts: pa.Array, notation: Notation) -> bool:
     return not pc.all(pc.match_substring_regex(texts, _MAY_BE_GROUPED)).as_py()
 
 
+def decimal_mark(column: Column) -> str:
+    """That which was given, or else a point if the column can be read so."""
+    known = zip(column.texts, column.are_missing, strict=True)
+    texts = (str(text) for text, missing in known if not missing)
+    given = column.own_notation(column.notation).decimal
+    return given or ("." if all(read_number(text, ".") for text in texts) else ",")
+
+
 def speller(column: Column, digits: int | None = DIGITS) -> Callable[[float], str]:
     """Writes numbers with the decimal mark of `column`, and without grouping or an exponent."""
-    mark = column.own_notation(column.notation).decimal
-    if mark is None:
-        known = zip(column.texts, column.are_missing, strict=True)
-        texts = (str(text) for text, missing in known if not missing)
-        mark = "." if all(read_number(text, ".") for text in texts) else ","
+    mark = decimal_mark(column)
 
     def spell(number: float) -> str:
         text = np.format_float_positional(number + 0.0, digits, fractional=False, trim="-")

@@ -33,7 +33,6 @@ def read_protection(protect: Any, max_removed: Any, person: Any) -> Protection:
     is_of_persons = check_choice("protect", protect, UNITS) == "persons"
     if is_of_persons and person is None:
         raise ValueError(
-            "to protect whole persons, name the column that says whose row it is with person= "
-            "(--person)"
+            "to protect whole persons, name the column that says whose row it is with person=NAME"
         )
     return Protection(is_of_persons, check_real("max_removed", max_removed, 0, 1))

@@ -18,9 +18,9 @@ from ...io._formats import TEXT
 from ...io._formulas import count_formulas
 from .._data.frames import Frame, frame_of
 from .._data.pseudonyms import pseudonyms
+from .anonymized import Anonymized, Layout
 from .in_turn import in_turn
 from .released import ReleasedColumn
-from .run import Anonymized, Layout
 from .shuffle import Bucket, Shuffled
 from .source import Chunk
 from .writers import Writer

@@ -2,6 +2,7 @@ modules += files(
   '__init__.py',
   '_assignments.pyi',
   'alignment.py',
+  'anonymized.py',
   'batches.py',
   'bound.py',
   'checkpoint.py',

@@ -136,6 +136,7 @@ def unfolded(people: Records, slots: Ids) -> Records:
     def by_row(wide: np.ndarray) -> np.ndarray:
         return wide[:, slots].reshape(-1, width)
 
+    fields: dict[str, np.ndarray]
     fields = {name: by_row(people[name]) for name in ("cells", "finest", "filled") if name in names}
     if "expected" in names:
         fields["expected"] = people["expected"].reshape(-1, 1)

@@ -134,7 +134,7 @@ def _refusal(lost: Ints, has_no_id: Flags, n_rows: int, protection: Protection) 
     return ValueError(
         f"to hide how many rows each person has, {who} would lose {n_removed:,} of the table's "
         f"{n_rows:,} rows ({share:.2%}), but only {100 * protection.max_removed:g}% may be "
-        f"removed. Allow {enough:g} with max_removed= (--max-removed), lower k, or give people "
+        f"removed. Allow that with max_removed={enough:g}, lower k, or give people "
         "more alike numbers of rows, for instance by publishing a shorter period"
         + f". Of those rows, {n_unknown:,} have no id, and count as one person's"
         * bool(n_unknown)

@@ -1,34 +1,27 @@
 """From a scanned table to its cells, its risks and its bound."""
 
 import itertools
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ...core._arrays import Floats
 from ...core._runtime.config import active_config
 from ...io._atomic import StrPath
 from .._data.alike import check_alike
 from .._data.column import row_digests
-from .._models.choice import CANDIDATES
-from .._models.guarantee import sentence
 from .._models.guesser import Guesses
 from .._models.secret import Secret
 from .._request import ReleaseRequest
 from .._solvers.config import SolverConfig
+from .anonymized import ALIGNING, PARTITIONING, REMOVING, SOLVING, Anonymized
 from .bound import bound_of_rows, whole_bound
 from .checkpoint import Checkpoint, fingerprint
 from .disclosure import (
-    Disclosure,
     count_disclosure,
     with_pigeonholed_values,
     with_values_of_pseudonyms,
 )
-from .estimates import Estimate, weight_warning, weighted_estimates
-from .fill import Exposure, count_exposure
+from .estimates import weighted_estimates
+from .fill import count_exposure
 from .guessing import GuessingSample
 from .history_bound import bound_by_histories
 from .lattice import Lattice
@@ -36,15 +29,14 @@ from .level_bound import lattice_bound
 from .level_search import choose_levels
 from .partition import partition
 from .persons import View, folded
-from .population import PopulationRisks, population_risks, scale_warning
+from .population import population_risks
 from .profiles import Profiles
 from .pseudonymized import pseudonymized
-from .records import Records, RecordSet, selected
-from .released import ReleasedColumn, cell_counts, quasi_columns, recoded_columns
+from .records import Records, RecordSet
+from .released import cell_counts, quasi_columns, recoded_columns
 from .removal import without_rare_counts
 from .risks import (
     LinkedPseudonyms,
-    RiskFigures,
     risk_figures,
     with_linked_pseudonyms,
     with_person_shares,
@@ -52,146 +44,9 @@ from .risks import (
 from .scan import Scan, with_personal_k
 from .schedule import Solved, joined_rows, solve_views, spread_over_ranks
 from .schema import Schema
-from .shuffle import Shuffled
 from .solve import Losses, PartitionSolver
-from .source import Source
-from .times import interval_warning, kept_dates, with_times
+from .times import kept_dates, with_times
 from .weights import SampleWeights
-
-_PARTITIONING, _SOLVING, _SHUFFLING, _REMOVING, _ALIGNING = range(5)  # branches of the secret
-
-
-Layout = dict[int, tuple[ReleasedColumn, int]]
-"""A table's columns outside the payload, by position, each with its place in `Bucket.cells`."""
-
-
-@dataclass(frozen=True, eq=False)
-class Anonymized:
-    """A release before its shuffle. All ranks have the same fields, but for the blocks of `rows`.
-
-    Attributes
-    ----------
-    scan : Scan
-    request : ReleaseRequest
-        Its forms have plain fixed levels in the place of "auto".
-    levels : dict
-        Those levels, by the names of their columns.
-    schema : Schema
-    rows : RecordSet
-        As in `Solved`, with the final `risk`.
-    columns : list of ReleasedColumn
-        The quasi-identifiers.
-    others : dict
-        By position, the kept columns that have a form and then the sampling weight, as the field
-        `others` has them.
-    filled : list of ReleasedColumn, or None
-        The quasi-identifiers of the filled table.
-    exposure : Exposure or None
-        Of the filled table.
-    weights : SampleWeights or None
-    estimates : list of Estimate
-        For each kept column, if there is a sampling weight. The records then have their own
-        `weight`, and the `published_weight`.
-    losses : Losses
-    bound : float
-    risks : RiskFigures
-    population : PopulationRisks or None
-        None without a sampling weight that counts people.
-    disclosure : Disclosure
-    guesses : Guesses or None
-    linked : list of LinkedPseudonyms
-    dates : list of int
-        The positions of the kept columns by which whole persons' rows were aligned.
-    profiles : Profiles
-    secret : Secret
-        That of rank 0, or of the checkpoint.
-    """
-
-    scan: Scan
-    request: ReleaseRequest
-    levels: dict[Hashable, int]
-    schema: Schema
-    rows: RecordSet
-    columns: list[ReleasedColumn]
-    others: dict[int, ReleasedColumn]
-    filled: list[ReleasedColumn] | None
-    exposure: Exposure | None
-    weights: SampleWeights | None
-    estimates: list[Estimate]
-    losses: Losses
-    bound: float
-    risks: RiskFigures
-    population: PopulationRisks | None
-    disclosure: Disclosure
-    guesses: Guesses | None
-    linked: list[LinkedPseudonyms]
-    dates: list[int]
-    profiles: Profiles
-    secret: Secret
-
-    @property
-    def kept_names(self) -> tuple[Hashable, ...]:
-        return self.scan.template.named(self.scan.roles.kept)
-
-    def guarantee(self) -> str:
-        scan, request = self.scan, self.request
-        names, has_persons = scan.template.named(scan.roles.protected), self.schema.has_persons
-        demands = request.model, scan.k_range, request.constraints, names, has_persons
-        return sentence(*demands, bool(self.linked), request.protection.is_of_persons)
-
-    def warnings(self) -> list[str]:
-        notes = self.profiles.warnings(self.losses.changed.tolist(), self.scan.n_released)
-        notes += [note for each in self.schema.attributes for note in each.warnings()]
-        notes += [note for each in self.scan.recodings.values() for note in each.warnings()]
-        notes += [each.warning() for each in self.linked]
-        if self.dates:
-            notes.append(interval_warning(self.scan.template.named(self.dates)))
-        if self.guesses and (note := self.guesses.warning(self.kept_names)):
-            notes.append(note)
-        if self.request.model is CANDIDATES:
-            notes.append(
-                CANDIDATES.warning(self.risks.highest, self.risks.mean, self.risks.linkable)
-            )
-        if self.weights is not None:
-            notes.append(weight_warning(self.weights.dictionary.name, self.estimates))
-            notes += filter(None, [scale_warning(self.weights)])
-        if self.exposure is not None:
-            notes.append(self.exposure.warning())
-        return notes
-
-    def private(self, source: Source) -> tuple[NDArray[np.bool_], Floats]:
-        """The mask and the risk of the caller's rows, in their order. Collective."""
-        own, width = self.rows.like(), len(self.columns)
-        self.rows.each(
-            lambda at, x: own.put(at, selected(x, "row", "changed", "risk")), "Collecting"
-        )
-
-        def add_removed(_: int, rows: Records) -> None:
-            changed = np.packbits(np.ones((len(rows), width), bool), 1)
-            own.put(0, selected(rows, "row", changed=changed, risk=np.zeros(len(rows))))
-
-        if self.scan.removed is not None:
-            self.scan.removed.each(add_removed, "Collecting")
-        if (records := source.for_caller(own)) is None:
-            return np.empty((0, width), bool), np.empty(0)
-        return np.unpackbits(records["changed"], 1, width).view(bool), records["risk"].copy()
-
-    def shuffled(self, n_buckets: int) -> Shuffled:
-        """The last use of `rows`. Collective."""
-        widths = len(self.others), len(self.columns), len(self.filled or ())
-        fields = dict(zip(("others", "cells", "filled"), widths, strict=True))
-        return Shuffled(self.rows, fields, self.scan, n_buckets, self.secret.branch(_SHUFFLING))
-
-    def layouts(self) -> list[Layout]:
-        """Of the release and then of any filled table, in the buckets of `shuffled`."""
-        places = itertools.count()
-        shared = {at: (column, next(places)) for at, column in self.others.items()}
-        tables = (
-            zip(self.scan.roles.quasi, own, strict=True)
-            for own in (self.columns, self.filled)
-            if own is not None
-        )
-        return [shared | {at: (column, next(places)) for at, column in own} for own in tables]
 
 
 def anonymize_scanned(
@@ -199,7 +54,7 @@ def anonymize_scanned(
 ) -> Anonymized:
     """`folder` is that of the checkpoint. It uses up the rows of `scan`. Collective."""
     if not scan.roles.quasi:
-        return Anonymized(**pseudonymized(scan, request, secret))
+        return pseudonymized(scan, request, secret)
     solver = active_config(SolverConfig)
     lattice, profiles = Lattice.of(scan, request), Profiles.of(scan)
     scan, is_of_persons = with_personal_k(scan), request.protection.is_of_persons
@@ -271,11 +126,11 @@ def _whole_persons(
 ) -> tuple[Scan, Lattice, list[View], list[int]]:
     """The first two without the rows that must go, the views, and the dates that order rows."""
     scan = replace(scan, rows=with_times(scan, dates := kept_dates(scan)))
-    scan = without_rare_counts(scan, request.protection, secret.branch(_REMOVING))
+    scan = without_rare_counts(scan, request.protection, secret.branch(REMOVING))
     if lattice.columns:
         sizes = [len(each.texts) for each in scan.quasi]
         lattice = replace(lattice, counts=cell_counts(scan.rows, "codes", sizes))
-    views, is_timed = folded(scan, lattice.given, secret.branch(_ALIGNING))
+    views, is_timed = folded(scan, lattice.given, secret.branch(ALIGNING))
     return scan, lattice, views, list(dates) * is_timed
 
 
@@ -289,7 +144,7 @@ def _solved(
     checkpoint: Checkpoint | None,
 ) -> tuple[list[Solved], list[list[str]]]:
     config, schemas = active_config(SolverConfig), [schema.folded(each.slots) for each in views]
-    cutting, solving = secret.branch(_PARTITIONING), secret.branch(_SOLVING)
+    cutting, solving = secret.branch(PARTITIONING), secret.branch(SOLVING)
     records = (weights.with_means_of_equals(x.records) if weights else x.records for x in views)
     parts = [
         partition(own, wide, scan.k_range[1], cutting, config)

@@ -162,13 +162,13 @@ class PartitionSolver:
         (draw,) = executor.map(lambda _, tick: model.draw(solution, secret, tick), [1], STAGE)
         patterns, changed = np.empty_like(draw.patterns), published.wide[draw.patterns]
         patterns[draw.holders] = draw.patterns
-        places, sources = self.schema.places, self.schema.sources
+        places, sources, n_changed = self.schema.places, self.schema.sources, changed.sum(axis=0)
         labels = [column.labels for column in published.columns]
         cells = compact(np.column_stack([column.ids for column in published.columns]))[patterns]
         fields = {"cells": cells, "changed": np.packbits(changed, 1)}
         if self.request.fill:
             finest, labels = finest_cells(problem.attributes, solution, labels)
-            given = finest, patterns, sources, changed.any(axis=0), solution, model
+            given = finest, patterns, sources, n_changed > 0, solution, model
             secret = self.secret.branch(_FILLING).branch(self.first + number)
             (filled,) = executor.map(lambda _, tick: drawn_cells(*given, secret, tick), [1], STAGE)
             fields |= {"finest": compact(finest), "filled": compact(filled)}
@@ -184,8 +184,8 @@ class PartitionSolver:
             for at, own in zip(sources, labels, strict=True):
                 self.labels[at].update(own)
         widened = widened_for_values(problem, solution, self.config, executor)
-        by_column, n_changed = published.losses[places], changed.sum(axis=0)[places]
-        return Losses(by_column.sum(axis=0), n_changed.sum(axis=0), problem.least_loss, widened)
+        by_column = published.losses[places].sum(axis=0)
+        return Losses(by_column, n_changed[places].sum(axis=0), problem.least_loss, widened)
 
     def _with_shared_labels(self, labels: list[list[str]]) -> Callable[[int, Records], Records]:
         """A pass that gives cells the numbers that their labels have in all partitions."""

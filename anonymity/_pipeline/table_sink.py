@@ -8,8 +8,8 @@ from ...core._arrays import Ids
 from .._data.column import Column
 from .._data.frames import frame_of, stacked
 from .._data.pseudonyms import pseudonyms
+from .anonymized import Anonymized
 from .released import ReleasedColumn
-from .run import Anonymized
 from .shuffle import Bucket
 from .source import TableSource
 

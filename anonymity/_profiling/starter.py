@@ -64,6 +64,7 @@ def starter_policy(
         if inspection.household is not None:
             why = "it looks like the id of a household, so k counts households"
         lines.append(f"person: {_scalar(inspection.person)}  # {why}")
+        lines.append("# protect: persons  # hides their rows together, as a pseudonym needs")
     if (weight := inspection.sample_weight) is not None:
         lines.append(
             f"sample_weight: {_scalar(weight)}  # published as an average, so that it marks no "

@@ -15,8 +15,8 @@ from ...core._arrays import Floats
 from ...core._runtime.config import active_config
 from .._data.column import by_first_appearance, column_of, renumbered, row_ids
 from .._hierarchies.means import Means
+from .._pipeline.anonymized import Anonymized
 from .._pipeline.records import Records, RecordSet
-from .._pipeline.run import Anonymized
 from .._verify.case import Case, Condition, Rejected
 from .._verify.cells import read_condition
 from .._verify.config import VerifyConfig

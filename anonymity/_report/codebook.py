@@ -15,7 +15,7 @@ from ...io._formats import TEXT
 from ...io._formulas import escape
 from ...io._numbers import read_number
 from .._data.frames import Frame
-from .._pipeline.run import Layout
+from .._pipeline.anonymized import Layout
 from .._pipeline.variables import published_variables
 from .._pipeline.writers import WholeWriter, Writer
 from .._request import ReleaseRequest

@@ -135,6 +135,12 @@ READINGS = {
     ),
 }
 
+_FEWER_ROWS = (
+    "People with a rare number of rows may have lost some at random, so counts of rows can be too "
+    "low, above all for the people with most, and a row may lie between two that are shown."
+)
+_APOSTROPHES = "An apostrophe was put before any text that a spreadsheet would run as a formula."
+
 _FILLED = {
     "What it is.": "A second table has the same rows in the same order. Where the release "
     "suppresses or widens a cell, it has the value of a donor: someone who could be on that row, "
@@ -205,7 +211,7 @@ def _occurrences(notation: str, columns: list[Column]) -> list[Html]:
     return found
 
 
-def _readings(columns: list[Column], has_formulas: bool, is_series: bool) -> list[Html]:
+def _readings(columns: list[Column], notes: list[str]) -> list[Html]:
     entries = [
         tag(
             "section",
@@ -217,12 +223,9 @@ def _readings(columns: list[Column], has_formulas: bool, is_series: bool) -> lis
         for notation, reading in READINGS.items()
         if (places := _occurrences(notation, columns))
     ]
-    said = ORDER if is_series else "The order of the rows is random."
-    if has_formulas:
-        said += " An apostrophe was put before any text that a spreadsheet would run as a formula."
     return [
         tag("h2", "How to read the cells"),
-        tag("p", said),
+        tag("p", " ".join(notes)),
         tag("div", entries, class_="columns"),
     ]
 
@@ -321,8 +324,12 @@ def _section(number: int, column: Column) -> Html:
     return tag("section", parts, tag("div", halves, class_="columns"), class_="long")
 
 
-def render_codebook(tables: list[list[Described]], has_formulas: bool, is_series: bool) -> str:
+def render_codebook(
+    tables: list[list[Described]], has_formulas: bool, is_series: bool, is_of_persons: bool
+) -> str:
     """`tables` are the release and any filled table. `has_formulas` says that some are escaped."""
+    notes = [ORDER if is_series else "The order of the rows is random."]
+    notes += [_FEWER_ROWS] * is_of_persons + [_APOSTROPHES] * has_formulas
     columns: list[Column] = list(zip(*tables, strict=True))
     subject = "an anonymised table" + " and its filled version" * (len(tables) > 1)
     colours = {"after": VALUE, "generalised": "generalised", "masked": SUPPRESSED}
@@ -331,7 +338,7 @@ def render_codebook(tables: list[list[Described]], has_formulas: bool, is_series
         tag("p", f"This page describes {subject}. Every figure counts published cells."),
         _summary(tables[0]),
         _contents(columns),
-        _readings(columns, has_formulas, is_series),
+        _readings(columns, notes),
         _filled_table() if len(tables) > 1 else [],
         tag("h2", "The cells of each column"),
         legend(colours | {"before": MISSING}),

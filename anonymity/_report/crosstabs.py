@@ -14,8 +14,8 @@ from scipy.sparse import csr_array, hstack
 
 from ...core._arrays import Floats, Ints
 from .._hierarchies.attribute import Attribute
+from .._pipeline.anonymized import Anonymized
 from .._pipeline.records import Records, selected
-from .._pipeline.run import Anonymized
 from .._policy.applied import AppliedPolicy
 from .bars import Bar, bars_of
 from .categories import WHOLE, Kept, kept_column, shares_of_cells, shares_of_values

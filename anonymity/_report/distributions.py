@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from ...core._arrays import Ints
 from .._hierarchies.attribute import Attribute
 from .._hierarchies.means import Means
+from .._pipeline.anonymized import Anonymized
 from .._pipeline.records import Records, RecordSet
-from .._pipeline.run import Anonymized, ReleasedColumn
+from .._pipeline.released import ReleasedColumn
 from .bars import bars_of
 from .categories import nearest_values
 

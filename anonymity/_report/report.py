@@ -10,8 +10,8 @@ import numpy as np
 from ...io._atomic import StrPath
 from ...io._dialect import Variable
 from .._hierarchies.base import AbstractHierarchy
+from .._pipeline.anonymized import Anonymized
 from .._pipeline.batches import batches_of
-from .._pipeline.run import Anonymized
 from .._policy.applied import AppliedPolicy
 from .._policy.k_rules import locate
 from .._policy.policy import RuleCondition

@@ -4,9 +4,9 @@ from typing import Any
 
 from ...io._columns import shown
 from .._data.constraints import Constraints
+from .._pipeline.anonymized import Anonymized
 from .._pipeline.fill import Exposure
 from .._pipeline.population import SampleRisk
-from .._pipeline.run import Anonymized
 from .._policy.applied import AppliedPolicy
 from .._release import Release
 
@@ -117,12 +117,20 @@ def _advice(applied: AppliedPolicy, release: Release, n_rows: int) -> str | None
         f"With {len(losses):,} quasi-identifiers, the table is too wide for its {n_rows:,} "
         f"rows to be protected at a useful loss: {1 - release.utility:.0%} is lost. The columns "
         f"that cost most are {', '.join(named)}. Drop or generalise some of them, or lower k."
+        + " Whole persons lose less the fewer rows they have."
+        * (applied.policy.protect == "persons")
     )
 
 
 def describe_worst(summary: dict[str, Any]) -> str:
     worst = summary["worst_column"]
     return f"Column {shown(worst['name'])} loses most: {worst['loss']:.1%} of its information."
+
+
+def describe_removed(summary: dict[str, Any]) -> str:
+    count = summary["removed"]
+    share = count / (summary["rows"] + count)
+    return f"{count:,} row{'s' * (count != 1)} ({share:.2%}), to hide rare numbers of rows"
 
 
 def describe_risk(summary: dict[str, Any]) -> str:

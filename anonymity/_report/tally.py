@@ -21,7 +21,7 @@ from ...io._values import Notation
 from .._data.frames import Frame
 from .._data.texts import Texts
 from .._hierarchies.rules import Prefix
-from .._pipeline.run import Layout
+from .._pipeline.anonymized import Layout
 from .._request import ReleaseRequest
 
 MOST_COUNTED = 1000  # different texts of one notation in a column; of more, only the rows are

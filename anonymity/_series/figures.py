@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from ...core._arrays import Floats, frozen
 from ...core._result import relative_gap
+from .._pipeline.anonymized import Anonymized
 from .._pipeline.estimates import Estimate
 from .._pipeline.group_by import count_keys
 from .._pipeline.population import RiskPair
 from .._pipeline.records import packed
-from .._pipeline.run import Anonymized
 from .._release import Release
 from .._report.summary import figures_of
 from .census import STAGE

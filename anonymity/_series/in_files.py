@@ -18,12 +18,12 @@ from .._data.dictionary import Dictionary
 from .._data.frames import frame_of
 from .._data.numbers import typed_numbers
 from .._models.secret import Secret
+from .._pipeline.anonymized import Anonymized, Layout
 from .._pipeline.file_sink import FileSink, Output, Rows
 from .._pipeline.file_source import FileSource
 from .._pipeline.in_turn import in_turn
 from .._pipeline.plan import Plan, plan_release, text_bytes
 from .._pipeline.released import ReleasedColumn
-from .._pipeline.run import Anonymized, Layout
 from .._pipeline.scan import Scan
 from .._pipeline.source import Chunk
 from .._release import Release

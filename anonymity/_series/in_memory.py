@@ -14,8 +14,8 @@ from .._data.column import text_of
 from .._data.frames import ArrowFrame, Frame, PandasFrame, frame_of, stacked
 from .._data.texts import encoded
 from .._models.secret import Secret
+from .._pipeline.anonymized import Anonymized
 from .._pipeline.released import ReleasedColumn
-from .._pipeline.run import Anonymized
 from .._pipeline.table_sink import released_tables
 from .._release import Release
 from .cells import (

@@ -13,12 +13,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...io._atomic import StrPath
-from .._data.numbers import speller
 from .._models.secret import Secret
 from .._models.unprotected import UNPROTECTED
+from .._pipeline.anonymized import Anonymized
 from .._pipeline.in_turn import in_turn
 from .._pipeline.records import selected
-from .._pipeline.run import Anonymized, anonymize_scanned
+from .._pipeline.run import anonymize_scanned
 from .._pipeline.scan import Scan, scan_table
 from .._pipeline.source import Source
 from .._pipeline.spill import Context
@@ -170,18 +170,13 @@ class Update:
         """`published` may use up `anonymized`, and gives the parts of its tables on rank 0."""
         template, layouts = self.source.template, anonymized.layouts()
         stored = {template.names[at]: name for at, name in self.names.items()}
-        notations = self._notations.copy()
-        if (weights := anonymized.weights) is not None:
-            # A few published weights, such as 159.904, may leave open what the table's settled.
-            name, mark = stored[weights.dictionary.name], speller(weights.dictionary)(0.5)[1]
-            notations[name] = replace(notations[name], decimal=mark)
         record |= {
             "bmatch": version("bmatch"),
             "policy": self._terms,
             "key_check": self._key_check,
             "max_removed": self.request.protection.max_removed,
             "seeded": self._is_seeded,
-            "notation": {name: asdict(each) for name, each in notations.items()},
+            "notation": {name: asdict(each) for name, each in self._notations.items()},
             "figures": batch_figures(anonymized, release, stored),
             "numeric": {
                 table: [self.names[at] for at, (column, _) in layout.items() if column.is_numeric]

@@ -18,7 +18,6 @@ from .case import Condition, foreign_cell
 from .labels import evident_labels, intervals_of_numbers
 from .means import check_averages, read_means
 from .one_level import one_level
-from .pooled import evident_pool
 
 
 def _foreign_texts(original: Column, released: Column, marker: str) -> list[str]:
@@ -47,8 +46,7 @@ def _attribute(original: Column, released: Column, form: Form | None, marker: st
     if all(map(looks_like_range, foreign)):
         with suppress(UnreadableValue):
             return given if form else attribute_of(original, "range", marker)
-    pooled = evident_pool(original, released, foreign, marker)
-    return pooled or evident_labels(original, foreign, marker) or given
+    return evident_labels(original, foreign, marker) or given
 
 
 def read_condition(original: Column, released: Column, form: Form | None, marker: str) -> Condition:

@@ -21,6 +21,7 @@ from .by_region import Judged, judge_regions
 from .case import Finding, Rejected
 from .cells import read_condition
 from .joining import interval_notes, joining_columns, with_kept_times
+from .labels import hint_at_pools
 from .means import caveat, hint_at_means
 from .order import IN_ORDER, is_in_order
 from .question import Question
@@ -121,7 +122,8 @@ def check_release(question: Question, source: Source, release: Source, context: 
     if (finding := judged.finding).fault is not None:
         untouched = [at for at, own, cells in columns if set(cells.texts) <= set(own.texts)]
         formless = [(own, cells) for at, own, cells in columns if question.forms[at] is None]
-        finding = finding._replace(fault=finding.fault + hint_at_means(formless, question.marker))
+        hints = hint_at_means(formless, question.marker) + hint_at_pools(x for _, x in formless)
+        finding = finding._replace(fault=finding.fault + hints)
         return Answer(finding, untouched=untouched)
     assert finding.model is not None
     n_widened = [

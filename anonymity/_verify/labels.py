@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -20,6 +20,7 @@ from .._hierarchies.rules import periods_of
 from .intervals import Ends, interval_ends
 
 _PREFIX = re.compile(r"(?s)([^*]+)\*+")
+_POOLED = re.compile(r"0+\*+")
 _PERIOD = re.compile(r"\d{4}(-\d\d(-\d\d)?|-Q[1-4])?|\d{3}0s")
 _YEARS = re.compile(r"<(\d{4})|(\d{4})-(\d{4})")  # before a bottom, and the decade that it cuts
 
@@ -63,9 +64,6 @@ def _beginning_with(start: str) -> Ends:
 
 def _prefix_ends(text: str) -> Ends | None:
     return _beginning_with(text.rstrip("*")) if _PREFIX.fullmatch(text) else None
-
-
-PREFIXES = Reading(lambda texts, _: texts, _prefix_ends)
 
 
 def _period_ends(text: str) -> Ends | None:
@@ -121,9 +119,15 @@ def evident_labels(column: Column, foreign: list[str], marker: str) -> Attribute
         Reading(days, _period_ends),
         intervals_of_numbers(column.notation),
         _intervals_of_dates(column.notation),
-        PREFIXES,
+        Reading(lambda texts, _: texts, _prefix_ends),
     ]:
         if all(map(reading.ends, foreign)):
             with suppress(CellError):
                 return Labelled(column, marker, reading)
     return None
+
+
+def hint_at_pools(released: Iterable[Column]) -> str:
+    """For a release that fails. No pool is guessed, since a wider one would pass too much."""
+    names = [x.name for x in released if any(_POOLED.fullmatch(text or "") for text in x.texts)]
+    return f" If column {names[0]!r} has pooled prefixes, give its form." if names else ""

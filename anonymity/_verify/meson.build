@@ -32,7 +32,6 @@ modules += files(
   'means.py',
   'one_level.py',
   'order.py',
-  'pooled.py',
   'question.py',
   'region.py',
   'released_file.py',

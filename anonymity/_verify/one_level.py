@@ -12,7 +12,7 @@ from .._hierarchies.rules import Bands
 from .case import Rejected
 
 
-def counts_of(column: Column) -> list[int]:
+def _counts(column: Column) -> list[int]:
     return (column.counts if isinstance(column, Dictionary) else np.bincount(column.codes)).tolist()
 
 
@@ -21,7 +21,7 @@ def _people_by_label(
 ) -> dict[int, Counter[Text]]:
     """For each level from the `finest` on, its cells, and how many people each admits."""
     people = Counter[tuple[Path, Text]]()
-    for path, text, count in zip(paths, original.texts, counts_of(original), strict=True):
+    for path, text, count in zip(paths, original.texts, _counts(original), strict=True):
         people[path, None if path else text] += count
     first, depth = finest.hierarchy.level, min(max(map(len, paths)), HIGHEST_LEVEL + 1)
     levels = {level: Counter[Text]() for level in range(first, max(depth, first + 1))}
@@ -37,7 +37,7 @@ def one_level(original: Column, released: Column, finest: Levels) -> Levels:
     Where some cell is of no level, that of the earlier cells. Raises `Rejected` if cells clash.
     """
     form, marker = finest.hierarchy, finest.marker
-    cells = dict(zip(released.texts, counts_of(released), strict=True))
+    cells = dict(zip(released.texts, _counts(released), strict=True))
     cells.pop(marker, None)
 
     def levels_of(paths: list[Path]) -> tuple[dict[int, Counter[Text]], dict[Text, set[int]]]:

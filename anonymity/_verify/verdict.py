@@ -147,7 +147,8 @@ def verify(
     generalize : dict
         Needed only for a `Hierarchy`, since other forms are recognised by their notation, as are
         other tools' intervals, such as [30, 35[. A form that is given is enforced: nothing finer
-        than its level passes. "mean" must be given too, as must the form of a kept column.
+        than its level passes. "mean" must be given too, as must a pool of prefixes and the form of
+        a kept column.
     marker, decimal : str
         As for `anonymize`.
     n_threads : int, optional

@@ -1,13 +1,16 @@
 """What two tables can show about published sampling weights."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ...core._arrays import Floats
 from ...core._hashing import scrambled
+from ...io._numbers import read_number
 from .._data.column import row_digests
 from .._data.errors import CellError
+from .._data.numbers import decimal_mark
 from .._data.sample_weights import read_sample_weights
 from .._pipeline.group_by import aggregate, with_aggregates
 from .._pipeline.records import Records, packed, selected, with_fields
@@ -28,6 +31,10 @@ def check_weights(people: Scan, rows: Scan, question: Question, joining: int | N
     assert own is not None
     assert shown is not None
     total = math.fsum(read_sample_weights(own) * own.counts)
+    # A weight such as 159.904 does not show its mark, but was written with that of the original.
+    mark = decimal_mark(own)
+    if shown.notation.decimal is None and all(read_number(x or "", mark) for x in shown.texts):
+        shown = replace(shown, notation=replace(shown.notation, decimal=mark))
     try:
         weights = read_sample_weights(shown)
     except CellError as error:

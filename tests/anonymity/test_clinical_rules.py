@@ -41,8 +41,7 @@ def test_pooled_prefixes_never_show_a_digit():
     assert labels(ZIPS, form.at(1)) == ["000**"] * 3 + ["03***", "00***", "10***"]
     assert labels(["036", "059", "100"], form) == ["000", "000", "100"]
     assert set(anonymize([["03601"], ["03701"]], 2, generalize={0: form}).table[:, 0]) == {"*"}
-    # Without the form, a pool that the release itself contradicts does not pass.
-    assert not verify([["03601"], ["03602"]], [["036**"], ["000**"]], 1)
+    assert "give its form" in verify([["03601"], ["05902"]], [["000**"]] * 2, 2).reason
     assert not verify([["03601"], ["03701"]], [["03***"]] * 2, 2, generalize={0: form})
 
 
@@ -58,7 +57,7 @@ def test_the_solver_widens_them_to_true_labels(fixed):
     }
     release = anonymize(table, 4, keep="n", strict=True, generalize=forms).table.sort_values("n")
     assert verify(table, release, 4, keep="n", strict=True, generalize=forms)
-    assert verify(table, release, 4, keep="n", strict=True)
+    assert verify(table, release, 4, keep="n", strict=True, generalize={"zip": forms["zip"]})
     for day, cell in zip(born, release["born"], strict=True):
         decade = "1937-1939" if day.year < 1940 else f"{day.year // 10}0s"
         assert cell in ({"<1937", "*"} if day.year < 1937 else {str(day.year), decade, "*"})

@@ -23,13 +23,13 @@ PARTITIONED["bands"] = {"generalize": {0: Bands(2)}, "weights": {1: 2.5, 2: 0}}
 def parts(configure, monkeypatch):
     """The rows of each partition that is solved."""
     configure(*small_sizes())
-    seen, solve = [], PartitionSolver._solve
+    seen, solve = [], PartitionSolver.solve
 
     def watched(self, number, records, executor):
         seen.append(records["row"])
         return solve(self, number, records, executor)
 
-    monkeypatch.setattr(PartitionSolver, "_solve", watched)
+    monkeypatch.setattr(PartitionSolver, "solve", watched)
     return seen
 
 

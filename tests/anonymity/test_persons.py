@@ -234,7 +234,7 @@ def test_a_label_of_removed_rows_alone_is_not_published():
 
 def test_too_many_removed_rows_are_refused_with_the_share_that_is_enough():
     table = visits(5, 41, (2,) * 40 + (6,))
-    said = r"1 person would lose 4 of the table's 86 rows \(4.65%\), but only 1% .* Allow 0.047 "
+    said = r"1 person would lose 4 of the table's 86 rows \(4.65%\), but only 1% .*=0.047,"
     with pytest.raises(ValueError, match=said):
         protected(table, 3)
     assert protected(table, 3, max_removed=0.047).removed == 4

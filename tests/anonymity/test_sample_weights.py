@@ -133,3 +133,12 @@ def test_verify():
     ]:
         assert reason in verify(table, released.assign(w=weights), 4, **ROLES).reason
     assert "lacks the column 'w'" in verify(table, released.drop(columns="w"), 4, **ROLES).reason
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_a_published_weight_with_three_decimals_is_read_as_the_original_is(mark):
+    weights = [text.replace(".", mark) for text in ("159.9", "159.908")]
+    table = pd.DataFrame({"age": ["30", "30"], "weight": weights})
+    released = anonymize(table, 2, sample_weight="weight").table
+    assert set(released["weight"]) == {f"159{mark}904"}
+    assert verify(table, released, 2, sample_weight="weight").ok

@@ -104,7 +104,7 @@ def test_a_policy_states_all_three_rules(release, bmatch):
     release("in.csv", "b.csv", flags + forms, "--seed 1")
     assert Path("a.csv").read_text() == Path("b.csv").read_text()
     assert f"<1937,000**,{date(2024, 2, 11) + offset(1):%d.%m.%Y}" in Path("a.csv").read_text()
-    assert bmatch("verify", "in.csv", "a.csv", *(flags + "admitted=shift").split()).exit_code == 0
+    assert bmatch("verify", "in.csv", "a.csv", *(flags + forms).split()).exit_code == 0
     report, book = json.loads(Path("r.json").read_text()), Path("c.html").read_text("utf-8")
     bars = [[bar["label"] for bar in each["distribution"]] for each in report["columns"]]
     assert bars == [["<1937", "1980 and above"], ["000**", "100**"]]
