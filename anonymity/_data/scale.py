@@ -17,11 +17,8 @@ class Scale(NamedTuple):
     spellings: list[str]  # of each point
 
 
-FOR_RANGES = ", so the column cannot have ranges; correct it, or generalise the column to sets"
-
-
-def scale_of(column: Column, advice: str = FOR_RANGES) -> Scale:
-    """`advice` ends the error about a value that is no number and no date."""
+def scale_of(column: Column) -> Scale:
+    advice = ", so the column cannot have ranges; correct it, or generalise the column to sets"
     codes, places = column.read(read_points, advice)
     spelling = {}
     for code, place in reversed(list(zip(codes, places, strict=True))):

@@ -97,8 +97,18 @@ class DateColumn:
         """For `Frame.settled`."""
         return {"day_first": self.day_first, "first_year": self.first_year}
 
+    def are_days(self, texts: DateTexts) -> Flags:
+        """Which texts name one, after `choose_order`."""
+        return texts.days(bool(self.day_first), self.first_year or _USUAL_CENTURY)[1]
+
     def settle(self, offsets: Ints) -> None:
-        """Refuse what is no date, and choose the order of day and month that suits all rows.
+        """Refuse what is no date, and choose the order of day and month that suits all rows."""
+        if self.choose_order(offsets):
+            self.refuse(lambda texts: ~self.are_days(texts), NO_DATE)
+        self.check_order()
+
+    def choose_order(self, offsets: Ints) -> int:
+        """That under which most rows are dates, and how many then are not.
 
         Chunk c begins at row `offsets[c]`.
         """
@@ -112,29 +122,21 @@ class DateColumn:
         unread = sum(self.map(n_unread).values(), np.zeros(2, np.int64))
         if self.day_first is None and unread[0] != unread[1]:
             self.day_first = bool(unread[1] < unread[0])
-        if unread[int(order := bool(self.day_first))]:
-            self.refuse(lambda texts: ~texts.days(order, first_year)[1], NO_DATE)
+        return int(unread[int(bool(self.day_first))])
+
+    def check_order(self) -> None:
         if self.day_first is None:
             self.refuse(lambda texts: texts.are_open, UNCLEAR_ORDER)
 
     def make_room(self, days: int, is_in_nanoseconds: bool) -> None:
-        """Refuse dates that some offset within `days` would make unreadable, whatever the key.
-
-        Years of two digits get a `first_year` that suits them both before and after the shift.
-        """
-        ends = list(self.map(lambda own: _ends(self.days(own.texts))).values())
-        if not ends:
-            return
-        low, high = min(x for x, _ in ends), max(x for _, x in ends)
-        if self.first(lambda texts: texts.are_short):
-            self._choose_century(low, high, days)
+        """Refuse dates that some offset within `days` would make unreadable, whatever the key."""
+        self.choose_century(days)
         first, last = map(day_of, _NANOSECOND_LIMITS if is_in_nanoseconds else _LIMITS)
-        if low - days < first or high + days > last:
-            self.refuse(
-                lambda texts: (self.days(texts) - days < first) | (self.days(texts) + days > last),
-                "is too near the end of the calendar to be shifted; if it stands for no date, "
-                + DECLARE,
-            )
+        self.refuse(
+            lambda texts: ((own := self.days(texts)) - days < first) | (own + days > last),
+            "is too near the end of the calendar to be shifted; if it stands for no date, "
+            + DECLARE,
+        )
         for code, day in self._missing_days():
             self.refuse(
                 lambda texts, day=day: abs(self.days(texts) - day) <= days,  # type: ignore[misc]
@@ -142,19 +144,27 @@ class DateColumn:
                 "cells that have that code, and declare it no longer",
             )
 
-    def _choose_century(self, low: int, high: int, days: int) -> None:
+    def choose_century(self, days: int) -> None:
+        """Years of two digits get a `first_year` that suits them, also if they move by `days`."""
+        if not self.first(lambda texts: texts.are_short):
+            return
+        ends = self.map(lambda own: _ends(self.days(own.texts))).values()
+        low, high = min(x for x, _ in ends), max(x for _, x in ends)
         years = date_fields(np.array([low, high, low - days - 1, high + days + 1]))[0].tolist()
         is_mixed = self.first(lambda texts: ~texts.are_short)
         if self.first_year is None and (is_mixed or years[1] - years[0] >= ONE_CENTURY):
             self.refuse(lambda texts: texts.are_short, UNCLEAR_CENTURY)
-        if years[3] - years[2] >= 100:
+        if days and years[3] - years[2] >= 100:
             self.refuse(
                 lambda texts: texts.are_short,
                 "has a year of two digits, and the shifted dates may span over a century; write "
                 "the years with four digits",
             )
         # Unless it is given, the century is that in which 00 is 2000.
-        self.first_year = years[2] - 100 * (self.first_year is None and years[2] > _USUAL_CENTURY)
+        if days or self.first_year is None:
+            self.first_year = years[2] - 100 * (
+                self.first_year is None and years[2] > _USUAL_CENTURY
+            )
 
     def _missing_days(self) -> Iterator[tuple[str, int]]:
         for code in self.notation.missing:

@@ -50,7 +50,8 @@ class LinkedPseudonyms(NamedTuple):
         who = "1 person is" if self.n_unique == 1 else f"{self.n_unique:,} people are"
         return (
             f"the pseudonyms in {self.name!r} let a reader put a person's rows together, which k "
-            f"does not cover: {who} unique by the number and the quasi-identifiers of their rows. "
+            f"does not cover: {who} unique by the number and the quasi-identifiers of their rows, "
+            "and a cell that is masked on one row may show on another. "
             "To hide them together, make that column the person, and protect whole persons with "
             'protect="persons"'
         )

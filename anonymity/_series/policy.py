@@ -116,7 +116,7 @@ def terms_of(
     if roles.person is None:
         raise ValueError(
             "a series must recognise people in later releases; name the column of their ids with "
-            "person= (--person)"
+            "person=NAME"
         )
     names, demands = stored_names(frame, roles), dict(demands)
     missing, role_of = demands.pop("missing"), dict.fromkeys(names, "drop")

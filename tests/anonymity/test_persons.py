@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from bmatch.anonymity import Bands, Calendar, CellError, anonymize
+from bmatch.anonymity import Bands, Calendar, CellError, Shift, anonymize, verify
 from bmatch.anonymity._pipeline.checkpoint import Checkpoint
 from bmatch.core._runtime.config import config_context
 from tests.anonymity.routes import StopError, outcome_of, small_sizes, stop_after_saves
@@ -157,6 +157,10 @@ DAYS = {
     "iso": lambda days: days.dt.strftime("%Y-%m-%dT%H:%M:%SZ"),
     "day first": lambda days: days.dt.strftime("%d/%m/%Y"),
     "packed": lambda days: days.dt.strftime("%Y%m%d").astype(int),
+    "packed with a time": lambda days: days.dt.strftime("%Y%m%d%H%M"),
+    "months": lambda days: days.dt.strftime("%b %Y"),
+    "years of two digits": lambda days: (days - pd.Timedelta(days=800)).dt.strftime("%d.%m.%y"),
+    "zones": lambda days: days.dt.tz_localize("Europe/Oslo"),
     "years": lambda days: days.dt.year,
     "typed": lambda days: days,
     "calendar": lambda days: days,
@@ -169,8 +173,9 @@ def test_with_a_kept_date_the_histories_are_alike_in_time_order(kind):
     table["rank"] = table.groupby("id").cumcount()
     days = pd.Timestamp("2001-11-20") + pd.to_timedelta(table["rank"] * 425, "D")
     table["day"] = DAYS[kind](days)
-    forms = {"day": Calendar("quarter")} if kind == "calendar" else None
-    release = protected(table, 4, strict=True, keep=["day", "rank"], generalize=forms)
+    forms = {"day": Calendar("quarter", bottom=2002)} if kind == "calendar" else None
+    options = {"keep": ["day", "rank"], "generalize": forms, "first_year": 1950}
+    release = protected(table, 4, strict=True, **options)
     assert min(Counter(histories(release.table, order="rank").values()).values()) >= 4
     assert any("'day' show the intervals" in text for text in release.warnings)
     undated = protected(table, 4, strict=True, keep="rank")
@@ -190,6 +195,9 @@ def test_dates_whose_order_is_unclear_are_refused():
     with pytest.raises(CellError, match="day_first"):
         protected(table, 2, keep="day")
     assert protected(table, 2, keep="day", day_first=True).linkable == 0
+    table = visits(3).assign(day=lambda own: "2020-01-" + (own["serial"] % 28 + 1).astype(str))
+    with pytest.raises(CellError, match="row 5, column 'day': 'soon' is not a date"):
+        protected(table.assign(day=table["day"].mask(table.index == 5, "soon")), 2, keep="day")
 
 
 def test_neither_place_nor_slot_follows_the_order_of_the_input():
@@ -377,3 +385,27 @@ def test_a_checkpoint_resumes_with_the_same_rows_removed(tmp_path, monkeypatch):
     first = protected(table, 3, checkpoint=tmp_path, **options)
     monkeypatch.setattr(Checkpoint, "save", None)
     assert protected(table, 3, checkpoint=tmp_path, **options).table.equals(first.table)
+
+
+def test_a_clinical_extract_on_real_data(data):
+    folder = data / "tables" / "synthea"
+    patients, stays = (
+        pd.read_csv(folder / f"{x}.csv.gz", dtype=str) for x in ("patients", "encounters")
+    )
+    table = stays[stays["START"] >= "2021"].merge(patients, left_on="PATIENT", right_on="Id")
+    options = {
+        "person": "PATIENT",
+        "pseudonym": "PATIENT",
+        "protect": "persons",
+        "max_removed": 0.4,
+        "quasi": ["BIRTHDATE", "GENDER", "ENCOUNTERCLASS"],
+        "keep": ["START", "STOP"],
+        "generalize": {"BIRTHDATE": Calendar("decade"), "START": Shift(), "STOP": Shift()},
+    }
+    release = anonymize(table, 5, **options)
+    assert release.table["PATIENT"].value_counts().value_counts().min() >= 5
+    assert not set(release.table["START"] + release.table["STOP"]) & set(
+        table["START"] + table["STOP"]
+    )
+    verdict = verify(table, release.table, 5, **options)
+    assert verdict.ok and verdict.removed == release.removed > 0 == release.linkable
