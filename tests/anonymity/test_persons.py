@@ -404,8 +404,10 @@ def test_a_clinical_extract_on_real_data(data):
     }
     release = anonymize(table, 5, **options)
     assert release.table["PATIENT"].value_counts().value_counts().min() >= 5
-    assert not set(release.table["START"] + release.table["STOP"]) & set(
-        table["START"] + table["STOP"]
+    shown, true = (
+        Counter(pd.to_datetime(x["STOP"]) - pd.to_datetime(x["START"]))
+        for x in (release.table, table)
     )
+    assert shown <= true and release.table["START"].min() < "2021"
     verdict = verify(table, release.table, 5, **options)
     assert verdict.ok and verdict.removed == release.removed > 0 == release.linkable
