@@ -131,7 +131,7 @@ def _whole_persons(
         sizes = [len(each.texts) for each in scan.quasi]
         lattice = replace(lattice, counts=cell_counts(scan.rows, "codes", sizes))
     views, is_timed = folded(scan, lattice.given, secret.branch(ALIGNING))
-    return scan, lattice, views, dates * is_timed
+    return scan, lattice, views, list(dates) * is_timed
 
 
 def _solved(

@@ -5,11 +5,16 @@ from collections.abc import Hashable, Sequence
 from datetime import datetime
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from ...core._arrays import Flags, Ids
+from ...core._arrays import Flags, Ids, Ints
 from ...io._date_texts import SECOND, DateTexts
 from ...io._dates import read_date
+from ...io._numbers import is_number, read_column
+from .._data.texts import Texts
 from .._hierarchies.rules import Calendar
+from .._profiling.headers import is_point_in_time
 from .._profiling.profile import are_dates
 from .dates import DECLARE, STAGE, DateColumn
 from .records import Records, RecordSet, with_fields
@@ -19,7 +24,8 @@ UNKNOWN = np.iinfo(np.int32).max  # the day of a missing date, which comes last
 _EPOCH = datetime(1970, 1, 1).toordinal()
 
 _YEAR = re.compile(r"(<?)([1-9]\d{3})(?:-Q([1-4])|-\d{4}|s|\.0)?")  # also as `Calendar` writes them
-_PACKED = re.compile(r"(\d{8})(\d{4}|\d{6})(?:\.0)?")  # a date and a time without separators
+_PART_BITS = 22  # of a double's 64, in each of the three numbers of a time
+_SHIFTS, _SIGN = np.array([2, 1, 0], np.uint64) * np.uint64(_PART_BITS), np.uint64(2**63)
 
 
 def interval_warning(names: Sequence[Hashable]) -> str:
@@ -30,38 +36,54 @@ def interval_warning(names: Sequence[Hashable]) -> str:
     )
 
 
-def kept_dates(scan: Scan) -> list[int]:
-    """The positions of the kept columns of dates."""
-    forms = {at: each.form for at, each in scan.recodings.items()}
-    return [
-        at
-        for at in scan.roles.kept
-        if isinstance(forms.get(at), Calendar)
-        or at in scan.shifts.columns
-        or are_dates(list(scan.sketches[at].sample.values()))
-    ]
+def kept_dates(scan: Scan) -> dict[int, bool]:
+    """The positions of the kept columns that say when, each with whether it holds plain numbers."""
+    found = {}
+    for at in scan.roles.kept:
+        sample = [text.strip() for text in scan.sketches[at].sample.values()]
+        are_numbers = bool(sample) and all(map(is_number, sample))
+        if at in scan.recodings and isinstance(scan.recodings[at].form, Calendar):
+            found[at] = False
+        elif at in scan.shifts.columns or are_dates(sample):
+            found[at] = are_numbers
+        elif are_numbers and is_point_in_time(str(scan.template.names[at])):
+            found[at] = True
+    return found
 
 
-def with_times(scan: Scan, dates: list[int]) -> RecordSet:
+def with_times(scan: Scan, dates: dict[int, bool]) -> RecordSet:
     """The records of a scan, by chunk, with the field `times`, in place of its own. Collective.
 
-    That has a day, a second and a nanosecond for each of the `dates`, so that rows sort by the
-    first column, and each later one breaks its ties.
+    That has three numbers for each of the `dates`, by which rows sort in time: the first column
+    decides, and each later one breaks its ties.
     """
-    columns = [_settled(scan, at) for at in dates]
+    columns = {at: _settled(scan, at) for at, are_numbers in dates.items() if not are_numbers}
 
     def add(chunk: int, own: Records) -> Records:
-        times = np.full((len(own), len(dates), 3), UNKNOWN, np.int32)
-        for at, column in enumerate(columns):
-            for places, texts in column.chunks.take(chunk):
-                places = places[own["row"] - scan.offsets[chunk]]
-                times[places >= 0, at] = _times(column, texts)[places[places >= 0]]
-        return with_fields(own, times=times.reshape(len(own), -1))
+        times, rows = np.full((len(own), len(dates), 3), UNKNOWN), own["row"] - scan.offsets[chunk]
+        for place, at in enumerate(dates):
+            if at not in columns:
+                cells = scan.texts.read(chunk)[0][at]
+                times[:, place] = _numbered_times(cells)[cells.codes[rows]]
+            for places, texts in columns[at].chunks.take(chunk) if at in columns else ():
+                is_known = places[rows] >= 0
+                times[is_known, place] = _times(columns[at], texts)[places[rows][is_known]]
+        return with_fields(own, times=times.reshape(len(own), -1).astype(np.int32))
 
     rows = scan.rows.replaced(add, STAGE)
-    for column in columns:
+    for column in columns.values():
         column.chunks.close()
     return rows
+
+
+def _numbered_times(cells: Texts) -> Ints:
+    """For each distinct text, the bits of its number in three parts, which sort as it does."""
+    texts = pc.utf8_trim_whitespace(cells.distinct.view(pa.large_string()))
+    numbers = np.asarray(pc.coalesce(*(read_column(texts, mark)["value"] for mark in ".,"))) + 0.0
+    bits = np.where(numbers < 0, ~numbers.view(np.uint64), numbers.view(np.uint64) | _SIGN)
+    parts = (bits[:, None] >> _SHIFTS) % np.uint64(2**_PART_BITS)
+    is_known = ~(np.isnan(numbers) | cells.are_missing)
+    return np.where(is_known[:, None], parts.astype(np.int64), UNKNOWN)
 
 
 def _settled(scan: Scan, at: int) -> DateColumn:
@@ -86,7 +108,7 @@ def _settled(scan: Scan, at: int) -> DateColumn:
 
 
 def _times(column: DateColumn, texts: DateTexts) -> Ids:
-    """A month or a year counts from its start. The day of what is none of these is negative."""
+    """Days, seconds and nanoseconds. A period counts from its start, and other text is negative."""
     days, nanoseconds = column.instants(texts)
     times = np.c_[days + _EPOCH, *np.divmod(nanoseconds, SECOND)].astype(np.int32)
     for at in np.flatnonzero(~column.are_days(texts)).tolist():
@@ -99,7 +121,7 @@ def _start(text: str, day_first: bool) -> tuple[int, int]:
     if year := _YEAR.fullmatch(text):
         month = 3 * int(year[3] or 1) - 2
         return datetime(int(year[2]), month, 1).toordinal() - bool(year[1]), 0
-    if date := read_date(_PACKED.sub(r"\1T\2", text), day_first):
+    if date := read_date(text, day_first):
         clock = date.moment.time()
         return date.moment.toordinal(), 60 * (60 * clock.hour + clock.minute) + clock.second
     return -1, 0

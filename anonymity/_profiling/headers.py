@@ -59,6 +59,10 @@ _PART = (
     "|(?:for|etter|efter)na[vm]n|nazwisko|imie|initials|фамилия|имя|отчество|姓|名"
 )
 _NAME = "names?|nm|nom|nombre|nome|naam|navn|namn"
+# Not "time" or "days", which are mostly durations, nor a visit's type or cost.
+_WHEN = re.compile(
+    rf"\b(date|datum|fecha|day|timestamp|wave|seq|sequence)\b|\b(visit|episode)( ?({_KEY}))?$"
+)
 
 
 def _pattern(text: str) -> re.Pattern[str]:
@@ -133,3 +137,8 @@ def topic_of(name: str) -> Topic | None:
 def is_subject(name: str) -> bool:
     """Whether a name such as `Patient` stands for the person whom a row is about."""
     return re.fullmatch(_SUBJECT, words_of(name)) is not None
+
+
+def is_point_in_time(name: str) -> bool:
+    """Whether numbers under a name such as `admit_date` or `visit_no` say when a row was."""
+    return _WHEN.search(words_of(name[:LONGEST_HEADER])) is not None

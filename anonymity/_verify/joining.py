@@ -40,10 +40,10 @@ def with_kept_times(tables: Tables) -> Tables:
     shown = dict(zip(people.roles.kept, rows.roles.kept, strict=True))
     people = replace(people, rows=with_times(people, dates))
     # The rows that remain may leave open what the whole column has settled.
-    for at in dates:
+    for at in dates.keys() & people.template.settled.keys():
         rows.template.settled.setdefault(shown[at], people.template.settled[at])
     try:
-        rows = replace(rows, rows=with_times(rows, [shown[at] for at in dates]))
+        rows = replace(rows, rows=with_times(rows, {shown[at]: x for at, x in dates.items()}))
     except CellError as error:
         place = f"released row {error.row + 1}, column {error.column!r}"
         problem = error.problem.partition(";")[0]
@@ -64,4 +64,4 @@ def interval_notes(tables: Tables, joining: int) -> list[str]:
         return packed(key=row_digests([persons(own)["key"], *own["times"].T], len(own)))
 
     is_timed = count_keys(rows.rows, visits, STAGE) > count_keys(rows.rows, persons, STAGE)
-    return [interval_warning(people.template.named(dates))] * is_timed
+    return [interval_warning(people.template.named(list(dates)))] * is_timed

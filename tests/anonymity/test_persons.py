@@ -161,6 +161,7 @@ DAYS = {
     "months": lambda days: days.dt.strftime("%b %Y"),
     "years of two digits": lambda days: (days - pd.Timedelta(days=800)).dt.strftime("%d.%m.%y"),
     "zones": lambda days: days.dt.tz_localize("Europe/Oslo"),
+    "serial numbers": lambda days: (days - pd.Timestamp("2003-01-01")).dt.days + 0.5,
     "years": lambda days: days.dt.year,
     "typed": lambda days: days,
     "calendar": lambda days: days,
