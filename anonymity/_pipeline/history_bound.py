@@ -9,7 +9,6 @@ each value, or for a range of their sorted values.
 import math
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ...core._arrays import Floats, Ids
 from ...core._runtime.executor import Tick
@@ -30,6 +29,8 @@ def bound_by_histories(distinct: RecordSet, schema: Schema, slots: Ids) -> float
 
     `distinct` has the records of the view with these `slots`, and `schema` is that of single rows.
     """
+    from scipy.spatial.distance import cdist  # slow to import, and only needed here
+
     config, n_records = distinct.context.config.bound, sum(distinct.map(len, STAGE).values())
     if n_records**2 * slots.size > config.max_distance_terms:
         return 0.0

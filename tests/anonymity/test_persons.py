@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter, defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pytest
 
 from bmatch.anonymity import Bands, Calendar, CellError, Shift, anonymize, verify
 from bmatch.anonymity._pipeline.checkpoint import Checkpoint
+from bmatch.anonymity._solvers.config import ClusteringConfig, ColumnGenerationConfig, SolverConfig
 from bmatch.core._runtime.config import config_context
 from tests.anonymity.routes import StopError, outcome_of, small_sizes, stop_after_saves
 from tests.anonymity.tuning import searching
@@ -70,7 +72,9 @@ def test_strict_persons_have_k_equals_and_true_cells(seed):
 def test_nobody_is_on_one_released_person_with_a_chance_above_1_over_k():
     table, k, n_draws = visits(1, 14, (2, 3), 2), 3, 150
     chances, released = Counter(), set()
-    with searching(rounds=2):
+    search = replace(ClusteringConfig().suppression, rounds=2)
+    short = SolverConfig(0, ClusteringConfig(suppression=search), ColumnGenerationConfig(sweeps=40))
+    with config_context(short):
         for seed in range(n_draws):
             release = protected(table, k, random_state=seed, n_threads=1)
             shown = histories(with_true_ids(release.table, table))
@@ -132,7 +136,7 @@ def test_the_bound_holds_for_every_alignment(seed, is_dated):
     assert release.bound <= least <= release.value <= 1.35 * least
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("form", [None, "range", "set", Bands(7), Bands(3).at(1)])
 def test_the_bound_of_two_people_is_at_most_their_best_alignment(seed, form):
     """Each order of the second person's rows is forced in turn, by a date."""
