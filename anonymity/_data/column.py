@@ -206,6 +206,14 @@ def row_digests(columns: Iterable[NDArray[Any]], n: int) -> NDArray[np.uint64]:
     return digests
 
 
+def member_digests(own: NDArray[np.uint64], whole: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """Of each row within its group, where `whole` sums the group's `scrambled` digests.
+
+    The sum must come first: after `own` it would cancel that, in every group of one row.
+    """
+    return row_digests([whole, own], len(own))
+
+
 def first_rows(ids: NDArray[Any]) -> Ints:
     """The first row with each id from 0 to the largest."""
     rows = np.zeros(int(ids.max(initial=-1)) + 1, np.int64)

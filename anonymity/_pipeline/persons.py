@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core._arrays import Ids, Ints
 from ...core._hashing import scrambled
-from .._data.column import renumbered, row_digests
+from .._data.column import member_digests, renumbered, row_digests
 from .._models.secret import Secret
 from .alignment import Profile, Values, sorted_rows
 from .records import Records, RecordSet, grouped, packed, with_fields
@@ -141,11 +141,10 @@ def unfolded(people: Records, slots: Ids) -> Records:
     if "expected" in names:
         fields["expected"] = people["expected"].reshape(-1, 1)
     own = row_digests(fields["cells"].T, size * len(people))
-    # For a single row, `whole` is what `row_digests` makes of `own`, so it must come first there.
     whole = scrambled(own).reshape(-1, size).sum(axis=1).repeat(size)
     return with_fields(
         with_fields(people["members"].ravel(), **fields),
-        cells_key=row_digests([whole, own], len(own)),
+        cells_key=member_digests(own, whole),
         changed=np.packbits(by_row(np.unpackbits(people["changed"], 1)), 1),
         risk=people["risk"].repeat(size),
         disclosed=people["disclosed"].reshape(len(own), people["members"]["sensitive"].shape[2]),

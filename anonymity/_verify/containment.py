@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core._arrays import Flags, Ids, Ints
 from ...core._hashing import scrambled
-from .._data.column import first_rows, renumbered, row_digests
+from .._data.column import first_rows, member_digests, renumbered, row_digests
 from .._data.texts import Digests
 
 NO_DAY = -(2**22)  # of a row without a date, far from any day of the calendar
@@ -34,7 +34,7 @@ class DatedRows(NamedTuple):
         since = np.where(self.days == NO_DAY, NO_DAY, self.days - self.first_days())
         own, sums = row_digests([self.keys, since], len(since)), np.zeros(len(since), np.uint64)
         np.add.at(sums, self.owners, scrambled(own))
-        return row_digests([own, sums[self.owners]], len(own))
+        return member_digests(own, sums[self.owners])
 
     def digests(self) -> Digests:
         return row_digests(self, len(self.days))

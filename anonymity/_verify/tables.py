@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from ...core._arrays import Ids
 from ...core._hashing import scrambled
-from .._data.column import first_rows, renumbered, row_digests
+from .._data.column import first_rows, member_digests, renumbered
 from .._data.constraints import MISSING, Constraints
 from .._data.texts import NO_ID, digests_of
 from .._pipeline.group_by import aggregate, with_aggregates
@@ -83,8 +83,7 @@ def with_link_keys(scan: Scan) -> RecordSet:
 def _linked(rows: RecordSet, place: int) -> RecordSet:
     def update(_: int, own: Records, of_id: Records) -> Records:
         others = np.where(of_id["key"] == NO_ID, 0, of_id["kept"])
-        # In the other order, the two would cancel for an id with one row.
-        return with_fields(own, kept=row_digests([others, own["kept"]], len(own)))
+        return with_fields(own, kept=member_digests(own["kept"], others))
 
     def keyed(own: Records) -> Records:
         return packed(key=own["ids"][:, place], kept=scrambled(own["kept"]))

@@ -8,7 +8,7 @@ import numpy as np
 from ...core._arrays import Floats
 from ...core._hashing import scrambled
 from ...io._numbers import read_number
-from .._data.column import row_digests
+from .._data.column import member_digests, row_digests
 from .._data.errors import CellError
 from .._data.numbers import decimal_mark
 from .._data.sample_weights import read_sample_weights
@@ -70,8 +70,7 @@ def _first_told_apart(rows: Scan, weights: Floats, joining: int | None) -> int:
         return packed(key=own["ids"][:, rows.roles.ids.index(joining)], rows=scrambled(own["key"]))
 
     def within_person(_: int, own: Records, person: Records) -> Records:
-        # In the other order, the two would cancel for a person with one row.
-        return with_fields(own, key=row_digests([person["rows"], own["key"]], len(own)))
+        return with_fields(own, key=member_digests(own["key"], person["rows"]))
 
     records = rows.rows.like()
     rows.rows.each(lambda block, own: records.put(block, keyed(own)), STAGE)

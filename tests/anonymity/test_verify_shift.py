@@ -120,3 +120,14 @@ def test_containment_against_brute_force():
         assert list(uncontained(guests, hosts, 2)) == expected
         outcomes[len(expected)] += 1
     assert len(outcomes) > 2
+
+
+def test_a_person_with_one_row_keeps_their_kept_cells_beside_their_date():
+    table = pd.DataFrame(
+        {"id": ["A", "B"], "dx": ["flu", "gout"], "day": ["2020-01-10", "2023-01-10"]}
+    )
+    roles = {"quasi": [], "person": "id", "pseudonym": "id", "keep": ["dx", "day"]}
+    roles["generalize"] = {"day": Shift(5)}
+    released = anonymize(table, None, **roles).table
+    assert verify(table, released, None, **roles).ok
+    assert not verify(table, released.assign(dx=released["dx"].to_numpy()[::-1]), None, **roles).ok
