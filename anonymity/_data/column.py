@@ -255,6 +255,12 @@ def renumbered(labels: NDArray[Any]) -> Ids:
     return np.unique(labels, return_inverse=True)[1].astype(np.int32)
 
 
+def places_in_runs(rising: NDArray[Any]) -> Ints:
+    """How many equal labels stand before each of these sorted ones."""
+    runs = renumbered(rising)
+    return np.arange(len(runs)) - first_rows(runs)[runs]
+
+
 def by_first_appearance(labels: NDArray[Any]) -> Ids:
     """Number the distinct labels from 0 as they occur, so that their values have no say."""
     numbers = renumbered(labels)

@@ -9,6 +9,7 @@ modules += files(
   'frames.py',
   'moves.py',
   'numbers.py',
+  'phrases.py',
   'protection.py',
   'pseudonyms.py',
   'roles.py',

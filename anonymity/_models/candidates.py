@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core._arrays import Floats, Ids, Ints
 from .._data.column import renumbered
+from .._data.phrases import count_of_people
 from .._data.solution import Solution
 from ._neighbours import CycleWalk, Neighbours
 from .model import Draw, Model, require, shuffled_by_group
@@ -32,7 +33,7 @@ class Candidates(Model):
         )
 
     def warning(self, highest: float, mean: float, n_linkable: int) -> str:
-        people = "1 person is" if n_linkable == 1 else f"{n_linkable:,} people are"
+        people = count_of_people(n_linkable, "is", "are")
         return (
             "the candidates model does not limit the chance of a right guess: the estimated risk "
             f"is {highest:.1%} at most and {mean:.1%} on average, and {people} above "

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 from ...core._arrays import Flags, Floats, Ids, Ints
 from .._data.column import first_rows, row_ids
 from .._data.constraints import MISSING, Constraints, Sensitive
+from .._data.phrases import count_of_people
 
 # A search stays this far below t, so that no checker's rounding can put a tie above it.
 MARGIN = 1e-9
@@ -135,7 +136,7 @@ def _bins(column: Sensitive, count: int) -> Ids:
 
 def check_enough_people(k: int, n_people: int, n_rows: int) -> None:
     if k > n_people:
-        people = "1 person" if n_people == 1 else f"{n_people:,} people"
+        people = count_of_people(n_people)
         raise ValueError(
             f"k is {k}, but the table's {n_rows:,} rows are those of only {people}; "
             f"the highest k that can be met is {n_people}"

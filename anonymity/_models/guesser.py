@@ -16,6 +16,7 @@ import scipy.sparse as sp
 from ...core._arrays import Flags, Floats, Ids, Ints
 from ...core._hashing import scrambled
 from .._data.column import first_rows, renumbered, row_ids
+from .._data.phrases import count_of_people
 from .relations import Predictor, Relation, Table, indicators
 
 MAX_COLUMNS = 8  # the kept ones with most evidence; more add time, and mostly repeat those
@@ -118,7 +119,7 @@ class Guesses(NamedTuple):
         is_above = self.rare.are_above_chance or self.surest.are_above_chance or self.sure
         if not is_above or not (causes := self.causes(names)):
             return None
-        who = "1 person" if self.sure == 1 else f"{self.sure:,} people"
+        who = count_of_people(self.sure)
         sure = f"; for {who} it gives the true row a chance above {SURE:.0%}"
         return (
             "the kept values say something about the quasi-identifiers, so 1/k "

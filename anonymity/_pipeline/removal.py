@@ -13,7 +13,8 @@ from itertools import pairwise
 import numpy as np
 
 from ...core._arrays import Flags, Ints
-from .._data.column import first_rows, renumbered
+from .._data.column import first_rows, places_in_runs, renumbered
+from .._data.phrases import count_of_people
 from .._data.protection import Protection
 from .._data.texts import NO_ID
 from .._models.diversity import check_enough_people
@@ -41,7 +42,7 @@ def without_rare_counts(scan: Scan, protection: Protection, secret: Secret) -> S
     def listed(people: Records) -> Records:
         """A run takes under k people from a larger size, so the others of a common one are safe."""
         people = people.take(np.lexsort([people[name] for name in ("lot", "k", "size")]))
-        return people[_places_in_runs(people["size"]) < 2 * k_max]
+        return people[places_in_runs(people["size"]) < 2 * k_max]
 
     found = rows.map(lambda own: listed(_people(own, secret.branch(_PEOPLE))), STAGE)
     people = listed(concatenated(list(found.values())))
@@ -57,7 +58,7 @@ def without_rare_counts(scan: Scan, protection: Protection, secret: Secret) -> S
     def remaining(block: int, own: Records) -> Records:
         own = own.take(np.lexsort((secret.branch(_ROWS).words_for(own["row"]), own["ids"][:, 0])))
         keys = own["ids"][:, 0]
-        places, is_lost = _places_in_runs(keys), np.isin(keys, cut["key"])
+        places, is_lost = places_in_runs(keys), np.isin(keys, cut["key"])
         is_lost[is_lost] = places[is_lost] >= cut["size"][cut["key"].searchsorted(keys[is_lost])]
         removed.put(block, selected(own[is_lost], "row"))
         return with_fields(own, is_first=places == 0)[~is_lost]
@@ -74,11 +75,6 @@ def _people(rows: Records, secret: Secret) -> Records:
     firsts = firsts.take(np.argsort(firsts["ids"][:, 0]))
     lots = secret.words_for(firsts["row"])
     return packed(key=firsts["ids"][:, 0], size=np.bincount(persons), k=firsts["k"], lot=lots)
-
-
-def _places_in_runs(rising: np.ndarray) -> Ints:
-    runs = renumbered(rising)
-    return np.arange(len(runs)) - first_rows(runs)[runs]
 
 
 def remaining_counts(sizes: Ints, k: Ints, charge: float) -> Ints:
@@ -126,11 +122,11 @@ def _lowered_for_own_k(counts: Ints, k: Ints) -> Ints:
 
 
 def _refusal(lost: Ints, has_no_id: Flags, n_rows: int, protection: Protection) -> ValueError:
-    n_removed, n_cut, n_unknown = int(lost.sum()), np.count_nonzero(lost), lost[has_no_id].sum()
+    n_removed, n_cut, n_unknown = int(lost.sum()), int((lost > 0).sum()), lost[has_no_id].sum()
     share = n_removed / n_rows
     digits = 1 - math.floor(math.log10(share))
     enough = (math.floor(share * 10**digits) + 1) / 10**digits
-    who = "1 person" if n_cut == 1 else f"{n_cut:,} people"
+    who = count_of_people(n_cut)
     return ValueError(
         f"to hide how many rows each person has, {who} would lose {n_removed:,} of the table's "
         f"{n_rows:,} rows ({share:.2%}), but only {100 * protection.max_removed:g}% may be "

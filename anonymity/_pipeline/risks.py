@@ -13,6 +13,7 @@ import numpy as np
 from ...core._arrays import Ints
 from ...core._hashing import scrambled
 from .._data.column import row_digests
+from .._data.phrases import count_of_people
 from .._data.texts import NO_ID
 from .group_by import Keyed, aggregate, count_keys, with_aggregates
 from .records import Records, RecordSet, packed, selected, with_fields
@@ -47,7 +48,7 @@ class LinkedPseudonyms(NamedTuple):
     n_unique: int  # the codes whose combination of rows no other code has
 
     def warning(self) -> str:
-        who = "1 person is" if self.n_unique == 1 else f"{self.n_unique:,} people are"
+        who = count_of_people(self.n_unique, "is", "are")
         return (
             f"the pseudonyms in {self.name!r} let a reader put a person's rows together, which k "
             f"does not cover: {who} unique by the number and the quasi-identifiers of their rows, "

@@ -173,9 +173,14 @@ def _with_bound(
     """The rows of all views. No released person can be of two, so their bounds add up."""
     given = scan.k_range[1] - scan.k_range[0] + 1, request.model, active_config(SolverConfig)
     values = [float((each.losses.by_column * request.weights).sum()) for each in solved]
-    bound, has_choice = 0.0, lattice.bottom != lattice.top
+    if lattice.bottom != lattice.top:
+        for own in solved:
+            own.distinct.close()
+        rows = joined_rows(solved)
+        return rows, lattice_bound(rows, lattice, sum(values), *given)
+    bound = 0.0
     for view, own, value in zip(views, solved, values, strict=True):
-        if has_choice or value <= own.losses.least:
+        if value <= own.losses.least:
             bound += own.losses.least
         elif view.is_forced or view.slots is None:
             bound += own.losses.least + whole_bound(own.distinct, schema.folded(view.slots), *given)
@@ -183,8 +188,7 @@ def _with_bound(
             beyond = bound_by_histories(own.distinct, schema, view.slots)
             bound += max(own.losses.least + beyond, bound_of_rows(own.rows, schema, value, *given))
         own.distinct.close()
-    rows = joined_rows(solved)
-    return rows, lattice_bound(rows, lattice, sum(values), *given) if has_choice else bound
+    return joined_rows(solved), bound
 
 
 def _with_joined_rows(

@@ -86,15 +86,18 @@ def _numbered_times(cells: Texts) -> Ints:
     return np.where(is_known[:, None], parts.astype(np.int64), UNKNOWN)
 
 
-def _settled(scan: Scan, at: int) -> DateColumn:
-    """It tells the template of `scan` the order of day and month. Collective."""
+def date_column(scan: Scan, at: int) -> DateColumn:
+    """A kept column, with all its chunks on this rank. It is not settled yet."""
     template, context = scan.template, scan.rows.context
     column = DateColumn(template.names[at], template.notation_of(at), context)
-    context.executor.run(
-        lambda chunk, _: column.add(chunk, scan.texts.read(chunk)[0][at]),
-        dict.fromkeys(scan.texts.blocks(), 1),
-        STAGE,
-    )
+    jobs = dict.fromkeys(scan.texts.blocks(), 1)
+    context.executor.run(lambda x, _: column.add(x, scan.texts.read(x)[0][at]), jobs, STAGE)
+    return column
+
+
+def _settled(scan: Scan, at: int) -> DateColumn:
+    """It tells the template of `scan` the order of day and month. Collective."""
+    column = date_column(scan, at)
 
     def is_stray(texts: DateTexts) -> Flags:
         return _times(column, texts)[:, 0] < 0
@@ -103,7 +106,7 @@ def _settled(scan: Scan, at: int) -> DateColumn:
     column.refuse(is_stray, f"is not a date, and cannot be put in order; correct it, or {DECLARE}")
     column.check_order()
     column.choose_century(0)
-    template.settled.setdefault(at, {"day_first": column.day_first})
+    scan.template.settled.setdefault(at, {"day_first": column.day_first})
     return column
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from ...io._columns import shown
 from .._data.constraints import Constraints
+from .._data.phrases import count_of_people
 from .._pipeline.anonymized import Anonymized
 from .._pipeline.fill import Exposure
 from .._pipeline.population import SampleRisk
@@ -141,14 +142,14 @@ def describe_risk(summary: dict[str, Any]) -> str:
         f"{100 * summary['highest_risk']:.3g}% at the highest and "
         f"{100 * summary['mean_risk']:.3g}% on average"
     )
-    above = _people(summary["linkable"], "is", "are")
+    above = count_of_people(summary["linkable"], "is", "are")
     if is_estimate:
         return f"{chances}; {above} above 1/k, which the default model rules out."
     if not summary["linkable"]:
         return f"{chances}, within 1/k." if summary["kept"] else f"{chances}; nobody is above 1/k."
     if not summary["singled_out"]:
         return f"{chances}; {above} above 1/k, by owning more than that share of a group's rows."
-    unique = _people(max(summary["singled_out"].values()), "is", "are")
+    unique = count_of_people(max(summary["singled_out"].values()), "is", "are")
     return (
         f"{chances}; {above} above 1/k, and {unique} unique, once pseudonyms put their rows "
         "together."
@@ -158,7 +159,7 @@ def describe_risk(summary: dict[str, Any]) -> str:
 def describe_guesser(summary: dict[str, Any]) -> str:
     guesser = summary["guesser"]
     rate = (
-        f"is right about {guesser['rate']:.1%} of {_people(guesser['people'], 'with', 'with')} "
+        f"is right about {guesser['rate']:.1%} of {count_of_people(guesser['people'])} with "
         f"rare quasi-identifiers, where 1/k is {guesser['one_over_k']:.1%}"
     )
     said = f"A guesser who tries the kept values gains nothing from them, and {rate}."
@@ -236,29 +237,27 @@ def describe_filled(summary: dict[str, Any]) -> str:
     return f"{said[0].upper()}{said[1:]}."
 
 
-def _people(count: int, singular: str, plural: str) -> str:
-    return f"1 person {singular}" if count == 1 else f"{count:,} people {plural}"
-
-
 def describe_disclosure(summary: dict[str, Any]) -> str:
     said = "No sensitive value follows from counting the rows that could be a person's."
     if summary["disclosed"]:
         counts = summary["disclosed_by_column"].items()
         columns = ", ".join(f"{shown(name)}: {count:,}" for name, count in counts if count)
         said = (
-            f"{_people(summary['disclosed'], 'has', 'have')} a sensitive value disclosed, since it "
-            f"follows from counting their possible rows ({columns})."
+            f"{count_of_people(summary['disclosed'], 'has', 'have')} "
+            "a sensitive value disclosed, since it follows "
+            f"from counting their possible rows ({columns})."
         )
         if summary["person"] is None and not summary["singled_out"]:
             said += " An l-diversity of 2 or more rules that out."
     if count := summary["disclosed_as_missing"]:
-        said += f" Apart from that, {_people(count, 'is', 'are')} known to have a missing value."
+        who = count_of_people(count, "is", "are")
+        said += f" Apart from that, {who} known to have a missing value."
     return said
 
 
 def describe_search(summary: dict[str, Any]) -> str:
     count = summary["widened_for_values"]
-    who = _people(count, "is", "are")
+    who = count_of_people(count, "is", "are")
     if summary["person"] is not None:
         who = "1 row is" if count == 1 else f"{count:,} rows are"
     return (

@@ -18,7 +18,15 @@ from ...core._arrays import Flags, Floats, Ids
 from ...core._runtime.executor import Tick
 from ...io._numbers import is_typed
 from ...io._values import Notation, date_readers
-from .._data.column import Column, column_of, first_rows, renumbered, row_digests, row_ids
+from .._data.column import (
+    Column,
+    column_of,
+    first_rows,
+    places_in_runs,
+    renumbered,
+    row_digests,
+    row_ids,
+)
 from .._data.constraints import Sensitive
 from .._data.errors import CellError
 from .._data.frames import Frame
@@ -125,7 +133,7 @@ def _compared(records: Records) -> Records:
     equals = row_ids([persons, renumbered(records["values"])], n)
     sides, ranks = row_ids([equals, is_present, is_stored], n), np.empty(n, np.int64)
     order = np.lexsort((records["row"], sides))
-    ranks[order] = np.arange(n) - first_rows(sides[order])[sides[order]]
+    ranks[order] = places_in_runs(sides[order])
     rows = row_ids([equals, ranks], n)
     n_then, n_now = (_combined(persons, ones * x, np.add) for x in (is_stored, is_present))
     then, now = _combined(rows, is_stored), _combined(rows, is_present)

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from ...core._arrays import Ints
-from .._data.column import first_rows, renumbered, row_ids
+from .._data.column import first_rows, places_in_runs, renumbered, row_ids
 from .._data.constraints import MISSING
 from .._data.errors import CellError
 from .._data.frames import Frame
@@ -104,6 +104,5 @@ def _thinned(edges: Records, most: int) -> Records:
     edges = edges.take(first_rows(row_ids(ends, len(edges))))
     for side in ("value", "person"):
         edges = edges.take(np.argsort(edges[side], kind="stable"))
-        runs = renumbered(edges[side])
-        edges = edges[np.arange(len(runs)) - first_rows(runs)[runs] < most]
+        edges = edges[places_in_runs(edges[side]) < most]
     return edges[: most**2]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from .._data.phrases import count_of_people
 from .._data.roles import Roles
 
 ABOUT_SERIES = (
@@ -59,16 +60,12 @@ def joined_warnings(batches: Sequence[Iterable[str]]) -> list[str]:
 
 
 def several_rows_warning(name: Any, count: int) -> str:
-    who = "1 person has" if count == 1 else f"{count:,} people have"
+    who = count_of_people(count, "has", "have")
     return (
         f"{who} several rows under one id in {name!r}. The series then hides each row alone; for "
         "its joined releases to hide whole people, it must protect persons (--protect persons) "
         "from its first release on"
     )
-
-
-def _people(count: int) -> str:
-    return "1 person" if count == 1 else f"{count:,} people"
 
 
 def describe_series(series: dict[str, Any]) -> dict[str, str]:
@@ -77,11 +74,12 @@ def describe_series(series: dict[str, Any]) -> dict[str, str]:
     added = f"batch {n_batches} is new" if series["newcomers"] else "none is new"
     return {
         "series": f"{n_batches} batch{'es' * (n_batches > 1)}; {added}",
-        "newcomers": f"{_people(series['newcomers'])} published for the first time",
-        "waiting": f"{_people(series['waiting'])} not yet published, for lack of others to hide "
-        "among",
-        "left": f"{_people(series['left'])} no longer in the table, and still published",
-        "changed": f"{_people(series['changed'])} with other values now, and published as before",
+        "newcomers": f"{count_of_people(series['newcomers'])} published for the first time",
+        "waiting": f"{count_of_people(series['waiting'])} "
+        "not yet published, for lack of others to hide among",
+        "left": f"{count_of_people(series['left'])} no longer in the table, and still published",
+        "changed": f"{count_of_people(series['changed'])} "
+        "with other values now, and published as before",
         "unpublished_rows": f"{rows:,} new row{'s' * (rows != 1)} of earlier people",
     }
 

@@ -13,6 +13,7 @@ import numpy as np
 from ...core._arrays import Ids, Ints
 from .._data.column import Column, Text
 from .._data.constraints import Constraints
+from .._data.errors import CellError
 from .._models.choice import CANDIDATES, PROBABILISTIC, STRICT
 from .._models.model import Model
 from .region import Region
@@ -25,6 +26,12 @@ class Rejected(Exception):
 def foreign_cell(row: int, text: Text, column: Hashable, problem: str) -> Rejected:
     cell = "a missing value" if text is None else repr(text)
     return Rejected(f"Released row {row + 1} has {cell} in column {column!r}, which is {problem}.")
+
+
+def unreadable_cell(error: CellError) -> Rejected:
+    """Without the error's advice, which is for the owner of an original."""
+    place = f"released row {error.row + 1}, column {error.column!r}"
+    return Rejected(f"In {place}, {error.problem.partition(';')[0]}.")
 
 
 class Condition(NamedTuple):

@@ -9,7 +9,7 @@ from .._pipeline.records import Records, packed
 from .._pipeline.risks import join_alike
 from .._pipeline.scan import Scan
 from .._pipeline.times import interval_warning, kept_dates, with_times
-from .case import Rejected
+from .case import unreadable_cell
 from .tables import STAGE, Tables
 
 
@@ -45,9 +45,7 @@ def with_kept_times(tables: Tables) -> Tables:
     try:
         rows = replace(rows, rows=with_times(rows, {shown[at]: x for at, x in dates.items()}))
     except CellError as error:
-        place = f"released row {error.row + 1}, column {error.column!r}"
-        problem = error.problem.partition(";")[0]
-        raise Rejected(f"In {place}, {problem}.") from None
+        raise unreadable_cell(error) from None
     return tables._replace(people=people, rows=rows)
 
 

@@ -23,21 +23,14 @@ from .._pipeline.dates import STAGE, DateColumn
 from .._pipeline.records import Records, with_fields
 from .._pipeline.scan import Scan, kept_terms
 from .._pipeline.shifting import settle_true_dates
-from .case import Condition, Rejected
+from .._pipeline.times import date_column
+from .case import Condition, Rejected, unreadable_cell
 from .containment import NO_DAY, DatedRows, uncontained
 from .division import Division
 from .matching import Matching
 from .question import Question
 from .region import Region
 from .tables import Tables
-
-
-def _date_column(scan: Scan, at: int) -> DateColumn:
-    column = DateColumn(scan.template.names[at], scan.template.notation_of(at), scan.rows.context)
-    jobs = dict.fromkeys(scan.texts.blocks(), 1)
-    executor = scan.rows.context.executor
-    executor.run(lambda chunk, _: column.add(chunk, scan.texts.read(chunk)[0][at]), jobs, STAGE)
-    return column
 
 
 def without_offsets(question: Question, tables: Tables) -> Tables:
@@ -51,17 +44,16 @@ def without_offsets(question: Question, tables: Tables) -> Tables:
         return tables
     true, shifted, notes = dict[int, DateColumn](), dict[int, DateColumn](), list[str]()
     for at in shifts.columns:
-        true[at] = _date_column(people, at)
+        true[at] = date_column(people, at)
         survey = settle_true_dates(true[at], people.template, at, people.offsets, shifts.days)
         notes += survey.warnings(true[at].name)
     for at, place in ((at, question.places[at]) for at in shifts.columns):
         rows.template.settled[place] = true[at].settled
-        shifted[place] = _date_column(rows, place)
+        shifted[place] = date_column(rows, place)
         try:
             shifted[place].settle(rows.offsets)
         except CellError as error:
-            where = f"released row {error.row + 1}, column {error.column!r}"
-            raise Rejected(f"In {where}, {error.problem.partition(';')[0]}.") from None
+            raise unreadable_cell(error) from None
     people = replace(_without_offsets(people, true, salt), shifts=shifts._replace(notes=(*notes,)))
     return Tables(people, _without_offsets(rows, shifted, salt), salt)
 

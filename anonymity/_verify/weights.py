@@ -15,7 +15,7 @@ from .._data.sample_weights import read_sample_weights
 from .._pipeline.group_by import aggregate, with_aggregates
 from .._pipeline.records import Records, packed, selected, with_fields
 from .._pipeline.scan import Scan
-from .case import Rejected
+from .case import Rejected, unreadable_cell
 from .question import Question
 from .tables import STAGE
 
@@ -38,8 +38,7 @@ def check_weights(people: Scan, rows: Scan, question: Question, joining: int | N
     try:
         weights = read_sample_weights(shown)
     except CellError as error:
-        place = f"released row {error.row + 1}, column {shown.name!r}"
-        raise Rejected(f"In {place}, {error.problem.partition(';')[0]}.") from None
+        raise unreadable_cell(error) from None
     can_compare = joining is not None or not question.protection.is_of_persons
     if can_compare and (row := _first_told_apart(rows, weights, joining)) < rows.n_rows:
         persons = "" if joining is None else ", of a person with the same rows,"
