@@ -6,6 +6,7 @@ from ._baselines import baseline_loads
 from ._collective import LocalAssignment, assign_collective
 from ._library import library_dir
 from ._limits import LimitError
+from ._phases import Phases
 from ._schedule import Schedule, plan_schedule
 from ._solve import assign
 from ._splitting import Pieces, split_tasks
@@ -14,6 +15,7 @@ __all__ = [
     "Assignment",
     "LimitError",
     "LocalAssignment",
+    "Phases",
     "Pieces",
     "Schedule",
     "assign",

@@ -1,5 +1,6 @@
 """Checks of the arrays of numbers that the balancer takes."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,12 @@ from ..core._runtime.validation import check_integer
 
 MOST = 2**31 - 1
 """Tasks and ranks are numbered with 32-bit integers."""
+
+
+def is_sparse(matrix: Any) -> bool:
+    # Whoever has a sparse matrix has imported SciPy; the others need not wait for it.
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and sparse.issparse(matrix)
 
 
 def as_numbers(name: str, values: Any) -> Floats:
@@ -31,9 +38,9 @@ def check_amounts(name: str, values: Floats, *, positive: bool = False) -> Float
     """`values`, if all are finite and at least (or, with `positive`, above) zero."""
     allowed = np.greater if positive else np.greater_equal
     if values.size and not (allowed(values.min(), 0) and values.max() < np.inf):
-        at = int(np.argmin(allowed(values, 0) & (values < np.inf)))
+        at = np.argwhere(~(allowed(values, 0) & (values < np.inf)))[0].tolist()
         raise ValueError(
-            f"{name}[{at}] is {values[at]}, but must be finite and "
+            f"{name}{at} is {values[tuple(at)]}, but must be finite and "
             f"{'above' if positive else 'at least'} 0"
         )
     return values

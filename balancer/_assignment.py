@@ -72,6 +72,9 @@ class Assignment:
     off_rank_traffic: float | None = None
     moved: float | None = None
     uncapped_value: float | None = None
+    traffic_by_level: Floats | None = None
+    fetched: Floats | None = None
+    concurrent: bool = False
     counts: Ints = field(init=False)
 
     def __post_init__(self) -> None:
@@ -82,8 +85,9 @@ class Assignment:
         frozen(self.loads)
         if self.moved is None:
             object.__setattr__(self, "moved", float(self.moves))
-        if self.memory is not None:
-            frozen(self.memory)
+        for array in (self.memory, self.traffic_by_level, self.fetched):
+            if array is not None:
+                frozen(array)
 
     @property
     def n_ranks(self) -> int:
@@ -92,8 +96,8 @@ class Assignment:
 
     @property
     def value(self) -> float:
-        """The makespan: the largest load."""
-        return float(self.loads.max())
+        """The makespan: the largest load, or for phases in turn the sum of each one's largest."""
+        return float(self.loads.max() if self.concurrent else self.loads.max(axis=0).sum())
 
     @property
     def gap(self) -> float:

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from ..core._arrays import Floats, Ids, Ints
 from ..core._runtime.resources import require_memory
 from ..core._runtime.validation import check_integer
-from ._amounts import as_numbers, check_costs
-from ._limits import is_sparse
+from ._amounts import as_numbers, check_costs, is_sparse
+from ._phases import Phases
 
 # Most of it is the graph for the submodular matching.
 _BYTES_PER_PAIR = 130
@@ -46,7 +46,7 @@ class CostMatrix(NamedTuple):
         return self.costs[self.ranks == self.per_pair(owner)]
 
 
-def count_tasks(costs: Floats | CostMatrix) -> int:
+def count_tasks(costs: Floats | CostMatrix | Phases) -> int:
     return costs.n_tasks if isinstance(costs, CostMatrix) else len(costs)
 
 

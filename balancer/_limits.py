@@ -1,14 +1,14 @@
 """The limits that real tasks have, checked once."""
 
-import sys
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..core._arrays import Floats, Ids
-from ..core._runtime.validation import check_integers
+from ..core._arrays import Floats, Ids, Ints
+from ..core._runtime.validation import check_counts, check_integers
 from ._amounts import MOST, as_numbers, check_amounts, one_each
+from ._locality import check_blocks, check_coordinates, check_messages, check_topology
 
 PER_TASK = ("sizes", "block", "pinned", "apart", "move_costs")
 """The limits that have one entry for each task."""
@@ -20,7 +20,8 @@ class LimitError(ValueError):
     Attributes
     ----------
     limit : str
-        The argument that is short: "max_tasks", "capacity", "apart" or "max_moves".
+        The argument that is short: "max_tasks", "min_tasks", "capacity", "apart", "max_moves" or
+        "contiguous".
     shortfall : float
         By how much, in that argument's units; for `apart`, in tasks. The message says whether that
         is on one rank or on all, and whether it is the least that is needed or what the closest
@@ -47,7 +48,10 @@ class LimitError(ValueError):
 
 
 class TaskLimits(NamedTuple):
-    """As `bmatch_options` has them; None where the caller gave none."""
+    """As `bmatch_options` has them; None where the caller gave none.
+
+    `sizes` and `capacity` have two dimensions if the caller gave a column for each resource.
+    """
 
     sizes: Floats | None = None
     capacity: Floats | None = None
@@ -59,12 +63,13 @@ class TaskLimits(NamedTuple):
     targets: Ids | None = None
     bytes: Floats | None = None
     move_costs: Floats | None = None
-
-
-def is_sparse(matrix: Any) -> bool:
-    # Whoever has a sparse matrix has imported SciPy; the others need not wait for it.
-    sparse = sys.modules.get("scipy.sparse")
-    return sparse is not None and sparse.issparse(matrix)
+    coordinates: Floats | None = None
+    contiguous: bool | None = None
+    topology: Ids | None = None
+    min_tasks: Ints | None = None
+    needs_starts: Ints | None = None
+    needs: Ids | None = None
+    block_owner: Ids | None = None
 
 
 def _spread(values: ArrayLike, name: str, n: int) -> Floats:
@@ -78,27 +83,30 @@ def _amounts(name: str, values: ArrayLike | None, n_tasks: int) -> Floats | None
     return check_amounts(name, one_each(name, _spread(values, name, n_tasks), n_tasks, "task"))
 
 
-def _capacity(values: ArrayLike, n_ranks: int) -> Floats:
-    capacity = one_each("capacity", _spread(values, "capacity", n_ranks), n_ranks, "rank")
+def _sizes(values: ArrayLike | None, n_tasks: int) -> Floats | None:
+    if values is None or (sizes := as_numbers("sizes", values)).ndim < 2:
+        return _amounts("sizes", values, n_tasks)
+    if sizes.ndim > 2 or len(sizes) != n_tasks or not sizes.shape[1]:
+        raise ValueError(
+            f"sizes has shape {sizes.shape}; give {n_tasks} numbers, one per task, or as many rows "
+            "with a column for each resource"
+        )
+    return check_amounts("sizes", sizes)
+
+
+def _capacity(values: ArrayLike, n_ranks: int, sizes: Floats | None) -> Floats:
+    if sizes is None or sizes.ndim == 1:
+        capacity = one_each("capacity", _spread(values, "capacity", n_ranks), n_ranks, "rank")
+    else:
+        shape, given = (n_ranks, sizes.shape[1]), as_numbers("capacity", values)
+        if given.shape not in [(), shape[1:], shape]:
+            raise ValueError(
+                f"capacity has shape {given.shape}; give {shape[1]} numbers, one per column of "
+                f"sizes, or such a row for each of the {n_ranks} ranks"
+            )
+        capacity = np.full(shape, given)
     check_amounts("capacity", np.where(capacity == np.inf, 0, capacity))
     return capacity
-
-
-def _blocks(block: ArrayLike, block_sizes: ArrayLike, n_tasks: int) -> tuple[Ids, Floats]:
-    labels = one_each("block", check_integers("block", block, minimum=-1), n_tasks, "task")
-    sizes = as_numbers("block_sizes", block_sizes)
-    if sizes.ndim == 0:
-        used, labels = np.unique(np.append(labels, -1), return_inverse=True)
-        labels, sizes = labels[:-1] - 1, np.full(len(used) - 1, sizes)
-    if sizes.ndim != 1:
-        raise ValueError(f"block_sizes has shape {sizes.shape}; give one number per block")
-    if labels.max(initial=-1) >= len(sizes):
-        at = int(np.argmax(labels >= len(sizes)))
-        raise ValueError(
-            f"block[{at}] is {labels[at]}, but block_sizes has {len(sizes)} entries; "
-            "give the size of every block, or -1 for a task without one"
-        )
-    return labels.astype(np.int32), check_amounts("block_sizes", sizes)
 
 
 def _groups(apart: ArrayLike, n_tasks: int) -> Ids:
@@ -123,30 +131,6 @@ def _pins(pinned: ArrayLike, previous: Ids) -> NDArray[np.uint8]:
     return flags.astype(np.uint8)
 
 
-def _messages(traffic: Any, n_tasks: int) -> tuple[Ids, Ids, Floats]:
-    matrix: Any = traffic if is_sparse(traffic) else as_numbers("traffic", traffic)
-    if matrix.shape != (n_tasks, n_tasks):
-        raise ValueError(
-            f"traffic has shape {matrix.shape}; give a matrix with a row and a column for each "
-            f"of the {n_tasks} tasks"
-        )
-    if is_sparse(matrix):
-        entries = matrix.tocoo()
-        sources, targets, amounts = entries.row, entries.col, as_numbers("traffic", entries.data)
-    else:
-        sources, targets = np.nonzero(matrix)
-        amounts = matrix[sources, targets]
-    if not (valid := (amounts >= 0) & (amounts < np.inf)).all():
-        at = int(np.argmin(valid))
-        raise ValueError(
-            f"traffic[{sources[at]}, {targets[at]}] is {amounts[at]}, but must be finite and at "
-            "least 0"
-        )
-    # The answer must not depend on the order in which a format happens to store its entries.
-    order = np.lexsort((targets, sources))
-    return sources[order].astype(np.int32), targets[order].astype(np.int32), amounts[order]
-
-
 def check_limits(
     n_tasks: int,
     n_ranks: int,
@@ -160,27 +144,43 @@ def check_limits(
     apart: ArrayLike | None = None,
     traffic: Any = None,
     move_costs: ArrayLike | None = None,
+    coordinates: ArrayLike | None = None,
+    contiguous: bool = False,
+    topology: ArrayLike | None = None,
+    min_tasks: ArrayLike | None = None,
+    needs: Any = None,
+    block_owner: ArrayLike | None = None,
 ) -> TaskLimits | None:
     """The limits of `assign`, or None if there are none."""
-    if (block is None) != (block_sizes is None):
-        raise ValueError("block and block_sizes go together; give both")
-    if capacity is not None and sizes is None and block is None:
+    blocks = check_blocks(n_tasks, n_ranks, block, needs, block_sizes, block_owner)
+    if capacity is not None and sizes is None and not blocks:
         raise ValueError("capacity limits the tasks' memory; give that as sizes= or block=")
+    if not isinstance(contiguous, bool | np.bool_):
+        raise TypeError(f"contiguous must be True or False, not {contiguous!r}")
+    if contiguous and coordinates is not None:
+        raise ValueError(
+            "contiguous runs follow the order of the tasks, and cannot follow coordinates too; "
+            "give one of them, or sort the tasks first"
+        )
     if previous is None and pinned is not None:
         raise ValueError("pinned tasks stay on their previous rank; give the ranks as previous=")
     if previous is None and move_costs is not None:
         raise ValueError("move_costs are paid for leaving an assignment; give it as previous=")
+    amounts = _sizes(sizes, n_tasks)
     limits = TaskLimits(
-        sizes=_amounts("sizes", sizes, n_tasks),
-        capacity=None if capacity is None else _capacity(capacity, n_ranks),
+        sizes=amounts,
+        capacity=None if capacity is None else _capacity(capacity, n_ranks, amounts),
         pinned=None if pinned is None or previous is None else _pins(pinned, previous),
         apart=None if apart is None else _groups(apart, n_tasks),
         move_costs=_amounts("move_costs", move_costs, n_tasks),
+        coordinates=None if coordinates is None else check_coordinates(coordinates, n_tasks),
+        contiguous=bool(contiguous) or None,
+        topology=None if topology is None else check_topology(topology, n_ranks),
+        **blocks,
     )
-    if block is not None and block_sizes is not None:
-        labels, amounts = _blocks(block, block_sizes, n_tasks)
-        limits = limits._replace(block=labels, block_sizes=amounts)
+    if min_tasks is not None:
+        limits = limits._replace(min_tasks=check_counts("min_tasks", min_tasks, n_ranks, "rank"))
     if traffic is not None:
-        sources, targets, amounts = _messages(traffic, n_tasks)
+        sources, targets, amounts = check_messages(traffic, n_tasks)
         limits = limits._replace(sources=sources, targets=targets, bytes=amounts)
     return limits if any(array is not None for array in limits) else None

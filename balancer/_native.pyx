@@ -8,6 +8,7 @@ import numpy as np
 from ..core._runtime._watch cimport Watch
 
 from ._limits import LimitError
+from ._phases import Phases
 
 
 cdef extern from "bmatch.h" nogil:
@@ -46,6 +47,20 @@ cdef extern from "bmatch.h" nogil:
         const double* move_costs
         double max_moved
         double* memory
+        const double* coordinates
+        int32_t n_dimensions
+        int32_t contiguous
+        const int32_t* topology
+        int32_t n_levels
+        int32_t n_phases
+        int32_t concurrent
+        int32_t n_resources
+        const int64_t* rank_min_tasks
+        const int64_t* needs_starts
+        const int32_t* needs
+        const int32_t* block_owner
+        double* fetched
+        double* traffic_by_level
 
     ctypedef struct bmatch_result:
         double makespan
@@ -84,6 +99,8 @@ LIMITS = (
     ("capacity", "raise the capacity, or add ranks"),
     ("apart", "split the group, or add ranks"),
     ("max_moves", "raise max_moves, or the limit that forces the moves"),
+    ("min_tasks", "lower min_tasks, or use fewer ranks"),
+    ("contiguous", "reorder the tasks, or loosen the other limits"),
 )
 
 
@@ -101,7 +118,7 @@ cdef void set_limits(bmatch_options* options, limits) except *:
     options.capacity = <double*>address(limits.capacity)
     options.block = <int32_t*>address(limits.block)
     options.block_sizes = <double*>address(limits.block_sizes)
-    options.n_blocks = 0 if limits.block is None else len(limits.block_sizes)
+    options.n_blocks = 0 if limits.block_sizes is None else len(limits.block_sizes)
     options.pinned = <uint8_t*>address(limits.pinned)
     options.apart = <int32_t*>address(limits.apart)
     options.sources = <int32_t*>address(limits.sources)
@@ -109,6 +126,17 @@ cdef void set_limits(bmatch_options* options, limits) except *:
     options.bytes = <double*>address(limits.bytes)
     options.n_messages = 0 if limits.bytes is None else len(limits.bytes)
     options.move_costs = <double*>address(limits.move_costs)
+    options.coordinates = <double*>address(limits.coordinates)
+    options.n_dimensions = 0 if limits.coordinates is None else limits.coordinates.shape[1]
+    options.contiguous = bool(limits.contiguous)
+    options.topology = <int32_t*>address(limits.topology)
+    options.n_levels = 0 if limits.topology is None else len(limits.topology)
+    if limits.sizes is not None and limits.sizes.ndim == 2:
+        options.n_resources = limits.sizes.shape[1]
+    options.rank_min_tasks = <int64_t*>address(limits.min_tasks)
+    options.needs_starts = <int64_t*>address(limits.needs_starts)
+    options.needs = <int32_t*>address(limits.needs)
+    options.block_owner = <int32_t*>address(limits.block_owner)
 
 
 cdef bmatch_options options_of(request, Watch watch) except *:
@@ -153,25 +181,41 @@ cdef check(int status, const bmatch_result* result):
     raise (MemoryError if status == BMATCH_NO_MEMORY else ValueError)(message)
 
 
-def assign(const double[::1] costs, request, progress):
-    """The owners, the loads, the ranks' memory and the C result as a dict."""
+cdef tuple shape_by_rank(n_ranks, n_columns):
+    return (n_ranks, n_columns)[: 2 if n_columns else 1]
+
+
+def assign(costs, request, progress):
+    """The arrays that the library fills and the C result, as two dicts."""
     cdef Watch watch = Watch(progress, "assigning tasks")
     cdef bmatch_options options = options_of(request, watch)
     cdef bmatch_result result
     cdef int32_t n_ranks = request.n_ranks
-    cdef int64_t n_tasks = costs.shape[0]
+    cdef int64_t n_tasks = len(costs)
     cdef int status
-    owner, loads, memory = np.empty(n_tasks, dtype=np.int32), np.empty(n_ranks), np.empty(n_ranks)
-    cdef int32_t* owners = <int32_t*>address(owner)
-    cdef double* finish = <double*>address(loads)
-    options.memory = <double*>address(memory)
+    if isinstance(costs, Phases):
+        options.n_phases, options.concurrent = costs.matrix.shape[1], costs.concurrent
+        costs = costs.matrix
+    cdef const double[::1] work = costs.reshape(-1)
+    arrays = {
+        "owner": np.empty(n_tasks, dtype=np.int32),
+        "loads": np.empty(shape_by_rank(n_ranks, options.n_phases)),
+        "memory": np.empty(shape_by_rank(n_ranks, options.n_resources)),
+        "fetched": np.empty(n_ranks),
+        "traffic_by_level": np.empty(max(options.n_levels, 1)),
+    }
+    cdef int32_t* owner = <int32_t*>address(arrays["owner"])
+    cdef double* loads = <double*>address(arrays["loads"])
+    options.memory = <double*>address(arrays["memory"])
+    options.fetched = <double*>address(arrays["fetched"])
+    options.traffic_by_level = <double*>address(arrays["traffic_by_level"])
     with nogil:
         status = bmatch_assign(
-            n_tasks, &costs[0] if n_tasks else NULL, n_ranks, &options, owners, finish, &result
+            n_tasks, &work[0] if n_tasks else NULL, n_ranks, &options, owner, loads, &result
         )
     watch.finish()
     check(status, &result)
-    return owner, loads, memory, result
+    return arrays, result
 
 
 def lower_bound(const double[::1] costs, request):

@@ -11,6 +11,7 @@ from . import _native
 from ._assignment import Assignment
 from ._costs import CostMatrix, check_any_costs, count_tasks
 from ._limits import TaskLimits
+from ._phases import Phases
 from ._request import AssignmentRequest, make_request
 
 NOTABLE_LOSS = 0.01
@@ -37,6 +38,12 @@ def assign(
     apart: ArrayLike | None = None,
     traffic: Any = None,
     move_costs: ArrayLike | None = None,
+    coordinates: ArrayLike | None = None,
+    contiguous: bool = False,
+    topology: ArrayLike | None = None,
+    min_tasks: ArrayLike | None = None,
+    needs: Any = None,
+    block_owner: ArrayLike | None = None,
 ) -> Assignment:
     """Give every task a rank, so that the last rank finishes as early as possible.
 
@@ -135,7 +142,7 @@ def assign(
     >>> assign([3, 3, 2, 2, 2], 2, sizes=[4, 4, 1, 1, 1], capacity=7).memory
     array([6., 5.])
     """
-    checked = check_any_costs(costs, n_ranks)
+    checked = costs if isinstance(costs, Phases) else check_any_costs(costs, n_ranks)
     request = make_request(
         count_tasks(checked),
         n_ranks,
@@ -154,17 +161,25 @@ def assign(
         apart=apart,
         traffic=traffic,
         move_costs=move_costs,
+        coordinates=coordinates,
+        contiguous=contiguous,
+        topology=topology,
+        min_tasks=min_tasks,
+        needs=needs,
+        block_owner=block_owner,
     )
     return solve(checked, request, progress)
 
 
 def solve(
-    costs: Floats | CostMatrix, request: AssignmentRequest, progress: Progress | None
+    costs: Floats | CostMatrix | Phases, request: AssignmentRequest, progress: Progress | None
 ) -> Assignment:
     """`assign`, for arguments that have been checked."""
     result = solve_once(costs, request, progress)
     is_default = isinstance(request.max_tasks, str) and request.max_tasks == "auto"
-    if not is_default or request.limits is not None or request.n_ranks == 1:
+    if isinstance(costs, Phases) or request.limits is not None:
+        return result
+    if not is_default or request.n_ranks == 1:
         return result
     # Each test is cheaper than the next, and few results pass the first.
     uncapped = replace(request, max_tasks=None)
@@ -182,7 +197,7 @@ def solve(
 
 
 def solve_once(
-    costs: Floats | CostMatrix, request: AssignmentRequest, progress: Progress | None
+    costs: Floats | CostMatrix | Phases, request: AssignmentRequest, progress: Progress | None
 ) -> Assignment:
     """`solve`, without finding out what the default cap costs."""
     limits = request.limits or TaskLimits()
@@ -196,17 +211,21 @@ def solve_once(
         from ._matrix.solve import assign_matrix
 
         return assign_matrix(costs, request, progress)
-    owner, loads, memory, result = _native.assign(costs, request, progress)
+    arrays, result = _native.assign(costs, request, progress)
     oversized = result["oversized_task"]
+    has_blocks, has_traffic = limits.block_sizes is not None, limits.bytes is not None
     return Assignment(
-        owner,
-        loads,
+        arrays["owner"],
+        arrays["loads"],
         result["bound"],
         result["mean_load"],
         result["moves"],
         None if oversized < 0 else oversized,
         request.method,
-        None if limits.sizes is None and limits.block is None else memory,
-        None if limits.bytes is None else result["off_rank_traffic"],
+        arrays["memory"] if has_blocks or limits.sizes is not None else None,
+        result["off_rank_traffic"] if has_traffic else None,
         result["moved"],
+        traffic_by_level=arrays["traffic_by_level"] if has_traffic else None,
+        fetched=arrays["fetched"] if has_blocks else None,
+        concurrent=isinstance(costs, Phases) and costs.concurrent,
     )

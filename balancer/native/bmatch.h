@@ -4,6 +4,7 @@
  * once, and the same input always gives the same answer. Tasks and ranks count from 0.
  * The load of rank r is initial_loads[r] + (the sum of its tasks' costs) / speeds[r].
  * Its memory is the sum of its tasks' sizes, plus the size of each block that one of them uses.
+ * An array of rows, such as "tasks x dimensions", has each row's entries next to each other.
  */
 #ifndef BMATCH_H
 #define BMATCH_H
@@ -16,9 +17,10 @@ extern "C" {
 
 /* The structures below have grown, so the functions have new names for the linker. Objects and
  * Fortran modules that were compiled for the shorter structures still find theirs. */
-#define bmatch_default_options bmatch_default_options_2
-#define bmatch_assign bmatch_assign_2
-#define bmatch_lower_bound bmatch_lower_bound_2
+#define bmatch_default_options bmatch_default_options_3
+#define bmatch_assign bmatch_assign_3
+#define bmatch_lower_bound bmatch_lower_bound_3
+#define bmatch_plan_schedule bmatch_plan_schedule_3
 
 enum bmatch_status {
     BMATCH_OK = 0,
@@ -43,7 +45,12 @@ enum bmatch_status {
     BMATCH_BAD_MOVE_COST = 19,   /* negative, NaN or infinite */
     BMATCH_INFEASIBLE = 20,      /* it is proven that no assignment meets the limits */
     BMATCH_NOT_FOUND = 21,       /* the search met none that does, but one may exist */
-    BMATCH_MPI_ERROR = 22        /* from bmatch_mpi.h, if MPI is set to return its errors */
+    BMATCH_MPI_ERROR = 22,       /* from bmatch_mpi.h, if MPI is set to return its errors */
+    BMATCH_BAD_COORDINATE = 23,  /* NaN or infinite; the detail is the task */
+    BMATCH_BAD_TOPOLOGY = 24,    /* a level is below 1, or the levels do not multiply to n_ranks */
+    BMATCH_BAD_NEED = 25,        /* a task's offsets fall, or it lists no block or one twice */
+    BMATCH_BAD_BLOCK_OWNER = 26, /* neither a rank nor BMATCH_NONE */
+    BMATCH_BAD_MIN_TASKS = 27    /* negative */
 };
 
 enum bmatch_limit {
@@ -51,7 +58,9 @@ enum bmatch_limit {
     BMATCH_LIMIT_TASKS = 1,    /* max_tasks or rank_caps */
     BMATCH_LIMIT_CAPACITY = 2,
     BMATCH_LIMIT_APART = 3,
-    BMATCH_LIMIT_MOVES = 4     /* max_moves or max_moved */
+    BMATCH_LIMIT_MOVES = 4,    /* max_moves or max_moved */
+    BMATCH_LIMIT_MIN_TASKS = 5, /* min_tasks or rank_min_tasks */
+    BMATCH_LIMIT_CONTIGUOUS = 6 /* no runs of consecutive tasks keep the pins and other limits */
 };
 
 enum bmatch_method {
@@ -61,9 +70,10 @@ enum bmatch_method {
 
 #define BMATCH_UNLIMITED (-1) /* for max_tasks and max_moves */
 #define BMATCH_EVEN (-2)      /* for max_tasks: ceil(n / p), or in proportion to the speeds */
-#define BMATCH_AUTO_CAP (-3)  /* for max_tasks: BMATCH_EVEN, but no cap with any of the limits */
+#define BMATCH_AUTO_CAP (-3)  /* for max_tasks: BMATCH_EVEN, but no cap with an option below
+                               * `method`, other than min_tasks and the outputs */
 #define BMATCH_NEW_TASK (-1)  /* in previous: the task has no rank yet, and placing it is free */
-#define BMATCH_NONE (-1)      /* in block and apart */
+#define BMATCH_NONE (-1)      /* in block, block_owner and apart */
 #define BMATCH_DRAWN (-1)     /* in a schedule's owner: the task is in a bundle */
 #define BMATCH_DYNAMIC 0.3    /* a share of drawn work that absorbs errors of a quarter in costs */
 
@@ -102,6 +112,36 @@ typedef struct bmatch_options {
     double max_moved;          /* with move_costs, and if above 0: used in place of max_moves */
 
     double *memory;            /* receives each rank's memory on success */
+
+    /* Where the tasks are, and the machine. */
+    const double *coordinates; /* tasks x n_dimensions: each rank gets a compact region */
+    int32_t n_dimensions;      /* from 1 to 3 */
+    int32_t contiguous;        /* if not 0, each rank gets a run of tasks, in rank order */
+    const int32_t *topology;   /* outermost first: {16, 32} is 16 nodes of 32 consecutive ranks */
+    int32_t n_levels;
+
+    /* If above 0, costs is tasks x n_phases and loads is ranks x n_phases. The makespan is the sum
+     * of the phases' largest loads, and initial_loads delay the first phase. If `concurrent` is not
+     * 0, it is the largest of them, and initial_loads delay every phase. */
+    int32_t n_phases;
+    int32_t concurrent;
+    /* If above 0, sizes is tasks x n_resources, and capacity and memory are ranks x n_resources.
+     * Blocks take the first resource. */
+    int32_t n_resources;
+
+    int64_t min_tasks;             /* the fewest tasks on one rank */
+    const int64_t *rank_min_tasks; /* one per rank, used in place of min_tasks */
+
+    /* In place of `block`: task t needs the blocks from needs[needs_starts[t]] up to before
+     * needs[needs_starts[t + 1]]. A rank fetches a block once, unless it is the block's owner. With
+     * needs or block_owner, the fetched bytes are minimised together with those of the messages. */
+    const int64_t *needs_starts;
+    const int32_t *needs;
+    const int32_t *block_owner; /* one per block */
+
+    double *fetched;          /* receives the bytes of the blocks that each rank fetches */
+    double *traffic_by_level; /* receives, for each level of the topology or else for one, the bytes
+                               * of the messages that cross it and no level outside it */
 } bmatch_options;
 
 typedef struct bmatch_result {

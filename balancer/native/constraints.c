@@ -12,3 +12,4 @@
 #include "constraints/result.c"
 #include "constraints/solve.c"
 #include "constraints/usage.c"
+#include "constraints/whole_blocks.c"

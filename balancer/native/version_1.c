@@ -28,7 +28,7 @@ options_1 bmatch_default_options(void) {
 }
 
 static bmatch_options widened(const options_1 *given) {
-    bmatch_options options = bmatch_default_options_2();
+    bmatch_options options = bmatch_default_options_3();
     if (given) memcpy(&options, given, offsetof(options_1, method) + sizeof given->method);
     return options;
 }
@@ -37,7 +37,7 @@ int bmatch_assign(int64_t n_tasks, const double *costs, int32_t n_ranks, const o
                   int32_t *owner, double *loads, void *result) {
     bmatch_options options = widened(given);
     bmatch_result whole;
-    int status = bmatch_assign_2(n_tasks, costs, n_ranks, &options, owner, loads, &whole);
+    int status = bmatch_assign_3(n_tasks, costs, n_ranks, &options, owner, loads, &whole);
     if (result) memcpy(result, &whole, RESULT_1_SIZE);
     return status;
 }
@@ -47,7 +47,7 @@ int bmatch_lower_bound(int64_t n_tasks, const double *costs, int32_t n_ranks,
     if (!result) return BMATCH_BAD_ARGUMENT;
     bmatch_options options = widened(given);
     bmatch_result whole;
-    int status = bmatch_lower_bound_2(n_tasks, costs, n_ranks, &options, caps, &whole);
+    int status = bmatch_lower_bound_3(n_tasks, costs, n_ranks, &options, caps, &whole);
     memcpy(result, &whole, RESULT_1_SIZE);
     return status;
 }

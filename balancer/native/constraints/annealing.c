@@ -31,7 +31,7 @@
 /* Finding the makespan takes O(p) time. So within an epoch it is only done when the loads have
  * closed this share of the gap since the last saved state. */
 #define MIN_IMPROVEMENT 0.03
-/* The final temperature, as a share of the gap or of the mean edge weight. */
+/* The final temperature, as a share of the gap. */
 #define FINAL_TEMPERATURE 0.015
 /* A penalty rises only if more than a share of the ranks violate its limit. That share starts at
  * EARLY_VIOLATIONS, and falls linearly to 0 at 1 / VIOLATION_DECAY of the run. */
@@ -39,7 +39,7 @@
 #define VIOLATION_DECAY 1.5
 /* A tight tolerance may lower the final temperature by up to this factor. */
 #define MAX_EXTRA_COOLING 10
-/* Visiting so many edges or items, or checking so many ranks, counts as one more step. */
+/* Visiting so many items, or checking so many ranks, counts as one more step. */
 #define VISITS_PER_STEP 16
 #define RANKS_PER_STEP 8
 /* Turns a logarithm to base 2 into a natural one. */
@@ -47,12 +47,11 @@
 
 /* The proposal distribution, as thresholds on random numbers from 0 to 15.
  *
- * Below this one, the item comes from a rank that violates a constraint. That is rarer for the edge
- * cut, which can be improved anywhere. */
-enum { FROM_VIOLATING = 8, FROM_VIOLATING_FOR_CUT = 2 };
+ * Below this one, the item comes from a rank that violates a constraint. */
+enum { FROM_VIOLATING = 8 };
 /* The destination is the first of these, in this order, that applies to the item and is above the
  * number. Otherwise it is a random rank, so that every assignment stays within reach. */
-enum { TO_PREVIOUS = 4, TO_NEIGHBOUR = 15, TO_SIMILAR = 11 };
+enum { TO_PREVIOUS = 4, TO_SIMILAR = 11 };
 /* Below MOVE_ONLY the proposal is a move. Otherwise it is a swap: up to SWAP_SIMILAR with the
  * similar item, if one chose the destination, and else with that rank's next item. */
 enum { MOVE_ONLY = 7, SWAP_SIMILAR = 12 };
@@ -78,13 +77,13 @@ typedef struct {
     int32_t cursor;           /* the last item of the cyclic sweep */
     int32_t n_bits;           /* of the number of items: the range of nearby()'s exponent */
     int64_t steps;
-    double beta;              /* the energy of a cut byte, or of a unit of work above the target */
+    double beta;              /* the energy of a unit of work above the target */
     double target;            /* for the loads */
     double curvature;         /* a quadratic term: one high load is worse than two half as high */
     double migration_penalty; /* the energy of a unit of move cost */
     double penalties[N_PENALTIES];
-    double per_size, per_move_cost, per_cost; /* turn an amount into a number of typical items */
-    double best, cut;         /* the saved makespan or cut, and the present cut */
+    double per_size, per_move_cost; /* turn an amount into a number of typical items */
+    double best;              /* the saved makespan */
 } annealer;
 
 static inline int32_t draw(annealer *state, int32_t limit) {
@@ -102,13 +101,10 @@ static inline double penalty_for(double violation, double weight) {
     return violation > 0 ? weight * (violation + VIOLATION_OFFSET) : 0;
 }
 
-/* The energy of a rank's load with `work` added. For the edge cut, the load is a constraint;
- * otherwise its excess over the target is the objective. */
+/* The energy of a rank's load with `work` added: its excess over the target is the objective. */
 static inline double energy_of_load(const annealer *state, const bm_rank_usage *rank, double work) {
     double over = (rank->load - state->target) * rank->speed + work;
     if (over <= 0) return 0;
-    if (state->run.objective == BM_EDGE_CUT)
-        return state->penalties[BM_OVER_MAX_LOAD] * over * state->per_cost;
     return state->beta * over * (1 + over * rank->inv_speed * state->curvature);
 }
 
@@ -138,34 +134,9 @@ static inline double change_in_penalties(const annealer *state, const transfer *
     return change;
 }
 
-/* Applies the exchange item by item to `owner` alone, so that edges between the moved items count
- * correctly, and then takes it back. */
-static inline double change_in_cut(annealer *state) {
-    const bm_graph *graph = state->placement.graph;
-    int32_t *owner = state->placement.owner;
-    double change = 0;
-    for (int side = 0; side < 2; side++) {
-        const transfer *out = &state->sides[side];
-        int32_t from = out->rank, to = state->sides[!side].rank;
-        for (int32_t k = 0; k < out->n; k++) {
-            int32_t i = out->items[k];
-            for (int64_t edge = graph->starts[i]; edge < graph->starts[i + 1]; edge++) {
-                int32_t r = owner[graph->neighbours[edge]];
-                change += graph->bytes[edge] * ((r == from) - (r == to));
-            }
-            state->steps += (graph->starts[i + 1] - graph->starts[i]) / VISITS_PER_STEP;
-            owner[i] = to;
-        }
-    }
-    for (int side = 0; side < 2; side++)
-        for (int32_t k = 0; k < state->sides[side].n; k++)
-            owner[state->sides[side].items[k]] = state->sides[side].rank;
-    return change;
-}
-
 static inline void fill_transfer(annealer *state, int side, int32_t i, bool whole_block) {
     const bm_placement *placement = &state->placement;
-    const bm_item *items = placement->graph->items;
+    const bm_item *items = placement->set->items;
     transfer *out = &state->sides[side];
     int32_t from = out->rank, to = state->sides[!side].rank;
     out->n = i >= 0;
@@ -195,31 +166,27 @@ static inline void fill_transfer(annealer *state, int side, int32_t i, bool whol
 static inline int32_t nearby(annealer *state, int32_t i) {
     int64_t distance = 1 + draw(state, 1 << draw(state, state->n_bits));
     int64_t j = draw(state, 2) ? i + distance : i - distance;
-    return j < 0 || j >= state->placement.graph->n ? i : (int32_t)j;
+    return j < 0 || j >= state->placement.set->n ? i : (int32_t)j;
 }
 
 /* Draws a move or a swap into `sides`, and returns false if it is void. The item comes from a rank
- * with a violation, or from a cyclic sweep. It goes to its previous rank, to that of a neighbour in
- * the graph, to that of a similar item, or to a random one. */
+ * with a violation, or from a cyclic sweep. It goes to its previous rank, to that of a similar
+ * item, or to a random one. */
 static inline bool propose(annealer *state) {
     bm_placement *placement = &state->placement;
-    const bm_graph *graph = placement->graph;
+    const bm_items *set = placement->set;
     const int32_t *owner = placement->owner;
-    bool traffic = state->run.objective == BM_EDGE_CUT;
     int32_t bits = draw(state, 1 << 20), i, j = -1, to;
     int source = bits & 15, destination = bits >> 4 & 15, reply = bits >> 8 & 15, bulk = bits >> 12;
-    if (placement->n_violators && source < (traffic ? FROM_VIOLATING_FOR_CUT : FROM_VIOLATING))
+    if (placement->n_violators && source < FROM_VIOLATING)
         i = bm_next_item_on(placement, placement->violators[draw(state, placement->n_violators)]);
     else
-        i = state->cursor = state->cursor + 1 < graph->n ? state->cursor + 1 : 0;
+        i = state->cursor = state->cursor + 1 < set->n ? state->cursor + 1 : 0;
     if (i < 0) return false;
-    int32_t from = owner[i], previous = graph->items[i].previous;
-    int64_t degree = traffic ? graph->starts[i + 1] - graph->starts[i] : 0;
+    int32_t from = owner[i], previous = set->items[i].previous;
     if (destination < TO_PREVIOUS && state->migration_penalty > 0 && previous >= 0 &&
         previous != from)
         to = previous;
-    else if (destination < TO_NEIGHBOUR && degree)
-        to = owner[graph->neighbours[graph->starts[i] + draw(state, (int32_t)degree)]];
     else if (destination < TO_SIMILAR) to = owner[j = nearby(state, i)];
     else to = draw(state, placement->model->n_ranks);
     if (to == from) return false;
@@ -239,7 +206,7 @@ static inline bool try_exchange(annealer *state) {
     const bm_usage *usage = &state->placement.model->usage;
     const transfer *a = &state->sides[0], *b = &state->sides[1];
     const bm_rank_usage *first = &usage->ranks[a->rank], *second = &usage->ranks[b->rank];
-    double work = a->all.cost - b->all.cost, cut = 0;
+    double work = a->all.cost - b->all.cost;
     double rise = energy_of_load(state, first, -work) - energy_of_load(state, first, 0) +
                   energy_of_load(state, second, work) - energy_of_load(state, second, 0);
     bm_units move_cost = a->all.move_cost + b->all.move_cost, over = usage->moved - usage->budget;
@@ -250,14 +217,11 @@ static inline bool try_exchange(annealer *state) {
     rise -= acceptance_threshold(state);
     /* Penalties can only fall on a rank with a violation, which allows an early rejection. */
     int violations = state->placement.violations[a->rank] | state->placement.violations[b->rank];
-    bool traffic = state->run.objective == BM_EDGE_CUT;
-    if (traffic) rise += state->beta * (cut = change_in_cut(state));
     if (rise > 0 && !(violations & ~(1 << BM_OVER_MAX_LOAD))) return false;
     if (rise + change_in_penalties(state, a, b) + change_in_penalties(state, b, a) > 0)
         return false;
     for (int32_t k = 0; k < a->n; k++) bm_move_item(&state->placement, a->items[k], b->rank);
     for (int32_t k = 0; k < b->n; k++) bm_move_item(&state->placement, b->items[k], a->rank);
-    state->cut += cut;
     return true;
 }
 
@@ -273,12 +237,11 @@ static double makespan_of(const bm_usage *usage) {
 static bool save_if_best(annealer *state) {
     bm_placement *placement = &state->placement;
     const bm_model *model = placement->model;
-    double value = state->run.objective == BM_MAKESPAN ? makespan_of(&model->usage) : state->cut;
+    double value = state->run.objective == BM_MAKESPAN ? makespan_of(&model->usage) : 0;
     if (value >= state->best) return false;
     state->best = value;
     bm_save_placement(placement);
-    if (state->run.objective != BM_MAKESPAN)
-        return state->run.objective == BM_FEASIBILITY || value <= 0;
+    if (state->run.objective == BM_FEASIBILITY) return true;
     bm_set_max_load(placement,
                     bm_max(value - MIN_IMPROVEMENT * (value - model->bound), model->goal));
     state->steps += model->n_ranks / RANKS_PER_STEP;
@@ -301,29 +264,20 @@ static void adapt_penalties(annealer *state, int epoch) {
  * the final one. */
 static double init_schedule(annealer *state, bm_score start) {
     const bm_model *model = state->placement.model;
-    const bm_graph *graph = state->placement.graph;
-    double cost = 0, largest = 0, bytes = 0, speed = 0;
-    for (int32_t i = 0; i < graph->n; i++) {
-        cost += graph->items[i].cost / graph->n;
-        largest = bm_max(largest, graph->items[i].cost);
+    const bm_items *set = state->placement.set;
+    double cost = 0, largest = 0, speed = 0;
+    for (int32_t i = 0; i < set->n; i++) {
+        cost += set->items[i].cost / set->n;
+        largest = bm_max(largest, set->items[i].cost);
     }
     for (int32_t r = 0; r < model->n_ranks; r++)
         speed += model->pins.ranks[r].speed / model->n_ranks;
-    state->per_cost = cost > 0 ? 1 / cost : 0;
     state->per_size = 1 / model->typical_size;
     state->per_move_cost = 1 / model->typical_move_cost;
     if (model->penalize_moves)
         state->migration_penalty = state->run.migration_penalty * state->per_move_cost;
     for (int limit = 0; limit < N_PENALTIES; limit++) state->penalties[limit] = INITIAL_PENALTY;
     state->target = state->run.max_load;
-    if (state->run.objective == BM_EDGE_CUT) {
-        for (int64_t edge = 0; edge < graph->starts[graph->n]; edge++) bytes += graph->bytes[edge];
-        if (bytes == 0) return 1;
-        double hot = state->run.temperature * bytes / graph->n;
-        double cold = FINAL_TEMPERATURE * bytes / (double)graph->starts[graph->n];
-        state->beta = 1 / hot;
-        return bm_max(hot / cold, 1);
-    }
     if (state->run.objective == BM_FEASIBILITY || cost == 0) return 1;
     double gap = bm_max(start.makespan - state->target, model->bound * BM_MARGIN);
     double hot = state->run.temperature * cost, cold = FINAL_TEMPERATURE * bm_min(gap * speed, hot);
@@ -340,12 +294,9 @@ static void anneal(annealer *state, bm_score start) {
     bm_placement *placement = &state->placement;
     double cooling = init_schedule(state, start);
     for (int halving = 0; halving < EPOCH_DOUBLINGS; halving++) cooling = sqrt(cooling);
-    bool load_is_objective = state->run.objective == BM_MAKESPAN;
     int64_t next_poll = 0;
     for (int epoch = 0; epoch < EPOCHS; epoch++) {
-        if (bm_is_feasible(placement) &&
-            (load_is_objective || !placement->n_violating[BM_OVER_MAX_LOAD]) && save_if_best(state))
-            return;
+        if (bm_is_feasible(placement) && save_if_best(state)) return;
         for (int64_t end = state->steps + state->run.steps / EPOCHS + 1; state->steps < end;) {
             if (++state->steps >= next_poll) {
                 if (bm_stopped(placement->model)) return;
@@ -360,21 +311,19 @@ static void anneal(annealer *state, bm_score start) {
     }
 }
 
-int64_t bm_annealing_steps(const bm_graph *graph, double effort) {
-    double n = graph->n;
+int64_t bm_annealing_steps(const bm_items *set, double effort) {
+    double n = set->n;
     return (int64_t)(effort * bm_max(bm_min(MAX_SWEEPS * n, STEPS_PER_RUN), MIN_SWEEPS * n));
 }
 
-void bm_anneal(bm_model *model, const bm_graph *graph, bm_annealing run, int32_t *owner) {
-    if (graph->n == 0 || model->n_ranks == 1) return;
+void bm_anneal(bm_model *model, const bm_items *set, bm_annealing run, int32_t *owner) {
+    if (set->n == 0 || model->n_ranks == 1) return;
     annealer state = {.run = run, .random = model->random, .best = INFINITY};
-    double max_load = run.objective == BM_EDGE_CUT ? run.max_load : INFINITY;
-    bm_score start = bm_placement_open(&state.placement, model, graph, max_load, owner);
+    bm_score start = bm_placement_open(&state.placement, model, set, owner);
     for (int side = 0; side < 2; side++)
         state.sides[side].items =
-            bm_model_allocate(model, model->has_blocks ? graph->n : 1, sizeof(int32_t));
-    while (state.n_bits < 30 && 1 << state.n_bits <= graph->n) state.n_bits++;
-    state.cut = start.cut;
+            bm_model_allocate(model, model->has_blocks ? set->n : 1, sizeof(int32_t));
+    while (state.n_bits < 30 && 1 << state.n_bits <= set->n) state.n_bits++;
     if (!model->status) anneal(&state, start);
     if (!model->status && state.best == INFINITY) bm_save_placement(&state.placement);
     model->random = state.random;

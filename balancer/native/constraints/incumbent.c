@@ -1,23 +1,15 @@
 /* Evaluates assignments from scratch, and keeps the best one so far. */
 #include "search.h"
 
-int32_t *bm_new_owner(bm_model *model, const bm_graph *graph) {
-    int32_t *owner = bm_model_allocate(model, (int64_t)graph->n + model->n_ranks, sizeof(int32_t));
-    for (int32_t r = 0; owner && r < model->n_ranks; r++) owner[(int64_t)graph->n + r] = r;
-    return owner;
+int32_t *bm_new_owner(bm_model *model, const bm_items *set) {
+    return bm_model_allocate(model, set->n, sizeof(int32_t));
 }
 
-bm_score bm_evaluate(bm_model *model, const bm_graph *graph, const int32_t *owner) {
+bm_score bm_evaluate(bm_model *model, const bm_items *set, const int32_t *owner) {
     bm_usage *usage = &model->usage;
     bm_usage_copy(usage, &model->pins);
     bm_score score = {0};
-    for (int32_t i = 0; i < graph->n; i++) {
-        bm_usage_update(usage, &graph->items[i], owner[i], 1);
-        if (!graph->starts) continue;
-        for (int64_t edge = graph->starts[i]; edge < graph->starts[i + 1]; edge++)
-            if (graph->neighbours[edge] > i && owner[graph->neighbours[edge]] != owner[i])
-                score.cut += graph->bytes[edge];
-    }
+    for (int32_t i = 0; i < set->n; i++) bm_usage_update(usage, &set->items[i], owner[i], 1);
     for (int32_t r = 0; r < model->n_ranks; r++) {
         const bm_rank_usage *rank = &usage->ranks[r];
         score.makespan = bm_max(score.makespan, rank->load);
@@ -34,18 +26,16 @@ void bm_copy_owner(const bm_model *model, int32_t *to, const int32_t *from) {
     if (!model->status) memcpy(to, from, (size_t)model->tasks.n * sizeof(int32_t));
 }
 
-/* The order is lexicographic: violation, makespan above the goal, edge cut, cost of the moves,
- * makespan. */
+/* The order is lexicographic: violation, makespan above the goal, cost of the moves, makespan. */
 static bool is_better(const bm_model *model, bm_score trial, bm_score best) {
     if (trial.violation != best.violation) return trial.violation < best.violation;
     double makespan = bm_max(trial.makespan, model->goal),
            known = bm_max(best.makespan, model->goal);
     /* A trial that moves more must reach the goal, or gain more than the tolerance. */
     if (makespan == model->goal && known > model->goal) return true;
-    double margin = !model->tasks.starts && trial.moved > best.moved ? model->tolerance : BM_MARGIN;
+    double margin = trial.moved > best.moved ? model->tolerance : BM_MARGIN;
     if (makespan * (1 + margin) < known) return true;
     if (makespan > known * (1 + BM_ROUNDING)) return false;
-    if (trial.cut != best.cut) return trial.cut < best.cut;
     return trial.moved != best.moved ? trial.moved < best.moved : trial.makespan < best.makespan;
 }
 

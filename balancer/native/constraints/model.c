@@ -1,6 +1,5 @@
 /* Validates the caller's limits and turns them into a bm_model: amounts become fixed-point numbers,
  * pinned tasks become the ranks' initial usage, and the other tasks become items. */
-#include "../locality/locality.h"
 #include "../makespan/problem.h"
 #include "model.h"
 
@@ -19,7 +18,12 @@
 
 bool bm_has_limits(const bmatch_options *options) {
     return options->sizes || options->capacity || options->block || options->pinned ||
-           options->apart || options->bytes || options->n_messages || options->move_costs;
+           options->apart || options->bytes || options->n_messages || options->move_costs ||
+           bm_wants_locality(options) || options->contiguous || options->topology;
+}
+
+bool bm_wants_locality(const bmatch_options *options) {
+    return options->bytes || options->coordinates || options->needs_starts || options->block_owner;
 }
 
 static bool options_are_compatible(const bmatch_options *options) {
@@ -28,7 +32,8 @@ static bool options_are_compatible(const bmatch_options *options) {
         return false;
     if (options->n_messages && !(options->sources && options->targets && options->bytes))
         return false;
-    if (options->n_blocks && !(options->block && options->block_sizes)) return false;
+    if (options->n_blocks && !((options->block || options->needs_starts) && options->block_sizes))
+        return false;
     return options->previous || !(options->pinned || options->move_costs);
 }
 
@@ -153,7 +158,7 @@ static int by_family_and_cost(const void *left, const void *right) {
     return a->id < b->id ? -1 : 1;
 }
 
-/* Sorts the ids as a bm_graph requires: by family, which is the block or else the large group, and
+/* Sorts the ids as a bm_items requires: by family, which is the block or else the large group, and
  * then by decreasing cost. */
 static void order_tasks(bm_model *model) {
     const bmatch_options *options = model->options;
@@ -237,7 +242,7 @@ static void read_tasks(bm_model *model) {
 
 static double tolerance_of(const bmatch_options *options) {
     if (options->tolerance >= 0) return bm_max(options->tolerance, BM_ROUNDING);
-    if (options->bytes) return BMATCH_TRAFFIC_TOLERANCE;
+    if (bm_wants_locality(options)) return BMATCH_TRAFFIC_TOLERANCE;
     return options->previous ? BMATCH_REBALANCING_TOLERANCE : FRESH_TOLERANCE;
 }
 
@@ -261,10 +266,13 @@ void bm_model_open(bm_model *model, int64_t n_tasks, const double *costs, int32_
     bm_check_feasibility(model);
     bm_set_bound(model, bm_relaxed_bound(model));
     bm_migration_bound(model);
+    model->phase_bounds = bm_model_allocate(model, 1, sizeof(double));
+    if (model->phase_bounds) model->phase_bounds[0] = model->bound;
 }
 
 int bm_model_close(bm_model *model) {
-    bm_graph_free(&model->tasks);
+    free(model->tasks.items);
+    free(model->phase_bounds);
     bm_usage_close(&model->pins);
     bm_usage_close(&model->usage);
     free(model->ids);

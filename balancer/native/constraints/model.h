@@ -8,25 +8,19 @@
 
 #include "usage.h"
 
-/* The items that may move, and the communication graph on them in CSR form. Similar items are
- * adjacent: they are ordered by block or large group, and within those roughly heaviest first.
- *
- * An `owner` array for a graph has n + n_ranks entries. Vertex n + r is a fixed vertex that stands
- * for the pinned tasks of rank r, so entry n + r is always r. */
+/* The items that may move. Similar items are adjacent: they are ordered by block or large group, and
+ * within those roughly heaviest first. */
 typedef struct {
     int32_t n;
     bm_item *items;
-    int64_t *starts; /* of each item's edges, which are listed at both ends; null if none */
-    int32_t *neighbours;
-    double *bytes; /* the edge weights */
-} bm_graph;
+} bm_items;
 
 /* The validated problem, and the state that the stages of its solution share. */
 typedef struct {
     const bmatch_options *options;
     const double *costs;
     int32_t n_tasks, n_ranks;
-    bm_graph tasks; /* those that are not pinned, one to an item */
+    bm_items tasks; /* those that are not pinned, one to an item */
     int32_t *ids;   /* the task of each of these items */
     bm_usage pins;  /* of the pinned tasks alone */
     bm_usage usage; /* of whichever assignment is being worked on */
@@ -38,6 +32,7 @@ typedef struct {
     bool penalize_moves; /* whether the present stage has a migration penalty */
     int64_t *slots;      /* each rank can take at most so many items */
     double bound, tolerance;
+    double *phase_bounds; /* no assignment has a smaller largest load in that phase */
     double goal; /* a makespan that is close enough to the bound */
     uint64_t random;
     bmatch_result *result;
@@ -47,6 +42,8 @@ typedef struct {
 /* model.c. Opening validates the arguments, tests feasibility and finds the lower bound. Close the
  * model even if that fails; closing returns its status. */
 bool bm_has_limits(const bmatch_options *options);
+/* Whether it matters which tasks are together: there are messages, coordinates or blocks to fetch. */
+bool bm_wants_locality(const bmatch_options *options);
 void bm_model_open(bm_model *model, int64_t n_tasks, const double *costs, int32_t n_ranks,
                    const bmatch_options *options, bmatch_result *result);
 int bm_model_close(bm_model *model);
@@ -68,11 +65,44 @@ void bm_migration_bound(bm_model *model);
 /* relaxation.c */
 double bm_relaxed_bound(bm_model *model);
 
-/* solve.c */
-void bm_solve_constrained(bm_model *model, int32_t *owner, double *loads);
+/* solve.c. The arrays here have a rank for each task, pinned or not.
+ *
+ * Fills `answer` with a feasible assignment of the least makespan that it finds, or fails the model.
+ * It stops at the goal, and may raise the bound. Unless `start` is null or the budget of moves
+ * binds, it moves few tasks away from `start`, which need not be feasible and may be `answer`. */
+void bm_minimize_makespan(bm_model *model, const int32_t *start, int32_t *answer);
 
-/* result.c: `best` has a rank for each item, and `owner` receives one for each task. */
-void bm_write_result(bm_model *model, const int32_t *best, int32_t *owner, double *loads);
+/* result.c. The makespan, or INFINITY if the answer violates a limit. */
+double bm_feasible_makespan(bm_model *model, const int32_t *answer);
+/* Fills the result and the caller's arrays. */
+void bm_write_result(bm_model *model, const int32_t *answer, int32_t *owner, double *loads);
+
+static inline int32_t bm_n_phases(const bmatch_options *options) {
+    return options->n_phases > 0 ? options->n_phases : 1;
+}
+
+static inline int32_t bm_n_resources(const bmatch_options *options) {
+    return options->n_resources > 0 ? options->n_resources : 1;
+}
+
+static inline int64_t bm_min_tasks(const bmatch_options *options, int32_t r) {
+    return options->rank_min_tasks ? options->rank_min_tasks[r] : options->min_tasks;
+}
+
+static inline double bm_initial_load(const bmatch_options *options, int32_t r, int32_t phase) {
+    return options->initial_loads && (!phase || options->concurrent) ? options->initial_loads[r] : 0;
+}
+
+/* Points `blocks` at those that task t needs, and returns their number. */
+static inline int32_t bm_blocks_of(const bmatch_options *options, int32_t t,
+                                   const int32_t **blocks) {
+    if (options->needs_starts) {
+        *blocks = options->needs + options->needs_starts[t];
+        return (int32_t)(options->needs_starts[t + 1] - options->needs_starts[t]);
+    }
+    *blocks = options->block ? options->block + t : NULL;
+    return options->block && options->block[t] >= 0;
+}
 
 /* Zeroed; null if the model has failed, now or before. */
 static inline void *bm_model_allocate(bm_model *model, int64_t count, size_t size) {

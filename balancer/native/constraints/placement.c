@@ -43,13 +43,13 @@ static void list_remove(bm_placement *placement, int32_t item, int32_t r) {
     placement->n_items[r]--;
 }
 
-bm_score bm_placement_open(bm_placement *placement, bm_model *model, const bm_graph *graph,
-                           double max_load, int32_t *owner) {
-    int32_t n = graph->n, p = model->n_ranks;
+bm_score bm_placement_open(bm_placement *placement, bm_model *model, const bm_items *set,
+                           int32_t *owner) {
+    int32_t n = set->n, p = model->n_ranks;
     *placement = (bm_placement){
         .model = model,
-        .graph = graph,
-        .owner = bm_new_owner(model, graph),
+        .set = set,
+        .owner = bm_new_owner(model, set),
         .saved = owner,
         .changed = bm_model_allocate(model, n, sizeof(int32_t)),
         .is_changed = bm_model_allocate(model, n, sizeof(bool)),
@@ -64,8 +64,8 @@ bm_score bm_placement_open(bm_placement *placement, bm_model *model, const bm_gr
     if (model->status) return (bm_score){0};
     for (int32_t r = 0; r < p; r++) placement->head[r] = -1;
     for (int32_t i = 0; i < n; i++) list_insert(placement, i, owner[i]);
-    bm_score score = bm_evaluate(model, graph, owner);
-    bm_set_max_load(placement, max_load);
+    bm_score score = bm_evaluate(model, set, owner);
+    bm_set_max_load(placement, INFINITY);
     return score;
 }
 
@@ -79,8 +79,8 @@ void bm_placement_close(bm_placement *placement) {
 
 void bm_move_item(bm_placement *placement, int32_t item, int32_t to) {
     int32_t from = placement->owner[item];
-    bm_usage_update(&placement->model->usage, &placement->graph->items[item], from, -1);
-    bm_usage_update(&placement->model->usage, &placement->graph->items[item], to, 1);
+    bm_usage_update(&placement->model->usage, &placement->set->items[item], from, -1);
+    bm_usage_update(&placement->model->usage, &placement->set->items[item], to, 1);
     list_remove(placement, item, from);
     list_insert(placement, item, to);
     update_violations(placement, from);

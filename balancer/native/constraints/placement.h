@@ -11,7 +11,7 @@ enum { BM_OVER_CAP, BM_OVER_CAPACITY, BM_CONFLICT, BM_OVER_MAX_LOAD, BM_N_CONSTR
 
 typedef struct {
     bm_model *model;
-    const bm_graph *graph;
+    const bm_items *set;
     double max_load;
     int32_t *owner;
     int32_t *saved;          /* the caller's array; differs from owner at most in `changed` */
@@ -28,8 +28,8 @@ typedef struct {
 } bm_placement;
 
 /* Starts from `owner`, which from then on is the saved solution. Close it even if this fails. */
-bm_score bm_placement_open(bm_placement *placement, bm_model *model, const bm_graph *graph,
-                           double max_load, int32_t *owner);
+bm_score bm_placement_open(bm_placement *placement, bm_model *model, const bm_items *set,
+                           int32_t *owner);
 void bm_placement_close(bm_placement *placement);
 void bm_move_item(bm_placement *placement, int32_t item, int32_t to);
 /* Copies the current solution to the saved one, in time linear in the items that have moved. */

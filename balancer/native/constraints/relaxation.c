@@ -10,8 +10,8 @@ typedef struct {
     bmatch_options options;
 } relaxation;
 
-static relaxation relax(bm_model *model, const bm_graph *graph) {
-    relaxation relaxed = {.amounts = bm_model_allocate(model, graph->n, sizeof(double)),
+static relaxation relax(bm_model *model, const bm_items *set) {
+    relaxation relaxed = {.amounts = bm_model_allocate(model, set->n, sizeof(double)),
                           .by_rank = bm_model_allocate(model, model->n_ranks, sizeof(double)),
                           .options = bmatch_default_options()};
     relaxed.options.max_tasks = BMATCH_UNLIMITED;
@@ -21,10 +21,10 @@ static relaxation relax(bm_model *model, const bm_graph *graph) {
     return relaxed;
 }
 
-static relaxation relax_to_costs(bm_model *model, const bm_graph *graph) {
-    relaxation relaxed = relax(model, graph);
+static relaxation relax_to_costs(bm_model *model, const bm_items *set) {
+    relaxation relaxed = relax(model, set);
     if (model->status) return relaxed;
-    for (int32_t i = 0; i < graph->n; i++) relaxed.amounts[i] = graph->items[i].cost;
+    for (int32_t i = 0; i < set->n; i++) relaxed.amounts[i] = set->items[i].cost;
     for (int32_t r = 0; r < model->n_ranks; r++) relaxed.by_rank[r] = model->pins.ranks[r].load;
     relaxed.options.initial_loads = relaxed.by_rank;
     relaxed.options.speeds = model->options->speeds;
@@ -65,37 +65,37 @@ double bm_relaxed_bound(bm_model *model) {
     return result.bound;
 }
 
-static void solve_relaxation(bm_model *model, const bm_graph *graph, relaxation *relaxed,
+static void solve_relaxation(bm_model *model, const bm_items *set, relaxation *relaxed,
                              int32_t *owner) {
     bmatch_result result;
     if (!model->status)
-        model->status = bm_solve_makespan(graph->n, relaxed->amounts, model->n_ranks,
+        model->status = bm_solve_makespan(set->n, relaxed->amounts, model->n_ranks,
                                           &relaxed->options, owner, NULL, &result);
     /* The solver's bound may be above bm_relaxed_bound's. It holds if the relaxation is the
      * same. */
-    bool same = graph == &model->tasks && relaxed->options.initial_loads &&
+    bool same = set == &model->tasks && relaxed->options.initial_loads &&
                 !(relaxed->previous && model->budget_binds && model->options->move_costs);
     if (!model->status && same) bm_set_bound(model, result.bound);
     free_relaxation(relaxed);
 }
 
-void bm_start_by_cost(bm_model *model, const bm_graph *graph, bool from_previous, int32_t *owner) {
-    relaxation relaxed = relax_to_costs(model, graph);
+void bm_start_by_cost(bm_model *model, const bm_items *set, bool from_previous, int32_t *owner) {
+    relaxation relaxed = relax_to_costs(model, set);
     double move_cost = model->options->move_costs ? model->typical_move_cost : 1;
     if (from_previous)
         add_previous(model, &relaxed,
                      model->budget_binds ? (double)model->pins.budget / move_cost : INFINITY);
-    relaxed.options.tolerance = model->tasks.starts ? model->tolerance : model->options->tolerance;
-    solve_relaxation(model, graph, &relaxed, owner);
+    relaxed.options.tolerance = bm_wants_locality(model->options) ? model->tolerance : model->options->tolerance;
+    solve_relaxation(model, set, &relaxed, owner);
 }
 
 /* Bin packing as scheduling: with sizes for costs, and each rank's free memory for its speed, a
  * makespan of at most 1 is a packing. */
-void bm_start_by_size(bm_model *model, const bm_graph *graph, int32_t *owner) {
-    relaxation relaxed = relax(model, graph);
+void bm_start_by_size(bm_model *model, const bm_items *set, int32_t *owner) {
+    relaxation relaxed = relax(model, set);
     double all = 1;
-    for (int32_t i = 0; i < graph->n && !model->status; i++) {
-        const bm_item *item = &graph->items[i];
+    for (int32_t i = 0; i < set->n && !model->status; i++) {
+        const bm_item *item = &set->items[i];
         bm_units shared = item->block < 0 ? 0 : model->block_sizes[item->block];
         all += relaxed.amounts[i] = (double)(item->size + shared);
     }
@@ -104,5 +104,5 @@ void bm_start_by_size(bm_model *model, const bm_graph *graph, int32_t *owner) {
         relaxed.by_rank[r] = bm_min(bm_max((double)(rank->capacity - rank->memory), 1), all);
     }
     relaxed.options.speeds = relaxed.by_rank;
-    solve_relaxation(model, graph, &relaxed, owner);
+    solve_relaxation(model, set, &relaxed, owner);
 }

@@ -8,18 +8,18 @@
 /* Ranks that may be probed per item, on average, before the rest is left to the annealing. */
 #define PROBES_PER_ITEM 256
 
-void bm_greedy_repair(bm_model *model, const bm_graph *graph, int32_t *owner) {
+void bm_greedy_repair(bm_model *model, const bm_items *set, int32_t *owner) {
     bm_usage *usage = &model->usage;
-    bool *placed = bm_model_allocate(model, graph->n, sizeof(bool));
+    bool *placed = bm_model_allocate(model, set->n, sizeof(bool));
     if (!placed) return;
     bm_usage_copy(usage, &model->pins);
-    for (int32_t i = 0; i < graph->n; i++) {
-        placed[i] = owner[i] >= 0 && bm_fits(usage, &graph->items[i], owner[i]);
-        if (placed[i]) bm_usage_update(usage, &graph->items[i], owner[i], 1);
+    for (int32_t i = 0; i < set->n; i++) {
+        placed[i] = owner[i] >= 0 && bm_fits(usage, &set->items[i], owner[i]);
+        if (placed[i]) bm_usage_update(usage, &set->items[i], owner[i], 1);
     }
-    int64_t probes = PROBES_PER_ITEM * ((int64_t)graph->n + model->n_ranks);
-    for (int32_t i = 0, r = 0, last = 0; i < graph->n; i++) {
-        const bm_item *item = &graph->items[i];
+    int64_t probes = PROBES_PER_ITEM * ((int64_t)set->n + model->n_ranks);
+    for (int32_t i = 0, r = 0, last = 0; i < set->n; i++) {
+        const bm_item *item = &set->items[i];
         if (placed[i]) continue;
         if (owner[i] < 0) owner[i] = i % model->n_ranks;
         double earliest = INFINITY;
@@ -42,25 +42,25 @@ void bm_greedy_repair(bm_model *model, const bm_graph *graph, int32_t *owner) {
     free(placed);
 }
 
-bool bm_repair(bm_model *model, const bm_graph *graph, double effort, int32_t *owner) {
+bool bm_repair(bm_model *model, const bm_items *set, double effort, int32_t *owner) {
     if (model->status) return false;
-    if (bm_evaluate(model, graph, owner).violation == 0) return true;
+    if (bm_evaluate(model, set, owner).violation == 0) return true;
     bm_annealing run = {.objective = BM_FEASIBILITY,
-                        .steps = bm_annealing_steps(graph, effort),
+                        .steps = bm_annealing_steps(set, effort),
                         .temperature = 1,
                         .max_load = INFINITY,
                         .migration_penalty = BM_HIGH_MIGRATION_PENALTY};
-    bm_anneal(model, graph, run, owner);
-    return !model->status && bm_evaluate(model, graph, owner).violation == 0;
+    bm_anneal(model, set, run, owner);
+    return !model->status && bm_evaluate(model, set, owner).violation == 0;
 }
 
 /* Balanced costs are the better start. If they cannot be repaired, packed sizes are tried. */
-void bm_initial_solution(bm_model *model, const bm_graph *graph, int32_t *owner) {
-    bm_start_by_cost(model, graph, false, owner);
-    bm_greedy_repair(model, graph, owner);
-    if (bm_repair(model, graph, BM_QUICK_EFFORT, owner) || !model->options->capacity) return;
-    bm_start_by_size(model, graph, owner);
+void bm_initial_solution(bm_model *model, const bm_items *set, int32_t *owner) {
+    bm_start_by_cost(model, set, false, owner);
+    bm_greedy_repair(model, set, owner);
+    if (bm_repair(model, set, BM_QUICK_EFFORT, owner) || !model->options->capacity) return;
+    bm_start_by_size(model, set, owner);
     if (!model->has_blocks && !model->options->apart) return;
-    bm_greedy_repair(model, graph, owner);
-    bm_repair(model, graph, 1, owner);
+    bm_greedy_repair(model, set, owner);
+    bm_repair(model, set, 1, owner);
 }

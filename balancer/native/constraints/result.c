@@ -1,6 +1,6 @@
 /* Turns the best assignment of the items into the caller's answer. Loads, memory, moves and traffic
  * are summed again from the caller's own numbers. */
-#include "model.h"
+#include "search.h"
 
 /* Also where there is no capacity, in which case the model's usage ignores sizes and blocks. */
 static void report_memory(bm_model *model, const int32_t *owner) {
@@ -55,16 +55,19 @@ static void report_totals(bm_model *model, const int32_t *owner, double *loads) 
         result->bound = bm_min(result->bound, result->makespan);
 }
 
-void bm_write_result(bm_model *model, const int32_t *best, int32_t *owner, double *loads) {
-    const bmatch_options *options = model->options;
-    /* The caller's array may be `previous`, and is written only on success. */
-    int32_t *answer = bm_model_allocate(model, model->n_tasks, sizeof(int32_t));
-    for (int32_t t = 0; !model->status && options->pinned && t < model->n_tasks; t++)
-        answer[t] = options->previous[t];
-    for (int32_t i = 0; !model->status && i < model->tasks.n; i++) answer[model->ids[i]] = best[i];
-    if (!model->status && options->memory) report_memory(model, answer);
+double bm_feasible_makespan(bm_model *model, const int32_t *answer) {
+    int32_t *owner = bm_new_owner(model, &model->tasks);
+    if (!owner) return INFINITY;
+    for (int32_t i = 0; i < model->tasks.n; i++) owner[i] = answer[model->ids[i]];
+    bm_score score = bm_evaluate(model, &model->tasks, owner);
+    free(owner);
+    return score.violation > 0 ? INFINITY : score.makespan;
+}
+
+/* The caller's `owner` may be `previous`, so it is written last, and only on success. */
+void bm_write_result(bm_model *model, const int32_t *answer, int32_t *owner, double *loads) {
+    if (!model->status && model->options->memory) report_memory(model, answer);
     if (!model->status) report_totals(model, answer, loads);
     if (!model->status && model->n_tasks)
         memcpy(owner, answer, (size_t)model->n_tasks * sizeof(int32_t));
-    free(answer);
 }

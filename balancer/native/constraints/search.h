@@ -1,6 +1,5 @@
 /* The parts of the search under constraints: evaluation, the incumbent, initial solutions,
- * simulated annealing, and branch and bound. Each `owner` has a rank for every vertex of its
- * graph. */
+ * simulated annealing, and branch and bound. Each `owner` has a rank for every item of its set. */
 #ifndef BMATCH_SEARCH_H
 #define BMATCH_SEARCH_H
 
@@ -19,7 +18,7 @@
 /* The quality of an assignment, the most important part first. */
 typedef struct {
     double violation; /* of the worst rank plus the budget, in typical tasks; 0 if feasible */
-    double makespan, cut;
+    double makespan;
     bm_units moved; /* the total cost of the moves */
 } bm_score;
 
@@ -32,46 +31,47 @@ typedef struct {
     bm_score score; /* of the best */
 } bm_incumbent;
 
-typedef enum { BM_FEASIBILITY, BM_MAKESPAN, BM_EDGE_CUT } bm_objective;
+typedef enum { BM_FEASIBILITY, BM_MAKESPAN } bm_objective;
 
 /* The parameters of one run of simulated annealing. */
 typedef struct {
     bm_objective objective;
     int64_t steps;
-    /* The initial temperature, as a share of an item's mean cost, or for BM_EDGE_CUT of its mean
-     * traffic. At 1 the run forgets its start, and at 0.01 it is nearly a descent. */
+    /* The initial temperature, as a share of an item's mean cost. At 1 the run forgets its start,
+     * and at 0.01 it is nearly a descent. */
     double temperature;
-    /* For BM_EDGE_CUT, the balance constraint. For BM_MAKESPAN, the target load: the objective is
-     * the excess above it. */
-    double max_load;
+    double max_load; /* for BM_MAKESPAN, the target load: the objective is the excess above it */
     double migration_penalty; /* applies only while the model has `penalize_moves` */
 } bm_annealing;
 
 /* incumbent.c */
-int32_t *bm_new_owner(bm_model *model, const bm_graph *graph);
+int32_t *bm_new_owner(bm_model *model, const bm_items *set);
 /* For owner arrays of the model's own tasks. */
 void bm_copy_owner(const bm_model *model, int32_t *to, const int32_t *from);
 /* Sets the model's usage to that of the assignment, and scores it. */
-bm_score bm_evaluate(bm_model *model, const bm_graph *graph, const int32_t *owner);
+bm_score bm_evaluate(bm_model *model, const bm_items *set, const int32_t *owner);
 /* Keeps the trial if it is the best so far, and returns the trial's score. */
 bm_score bm_update_incumbent(bm_incumbent *state);
 
 /* relaxation.c: assignments that may violate limits. */
-void bm_start_by_cost(bm_model *model, const bm_graph *graph, bool from_previous, int32_t *owner);
-void bm_start_by_size(bm_model *model, const bm_graph *graph, int32_t *owner);
+void bm_start_by_cost(bm_model *model, const bm_items *set, bool from_previous, int32_t *owner);
+void bm_start_by_size(bm_model *model, const bm_items *set, int32_t *owner);
 
 /* repair.c. None of these is sure to reach feasibility. */
 /* Finds other ranks for the items that do not fit on theirs, or have none. */
-void bm_greedy_repair(bm_model *model, const bm_graph *graph, int32_t *owner);
+void bm_greedy_repair(bm_model *model, const bm_items *set, int32_t *owner);
 /* Anneals for feasibility alone, and returns whether that was reached. */
-bool bm_repair(bm_model *model, const bm_graph *graph, double effort, int32_t *owner);
+bool bm_repair(bm_model *model, const bm_items *set, double effort, int32_t *owner);
 /* Solves a relaxation, and repairs its answer. */
-void bm_initial_solution(bm_model *model, const bm_graph *graph, int32_t *owner);
+void bm_initial_solution(bm_model *model, const bm_items *set, int32_t *owner);
 
 /* annealing.c. The steps of a run that is `effort` times as long as a standard one. */
-int64_t bm_annealing_steps(const bm_graph *graph, double effort);
+int64_t bm_annealing_steps(const bm_items *set, double effort);
 /* Leaves in `owner` the best feasible assignment that it saved, or else its last one. */
-void bm_anneal(bm_model *model, const bm_graph *graph, bm_annealing run, int32_t *owner);
+void bm_anneal(bm_model *model, const bm_items *set, bm_annealing run, int32_t *owner);
+
+/* whole_blocks.c: an initial solution that divides few blocks. */
+void bm_place_whole_blocks(bm_model *model, const bm_items *set, int32_t *owner);
 
 /* branch_and_bound.c: looks for a feasible assignment with a makespan below `*makespan`, and
  * replaces that and `owner` by the best. Returns whether the search was complete. */

@@ -1,7 +1,6 @@
-/* The order of the search under constraints. It first minimises the makespan: from a repaired
+/* The order of the search under constraints. It minimises the makespan: from a repaired
  * relaxation or the previous assignment, by branch and bound if the problem is small, and then by
- * restarts of simulated annealing. If there are messages, it then minimises the edge cut. */
-#include "../locality/locality.h"
+ * restarts of simulated annealing. */
 #include "search.h"
 
 /* The search for a smaller makespan ends after PATIENCE runs in a row that did not shrink the gap
@@ -71,8 +70,7 @@ static void start_from_previous(bm_incumbent *state) {
 
 static void search_from_scratch(bm_incumbent *state) {
     bm_model *model = state->model;
-    bm_annealing run = {.objective = BM_MAKESPAN, .temperature = 1, .max_load = model->bound};
-    if (model->has_blocks) bm_multilevel(model, &model->tasks, run, true, state->trial);
+    if (model->has_blocks) bm_place_whole_blocks(model, &model->tasks, state->trial);
     else bm_initial_solution(model, &model->tasks, state->trial);
     bm_update_incumbent(state);
 }
@@ -109,7 +107,6 @@ static bool search_exactly(bm_incumbent *state) {
 
 static void minimize_makespan(bm_incumbent *state) {
     bm_model *model = state->model;
-    model->penalize_moves = model->options->previous != NULL;
     if (model->penalize_moves) start_from_previous(state);
     if (is_solved(state) ||
         ((model->penalize_moves || !model->has_blocks) && start_from_relaxation(state)))
@@ -131,31 +128,21 @@ static void minimize_makespan(bm_incumbent *state) {
     bm_report_violation(model, complete);
 }
 
-/* The bytes of item i's edges that are cut if it is on rank r. */
-static double cut_at(const bm_graph *graph, const int32_t *owner, int32_t i, int32_t r) {
-    double cut = 0;
-    if (!graph->starts) return 0;
-    for (int64_t edge = graph->starts[i]; edge < graph->starts[i + 1]; edge++)
-        cut += graph->bytes[edge] * (owner[graph->neighbours[edge]] != r);
-    return cut;
-}
-
-/* Returns an item to its previous rank wherever that is feasible and raises neither the makespan
- * nor the cut, until no such item is left. */
+/* Returns an item to its previous rank wherever that is feasible and does not raise the
+ * makespan, until no such item is left. */
 static void undo_needless_moves(bm_model *model, int32_t *owner) {
-    const bm_graph *graph = &model->tasks;
+    const bm_items *set = &model->tasks;
     bm_usage *usage = &model->usage;
-    double makespan = bm_evaluate(model, graph, owner).makespan;
+    double makespan = bm_evaluate(model, set, owner).makespan;
     for (bool any = true; any && !bm_stopped(model);) {
         any = false;
-        for (int32_t i = 0; i < graph->n; i++) {
-            const bm_item *item = &graph->items[i];
+        for (int32_t i = 0; i < set->n; i++) {
+            const bm_item *item = &set->items[i];
             int32_t previous = item->previous;
             if (previous < 0 || previous == owner[i]) continue;
             const bm_rank_usage *rank = &usage->ranks[previous];
             if (rank->load + item->cost * rank->inv_speed > makespan ||
-                !bm_fits(usage, item, previous) ||
-                cut_at(graph, owner, i, previous) > cut_at(graph, owner, i, owner[i]))
+                !bm_fits(usage, item, previous))
                 continue;
             bm_usage_update(usage, item, owner[i], -1);
             bm_usage_update(usage, item, owner[i] = previous, 1);
@@ -164,16 +151,31 @@ static void undo_needless_moves(bm_model *model, int32_t *owner) {
     }
 }
 
-void bm_solve_constrained(bm_model *model, int32_t *owner, double *loads) {
-    bm_build_graph(model);
+/* Makes `start` the items' previous assignment, from which every move costs the same. */
+static void replace_previous(bm_model *model, const int32_t *start) {
+    for (int32_t i = 0; i < model->tasks.n; i++) {
+        model->tasks.items[i].previous = start[model->ids[i]];
+        model->tasks.items[i].move_cost = 1;
+    }
+    model->typical_move_cost = 1;
+    model->pins.budget = BM_NO_LIMIT;
+}
+
+void bm_minimize_makespan(bm_model *model, const int32_t *start, int32_t *answer) {
+    const bmatch_options *options = model->options;
     bm_incumbent state = {.model = model,
                           .best = bm_new_owner(model, &model->tasks),
                           .trial = bm_new_owner(model, &model->tasks),
                           .score = {.violation = INFINITY}};
+    if (!model->status && start && !model->budget_binds) replace_previous(model, start);
+    bool rebalancing = start || options->previous;
+    model->penalize_moves = rebalancing;
     if (!model->status) minimize_makespan(&state);
-    bm_minimize_cut(&state);
-    if (!model->status && model->options->previous) undo_needless_moves(model, state.best);
-    bm_write_result(model, state.best, owner, loads);
+    if (!model->status && rebalancing) undo_needless_moves(model, state.best);
+    for (int32_t t = 0; !model->status && options->pinned && t < model->n_tasks; t++)
+        answer[t] = options->previous[t];
+    for (int32_t i = 0; !model->status && i < model->tasks.n; i++)
+        answer[model->ids[i]] = state.best[i];
     free(state.best);
     free(state.trial);
 }
