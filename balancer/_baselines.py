@@ -8,9 +8,19 @@ from numpy.typing import ArrayLike, NDArray
 from ..core._arrays import Floats
 from ._costs import CostMatrix, check_any_costs, count_tasks
 from ._counter import draw_tasks
-from ._request import make_request
+from ._phases import Phases
+from ._request import AssignmentRequest, make_request
 
 COUNTER = "shared counter (simulated)"
+
+
+def _phase_loads(phases: Phases, owner: NDArray[Any], request: AssignmentRequest) -> Floats:
+    work = np.column_stack(
+        [np.bincount(owner, costs, request.n_ranks) for costs in phases.matrix.T]
+    )
+    loads = work / request.speeds[:, None]
+    loads[:, : None if phases.concurrent else 1] += request.initial_loads[:, None]
+    return loads
 
 
 def baseline_loads(
@@ -28,8 +38,8 @@ def baseline_loads(
 
     Parameters
     ----------
-    costs : array of shape (tasks,), or matrix of shape (tasks, ranks)
-        As in `assign`, but with no forbidden pair.
+    costs : array of shape (tasks,), matrix of shape (tasks, ranks), or Phases
+        As in `assign`, but with no forbidden pair. The counter goes by the sum of a task's phases.
     n_ranks : int
         The number of ranks.
     speeds : array of shape (ranks,), optional
@@ -39,7 +49,7 @@ def baseline_loads(
 
     Returns
     -------
-    dict of float arrays of shape (ranks,)
+    dict of float arrays of shape (ranks,), or (ranks, phases)
         By the name of the baseline.
 
     Notes
@@ -62,7 +72,9 @@ def baseline_loads(
     checked = check_any_costs(costs, n_ranks)
     n = count_tasks(checked)
     request = make_request(n, n_ranks, speeds=speeds, initial_loads=initial_loads)
-    if not isinstance(checked, CostMatrix):
+    if isinstance(checked, Phases):
+        table = checked.matrix.sum(axis=1, keepdims=True)
+    elif not isinstance(checked, CostMatrix):
         table = checked[:, None]
     elif len(checked.costs) == n * n_ranks:
         table = checked.costs.reshape(n, n_ranks)
@@ -81,6 +93,8 @@ def baseline_loads(
         "blocks": tasks * n_ranks // max(n, 1),
         COUNTER: drawn_by,
     }
+    if isinstance(checked, Phases):
+        return {name: _phase_loads(checked, owner, request) for name, owner in owners.items()}
     return {
         name: request.loads(owner, table[tasks, owner if table.shape[1] > 1 else 0])
         for name, owner in owners.items()

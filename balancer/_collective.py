@@ -13,10 +13,15 @@ from ..core._arrays import Floats, Ids, Ints, frozen
 from ..core._result import describe_quality
 from ..core._runtime import mpi
 from ._assignment import Assignment
-from ._costs import CostMatrix, check_any_costs, count_tasks
-from ._limits import PER_TASK, LimitError
-from ._request import REBALANCING_TOLERANCE, TRAFFIC_TOLERANCE, AssignmentRequest, make_request
-from ._solve import solve, solve_once
+from ._costs import CostMatrix, check_any_costs, count_phases, count_tasks
+from ._held import solve_from
+from ._limits import PER_TASK
+from ._phases import Phases
+from ._request import AssignmentRequest, make_request
+
+_PLAIN, _MATRIX = "one cost per task", "a cost matrix"
+_ROW_PER_TASK = ("traffic", "needs")
+"""The arguments that may be sparse matrices."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,16 +140,45 @@ def broadcast_result(comm: mpi.Comm, kind: Any, result: Any) -> Any:
     return kind(**fields)
 
 
-def _gather(comm: mpi.Comm, array: NDArray[Any] | None) -> NDArray[Any]:
+def _gather(comm: mpi.Comm, array: NDArray[Any]) -> NDArray[Any]:
     """The ranks' arrays end to end on rank 0, and nothing on the others."""
     parts = mpi.exchange(comm, [array] + [None] * (comm.size - 1))
     return np.concatenate([part for part in parts if part is not None] or [np.empty(0)])
 
 
-def _gather_costs(comm: mpi.Comm, mine: Floats | CostMatrix, matrix: bool) -> Floats | CostMatrix:
-    if not matrix:
-        return _gather(comm, np.asarray(mine))
-    parts = (np.diff(mine.starts), *mine[1:]) if isinstance(mine, CostMatrix) else [None] * 3
+def _form_of(costs: Floats | CostMatrix | Phases) -> str:
+    if isinstance(costs, Phases):
+        return f"{count_phases(costs)} phases {'side by side' if costs.concurrent else 'in turn'}"
+    return _MATRIX if isinstance(costs, CostMatrix) else _PLAIN
+
+
+def _agree_on_costs(
+    comm: mpi.Comm, mine: Floats | CostMatrix | Phases
+) -> tuple[Sequence[int], Floats | CostMatrix | Phases]:
+    """Each rank's number of tasks, and this rank's costs in the form that the others have."""
+    no_tasks = Phases(mine.matrix[:0], mine.concurrent) if isinstance(mine, Phases) else None
+    counts, forms, empties = zip(
+        *comm.allgather((count_tasks(mine), _form_of(mine), no_tasks)), strict=True
+    )
+    deciding = [rank for rank, count in enumerate(counts) if count] or [0]
+    if len(found := sorted({forms[rank] for rank in deciding})) > 1:
+        raise ValueError(f"some ranks passed {found[0]} and others {found[1]}")
+    if count_tasks(mine):
+        return counts, mine
+    if found == [_MATRIX]:
+        return counts, CostMatrix(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0))
+    return counts, np.empty(0) if found == [_PLAIN] else empties[deciding[0]]
+
+
+def _gather_costs(
+    comm: mpi.Comm, mine: Floats | CostMatrix | Phases
+) -> Floats | CostMatrix | Phases:
+    if isinstance(mine, Phases):
+        entries = _gather(comm, mine.matrix.reshape(-1))
+        return Phases(entries.reshape(-1, count_phases(mine)), mine.concurrent)
+    if not isinstance(mine, CostMatrix):
+        return _gather(comm, mine)
+    parts = (np.diff(mine.starts), *mine[1:])
     choices, ranks, costs = (_gather(comm, part) for part in parts)
     return CostMatrix(np.append(0, np.cumsum(choices)), ranks, costs)
 
@@ -156,63 +190,35 @@ def _fingerprint(request: AssignmentRequest) -> bytes:
     return digest.digest()
 
 
-def _solve_from(held: Ids, costs: Floats | CostMatrix, request: AssignmentRequest) -> Assignment:
-    """A fresh assignment, unless the tasks are as well placed where they are."""
-    result = solve(costs, request, None)
-    if request.previous is not None:
-        return result
-    if request.method == "auto" and (unmoved := _as_placed(held, costs, request)) is not None:
-        default = REBALANCING_TOLERANCE if result.off_rank_traffic is None else TRAFFIC_TOLERANCE
-        tolerance = default if request.tolerance is None else request.tolerance
-        if result.off_rank_traffic is None:
-            is_good = unmoved.value <= result.value * (1 + tolerance)
-        else:
-            is_good = unmoved.value <= max(result.value, result.bound * (1 + tolerance))
-            is_good &= (unmoved.off_rank_traffic or 0) <= result.off_rank_traffic
-        if is_good:
-            uncapped = result.uncapped_value
-            bound = min(result.bound, unmoved.value)
-            return dataclasses.replace(unmoved, bound=bound, uncapped_value=uncapped)
-    return dataclasses.replace(
-        result, moves=int(np.count_nonzero(result.owner != held)), moved=None
-    )
-
-
-def _as_placed(
-    held: Ids, costs: Floats | CostMatrix, request: AssignmentRequest
-) -> Assignment | None:
-    """The assignment in which nothing moves, if that is feasible."""
-    paid = costs.costs_at(held) if isinstance(costs, CostMatrix) else costs
-    if len(paid) < len(held):
-        return None
-    try:
-        return solve_once(paid, dataclasses.replace(request, previous=held, max_moves=0), None)
-    except LimitError:
-        return None
-
-
 def _with_all_tasks(
     comm: mpi.Comm, options: dict[str, Any], counts: Sequence[int]
 ) -> dict[str, Any]:
     """The options, where those that each rank gave for its own tasks are joined."""
     with mpi.shared_errors(comm):
-        rows = {
-            name: np.shape(options[name])[:1]
-            for name in (*PER_TASK, "traffic")
+        shapes = {
+            name: np.shape(options[name])
+            for name in (*PER_TASK, *_ROW_PER_TASK)
             if options.get(name) is not None
         }
-    everyones = comm.allgather(rows)
+    everyones = comm.allgather(shapes)
     joined = dict(options)
-    for name in rows:
-        if [theirs.get(name) for theirs in everyones] != [(count,) for count in counts]:
+    for name in shapes:
+        theirs = [given.get(name, ()) for given in everyones]
+        if [shape[:1] for shape in theirs] != [(count,) for count in counts]:
             continue
+        if len(widths := sorted({shape[1:] for shape in theirs if shape[0]})) > 1:
+            raise ValueError(
+                f"a row of {name} has shape {widths[0]} on some ranks and {widths[1]} on others; "
+                "give every rank the same columns"
+            )
         parts = mpi.allgather_objects(comm, options[name])
-        if name == "traffic":
+        parts = [part for part, count in zip(parts, counts, strict=True) if count] or parts[:1]
+        if name in _ROW_PER_TASK:
             import scipy.sparse as sp
 
             joined[name] = sp.vstack([sp.coo_array(part) for part in parts])
         else:
-            joined[name] = np.concatenate([part for part in parts if len(part)] or parts)
+            joined[name] = np.concatenate(parts)
     return joined
 
 
@@ -234,8 +240,8 @@ def assign_collective(
 
     Parameters
     ----------
-    local_costs : array of shape (local tasks,) or (local tasks, ranks)
-        One number for each task that this rank holds, or a row of costs on every rank.
+    local_costs : array of shape (local tasks,) or (local tasks, ranks), or Phases
+        For each task that this rank holds, one number, or a cost on every rank or in every phase.
     comm : mpi4py communicator
         The ranks to balance over.
     rebalance : bool, default=False
@@ -243,8 +249,9 @@ def assign_collective(
         imply it.
     **options : dict
         Those of `assign`. Values per rank or block are for all of them, and `previous` is for all
-        tasks. `sizes`, `block`, `pinned`, `apart` and `move_costs` are for this rank's tasks or for
-        all, and so are the rows of `traffic`; its columns are the global numbers.
+        tasks. `sizes`, `block`, `pinned`, `apart`, `move_costs` and `coordinates` are for this
+        rank's tasks or for all, and so are the rows of `traffic` and `needs`. Their columns, and
+        the order that `contiguous` keeps, are the global numbers.
 
     Returns
     -------
@@ -276,10 +283,7 @@ def assign_collective(
     """
     with mpi.shared_errors(comm):
         mine = check_any_costs(local_costs, comm.size)
-    is_matrix = isinstance(mine, CostMatrix)
-    counts, forms = zip(*comm.allgather((count_tasks(mine), is_matrix)), strict=True)
-    if any(forms) and any(count and not form for count, form in zip(counts, forms, strict=True)):
-        raise ValueError("some ranks passed a cost matrix and others one cost per task")
+    counts, mine = _agree_on_costs(comm, mine)
     offsets = np.append(0, np.cumsum(counts))
     options = _with_all_tasks(comm, options, counts)
     with mpi.shared_errors(comm):
@@ -289,13 +293,13 @@ def assign_collective(
         )
         if (rebalance or implied) and options.get("previous") is None:
             options["previous"] = held
-        request = make_request(len(held), comm.size, **options)
+        request = make_request(len(held), comm.size, count_phases(mine), **options)
     if len(set(comm.allgather(_fingerprint(request)))) > 1:
         raise ValueError("the ranks passed different options; every rank must pass the same")
 
-    costs = _gather_costs(comm, mine, any(forms))
+    costs = _gather_costs(comm, mine)
     with mpi.shared_errors(comm):
-        solved = _solve_from(held, costs, request) if comm.rank == 0 else None
+        solved = solve_from(held, costs, request) if comm.rank == 0 else None
     assignment = broadcast_result(comm, Assignment, solved)
 
     tasks = frozen(np.flatnonzero(assignment.owner == comm.rank))

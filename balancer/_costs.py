@@ -50,9 +50,16 @@ def count_tasks(costs: Floats | CostMatrix | Phases) -> int:
     return costs.n_tasks if isinstance(costs, CostMatrix) else len(costs)
 
 
-def check_any_costs(costs: Any, n_ranks: int) -> Floats | CostMatrix:
-    """A checked vector or matrix."""
+def count_phases(costs: Floats | CostMatrix | Phases) -> int:
+    """0 for costs that have none."""
+    return costs.matrix.shape[1] if isinstance(costs, Phases) else 0
+
+
+def check_any_costs(costs: Any, n_ranks: int) -> Floats | CostMatrix | Phases:
+    """A checked vector, matrix or `Phases`."""
     n_ranks = check_integer("n_ranks", n_ranks, minimum=1)
+    if isinstance(costs, Phases):
+        return costs
     if is_sparse(costs):
         if costs.ndim == 1:
             return check_costs(costs.toarray())
@@ -72,11 +79,21 @@ def check_any_costs(costs: Any, n_ranks: int) -> Floats | CostMatrix:
     return _allowed_pairs(matrix) if matrix.n_tasks else np.empty(0)
 
 
+def check_plain_costs(costs: Any, function: str) -> Floats:
+    """One cost for each task, which is all that `function` takes."""
+    if isinstance(costs, Phases):
+        raise TypeError(
+            f"{function} takes one cost per task, and no Phases; give it each task's total, "
+            "costs.matrix.sum(axis=1), or balance the phases with assign"
+        )
+    return check_costs(costs)
+
+
 def _check_size(shape: tuple[int, ...], n_pairs: int, n_ranks: int) -> None:
     if shape[1:] != (n_ranks,):
         raise ValueError(
             f"costs has shape {shape}; give one number per task, or a matrix with a row for each "
-            f"task and {n_ranks} columns, one per rank"
+            f"task and {n_ranks} columns, one per rank; for phases, give Phases(costs)"
         )
     require_memory(
         _BYTES_PER_PAIR * n_pairs,

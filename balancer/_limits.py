@@ -10,8 +10,8 @@ from ..core._runtime.validation import check_counts, check_integers
 from ._amounts import MOST, as_numbers, check_amounts, one_each
 from ._locality import check_blocks, check_coordinates, check_messages, check_topology
 
-PER_TASK = ("sizes", "block", "pinned", "apart", "move_costs")
-"""The limits that have one entry for each task."""
+PER_TASK = ("sizes", "block", "pinned", "apart", "move_costs", "coordinates")
+"""The arguments that are arrays with an entry or a row for each task."""
 
 
 class LimitError(ValueError):
@@ -70,6 +70,13 @@ class TaskLimits(NamedTuple):
     needs_starts: Ints | None = None
     needs: Ids | None = None
     block_owner: Ids | None = None
+
+    @property
+    def given(self) -> set[str]:
+        """The arguments of `assign` that these came from, without those that only add to one."""
+        names = {name for name, value in self._asdict().items() if value is not None}
+        parts = {"sources", "targets", "needs_starts", "block_sizes"}
+        return {"traffic" if name == "bytes" else name for name in names - parts}
 
 
 def _spread(values: ArrayLike, name: str, n: int) -> Floats:
@@ -179,8 +186,9 @@ def check_limits(
         **blocks,
     )
     if min_tasks is not None:
-        limits = limits._replace(min_tasks=check_counts("min_tasks", min_tasks, n_ranks, "rank"))
+        fewest = check_counts("min_tasks", min_tasks, n_ranks, "rank")
+        limits = limits._replace(min_tasks=fewest if fewest.any() else None)
     if traffic is not None:
         sources, targets, amounts = check_messages(traffic, n_tasks)
         limits = limits._replace(sources=sources, targets=targets, bytes=amounts)
-    return limits if any(array is not None for array in limits) else None
+    return limits if limits.given else None

@@ -1,6 +1,7 @@
 """Where tasks and their data are, checked once: messages, blocks, coordinates and the machine."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..core._arrays import Floats, Ids
 from ..core._runtime.validation import check_integers
-from ._amounts import as_numbers, check_amounts, is_sparse, one_each
+from ._amounts import MOST, as_numbers, check_amounts, is_sparse, one_each
 
 MOST_DIMENSIONS = 3
 
@@ -18,9 +19,12 @@ def _as_matrix(name: str, values: Any) -> Any:
 
 
 def _entries(name: str, matrix: Any) -> tuple[Ids, Ids, Floats]:
-    """The rows, columns and values, by row and then column, so that no answer depends on a format."""
+    """The rows, columns and values of what is not zero, by row and then column.
+
+    Duplicates are summed, so no answer depends on the format of the matrix.
+    """
     if is_sparse(matrix):
-        entries = matrix.tocoo()
+        entries = matrix.tocoo(copy=False)
         rows, columns, values = entries.row, entries.col, as_numbers(name, entries.data)
     else:
         rows, columns = np.nonzero(matrix)
@@ -30,10 +34,13 @@ def _entries(name: str, matrix: Any) -> tuple[Ids, Ids, Floats]:
         raise ValueError(
             f"{name}[{rows[at]}, {columns[at]}] is {values[at]}, but must be finite and at least 0"
         )
-    if is_sparse(matrix):
+    if not values.all():
+        rows, columns, values = (array[values > 0] for array in (rows, columns, values))
+    same_row = rows[1:] == rows[:-1]
+    if not np.where(same_row, columns[1:] > columns[:-1], rows[1:] > rows[:-1]).all():
         from scipy.sparse import csr_array
 
-        entries = csr_array((values, (rows, columns)), shape=matrix.shape).tocoo()
+        entries = csr_array((values, (rows, columns)), shape=matrix.shape).tocoo(copy=False)
         rows, columns, values = entries.row, entries.col, entries.data
     return np.ascontiguousarray(rows, np.int32), np.ascontiguousarray(columns, np.int32), values
 
@@ -70,19 +77,35 @@ def _one_block_each(
     return labels.astype(np.int32), sizes
 
 
-def _many_blocks_each(needs: Any, sizes: Floats, n_tasks: int) -> dict[str, Any]:
-    matrix = _as_matrix("needs", needs)
-    if matrix.ndim != 2 or matrix.shape[0] != n_tasks:
-        raise ValueError(
-            f"needs has shape {matrix.shape}; give a matrix with a row for each of the {n_tasks} "
-            "tasks and a column for each block"
+def _needs_matrix(needs: Any, n_tasks: int) -> Any:
+    wanted = (
+        f"give a matrix with a row for each of the {n_tasks} tasks and a column for each block, "
+        "such as scipy.sparse.coo_array((ones, (tasks, blocks)))"
+    )
+    try:
+        matrix = _as_matrix("needs", needs)
+    except ValueError as error:
+        raise ValueError(f"{error}; {wanted}") from None
+    if matrix.ndim != 2 or matrix.shape[0] != n_tasks or matrix.shape[1] > MOST:
+        raise ValueError(f"needs has shape {matrix.shape}; {wanted}")
+    # A mesh's connectivity has the same shape, with block numbers where the flags should be.
+    if not is_sparse(matrix) and (most := matrix.max(initial=0)) > max(matrix.shape[1], 2):
+        warnings.warn(
+            f"needs has {matrix.shape[1]} columns and entries up to {most:g}, which only say "
+            f"whether a task needs a block; if they are the numbers of blocks, {wanted}",
+            stacklevel=7,
         )
-    tasks, blocks, values = _entries("needs", matrix)
+    return matrix
+
+
+def _many_blocks_each(needs: Any, sizes: Floats, n_tasks: int) -> dict[str, Any]:
+    matrix = _needs_matrix(needs, n_tasks)
+    tasks, blocks, _ = _entries("needs", matrix)
     n_blocks = matrix.shape[1]
     sizes = sizes if sizes.ndim else np.full(n_blocks, sizes)
     return {
-        "needs_starts": np.searchsorted(tasks[values > 0], np.arange(n_tasks + 1)),
-        "needs": blocks[values > 0],
+        "needs_starts": np.append(0, np.cumsum(np.bincount(tasks, minlength=n_tasks))),
+        "needs": blocks,
         "block_sizes": one_each("block_sizes", sizes, n_blocks, "column of needs"),
     }
 

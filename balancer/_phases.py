@@ -26,6 +26,12 @@ class Phases:
     --------
     assign : Takes it in place of the costs.
 
+    Notes
+    -----
+    **Guarantee.** The matrix is checked and copied, so the caller may change theirs later.
+
+    **Cost.** Time and memory linear in its entries.
+
     Examples
     --------
     >>> from bmatch.balancer import Phases, assign

@@ -23,12 +23,18 @@ REBALANCING_TOLERANCE = 1e-3
 """By default a smaller gain is not worth moving tasks for; the C library has the same value."""
 TRAFFIC_TOLERANCE = 0.05
 """Traffic can only be cut with some room above the bound; the C library has the same value."""
+LOCALITY = frozenset({"traffic", "coordinates", "needs", "block_owner"})
+"""The arguments for which the search spends that room."""
 
 _BYTES_PER_TASK = 36
 _BYTES_PER_RANK = 200
 _BYTES_PER_LIMITED_TASK = 300
+_BYTES_PER_BISECTED_TASK = 130
+"""Coordinates alone need no graph and no search."""
 _BYTES_PER_MESSAGE = 120
-"""The edges of all the coarser graphs together are a few times those of the tasks."""
+"""Or per need: the coarser hypergraphs together are a few times as large as that of the tasks."""
+_BYTES_PER_COLUMN = 24
+"""For a task or a rank in each phase and resource: a few copies of one number."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +51,17 @@ class AssignmentRequest:
     tolerance: float | None
     method: str
     limits: TaskLimits | None
+
+    @property
+    def given(self) -> set[str]:
+        """The names of the limits."""
+        return set() if self.limits is None else self.limits.given
+
+    @property
+    def stated_tolerance(self) -> float | None:
+        """The tolerance, if it is an aim and not just where a search stops by default."""
+        is_default = self.tolerance is None and self.given & LOCALITY
+        return TRAFFIC_TOLERANCE if is_default else self.tolerance
 
     def loads(self, owner: Ids, costs: Floats) -> Floats:
         """The ranks' loads when each task has the given rank, and the given cost there."""
@@ -82,9 +99,24 @@ def _check_budget(max_moves: float | None, limits: TaskLimits | None) -> int | f
     return min(check_integer("max_moves", max_moves), MOST)
 
 
+def _memory_needed(n_tasks: int, n_ranks: int, n_phases: int, limits: TaskLimits | None) -> int:
+    needed = _BYTES_PER_TASK * n_tasks + _BYTES_PER_RANK * n_ranks
+    if limits is None and not n_phases:
+        return needed
+    limits = limits or TaskLimits()
+    if not n_phases and limits.given - {"topology"} == {"coordinates"}:
+        return needed + _BYTES_PER_BISECTED_TASK * n_tasks
+    n_messages = sum(len(array) for array in (limits.bytes, limits.needs) if array is not None)
+    n_columns = n_phases + (0 if limits.sizes is None else sum(limits.sizes.shape[1:]))
+    needed += _BYTES_PER_LIMITED_TASK * n_tasks + _BYTES_PER_MESSAGE * n_messages
+    return needed + _BYTES_PER_COLUMN * n_columns * (n_tasks + n_ranks)
+
+
 def make_request(
     n_tasks: int,
     n_ranks: int,
+    n_phases: int = 0,
+    /,
     *,
     max_tasks: ArrayLike | None = "auto",
     speeds: ArrayLike | None = None,
@@ -100,12 +132,8 @@ def make_request(
         raise ValueError(f"there can be at most {MOST} tasks and as many ranks")
     start = None if previous is None else _check_previous(previous, n_tasks, n_ranks)
     limits = check_limits(n_tasks, n_ranks, start, **limiting)
-    needed = _BYTES_PER_TASK * n_tasks + _BYTES_PER_RANK * n_ranks
-    if limits is not None:
-        n_messages = 0 if limits.bytes is None else len(limits.bytes)
-        needed += _BYTES_PER_LIMITED_TASK * n_tasks + _BYTES_PER_MESSAGE * n_messages
     require_memory(
-        needed,
+        _memory_needed(n_tasks, n_ranks, n_phases, limits),
         f"assigning {n_tasks} tasks to {n_ranks} ranks",
         "merge small tasks into blocks, or use fewer ranks",
     )
@@ -117,6 +145,8 @@ def make_request(
         )
     if method == "submodular" and limits is not None:
         raise ValueError("the submodular method knows no limit but max_tasks; use method='auto'")
+    if method == "submodular" and n_phases:
+        raise ValueError("the submodular method knows no phases; use method='auto'")
     if max_moves is not None and previous is None:
         raise ValueError("max_moves counts moves away from an assignment; give it as previous=")
     caps: Ints | str | None = None

@@ -18,6 +18,7 @@ from ..core._runtime.progress import Progress
 from ..core._runtime.validation import check_real
 from . import _native
 from ._amounts import check_costs, check_rank, one_each
+from ._costs import check_plain_costs
 from ._counter import draw_tasks
 from ._request import make_request
 from ._shared_counter import shared_counter
@@ -241,7 +242,7 @@ def plan_schedule(
     >>> schedule.replay([13, 7, 3, 2, 1])
     array([13., 13.])
     """
-    checked = check_costs(costs)
+    checked = check_plain_costs(costs, "plan_schedule")
     request = make_request(
         len(checked),
         n_ranks,

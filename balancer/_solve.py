@@ -3,13 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core._arrays import Floats
 from ..core._runtime.progress import Progress
 from . import _native
 from ._assignment import Assignment
-from ._costs import CostMatrix, check_any_costs, count_tasks
+from ._costs import CostMatrix, check_any_costs, count_phases, count_tasks
 from ._limits import TaskLimits
 from ._phases import Phases
 from ._request import AssignmentRequest, make_request
@@ -47,19 +48,21 @@ def assign(
 ) -> Assignment:
     """Give every task a rank, so that the last rank finishes as early as possible.
 
-    The arguments from `sizes` on are the limits. They combine freely with each other, with speeds
-    and with rebalancing, but need one cost per task and the "auto" method.
+    The arguments from `sizes` on are the limits. They combine with each other, with speeds, with
+    `Phases` and with rebalancing, but not with a cost matrix or the "submodular" method. Two pairs
+    exclude each other: `coordinates` and `contiguous`, and `needs` and `block`.
 
     Parameters
     ----------
-    costs : array of shape (tasks,), or matrix of shape (tasks, ranks)
+    costs : array of shape (tasks,), matrix of shape (tasks, ranks), or Phases
         A pair is forbidden by a missing entry of a sparse matrix, and by an infinite or masked
         entry of a dense one. Zero is a cost.
     n_ranks : int
         The number of ranks.
     max_tasks : "auto", "even", None, int or array of shape (ranks,), default="auto"
         The most tasks on a rank. "even" is ceil(n / p), in proportion to `speeds` if they are
-        given, and None is no cap. "auto" is "even", but no cap with any of the limits.
+        given, and None is no cap. "auto" is "even", but no cap with `Phases` or with any of the
+        limits other than `min_tasks`.
     speeds : array of shape (ranks,), optional
         A task takes its cost divided by its rank's speed.
     initial_loads : array of shape (ranks,), optional
@@ -75,17 +78,19 @@ def assign(
         swaps until it meets the bound or stalls.
     tolerance : float, optional
         The share above the bound at which refining stops; also the gain that is not worth leaving
-        `previous` for. By default 0.05 with `traffic`, else 0.001 when rebalancing, and otherwise
-        at most 0.0001 with limits and 1e-6 without.
+        `previous` for. By default 0.05 with `traffic`, `coordinates`, `needs` or `block_owner`,
+        else 0.001 when rebalancing, and otherwise at most 0.0001 with limits and 1e-6 without. If
+        the given one or the 0.05 is missed, the result's `advice` says so.
     progress : callable, optional
         Called as `progress(stage, done, total)`; `total` is 0 when it is not known.
-    sizes : array of shape (tasks,), optional
+    sizes : array of shape (tasks,) or (tasks, resources), optional
         Each task's memory, or tokens, or whatever else `capacity` limits.
     capacity : float or array of shape (ranks,), optional
-        The most memory on a rank.
+        The most memory on a rank. With columns of `sizes`, its shape is (resources,) or
+        (ranks, resources), and blocks take the first resource.
     block, block_sizes : int array of shape (tasks,) and array of shape (blocks,), optional
         Each task's shared block or -1, and each block's memory, which a rank pays once. One size
-        may stand for all.
+        may stand for all. `block_sizes` also serves `needs`, where it is 1 by default.
     pinned : bool array of shape (tasks,), optional
         The tasks that stay on their `previous` rank.
     apart : int array of shape (tasks,), optional
@@ -95,11 +100,25 @@ def assign(
         while the makespan stays within `tolerance` of the bound, or else at the least it found.
     move_costs : array of shape (tasks,), optional
         What each task's move counts against `max_moves`.
+    coordinates : array of shape (tasks,) or (tasks, dimensions), optional
+        Where each task is, in one to three dimensions. Each rank gets a compact region.
+    contiguous : bool, default=False
+        Whether each rank must get a run of consecutive tasks, in rank order.
+    topology : sequence of int, optional
+        The machine, outermost level first: (16, 32) is 16 nodes of 32 consecutive ranks. The levels
+        multiply to `n_ranks`. Crossing an outer level counts most.
+    min_tasks : int or array of shape (ranks,), optional
+        The fewest tasks on a rank.
+    needs : sparse or dense matrix of shape (tasks, blocks), optional
+        Not zero where a task needs a block. A rank holds each block that its tasks need once, and
+        fetches those that it does not own. The fetched bytes are minimised with the traffic.
+    block_owner : int array of shape (blocks,), optional
+        The rank that has each block of `needs` or `block`, or -1. Tasks go to their data.
 
     Returns
     -------
     Assignment
-        Its `bound` is on the makespan; there is none on the traffic.
+        Its `bound` is on the makespan; there is none on the traffic or the fetched bytes.
 
     Raises
     ------
@@ -111,16 +130,17 @@ def assign(
 
     Notes
     -----
-    **Guarantee.** The answer keeps the caps, the capacities, the pins, the groups and `max_moves`;
-    sums of fractions may pass a limit by their rounding. No assignment that keeps them has a
-    makespan below `bound`. The problem is NP-hard and no ratio is promised, so read `gap`. Without
-    limits or `previous`, "auto" is never worse than "submodular". The same input always gives the
-    same answer: in the greedy, equal costs go in task order and equal loads in rank order.
+    **Guarantee.** The answer keeps the caps, `min_tasks`, the capacities, the pins, the groups,
+    `contiguous` and `max_moves`; sums of fractions may pass a limit by their rounding. No
+    assignment that keeps them has a makespan below `bound`. The problem is NP-hard and no ratio is
+    promised, so read `gap`. Without limits or `previous`, "auto" is never worse than "submodular".
+    The same input always gives the same answer: in the greedy, equal costs go in task order and
+    equal loads in rank order.
 
     **Cost.** For n tasks and p ranks of one speed, the greedy takes a sort and O(n log p) time.
     Refining ends when O(n + p) steps have not closed a tenth of the gap. The searches under limits
     take a bounded number of runs, each linear in the tasks and the messages. Memory is O(n + p),
-    and linear in the messages or in the entries of a matrix.
+    and linear in the messages, the needs, or the entries of a matrix.
 
     References
     ----------
@@ -141,11 +161,14 @@ def assign(
     Assignment(5 tasks on 2 ranks, value=6, bound=6, gap=0%)
     >>> assign([3, 3, 2, 2, 2], 2, sizes=[4, 4, 1, 1, 1], capacity=7).memory
     array([6., 5.])
+    >>> assign([1, 5, 2, 2, 2], 2, contiguous=True).owner.tolist()
+    [0, 0, 1, 1, 1]
     """
-    checked = costs if isinstance(costs, Phases) else check_any_costs(costs, n_ranks)
+    checked = check_any_costs(costs, n_ranks)
     request = make_request(
         count_tasks(checked),
         n_ranks,
+        count_phases(checked),
         max_tasks=max_tasks,
         speeds=speeds,
         initial_loads=initial_loads,
@@ -177,7 +200,7 @@ def solve(
     """`assign`, for arguments that have been checked."""
     result = solve_once(costs, request, progress)
     is_default = isinstance(request.max_tasks, str) and request.max_tasks == "auto"
-    if isinstance(costs, Phases) or request.limits is not None:
+    if isinstance(costs, Phases) or request.given - {"min_tasks"}:
         return result
     if not is_default or request.n_ranks == 1:
         return result
@@ -204,16 +227,17 @@ def solve_once(
     if isinstance(costs, CostMatrix):
         if request.limits is not None:
             raise ValueError(
-                "a cost matrix cannot be combined with sizes, blocks, pins, groups, traffic or "
-                "move costs; give one cost per task, and speeds= for the ranks"
+                f"a cost matrix cannot be combined with {' or '.join(sorted(limits.given))}; give "
+                "one cost per task, and speeds= for the ranks, or Phases if the columns are phases"
             )
         # SciPy's solvers take a second to import, and a plain list of costs needs none of them.
         from ._matrix.solve import assign_matrix
 
-        return assign_matrix(costs, request, progress)
+        return replace(assign_matrix(costs, request, progress), tolerance=request.tolerance)
     arrays, result = _native.assign(costs, request, progress)
     oversized = result["oversized_task"]
     has_blocks, has_traffic = limits.block_sizes is not None, limits.bytes is not None
+    has_closed_rank = isinstance(request.max_tasks, np.ndarray) and not request.max_tasks.all()
     return Assignment(
         arrays["owner"],
         arrays["loads"],
@@ -228,4 +252,7 @@ def solve_once(
         traffic_by_level=arrays["traffic_by_level"] if has_traffic else None,
         fetched=arrays["fetched"] if has_blocks else None,
         concurrent=isinstance(costs, Phases) and costs.concurrent,
+        total_traffic=None if limits.bytes is None else float(limits.bytes.sum()),
+        tolerance=request.stated_tolerance,
+        _can_require_tasks=limits.min_tasks is None and not has_closed_rank,
     )

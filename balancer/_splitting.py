@@ -9,7 +9,7 @@ from ..core._arrays import Floats, Ints, frozen
 from ..core._runtime.resources import require_memory
 from ..core._runtime.validation import check_counts, check_real
 from . import _native
-from ._amounts import check_costs
+from ._costs import check_plain_costs
 from ._request import make_request
 
 _BYTES_PER_PIECE = 48  # the four arrays of the result, and two more while they are made
@@ -108,7 +108,7 @@ def split_tasks(
     >>> pieces.costs, pieces.task
     (array([4., 4., 4., 2., 2.]), array([0, 0, 0, 1, 2]))
     """
-    whole = check_costs(costs)
+    whole = check_plain_costs(costs, "split_tasks")
     n = len(whole)
     share = check_real("share", share, 0, 1, above=True)
     overhead = check_real("overhead", overhead, 0)

@@ -8,6 +8,7 @@ modules += files(
   '_cost_file.py',
   '_costs.py',
   '_counter.pyi',
+  '_held.py',
   '_library.py',
   '_limit_file.py',
   '_limits.py',
