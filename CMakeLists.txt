@@ -59,7 +59,7 @@ include("${CMAKE_CURRENT_LIST_DIR}/bmatchParts.cmake")
   install(FILES "${PROJECT_BINARY_DIR}/package/bmatchConfig.cmake"
     "${PROJECT_BINARY_DIR}/bmatchConfigVersion.cmake" "${native}/bmatchParts.cmake"
     ${part_sources} ${mpi_sources} ${headers} DESTINATION "${package}")
-  install(DIRECTORY "${native}/mpi" DESTINATION "${package}" FILES_MATCHING PATTERN "*.c")
+  install(DIRECTORY "${native}/mpi" DESTINATION "${package}" FILES_MATCHING PATTERN "*.[ch]")
 
   # For programs that are built without CMake, by the same compilers.
   foreach(part bmatch_fortran bmatch_mpi bmatch_mpi_fortran)

@@ -21,6 +21,7 @@ extern "C" {
 #define bmatch_assign bmatch_assign_3
 #define bmatch_lower_bound bmatch_lower_bound_3
 #define bmatch_plan_schedule bmatch_plan_schedule_3
+#define bmatch_assign_collective bmatch_assign_collective_3 /* of bmatch_mpi.h */
 
 enum bmatch_status {
     BMATCH_OK = 0,

@@ -17,7 +17,7 @@ module bmatch_mpi
   interface
     integer(c_int) function c_collective(n_local, costs, options, rebalance, comm, destination, &
                                          owner, loads, result) &
-        bind(c, name="bmatch_f_assign_collective")
+        bind(c, name="bmatch_f_assign_collective_3")
       import
       integer(c_int64_t), value :: n_local
       real(c_double), intent(in) :: costs(*)
@@ -62,8 +62,13 @@ contains
                                       result, rebalance, max_tasks, rank_caps, speeds, &
                                       initial_loads, max_moves, tolerance, sizes, capacity, &
                                       block, block_sizes, pinned, apart, sources, targets, bytes, &
-                                      move_costs, max_moved, memory)
-    real(c_double), intent(in) :: local_costs(:)
+                                      move_costs, max_moved, memory, &
+                                      coordinates, contiguous, topology, &
+                                      min_tasks, rank_min_tasks, needs_starts, needs, &
+                                      block_owner, fetched, traffic_by_level, phase_costs, &
+                                      phase_loads, concurrent, resource_sizes, &
+                                      resource_capacity, resource_memory)
+    real(c_double), intent(in), optional :: local_costs(:)
     integer, intent(in) :: comm
     integer(c_int32_t), intent(inout) :: destination(:)
     integer, intent(out) :: status
@@ -75,28 +80,42 @@ contains
     integer(c_int32_t), intent(in), optional :: block(:), apart(:), sources(:), targets(:)
     real(c_double), intent(in), optional :: speeds(:), initial_loads(:), tolerance, sizes(:), &
       capacity(:), block_sizes(:), bytes(:), move_costs(:), max_moved
+    logical, intent(in), optional :: contiguous, concurrent
+    integer, intent(in), optional :: min_tasks, rank_min_tasks(:), needs_starts(:)
+    integer(c_int32_t), intent(in), optional :: topology(:), needs(:), block_owner(:)
+    real(c_double), intent(in), optional :: coordinates(:, :), phase_costs(:, :)
+    real(c_double), intent(in), optional :: resource_sizes(:, :), resource_capacity(:, :)
+    real(c_double), intent(inout), optional :: fetched(:), traffic_by_level(:)
+    real(c_double), intent(inout), optional :: phase_loads(:, :), resource_memory(:, :)
     type(c_request), target :: request
     type(bmatch_result) :: found
     integer(c_int32_t), allocatable :: everyones(:)
     integer(c_int64_t) :: n_local, total
     integer(c_int) :: n_ranks, from_here
 
-    n_local = size(local_costs)
+    n_local = 0
+    if (present(local_costs)) n_local = size(local_costs)
+    if (present(phase_costs)) n_local = size(phase_costs, 2)
     status = c_totals(int(comm, c_int), n_local, n_ranks, total)
     if (status /= BMATCH_OK) return
-    call put_ranks(request, int(n_ranks), max_tasks, rank_caps, speeds, initial_loads, capacity, &
-                   tolerance, loads, memory)
-    call put_tasks(request, size(local_costs), max_moves=max_moves, sizes=sizes, block=block, &
+    call put_costs(request, int(n_ranks), local_costs, loads, phase_costs, phase_loads, concurrent)
+    call put_ranks(request, max_tasks, rank_caps, speeds, initial_loads, capacity, tolerance, &
+                   min_tasks, rank_min_tasks)
+    call put_tasks(request, max_moves=max_moves, sizes=sizes, block=block, &
                    block_sizes=block_sizes, pinned=pinned, apart=apart, sources=sources, &
                    targets=targets, bytes=bytes, move_costs=move_costs, max_moved=max_moved)
+    call put_resources(request, memory, resource_sizes, resource_capacity, resource_memory)
+    call put_geometry(request, coordinates, contiguous, topology, traffic_by_level)
+    call put_needs(request, needs_starts, needs, block_owner, fetched)
     ! A rank with a fault must still make the call, so that all ranks learn of it.
     if (.not. request%sound .or. size(destination) /= n_local) request%options%n_messages = -1
     from_here = 0
     if (present(rebalance)) from_here = merge(1, 0, rebalance)
     allocate (everyones(total))
-    status = c_collective(n_local, local_costs, request%options, from_here, int(comm, c_int), &
+    status = c_collective(n_local, request%costs, request%options, from_here, int(comm, c_int), &
                           destination, everyones, request%loads, found)
-    call hand_back(request, status, found, result, loads, memory)
+    call hand_back(request, status, found, result, loads, memory, phase_loads, resource_memory, &
+                   fetched, traffic_by_level)
     if (present(owner) .and. status == BMATCH_OK) call move_alloc(everyones, owner)
   end subroutine bmatch_assign_collective
 

@@ -15,11 +15,12 @@ extern "C" {
 /* Balances the tasks that the ranks hold. Every rank calls it, and all get the same status and
  * result. Tasks have global numbers: first rank 0's, then rank 1's, and so on.
  *
- * In the options, arrays with one entry per task are for the calling rank's tasks, and each rank
- * lists any of the messages, by global numbers. Everything else is taken from rank 0, but each rank
- * may ask for `memory`. `previous` must be null: with `rebalance`, a limit on moves, pins or move
- * costs, the search starts from where the tasks are. Otherwise the answer is bmatch_assign's,
- * unless the tasks are placed as well already.
+ * In the options, arrays with an entry or a row per task are for the calling rank's tasks, and so
+ * are needs_starts and needs. Each rank lists any of the messages, by global numbers. n_phases,
+ * n_resources, n_dimensions and n_levels must be the same on all ranks. Everything else is taken
+ * from rank 0, but each rank may ask for memory, fetched and traffic_by_level. `previous` must be
+ * null: with `rebalance`, a limit on moves, pins or move costs, the search starts from where the
+ * tasks are. Otherwise the answer is bmatch_assign's, unless the tasks are placed as well already.
  *
  * destination[n_local] receives the new ranks of this rank's tasks, and owner, unless null, those
  * of all tasks. options, loads and result may be null too. */

@@ -10,10 +10,10 @@ libbmatch = static_library(
   files(
     'assign.c',
     'constraints.c',
+    'earlier_headers.c',
     'locality.c',
     'makespan.c',
     'schedule.c',
-    'version_1.c',
   ),
   override_options: ['c_std=c99'],
   pic: true,

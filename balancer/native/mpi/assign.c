@@ -2,18 +2,24 @@
  * each collective step the ranks agree on a status, so that none is left waiting. */
 #include <limits.h>
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "../bmatch_mpi.h"
+#include "answer.h"
 
-enum { COSTS, SIZES, BLOCK, PINNED, APART, MOVE_COSTS, SOURCES, TARGETS, BYTES, ARRAYS };
+enum {
+    COSTS, SIZES, BLOCK, PINNED, APART, MOVE_COSTS, COORDINATES, NEEDS_STARTS, NEEDS, SOURCES,
+    TARGETS, BYTES, ARRAYS
+};
 
 typedef struct {
     MPI_Comm comm;
     int rank, size, status;
     int *counts, *offsets; /* of the latest kind of array that was counted, by rank */
     void *all[ARRAYS];     /* on rank 0 */
+    int lengths[OUTPUTS];  /* of an answer's arrays */
 } collective;
 
 static void fail_if(collective *state, bool failed, int status) {
@@ -67,6 +73,41 @@ static void *gather(collective *state, int which, const void *mine, int total, M
     return state->all[which];
 }
 
+static double *gather_rows(collective *state, int which, const double *mine, int total, int width) {
+    MPI_Datatype row = MPI_DATATYPE_NULL;
+    check_mpi(state, MPI_Type_contiguous(at_least_one(width), MPI_DOUBLE, &row));
+    if (!state->status) check_mpi(state, MPI_Type_commit(&row));
+    double *rows = gather(state, which, mine, total, row);
+    if (row != MPI_DATATYPE_NULL) MPI_Type_free(&row);
+    return rows;
+}
+
+/* Gathers the needs, and returns how many each of this rank's tasks has, or null without needs. */
+static int64_t *gather_needs(collective *state, int64_t n_local, bmatch_options *options) {
+    const int64_t *starts = n_local > 0 && n_local <= INT_MAX ? options->needs_starts : NULL;
+    int64_t *lengths = starts ? allocate(state, n_local, sizeof(int64_t)) : NULL;
+    for (int64_t t = 0; lengths && t < n_local && !state->status; t++) {
+        fail_if(state, starts[t] < 0 || starts[t + 1] < starts[t], BMATCH_BAD_NEED);
+        if (!state->status) lengths[t] = starts[t + 1] - starts[t];
+    }
+    int64_t mine = lengths && !state->status ? starts[n_local] - starts[0] : 0;
+    fail_if(state, mine > 0 && !options->needs, BMATCH_BAD_ARGUMENT);
+    int total = gather_counts(state, mine);
+    const int32_t *first = mine > 0 && !state->status ? options->needs + starts[0] : options->needs;
+    options->needs = gather(state, NEEDS, first, total, MPI_INT32_T);
+    return lengths;
+}
+
+/* Turns the gathered numbers of needs into offsets; `allocate` has left room for the last. */
+static int64_t *to_starts(int64_t *lengths, int n) {
+    for (int64_t t = 0, sum = 0; lengths && t <= n; t++) {
+        int64_t length = lengths[t];
+        lengths[t] = sum;
+        sum += length;
+    }
+    return lengths;
+}
+
 /* Gathers the messages and the arrays of the tasks. Returns the number of tasks, and leaves each
  * rank's count and offset of tasks in `state`. */
 static int gather_all(collective *state, int64_t n_local, const double *costs,
@@ -76,9 +117,16 @@ static int gather_all(collective *state, int64_t n_local, const double *costs,
     options->sources = gather(state, SOURCES, options->sources, m, MPI_INT32_T);
     options->targets = gather(state, TARGETS, options->targets, m, MPI_INT32_T);
     options->bytes = gather(state, BYTES, options->bytes, m, MPI_DOUBLE);
+    int64_t *lengths = gather_needs(state, n_local, options);
     int n = gather_counts(state, n_local);
-    gather(state, COSTS, costs, n, MPI_DOUBLE);
-    options->sizes = gather(state, SIZES, options->sizes, n, MPI_DOUBLE);
+    const int64_t *mine = lengths ? lengths : options->needs_starts;
+    int64_t *everyones = gather(state, NEEDS_STARTS, mine, n, MPI_INT64_T);
+    options->needs_starts = to_starts(everyones, state->rank == 0 ? n : 0);
+    free(lengths);
+    gather_rows(state, COSTS, costs, n, options->n_phases);
+    options->sizes = gather_rows(state, SIZES, options->sizes, n, options->n_resources);
+    options->coordinates =
+        gather_rows(state, COORDINATES, options->coordinates, n, options->n_dimensions);
     options->block = gather(state, BLOCK, options->block, n, MPI_INT32_T);
     options->pinned = gather(state, PINNED, options->pinned, n, MPI_UINT8_T);
     options->apart = gather(state, APART, options->apart, n, MPI_INT32_T);
@@ -86,33 +134,54 @@ static int gather_all(collective *state, int64_t n_local, const double *costs,
     return n;
 }
 
-/* An answer as it is broadcast: each rank's load, then each rank's memory. */
-typedef struct {
-    int32_t *owner;
-    double *by_rank;
-    bmatch_result result;
-} answer;
-
-static int solve(const collective *state, int n, bmatch_options options, answer *found) {
-    options.memory = found->by_rank + state->size;
-    return bmatch_assign(n, state->all[COSTS], state->size, &options, found->owner, found->by_rank,
-                         &found->result);
+/* The ranks' arrays have the same widths, or else all fail. Sets the lengths of the outputs. */
+static void agree_on_widths(collective *state, const bmatch_options *options) {
+    enum { WIDTHS = 4 };
+    int64_t mine[WIDTHS] = {options->n_phases, options->n_resources, options->n_dimensions,
+                            options->n_levels};
+    int64_t most[WIDTHS] = {0}, limit = INT_MAX / sizeof(double) / state->size;
+    check_mpi(state, MPI_Allreduce(mine, most, WIDTHS, MPI_INT64_T, MPI_MAX, state->comm));
+    for (int i = 0; i < WIDTHS; i++)
+        fail_if(state, mine[i] != most[i] || mine[i] < 0 || mine[i] > limit, BMATCH_BAD_ARGUMENT);
+    if (!all_succeeded(state)) return;
+    state->lengths[LOADS] = state->size * at_least_one(options->n_phases);
+    state->lengths[MEMORY] = state->size * at_least_one(options->n_resources);
+    state->lengths[FETCHED] = state->size;
+    state->lengths[TRAFFIC] = at_least_one(options->n_levels);
 }
 
-/* Whether the tasks' present placement, `held`, makes moving to the `fresh` one pointless. */
-static bool is_as_good(const bmatch_options *options, bmatch_result held, bmatch_result fresh) {
-    double tolerance = options->tolerance;
-    if (tolerance < 0)
-        tolerance = options->bytes ? BMATCH_TRAFFIC_TOLERANCE : BMATCH_REBALANCING_TOLERANCE;
-    if (!options->bytes) return held.makespan <= fresh.makespan * (1 + tolerance);
-    return held.off_rank_traffic <= fresh.off_rank_traffic &&
-           (held.makespan <= fresh.makespan || held.makespan <= fresh.bound * (1 + tolerance));
+static answer new_answer(collective *state, int n) {
+    answer made = {allocate(state, n, sizeof(int32_t)), {0}, {.oversized_task = -1, .detail = -1}};
+    for (int i = 0; i < OUTPUTS; i++)
+        made.outputs[i] = allocate(state, state->lengths[i], sizeof(double));
+    return made;
+}
+
+static void free_answer(answer *made) {
+    free(made->owner);
+    for (int i = 0; i < OUTPUTS; i++) free(made->outputs[i]);
+}
+
+/* Into those of the arrays that are not null. */
+static void copy_answer(const collective *state, int n, const answer *from, const answer *to) {
+    if (to->owner) memcpy(to->owner, from->owner, (size_t)n * sizeof(int32_t));
+    for (int i = 0; i < OUTPUTS; i++)
+        if (to->outputs[i])
+            memcpy(to->outputs[i], from->outputs[i], (size_t)state->lengths[i] * sizeof(double));
+}
+
+static int solve(const collective *state, int n, bmatch_options options, answer *found) {
+    options.memory = found->outputs[MEMORY];
+    options.fetched = found->outputs[FETCHED];
+    options.traffic_by_level = found->outputs[TRAFFIC];
+    return bmatch_assign(n, state->all[COSTS], state->size, &options, found->owner,
+                         found->outputs[LOADS], &found->result);
 }
 
 static void solve_on_root(collective *state, int n, bmatch_options options, bool rebalance,
                           answer *found) {
-    answer held = {allocate(state, n, sizeof(int32_t)),
-                   allocate(state, 2 * (int64_t)state->size, sizeof(double)), found->result};
+    answer held = new_answer(state, n);
+    comparison both = {&options, n, state->size, allocate(state, state->size, 2 * sizeof(double))};
     for (int r = 0; r < state->size && !state->status; r++)
         for (int i = 0; i < state->counts[r]; i++) held.owner[state->offsets[r] + i] = r;
     rebalance |= options.max_moves != BMATCH_UNLIMITED || options.pinned || options.move_costs;
@@ -121,18 +190,17 @@ static void solve_on_root(collective *state, int n, bmatch_options options, bool
     if (!state->status && !rebalance) {
         options.previous = held.owner;
         options.max_moves = 0;
-        if (!solve(state, n, options, &held) && is_as_good(&options, held.result, found->result)) {
+        if (!solve(state, n, options, &held) && is_as_good(both, &held, found)) {
             double bound = found->result.bound;
-            memcpy(found->owner, held.owner, (size_t)n * sizeof(int32_t));
-            memcpy(found->by_rank, held.by_rank, 2 * (size_t)state->size * sizeof(double));
+            copy_answer(state, n, &held, found);
             found->result = held.result;
             found->result.bound = bound < held.result.makespan ? bound : held.result.makespan;
         }
         for (int t = 0; t < n; t++) found->result.moves += found->owner[t] != held.owner[t];
         found->result.moved = (double)found->result.moves;
     }
-    free(held.owner);
-    free(held.by_rank);
+    free(both.scratch);
+    free_answer(&held);
 }
 
 int bmatch_assign_collective(int64_t n_local, const double *local_costs,
@@ -143,43 +211,41 @@ int bmatch_assign_collective(int64_t n_local, const double *local_costs,
     collective state = {.comm = comm};
     if (MPI_Comm_rank(comm, &state.rank) || MPI_Comm_size(comm, &state.size))
         return BMATCH_MPI_ERROR;
-    size_t p = (size_t)state.size;
     state.counts = allocate(&state, state.size, sizeof(int));
     state.offsets = allocate(&state, state.size, sizeof(int));
     fail_if(&state, joint.previous || (n_local > 0 && !destination), BMATCH_BAD_ARGUMENT);
-    int n = gather_all(&state, n_local, local_costs, &joint);
-    answer found = {allocate(&state, n, sizeof(int32_t)),
-                    allocate(&state, 2 * (int64_t)p, sizeof(double)),
-                    {.oversized_task = -1, .detail = -1}};
+    agree_on_widths(&state, &joint);
+    int n = state.status ? 0 : gather_all(&state, n_local, local_costs, &joint);
+    answer found = new_answer(&state, n);
     if (all_succeeded(&state)) {
         if (state.rank == 0) solve_on_root(&state, n, joint, rebalance, &found);
         check_mpi(&state, MPI_Bcast(&found.result, sizeof found.result, MPI_BYTE, 0, comm));
     }
     if (all_succeeded(&state)) {
         check_mpi(&state, MPI_Bcast(found.owner, n, MPI_INT32_T, 0, comm));
-        check_mpi(&state, MPI_Bcast(found.by_rank, 2 * state.size, MPI_DOUBLE, 0, comm));
+        for (int i = 0; i < OUTPUTS; i++)
+            check_mpi(&state, MPI_Bcast(found.outputs[i], state.lengths[i], MPI_DOUBLE, 0, comm));
     }
     if (!state.status) {
         for (int64_t i = 0; i < n_local; i++)
             destination[i] = found.owner[state.offsets[state.rank] + i];
-        if (owner) memcpy(owner, found.owner, (size_t)n * sizeof(int32_t));
-        if (loads) memcpy(loads, found.by_rank, p * sizeof(double));
-        if (joint.memory) memcpy(joint.memory, found.by_rank + p, p * sizeof(double));
+        answer asked = {.owner = owner,
+                        .outputs = {loads, joint.memory, joint.fetched, joint.traffic_by_level}};
+        copy_answer(&state, n, &found, &asked);
     }
     if (result) *result = found.result;
     for (int which = 0; which < ARRAYS; which++) free(state.all[which]);
     free(state.counts);
     free(state.offsets);
-    free(found.owner);
-    free(found.by_rank);
+    free_answer(&found);
     return state.status;
 }
 
 /* For bmatch_mpi.f90, which has a communicator as an integer. */
-int bmatch_f_assign_collective(int64_t n_local, const double *local_costs,
-                               const bmatch_options *options, int rebalance, int comm,
-                               int32_t *destination, int32_t *owner, double *loads,
-                               bmatch_result *result) {
+int bmatch_f_assign_collective_3(int64_t n_local, const double *local_costs,
+                                 const bmatch_options *options, int rebalance, int comm,
+                                 int32_t *destination, int32_t *owner, double *loads,
+                                 bmatch_result *result) {
     return bmatch_assign_collective(n_local, local_costs, options, rebalance, MPI_Comm_f2c(comm),
                                     destination, owner, loads, result);
 }
@@ -190,4 +256,24 @@ int bmatch_f_totals(int comm, int64_t count, int *n_ranks, int64_t *total) {
     bool failed = MPI_Comm_size(ranks, n_ranks) ||
                   MPI_Allreduce(&count, total, 1, MPI_INT64_T, MPI_SUM, ranks);
     return failed ? BMATCH_MPI_ERROR : BMATCH_OK;
+}
+
+/* The link names of 0.2, whose options end before `coordinates`. They are here and not in
+ * earlier_headers.c, which is built without MPI. */
+#undef bmatch_assign_collective
+
+int bmatch_assign_collective(int64_t n_local, const double *local_costs, const void *given,
+                             int rebalance, MPI_Comm comm, int32_t *destination, int32_t *owner,
+                             double *loads, bmatch_result *result) {
+    bmatch_options options = bmatch_default_options();
+    if (given) memcpy(&options, given, offsetof(bmatch_options, coordinates));
+    return bmatch_assign_collective_3(n_local, local_costs, &options, rebalance, comm, destination,
+                                      owner, loads, result);
+}
+
+int bmatch_f_assign_collective(int64_t n_local, const double *local_costs, const void *given,
+                               int rebalance, int comm, int32_t *destination, int32_t *owner,
+                               double *loads, bmatch_result *result) {
+    return bmatch_assign_collective(n_local, local_costs, given, rebalance, MPI_Comm_f2c(comm),
+                                    destination, owner, loads, result);
 }
