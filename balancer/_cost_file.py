@@ -19,9 +19,14 @@ from ._limits import PER_TASK
 COST_HEADERS = ("cost", "costs", "time", "seconds", "duration", "weight", "load", "work")
 NAME_HEADERS = ("name", "task", "task name", "task_name", "task id", "task_id", "id", "job")
 
-WORKLOAD_ARRAYS = (*PER_TASK, "previous", "capacity", "block_sizes", "speeds", "initial_loads")
-"""The arguments of `assign` that a .npz file can hold beside `costs`."""
+WORKLOAD_ARRAYS = (
+    *PER_TASK,
+    *("previous", "capacity", "block_sizes", "block_owner", "speeds", "initial_loads"),
+    *("contiguous", "topology", "min_tasks", "needs", "concurrent"),
+)
+"""The arguments of `assign` and `Phases` that a .npz file can hold beside the costs."""
 MESSAGE_ARRAYS = ("source", "target", "bytes")
+NEED_ARRAYS = ("needs_task", "needs_block")
 
 _SAMPLE = 200  # rows that tell a column of numbers from one of names
 _RIVALS_SHOWN = 5
@@ -32,6 +37,8 @@ class Tasks(NamedTuple):
     names: pa.ChunkedArray | None = None
     choice: str | None = None
     """Which column gave the costs, if another could have."""
+    phases: list[str] | None = None
+    """Their names, if the columns of `costs` are phases."""
 
 
 def is_numpy_file(path: StrPath) -> bool:
@@ -71,33 +78,67 @@ def read_numpy(path: StrPath) -> Any:
         return sp.load_npz(path)
 
 
-def read_workload(path: StrPath) -> tuple[Any, dict[str, Any]]:
-    """The costs in a NumPy file, and the arguments of `assign` that it holds by name."""
+def _pop_messages(path: StrPath, arrays: dict[str, Any], n_tasks: int) -> Any:
+    import scipy.sparse as sp
+
+    sources, targets, amounts = map(arrays.pop, MESSAGE_ARRAYS)
+    try:
+        ends = check_integers("source", sources), check_integers("target", targets)
+        return sp.coo_array((amounts, ends), shape=(n_tasks, n_tasks))
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{path}: source, target and bytes must be equally long, with tasks that count "
+            f"from 0 ({error})"
+        ) from None
+
+
+def _pop_needs(path: StrPath, arrays: dict[str, Any], n_tasks: int) -> Any:
+    import scipy.sparse as sp
+
+    listed = [arrays[name] for name in ("block_sizes", "block_owner") if np.ndim(arrays.get(name))]
+    try:
+        tasks, blocks = (check_integers(name, arrays.pop(name)) for name in NEED_ARRAYS)
+        n_blocks = len(listed[0]) if listed else blocks.max(initial=-1) + 1
+        return sp.coo_array((np.ones(tasks.shape), (tasks, blocks)), shape=(n_tasks, n_blocks))
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{path}: needs_task and needs_block must be equally long, with tasks and blocks that "
+            f"count from 0 ({error})"
+        ) from None
+
+
+def read_workload(path: StrPath) -> tuple[Tasks, dict[str, Any]]:
+    """The tasks in a NumPy file, and the arguments of `assign` that it holds by name."""
     with _opened(path) as loaded:
         if isinstance(loaded, np.ndarray):
-            return loaded, {}
-        arrays = dict(loaded) if "costs" in loaded.files else {}
+            return Tasks(loaded), {}
+        arrays = dict(loaded) if {"costs", "phases"} & set(loaded.files) else {}
     if not arrays:
-        return read_numpy(path), {}
-    costs = arrays.pop("costs")
+        return Tasks(read_numpy(path)), {}
+    if "costs" in arrays:
+        tasks = Tasks(arrays.pop("costs"))
+    elif (matrix := arrays.pop("phases")).ndim == 2:
+        tasks = Tasks(matrix, phases=[f"phase {at}" for at in range(matrix.shape[1])])
+    else:
+        raise ValueError(
+            f"{path}: phases must have a row for each task and a column for each phase"
+        )
+    n_tasks = len(np.atleast_1d(tasks.costs))
     if set(MESSAGE_ARRAYS) <= set(arrays):
-        import scipy.sparse as sp
-
-        sources, targets, amounts = map(arrays.pop, MESSAGE_ARRAYS)
-        try:
-            ends = check_integers("source", sources), check_integers("target", targets)
-            arrays["traffic"] = sp.coo_array((amounts, ends), shape=costs.shape[:1] * 2)
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"{path}: source, target and bytes must be equally long, with tasks that count "
-                f"from 0 ({error})"
-            ) from None
+        arrays["traffic"] = _pop_messages(path, arrays, n_tasks)
+    if set(NEED_ARRAYS) <= set(arrays):
+        arrays["needs"] = _pop_needs(path, arrays, n_tasks)
+    for name in {"contiguous", "concurrent"} & set(arrays):
+        if arrays[name].size != 1 or arrays[name].item() not in (0, 1):
+            raise ValueError(f"{path}: {name} must be one True or False")
+        arrays[name] = bool(arrays[name].item())
     if unknown := sorted(set(arrays) - {*WORKLOAD_ARRAYS, "traffic"}):
         raise ValueError(
-            f"{path} has an array {shown(unknown[0])}; beside costs it may have "
-            f"{', '.join(WORKLOAD_ARRAYS)}, and source, target and bytes together"
+            f"{path} has an array {shown(unknown[0])}; beside either costs or phases it may have "
+            f"{', '.join(WORKLOAD_ARRAYS)}, source, target and bytes together, and needs_task "
+            "with needs_block"
         )
-    return costs, arrays
+    return tasks, arrays
 
 
 def _is_numeric(column: pa.ChunkedArray) -> bool:
@@ -125,6 +166,40 @@ def amounts_in(file: TableFile, columns: list[int], *, forbidding: bool = False)
     return values
 
 
+def _name_columns(file: TableFile, among: list[int]) -> list[int]:
+    """Those that could hold the names, the likeliest first."""
+    table, titles = file.table, file.table.column_names
+    costly = _titled(titles, COST_HEADERS, among)
+    texts = [at for at in among if at not in costly and not _is_numeric(table[at])]
+    filled = [at for at in texts if any(table[at][:_SAMPLE].to_pylist())]
+    return _titled(titles, NAME_HEADERS, among) + filled
+
+
+def _other_columns(file: TableFile, taken: Collection[int]) -> list[int]:
+    if len(file.table) == 0:
+        raise ValueError(f"{file.name} holds no costs")
+    return [position for position in range(file.table.num_columns) if position not in taken]
+
+
+def names_in(
+    file: TableFile, name_column: str | None, taken: Collection[int]
+) -> pa.ChunkedArray | None:
+    """The names in a table whose costs are not to be looked for."""
+    found = _name_columns(file, _other_columns(file, taken))
+    if name_column is not None:
+        found = [find_column(file.table.column_names, name_column)]
+    return file.table.column(found[0]) if found else None
+
+
+def has_costs(file: TableFile, name_column: str | None, taken: Collection[int]) -> bool:
+    """Whether a column is left that is neither empty nor one of names."""
+    others = set(_other_columns(file, taken))
+    others -= set(_name_columns(file, sorted(others)))
+    if name_column is not None:
+        others.discard(find_column(file.table.column_names, name_column))
+    return any(any(file.table[at][:_SAMPLE].to_pylist()) for at in others)
+
+
 def tasks_in(
     file: TableFile,
     *,
@@ -138,14 +213,12 @@ def tasks_in(
     With `matrix`, every column but the names is a rank.
     """
     table, titles = file.table, file.table.column_names
-    if len(table) == 0:
-        raise ValueError(f"{file.name} holds no costs")
+    columns = _other_columns(file, taken)
     if _has_header(titles) and len(titles) == 1 and titles[0][:1].isdigit():
         raise ValueError(
             f"{file.name} begins with {shown(titles[0])}, which may be a title or a mistyped cost; "
             "mend it, or skip it with --skip-lines"
         )
-    columns = [position for position in range(len(titles)) if position not in taken]
     if not columns and cost_column is None:
         raise ValueError(f"{file.name} has no column left for the costs; name it with cost_column=")
     numeric = [position for position in columns if _is_numeric(table.column(position))]
@@ -160,9 +233,7 @@ def tasks_in(
     elif len(columns) == 1 and not (costs_at and others):
         names_at = []
     else:
-        unnamed = set(numeric) | set(_titled(titles, COST_HEADERS, others))
-        texts = [at for at in others if at not in unnamed and any(table[at][:_SAMPLE].to_pylist())]
-        names_at = (_titled(titles, NAME_HEADERS, others) + texts)[:1]
+        names_at = _name_columns(file, others)[:1]
     others = [position for position in others if position not in names_at]
     names = table.column(names_at[0]) if names_at else None
     if matrix:

@@ -3,6 +3,7 @@ modules += files(
   '_anonymize.py',
   '_assign.py',
   '_assign_input.py',
+  '_assign_output.py',
   '_cover.py',
   '_graph_options.py',
   '_info.py',
