@@ -40,6 +40,13 @@ const char *bmatch_status_message(int status) {
     case BMATCH_INFEASIBLE: return "no assignment meets the limits";
     case BMATCH_NOT_FOUND: return "no assignment within the limits was found, but one may exist";
     case BMATCH_MPI_ERROR: return "a call to MPI failed";
+    case BMATCH_BAD_COORDINATE: return "a coordinate is NaN or infinite";
+    case BMATCH_BAD_TOPOLOGY:
+        return "a level of the topology is below 1, or the levels do not multiply to the ranks";
+    case BMATCH_BAD_NEED:
+        return "a task's offsets in needs_starts fall, or it needs an unknown block or one twice";
+    case BMATCH_BAD_BLOCK_OWNER: return "an entry of block_owner is neither a rank nor -1";
+    case BMATCH_BAD_MIN_TASKS: return "a minimum of tasks is negative";
     default: return "unknown status";
     }
 }
@@ -58,6 +65,13 @@ static int explain_shortfall(int status, int64_t n_tasks, const bmatch_options *
             "but max_moves is %.0f",
             count, most);
     return status;
+}
+
+/* For tasks that have only a cost. */
+static void clear_outputs(const bmatch_options *options, int32_t n_ranks) {
+    for (int32_t r = 0; options->memory && r < n_ranks; r++) options->memory[r] = 0;
+    for (int32_t r = 0; options->fetched && r < n_ranks; r++) options->fetched[r] = 0;
+    if (options->traffic_by_level) options->traffic_by_level[0] = 0;
 }
 
 int bmatch_assign(int64_t n_tasks, const double *costs, int32_t n_ranks,
@@ -80,7 +94,7 @@ int bmatch_assign(int64_t n_tasks, const double *costs, int32_t n_ranks,
         status = bm_model_close(&model);
     } else {
         status = bm_solve_makespan(n_tasks, costs, n_ranks, options, owner, loads, result);
-        for (int32_t r = 0; !status && options->memory && r < n_ranks; r++) options->memory[r] = 0;
+        if (!status) clear_outputs(options, n_ranks);
     }
     return explain_shortfall(status, n_tasks, options, result);
 }

@@ -46,6 +46,10 @@ static inline int32_t bm_random_below(uint64_t *state, int32_t limit) {
 
 static inline bool bm_is_amount(double value) { return value >= 0 && value < INFINITY; }
 
+static inline int64_t bm_min_tasks(const bmatch_options *options, int32_t r) {
+    return options->rank_min_tasks ? options->rank_min_tasks[r] : options->min_tasks;
+}
+
 /* A compensated (Kahan-Babuska) sum of terms that are not negative: its error does not grow with
  * their number. */
 typedef struct {

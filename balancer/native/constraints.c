@@ -4,6 +4,7 @@
 #include "constraints/branch_and_bound.c"
 #include "constraints/incumbent.c"
 #include "constraints/infeasibility.c"
+#include "constraints/items.c"
 #include "constraints/migration_bounds.c"
 #include "constraints/model.c"
 #include "constraints/placement.c"
@@ -12,4 +13,5 @@
 #include "constraints/result.c"
 #include "constraints/solve.c"
 #include "constraints/usage.c"
+#include "constraints/validation.c"
 #include "constraints/whole_blocks.c"

@@ -272,8 +272,8 @@ static double init_schedule(annealer *state, bm_score start) {
     }
     for (int32_t r = 0; r < model->n_ranks; r++)
         speed += model->pins.ranks[r].speed / model->n_ranks;
-    state->per_size = 1 / model->typical_size;
-    state->per_move_cost = 1 / model->typical_move_cost;
+    state->per_size = 1 / model->size_scales[0].typical;
+    state->per_move_cost = 1 / model->move_scale.typical;
     if (model->penalize_moves)
         state->migration_penalty = state->run.migration_penalty * state->per_move_cost;
     for (int limit = 0; limit < N_PENALTIES; limit++) state->penalties[limit] = INITIAL_PENALTY;

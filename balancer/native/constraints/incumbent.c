@@ -5,21 +5,26 @@ int32_t *bm_new_owner(bm_model *model, const bm_items *set) {
     return bm_model_allocate(model, set->n, sizeof(int32_t));
 }
 
+bm_score bm_score_usage(const bm_model *model) {
+    const bm_usage *usage = &model->usage;
+    bm_score score = {.makespan = bm_usage_makespan(usage, NULL), .moved = usage->moved};
+    for (int32_t r = 0; r < model->n_ranks; r++) {
+        const bm_rank_usage *rank = &usage->ranks[r];
+        double violation = bm_violation(rank, BMATCH_LIMIT_TASKS) +
+                           bm_violation(rank, BMATCH_LIMIT_MIN_TASKS) + rank->conflicts;
+        for (int32_t k = 0; k < usage->columns.n_resources; k++)
+            violation += bm_max((double)bm_excess(usage, r, k), 0) / model->size_scales[k].typical;
+        score.violation = bm_max(score.violation, violation);
+    }
+    score.violation += (double)bm_above(usage->moved, usage->budget) / model->move_scale.typical;
+    return score;
+}
+
 bm_score bm_evaluate(bm_model *model, const bm_items *set, const int32_t *owner) {
     bm_usage *usage = &model->usage;
     bm_usage_copy(usage, &model->pins);
-    bm_score score = {0};
     for (int32_t i = 0; i < set->n; i++) bm_usage_update(usage, &set->items[i], owner[i], 1);
-    for (int32_t r = 0; r < model->n_ranks; r++) {
-        const bm_rank_usage *rank = &usage->ranks[r];
-        score.makespan = bm_max(score.makespan, rank->load);
-        double violation = bm_violation(rank, BMATCH_LIMIT_TASKS) + rank->conflicts +
-                           bm_violation(rank, BMATCH_LIMIT_CAPACITY) / model->typical_size;
-        score.violation = bm_max(score.violation, violation);
-    }
-    score.moved = usage->moved;
-    score.violation += (double)bm_above(usage->moved, usage->budget) / model->typical_move_cost;
-    return score;
+    return bm_score_usage(model);
 }
 
 void bm_copy_owner(const bm_model *model, int32_t *to, const int32_t *from) {

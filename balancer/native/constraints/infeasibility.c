@@ -14,35 +14,63 @@ void bm_set_shortfall(bmatch_result *result, int limit, double shortfall, const 
     result->shortfall = shortfall;
 }
 
-static double from_size_units(const bm_model *model, double units) {
-    return units * model->size_unit;
+/* How a message names a resource: by its column, if there are several. */
+typedef struct {
+    char text[32];
+} resource_name;
+
+static resource_name name_resource(const bm_model *model, int32_t resource) {
+    resource_name name = {""};
+    if (bm_n_resources(model->options) > 1)
+        snprintf(name.text, sizeof name.text, " in resource %d", resource);
+    return name;
+}
+
+static double given_size(const bm_model *model, int32_t t, int32_t resource) {
+    const bmatch_options *options = model->options;
+    return options->sizes ? options->sizes[(int64_t)t * bm_n_resources(options) + resource] : 0;
+}
+
+static double given_capacity(const bm_model *model, int32_t r, int32_t resource) {
+    return model->options->capacity[(int64_t)r * bm_n_resources(model->options) + resource];
 }
 
 /* In the caller's own numbers, since a size far above every capacity has been clipped. */
-static void check_each_task(bm_model *model) {
-    const bmatch_options *options = model->options;
-    double largest = 0;
-    for (int32_t r = 0; r < model->n_ranks; r++) largest = bm_max(largest, options->capacity[r]);
-    double most = 0;
-    int32_t worst = 0;
+static void check_each_task(bm_model *model, int32_t resource) {
+    double largest = 0, most = 0;
+    for (int32_t r = 0; r < model->n_ranks; r++)
+        largest = bm_max(largest, given_capacity(model, r, resource));
+    int32_t worst = 0, its_blocks = 0;
     for (int32_t t = 0; t < model->n_tasks; t++) {
-        int32_t block = options->block ? options->block[t] : BMATCH_NONE;
-        double need = (options->sizes ? options->sizes[t] : 0) +
-                      (block < 0 ? 0 : options->block_sizes[block]);
-        if (need > most) worst = t;
+        const int32_t *blocks = NULL;
+        int32_t n_blocks = resource ? 0 : bm_blocks_of(model->options, t, &blocks);
+        double need = given_size(model, t, resource);
+        for (int32_t b = 0; b < n_blocks; b++) need += model->options->block_sizes[blocks[b]];
+        if (need > most) worst = t, its_blocks = n_blocks;
         most = bm_max(most, need);
     }
     if (most > largest * (1 + BM_MARGIN))
-        BM_SET_INFEASIBLE(
-            model, BMATCH_LIMIT_CAPACITY, most - largest,
-            "task %d%s needs %.10g of memory, but the largest capacity is %.10g", worst,
-            options->block && options->block[worst] >= 0 ? " with its block" : "", most, largest);
+        BM_SET_INFEASIBLE(model, BMATCH_LIMIT_CAPACITY, most - largest,
+                          "task %d%s%s needs %.10g of memory%s, but the largest capacity is %.10g",
+                          worst, its_blocks ? " with its block" : "", its_blocks > 1 ? "s" : "",
+                          most, name_resource(model, resource).text, largest);
+}
+
+static void check_pinned_memory(bm_model *model, int32_t r, int32_t resource) {
+    bm_units excess = bm_excess(&model->pins, r, resource);
+    if (model->status || excess <= 0) return;
+    double capacity = given_capacity(model, r, resource);
+    double memory = (double)(excess + bm_capacity(model, r, resource)) *
+                    model->size_scales[resource].unit;
+    BM_SET_INFEASIBLE(model, BMATCH_LIMIT_CAPACITY, memory - capacity,
+                      "the tasks that are pinned to rank %d need at least %.10g of memory%s, but "
+                      "its capacity is %.10g",
+                      r, memory, name_resource(model, resource).text, capacity);
 }
 
 static void check_pins(bm_model *model) {
     for (int32_t r = 0; r < model->n_ranks && !model->status; r++) {
         const bm_rank_usage *rank = &model->pins.ranks[r];
-        double memory = from_size_units(model, (double)rank->memory);
         if (rank->count > rank->cap)
             BM_SET_INFEASIBLE(model, BMATCH_LIMIT_TASKS, rank->count - rank->cap,
                               "%d tasks are pinned to rank %d, but max_tasks allows it %d",
@@ -50,12 +78,37 @@ static void check_pins(bm_model *model) {
         else if (rank->conflicts)
             BM_SET_INFEASIBLE(model, BMATCH_LIMIT_APART, rank->conflicts,
                               "tasks of one group in apart are pinned together on rank %d", r);
-        else if (rank->memory > rank->capacity)
-            BM_SET_INFEASIBLE(
-                model, BMATCH_LIMIT_CAPACITY, memory - model->options->capacity[r],
-                "the tasks that are pinned to rank %d need at least %.10g of memory, but "
-                "its capacity is %.10g",
-                r, memory, model->options->capacity[r]);
+        for (int32_t k = 0; k < model->pins.columns.n_resources; k++)
+            check_pinned_memory(model, r, k);
+    }
+}
+
+/* Also lowers each rank's slots to the tasks that the minimum of the others leaves for it. */
+static void check_minimum(bm_model *model) {
+    double wanted = 0, lacking = 0;
+    for (int32_t r = 0; r < model->n_ranks; r++) {
+        double least = (double)bm_min_tasks(model->options, r);
+        wanted += least;
+        lacking += bm_max(least - model->pins.ranks[r].count, 0);
+    }
+    if (wanted > model->n_tasks)
+        BM_SET_INFEASIBLE(model, BMATCH_LIMIT_MIN_TASKS, wanted - model->n_tasks,
+                          "min_tasks asks for %.0f tasks in all, but there are %d", wanted,
+                          model->n_tasks);
+    else if (lacking > model->tasks.n)
+        BM_SET_INFEASIBLE(model, BMATCH_LIMIT_MIN_TASKS, lacking - model->tasks.n,
+                          "min_tasks asks for %.0f tasks beside the pinned ones, but there are %d",
+                          lacking, model->tasks.n);
+    for (int32_t r = 0; r < model->n_ranks && !model->status && lacking > 0; r++) {
+        const bm_rank_usage *rank = &model->pins.ranks[r];
+        int32_t most = rank->count + (int32_t)model->slots[r];
+        if (rank->min_count > most)
+            BM_SET_INFEASIBLE(model, BMATCH_LIMIT_MIN_TASKS, rank->min_count - most,
+                              "min_tasks asks for %d tasks on rank %d, but %s allows it at most %d",
+                              rank->min_count, r, most < rank->cap ? "its capacity" : "max_tasks",
+                              most);
+        int64_t left = model->tasks.n - (int64_t)lacking + bm_above(rank->min_count, rank->count);
+        if (left < model->slots[r]) model->slots[r] = left;
     }
 }
 
@@ -84,7 +137,7 @@ static void check_groups(bm_model *model) {
 /* The sizes of tasks or of blocks, as prefix sums in rising order: sums[i] is the i smallest. */
 typedef struct {
     bm_units *sums;
-    int32_t n;
+    int32_t n, resource;
     bool beside_pins; /* or else the pinned tasks' memory counts as free */
 } size_sums;
 
@@ -96,8 +149,8 @@ static void sort_and_accumulate(size_sums *all) {
 /* How many of the sizes, leaving out the `first` smallest, fit on rank r with `extra` capacity. */
 static int32_t max_fitting(const bm_model *model, const size_sums *all, int32_t first, int32_t r,
                            bm_units extra) {
-    const bm_rank_usage *rank = &model->pins.ranks[r];
-    bm_units room = rank->capacity + extra - (all->beside_pins ? rank->memory : 0);
+    bm_units room = extra + (all->beside_pins ? -bm_excess(&model->pins, r, all->resource)
+                                              : model->pins.ranks[r].capacity);
     int32_t low = 0, high = all->n - first;
     while (low < high) {
         int32_t middle = high - (high - low) / 2;
@@ -135,84 +188,123 @@ static void check_bin_packing(bm_model *model, const size_sums *all, const char 
         if (passes_counting_bounds(model, all, middle)) high = middle;
         else low = middle;
     }
-    double shortfall = from_size_units(model, (double)high);
+    double shortfall = (double)high * model->size_scales[all->resource].unit;
     BM_SET_INFEASIBLE(
         model, BMATCH_LIMIT_CAPACITY, shortfall,
-        "the %s cannot be packed unless the capacity of a rank grows by at least %.10g", name,
-        shortfall);
+        "the %s cannot be packed unless the capacity of a rank%s grows by at least %.10g", name,
+        name_resource(model, all->resource).text, shortfall);
 }
 
-/* Also lowers the model's slots to the number of tasks that each capacity can hold. */
-static void check_memory(bm_model *model) {
+/* Lists the blocks that some task needs, and adds their sizes to `need`. */
+static size_sums list_used_blocks(bm_model *model, int32_t resource, bm_sum *need) {
     const bmatch_options *options = model->options;
-    size_sums tasks = {bm_model_allocate(model, (int64_t)model->tasks.n + 1, sizeof(bm_units)), 0,
-                       true};
-    size_sums blocks = {bm_model_allocate(model, options->n_blocks + 1, sizeof(bm_units)), 0,
-                        false};
-    bool *used = bm_model_allocate(model, options->n_blocks, sizeof(bool));
-    bm_sum need = {0, 0}, capacity = {0, 0};
-    for (int32_t t = 0; t < model->n_tasks && !model->status; t++) {
-        int32_t block = options->block ? options->block[t] : BMATCH_NONE;
-        if (options->sizes) bm_add(&need, options->sizes[t]);
-        if (block < 0 || used[block]) continue;
-        used[block] = true;
-        bm_add(&need, options->block_sizes[block]);
-        blocks.sums[++blocks.n] = model->block_sizes[block];
+    int64_t n_blocks = resource ? 0 : options->n_blocks;
+    size_sums all = {.sums = bm_model_allocate(model, n_blocks + 1, sizeof(bm_units))};
+    bool *used = bm_model_allocate(model, n_blocks, sizeof(bool));
+    for (int32_t t = 0; n_blocks && t < model->n_tasks && !model->status; t++) {
+        const int32_t *blocks;
+        for (int32_t b = bm_blocks_of(options, t, &blocks); b-- > 0;) {
+            if (used[blocks[b]]) continue;
+            used[blocks[b]] = true;
+            bm_add(need, options->block_sizes[blocks[b]]);
+            all.sums[++all.n] = model->block_sizes[blocks[b]];
+        }
     }
-    for (int32_t r = 0; r < model->n_ranks; r++) bm_add(&capacity, options->capacity[r]);
+    free(used);
+    return all;
+}
+
+/* Lowers the model's slots to the number of tasks that each capacity can hold. */
+static void check_slots(bm_model *model, const size_sums *tasks) {
+    int64_t slots = 0;
+    for (int32_t r = 0; r < model->n_ranks && !model->status; r++) {
+        int32_t most = max_fitting(model, tasks, 0, r, 0);
+        slots += model->slots[r] = most < model->slots[r] ? most : model->slots[r];
+    }
+    if (model->status || slots >= tasks->n) return;
+    bool capped = false;
+    for (int32_t r = 0; r < model->n_ranks; r++) capped |= model->pins.ranks[r].cap < model->n_tasks;
+    BM_SET_INFEASIBLE(model, capped ? BMATCH_LIMIT_TASKS : BMATCH_LIMIT_CAPACITY,
+                      (double)(tasks->n - slots), "%s together leave no room for %d of the tasks",
+                      capped ? "max_tasks and capacity" : "the resources' capacities",
+                      (int)(tasks->n - slots));
+}
+
+static void check_memory(bm_model *model, int32_t resource) {
+    bm_sum need = {0, 0}, capacity = {0, 0};
+    size_sums blocks = list_used_blocks(model, resource, &need);
+    size_sums tasks = {bm_model_allocate(model, (int64_t)model->tasks.n + 1, sizeof(bm_units)),
+                       model->tasks.n, resource, true};
+    for (int32_t t = 0; t < model->n_tasks; t++) bm_add(&need, given_size(model, t, resource));
+    for (int32_t r = 0; r < model->n_ranks; r++)
+        bm_add(&capacity, given_capacity(model, r, resource));
     if (!model->status && bm_total(need) > bm_total(capacity) * (1 + BM_MARGIN))
         BM_SET_INFEASIBLE(
             model, BMATCH_LIMIT_CAPACITY, bm_total(need) - bm_total(capacity),
-            "the tasks%s need %.10g of memory in all, but the ranks' capacity is %.10g",
-            blocks.n ? " and their blocks" : "", bm_total(need), bm_total(capacity));
+            "the tasks%s need %.10g of memory in all%s, but the ranks' capacity is %.10g",
+            blocks.n ? " and their blocks" : "", bm_total(need),
+            name_resource(model, resource).text, bm_total(capacity));
+    bm_read_items(model);
     if (!model->status) {
-        for (; tasks.n < model->tasks.n; tasks.n++)
-            tasks.sums[tasks.n + 1] = model->tasks.items[tasks.n].size;
+        for (int32_t i = 0; i < tasks.n; i++)
+            tasks.sums[i + 1] = bm_size(&model->pins, &model->tasks.items[i], resource);
         sort_and_accumulate(&tasks);
         sort_and_accumulate(&blocks);
         check_bin_packing(model, &tasks, "tasks");
         check_bin_packing(model, &blocks, "blocks");
     }
-    int64_t slots = 0;
-    for (int32_t r = 0; r < model->n_ranks && !model->status; r++) {
-        int32_t most = max_fitting(model, &tasks, 0, r, 0);
-        slots += model->slots[r] = most < model->slots[r] ? most : model->slots[r];
-    }
-    if (!model->status && slots < tasks.n)
-        BM_SET_INFEASIBLE(model, BMATCH_LIMIT_TASKS, (double)(tasks.n - slots),
-                          "max_tasks and capacity together leave no room for %d of the tasks",
-                          (int)(tasks.n - slots));
+    check_slots(model, &tasks);
     free(tasks.sums);
     free(blocks.sums);
-    free(used);
 }
 
 void bm_check_feasibility(bm_model *model) {
-    if (!model->status && model->options->capacity) check_each_task(model);
+    int32_t n_resources = model->options->capacity ? bm_n_resources(model->options) : 0;
+    for (int32_t k = 0; k < n_resources && !model->status; k++) check_each_task(model, k);
     check_pins(model);
     if (model->options->apart) check_groups(model);
     for (int32_t r = 0; r < model->n_ranks && !model->status; r++)
         model->slots[r] -= model->pins.ranks[r].count;
-    if (model->options->capacity) check_memory(model);
-    if (model->budget_binds) bm_check_forced_moves(model);
+    for (int32_t k = 0; k < n_resources && !bm_stopped(model); k++) check_memory(model, k);
+    if (!model->status) check_minimum(model);
+    if (!model->status && model->budget_binds) bm_check_forced_moves(model);
+}
+
+typedef struct {
+    int limit;
+    int32_t resource;
+    double amount, in_typical_tasks;
+} violated_limit;
+
+static void keep_worse(violated_limit *worst, int limit, int32_t resource, double units,
+                       bm_scale scale) {
+    if (units / scale.typical > worst->in_typical_tasks)
+        *worst = (violated_limit){limit, resource, units * scale.unit, units / scale.typical};
 }
 
 void bm_report_violation(bm_model *model, bool proven) {
-    static const char *const NAMES[] = {"", "max_tasks", "capacity", "apart", "max_moves"};
+    static const char *const NAMES[] = {"",      "max_tasks", "capacity",
+                                        "apart", "max_moves", "min_tasks"};
+    static const int COUNTED[] = {BMATCH_LIMIT_TASKS, BMATCH_LIMIT_APART, BMATCH_LIMIT_MIN_TASKS};
     const bm_usage *usage = &model->usage;
-    const double typical[] = {1, 1, model->typical_size, 1, model->typical_move_cost};
-    const double unit[] = {1, 1, model->size_unit, 1, model->move_cost_unit};
-    double over[] = {0, 0, 0, 0, (double)bm_above(usage->moved, usage->budget)};
-    for (int32_t r = 0; r < model->n_ranks; r++)
-        for (int limit = BMATCH_LIMIT_TASKS; limit <= BMATCH_LIMIT_APART; limit++)
-            over[limit] = bm_max(over[limit], bm_violation(&usage->ranks[r], limit));
-    int worst = BMATCH_LIMIT_TASKS;
-    for (int limit = worst; limit <= BMATCH_LIMIT_MOVES; limit++)
-        if (over[limit] / typical[limit] > over[worst] / typical[worst]) worst = limit;
+    violated_limit worst = {.limit = BMATCH_LIMIT_TASKS};
+    for (int32_t r = 0; r < model->n_ranks; r++) {
+        for (size_t i = 0; i < sizeof COUNTED / sizeof *COUNTED; i++)
+            keep_worse(&worst, COUNTED[i], 0, bm_violation(&usage->ranks[r], COUNTED[i]),
+                       (bm_scale){.unit = 1, .typical = 1});
+        for (int32_t k = 0; k < usage->columns.n_resources; k++)
+            keep_worse(&worst, BMATCH_LIMIT_CAPACITY, k, (double)bm_excess(usage, r, k),
+                       model->size_scales[k]);
+    }
+    keep_worse(&worst, BMATCH_LIMIT_MOVES, 0, (double)(usage->moved - usage->budget),
+               model->move_scale);
+    resource_name resource = {""};
+    if (worst.limit == BMATCH_LIMIT_CAPACITY) resource = name_resource(model, worst.resource);
     model->status = proven ? BMATCH_INFEASIBLE : BMATCH_NOT_FOUND;
     bm_set_shortfall(
-        model->result, worst, over[worst] * unit[worst],
-        "%s; the closest assignment that was found exceeds %s by %.10g%s",
+        model->result, worst.limit, worst.amount,
+        "%s; the closest assignment that was found %s %s%s by %.10g%s",
         proven ? "a complete search rules out every assignment" : "the search was not complete",
-        NAMES[worst], over[worst] * unit[worst], worst == BMATCH_LIMIT_MOVES ? "" : " on a rank");
+        worst.limit == BMATCH_LIMIT_MIN_TASKS ? "misses" : "exceeds", NAMES[worst.limit],
+        resource.text, worst.amount, worst.limit == BMATCH_LIMIT_MOVES ? "" : " on a rank");
 }

@@ -48,6 +48,7 @@ typedef struct {
 int32_t *bm_new_owner(bm_model *model, const bm_items *set);
 /* For owner arrays of the model's own tasks. */
 void bm_copy_owner(const bm_model *model, int32_t *to, const int32_t *from);
+bm_score bm_score_usage(const bm_model *model);
 /* Sets the model's usage to that of the assignment, and scores it. */
 bm_score bm_evaluate(bm_model *model, const bm_items *set, const int32_t *owner);
 /* Keeps the trial if it is the best so far, and returns the trial's score. */

@@ -155,23 +155,33 @@ static void undo_needless_moves(bm_model *model, int32_t *owner) {
 static void replace_previous(bm_model *model, const int32_t *start) {
     for (int32_t i = 0; i < model->tasks.n; i++) {
         model->tasks.items[i].previous = start[model->ids[i]];
-        model->tasks.items[i].move_cost = 1;
+        model->tasks.items[i].move_cost = start[model->ids[i]] >= 0;
     }
-    model->typical_move_cost = 1;
+    model->move_scale.typical = 1;
     model->pins.budget = BM_NO_LIMIT;
+}
+
+static void restore_previous(bm_model *model, const bm_model *before) {
+    model->move_scale = before->move_scale;
+    model->pins.budget = before->pins.budget;
+    for (int32_t i = 0; i < model->tasks.n; i++)
+        model->tasks.items[i] = bm_task_item(model, model->ids[i]);
 }
 
 void bm_minimize_makespan(bm_model *model, const int32_t *start, int32_t *answer) {
     const bmatch_options *options = model->options;
+    bm_order_items(model);
+    const bm_model before = *model;
     bm_incumbent state = {.model = model,
                           .best = bm_new_owner(model, &model->tasks),
                           .trial = bm_new_owner(model, &model->tasks),
                           .score = {.violation = INFINITY}};
-    if (!model->status && start && !model->budget_binds) replace_previous(model, start);
-    bool rebalancing = start || options->previous;
-    model->penalize_moves = rebalancing;
+    bool replaced = !model->status && start && !model->budget_binds;
+    if (replaced) replace_previous(model, start);
+    model->penalize_moves = start || options->previous;
     if (!model->status) minimize_makespan(&state);
-    if (!model->status && rebalancing) undo_needless_moves(model, state.best);
+    if (!model->status && model->penalize_moves) undo_needless_moves(model, state.best);
+    if (replaced) restore_previous(model, &before);
     for (int32_t t = 0; !model->status && options->pinned && t < model->n_tasks; t++)
         answer[t] = options->previous[t];
     for (int32_t i = 0; !model->status && i < model->tasks.n; i++)

@@ -64,11 +64,13 @@ static int read_caps(bm_problem *problem, double total_speed, int64_t *detail) {
             double share = n * (problem->ranks[r].speed / total_speed);
             cap = (int64_t)ceil(share * (1 - BM_ROUNDING));
         }
-        if (cap < 0) {
+        int64_t least = bm_min_tasks(options, r);
+        if (cap < 0 || least < 0) {
             *detail = r;
-            return BMATCH_BAD_CAP;
+            return cap < 0 ? BMATCH_BAD_CAP : BMATCH_BAD_MIN_TASKS;
         }
         problem->ranks[r].cap = (int32_t)(cap < n ? cap : n);
+        problem->ranks[r].min_count = (int32_t)bm_min((double)least, problem->ranks[r].cap);
         problem->identical &= problem->ranks[r].cap == problem->ranks[0].cap;
         slots += problem->ranks[r].cap;
     }

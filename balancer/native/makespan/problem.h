@@ -16,6 +16,7 @@ typedef struct {
     double speed, inv_speed; /* inv_speed is 1 / speed */
     double initial, load;
     int32_t cap, count;
+    int32_t min_count; /* the bounds rely on it, but the search does not keep to it */
 } bm_rank;
 
 typedef struct {
