@@ -74,6 +74,20 @@ static void clear_outputs(const bmatch_options *options, int32_t n_ranks) {
     if (options->traffic_by_level) options->traffic_by_level[0] = 0;
 }
 
+static int assign_by_model(int64_t n_tasks, const double *costs, int32_t n_ranks,
+                           const bmatch_options *options, int32_t *owner, double *loads,
+                           bmatch_result *result) {
+    bm_model model;
+    bm_model_open(&model, n_tasks, costs, n_ranks, options, result);
+    if (!model.status && n_tasks > 0 && !owner) model.status = BMATCH_BAD_ARGUMENT;
+    int32_t *answer = bm_model_allocate(&model, n_tasks, sizeof(int32_t));
+    if (answer && bm_wants_locality(options)) bm_solve_locality(&model, answer);
+    else if (answer) bm_minimize_makespan(&model, NULL, answer);
+    bm_write_result(&model, answer, owner, loads);
+    free(answer);
+    return bm_model_close(&model);
+}
+
 int bmatch_assign(int64_t n_tasks, const double *costs, int32_t n_ranks,
                   const bmatch_options *options, int32_t *owner, double *loads,
                   bmatch_result *result) {
@@ -81,21 +95,13 @@ int bmatch_assign(int64_t n_tasks, const double *costs, int32_t n_ranks,
     bmatch_result ignored;
     if (!options) options = &defaults;
     if (!result) result = &ignored;
-    int status;
-    if (bm_has_limits(options)) {
-        bm_model model;
-        bm_model_open(&model, n_tasks, costs, n_ranks, options, result);
-        if (!model.status && n_tasks > 0 && !owner) model.status = BMATCH_BAD_ARGUMENT;
-        int32_t *answer = bm_model_allocate(&model, n_tasks, sizeof(int32_t));
-        if (answer && bm_wants_locality(options)) bm_solve_locality(&model, answer);
-        else if (answer) bm_minimize_makespan(&model, NULL, answer);
-        bm_write_result(&model, answer, owner, loads);
-        free(answer);
-        status = bm_model_close(&model);
-    } else {
-        status = bm_solve_makespan(n_tasks, costs, n_ranks, options, owner, loads, result);
-        if (!status) clear_outputs(options, n_ranks);
-    }
+    /* makespan/ can usually meet a minimum of tasks. If not, the model goes on. */
+    int status = BMATCH_NOT_FOUND;
+    if (!bm_has_limits(options) || (!bm_lifts_auto_cap(options) && options->method == BMATCH_AUTO))
+        status = bm_solve_makespan(n_tasks, costs, n_ranks, options, true, owner, loads, result);
+    if (status == BMATCH_OK) clear_outputs(options, n_ranks);
+    if (status == BMATCH_NOT_FOUND)
+        status = assign_by_model(n_tasks, costs, n_ranks, options, owner, loads, result);
     return explain_shortfall(status, n_tasks, options, result);
 }
 

@@ -8,6 +8,7 @@
 #include "constraints/migration_bounds.c"
 #include "constraints/model.c"
 #include "constraints/placement.c"
+#include "constraints/polish.c"
 #include "constraints/relaxation.c"
 #include "constraints/repair.c"
 #include "constraints/result.c"

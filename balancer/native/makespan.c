@@ -1,6 +1,7 @@
 /* makespan/ as one translation unit: makespan minimisation for tasks that have only a cost. The C
  * files of this directory are thus the whole library, for any build system. */
 #include "makespan/bin_packing_bound.c"
+#include "makespan/even_counts.c"
 #include "makespan/karmarkar_karp.c"
 #include "makespan/local_search.c"
 #include "makespan/lower_bounds.c"

@@ -85,7 +85,7 @@ static int assign_fixed_tasks(const task_split *tasks, const bmatch_options *opt
     int status = costs && owner ? BMATCH_OK : BMATCH_NO_MEMORY;
     for (int32_t at = 0; at < n && !status; at++)
         costs[at] = tasks->sorted[at].cost * (1 + tasks->risk * tasks->sorted[at].cost);
-    if (!status) status = bm_solve_makespan(n, costs, p, options, owner, NULL, &result);
+    if (!status) status = bm_solve_makespan(n, costs, p, options, false, owner, NULL, &result);
     for (int32_t at = 0; at < n && !status; at++) loads[owner[at]] += tasks->sorted[at].cost;
     for (int32_t r = 0; r < p; r++) {
         if (options->speeds) loads[r] /= options->speeds[r];

@@ -67,6 +67,9 @@ enum { OVER_BUDGET = BM_N_CONSTRAINTS, N_PENALTIES };
 typedef struct {
     int32_t rank, n, *items;
     bm_item all; /* their sum; its move_cost is the change in the total cost of the moves */
+    /* Their costs by phase, if there are several, and their sizes by resource after the first. */
+    double *costs;
+    bm_units *sizes;
 } transfer;
 
 typedef struct {
@@ -78,11 +81,12 @@ typedef struct {
     int32_t n_bits;           /* of the number of items: the range of nearby()'s exponent */
     int64_t steps;
     double beta;              /* the energy of a unit of work above the target */
-    double target;            /* for the loads */
+    double *targets, *peaks;  /* by phase: for the loads, and scratch space */
+    bool *is_swapped;         /* by block, with needs: scratch space that is left false */
     double curvature;         /* a quadratic term: one high load is worse than two half as high */
     double migration_penalty; /* the energy of a unit of move cost */
     double penalties[N_PENALTIES];
-    double per_size, per_move_cost; /* turn an amount into a number of typical items */
+    double *per_size, per_move_cost; /* turn an amount into a number of typical items */
     double best;              /* the saved makespan */
 } annealer;
 
@@ -102,36 +106,114 @@ static inline double penalty_for(double violation, double weight) {
 }
 
 /* The energy of a rank's load with `work` added: its excess over the target is the objective. */
-static inline double energy_of_load(const annealer *state, const bm_rank_usage *rank, double work) {
-    double over = (rank->load - state->target) * rank->speed + work;
+static inline double energy_of_load(const annealer *state, const bm_rank_usage *rank,
+                                    double above_target, double work) {
+    double over = above_target * rank->speed + work;
     if (over <= 0) return 0;
     return state->beta * over * (1 + over * rank->inv_speed * state->curvature);
 }
 
+/* The change in one phase's energy if `work` goes from the first side to the second. */
+static inline double change_in_phase(const annealer *state, double first_load, double second_load,
+                                     double target, double work) {
+    const bm_rank_usage *ranks = state->placement.model->usage.ranks;
+    const bm_rank_usage *first = &ranks[state->sides[0].rank];
+    const bm_rank_usage *second = &ranks[state->sides[1].rank];
+    return energy_of_load(state, first, first_load - target, -work) -
+           energy_of_load(state, first, first_load - target, 0) +
+           energy_of_load(state, second, second_load - target, work) -
+           energy_of_load(state, second, second_load - target, 0);
+}
+
+static inline double change_in_objective(const annealer *state) {
+    const bm_usage *usage = &state->placement.model->usage;
+    const transfer *a = &state->sides[0], *b = &state->sides[1];
+    const double *first = bm_loads(usage, a->rank), *second = bm_loads(usage, b->rank);
+    if (!usage->phase_loads)
+        return change_in_phase(state, *first, *second, *state->targets, a->all.cost - b->all.cost);
+    double change = 0;
+    for (int32_t k = 0; k < usage->columns.n_phases; k++)
+        change += change_in_phase(state, first[k], second[k], state->targets[k],
+                                  a->costs[k] - b->costs[k]);
+    return change;
+}
+
+/* The change in the memory of the needed blocks, on the rank that gives `out` and gets `in`. */
+static bm_units change_in_needs(annealer *state, const transfer *out, const transfer *in) {
+    const bm_usage *usage = &state->placement.model->usage;
+    const int32_t *lost = NULL, *got = NULL;
+    int32_t n_lost = out->n ? bm_item_blocks(usage, &out->all, &lost) : 0;
+    int32_t n_got = in->n ? bm_item_blocks(usage, &in->all, &got) : 0;
+    bm_units change = 0;
+    for (int32_t b = 0; b < n_got; b++) {
+        state->is_swapped[got[b]] = true;
+        if (!bm_block_count(usage, out->rank, got[b])) change += usage->block_sizes[got[b]];
+    }
+    for (int32_t b = 0; b < n_lost; b++)
+        if (!state->is_swapped[lost[b]] && bm_block_count(usage, out->rank, lost[b]) == 1)
+            change -= usage->block_sizes[lost[b]];
+    for (int32_t b = 0; b < n_got; b++) state->is_swapped[got[b]] = false;
+    state->steps += (n_lost + n_got) / VISITS_PER_STEP;
+    return change;
+}
+
+/* The same for all of the first resource. */
+static inline bm_units change_in_memory(annealer *state, const transfer *out, const transfer *in) {
+    const bm_usage *usage = &state->placement.model->usage;
+    const bm_item *lost = &out->all, *got = &in->all;
+    bm_units change = got->size - lost->size;
+    if (usage->columns.needs_starts) return change + change_in_needs(state, out, in);
+    if (lost->block == got->block) return change;
+    if (got->block >= 0 && !bm_block_count(usage, out->rank, got->block))
+        change += usage->block_sizes[got->block];
+    if (lost->block >= 0 && bm_block_count(usage, out->rank, lost->block) == lost->count)
+        change -= usage->block_sizes[lost->block];
+    return change;
+}
+
+static inline double change_in_penalty(bm_units over, bm_units more, double scale, double weight) {
+    return penalty_for((double)(over + more) * scale, weight) -
+           penalty_for((double)over * scale, weight);
+}
+
 /* The change in the penalties for memory, count and conflicts on the rank that gives `out` and gets
  * `in`. */
-static inline double change_in_penalties(const annealer *state, const transfer *out,
-                                         const transfer *in) {
+static inline double change_in_penalties(annealer *state, const transfer *out, const transfer *in) {
     const bm_usage *usage = &state->placement.model->usage;
     int32_t r = out->rank;
     const bm_rank_usage *rank = &usage->ranks[r];
     const bm_item *lost = &out->all, *got = &in->all;
-    bm_units over = rank->memory - rank->capacity, more = got->size - lost->size;
-    if (lost->block != got->block) {
-        more = bm_added_memory(usage, got, r) - lost->size;
-        if (lost->block >= 0 && bm_block_count(usage, r, lost->block) == lost->count)
-            more -= usage->block_sizes[lost->block];
-    }
     double weight = state->penalties[BM_OVER_CAPACITY];
-    double change = penalty_for((double)(over + more) * state->per_size, weight) -
-                    penalty_for((double)over * state->per_size, weight);
+    double change = change_in_penalty(bm_excess(usage, r, 0), change_in_memory(state, out, in),
+                                      state->per_size[0], weight);
+    for (int32_t k = 1; k < usage->columns.n_resources; k++)
+        change += change_in_penalty(bm_excess(usage, r, k), in->sizes[k] - out->sizes[k],
+                                    state->per_size[k], weight);
     int64_t count = (int64_t)rank->count - lost->count + got->count;
     change += state->penalties[BM_OVER_CAP] *
               (double)(bm_above(count, rank->cap) - bm_above(rank->count, rank->cap));
+    if (rank->min_count)
+        change += state->penalties[BM_UNDER_MIN] * (double)(bm_above(rank->min_count, count) -
+                                                            bm_above(rank->min_count, rank->count));
     if (lost->group != got->group)
         change += state->penalties[BM_CONFLICT] * ((bm_group_count(usage, r, got->group) > 0) -
                                                    (bm_group_count(usage, r, lost->group) > 1));
     return change;
+}
+
+static void sum_columns(const annealer *state, transfer *out) {
+    const bm_usage *usage = &state->placement.model->usage;
+    const bm_item *items = state->placement.set->items;
+    for (int32_t k = 0; k < usage->columns.n_phases; k++) {
+        double cost = 0;
+        for (int32_t j = 0; j < out->n; j++) cost += bm_costs(usage, &items[out->items[j]])[k];
+        out->costs[k] = cost;
+    }
+    for (int32_t k = 1; k < usage->columns.n_resources; k++) {
+        bm_units size = 0;
+        for (int32_t j = 0; j < out->n; j++) size += bm_size(usage, &items[out->items[j]], k);
+        out->sizes[k] = size;
+    }
 }
 
 static inline void fill_transfer(annealer *state, int side, int32_t i, bool whole_block) {
@@ -169,14 +251,22 @@ static inline int32_t nearby(annealer *state, int32_t i) {
     return j < 0 || j >= state->placement.set->n ? i : (int32_t)j;
 }
 
+/* A rank below its minimum needs an item from any other. */
+static inline int32_t rank_to_fill(annealer *state) {
+    const bm_placement *placement = &state->placement;
+    if (!placement->n_violating[BM_UNDER_MIN] || draw(state, 2)) return -1;
+    int32_t r = placement->violators[draw(state, placement->n_violators)];
+    return placement->violations[r] >> BM_UNDER_MIN & 1 ? r : -1;
+}
+
 /* Draws a move or a swap into `sides`, and returns false if it is void. The item comes from a rank
- * with a violation, or from a cyclic sweep. It goes to its previous rank, to that of a similar
- * item, or to a random one. */
+ * with a violation, or from a cyclic sweep. It goes to a rank that lacks tasks, to its previous
+ * rank, to that of a similar item, or to a random one. */
 static inline bool propose(annealer *state) {
     bm_placement *placement = &state->placement;
     const bm_items *set = placement->set;
     const int32_t *owner = placement->owner;
-    int32_t bits = draw(state, 1 << 20), i, j = -1, to;
+    int32_t bits = draw(state, 1 << 20), i, j = -1, to = rank_to_fill(state);
     int source = bits & 15, destination = bits >> 4 & 15, reply = bits >> 8 & 15, bulk = bits >> 12;
     if (placement->n_violators && source < FROM_VIOLATING)
         i = bm_next_item_on(placement, placement->violators[draw(state, placement->n_violators)]);
@@ -184,8 +274,9 @@ static inline bool propose(annealer *state) {
         i = state->cursor = state->cursor + 1 < set->n ? state->cursor + 1 : 0;
     if (i < 0) return false;
     int32_t from = owner[i], previous = set->items[i].previous;
-    if (destination < TO_PREVIOUS && state->migration_penalty > 0 && previous >= 0 &&
-        previous != from)
+    if (to >= 0) reply = 0;
+    else if (destination < TO_PREVIOUS && state->migration_penalty > 0 && previous >= 0 &&
+             previous != from)
         to = previous;
     else if (destination < TO_SIMILAR) to = owner[j = nearby(state, i)];
     else to = draw(state, placement->model->n_ranks);
@@ -198,6 +289,9 @@ static inline bool propose(annealer *state) {
     state->sides[1].rank = to;
     fill_transfer(state, 0, i, whole);
     fill_transfer(state, 1, j, whole && source & 1);
+    const bm_columns *columns = &placement->model->usage.columns;
+    for (int side = 0; side < 2 && (columns->n_phases > 1 || columns->n_resources > 1); side++)
+        sum_columns(state, &state->sides[side]);
     return true;
 }
 
@@ -205,15 +299,10 @@ static inline bool propose(annealer *state) {
 static inline bool try_exchange(annealer *state) {
     const bm_usage *usage = &state->placement.model->usage;
     const transfer *a = &state->sides[0], *b = &state->sides[1];
-    const bm_rank_usage *first = &usage->ranks[a->rank], *second = &usage->ranks[b->rank];
-    double work = a->all.cost - b->all.cost;
-    double rise = energy_of_load(state, first, -work) - energy_of_load(state, first, 0) +
-                  energy_of_load(state, second, work) - energy_of_load(state, second, 0);
+    double rise = change_in_objective(state);
     bm_units move_cost = a->all.move_cost + b->all.move_cost, over = usage->moved - usage->budget;
     rise += state->migration_penalty * (double)move_cost +
-            penalty_for((double)(over + move_cost) * state->per_move_cost,
-                        state->penalties[OVER_BUDGET]) -
-            penalty_for((double)over * state->per_move_cost, state->penalties[OVER_BUDGET]);
+            change_in_penalty(over, move_cost, state->per_move_cost, state->penalties[OVER_BUDGET]);
     rise -= acceptance_threshold(state);
     /* Penalties can only fall on a rank with a violation, which allows an early rejection. */
     int violations = state->placement.violations[a->rank] | state->placement.violations[b->rank];
@@ -225,11 +314,16 @@ static inline bool try_exchange(annealer *state) {
     return true;
 }
 
-static double makespan_of(const bm_usage *usage) {
-    double makespan = 0;
-    for (int32_t r = 0; r < usage->n_ranks; r++)
-        makespan = bm_max(makespan, usage->ranks[r].load);
-    return makespan;
+/* Lowers each phase's largest load by a share of its distance to the bound, but not to less than
+ * the share `slack` above that. Concurrent phases have one load and one bound between them. */
+static void approach_bounds(const bm_model *model, double *loads, double makespan, double share,
+                            double slack) {
+    bool concurrent = model->usage.columns.concurrent;
+    for (int32_t k = 0; k < model->usage.columns.n_phases; k++) {
+        double load = concurrent ? makespan : loads[k];
+        double bound = concurrent ? model->bound : model->phase_bounds[k];
+        loads[k] = bm_max(load - share * (load - bound), bound * (1 + slack));
+    }
 }
 
 /* Saves the state, which must be feasible, if it is the best so far. Returns whether the run has
@@ -237,13 +331,16 @@ static double makespan_of(const bm_usage *usage) {
 static bool save_if_best(annealer *state) {
     bm_placement *placement = &state->placement;
     const bm_model *model = placement->model;
-    double value = state->run.objective == BM_MAKESPAN ? makespan_of(&model->usage) : 0;
+    bool any_will_do = state->run.objective == BM_FEASIBILITY;
+    double value = any_will_do ? 0 : bm_usage_makespan(&model->usage, state->peaks);
     if (value >= state->best) return false;
     state->best = value;
     bm_save_placement(placement);
-    if (state->run.objective == BM_FEASIBILITY) return true;
-    bm_set_max_load(placement,
-                    bm_max(value - MIN_IMPROVEMENT * (value - model->bound), model->goal));
+    if (any_will_do) return true;
+    int32_t n_phases = model->usage.columns.n_phases;
+    memcpy(placement->max_loads, state->peaks, (size_t)n_phases * sizeof(double));
+    approach_bounds(model, placement->max_loads, value, MIN_IMPROVEMENT, model->tolerance);
+    bm_update_violations(placement);
     state->steps += model->n_ranks / RANKS_PER_STEP;
     return value <= model->goal;
 }
@@ -272,16 +369,25 @@ static double init_schedule(annealer *state, bm_score start) {
     }
     for (int32_t r = 0; r < model->n_ranks; r++)
         speed += model->pins.ranks[r].speed / model->n_ranks;
-    state->per_size = 1 / model->size_scales[0].typical;
+    const bm_columns *columns = &model->usage.columns;
+    for (int32_t k = 0; k < columns->n_resources; k++)
+        state->per_size[k] = 1 / model->size_scales[k].typical;
     state->per_move_cost = 1 / model->move_scale.typical;
     if (model->penalize_moves)
         state->migration_penalty = state->run.migration_penalty * state->per_move_cost;
     for (int limit = 0; limit < N_PENALTIES; limit++) state->penalties[limit] = INITIAL_PENALTY;
-    state->target = state->run.max_load;
+    bm_usage_makespan(&model->usage, state->targets);
+    approach_bounds(model, state->targets, start.makespan, state->run.gap_share, 0);
     if (state->run.objective == BM_FEASIBILITY || cost == 0) return 1;
-    double gap = bm_max(start.makespan - state->target, model->bound * BM_MARGIN);
+    double gap =
+        bm_max(state->run.gap_share * (start.makespan - model->bound), model->bound * BM_MARGIN);
+    /* The temperatures are those of one phase. */
+    double share = columns->concurrent ? 1 : 1.0 / columns->n_phases;
+    cost *= share;
+    gap *= share;
     double hot = state->run.temperature * cost, cold = FINAL_TEMPERATURE * bm_min(gap * speed, hot);
-    cold = bm_min(cold, bm_max(model->bound * model->tolerance * speed, cold / MAX_EXTRA_COOLING));
+    cold = bm_min(cold, bm_max(share * model->bound * model->tolerance * speed,
+                               cold / MAX_EXTRA_COOLING));
     /* Start so hot that only the largest items gain more than their migration penalty, and so few
      * tasks move. */
     if (model->penalize_moves) hot = bm_max(hot, largest / state->run.migration_penalty);
@@ -316,18 +422,36 @@ int64_t bm_annealing_steps(const bm_items *set, double effort) {
     return (int64_t)(effort * bm_max(bm_min(MAX_SWEEPS * n, STEPS_PER_RUN), MIN_SWEEPS * n));
 }
 
+static void allocate_annealer(annealer *state, bm_model *model, const bm_items *set) {
+    int32_t n_phases = model->pins.columns.n_phases, n_resources = model->pins.columns.n_resources;
+    for (transfer *side = state->sides; side < state->sides + 2; side++) {
+        side->items = bm_model_allocate(model, model->has_blocks ? set->n : 1, sizeof(int32_t));
+        side->costs = bm_model_allocate(model, n_phases, sizeof(double));
+        side->sizes = bm_model_allocate(model, n_resources, sizeof(bm_units));
+    }
+    state->targets = bm_model_allocate(model, n_phases, sizeof(double));
+    state->peaks = bm_model_allocate(model, n_phases, sizeof(double));
+    state->per_size = bm_model_allocate(model, n_resources, sizeof(double));
+    if (model->pins.columns.needs_starts)
+        state->is_swapped = bm_model_allocate(model, model->options->n_blocks, sizeof(bool));
+}
+
+static void free_annealer(annealer *state) {
+    transfer *a = &state->sides[0], *b = &state->sides[1];
+    void *arrays[] = {a->items, a->costs,       a->sizes,     b->items,        b->costs,
+                      b->sizes, state->targets, state->peaks, state->per_size, state->is_swapped};
+    for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(arrays[i]);
+}
+
 void bm_anneal(bm_model *model, const bm_items *set, bm_annealing run, int32_t *owner) {
     if (set->n == 0 || model->n_ranks == 1) return;
     annealer state = {.run = run, .random = model->random, .best = INFINITY};
     bm_score start = bm_placement_open(&state.placement, model, set, owner);
-    for (int side = 0; side < 2; side++)
-        state.sides[side].items =
-            bm_model_allocate(model, model->has_blocks ? set->n : 1, sizeof(int32_t));
+    allocate_annealer(&state, model, set);
     while (state.n_bits < 30 && 1 << state.n_bits <= set->n) state.n_bits++;
     if (!model->status) anneal(&state, start);
     if (!model->status && state.best == INFINITY) bm_save_placement(&state.placement);
     model->random = state.random;
-    free(state.sides[0].items);
-    free(state.sides[1].items);
+    free_annealer(&state);
     bm_placement_close(&state.placement);
 }

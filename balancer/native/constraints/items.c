@@ -189,8 +189,6 @@ void bm_open_usages(bm_model *model) {
     model->pins.budget = limit_to_units(model->move_scale, model->budget);
     for (int32_t r = 0; r < model->n_ranks; r++) read_rank(model, r);
     read_tasks(model);
-    for (int32_t r = 0; r < model->n_ranks; r++)
-        model->has_minimum |= model->pins.ranks[r].count < model->pins.ranks[r].min_count;
 }
 
 static void list_ids(bm_model *model) {

@@ -41,7 +41,6 @@ typedef struct {
     bm_scale *size_scales, move_scale;   /* the first has one for each resource */
     double budget;                       /* in the caller's terms */
     bool has_blocks;     /* whether any item's `block` takes memory */
-    bool has_minimum;    /* whether a rank needs more tasks than are pinned to it */
     bool budget_binds;   /* whether moving every item would exceed the budget */
     bool penalize_moves; /* whether the present stage has a migration penalty */
     int64_t *slots;      /* each rank can take at most so many items */

@@ -2,12 +2,16 @@
 #include "placement.h"
 
 static void update_violations(bm_placement *placement, int32_t r) {
-    const bm_rank_usage *rank = &placement->model->usage.ranks[r];
+    const bm_usage *usage = &placement->model->usage;
+    const bm_rank_usage *rank = &usage->ranks[r];
     int old = placement->violations[r];
     int now = (rank->count > rank->cap) << BM_OVER_CAP |
-              (rank->memory > rank->capacity) << BM_OVER_CAPACITY |
-              (rank->conflicts > 0) << BM_CONFLICT |
-              (rank->load > placement->max_load) << BM_OVER_MAX_LOAD;
+              (rank->count < rank->min_count) << BM_UNDER_MIN |
+              (rank->conflicts > 0) << BM_CONFLICT;
+    for (int32_t k = 0; k < usage->columns.n_resources; k++)
+        now |= (bm_excess(usage, r, k) > 0) << BM_OVER_CAPACITY;
+    for (int32_t k = 0; k < usage->columns.n_phases; k++)
+        now |= (bm_loads(usage, r)[k] > placement->max_loads[k]) << BM_OVER_MAX_LOAD;
     if (now == old) return;
     placement->violations[r] = (uint8_t)now;
     for (int constraint = 0; constraint < BM_N_CONSTRAINTS; constraint++)
@@ -20,8 +24,7 @@ static void update_violations(bm_placement *placement, int32_t r) {
     }
 }
 
-void bm_set_max_load(bm_placement *placement, double max_load) {
-    placement->max_load = max_load;
+void bm_update_violations(bm_placement *placement) {
     for (int32_t r = 0; r < placement->model->n_ranks; r++) update_violations(placement, r);
 }
 
@@ -45,10 +48,11 @@ static void list_remove(bm_placement *placement, int32_t item, int32_t r) {
 
 bm_score bm_placement_open(bm_placement *placement, bm_model *model, const bm_items *set,
                            int32_t *owner) {
-    int32_t n = set->n, p = model->n_ranks;
+    int32_t n = set->n, p = model->n_ranks, n_phases = bm_n_phases(model->options);
     *placement = (bm_placement){
         .model = model,
         .set = set,
+        .max_loads = bm_model_allocate(model, n_phases, sizeof(double)),
         .owner = bm_new_owner(model, set),
         .saved = owner,
         .changed = bm_model_allocate(model, n, sizeof(int32_t)),
@@ -65,7 +69,8 @@ bm_score bm_placement_open(bm_placement *placement, bm_model *model, const bm_it
     for (int32_t r = 0; r < p; r++) placement->head[r] = -1;
     for (int32_t i = 0; i < n; i++) list_insert(placement, i, owner[i]);
     bm_score score = bm_evaluate(model, set, owner);
-    bm_set_max_load(placement, INFINITY);
+    for (int32_t k = 0; k < n_phases; k++) placement->max_loads[k] = INFINITY;
+    bm_update_violations(placement);
     return score;
 }
 
@@ -73,7 +78,7 @@ void bm_placement_close(bm_placement *placement) {
     void *arrays[] = {placement->owner,   placement->changed,    placement->is_changed,
                       placement->next,    placement->prev,       placement->head,
                       placement->n_items, placement->violations, placement->violators,
-                      placement->index_of};
+                      placement->index_of, placement->max_loads};
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(arrays[i]);
 }
 

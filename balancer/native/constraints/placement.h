@@ -7,12 +7,19 @@
 #include "search.h"
 
 /* The constraints that a rank can violate. */
-enum { BM_OVER_CAP, BM_OVER_CAPACITY, BM_CONFLICT, BM_OVER_MAX_LOAD, BM_N_CONSTRAINTS };
+enum {
+    BM_OVER_CAP,
+    BM_UNDER_MIN,
+    BM_OVER_CAPACITY,
+    BM_CONFLICT,
+    BM_OVER_MAX_LOAD,
+    BM_N_CONSTRAINTS
+};
 
 typedef struct {
     bm_model *model;
     const bm_items *set;
-    double max_load;
+    double *max_loads;       /* by phase */
     int32_t *owner;
     int32_t *saved;          /* the caller's array; differs from owner at most in `changed` */
     int32_t *changed, n_changed;
@@ -34,7 +41,8 @@ void bm_placement_close(bm_placement *placement);
 void bm_move_item(bm_placement *placement, int32_t item, int32_t to);
 /* Copies the current solution to the saved one, in time linear in the items that have moved. */
 void bm_save_placement(bm_placement *placement);
-void bm_set_max_load(bm_placement *placement, double max_load);
+/* To be called after `max_loads` has changed. */
+void bm_update_violations(bm_placement *placement);
 
 /* The items of a rank in round-robin order, one for each call; -1 if it has none. */
 static inline int32_t bm_next_item_on(bm_placement *placement, int32_t r) {
@@ -43,12 +51,13 @@ static inline int32_t bm_next_item_on(bm_placement *placement, int32_t r) {
     return item;
 }
 
-/* Whether the hard limits hold. `max_load` is not one of them. */
+/* Whether the hard limits hold. `max_loads` is not one of them. */
 static inline bool bm_is_feasible(const bm_placement *placement) {
     const int32_t *n_violating = placement->n_violating;
     const bm_usage *usage = &placement->model->usage;
-    return !n_violating[BM_OVER_CAP] && !n_violating[BM_OVER_CAPACITY] &&
-           !n_violating[BM_CONFLICT] && usage->moved <= usage->budget;
+    return !n_violating[BM_OVER_CAP] && !n_violating[BM_UNDER_MIN] &&
+           !n_violating[BM_OVER_CAPACITY] && !n_violating[BM_CONFLICT] &&
+           usage->moved <= usage->budget;
 }
 
 #endif

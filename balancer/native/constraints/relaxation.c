@@ -81,7 +81,7 @@ static void solve_relaxation(bm_model *model, const bm_items *set, relaxation *r
     bmatch_result result;
     if (!model->status)
         model->status = bm_solve_makespan(set->n, relaxed->amounts, model->n_ranks,
-                                          &relaxed->options, owner, NULL, &result);
+                                          &relaxed->options, false, owner, NULL, &result);
     /* The solver's bound may be above bm_relaxed_bound's. It holds if the relaxation is the
      * same. */
     bool same = set == &model->tasks && relaxed->options.initial_loads &&

@@ -40,7 +40,9 @@ typedef struct {
     /* The initial temperature, as a share of an item's mean cost. At 1 the run forgets its start,
      * and at 0.01 it is nearly a descent. */
     double temperature;
-    double max_load; /* for BM_MAKESPAN, the target load: the objective is the excess above it */
+    /* For BM_MAKESPAN the objective is the excess above each phase's target, which lies this share
+     * of the way from its largest load at the start down to its bound. */
+    double gap_share;
     double migration_penalty; /* applies only while the model has `penalize_moves` */
 } bm_annealing;
 
@@ -70,6 +72,10 @@ void bm_initial_solution(bm_model *model, const bm_items *set, int32_t *owner);
 int64_t bm_annealing_steps(const bm_items *set, double effort);
 /* Leaves in `owner` the best feasible assignment that it saved, or else its last one. */
 void bm_anneal(bm_model *model, const bm_items *set, bm_annealing run, int32_t *owner);
+
+/* polish.c: these keep a feasible assignment feasible, and do not raise its makespan. */
+void bm_undo_needless_moves(bm_model *model, int32_t *owner);
+void bm_even_item_counts(bm_model *model, int32_t *owner);
 
 /* whole_blocks.c: an initial solution that divides few blocks. */
 void bm_place_whole_blocks(bm_model *model, const bm_items *set, int32_t *owner);

@@ -37,7 +37,7 @@ static void anneal_makespan(bm_incumbent *state) {
         bm_annealing next = {.objective = BM_MAKESPAN,
                              .steps = bm_annealing_steps(&model->tasks, 1),
                              .temperature = SETTINGS[setting].temperature,
-                             .max_load = state->score.makespan - SETTINGS[setting].gap_share * gap,
+                             .gap_share = SETTINGS[setting].gap_share,
                              .migration_penalty = model->budget_binds
                                                       ? BM_HIGH_MIGRATION_PENALTY
                                                       : SETTINGS[setting].migration_penalty};
@@ -48,12 +48,14 @@ static void anneal_makespan(bm_incumbent *state) {
     }
 }
 
-/* Returns whether the relaxation's answer is feasible as it is, in which case no search follows. */
+/* Returns whether the relaxation lost nothing and its answer is feasible as it is, in which case no
+ * search follows. */
 static bool start_from_relaxation(bm_incumbent *state) {
     bm_model *model = state->model;
     bm_start_by_cost(model, &model->tasks, model->penalize_moves, state->trial);
-    if (bm_update_incumbent(state).violation == 0)
-        return !(model->budget_binds && model->options->move_costs);
+    bool feasible = bm_update_incumbent(state).violation == 0;
+    if (model->pins.phase_loads) return false;
+    if (feasible) return !(model->budget_binds && model->options->move_costs);
     bm_greedy_repair(model, &model->tasks, state->trial);
     bm_repair(model, &model->tasks, BM_QUICK_EFFORT, state->trial);
     bm_update_incumbent(state);
@@ -108,10 +110,10 @@ static bool search_exactly(bm_incumbent *state) {
 static void minimize_makespan(bm_incumbent *state) {
     bm_model *model = state->model;
     if (model->penalize_moves) start_from_previous(state);
-    if (is_solved(state) ||
-        ((model->penalize_moves || !model->has_blocks) && start_from_relaxation(state)))
-        return;
-    if (!model->penalize_moves && (model->has_blocks || state->score.violation > 0))
+    bool has_phases = model->pins.phase_loads;
+    bool relax = model->penalize_moves ? !has_phases : !model->has_blocks;
+    if (is_solved(state) || (relax && start_from_relaxation(state)) || is_solved(state)) return;
+    if (!model->penalize_moves && (model->has_blocks || has_phases || state->score.violation > 0))
         search_from_scratch(state);
     bool complete = !is_solved(state) && search_exactly(state);
     if (!complete) anneal_makespan(state);
@@ -126,29 +128,6 @@ static void minimize_makespan(bm_incumbent *state) {
     if (model->status || state->score.violation == 0) return;
     bm_evaluate(model, &model->tasks, state->best);
     bm_report_violation(model, complete);
-}
-
-/* Returns an item to its previous rank wherever that is feasible and does not raise the
- * makespan, until no such item is left. */
-static void undo_needless_moves(bm_model *model, int32_t *owner) {
-    const bm_items *set = &model->tasks;
-    bm_usage *usage = &model->usage;
-    double makespan = bm_evaluate(model, set, owner).makespan;
-    for (bool any = true; any && !bm_stopped(model);) {
-        any = false;
-        for (int32_t i = 0; i < set->n; i++) {
-            const bm_item *item = &set->items[i];
-            int32_t previous = item->previous;
-            if (previous < 0 || previous == owner[i]) continue;
-            const bm_rank_usage *rank = &usage->ranks[previous];
-            if (rank->load + item->cost * rank->inv_speed > makespan ||
-                !bm_fits(usage, item, previous))
-                continue;
-            bm_usage_update(usage, item, owner[i], -1);
-            bm_usage_update(usage, item, owner[i] = previous, 1);
-            any = true;
-        }
-    }
 }
 
 /* Makes `start` the items' previous assignment, from which every move costs the same. */
@@ -180,7 +159,9 @@ void bm_minimize_makespan(bm_model *model, const int32_t *start, int32_t *answer
     if (replaced) replace_previous(model, start);
     model->penalize_moves = start || options->previous;
     if (!model->status) minimize_makespan(&state);
-    if (!model->status && model->penalize_moves) undo_needless_moves(model, state.best);
+    if (!model->status && model->penalize_moves) bm_undo_needless_moves(model, state.best);
+    if (!model->status && !start && !bm_wants_locality(options) && !options->contiguous)
+        bm_even_item_counts(model, state.best);
     if (replaced) restore_previous(model, &before);
     for (int32_t t = 0; !model->status && options->pinned && t < model->n_tasks; t++)
         answer[t] = options->previous[t];

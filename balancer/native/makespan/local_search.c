@@ -224,6 +224,8 @@ static void cyclic_exchange(bm_solution *solution) {
         passed[i] =
             count ? solution->lists[cycle[i]].positions[bm_random_below(&solution->random, count)]
                   : -1;
+        /* The next rank would lose a task. */
+        if (!count && problem->keeps_minimum) return;
     }
     for (int i = 0; i < size && size > 1; i++)
         if (passed[i] >= 0) bm_move_task(solution, passed[i], cycle[(i + 1) % size]);

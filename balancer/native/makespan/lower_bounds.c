@@ -51,7 +51,7 @@ static double sum_before(const suffix_sums *sums, int64_t end, int64_t count) {
 
 /* The best case for any j ranks: the total speed of the j fastest, the j smallest amounts of
  * initial work, and the number of tasks that are left when the other ranks fill the largest
- * caps. */
+ * caps, or that the smallest minima ask for. */
 typedef struct {
     double speed, initial_work;
     int64_t tasks;
@@ -88,6 +88,12 @@ static int find_best_cases(const bm_problem *problem, rank_order *order, best_ca
     best[p].tasks = problem->n_tasks;
     for (int32_t j = p; j > 0; j--)
         best[j - 1].tasks = best[j].tasks - (int64_t)order->sorted[p - j].cost;
+    for (int32_t r = 0; r < p; r++) order->values[r] = ranks[r].min_count;
+    if ((status = sort_ranks(problem, order))) return status;
+    for (int64_t j = 1, least = 0; j <= p; j++) {
+        least += (int64_t)order->sorted[p - j].cost;
+        if (least > best[j].tasks && least <= problem->n_tasks) best[j].tasks = least;
+    }
     return BMATCH_OK;
 }
 
@@ -96,8 +102,8 @@ static double average_load(const best_case *best, double work) {
     return (work + best->initial_work) / best->speed;
 }
 
-/* The rank with the heaviest task must also take as many tasks as the others have no slot for. At
- * best those are the lightest. */
+/* The rank with the heaviest task must also take as many tasks as the others have no slot for, and
+ * its own minimum. At best those are the lightest. */
 static double heaviest_task_bound(const bm_problem *problem, const suffix_sums *sums) {
     int64_t slots = 0;
     for (int32_t r = 0; r < problem->n_ranks; r++) slots += problem->ranks[r].cap;
@@ -106,13 +112,22 @@ static double heaviest_task_bound(const bm_problem *problem, const suffix_sums *
         const bm_rank *rank = &problem->ranks[r];
         if (rank->cap == 0) continue;
         int64_t companions = problem->n_tasks - (slots - rank->cap) - 1;
+        if (companions < rank->min_count - 1) companions = rank->min_count - 1;
         double work = problem->tasks[0].cost + sum_of_lightest(sums, companions);
         bound = bm_min(bound, rank->initial + work / rank->speed);
     }
     return bound;
 }
 
-/* The same for the j heaviest tasks, which lie within some j ranks. */
+/* Each rank holds its minimum of tasks, which at best are the lightest. */
+static double minimum_bound(const bm_problem *problem, const suffix_sums *sums) {
+    double bound = 0;
+    for (const bm_rank *rank = problem->ranks; rank < problem->ranks + problem->n_ranks; rank++)
+        bound = bm_max(bound, rank->initial + sum_of_lightest(sums, rank->min_count) / rank->speed);
+    return bound;
+}
+
+/* As for the heaviest task, but for the j heaviest, which lie within some j ranks. */
 static double heavy_tasks_bound(const bm_problem *problem, const suffix_sums *sums,
                                 const best_case *best) {
     bm_sum heavy = {0, 0};
@@ -247,6 +262,7 @@ int bm_combinatorial_bound(bm_problem *problem) {
         status = find_best_cases(problem, &order, best);
     if (!status) {
         problem->bound = bm_max(problem->bound, heaviest_task_bound(problem, &sums));
+        problem->bound = bm_max(problem->bound, minimum_bound(problem, &sums));
         problem->bound = bm_max(problem->bound, heavy_tasks_bound(problem, &sums, best));
         problem->bound = bm_max(problem->bound, pigeonhole_bound(problem, &sums, best));
         if (!problem->identical) status = apply_cardinality_bound(problem, &sums, &order);

@@ -29,6 +29,12 @@ typedef struct {
     double enough;     /* with this gain the search can stop */
 } rank_pair;
 
+/* How many more tasks `to` may get than it gives to `from`. */
+static int32_t slots_for(const bm_problem *problem, const bm_rank *to, const bm_rank *from) {
+    int32_t slots = to->cap - to->count, spare = from->count - from->min_count;
+    return problem->keeps_minimum && spare < slots ? spare : slots;
+}
+
 /* Returns false if no exchange between the two ranks can gain. */
 static bool init_pair(rank_pair *pair, bm_solution *solution, int32_t heavy, int32_t light) {
     const bm_problem *problem = solution->problem;
@@ -41,7 +47,7 @@ static bool init_pair(rank_pair *pair, bm_solution *solution, int32_t heavy, int
         .tasks = problem->tasks,
         .rank = {heavy, light},
         .count = {giver->count, taker->count},
-        .slots = {giver->cap - giver->count, taker->cap - taker->count},
+        .slots = {slots_for(problem, giver, taker), slots_for(problem, taker, giver)},
         .positions = {solution->lists[heavy].positions, solution->lists[light].positions},
         .ideal = difference / (giver->inv_speed + taker->inv_speed),
         .limit = difference * taker->speed,

@@ -16,7 +16,7 @@ typedef struct {
     double speed, inv_speed; /* inv_speed is 1 / speed */
     double initial, load;
     int32_t cap, count;
-    int32_t min_count; /* the bounds rely on it, but the search does not keep to it */
+    int32_t min_count;
 } bm_rank;
 
 typedef struct {
@@ -25,6 +25,7 @@ typedef struct {
     bm_rank *ranks;
     bool same_speeds;
     bool identical;          /* the ranks have the same speed, initial load and cap */
+    bool keeps_minimum;      /* whether the search keeps `min_count`; the bounds always do */
     const int32_t *previous; /* by id; null when there is none */
     int64_t moves, max_moves;
     double mean_load, bound;
@@ -34,9 +35,10 @@ typedef struct {
 } bm_problem;
 
 /* solve.c: bmatch_assign and bmatch_lower_bound for tasks that have only a cost. Neither options
- * nor result may be null. */
+ * nor result may be null. The minimum of tasks can be missed, above all under a limit on moves.
+ * A `final` answer has its counts evened out, and fails with BMATCH_NOT_FOUND if it misses it. */
 int bm_solve_makespan(int64_t n_tasks, const double *costs, int32_t n_ranks,
-                      const bmatch_options *options, int32_t *owner, double *loads,
+                      const bmatch_options *options, bool final, int32_t *owner, double *loads,
                       bmatch_result *result);
 int bm_bound_makespan(int64_t n_tasks, const double *costs, int32_t n_ranks,
                       const bmatch_options *options, int64_t *caps, bmatch_result *result);
@@ -68,6 +70,14 @@ int bm_start_from_previous(bm_problem *problem);
 /* These need a complete assignment, and replace it only by one that is no worse. */
 int bm_karmarkar_karp(bm_problem *problem);
 int bm_local_search(bm_problem *problem);
+
+/* even_counts.c. The first fills empty ranks and evens out the counts, where that keeps the caps,
+ * the minimum and the makespan, and takes no task from its previous rank. Unless `try_move` is
+ * null, it is asked to make each move, and may refuse. The second moves the lightest tasks to the
+ * ranks below their minimum, whatever that costs. */
+typedef bool bm_try_move(void *context, int32_t id, int32_t to);
+int bm_even_counts(bm_problem *problem, double makespan, bm_try_move *try_move, void *context);
+int bm_fill_to_minimum(bm_problem *problem);
 
 static inline bool bm_interrupted(const bm_problem *problem) {
     const bmatch_options *options = problem->options;

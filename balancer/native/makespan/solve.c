@@ -157,6 +157,25 @@ static int rebalance(bm_problem *problem) {
     return status;
 }
 
+static bool meets_minimum(const bm_problem *problem) {
+    for (int32_t r = 0; r < problem->n_ranks; r++)
+        if (problem->ranks[r].count < bm_min_tasks(problem->options, r)) return false;
+    return true;
+}
+
+/* The search ignores the minimum of tasks at first, so one that does not bind changes nothing. */
+static int settle_counts(bm_problem *problem, bool final) {
+    if (problem->options->method == BMATCH_SUBMODULAR) return BMATCH_OK;
+    if (!final && meets_minimum(problem)) return BMATCH_OK;
+    int status = bm_even_counts(problem, bm_makespan(problem), NULL, NULL);
+    if (status || meets_minimum(problem) || problem->max_moves < problem->n_tasks) return status;
+    status = bm_fill_to_minimum(problem);
+    if (status || !meets_minimum(problem)) return status;
+    problem->keeps_minimum = true;
+    status = bm_local_search(problem);
+    return status ? status : bm_even_counts(problem, bm_makespan(problem), NULL, NULL);
+}
+
 static bool wants_better_bound(const bm_problem *problem) {
     double makespan = bm_makespan(problem);
     return problem->identical && problem->options->method == BMATCH_AUTO &&
@@ -188,12 +207,14 @@ static void write_result(bm_problem *problem, const double *costs, int32_t *owne
 }
 
 int bm_solve_makespan(int64_t n_tasks, const double *costs, int32_t n_ranks,
-                      const bmatch_options *options, int32_t *owner, double *loads,
+                      const bmatch_options *options, bool final, int32_t *owner, double *loads,
                       bmatch_result *result) {
     bm_problem problem = {.options = options};
     int status = bm_prepare(&problem, n_tasks, costs, n_ranks, result);
     if (!status && n_tasks > 0 && !owner) status = BMATCH_BAD_ARGUMENT;
     if (!status) status = problem.previous ? rebalance(&problem) : solve_from_scratch(&problem);
+    if (!status) status = settle_counts(&problem, final);
+    if (!status && final && !meets_minimum(&problem)) status = BMATCH_NOT_FOUND;
     if (!status && wants_better_bound(&problem))
         status = bm_bin_packing_bound(&problem, bm_makespan(&problem));
     if (!status) write_result(&problem, costs, owner, loads, result);
