@@ -40,6 +40,13 @@ const char *bmatch_status_message(int status) {
     case BMATCH_INFEASIBLE: return "no assignment meets the limits";
     case BMATCH_NOT_FOUND: return "no assignment within the limits was found, but one may exist";
     case BMATCH_MPI_ERROR: return "a call to MPI failed";
+    case BMATCH_BAD_COORDINATE: return "a coordinate is NaN or infinite";
+    case BMATCH_BAD_TOPOLOGY:
+        return "a level of the topology is below 1, or the levels do not multiply to the ranks";
+    case BMATCH_BAD_NEED:
+        return "a task's offsets in needs_starts fall, or it needs an unknown block or one twice";
+    case BMATCH_BAD_BLOCK_OWNER: return "an entry of block_owner is neither a rank nor -1";
+    case BMATCH_BAD_MIN_TASKS: return "a minimum of tasks is negative";
     default: return "unknown status";
     }
 }
@@ -60,6 +67,27 @@ static int explain_shortfall(int status, int64_t n_tasks, const bmatch_options *
     return status;
 }
 
+/* For tasks that have only a cost. */
+static void clear_outputs(const bmatch_options *options, int32_t n_ranks) {
+    for (int32_t r = 0; options->memory && r < n_ranks; r++) options->memory[r] = 0;
+    for (int32_t r = 0; options->fetched && r < n_ranks; r++) options->fetched[r] = 0;
+    if (options->traffic_by_level) options->traffic_by_level[0] = 0;
+}
+
+static int assign_by_model(int64_t n_tasks, const double *costs, int32_t n_ranks,
+                           const bmatch_options *options, int32_t *owner, double *loads,
+                           bmatch_result *result) {
+    bm_model model;
+    bm_model_open(&model, n_tasks, costs, n_ranks, options, result);
+    if (!model.status && n_tasks > 0 && !owner) model.status = BMATCH_BAD_ARGUMENT;
+    int32_t *answer = bm_model_allocate(&model, n_tasks, sizeof(int32_t));
+    if (answer && bm_wants_locality(options)) bm_solve_locality(&model, answer);
+    else if (answer) bm_minimize_makespan(&model, NULL, answer);
+    bm_write_result(&model, answer, owner, loads);
+    free(answer);
+    return bm_model_close(&model);
+}
+
 int bmatch_assign(int64_t n_tasks, const double *costs, int32_t n_ranks,
                   const bmatch_options *options, int32_t *owner, double *loads,
                   bmatch_result *result) {
@@ -67,21 +95,13 @@ int bmatch_assign(int64_t n_tasks, const double *costs, int32_t n_ranks,
     bmatch_result ignored;
     if (!options) options = &defaults;
     if (!result) result = &ignored;
-    int status;
-    if (bm_has_limits(options)) {
-        bm_model model;
-        bm_model_open(&model, n_tasks, costs, n_ranks, options, result);
-        if (!model.status && n_tasks > 0 && !owner) model.status = BMATCH_BAD_ARGUMENT;
-        int32_t *answer = bm_model_allocate(&model, n_tasks, sizeof(int32_t));
-        if (answer && bm_wants_locality(options)) bm_solve_locality(&model, answer);
-        else if (answer) bm_minimize_makespan(&model, NULL, answer);
-        bm_write_result(&model, answer, owner, loads);
-        free(answer);
-        status = bm_model_close(&model);
-    } else {
-        status = bm_solve_makespan(n_tasks, costs, n_ranks, options, owner, loads, result);
-        for (int32_t r = 0; !status && options->memory && r < n_ranks; r++) options->memory[r] = 0;
-    }
+    /* makespan/ can usually meet a minimum of tasks. If not, the model goes on. */
+    int status = BMATCH_NOT_FOUND;
+    if (!bm_has_limits(options) || (!bm_lifts_auto_cap(options) && options->method == BMATCH_AUTO))
+        status = bm_solve_makespan(n_tasks, costs, n_ranks, options, true, owner, loads, result);
+    if (status == BMATCH_OK) clear_outputs(options, n_ranks);
+    if (status == BMATCH_NOT_FOUND)
+        status = assign_by_model(n_tasks, costs, n_ranks, options, owner, loads, result);
     return explain_shortfall(status, n_tasks, options, result);
 }
 
