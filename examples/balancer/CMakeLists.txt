@@ -27,6 +27,9 @@ endif()
 add_executable(balance_c balance.c)
 target_link_libraries(balance_c PRIVATE bmatch::bmatch)
 
+add_executable(mesh_c mesh.c)
+target_link_libraries(mesh_c PRIVATE bmatch::bmatch)
+
 add_executable(balance_cpp balance.cpp)
 target_compile_features(balance_cpp PRIVATE cxx_std_11)
 target_link_libraries(balance_cpp PRIVATE bmatch::bmatch)

@@ -58,6 +58,56 @@ static void assignments(void) {
     assert(destination[0] == rank && destination[1] == rank && result.moves == 0);
 }
 
+/* Rows of several numbers, and needs whose offsets are those of the whole problem. */
+static void rows(void) {
+    static double matrix[2 * N], whole_loads[2 * P], local_loads[2 * P], fetched[2][P];
+    static int64_t starts[N + 1];
+    int32_t alone[N];
+    for (int t = 0; t < N; t++) {
+        matrix[2 * t] = costs[t], matrix[2 * t + 1] = sizes[t];
+        starts[t + 1] = starts[t] + t % 3 / 2 + t % 2;
+    }
+    bmatch_options options = bmatch_default_options();
+    options.n_phases = options.n_dimensions = options.n_resources = 2;
+    options.coordinates = options.sizes = matrix;
+    options.needs_starts = starts, options.needs = labels, options.fetched = fetched[0];
+    options.block_sizes = sizes, options.n_blocks = 5;
+    assert(!bmatch_assign(N, matrix, P, &options, alone, whole_loads, NULL));
+    options.coordinates = options.sizes = count ? matrix + 2 * first : NULL;
+    options.needs_starts = count ? starts + first : NULL, options.fetched = fetched[1];
+    assert(!bmatch_assign_collective(count, matrix + 2 * first, &options, 0, MPI_COMM_WORLD,
+                                     destination, owner, local_loads, NULL));
+    assert(!memcmp(owner, alone, sizeof alone) && !memcmp(fetched[0], fetched[1], sizeof *fetched));
+    assert(!memcmp(whole_loads, local_loads, sizeof whole_loads));
+
+    options.n_phases = rank > 0 ? 2 : 0;
+    assert(collective(&options, NULL) == BMATCH_BAD_ARGUMENT);
+    options.n_phases = 0, starts[35] = 0;
+    assert(collective(&options, NULL) == BMATCH_BAD_NEED);
+}
+
+static int64_t moves_of_three(const bmatch_options *options) {
+    bmatch_result result;
+    assert(!bmatch_assign_collective(3, (double[]){1, 1, 1}, options, 0, MPI_COMM_WORLD,
+                                     destination, NULL, NULL, &result));
+    return result.moves;
+}
+
+/* Even loads stay where they are only if they are local there too. */
+static void held_or_fresh(void) {
+    bmatch_options placed = bmatch_default_options(), needy = placed;
+    placed.n_dimensions = 1;
+    placed.coordinates = (double[]){-3 * rank, 1 - 3 * rank, 2 - 3 * rank};
+    assert(moves_of_three(&placed) == 0);
+    placed.coordinates = (double[]){rank, 3 + rank, 6 + rank};
+    assert(moves_of_three(&placed) > 0);
+    needy.needs_starts = (int64_t[]){0, 1, 2, 3}, needy.block_sizes = sizes, needy.n_blocks = P;
+    needy.needs = (int32_t[]){rank, rank, rank};
+    assert(moves_of_three(&needy) == 0);
+    needy.block_owner = (int32_t[]){1, 2, 0};
+    assert(moves_of_three(&needy) == 9);
+}
+
 /* Rank 0 stays in its first task, outside MPI, until another rank has drawn the last bundle. */
 static void schedules(const char *signal) {
     bmatch_schedule schedule;
@@ -89,6 +139,8 @@ int main(int argc, char **argv) {
         labels[t] = t % 5, others[t] = t * 7 % N, pinned[t] = t % 10 == 0, held[t] = 1 + (t >= 30);
     }
     assignments();
+    rows();
+    held_or_fresh();
     schedules(argv[1]);
     return MPI_Finalize();
 }

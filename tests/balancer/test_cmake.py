@@ -9,7 +9,18 @@ import numpy as np
 import pytest
 
 from bmatch.balancer import assign, library_dir, plan_schedule
-from tests.balancer.programs import COSTS, EXAMPLES, ROOT, as_input, assert_same, require, run
+from tests.balancer.programs import (
+    COSTS,
+    EXAMPLES,
+    RELEASED,
+    ROOT,
+    as_input,
+    assert_same,
+    check_locality,
+    check_mesh,
+    require,
+    run,
+)
 
 OPEN_MPI = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
@@ -31,6 +42,7 @@ def check_examples(folder):
     assert_same(run(folder / "balance_c", input=as_input(30, COSTS)), assign(COSTS, 30))
     output = run(folder / "balance_cpp", input=as_input(30, COSTS, speeds))
     assert_same(output, assign(COSTS, 30, speeds=speeds, max_tasks=None))
+    check_mesh(run(folder / "mesh_c"))
     if shutil.which("gfortran"):
         assert_same(run(folder / "balance_fortran", input=as_input(9, COSTS)), assign(COSTS, 9))
 
@@ -95,3 +107,32 @@ def test_the_mpi_part_draws_while_rank_0_computes(tmp_path, one_node):
     run(compiler, *flags, *sources, *os.environ.get("LDFLAGS", "").split(), "-lm", "-o", program)
     apart = {"MPIR_CVAR_NOLOCAL": str(int(not one_node)), "MPIEXEC_TIMEOUT": "60"}
     run(launcher, "-n", "3", program, tmp_path / "signal", env=os.environ | apart)
+
+
+@pytest.fixture
+def on_ranks(tmp_path):
+    """Builds sources against today's MPI part, and runs the program."""
+    require("mpicc.openmpi", "mpifort.openmpi", "mpiexec.openmpi")
+    run("mpicc.openmpi", "-c", *library_dir().glob("mpi_*.c"), cwd=tmp_path)
+    library = [*tmp_path.glob("*.o"), library_dir() / "libbmatch.a", "-lm", "-pthread"]
+    library += os.environ.get("LDFLAGS", "").split()
+
+    def build_and_run(n_ranks, compiler, *sources):
+        run(f"{compiler}.openmpi", "-DON_RANKS", *sources, *library, "-o", "program", cwd=tmp_path)
+        program = tmp_path / "program"
+        return run("mpiexec.openmpi", "-n", str(n_ranks), program, env=os.environ | OPEN_MPI)
+
+    return build_and_run
+
+
+def test_copies_of_the_released_mpi_header_and_module_still_work(on_ranks):
+    old = RELEASED / "0.2"
+    on_ranks(2, "mpicc", f"-I{old}", Path(__file__).with_name("guarded.c"))
+    sources = old / "bmatch.f90", old / "bmatch_mpi.f90", EXAMPLES / "on_ranks.f90"
+    check_on_ranks(on_ranks(3, "mpifort", *sources).splitlines(), 3)
+
+
+def test_fortran_passes_locality_phases_and_resources_collectively(on_ranks):
+    modules = library_dir() / "bmatch.f90", library_dir() / "bmatch_mpi.f90"
+    program = Path(__file__).with_name("locality.F90")
+    check_locality(on_ranks(2, "mpifort", "-ffree-line-length-none", *modules, program))

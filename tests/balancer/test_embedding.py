@@ -9,7 +9,17 @@ import numpy as np
 import pytest
 
 from bmatch.balancer import assign, plan_schedule
-from tests.balancer.programs import COSTS, EXAMPLES, ROOT, as_input, assert_same, require, run
+from tests.balancer.programs import (
+    COSTS,
+    EXAMPLES,
+    RELEASED,
+    ROOT,
+    as_input,
+    assert_same,
+    check_locality,
+    require,
+    run,
+)
 
 HERE = Path(__file__).parent
 NATIVE = ROOT / "balancer/native"
@@ -66,10 +76,22 @@ def test_c_gets_a_status_for_every_fault(build, source):
     run(build(HERE / source))
 
 
-def test_a_copy_of_the_released_header_or_module_still_works(build):
-    run(build(HERE / "statuses.c", f"-I{HERE / 'released'}"))
-    old = run(build(HERE / "options.f90", HERE / "released/bmatch.f90"))
-    assert old == run(build(HERE / "options.f90"))
+@pytest.mark.parametrize(
+    ("version", "source"),
+    [("0.1", "statuses.c"), ("0.1", "guarded.c"), ("0.2", "limits.c"), ("0.2", "guarded.c")],
+)
+def test_a_copy_of_a_released_header_still_works(build, version, source):
+    run(build(HERE / source, f"-I{RELEASED / version}"))
+
+
+@pytest.mark.parametrize(("version", "source"), [("0.1", "options.f90"), ("0.2", "limits.f90")])
+def test_a_copy_of_a_released_module_still_works(build, version, source):
+    old = run(build(HERE / source, RELEASED / version / "bmatch.f90"))
+    assert old == run(build(HERE / source))
+
+
+def test_fortran_passes_locality_phases_and_resources(build):
+    check_locality(run(build(HERE / "locality.F90", "-fcheck=all", NATIVE / "bmatch.f90")))
 
 
 def test_fortran_passes_every_limit(build):

@@ -20,6 +20,10 @@ def test_assign_collective(mpiexec, n_ranks):
     run(mpiexec, n_ranks, "ranks_collective.py")
 
 
+def test_assign_collective_with_locality_phases_and_resources(mpiexec):
+    run(mpiexec, 4, "ranks_locality.py")
+
+
 @pytest.mark.parametrize("n_ranks", [1, 2, 3])
 def test_parallel_scf(mpiexec, n_ranks, monkeypatch):
     pytest.importorskip("pyscf")

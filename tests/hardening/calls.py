@@ -38,6 +38,33 @@ def assigned(costs, form):
     return result.owner, result.bound, again.owner
 
 
+def placed(form):
+    points, needs = form(POINTS[:, :3]), form(SPARSE)
+    result = balancer.assign(
+        form(COSTS),
+        4,
+        coordinates=points,
+        needs=needs,
+        traffic=needs,
+        topology=form(np.array([2, 2], np.int32)),
+    )
+    return result.owner, result.fetched, result.traffic_by_level
+
+
+def in_phases(form):
+    result = balancer.assign(
+        balancer.Phases(form(POINTS)),
+        4,
+        sizes=form(TABLE),
+        capacity=form(np.full((4, 3), 30.0)),
+        min_tasks=form(COUNTS[:4]),
+        block=form(COUNTS),
+        block_sizes=form(SPEEDS),
+        block_owner=form(LABELS[:4]),
+    )
+    return result.owner, result.loads, result.memory
+
+
 def released(form, **options):
     table, k = form(TABLE), form(COUNTS)
     release = anonymity.anonymize(table, k, random_state=0, **options)
@@ -96,6 +123,9 @@ CALLS = {
     "assign-list": lambda form: assigned(COSTS, form),
     "assign-dense": lambda form: assigned(POINTS, form),
     "assign-sparse": lambda form: assigned(sp.csr_array(POINTS), form),
+    "assign-locality": placed,
+    "assign-phases": in_phases,
+    "assign-contiguous": lambda form: [balancer.assign(form(COSTS), 4, contiguous=True).owner],
     "baseline_loads": lambda form: list(balancer.baseline_loads(form(COSTS), 4).values()),
     "split_tasks": lambda form: [balancer.split_tasks(form(COSTS), 30).task],
     "task_costs": lambda form: [

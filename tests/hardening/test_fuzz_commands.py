@@ -52,6 +52,10 @@ FILES = {
     "tasks.csv": b"name,cost,gb,block,block_gb,apart,rank,pinned,move\n"
     b"a,3,1,x,2,,0,yes,1\nb,2,1.5,x,,g,1,no,2\nc,2,1,,,g,,,1\nd,1,0,y,1,,1,0,0.5\n",
     "traffic.csv": b"source,target,bytes\na,b,10\nc,d,2.5\n",
+    "mesh.csv": b"name,x,y,cpu,gpu,gb,ports\na,0,-1,3,0,1,1\nb,1.5,2,1,2,2,0\nc,2,0,0,3,1,1\n",
+    "needs.csv": b"task,block\na,u\na,v\nb,\nc,v\n",
+    "blocks.csv": b"block,size,owner\nu,1,0\nv,2.5,\n",
+    "durations.json": b'{"a.py::one": 3.0,\n"a.py::\\u00e9": 1,\n"b.py::one": 2e-1}',
     "scores.csv": b",Ann,Bo,Cy\np1,3,,1\np2,0,2,inf\np3,1,2,3\n",
     "limits.txt": b"Ann 2\nBo 1\n",
 }
@@ -61,6 +65,11 @@ ASSIGN = (
     "assign tasks.csv -p 2 --cost-column cost --size-column gb --capacity 6 --block-column block "
     "--block-size-column block_gb --apart-column apart --rank-column rank --pinned-column pinned "
     "--move-cost-column move --max-moves 3 --traffic traffic.csv"
+)
+LOCALITY = (
+    "assign mesh.csv -p 2 --coordinate-columns x,y --phase-columns cpu,gpu --size-column gb "
+    "--size-column ports --capacity 9,2 --needs needs.csv --blocks blocks.csv --topology 2x1 "
+    "--min-tasks 1"
 )
 MATCH = "match scores.csv --matrix -b 1 --b-file limits.txt"
 SAVERS = {
@@ -112,6 +121,8 @@ def damaged(name, count, harm=damage):
     [
         *((ANONYMIZE, name) for name in ("visits.csv", "policy.yaml", "key")),
         *((ASSIGN, name) for name in ("tasks.csv", "traffic.csv")),
+        *((LOCALITY, name) for name in ("mesh.csv", "needs.csv", "blocks.csv")),
+        ("assign durations.json -p 2 --contiguous", "durations.json"),
         *((MATCH, name) for name in ("scores.csv", "limits.txt")),
     ],
     ids=lambda words: words.split()[0],

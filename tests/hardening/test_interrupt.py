@@ -84,6 +84,22 @@ def moves_under_caps():
     return lambda: fewest_moves(pairs, ranks[:, 0], np.full(p, n // p))
 
 
+def bisection():
+    costs, points = rng.random(3_000_000), rng.random((3_000_000, 3))
+    return lambda: [balancer.assign(costs, 4096, coordinates=points) for _ in range(20)]
+
+
+def partitioning():
+    n = 500_000
+    needs = sp.coo_array((np.ones(4 * n), rng.integers(n, size=(2, 4 * n))), (n, n)).tocsr()
+    return lambda: balancer.assign(np.ones(n), 1024, needs=needs, traffic=needs, topology=(32, 32))
+
+
+def phases():
+    costs = balancer.Phases(rng.lognormal(size=(1_000_000, 8)))
+    return lambda: balancer.assign(costs, 100_000, tolerance=0)
+
+
 def interrupt(work, after=1.0):
     timer = threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT))
     # A shell starts its background jobs with the signal ignored.
@@ -109,6 +125,9 @@ JOBS = [
     closeness,
     fock_costs,
     moves_under_caps,
+    bisection,
+    partitioning,
+    phases,
 ]
 
 
