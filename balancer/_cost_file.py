@@ -95,7 +95,9 @@ def _pop_messages(path: StrPath, arrays: dict[str, Any], n_tasks: int) -> Any:
 def _pop_needs(path: StrPath, arrays: dict[str, Any], n_tasks: int) -> Any:
     import scipy.sparse as sp
 
-    listed = [arrays[name] for name in ("block_sizes", "block_owner") if np.ndim(arrays.get(name))]
+    listed = [
+        arrays[name] for name in ("block_sizes", "block_owner") if np.ndim(arrays.get(name, 0))
+    ]
     try:
         tasks, blocks = (check_integers(name, arrays.pop(name)) for name in NEED_ARRAYS)
         n_blocks = len(listed[0]) if listed else blocks.max(initial=-1) + 1

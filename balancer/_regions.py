@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 _PIXELS = 800
 _MOST_STRETCH = 8
 """A domain that is longer than this many times its width is not drawn to scale."""
-_NEIGHBOURS = 6
-"""A task colours the pixels that are nearer than so many other tasks, so that holes stay white."""
+_NEIGHBOURS, _REACH = 12, 0.75
+"""A task colours pixels up to this share of the way to that neighbour, so holes stay white."""
 _MOST_LABELS = 64
 _LEAST_OUTLINED = 150
 """In pixels a rank: outlines would hide smaller regions."""
@@ -58,17 +58,21 @@ def _rasterise(pixels: Ints, owner: Ids, shape: Ints) -> Ints:
     tasks = np.transpose(np.unravel_index(places, shape))
     reach = KDTree(np.argwhere(image >= 0)).query(tasks, [_NEIGHBOURS + 1])[0][:, 0]
     image = image[tuple(nearest)]
-    image[far] = np.where(distances[far] <= 0.75 * reach[inverse], image[far], -1)
+    image[far] = np.where(distances[far] <= _REACH * reach[inverse], image[far], -1)
     return image
 
 
-def colour_ranks(image: Ints, n_ranks: int, n_colours: int) -> Ints:
+def _differ(one: Ints, other: Ints) -> Any:
+    return (one != other) & (one >= 0) & (other >= 0)
+
+
+def _colour_ranks(image: Ints, n_ranks: int, n_colours: int) -> Ints:
     """Greedy graph colouring: ranks that touch in the image differ, while the colours suffice."""
     shifted = [(image[1:], image[:-1]), (image[:, 1:], image[:, :-1])]
     shifted += [(image[1:, 1:], image[:-1, :-1]), (image[1:, :-1], image[:-1, 1:])]
     codes = []
     for one, other in shifted:
-        touch = (one != other) & (one >= 0) & (other >= 0)
+        touch = _differ(one, other)
         codes.append(np.maximum(one, other)[touch] * n_ranks + np.minimum(one, other)[touch])
     later, earlier = np.divmod(np.unique(np.concatenate(codes)), n_ranks)
     colours = np.arange(n_ranks) % n_colours
@@ -80,9 +84,10 @@ def colour_ranks(image: Ints, n_ranks: int, n_colours: int) -> Ints:
 
 
 def _borders(image: Ints, width: int) -> Any:
+    """The pixels that have another rank `width` before them, along either axis."""
     found = np.zeros(image.shape, bool)
-    found[width:] = image[width:] != image[:-width]
-    found[:, width:] |= image[:, width:] != image[:, :-width]
+    for ranks, marks in ((image, found), (image.T, found.T)):
+        marks[width:] |= _differ(ranks[width:], ranks[:-width])
     return found
 
 
@@ -90,7 +95,7 @@ def _paint(image: Ints, n_ranks: int, ranks_per_node: int) -> Floats:
     from matplotlib import colormaps
 
     palette = colormaps["tab20"](np.r_[1:20:2, 0:20:2])[:, :3]
-    picture = palette[colour_ranks(image, n_ranks, len(palette))[image]]
+    picture = palette[_colour_ranks(image, n_ranks, len(palette))[image]]
     picture[image < 0] = 1
     if np.count_nonzero(image >= 0) >= _LEAST_OUTLINED * len(np.unique(image)):
         picture[_borders(image, 1)] *= 0.5

@@ -153,17 +153,27 @@ def _tasks_in_table(
     return tasks, limits_in(file, columns, n_ranks)
 
 
+def _read_columns(path: str, headers: Sequence[Sequence[str]], **reading: Any) -> "TableFile":
+    """A table that should have several columns, so blanks may part words as well as numbers."""
+    titles = [title for titles in headers for title in titles]
+    file = read_input(path, reading, expected=titles)
+    first, *others = file.table.column_names
+    if others or first.lower() in titles or not os.path.isfile(path):
+        return file
+    return read_input(path, reading, expected=titles, separator="space")
+
+
 def _read_about(
     path: str, tasks: "Tasks", headers: Sequence[Sequence[str]], n_named: int
 ) -> "TableFile":
     """A table whose first `n_named` columns hold tasks. A row with their names is no header."""
-    file = read_input(path, {}, expected=[title for titles in headers for title in titles])
+    file = _read_columns(path, headers)
     first = file.table.column_names[:n_named]
     if tasks.names is None:
         is_data = all(map(str.isdigit, first))
     else:
         is_data = set(first) <= set(tasks.names.to_pylist())
-    return read_input(path, {"header": False}) if is_data else file
+    return _read_columns(path, headers, header=False) if is_data else file
 
 
 def read_traffic(path: str, tasks: "Tasks") -> Any:
@@ -183,8 +193,7 @@ def read_needs(path: str, blocks_path: str | None, tasks: "Tasks", n_ranks: int)
 
     blocks = None
     if blocks_path is not None:
-        expected = [title for titles in needs_file.BLOCK_HEADERS for title in titles]
-        blocks = needs_file.blocks_in(read_input(blocks_path, {}, expected=expected), n_ranks)
+        blocks = needs_file.blocks_in(_read_columns(blocks_path, needs_file.BLOCK_HEADERS), n_ranks)
     if not cost_file.is_numpy_file(path):
         file = _read_about(path, tasks, needs_file.NEED_HEADERS, 1)
         return needs_file.needs_in(file, tasks.costs.shape[0], tasks.names, blocks)
