@@ -201,5 +201,6 @@ def test_the_map_tells_neighbours_apart_and_leaves_holes_white():
     colours = picture[20::40, 20::40]
     is_white = (colours == 1).all(axis=2)
     assert is_white[9:11, 9:11].all() and not is_white.ravel()[owner].any()
-    for grid, hole in ((colours, is_white), (colours.transpose(1, 0, 2), is_white.T)):
-        assert ((grid[1:] != grid[:-1]).any(axis=2) | hole[1:]).all()
+    is_hole = ~np.isin(np.arange(400), owner).reshape(20, 20)
+    for grid, hole in ((colours, is_hole), (colours.transpose(1, 0, 2), is_hole.T)):
+        assert ((grid[1:] != grid[:-1]).any(axis=2) | hole[1:] | hole[:-1]).all()
