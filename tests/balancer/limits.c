@@ -44,6 +44,81 @@ static void bad_entries(void) {
     expect(BMATCH_BAD_ARGUMENT, -1);
 }
 
+static void bad_locality(void) {
+    static const double places[] = {0, 0, 1, 1, 2, 2, 3, NAN, 4, 4};
+    options.coordinates = places, options.n_dimensions = 2;
+    expect(BMATCH_BAD_COORDINATE, 3);
+    options.coordinates = places, options.n_dimensions = 4;
+    expect(BMATCH_BAD_ARGUMENT, -1);
+    options.coordinates = places, options.n_dimensions = 1, options.contiguous = 1;
+    expect(BMATCH_BAD_ARGUMENT, -1);
+    options.topology = (int32_t[]){-1, -2}, options.n_levels = 2;
+    expect(BMATCH_BAD_TOPOLOGY, 0);
+    options.topology = (int32_t[]){2, 2}, options.n_levels = 2;
+    expect(BMATCH_BAD_TOPOLOGY, 1);
+    options.topology = (int32_t[]){2};
+    expect(BMATCH_BAD_ARGUMENT, -1);
+
+    bmatch_options needy = options;
+    needy.needs_starts = (int64_t[]){0, 1, 1, 3, 3, 3}, needy.needs = (int32_t[]){0, 1, 0};
+    needy.block_sizes = sizes, needy.n_blocks = 2;
+    options = needy, options.needs_starts = (int64_t[]){0, 9, 1, 3, 3, 3};
+    expect(BMATCH_BAD_NEED, 1);
+    options = needy, options.needs = (int32_t[]){2, 1, 0};
+    expect(BMATCH_BAD_NEED, 0);
+    options = needy, options.needs = (int32_t[]){0, 1, 1};
+    expect(BMATCH_BAD_NEED, 2);
+    options = needy, options.needs = NULL;
+    expect(BMATCH_BAD_ARGUMENT, -1);
+    options = needy, options.block = previous;
+    expect(BMATCH_BAD_ARGUMENT, -1);
+    options = needy, options.block_owner = (int32_t[]){BMATCH_NONE, 2};
+    expect(BMATCH_BAD_BLOCK_OWNER, 1);
+    options.block_owner = previous;
+    expect(BMATCH_BAD_ARGUMENT, -1);
+}
+
+static void bad_columns_and_minima(void) {
+    options.n_phases = -1;
+    expect(BMATCH_BAD_ARGUMENT, -1);
+    options.n_phases = 2;
+    assert(bmatch_assign(2, (double[]){1, 1, 1, -1}, 2, &options, owner, NULL, &result) ==
+           BMATCH_BAD_COST);
+    assert(result.detail == 3);
+    options.n_phases = 0, options.n_resources = 2, options.capacity = (double[]){1, 1, 1, NAN};
+    expect(BMATCH_BAD_CAPACITY, 3);
+    options.rank_min_tasks = (int64_t[]){0, -1};
+    expect(BMATCH_BAD_MIN_TASKS, 1);
+    options.min_tasks = 1, options.method = BMATCH_SUBMODULAR;
+    expect(BMATCH_BAD_ARGUMENT, -1);
+    options.min_tasks = INT64_MAX;
+    expect(BMATCH_INFEASIBLE, -1);
+    assert(result.limit == BMATCH_LIMIT_MIN_TASKS);
+}
+
+static void outputs_without_limits(void) {
+    double memory[] = {7, 7}, fetched[] = {7, 7}, by_level[] = {7, 7};
+    options.memory = memory, options.fetched = fetched, options.traffic_by_level = by_level;
+    expect(BMATCH_OK, -1);
+    assert(memory[1] == 0 && fetched[1] == 0 && by_level[0] == 0 && by_level[1] == 7);
+}
+
+static void phases_stopped_at_any_point(void) {
+    static const double rows[] = {3, 1, 1, 3, 2, 2, 1, 5, 4, 1};
+    int status = BMATCH_INTERRUPTED;
+    for (int allowed = 0; status == BMATCH_INTERRUPTED; allowed++) {
+        int calls_left = allowed;
+        bmatch_options all = options;
+        all.n_phases = all.n_resources = all.n_blocks = all.min_tasks = 2;
+        all.sizes = all.block_sizes = rows, all.block = previous;
+        all.capacity = (double[]){14, 9, 14, 9};
+        all.should_stop = stop_after, all.context = &calls_left;
+        status = bmatch_assign(5, rows, 2, &all, owner, NULL, NULL);
+        assert((status == BMATCH_INTERRUPTED) == (calls_left < 0));
+    }
+    assert(status == BMATCH_OK);
+}
+
 static void schedules(void) {
     bmatch_schedule schedule;
     assert(bmatch_plan_schedule(5, costs, 2, 0.5, NULL, &schedule, NULL) == BMATCH_OK);
@@ -51,7 +126,9 @@ static void schedules(void) {
     assert(schedule.starts[2] == 2 && schedule.starts[5] == 5 && schedule.bound == 6);
     bmatch_free_schedule(&schedule);
     assert(bmatch_plan_schedule(5, costs, 2, NAN, NULL, &schedule, NULL) == BMATCH_BAD_ARGUMENT);
-    options.sizes = sizes;
+    options.min_tasks = 1;
+    assert(bmatch_plan_schedule(5, costs, 2, 0, &options, &schedule, NULL) == BMATCH_BAD_ARGUMENT);
+    options.min_tasks = 0, options.sizes = sizes;
     assert(bmatch_plan_schedule(5, costs, 2, 0, &options, &schedule, NULL) == BMATCH_BAD_ARGUMENT);
 }
 
@@ -66,6 +143,9 @@ int main(void) {
     assert(result.limit == BMATCH_LIMIT_CAPACITY && result.shortfall == 1);
     assert(strstr(result.explanation, "11 of memory in all"));
     bad_entries();
+    bad_locality();
+    bad_columns_and_minima();
+    outputs_without_limits();
 
     /* Stopped at any point, it frees what it has and leaves the answer alone. */
     int status = BMATCH_INTERRUPTED;
@@ -82,6 +162,7 @@ int main(void) {
         assert((owner[0] == 7) == (status != BMATCH_OK));
     }
     assert(status == BMATCH_OK);
+    phases_stopped_at_any_point();
     schedules();
     return 0;
 }

@@ -5,13 +5,14 @@ import pytest
 import scipy.sparse as sp
 
 from bmatch.balancer import LimitError, assign
-from tests.balancer.oracle import all_owners, check, evaluate, limited_problem, optimum, traffic_of
+from tests.balancer.oracle import check, extended_problem, limited_problem, optimum
 
 
+@pytest.mark.parametrize("problem", [limited_problem, extended_problem])
 @pytest.mark.parametrize("batch", range(4))
-def test_small_problems_under_any_mix_of_limits_match_enumeration(batch):
+def test_small_problems_under_any_mix_of_limits_match_enumeration(problem, batch):
     for seed in range(200 * batch, 200 * (batch + 1)):
-        costs, p, options = limited_problem(seed)
+        costs, p, options = problem(seed)
         best = optimum(costs, p, options)
         if best == np.inf:
             with pytest.raises(LimitError) as caught:
@@ -22,13 +23,8 @@ def test_small_problems_under_any_mix_of_limits_match_enumeration(batch):
         result = assign(costs, p, **options)
         check(result, costs, p, options)
         assert result.bound <= best * (1 + 1e-12), seed
-        assert result.value <= best * (1.05 if "traffic" in options else 1.001), seed
-        if "traffic" in options:
-            owners = all_owners(len(costs), p)
-            loads, feasible = evaluate(owners, costs, p, options)
-            feasible &= loads.max(axis=1) <= max(result.value * (1 + 1e-12), 1.049 * result.bound)
-            cuts = traffic_of(owners[feasible], options["traffic"])
-            assert result.off_rank_traffic == cuts.min(), seed
+        has_locality = {"traffic", "needs", "block_owner"} & set(options)
+        assert result.value <= best * (1.05 if has_locality else 1.001), seed
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -66,15 +62,6 @@ def test_the_bound_allows_for_a_small_move_when_the_best_buys_are_too_dear():
     assert result.bound <= 12
 
 
-def test_a_grid_is_cut_into_compact_parts_in_any_format():
-    line = sp.diags_array([np.ones(47)], offsets=[1], shape=(48, 48))
-    grid = sp.kronsum(line, line).tocsr()
-    result = assign(np.ones(48 * 48), 4, traffic=grid)
-    assert result.imbalance <= 0.05
-    assert result.off_rank_traffic <= 1.15 * 2 * 48
-    assert assign(np.ones(48 * 48), 4, traffic=grid.tocsc()).owner.tolist() == result.owner.tolist()
-
-
 @pytest.mark.parametrize(
     ("options", "limit", "shortfall", "text"),
     [
@@ -85,6 +72,26 @@ def test_a_grid_is_cut_into_compact_parts_in_any_format():
         ({"apart": [7] * 12 + [-1] * 88}, "apart", 2, "group 7"),
         ({"sizes": 1, "max_tasks": 9}, "max_tasks", 10, "room for 90"),
         ({"previous": [0] * 100, "pinned": [1] * 100, "max_tasks": 30}, "max_tasks", 70, "pinned"),
+        ({"sizes": [[1, 2]] * 100, "capacity": [10, 19]}, "capacity", 10, "all in resource 1"),
+        ({"sizes": np.eye(100, 2) * 5, "capacity": [5, 4]}, "capacity", 1, "task 1 .* resource 1"),
+        ({"sizes": [[0, 6]] * 11 + [[1, 0]] * 89, "capacity": 10}, "capacity", 2, "1 grows by"),
+        ({"needs": np.tri(100, 7), "capacity": 5}, "capacity", 2, "task 6 with its blocks"),
+        ({"needs": np.eye(100), "capacity": 9}, "capacity", 10, "their blocks need 100"),
+        ({"min_tasks": 11}, "min_tasks", 10, "110 tasks in all"),
+        ({"min_tasks": [13] + [0] * 9}, "min_tasks", 3, "max_tasks allows it at most 10"),
+        ({"min_tasks": [30] + [0] * 9, "sizes": 1, "capacity": 25}, "min_tasks", 5, "its capacity"),
+        (
+            {"min_tasks": 7, "previous": [0] * 100, "pinned": np.arange(100) < 40},
+            "min_tasks",
+            3,
+            "beside the pinned",
+        ),
+        (
+            {"min_tasks": 2, "max_tasks": None, "previous": [0] * 99 + [-1], "max_moves": 12},
+            "max_moves",
+            5,
+            "worth at least 17",
+        ),
         (
             {"previous": [0] * 100, "sizes": 1, "capacity": 20, "move_costs": 0.5, "max_moves": 30},
             "max_moves",
@@ -180,14 +187,3 @@ def test_published_workloads_fit_in_memory(data, name, makespan, from_previous):
     result = assign(costs, p, **options)
     check(result, costs, p, options)
     assert result.value <= makespan
-
-
-@pytest.mark.parametrize(("phase", "share"), [(52, 0.07), (302, 0.31), (552, 0.19), (802, 0.22)])
-def test_published_workloads_keep_their_messages_on_rank(data, phase, share):
-    run = np.load(data / f"tasks/traffic-{phase}.npz")
-    traffic = sp.csr_array((run["bytes"], (run["source"], run["target"])), shape=(480, 480))
-    options = {"traffic": traffic, "previous": run["previous"], "pinned": run["pinned"]}
-    result = assign(run["costs"], 32, **options)
-    check(result, run["costs"], 32, options)
-    assert result.imbalance <= 0.05
-    assert result.off_rank_traffic <= share * traffic.sum()

@@ -39,6 +39,8 @@
 #define VIOLATION_DECAY 1.5
 /* A tight tolerance may lower the final temperature by up to this factor. */
 #define MAX_EXTRA_COOLING 10
+/* In one epoch, the weight of a phase goes this share of the way to its present ideal. */
+#define WEIGHT_RATE 0.1
 /* Visiting so many items, or checking so many ranks, counts as one more step. */
 #define VISITS_PER_STEP 16
 #define RANKS_PER_STEP 8
@@ -82,6 +84,7 @@ typedef struct {
     int64_t steps;
     double beta;              /* the energy of a unit of work above the target */
     double *targets, *peaks;  /* by phase: for the loads, and scratch space */
+    double *weights;          /* of each phase in the objective */
     bool *is_swapped;         /* by block, with needs: scratch space that is left false */
     double curvature;         /* a quadratic term: one high load is worse than two half as high */
     double migration_penalty; /* the energy of a unit of move cost */
@@ -133,8 +136,8 @@ static inline double change_in_objective(const annealer *state) {
         return change_in_phase(state, *first, *second, *state->targets, a->all.cost - b->all.cost);
     double change = 0;
     for (int32_t k = 0; k < usage->columns.n_phases; k++)
-        change += change_in_phase(state, first[k], second[k], state->targets[k],
-                                  a->costs[k] - b->costs[k]);
+        change += state->weights[k] * change_in_phase(state, first[k], second[k], state->targets[k],
+                                                      a->costs[k] - b->costs[k]);
     return change;
 }
 
@@ -155,6 +158,17 @@ static bm_units change_in_needs(annealer *state, const transfer *out, const tran
     for (int32_t b = 0; b < n_got; b++) state->is_swapped[got[b]] = false;
     state->steps += (n_lost + n_got) / VISITS_PER_STEP;
     return change;
+}
+
+/* Memory falls only when the last task that needs a block leaves, which gives no direction. So on
+ * a rank above its capacity, a task also pays an equal share of each of its blocks. */
+static double share_of_blocks(const bm_usage *usage, const transfer *side, int32_t r, int joining) {
+    const int32_t *blocks;
+    double share = 0;
+    for (int32_t b = side->n ? bm_item_blocks(usage, &side->all, &blocks) : 0; b-- > 0;)
+        share += (double)usage->block_sizes[blocks[b]] /
+                 (bm_block_count(usage, r, blocks[b]) + joining);
+    return share;
 }
 
 /* The same for all of the first resource. */
@@ -186,6 +200,9 @@ static inline double change_in_penalties(annealer *state, const transfer *out, c
     double weight = state->penalties[BM_OVER_CAPACITY];
     double change = change_in_penalty(bm_excess(usage, r, 0), change_in_memory(state, out, in),
                                       state->per_size[0], weight);
+    if (usage->columns.needs_starts && bm_excess(usage, r, 0) > 0)
+        change += weight * state->per_size[0] *
+                  (share_of_blocks(usage, in, r, 1) - share_of_blocks(usage, out, r, 0));
     for (int32_t k = 1; k < usage->columns.n_resources; k++)
         change += change_in_penalty(bm_excess(usage, r, k), in->sizes[k] - out->sizes[k],
                                     state->per_size[k], weight);
@@ -357,6 +374,23 @@ static void adapt_penalties(annealer *state, int epoch) {
     }
 }
 
+/* Phases in turn count equally in the makespan, but the excess counts a phase once for each rank
+ * above its target. So a phase's weight follows the inverse of that number. This matters where a
+ * large task sets one phase's load, and its rank must not be filled for the sake of the others. */
+static void adapt_weights(annealer *state) {
+    const bm_usage *usage = &state->placement.model->usage;
+    if (!usage->phase_loads || usage->columns.concurrent) return;
+    double *above = state->peaks, most = 1;
+    for (int32_t k = 0; k < usage->columns.n_phases; k++) {
+        above[k] = 0;
+        for (int32_t r = 0; r < usage->n_ranks; r++)
+            above[k] += bm_loads(usage, r)[k] > state->targets[k];
+        most = bm_max(most, above[k]);
+    }
+    for (int32_t k = 0; k < usage->columns.n_phases; k++)
+        state->weights[k] += WEIGHT_RATE * (most / bm_max(above[k], 1) - state->weights[k]);
+}
+
 /* Sets the initial temperature and penalties, and returns the ratio of the initial temperature to
  * the final one. */
 static double init_schedule(annealer *state, bm_score start) {
@@ -376,6 +410,7 @@ static double init_schedule(annealer *state, bm_score start) {
     if (model->penalize_moves)
         state->migration_penalty = state->run.migration_penalty * state->per_move_cost;
     for (int limit = 0; limit < N_PENALTIES; limit++) state->penalties[limit] = INITIAL_PENALTY;
+    for (int32_t k = 0; k < columns->n_phases; k++) state->weights[k] = 1;
     bm_usage_makespan(&model->usage, state->targets);
     approach_bounds(model, state->targets, start.makespan, state->run.gap_share, 0);
     if (state->run.objective == BM_FEASIBILITY || cost == 0) return 1;
@@ -414,6 +449,7 @@ static void anneal(annealer *state, bm_score start) {
         }
         state->beta *= cooling;
         adapt_penalties(state, epoch);
+        adapt_weights(state);
     }
 }
 
@@ -430,6 +466,7 @@ static void allocate_annealer(annealer *state, bm_model *model, const bm_items *
         side->sizes = bm_model_allocate(model, n_resources, sizeof(bm_units));
     }
     state->targets = bm_model_allocate(model, n_phases, sizeof(double));
+    state->weights = bm_model_allocate(model, n_phases, sizeof(double));
     state->peaks = bm_model_allocate(model, n_phases, sizeof(double));
     state->per_size = bm_model_allocate(model, n_resources, sizeof(double));
     if (model->pins.columns.needs_starts)
@@ -438,8 +475,9 @@ static void allocate_annealer(annealer *state, bm_model *model, const bm_items *
 
 static void free_annealer(annealer *state) {
     transfer *a = &state->sides[0], *b = &state->sides[1];
-    void *arrays[] = {a->items, a->costs,       a->sizes,     b->items,        b->costs,
-                      b->sizes, state->targets, state->peaks, state->per_size, state->is_swapped};
+    void *arrays[] = {a->items,       a->costs,        a->sizes,         b->items,
+                      b->costs,       b->sizes,        state->targets,   state->peaks,
+                      state->weights, state->per_size, state->is_swapped};
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(arrays[i]);
 }
 
