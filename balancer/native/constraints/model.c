@@ -4,11 +4,14 @@
 
 /* Under limits the last digits of the makespan cost far more than they do without. */
 #define FRESH_TOLERANCE 1e-4
+#define MANY_PHASED_TOLERANCE 1e-3
 
-static double tolerance_of(const bmatch_options *options) {
+static double tolerance_of(const bm_model *model) {
+    const bmatch_options *options = model->options;
     if (options->tolerance >= 0) return bm_max(options->tolerance, BM_ROUNDING);
     if (bm_wants_locality(options)) return BMATCH_TRAFFIC_TOLERANCE;
-    return options->previous ? BMATCH_REBALANCING_TOLERANCE : FRESH_TOLERANCE;
+    if (options->previous) return BMATCH_REBALANCING_TOLERANCE;
+    return bm_has_many_phased_tasks(model) ? MANY_PHASED_TOLERANCE : FRESH_TOLERANCE;
 }
 
 /* The bound of the items' `cost` under the caps, the minimum and a count of moves. This also checks
@@ -83,13 +86,10 @@ static void bound_phases(bm_model *model) {
 
 void bm_model_open(bm_model *model, int64_t n_tasks, const double *costs, int32_t n_ranks,
                    const bmatch_options *options, bmatch_result *result) {
-    *model = (bm_model){.options = options,
-                        .costs = costs,
-                        .n_ranks = n_ranks,
-                        .tolerance = tolerance_of(options),
-                        .result = result};
+    *model = (bm_model){.options = options, .costs = costs, .n_ranks = n_ranks, .result = result};
     *result = (bmatch_result){.oversized_task = -1, .detail = -1};
     bm_check_arguments(model, n_tasks);
+    model->tolerance = tolerance_of(model);
     bound_without_limits(model);
     bm_check_entries(model);
     bm_open_usages(model);

@@ -115,6 +115,14 @@ static inline int32_t bm_n_resources(const bmatch_options *options) {
     return options->n_resources > 0 ? options->n_resources : 1;
 }
 
+/* With phases, a search of this many tasks has too few steps for each to reach the last digits, or
+ * to gain from a hot restart. */
+#define BM_MANY_PHASED_TASKS 20000
+
+static inline bool bm_has_many_phased_tasks(const bm_model *model) {
+    return model->options->n_phases > 1 && model->n_tasks >= BM_MANY_PHASED_TASKS;
+}
+
 /* An item's `cost`. */
 static inline double bm_task_cost(const bm_model *model, int32_t t) {
     int32_t n_phases = bm_n_phases(model->options);

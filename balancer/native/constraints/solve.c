@@ -34,6 +34,10 @@ static void anneal_makespan(bm_incumbent *state) {
         if (is_solved(state) || state->score.violation > 0) return;
         double gap = state->score.makespan - model->bound;
         size_t setting = (size_t)run % (sizeof SETTINGS / sizeof *SETTINGS);
+        if (SETTINGS[setting].temperature == 1 && bm_has_many_phased_tasks(model)) {
+            stalled++;
+            continue;
+        }
         bm_annealing next = {.objective = BM_MAKESPAN,
                              .steps = bm_annealing_steps(&model->tasks, 1),
                              .temperature = SETTINGS[setting].temperature,
