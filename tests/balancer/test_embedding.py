@@ -78,7 +78,12 @@ def test_c_gets_a_status_for_every_fault(build, source):
 
 @pytest.mark.parametrize(
     ("version", "source"),
-    [("0.1", "statuses.c"), ("0.1", "guarded.c"), ("0.2", "limits.c"), ("0.2", "guarded.c")],
+    [
+        ("0.1", "statuses.c"),
+        ("0.1", "guarded.c"),
+        ("0.2", "released/0.2/limits.c"),
+        ("0.2", "guarded.c"),
+    ],
 )
 def test_a_copy_of_a_released_header_still_works(build, version, source):
     run(build(HERE / source, f"-I{RELEASED / version}"))
