@@ -16,7 +16,7 @@ from .ranks import on_ranks
 from .schedules import counter_loads
 
 
-def _molecule(name: str, n_atoms: int, basis: str) -> Any:
+def read_molecule(name: str, n_atoms: int, basis: str) -> Any:
     from pyscf import gto
 
     lines = data_path(f"molecules/{name}.xyz").read_text().splitlines()[2 : 2 + n_atoms]
@@ -32,7 +32,7 @@ def _density(mol: Any) -> np.ndarray:
 def _scf_job(comm: Any, *molecule: Any) -> Any:
     from pyscf import scf
 
-    mol = _molecule(*molecule)
+    mol = read_molecule(*molecule)
     start = time.perf_counter()
     energy = fock.parallel_scf(scf.RHF(mol), comm).kernel()
     return energy, time.perf_counter() - start
@@ -48,7 +48,7 @@ def scf_energy(quick: bool) -> Iterator[Row]:
     from pyscf import lib, scf
 
     molecule = ("water20", 6, "sto-3g") if quick else ("water20", 24, "6-31g")
-    reference = scf.RHF(_molecule(*molecule))
+    reference = scf.RHF(read_molecule(*molecule))
     # With no memory to store the integrals in, PySCF recomputes them in each iteration, as we do.
     reference.max_memory = 0
     with lib.with_omp_threads(1):
@@ -88,7 +88,7 @@ def task_times(quick: bool) -> Iterator[Row]:
     measured times on that many ranks; the counter is simulated here and real in the next table.
     The molecule, the pentapeptide DGRTL in STO-3G, was not used to fit the time model.
     """
-    mol = _molecule(*_measured_molecule(quick))
+    mol = read_molecule(*_measured_molecule(quick))
     density = _density(mol)
     seconds = _task_seconds(mol, fock.task_costs(mol), density)
     sizes = (2, 4) if quick else (16, 128)
@@ -136,7 +136,7 @@ def _from_counter(comm: Any, costs: np.ndarray) -> Iterator[int]:
 
 
 def _schedules_job(comm: Any, *molecule: Any) -> Any:
-    mol = _molecule(*molecule)
+    mol = read_molecule(*molecule)
     density = _density(mol)
     tasks = fock.task_costs(mol, density, model="time")
     plan = assign(tasks.costs, comm.size, max_tasks=None)

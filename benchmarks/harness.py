@@ -57,14 +57,16 @@ def data_path(name: str) -> Path:
     return Path(os.environ["BMATCH_DATA"]) / name
 
 
-def timed(work: Callable[[], T], repeats: int = 5) -> tuple[float, T]:
+def timed(
+    work: Callable[[], T], repeats: int = 5, clock: Callable[[], float] = time.perf_counter
+) -> tuple[float, T]:
     """The median seconds of `work()`, and its last result."""
     seconds = []
     for _ in range(repeats):
         gc.collect()
-        start = time.perf_counter()
+        start = clock()
         result = work()
-        seconds.append(time.perf_counter() - start)
+        seconds.append(clock() - start)
     return statistics.median(seconds), result
 
 

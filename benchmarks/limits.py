@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import cKDTree
 
-from bmatch.balancer import assign
+from bmatch.balancer import Phases, assign
 
 from .balancer import percent
 from .harness import Row, Versus, case, data_path, span, timed
@@ -156,4 +156,43 @@ def few_tasks(quick: bool) -> Iterator[Row]:
             "worst gap": percent(gaps.max()),
             "median s": float(np.median(seconds)),
             "longest s": float(seconds.max()),
+        }
+
+
+def _vector_greedy(matrix: np.ndarray, n_ranks: int) -> np.ndarray:
+    """Each rank's load in each phase, if a task goes where its inner product is least."""
+    loads = np.zeros((n_ranks, matrix.shape[1]))
+    for task in matrix[np.argsort(-matrix.max(axis=1))]:
+        loads[np.argmin(loads @ task)] += task
+    return loads
+
+
+@case
+def phases(quick: bool) -> Iterator[Row]:
+    """Phases that run in turn.
+
+    Lognormal costs, drawn anew for each phase. A step takes the sum of the phases' largest loads,
+    and the table gives that over the ideal, the sum of their means. The peers are bmatch's own
+    assignment of each task's total cost, and a greedy in NumPy that gives the largest task first to
+    the rank whose loads have the least inner product with it. One thread. Target on the first
+    input: 1.01.
+    """
+    inputs = [(512, 4, 32, 0), (600, 3, 24, SEED), (2000, 8, 50, SEED), (100_000, 4, 1000, SEED)]
+    for n, n_phases, p, seed in inputs[: 1 if quick else None]:
+        matrix = np.random.default_rng(seed).lognormal(0, 1, (n, n_phases))
+        ideal = matrix.sum() / p
+        seconds, result = timed(partial(assign, Phases(matrix), p), 1 if quick else 3)
+        peer_seconds, greedy = timed(partial(_vector_greedy, matrix, p), 1)
+        by_total = assign(matrix.sum(axis=1), p, max_tasks=None).owner
+        yield {
+            "tasks": n,
+            "phases": n_phases,
+            "ranks": p,
+            "tuned on": "no" if seed == SEED else "yes",
+            "bmatch": f"{result.value / ideal:.4f}",
+            "gap": percent(result.gap),
+            "s": seconds,
+            "greedy": f"{greedy.max(axis=0).sum() / ideal:.4f}",
+            "greedy, s": peer_seconds,
+            "by totals": f"{sum(np.bincount(by_total, c).max() for c in matrix.T) / ideal:.4f}",
         }
