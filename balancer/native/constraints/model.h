@@ -41,7 +41,6 @@ typedef struct {
     bm_scale *size_scales, move_scale;   /* the first has one for each resource */
     double budget;                       /* in the caller's terms */
     bool has_blocks;     /* whether any item's `block` takes memory */
-    bool has_minimum;    /* whether a rank needs more tasks than are pinned to it */
     bool budget_binds;   /* whether moving every item would exceed the budget */
     bool penalize_moves; /* whether the present stage has a migration penalty */
     int64_t *slots;      /* each rank can take at most so many items */
@@ -114,6 +113,14 @@ static inline int32_t bm_n_phases(const bmatch_options *options) {
 
 static inline int32_t bm_n_resources(const bmatch_options *options) {
     return options->n_resources > 0 ? options->n_resources : 1;
+}
+
+/* With phases, a search of this many tasks has too few steps for each to reach the last digits, or
+ * to gain from a hot restart. */
+#define BM_MANY_PHASED_TASKS 20000
+
+static inline bool bm_has_many_phased_tasks(const bm_model *model) {
+    return model->options->n_phases > 1 && model->n_tasks >= BM_MANY_PHASED_TASKS;
 }
 
 /* An item's `cost`. */
