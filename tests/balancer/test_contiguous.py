@@ -25,7 +25,7 @@ def random_limits(rng, n, p):
     if often(0.2):
         options["max_tasks"] = rng.integers(n // p, n + 1, p)
     if often(0.4):
-        options["min_tasks"] = rng.integers(0, n // p + 2, p)
+        options["min_tasks"] = rng.integers(0, n // p + 2, p) * (rng.random(p) < 0.7)
     if often(0.2):
         options["apart"] = np.where(rng.random(n) < 0.6, -1, rng.integers(0, 3, n) * 10**9)
     if often(0.4):
@@ -260,6 +260,11 @@ def test_a_large_rebalancing_keeps_the_budget_and_moves_few():
     assert loose.gap <= 0.2 and loose.moves < 250
     limited = runs(costs, 200, previous=before, max_moves=loose.moves, tolerance=0)
     assert limited.moves <= loose.moves and limited.bound == limited.value <= loose.value
+
+
+def test_cuts_step_back_over_ranks_that_may_be_empty():
+    limits = {"sizes": [1, 1, 5, 5, 5], "capacity": [20, 20, 2, 20], "min_tasks": [0, 0, 2, 0]}
+    assert runs(np.ones(5), 4, **limits).owner.tolist() == [2, 2, 3, 3, 3]
 
 
 def test_no_tasks():

@@ -1,8 +1,7 @@
-/* The least level at which a split is feasible, by the exact bisection of Pinar and Aykanat, "Fast
- * optimal load balancing algorithms for 1D partitioning", 2004. Both ends of the range are levels
- * that some run has, so they meet after finitely many probes and no tolerance is needed. A probe
- * that succeeds lowers the top to the level of its split. One that fails would take the same steps
- * at every level below the least that it refused, and so raises the bottom to that. */
+/* The least level at which a split is feasible, by exact bisection. Both ends of the range are
+ * levels that some run has, so they meet after finitely many probes and no tolerance is needed. A
+ * probe that succeeds lowers the top to the level of its split. One that fails would take the same
+ * steps at every level below the least that it refused, and so raises the bottom to that. */
 #include "chain.h"
 
 /* Exhaustive probes start just below the best split, which is likely optimal. Each further one goes

@@ -27,34 +27,49 @@ int32_t bm_longest_run(bm_chain *chain, int32_t r, int32_t from, int32_t limit, 
     return from + direction * low;
 }
 
+/* The last start up to `start` that leaves rank r its shortest run before `end`, or -1 if that is
+ * past the bound. With direction -1, all of it is mirrored. */
+static int32_t leave_room(const bm_chain *chain, int32_t r, int32_t direction, int32_t start,
+                          int32_t end, int32_t bound) {
+    int64_t last = direction * (end - start) < chain->fewest[r]
+                       ? end - (int64_t)direction * chain->fewest[r]
+                       : start;
+    return direction * (last - bound) < 0 ? -1 : (int32_t)last;
+}
+
+/* The same, if that run must also fit. */
+static int32_t last_start(bm_chain *chain, int32_t r, int32_t direction, int32_t start, int32_t end,
+                          int32_t bound) {
+    start = leave_room(chain, r, direction, start, end, bound);
+    while (start >= 0 && !fits_between(chain, r, start, start + direction * chain->fewest[r])) {
+        if (start == bound || !chain->fewest[r] || bm_chain_stopped(chain)) return -1;
+        start -= direction;
+    }
+    return start;
+}
+
 /* With direction 1, lowers the cuts to the greatest feasible split below them, and returns false if
  * one would pass its `bounds`. With -1, raises them to the least split above them. The first and
  * the last cut must equal their bounds. */
 static bool tighten(bm_chain *chain, int32_t direction, const int32_t *bounds, int32_t *cuts) {
     int32_t first = direction > 0 ? 0 : chain->n_ranks, last = chain->n_ranks - first, guess = 1;
-    for (int32_t i = last; i != first;) {
-        int32_t next = i, r = (i -= direction) - (direction < 0);
-        if (direction * (cuts[next] - cuts[i]) < chain->fewest[r])
-            cuts[i] = (int32_t)bm_min(cuts[next] - (double)direction * chain->fewest[r], INT32_MAX);
-        if (direction * ((int64_t)cuts[i] - bounds[i]) < 0) return false;
+    for (int32_t next = last; next != first; next -= direction) {
+        int32_t i = next - direction, r = i - (direction < 0);
+        cuts[i] = leave_room(chain, r, direction, cuts[i], cuts[next], bounds[i]);
+        if (cuts[i] < 0) return false;
     }
     for (int32_t i = first; i != last;) {
-        int32_t next = i + direction, r = i - (direction < 0), start = cuts[i];
-        int32_t shortest = direction * chain->fewest[r];
-        if (bm_chain_stopped(chain)) return false;
-        while (direction * (cuts[next] - start) < chain->fewest[r] ||
-               !fits_between(chain, r, start, start + shortest)) {
-            if (start == bounds[i] || !shortest || bm_chain_stopped(chain)) return false;
-            start -= direction;
-        }
+        int32_t next = i + direction, r = i - (direction < 0);
+        int32_t start = last_start(chain, r, direction, cuts[i], cuts[next], bounds[i]);
+        if (start < 0 || bm_chain_stopped(chain)) return false;
         if (start != cuts[i]) {
             cuts[i] = start;
             i -= direction;
             continue;
         }
-        cuts[next] = bm_longest_run(chain, r, start, cuts[next], guess);
-        guess = direction * (cuts[next] - start);
-        if (guess < chain->fewest[r]) cuts[next] = start + shortest; /* only by rounding */
+        guess = direction * (bm_longest_run(chain, r, start, cuts[next], guess) - start);
+        if (guess < chain->fewest[r]) guess = chain->fewest[r]; /* only by rounding */
+        cuts[next] = start + direction * guess;
         if (direction * (cuts[next] - bounds[next]) < 0) return false;
         i = next;
     }
