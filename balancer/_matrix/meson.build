@@ -3,6 +3,7 @@ modules += files(
   '_ejection_chains.pyi',
   '_prices.pyi',
   'complete.py',
+  'even_counts.py',
   'exact.py',
   'lagrangian.py',
   'solve.py',

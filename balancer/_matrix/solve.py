@@ -18,6 +18,7 @@ from .._request import REBALANCING_TOLERANCE, AssignmentRequest
 from ._ejection_chains import EjectionChains
 from ._prices import place_greedily
 from .complete import augment, complete, free_slots
+from .even_counts import raise_counts
 from .exact import branch_and_bound, fewest_moves
 from .lagrangian import ROUNDING, Prices, find_prices
 
@@ -215,6 +216,16 @@ class _MatrixSolver:
                 best = owner
         return best
 
+    def even_counts(self, owner: Ids) -> Ids:
+        """Empty ranks come first, and then those below their share of the tasks."""
+        speeds, previous = self.request.speeds, self.request.previous
+        shares = (len(owner) * (speeds / speeds.sum()) * (1 + ROUNDING)).astype(np.int64)
+        for counts in (1, np.maximum(shares, 1)):
+            may_move = owner != (self.unassigned if previous is None else previous)
+            wanted = np.minimum(counts, self.caps)
+            owner = raise_counts(self.times, owner, self.loads(owner), wanted, may_move)
+        return owner
+
 
 def _count_moves(owner: Ids, previous: Ids) -> int:
     return int(np.count_nonzero((owner != previous) & (previous >= 0)))
@@ -225,6 +236,8 @@ def assign_matrix(
 ) -> Assignment:
     solver, previous = _MatrixSolver(costs, request, progress), request.previous
     owner = solver.solve_from_scratch() if previous is None else solver.rebalance(previous)
+    if request.method != "submodular":
+        owner = solver.even_counts(owner)
     loads = solver.loads(owner)
     mean_load = float(np.average(loads, weights=request.speeds))
     largest = int(np.argmax(solver.least_times))

@@ -148,7 +148,7 @@ def makespan_of(loads, costs):
 
 
 def evaluate(owners, costs, p, options):
-    """The loads of each row of `owners`, with a last axis for phases, and whether it is feasible."""
+    """The loads of each row of `owners`, with an axis for phases, and whether it is feasible."""
     n = len(costs)
     speeds = np.asarray(options.get("speeds", np.ones(p)))
     is_plain = not isinstance(costs, Phases) and not LIFTS_CAP & set(options)

@@ -15,6 +15,7 @@ FREE_TASKS = np.r_[np.zeros(960), np.full(40, 100.0)]
         {"costs": FREE_TASKS},
         {"costs": FREE_TASKS, "sizes": 1, "capacity": 1000},
         {"costs": FREE_TASKS, "previous": np.full(1000, -1)},
+        {"costs": np.tile(FREE_TASKS[:, None], 8)},
         {"costs": Phases(np.c_[FREE_TASKS, FREE_TASKS])},
     ],
 )
@@ -34,6 +35,13 @@ def test_neither_the_published_greedy_nor_a_task_that_stayed_is_moved_for_counts
     for limits in ({}, {"sizes": 1}):
         result = assign([5, 0, 0, 0, 0], 4, max_tasks=None, previous=[0, 0, 0, -1, -1], **limits)
         assert (result.moves, sorted(result.counts)) == (0, [0, 1, 1, 3])
+
+
+def test_a_matrix_fills_the_empty_ranks_that_have_the_time():
+    matrix = np.array([[9, 99, 99, 99]] + [[99, 1, 8, 10]] * 4, float)
+    result = assign(matrix, 4, max_tasks=None)
+    assert (result.value, result.counts.tolist()) == (9, [1, 3, 1, 0])
+    assert assign(matrix, 4, max_tasks=None, previous=[0, 1, 1, 1, 1]).moves == 0
 
 
 @pytest.mark.parametrize("problem", [extended_problem, lambda seed: random_problem(seed, False)])

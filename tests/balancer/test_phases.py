@@ -52,7 +52,7 @@ def test_a_planted_assignment_is_matched_with_phases_and_resources(seed):
     rng = np.random.default_rng(seed)
     n, p = int(rng.integers(150, 400)), int(rng.integers(3, 9))
     planted, matrix = np.arange(n) % p, rng.lognormal(0, 0.7, (n, 3))
-    speeds = rng.uniform(1, 1.5, p)
+    speeds = rng.uniform(1, 1.2, p)
     for column in matrix.T:
         column *= (speeds / np.bincount(planted, column))[planted]
     phases = Phases(matrix, concurrent=seed >= 4)

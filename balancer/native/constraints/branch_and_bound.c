@@ -15,7 +15,7 @@ typedef struct {
     double makespan; /* of the best so far */
     int32_t *owner;
     int64_t nodes;
-    /* By depth and phase: the largest load so far, and the loads of the rank that is being tried. */
+    /* By depth and phase: the largest load so far, and the loads of the rank being tried. */
     double *peaks, *saved_loads;
     int64_t lacking; /* the tasks that the ranks still need for their minimum */
 } tree_search;

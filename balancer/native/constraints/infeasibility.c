@@ -223,7 +223,8 @@ static void check_slots(bm_model *model, const size_sums *tasks) {
     }
     if (model->status || slots >= tasks->n) return;
     bool capped = false;
-    for (int32_t r = 0; r < model->n_ranks; r++) capped |= model->pins.ranks[r].cap < model->n_tasks;
+    for (int32_t r = 0; r < model->n_ranks; r++)
+        capped |= model->pins.ranks[r].cap < model->n_tasks;
     BM_SET_INFEASIBLE(model, capped ? BMATCH_LIMIT_TASKS : BMATCH_LIMIT_CAPACITY,
                       (double)(tasks->n - slots), "%s together leave no room for %d of the tasks",
                       capped ? "max_tasks and capacity" : "the resources' capacities",

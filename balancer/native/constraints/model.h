@@ -97,7 +97,7 @@ double bm_relaxed_bound(bm_model *model, int32_t phase);
 
 /* solve.c. The arrays here have a rank for each task, pinned or not.
  *
- * Fills `answer` with a feasible assignment of the least makespan that it finds, or fails the model.
+ * Fills `answer` with the feasible assignment of least makespan that it finds, or fails the model.
  * It stops at the goal, and may raise the bound. Unless `start` is null or the budget of moves
  * binds, it moves few tasks away from `start`, which need not be feasible and may be `answer`. */
 void bm_minimize_makespan(bm_model *model, const int32_t *start, int32_t *answer);

@@ -19,7 +19,8 @@ static bm_item largest_item(const bm_model *model, bm_units *rooms) {
             largest.size = rank->capacity - rank->memory;
         if (rank->cap - rank->count > largest.count) largest.count = rank->cap - rank->count;
         for (int32_t k = 1; k < model->pins.columns.n_resources; k++)
-            if (-bm_excess(&model->pins, r, k) > rooms[k]) rooms[k] = -bm_excess(&model->pins, r, k);
+            if (-bm_excess(&model->pins, r, k) > rooms[k])
+                rooms[k] = -bm_excess(&model->pins, r, k);
     }
     return largest;
 }
