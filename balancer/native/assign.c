@@ -1,6 +1,7 @@
 /* The public functions that assign and bound. A problem with limits or traffic goes to
  * constraints/, and any other to makespan/. */
 #include "constraints/model.h"
+#include "contiguous/contiguous.h"
 #include "locality/locality.h"
 #include "makespan/problem.h"
 
@@ -81,7 +82,8 @@ static int assign_by_model(int64_t n_tasks, const double *costs, int32_t n_ranks
     bm_model_open(&model, n_tasks, costs, n_ranks, options, result);
     if (!model.status && n_tasks > 0 && !owner) model.status = BMATCH_BAD_ARGUMENT;
     int32_t *answer = bm_model_allocate(&model, n_tasks, sizeof(int32_t));
-    if (answer && bm_wants_locality(options)) bm_solve_locality(&model, answer);
+    if (answer && options->contiguous) bm_solve_contiguous(&model, answer);
+    else if (answer && bm_wants_locality(options)) bm_solve_locality(&model, answer);
     else if (answer) bm_minimize_makespan(&model, NULL, answer);
     bm_write_result(&model, answer, owner, loads);
     free(answer);

@@ -44,6 +44,14 @@ static inline int32_t bm_random_below(uint64_t *state, int32_t limit) {
     return (int32_t)((*state >> 32) * (uint64_t)limit >> 32);
 }
 
+/* The Metropolis threshold -ln(u) for a uniform u. The bits of a double are a piecewise linear
+ * approximation of its logarithm, which unlike log() is the same on every machine. */
+static inline double bm_acceptance_threshold(uint64_t *random) {
+    const double ln_2 = 0.693;
+    double share = (bm_random_below(random, 1 << 30) + 1.0) * 0x1p-30;
+    return (double)(int64_t)(bm_bits(1) - bm_bits(share)) * 0x1p-52 * ln_2;
+}
+
 static inline bool bm_is_amount(double value) { return value >= 0 && value < INFINITY; }
 
 static inline int64_t bm_min_tasks(const bmatch_options *options, int32_t r) {

@@ -11,6 +11,7 @@ libbmatch = static_library(
     'assign.c',
     'constraints.c',
     'earlier_headers.c',
+    'contiguous.c',
     'locality.c',
     'makespan.c',
     'schedule.c',

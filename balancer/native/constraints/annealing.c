@@ -44,8 +44,6 @@
 /* Visiting so many items, or checking so many ranks, counts as one more step. */
 #define VISITS_PER_STEP 16
 #define RANKS_PER_STEP 8
-/* Turns a logarithm to base 2 into a natural one. */
-#define LN_2 0.693
 
 /* The proposal distribution, as thresholds on random numbers from 0 to 15.
  *
@@ -95,13 +93,6 @@ typedef struct {
 
 static inline int32_t draw(annealer *state, int32_t limit) {
     return bm_random_below(&state->random, limit);
-}
-
-/* The Metropolis threshold -ln(u) for a uniform u. The bits of a double are a piecewise linear
- * approximation of its logarithm, which unlike log() is the same on every machine. */
-static inline double acceptance_threshold(annealer *state) {
-    double share = (draw(state, 1 << 30) + 1.0) * 0x1p-30;
-    return (double)(int64_t)(bm_bits(1) - bm_bits(share)) * 0x1p-52 * LN_2;
 }
 
 static inline double penalty_for(double violation, double weight) {
@@ -320,7 +311,7 @@ static inline bool try_exchange(annealer *state) {
     bm_units move_cost = a->all.move_cost + b->all.move_cost, over = usage->moved - usage->budget;
     rise += state->migration_penalty * (double)move_cost +
             change_in_penalty(over, move_cost, state->per_move_cost, state->penalties[OVER_BUDGET]);
-    rise -= acceptance_threshold(state);
+    rise -= bm_acceptance_threshold(&state->random);
     /* Penalties can only fall on a rank with a violation, which allows an early rejection. */
     int violations = state->placement.violations[a->rank] | state->placement.violations[b->rank];
     if (rise > 0 && !(violations & ~(1 << BM_OVER_MAX_LOAD))) return false;

@@ -93,7 +93,6 @@ void bm_model_open(bm_model *model, int64_t n_tasks, const double *costs, int32_
     bound_without_limits(model);
     bm_check_entries(model);
     bm_open_usages(model);
-    if (options->contiguous) bm_read_items(model);
     bm_check_feasibility(model);
     if (!model->status && slots_have_changed(model))
         bm_set_bound(model, bm_relaxed_bound(model, BM_ALL_PHASES));

@@ -1,5 +1,5 @@
-/* Keeping related tasks on one rank: those that are near each other, that exchange messages, or that
- * need the same blocks. */
+/* Keeping related tasks on one rank: those that are near each other, that exchange messages, or
+ * that need the same blocks. */
 #ifndef BMATCH_LOCALITY_H
 #define BMATCH_LOCALITY_H
 

@@ -84,10 +84,12 @@ static void get_ranks(const bm_problem *problem, int32_t *owner) {
         owner[problem->tasks[at].id] = problem->tasks[at].rank;
 }
 
-/* Goes back to the assignment in `owner`, unless the present one beats it by the tolerance. */
+/* Goes back to the assignment in `owner`, unless the present one reaches the goal or beats
+ * it by the tolerance. */
 static void revert_unless_better(bm_problem *problem, const int32_t *owner, double makespan) {
     double margin = bm_max(tolerance_of(problem), BM_ROUNDING);
-    if (bm_makespan(problem) * (1 + margin) >= makespan) set_ranks(problem, owner);
+    double present = bm_makespan(problem);
+    if (present > problem->goal && present * (1 + margin) >= makespan) set_ranks(problem, owner);
 }
 
 /* Lets `solve` start from nothing, and keeps its answer only if that is better. */

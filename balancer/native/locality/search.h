@@ -1,0 +1,58 @@
+/* The search over whole partitions of the tasks' hypergraph, and the best that it has found. */
+#ifndef BMATCH_LOCALITY_SEARCH_H
+#define BMATCH_LOCALITY_SEARCH_H
+
+#include "refinement.h"
+
+/* The quality of a partition, the most important part first. */
+typedef struct {
+    double
+        makespan; /* at least the search's `max_makespan`; INFINITY if a hard limit is violated */
+    double violation; /* where the makespan is the same, this counts the empty ranks */
+    double objective; /* with the migration penalty */
+} bm_quality;
+
+/* Cycles work on `trial`. Only bm_keep_if_better writes `best`, after the model has checked the
+ * trial against the caller's own limits. So a bug in the partitioner cannot make an answer violate
+ * one. */
+typedef struct {
+    bm_model *model;
+    bm_hypergraph graph;
+    bm_parts ranks;
+    bm_partition state;
+    double max_makespan; /* the goal, or the least makespan that was found if that is above it */
+    double *max_loads;       /* by phase: what the limits of the ranks allow */
+    const int32_t *bisected; /* the tasks' ranks by their coordinates; null without them */
+    int32_t *best, *trial;
+    bm_quality quality; /* of the best */
+} bm_locality_search;
+
+/* A makespan within the tolerance. The bound and a makespan that meets it may differ by rounding.
+ */
+static inline double bm_good_makespan(const bm_model *model) {
+    return bm_max(model->goal, model->bound * (1 + 2 * BM_DRIFT));
+}
+
+/* incumbent.c. Close the search even if opening fails. */
+void bm_locality_open(bm_locality_search *search, bm_model *model, const int32_t *bisected);
+void bm_locality_close(bm_locality_search *search);
+/* Forgets the best partition, and limits the loads to the goal. */
+void bm_aim_at_goal(bm_locality_search *search);
+/* Makes the trial the given ranks of the tasks, with the fixed vertices on theirs. */
+void bm_set_trial(bm_locality_search *search, const int32_t *ranks);
+/* Returns the quality of the trial, and leaves it loaded. */
+bm_quality bm_keep_if_better(bm_locality_search *search);
+/* Ends with a best partition that violates no limit of the ranks, or fails the model. If the best
+ * is above the goal or infeasible, the search for the least makespan repairs it, and the limits on
+ * the loads rise to what that reaches. Ranks that cannot be filled are then allowed to stay empty.
+ */
+void bm_settle_limits(bm_locality_search *search);
+
+/* cycles.c. The first finds a partition, and the second improves the best. */
+void bm_partition_afresh(bm_locality_search *search);
+void bm_run_cycles(bm_locality_search *search, bool may_restart);
+
+/* repartitioning.c: from the previous assignment. */
+void bm_repartition(bm_locality_search *search);
+
+#endif
