@@ -187,7 +187,7 @@ def test_pairs_of_atoms_need_few_rows():
     first, second = np.triu_indices(96, 1)
     needs = np.eye(96, dtype=bool)[first] | np.eye(96, dtype=bool)[second]
     result = assign(np.ones(len(needs)), 32, needs=needs)
-    assert result.gap <= 0.05
+    assert result.imbalance <= 0.05
     assert result.fetched.mean() <= 1.05 * 2 * np.sqrt(len(needs) / 32)
 
 

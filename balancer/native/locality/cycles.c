@@ -1,9 +1,10 @@
 /* Which multilevel cycles are run, and for how long. Effort is counted in steps, each the visit of
  * an edge or a pin, so that the answer does not depend on the machine. */
+#include "geometry.h"
 #include "search.h"
 
-/* If refinement takes more than this share off the objective of the bisected coordinates, they were
- * a poor guide, and the hypergraph is also partitioned without them. */
+/* A start was poor if a V-cycle changes its objective by more than this share. The hypergraph is
+ * then also partitioned afresh. */
 #define POOR_START 0.1
 /* V-cycles gain most where the bytes differ between edges, which they do if their standard
  * deviation is this share of their mean. There is then one, and on a small hypergraph more, until
@@ -17,6 +18,9 @@
 #define FEW_TASKS 2000
 #define ANNEALING_PER_PIN 10000
 #define MAX_ANNEALING 5e6
+/* With even edges and no nets, later cycles gain too little for their time. Nor do they pay from a
+ * previous assignment, if a fresh partition follows. */
+#define FEW_CYCLES 1
 /* The first few start afresh, and the others from the best partition. */
 #define FRESH_CYCLES 6
 /* These cycles end when so many in a row come within this share of the best objective before. */
@@ -63,23 +67,39 @@ static bm_quality run_trial(bm_locality_search *search, bm_cycle cycle) {
     return bm_keep_if_better(search);
 }
 
+/* Returns whether the trial was a good start. */
+static bool refine_trial(bm_locality_search *search) {
+    bm_quality start = bm_keep_if_better(search);
+    bm_quality refined = run_trial(search, (bm_cycle){.fresh = false});
+    return refined.makespan <= search->max_makespan &&
+           fabs(refined.objective - start.objective) <= POOR_START * start.objective;
+}
+
 /* The first cycle clusters in the order of the tasks. Meshes are mostly numbered along their
  * structure, which gives regular clusters. */
 void bm_partition_afresh(bm_locality_search *search) {
     if (search->bisected) {
         bm_set_trial(search, search->bisected);
-        bm_quality start = bm_keep_if_better(search);
-        bm_quality refined = run_trial(search, (bm_cycle){.fresh = false});
-        if (refined.makespan <= search->max_makespan && !search->graph.fixed &&
-            refined.objective >= (1 - POOR_START) * start.objective)
-            return;
+        if (refine_trial(search) && !search->graph.fixed) return;
     }
     run_trial(search, (bm_cycle){.fresh = true});
 }
 
+/* A repair is blind to the objective, and may have raised the limits that the cycles before it
+ * strained to meet. */
+void bm_meet_limits(bm_locality_search *search, bool may_restart) {
+    if (!bm_settle_limits(search)) return;
+    bm_set_trial(search, search->best);
+    if (!refine_trial(search) && may_restart) bm_partition_afresh(search);
+}
+
 static void anneal_few_tasks(bm_locality_search *search, bool may_restart) {
     double steps = bm_min(ANNEALING_PER_PIN * (double)bm_graph_size(&search->graph), MAX_ANNEALING);
-    for (int i = 0, agreeing = 0; i < MAX_CYCLES && agreeing < AGREEING_CYCLES; i++) {
+    bool is_even = !bm_has_bytes(search->model->options) ||
+                   (!search->graph.n_nets && !has_uneven_edges(&search->graph));
+    bool is_brief = is_even || !(may_restart || search->model->budget_binds);
+    int cycles = is_brief && steps == MAX_ANNEALING ? FEW_CYCLES : MAX_CYCLES;
+    for (int i = 0, agreeing = 0; i < cycles && agreeing < AGREEING_CYCLES; i++) {
         double best = search->quality.objective;
         if (best <= 0) return;
         bm_cycle cycle = {.fresh = may_restart && i < FRESH_CYCLES,

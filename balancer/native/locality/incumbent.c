@@ -128,10 +128,10 @@ static void repair_trial(bm_locality_search *search) {
     bm_set_bound(model, model->bound);
 }
 
-void bm_settle_limits(bm_locality_search *search) {
+bool bm_settle_limits(bm_locality_search *search) {
     bm_model *model = search->model;
     bool on_target = search->quality.makespan <= search->max_makespan;
-    if (on_target && !search->quality.violation) return;
+    if (on_target && !search->quality.violation) return false;
     bm_set_trial(search, search->best);
     if (!on_target && !model->status) {
         repair_trial(search);
@@ -141,4 +141,5 @@ void bm_settle_limits(bm_locality_search *search) {
     }
     if (!model->status) adopt_loads(search);
     if (!model->status && search->quality.violation) fill_empty_ranks(search);
+    return !on_target && !model->status;
 }

@@ -48,8 +48,9 @@ bm_parts bm_parts_of_ranks(bm_model *model, const bm_hypergraph *graph) {
     return ranks;
 }
 
-/* Also lowers each cap to the number of the lightest tasks that fit. Room for a fraction of a task
- * would otherwise add up, in a group of ranks, to room that is not there. */
+/* Also lowers each cap to the number of the lightest tasks that fit, since room for a fraction of a
+ * task would add up, in a group of ranks, to room that is not there; and to what the minima of the
+ * other ranks leave, since diffusion mends an excess and not a lack. */
 void bm_limit_loads(bm_model *model, const bm_hypergraph *graph, const double *max_loads,
                     bm_parts *ranks) {
     const bmatch_options *options = model->options;
@@ -71,10 +72,12 @@ void bm_limit_loads(bm_model *model, const bm_hypergraph *graph, const double *m
             limits[BM_COUNT] = bm_min(limits[BM_COUNT], floor(limits[w] / lightest + BM_MARGIN));
         }
     }
+    double spare = model->n_tasks;
+    for (int32_t r = 0; r < ranks->k; r++) spare -= (double)bm_min_tasks(options, r);
     for (int32_t r = 0; r < ranks->k; r++) {
-        bool usable = ranks->limits[(int64_t)r * graph->n_weights + BM_COUNT] >= 1;
-        ranks->min_counts[r] =
-            bm_max((double)bm_min_tasks(options, r), usable);
+        double *cap = &ranks->limits[(int64_t)r * graph->n_weights + BM_COUNT];
+        *cap = bm_min(*cap, (double)bm_min_tasks(options, r) + spare);
+        ranks->min_counts[r] = bm_max((double)bm_min_tasks(options, r), *cap >= 1);
     }
 }
 

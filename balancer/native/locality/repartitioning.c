@@ -2,10 +2,11 @@
  * each task that is away from its previous rank has a migration penalty. Unless the budget of moves
  * binds, that competes with a fresh partition, which moves most tasks and so must be clearly
  * better. */
+#include "geometry.h"
 #include "search.h"
 
-/* A typical move must save this share of a typical edge. Under a budget that binds, the caller has
- * said what may move, so the penalty only breaks ties. */
+/* A typical move must save this share of a typical edge. Where tasks must move and the budget
+ * binds, the caller has said how many may move to save bytes, so the penalty only breaks ties. */
 #define MIGRATION_PENALTY 0.5
 #define TIE_BREAKING_PENALTY 1e-4
 /* A fresh partition must lower the objective by this share: several times what two searches differ
@@ -66,13 +67,17 @@ static double adapt_previous(bm_locality_search *search) {
     place_new_tasks(search);
     bool is_balanced = bm_keep_if_better(search).makespan <= search->max_makespan;
     if (model->status) return INFINITY;
-    set_migration_penalty(search, model->budget_binds ? TIE_BREAKING_PENALTY : MIGRATION_PENALTY);
-    if (!is_balanced || has_new_tasks) {
+    bool must_move = !is_balanced || has_new_tasks;
+    bool spends_budget = model->budget_binds && bm_has_bytes(model->options);
+    bool may_move = must_move || spends_budget;
+    set_migration_penalty(search,
+                          must_move && spends_budget ? TIE_BREAKING_PENALTY : MIGRATION_PENALTY);
+    if (may_move) {
         bm_multilevel(&search->state, &search->graph, &search->ranks, (bm_cycle){0}, search->trial);
         bm_keep_if_better(search);
     }
-    bm_settle_limits(search);
-    if (model->budget_binds || !is_balanced || has_new_tasks) bm_run_cycles(search, false);
+    bm_meet_limits(search, false);
+    if (may_move) bm_run_cycles(search, false);
     bm_set_trial(search, search->best);
     bm_keep_if_better(search);
     return model->status ? INFINITY : bm_objective_of(&search->state);
@@ -89,7 +94,7 @@ void bm_repartition(bm_locality_search *search) {
     search->state.steps = search->state.next_poll = 0;
     bm_aim_at_goal(search);
     bm_partition_afresh(search);
-    if (search->quality.makespan < INFINITY) bm_settle_limits(search);
+    if (search->quality.makespan < INFINITY) bm_meet_limits(search, true);
     if (search->quality.makespan < INFINITY) bm_run_cycles(search, true);
     bm_quality fresh = search->quality;
     double good = bm_good_makespan(model), margin = 1 + BMATCH_REBALANCING_TOLERANCE;

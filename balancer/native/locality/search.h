@@ -27,9 +27,14 @@ typedef struct {
     bm_quality quality; /* of the best */
 } bm_locality_search;
 
-/* A makespan within the tolerance. The bound and a makespan that meets it may differ by rounding.
- */
+/* A makespan within the tolerance. The bound and one that meets it may differ by rounding.
+ *
+ * Whole costs round the bound up from the mean load. Users read the imbalance, so the tolerance is
+ * taken from the mean if that loses less than a typical task, and leaves room for another. */
 static inline double bm_good_makespan(const bm_model *model) {
+    double mean = model->result->mean_load, task = mean * model->n_ranks / model->n_tasks;
+    double from_mean = mean * (1 + model->tolerance);
+    if (model->bound < mean + task && from_mean >= mean + 2 * task) return from_mean;
     return bm_max(model->goal, model->bound * (1 + 2 * BM_DRIFT));
 }
 
@@ -45,11 +50,12 @@ bm_quality bm_keep_if_better(bm_locality_search *search);
 /* Ends with a best partition that violates no limit of the ranks, or fails the model. If the best
  * is above the goal or infeasible, the search for the least makespan repairs it, and the limits on
  * the loads rise to what that reaches. Ranks that cannot be filled are then allowed to stay empty.
- */
-void bm_settle_limits(bm_locality_search *search);
+ * Returns whether there was a repair. */
+bool bm_settle_limits(bm_locality_search *search);
 
-/* cycles.c. The first finds a partition, and the second improves the best. */
+/* cycles.c. These find a partition, settle its limits, and improve the best. */
 void bm_partition_afresh(bm_locality_search *search);
+void bm_meet_limits(bm_locality_search *search, bool may_restart);
 void bm_run_cycles(bm_locality_search *search, bool may_restart);
 
 /* repartitioning.c: from the previous assignment. */

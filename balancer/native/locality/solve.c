@@ -21,7 +21,7 @@ void bm_solve_locality(bm_model *model, int32_t *answer) {
         bm_repartition(&search);
     } else if (!model->status) {
         bm_partition_afresh(&search);
-        bm_settle_limits(&search);
+        bm_meet_limits(&search, true);
         bm_run_cycles(&search, true);
     }
     if (!model->status) memcpy(answer, search.best, (size_t)model->n_tasks * sizeof(int32_t));
