@@ -13,14 +13,10 @@
 #define UNEVEN_STEPS 4e6
 #define MAX_CYCLES 24
 
-/* Up to so many tasks, every cycle anneals on each of its hypergraphs, for so many steps for each
- * edge and pin, but at most for the last number. */
-#define FEW_TASKS 2000
+/* With few tasks, a cycle anneals on each of its hypergraphs for so many steps for each edge and
+ * pin, but at most for the second number. */
 #define ANNEALING_PER_PIN 10000
 #define MAX_ANNEALING 5e6
-/* With even edges and no nets, later cycles gain too little for their time. Nor do they pay from a
- * previous assignment, if a fresh partition follows. */
-#define FEW_CYCLES 1
 /* The first few start afresh, and the others from the best partition. */
 #define FRESH_CYCLES 6
 /* These cycles end when so many in a row come within this share of the best objective before. */
@@ -93,12 +89,12 @@ void bm_meet_limits(bm_locality_search *search, bool may_restart) {
     if (!refine_trial(search) && may_restart) bm_partition_afresh(search);
 }
 
-static void anneal_few_tasks(bm_locality_search *search, bool may_restart) {
+/* With even edges and no nets, cycles after the first gain too little for their time. */
+static void anneal_few_tasks(bm_locality_search *search, bool may_restart, bool briefly) {
     double steps = bm_min(ANNEALING_PER_PIN * (double)bm_graph_size(&search->graph), MAX_ANNEALING);
     bool is_even = !bm_has_bytes(search->model->options) ||
                    (!search->graph.n_nets && !has_uneven_edges(&search->graph));
-    bool is_brief = is_even || !(may_restart || search->model->budget_binds);
-    int cycles = is_brief && steps == MAX_ANNEALING ? FEW_CYCLES : MAX_CYCLES;
+    int cycles = (briefly || is_even) && steps == MAX_ANNEALING ? 1 : MAX_CYCLES;
     for (int i = 0, agreeing = 0; i < cycles && agreeing < AGREEING_CYCLES; i++) {
         double best = search->quality.objective;
         if (best <= 0) return;
@@ -111,11 +107,11 @@ static void anneal_few_tasks(bm_locality_search *search, bool may_restart) {
     }
 }
 
-void bm_run_cycles(bm_locality_search *search, bool may_restart) {
+void bm_run_cycles(bm_locality_search *search, bool may_restart, bool briefly) {
     int32_t n = search->model->n_tasks;
     if (search->model->status || search->quality.objective <= 0) return;
-    if (n <= FEW_TASKS) {
-        anneal_few_tasks(search, may_restart);
+    if (n <= BM_FEW_TASKS) {
+        anneal_few_tasks(search, may_restart, briefly);
     } else if (has_large_nets(&search->graph)) {
         double steps = bm_min((double)LARGE_NET_ANNEALING_PER_TASK * n, MAX_LARGE_NET_ANNEALING);
         run_trial(search, (bm_cycle){.single_level = true,

@@ -77,7 +77,7 @@ static double adapt_previous(bm_locality_search *search) {
         bm_keep_if_better(search);
     }
     bm_meet_limits(search, false);
-    if (may_move) bm_run_cycles(search, false);
+    if (may_move) bm_run_cycles(search, false, false);
     bm_set_trial(search, search->best);
     bm_keep_if_better(search);
     return model->status ? INFINITY : bm_objective_of(&search->state);
@@ -95,7 +95,7 @@ void bm_repartition(bm_locality_search *search) {
     bm_aim_at_goal(search);
     bm_partition_afresh(search);
     if (search->quality.makespan < INFINITY) bm_meet_limits(search, true);
-    if (search->quality.makespan < INFINITY) bm_run_cycles(search, true);
+    if (search->quality.makespan < INFINITY) bm_run_cycles(search, true, true);
     bm_quality fresh = search->quality;
     double good = bm_good_makespan(model), margin = 1 + BMATCH_REBALANCING_TOLERANCE;
     bool faster = makespan > good && (fresh.makespan <= good || fresh.makespan * margin < makespan);
@@ -103,4 +103,5 @@ void bm_repartition(bm_locality_search *search) {
                   fresh.objective < (1 - FRESH_GAIN) * objective;
     free(faster || closer ? adapted : search->best);
     if (!faster && !closer) search->best = adapted;
+    else if (model->n_tasks <= BM_FEW_TASKS) bm_run_cycles(search, true, false);
 }

@@ -53,10 +53,13 @@ bm_quality bm_keep_if_better(bm_locality_search *search);
  * Returns whether there was a repair. */
 bool bm_settle_limits(bm_locality_search *search);
 
+/* Up to so many tasks, every cycle anneals. */
+#define BM_FEW_TASKS 2000
+
 /* cycles.c. These find a partition, settle its limits, and improve the best. */
 void bm_partition_afresh(bm_locality_search *search);
 void bm_meet_limits(bm_locality_search *search, bool may_restart);
-void bm_run_cycles(bm_locality_search *search, bool may_restart);
+void bm_run_cycles(bm_locality_search *search, bool may_restart, bool briefly);
 
 /* repartitioning.c: from the previous assignment. */
 void bm_repartition(bm_locality_search *search);

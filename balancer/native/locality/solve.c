@@ -22,7 +22,7 @@ void bm_solve_locality(bm_model *model, int32_t *answer) {
     } else if (!model->status) {
         bm_partition_afresh(&search);
         bm_meet_limits(&search, true);
-        bm_run_cycles(&search, true);
+        bm_run_cycles(&search, true, false);
     }
     if (!model->status) memcpy(answer, search.best, (size_t)model->n_tasks * sizeof(int32_t));
     bm_locality_close(&search);
