@@ -24,7 +24,7 @@
 #define SAME_OBJECTIVE 0.002
 
 /* Hot enough to forget the partition, and just below the heat at which it dissolves. */
-#define HOT 0.6
+#define HOT 0.3
 #define WARM 0.1
 
 /* Nets are large if the typical pin is in a net of so many times a vertex's degree. They get one
@@ -43,13 +43,17 @@ static bool has_large_nets(const bm_hypergraph *graph) {
     return sizes > LARGE_NET * pins * bm_max(pins / graph->n, 1);
 }
 
-static bool has_uneven_edges(const bm_hypergraph *graph) {
+double bm_evenness(const bm_hypergraph *graph) {
     double count = (double)graph->edge_starts[graph->n], sum = 0, squares = 0;
     for (int64_t at = 0; at < graph->edge_starts[graph->n]; at++) {
         sum += graph->edges[at].weight;
         squares += (double)graph->edges[at].weight * graph->edges[at].weight;
     }
-    return count * squares > (1 + UNEVEN_EDGES * UNEVEN_EDGES) * sum * sum;
+    return squares > 0 ? sum * sum / (count * squares) : 1;
+}
+
+static bool has_uneven_edges(const bm_hypergraph *graph) {
+    return bm_evenness(graph) * (1 + UNEVEN_EDGES * UNEVEN_EDGES) < 1;
 }
 
 static bm_quality run_trial(bm_locality_search *search, bm_cycle cycle) {

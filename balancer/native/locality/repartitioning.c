@@ -54,8 +54,9 @@ static void set_migration_penalty(bm_locality_search *search, double share) {
     const bm_hypergraph *graph = &search->graph;
     double total = 0;
     for (int32_t v = 0; v < graph->n; v++) total += graph->move_costs[v];
-    search->state.migration_penalty =
-        total > BM_MIN_SUM ? share * search->state.typical_edge * graph->n / total : 0;
+    /* A few heavy edges raise the mean, but not what most moves can save. */
+    double edge = search->state.typical_edge * bm_evenness(graph);
+    search->state.migration_penalty = total > BM_MIN_SUM ? share * edge * graph->n / total : 0;
 }
 
 /* Returns the objective of the best partition, without the penalty. */

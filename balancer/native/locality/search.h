@@ -60,6 +60,8 @@ bool bm_settle_limits(bm_locality_search *search);
 void bm_partition_afresh(bm_locality_search *search);
 void bm_meet_limits(bm_locality_search *search, bool may_restart);
 void bm_run_cycles(bm_locality_search *search, bool may_restart, bool briefly);
+/* The square of the edges' mean weight over its mean square: 1 if they are equal, else less. */
+double bm_evenness(const bm_hypergraph *graph);
 
 /* repartitioning.c: from the previous assignment. */
 void bm_repartition(bm_locality_search *search);
