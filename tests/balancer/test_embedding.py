@@ -76,6 +76,11 @@ def test_c_gets_a_status_for_every_fault(build, source):
     run(build(HERE / source))
 
 
+def test_locality_ends_cleanly_wherever_memory_runs_out_or_it_is_stopped(build, bmatch):
+    wrapped = "-Wl,--wrap=calloc,--wrap=free"
+    run(build(HERE / "failures.c", wrapped, *shlex.split(bmatch("info", "--cflags").stdout)))
+
+
 @pytest.mark.parametrize(
     ("version", "source"),
     [

@@ -198,6 +198,16 @@ def test_regions_do_not_depend_on_the_units(scale):
     assert assign(np.ones(2400), 2, traffic=traffic * scale).off_rank_traffic <= 44 * scale
 
 
+@pytest.mark.parametrize("given", ["traffic", "coordinates"])
+def test_the_last_digits_of_the_makespan_do_not_cost_all_locality(given):
+    traffic, corners = grid(100, 100)
+    costs = np.random.default_rng(0).uniform(1, 2, 10_000)
+    options = {given: {"traffic": traffic, "coordinates": corners}[given]}
+    result = assign(costs, 16, tolerance=0, **options)
+    assert result.gap < 1e-6
+    assert cut(traffic, result.owner) < 2 * 600
+
+
 def test_tasks_in_one_place_are_balanced():
     costs = np.random.default_rng(0).lognormal(0, 1.5, 5000)
     result = assign(costs, 50, coordinates=np.zeros((5000, 3)))

@@ -43,6 +43,7 @@ typedef struct {
     bool has_blocks;     /* whether any item's `block` takes memory */
     bool budget_binds;   /* whether moving every item would exceed the budget */
     bool penalize_moves; /* whether the present stage has a migration penalty */
+    bool keeps_start;    /* whether a fresh assignment may not replace the start */
     int64_t *slots;      /* each rank can take at most so many items */
     double bound, tolerance;
     double *phase_bounds; /* no assignment has a smaller largest load in that phase */

@@ -84,7 +84,7 @@ static void solve_relaxation(bm_model *model, const bm_items *set, relaxation *r
                                           &relaxed->options, false, owner, NULL, &result);
     /* The solver's bound may be above bm_relaxed_bound's. It holds if the relaxation is the
      * same. */
-    bool same = set == &model->tasks && relaxed->options.initial_loads &&
+    bool same = set == &model->tasks && relaxed->options.initial_loads && !model->keeps_start &&
                 !(relaxed->previous && model->budget_binds && model->options->move_costs);
     if (!model->status && same) bm_set_bound(model, result.bound);
     free_relaxation(relaxed);
@@ -93,9 +93,10 @@ static void solve_relaxation(bm_model *model, const bm_items *set, relaxation *r
 void bm_start_by_cost(bm_model *model, const bm_items *set, bool from_previous, int32_t *owner) {
     relaxation relaxed = relax_to_costs(model, set, BM_ALL_PHASES);
     double move_cost = model->options->move_costs ? model->move_scale.typical : 1;
-    if (from_previous)
-        add_previous(model, &relaxed,
-                     model->budget_binds ? (double)model->pins.budget / move_cost : INFINITY);
+    /* makespan/ never starts afresh under a limit on moves. */
+    double moves = model->keeps_start ? set->n - 1.0 : INFINITY;
+    if (model->budget_binds) moves = (double)model->pins.budget / move_cost;
+    if (from_previous) add_previous(model, &relaxed, moves);
     relaxed.options.tolerance =
         bm_wants_locality(model->options) ? model->tolerance : model->options->tolerance;
     solve_relaxation(model, set, &relaxed, owner);

@@ -121,7 +121,8 @@ static void minimize_makespan(bm_incumbent *state) {
         search_from_scratch(state);
     bool complete = !is_solved(state) && search_exactly(state);
     if (!complete) anneal_makespan(state);
-    if (!complete && model->penalize_moves && !model->budget_binds && !is_solved(state))
+    bool may_restart = !model->budget_binds && !model->keeps_start;
+    if (!complete && model->penalize_moves && may_restart && !is_solved(state))
         try_fresh_assignment(state);
     for (int effort = 1; effort <= MAX_REPAIR_EFFORT && !complete; effort *= 2) {
         if (state->score.violation == 0) break;

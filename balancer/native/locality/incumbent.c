@@ -113,19 +113,27 @@ static void fill_empty_ranks(bm_locality_search *search) {
     rate_again(search);
 }
 
+static void repair_within(bm_locality_search *search, double tolerance) {
+    bm_model *model = search->model;
+    double given = model->tolerance;
+    model->tolerance = tolerance;
+    model->keeps_start = tolerance < BMATCH_REBALANCING_TOLERANCE;
+    bm_set_bound(model, model->bound);
+    bm_minimize_makespan(model, search->trial, search->trial);
+    model->tolerance = given;
+    model->keeps_start = false;
+    bm_set_bound(model, model->bound);
+}
+
 /* The tolerance is also the gain that is not worth a move. So if the goal is out of reach, a second
- * search with a tight one finds the least makespan. */
+ * search with a tighter one finds the least makespan. A fresh assignment has no locality, and is
+ * never taken for less than the rebalancing tolerance. */
 static void repair_trial(bm_locality_search *search) {
     bm_model *model = search->model;
-    double tolerance = model->tolerance;
-    bm_minimize_makespan(model, search->trial, search->trial);
-    if (tolerance <= BMATCH_REBALANCING_TOLERANCE || model->status ||
-        bm_feasible_makespan(model, search->trial) <= bm_good_makespan(model))
-        return;
-    model->tolerance = BMATCH_REBALANCING_TOLERANCE;
-    bm_minimize_makespan(model, search->trial, search->trial);
-    model->tolerance = tolerance;
-    bm_set_bound(model, model->bound);
+    repair_within(search, bm_max(model->tolerance, BMATCH_REBALANCING_TOLERANCE));
+    if (bm_feasible_makespan(model, search->trial) > bm_good_makespan(model) && !model->status &&
+        model->tolerance != BMATCH_REBALANCING_TOLERANCE)
+        repair_within(search, bm_min(model->tolerance, BMATCH_REBALANCING_TOLERANCE));
 }
 
 bool bm_settle_limits(bm_locality_search *search) {
