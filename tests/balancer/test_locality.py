@@ -182,13 +182,13 @@ def test_tasks_go_to_the_owners_of_their_blocks():
     assert not result.fetched.any()
 
 
-def test_pairs_of_atoms_need_few_rows():
-    """A rank with t of the pairs needs at least sqrt(2 t) rows, and square tiles need 2 sqrt(t)."""
+def test_pairs_of_atoms_need_half_the_rows_that_consecutive_runs_do():
     first, second = np.triu_indices(96, 1)
     needs = np.eye(96, dtype=bool)[first] | np.eye(96, dtype=bool)[second]
     result = assign(np.ones(len(needs)), 32, needs=needs)
     assert result.imbalance <= 0.05
-    assert result.fetched.mean() <= 1.05 * 2 * np.sqrt(len(needs) / 32)
+    runs = np.arange(len(needs)) * 32 // len(needs)
+    assert result.fetched.sum() <= fetched_by(runs[None], 32, {"needs": needs}).sum() / 2
 
 
 @pytest.mark.parametrize("scale", [1e-300, 1, 1e300])
@@ -205,7 +205,7 @@ def test_the_last_digits_of_the_makespan_do_not_cost_all_locality(given):
     options = {given: {"traffic": traffic, "coordinates": corners}[given]}
     result = assign(costs, 16, tolerance=0, **options)
     assert result.gap < 1e-6
-    assert cut(traffic, result.owner) < 2 * 600
+    assert cut(traffic, result.owner) < 0.1 * traffic.sum()
 
 
 def test_tasks_in_one_place_are_balanced():

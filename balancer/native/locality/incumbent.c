@@ -113,13 +113,13 @@ static void fill_empty_ranks(bm_locality_search *search) {
     rate_again(search);
 }
 
-static void repair_within(bm_locality_search *search, double tolerance) {
+static void repair_within(bm_locality_search *search, const int32_t *start, double tolerance) {
     bm_model *model = search->model;
     double given = model->tolerance;
     model->tolerance = tolerance;
     model->keeps_start = tolerance < BMATCH_REBALANCING_TOLERANCE;
     bm_set_bound(model, model->bound);
-    bm_minimize_makespan(model, search->trial, search->trial);
+    bm_minimize_makespan(model, start, search->trial);
     model->tolerance = given;
     model->keeps_start = false;
     bm_set_bound(model, model->bound);
@@ -130,10 +130,19 @@ static void repair_within(bm_locality_search *search, double tolerance) {
  * never taken for less than the rebalancing tolerance. */
 static void repair_trial(bm_locality_search *search) {
     bm_model *model = search->model;
-    repair_within(search, bm_max(model->tolerance, BMATCH_REBALANCING_TOLERANCE));
+    bmatch_result before = *model->result;
+    double loose = bm_max(model->tolerance, BMATCH_REBALANCING_TOLERANCE);
+    repair_within(search, search->trial, loose);
+    if (model->status == BMATCH_NOT_FOUND && !model->budget_binds) {
+        /* Where the limits are a hard packing problem, a partition may be too poor a start. */
+        model->status = BMATCH_OK;
+        *model->result = before;
+        repair_within(search, NULL, loose);
+    }
     if (bm_feasible_makespan(model, search->trial) > bm_good_makespan(model) && !model->status &&
         model->tolerance != BMATCH_REBALANCING_TOLERANCE)
-        repair_within(search, bm_min(model->tolerance, BMATCH_REBALANCING_TOLERANCE));
+        repair_within(search, search->trial,
+                      bm_min(model->tolerance, BMATCH_REBALANCING_TOLERANCE));
 }
 
 bool bm_settle_limits(bm_locality_search *search) {
