@@ -79,8 +79,9 @@ def assign(
     tolerance : float, optional
         The share above the bound at which refining stops; also the gain that is not worth leaving
         `previous` for. By default 0.05 with `traffic`, `coordinates`, `needs` or `block_owner`,
-        else 0.001 when rebalancing, and otherwise at most 0.0001 with limits and 1e-6 without. If
-        the given one or the 0.05 is missed, the result's `advice` says so.
+        else 0.001 when rebalancing or with `Phases` of 20,000 tasks or more, and otherwise at most
+        0.0001 with limits and 1e-6 without. If the given one or the 0.05 is missed, the result's
+        `advice` says so.
     progress : callable, optional
         Called as `progress(stage, done, total)`; `total` is 0 when it is not known.
     sizes : array of shape (tasks,) or (tasks, resources), optional
