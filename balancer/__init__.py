@@ -7,6 +7,7 @@ from ._collective import LocalAssignment, assign_collective
 from ._library import library_dir
 from ._limits import LimitError
 from ._phases import Phases
+from ._rebalancer import Plan, Rebalancer
 from ._schedule import Schedule, plan_schedule
 from ._solve import assign
 from ._splitting import Pieces, split_tasks
@@ -17,6 +18,8 @@ __all__ = [
     "LocalAssignment",
     "Phases",
     "Pieces",
+    "Plan",
+    "Rebalancer",
     "Schedule",
     "assign",
     "assign_collective",

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ..core._arrays import Floats, Ids, Ints, frozen
 from ..core._result import describe_quality
@@ -16,6 +16,7 @@ from ._assignment import Assignment
 from ._costs import CostMatrix, check_any_costs, count_phases, count_tasks
 from ._held import solve_from
 from ._limits import PER_TASK
+from ._migration import as_rows_if_regular, migrate
 from ._phases import Phases
 from ._request import AssignmentRequest, make_request
 
@@ -85,41 +86,27 @@ class LocalAssignment:
         """The share of the makespan that the best assignment could save at most."""
         return self.assignment.gap
 
-    def migrate(self, data: ArrayLike, comm: mpi.Comm) -> NDArray[Any]:
+    def migrate(self, data: Any, comm: mpi.Comm) -> NDArray[Any] | list[Any]:
         """Send each task's data to its new rank. Every rank calls this.
 
         Parameters
         ----------
-        data : array of shape (local tasks, ...)
-            A row for each task that this rank passed, without Python objects. Ranks that passed
-            tasks must agree on the rows' shape and type.
+        data : array of shape (local tasks, ...), or list
+            A row for each task that this rank passed. Ranks that passed tasks must agree on the
+            rows' shape and type. The items of a list may differ in both.
         comm : mpi4py communicator
             The one that the assignment was made on.
 
         Returns
         -------
-        array
-            The rows of `tasks`, in that order.
+        array or list
+            The rows of `tasks`, in that order. Lists give an array if the items of all ranks form
+            one, without Python objects.
         """
         with mpi.shared_errors(comm):
-            rows = np.asarray(data)
             if (comm.rank, comm.size) != (self.rank, self.assignment.n_ranks):
                 raise ValueError("comm must be the communicator that the assignment was made on")
-            if rows.shape[:1] != self.destination.shape or rows.dtype.hasobject:
-                raise ValueError(
-                    f"data has shape {rows.shape} and type {rows.dtype}; give an array without "
-                    f"Python objects that has a row for each of the {len(self.destination)} tasks"
-                )
-        kinds = set(comm.allgather((rows.shape[1:], rows.dtype) if len(rows) else None)) - {None}
-        if len(kinds) > 1:
-            shown = " and ".join(sorted(f"{dtype} {shape}" for shape, dtype in kinds))
-            raise ValueError(f"the ranks' rows of data differ: {shown}")
-        shape, dtype = kinds.pop() if kinds else (rows.shape[1:], rows.dtype)
-        rows = rows.reshape(len(rows), *shape).astype(dtype, copy=False)
-        outgoing = [rows[self.send[r]] if r in self.send else None for r in range(comm.size)]
-        arrived = mpi.exchange(comm, outgoing)
-        arrived[self.rank] = rows[self.destination == self.rank]
-        return np.concatenate([part for part in arrived if part is not None])
+        return migrate(comm, self.destination, as_rows_if_regular(comm, data))
 
     def __repr__(self) -> str:
         sent, received = (sum(map(len, side.values())) for side in (self.send, self.receive))

@@ -14,10 +14,13 @@ modules += files(
   '_limit_file.py',
   '_limits.py',
   '_locality.py',
+  '_migration.py',
   '_native.pyi',
   '_needs_file.py',
   '_phases.py',
   '_plot.py',
+  '_rebalancer.py',
+  '_rebalancing.pyi',
   '_regions.py',
   '_request.py',
   '_schedule.py',
@@ -25,12 +28,14 @@ modules += files(
   '_solve.py',
   '_splitting.py',
 )
-kernels += files('_counter.pyx', '_native.pyx')
+kernels += files('_counter.pyx', '_native.pyx', '_rebalancing.pyx')
 
 subdir('_matrix')
 subdir('fock')
 subdir('native')
 
+native_library = declare_dependency(link_with: libbmatch, include_directories: 'native')
 links += {
-  'bmatch.balancer._native': declare_dependency(link_with: libbmatch, include_directories: 'native'),
+  'bmatch.balancer._native': native_library,
+  'bmatch.balancer._rebalancing': native_library,
 }

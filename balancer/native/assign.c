@@ -48,6 +48,8 @@ const char *bmatch_status_message(int status) {
         return "a task's offsets in needs_starts fall, or it needs an unknown block or one twice";
     case BMATCH_BAD_BLOCK_OWNER: return "an entry of block_owner is neither a rank nor -1";
     case BMATCH_BAD_MIN_TASKS: return "a minimum of tasks is negative";
+    case BMATCH_REPEATED_ID: return "two tasks have the same id";
+    case BMATCH_UNKNOWN_ID: return "no rank holds a task with an id that was named";
     default: return "unknown status";
     }
 }

@@ -51,7 +51,9 @@ enum bmatch_status {
     BMATCH_BAD_TOPOLOGY = 24,    /* a level is below 1, or the levels do not multiply to n_ranks */
     BMATCH_BAD_NEED = 25,        /* a task's offsets fall, or it lists no block or one twice */
     BMATCH_BAD_BLOCK_OWNER = 26, /* neither a rank nor BMATCH_NONE */
-    BMATCH_BAD_MIN_TASKS = 27    /* negative */
+    BMATCH_BAD_MIN_TASKS = 27,   /* negative */
+    BMATCH_REPEATED_ID = 28,     /* two tasks of a rebalancer have one id */
+    BMATCH_UNKNOWN_ID = 29       /* no rank holds a task with that id */
 };
 
 enum bmatch_limit {
@@ -196,6 +198,64 @@ int bmatch_plan_schedule(int64_t n_tasks, const double *costs, int32_t n_ranks, 
                          const bmatch_options *options, bmatch_schedule *schedule,
                          bmatch_result *result);
 void bmatch_free_schedule(bmatch_schedule *schedule);
+
+/* The rebalancing loop of a running program, whose ranks hold only their own tasks. Make the
+ * rebalancer with bmatch_create_rebalancer of bmatch_mpi.h. Every rank makes each of the three
+ * calls below, and all get the same status and plan. After a failure, no output is written but the
+ * plan's explanation and shortfall, and the rebalancer can be used again. */
+typedef struct bmatch_rebalancer bmatch_rebalancer;
+
+/* One rank's tasks. Fields that are not needed are 0. Ranks that have tasks agree in which of sizes
+ * and coordinates they give, and in n_dimensions; all agree in regroup. */
+typedef struct bmatch_tasks {
+    int64_t n;                 /* below 2^31 - 1 */
+    const int64_t *ids;        /* any numbers, distinct over all ranks */
+    const double *costs;
+    const double *sizes;       /* what a task takes of a capacity, and what its move costs */
+    const double *coordinates; /* n x n_dimensions: each rank gets a compact region */
+    int32_t n_dimensions;      /* from 1 to 3 */
+    int32_t regroup;           /* if not 0, regions are restored even within the tolerance */
+    /* Messages, by the ids of tasks on any rank. A message that two ranks list counts twice. */
+    int64_t n_messages;
+    const int64_t *sources, *targets;
+    const double *bytes;
+} bmatch_tasks;
+
+/* The figures of all ranks, once the tasks are at their destinations. */
+typedef struct bmatch_plan {
+    double makespan, mean_load;
+    double bound;              /* no assignment within the capacities has a smaller makespan */
+    double imbalance;          /* makespan / mean_load - 1 */
+    double previous_imbalance; /* the same, with the tasks where they are now */
+    int64_t moves;             /* tasks that change their rank */
+    double moved;              /* the sum of their sizes; without sizes, their number */
+    double off_rank_traffic;   /* the bytes of the messages between ranks */
+    double shortfall;          /* of memory, after BMATCH_INFEASIBLE or BMATCH_NOT_FOUND */
+    char explanation[256];     /* of a failure */
+} bmatch_plan;
+
+/* Fills destination[tasks->n] with each task's new rank. plan may be null. */
+int bmatch_rebalance(bmatch_rebalancer *rebalancer, const bmatch_tasks *tasks, int32_t *destination,
+                     bmatch_plan *plan);
+
+/* Moves the data of the tasks whose destination is another rank; task t has bytes[t] of it. All
+ * calls of `pack` come before any of `unpack`, which may then change the caller's arrays. Drop the
+ * tasks that left only after success: after a failure, nothing has been unpacked on any rank.
+ * Buffers are aligned as malloc's. A rank sends, and receives, less than 16 GiB in one call.
+ * Of `tasks`, only n and ids are read. `report` may be null, and is written only on failure. */
+typedef void bmatch_pack(void *context, int64_t task, void *buffer);
+typedef void bmatch_unpack(void *context, int64_t id, const void *buffer, int64_t bytes);
+int bmatch_migrate(bmatch_rebalancer *rebalancer, const bmatch_tasks *tasks,
+                   const int32_t *destination, const int64_t *bytes, bmatch_pack *pack,
+                   bmatch_unpack *unpack, void *context, bmatch_plan *report);
+
+/* Fills ranks[n_ids] with the destinations of any ranks' tasks. The rest is as above. */
+int bmatch_locate(bmatch_rebalancer *rebalancer, const bmatch_tasks *tasks,
+                  const int32_t *destination, int64_t n_ids, const int64_t *ids, int32_t *ranks,
+                  bmatch_plan *report);
+
+/* Not collective. */
+void bmatch_free_rebalancer(bmatch_rebalancer *rebalancer);
 
 /* A constant sentence that explains a status. */
 const char *bmatch_status_message(int status);

@@ -46,6 +46,12 @@ int bmatch_start_schedule(const bmatch_schedule *schedule, MPI_Comm comm, bmatch
 int bmatch_next_task(bmatch_cursor *cursor, int32_t *task);
 int bmatch_finish_schedule(bmatch_cursor *cursor);
 
+/* Makes the rebalancer that bmatch.h describes. Every rank calls it with the same tolerance, which
+ * is the imbalance up to which nothing moves, and with its own speed and capacity: 1 and INFINITY
+ * if they do not matter. The communicator must outlive it. */
+int bmatch_create_rebalancer(MPI_Comm comm, double tolerance, double speed, double capacity,
+                             bmatch_rebalancer **rebalancer);
+
 #ifdef __cplusplus
 }
 #endif

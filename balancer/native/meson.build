@@ -14,6 +14,7 @@ libbmatch = static_library(
     'contiguous.c',
     'locality.c',
     'makespan.c',
+    'rebalancer.c',
     'schedule.c',
   ),
   override_options: ['c_std=c99'],

@@ -16,7 +16,7 @@ static bool fetches_blocks(const bmatch_options *options) {
     return options->needs_starts || options->block_owner;
 }
 
-static double scale_of_bytes(const bmatch_options *options) {
+double bm_scale_of_bytes(const bmatch_options *options) {
     double largest = BM_MIN_SUM;
     for (int64_t m = 0; m < options->n_messages; m++) largest = bm_max(largest, options->bytes[m]);
     for (int64_t b = 0; fetches_blocks(options) && b < options->n_blocks; b++)
@@ -166,7 +166,7 @@ bm_hypergraph bm_hypergraph_of_tasks(bm_model *model) {
     const bmatch_options *options = model->options;
     int64_t n = (int64_t)model->n_tasks + (options->block_owner ? model->n_ranks : 0);
     if (n >= INT32_MAX) model->status = BMATCH_BAD_ARGUMENT;
-    builder state = {.model = model, .raw = {.n = (int32_t)n}, .scale = scale_of_bytes(options)};
+    builder state = {.model = model, .raw = {.n = (int32_t)n}, .scale = bm_scale_of_bytes(options)};
     bm_hypergraph *raw = &state.raw;
     raw->n_weights =
         BM_FIRST_COST + bm_n_phases(options) + (options->capacity ? bm_n_resources(options) : 0);

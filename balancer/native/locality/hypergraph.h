@@ -79,6 +79,8 @@ static inline int32_t bm_ranks_in(const bm_parts *parts, int32_t p) {
 /* from_tasks.c. Vertex t is task t. Any further vertices have no weight and stand for the owners of
  * blocks. Without messages or fetched blocks, the edges join tasks that are near each other. */
 bm_hypergraph bm_hypergraph_of_tasks(bm_model *model);
+/* What its weights are for one byte. */
+double bm_scale_of_bytes(const bmatch_options *options);
 
 /* contraction.c. Vertex v becomes parent[v], one of n, or is left out if that is negative. Parallel
  * edges and nets are merged, and a fetched net with two pins becomes an edge. Vertices that are

@@ -1,4 +1,4 @@
 # Installed as source, since the code suits one MPI only.
-foreach name : ['answer.h', 'assign.c', 'schedule.c']
+foreach name : ['answer.h', 'assign.c', 'rebalancer.c', 'schedule.c', 'transport.h']
   configure_file(input: name, output: name, copy: true, install_dir: native_install / 'mpi')
 endforeach

@@ -1,0 +1,12 @@
+/* rebalancer/ as one translation unit: the rebalancing of tasks that stay spread over the ranks. */
+#include "rebalancer/bisection.c"
+#include "rebalancer/clusters.c"
+#include "rebalancer/communication.c"
+#include "rebalancer/directory.c"
+#include "rebalancer/gathered.c"
+#include "rebalancer/migration.c"
+#include "rebalancer/open.c"
+#include "rebalancer/regions.c"
+#include "rebalancer/step.c"
+#include "rebalancer/survey.c"
+#include "rebalancer/transfers.c"
