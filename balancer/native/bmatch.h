@@ -249,7 +249,8 @@ int bmatch_migrate(bmatch_rebalancer *rebalancer, const bmatch_tasks *tasks,
                    const int32_t *destination, const int64_t *bytes, bmatch_pack *pack,
                    bmatch_unpack *unpack, void *context, bmatch_plan *report);
 
-/* Fills ranks[n_ids] with the destinations of any ranks' tasks. The rest is as above. */
+/* Fills ranks[n_ids] with the destinations of any ranks' tasks, or if `destination` is null, with
+ * the ranks that hold them. The rest is as above. */
 int bmatch_locate(bmatch_rebalancer *rebalancer, const bmatch_tasks *tasks,
                   const int32_t *destination, int64_t n_ids, const int64_t *ids, int32_t *ranks,
                   bmatch_plan *report);

@@ -42,6 +42,9 @@ endif()
 if(TARGET bmatch::mpi)
   add_executable(on_ranks_c on_ranks.c)
   target_link_libraries(on_ranks_c PRIVATE bmatch::mpi)
+
+  add_executable(particles particles/simulation.c particles/balancing.c)
+  target_link_libraries(particles PRIVATE bmatch::mpi)
 endif()
 
 if(TARGET bmatch::mpi_fortran)

@@ -104,7 +104,7 @@ bool bm_look_up(bm_step *step, const int32_t *values, int64_t offset, int64_t n_
     for (int64_t i = 0; i < n + n_ids && !step->status; i++) {
         int64_t *record = bm_append(&mail, keepers[i], RECORD_WORDS);
         record[ID] = i < n ? step->tasks.ids[i] : ids[i - n];
-        record[VALUE] = i < n ? offset + values[i] : QUESTION;
+        record[VALUE] = i < n ? offset + (values ? values[i] : 0) : QUESTION;
         if (i >= n) found[i - n] = record - mail.sent.words;
     }
     if (bm_deliver(step, &mail)) answer_questions(step, &mail);
@@ -123,7 +123,9 @@ int bmatch_locate(bmatch_rebalancer *balancer, const bmatch_tasks *tasks,
         bm_fail(&step, BMATCH_BAD_ARGUMENT, "on rank %d, n_ids is negative, or an array is null",
                 step.rank);
     int64_t *found = bm_take(&step, n_ids, sizeof(int64_t));
-    if (bm_survey_plan(&step, destination) && bm_look_up(&step, destination, 0, n_ids, ids, found))
+    int64_t offset = destination ? 0 : step.rank;
+    if (bm_survey_plan(&step, destination) &&
+        bm_look_up(&step, destination, offset, n_ids, ids, found))
         for (int64_t i = 0; i < n_ids; i++) ranks[i] = (int32_t)found[i];
     int status = bm_end_step(&step, NULL);
     if (status && report) *report = step.plan;

@@ -15,8 +15,8 @@ int bmatch_migrate(bmatch_rebalancer *balancer, const bmatch_tasks *tasks,
     if (!balancer) return BMATCH_BAD_ARGUMENT;
     bm_step step = bm_begin_step(balancer, tasks);
     int64_t n = step.tasks.n;
-    if (!pack || !unpack || (n > 0 && !bytes))
-        bm_fail(&step, BMATCH_BAD_ARGUMENT, "bytes, pack or unpack is null on rank %d", step.rank);
+    if (!pack || !unpack || (n > 0 && !(bytes && destination)))
+        bm_fail(&step, BMATCH_BAD_ARGUMENT, "an array or a function is null on rank %d", step.rank);
     bm_survey_plan(&step, destination);
     bm_mail mail = bm_new_mail(&step);
     for (int64_t t = 0; t < n && !step.status; t++) {

@@ -100,12 +100,12 @@ static inline int64_t *bm_append(bm_mail *mail, int32_t rank, int64_t n_words) {
 }
 
 /* survey.c. Both check this rank's arguments, and fill the summaries and `all`. The second is for a
- * plan that has been made, and reads only the ids. */
+ * plan that has been made, if any, and reads only the ids. */
 bool bm_survey_tasks(bm_step *step);
 bool bm_survey_plan(bm_step *step, const int32_t *destination);
 
 /* directory.c. Gives each own task t the value offset + values[t], and finds the values of any ids.
- * It fails if an id is unknown, or if one is held twice. */
+ * Null values are 0. It fails if an id is unknown, or if one is held twice. */
 bool bm_look_up(bm_step *step, const int32_t *values, int64_t offset, int64_t n_ids,
                 const int64_t *ids, int64_t *found);
 

@@ -97,11 +97,13 @@ static side side_between(const bm_step *step, int32_t first, int32_t end, double
     return found;
 }
 
-/* Each of the cuts that lead to a rank may use an equal part of its room below the aim. */
+/* Each of the cuts that lead to a rank may use an equal part of its room below the aim. A cut can
+ * miss its target by half a task, which comes out of that part. */
 static double most_weight(const bm_step *step, side own, side other, double weight) {
     double share = weight * (own.speed / (own.speed + other.speed));
     double limit = step->all.work > 0 ? bm_aim(step) * own.speed / step->all.work : 0;
-    return share + bm_max(limit - share, 0) / own.n_cuts;
+    double rounding = step->all.work > 0 ? step->all.largest_cost / step->all.work / 2 : 0;
+    return share + bm_max((limit - share) / own.n_cuts - rounding, 0);
 }
 
 /* Each later cut may waste the room of one task. */

@@ -119,8 +119,8 @@ bool bm_survey_tasks(bm_step *step) {
 }
 
 bool bm_survey_plan(bm_step *step, const int32_t *destination) {
-    check_count(step, destination);
-    for (int64_t t = 0; t < step->tasks.n && !step->status; t++)
+    check_count(step, true);
+    for (int64_t t = 0; destination && t < step->tasks.n && !step->status; t++)
         if (destination[t] < 0 || destination[t] >= step->size)
             bm_fail(step, BMATCH_BAD_ARGUMENT, "the destination of id %lld on rank %d is no rank",
                     (long long)step->tasks.ids[t], step->rank);
