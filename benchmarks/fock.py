@@ -65,6 +65,87 @@ def scf_energy(quick: bool) -> Iterator[Row]:
         }
 
 
+def _b3lyp_job(comm: Any, is_shared: bool, *molecule: Any) -> Any:
+    from pyscf import dft
+
+    def run(mol: Any) -> Any:
+        mf = dft.RKS(mol, xc="b3lyp")
+        if is_shared:
+            return fock.parallel_scf(mf, comm).kernel()
+        # Less max_memory would also shrink the blocks of the grid.
+        mf._is_mem_enough = lambda: False
+        return mf.kernel()
+
+    run(read_molecule("water20", 3, "sto-3g"))  # PySCF imports much of itself on first use
+    mol = read_molecule(*molecule)
+    comm.Barrier()
+    return timed(partial(run, mol), 1)
+
+
+@case
+def b3lyp(quick: bool) -> Iterator[Row]:
+    """B3LYP on two ranks, over one.
+
+    Water clusters in 6-31G on PySCF's default grid, one thread a rank. The time is the wall time
+    from `parallel_scf` to convergence, with the planning and the building of the grid, as the
+    median of three runs that take turns. The reference is PySCF's direct SCF. Target: 1.8.
+    """
+    basis = "sto-3g" if quick else "6-31g"
+    for n_atoms in (3,) if quick else (12, 24):
+        molecule = "water20", n_atoms, basis
+        plain, expected = on_ranks(1, _b3lyp_job, False, *molecule)[0]
+        runs = [
+            [on_ranks(n_ranks, _b3lyp_job, True, *molecule)[0] for n_ranks in (1, 2)]
+            for _ in range(1 if quick else 3)
+        ]
+        seconds, energies = np.moveaxis(runs, 2, 0)
+        one, two = np.median(seconds, axis=0).tolist()
+        yield {
+            "molecules": n_atoms // 3,
+            "PySCF, s": plain,
+            "one rank, s": one,
+            "two ranks, s": two,
+            "gain": one / two,
+            "target": "1.8",
+            "difference, Hartree": float(np.abs(energies - expected).max()),
+        }
+
+
+def _stored_job(comm: Any, *molecule: Any) -> Any:
+    from pyscf import scf
+
+    fock.parallel_scf(scf.RHF(read_molecule("water20", 3, "sto-3g")), comm).kernel()
+    mol = read_molecule(*molecule)
+    plain = scf.RHF(mol)
+    stored = timed(plain.kernel, 1, time.process_time)
+    assert plain._eri is not None
+    ours = timed(lambda: fock.parallel_scf(scf.RHF(mol), comm).kernel(), 1, time.process_time)
+    return mol.nao, plain._eri.nbytes, stored, ours
+
+
+@case
+def stored_integrals(quick: bool) -> Iterator[Row]:
+    """Where plain PySCF is the better choice.
+
+    Hartree-Fock for water clusters whose integrals fit in PySCF's default `max_memory`, so that it
+    computes them once, and `parallel_scf` in every iteration. Both have one core, and times are the
+    processor's. PySCF can use a node's other cores as threads, and `parallel_scf` as ranks.
+    """
+    inputs = [(12, "6-31g"), (24, "6-31g"), (12, "cc-pvdz")]
+    for n_atoms, basis in [(6, "sto-3g")] if quick else inputs:
+        functions, n_bytes, stored, ours = on_ranks(1, _stored_job, "water20", n_atoms, basis)[0]
+        yield {
+            "molecules": n_atoms // 3,
+            "basis": basis,
+            "functions": functions,
+            "integrals, MB": n_bytes / 1e6,
+            "PySCF, s": stored[0],
+            "parallel_scf, s": ours[0],
+            "times as long": ours[0] / stored[0],
+            "difference, Hartree": abs(ours[1] - stored[1]),
+        }
+
+
 def _measured_molecule(quick: bool) -> tuple[str, int, str]:
     return ("water20", 12, "sto-3g") if quick else ("dgrtl", 80, "sto-3g")
 

@@ -12,17 +12,7 @@ from bmatch.balancer import assign
 from .balancer import percent
 from .chains import bisected_split, prefix_sum_split
 from .harness import Row, Versus, case, measured, span
-from .meshes import (
-    HOT_SPOT,
-    SEED,
-    Mesh,
-    boxes,
-    cube,
-    fock_tasks,
-    graded,
-    metis_example,
-    rows_needed,
-)
+from .meshes import HOT_SPOT, SEED, Mesh, boxes, cube, fock_tasks, graded, metis_example
 from .partitioners import Partition, metis, mt_kahypar, run, zoltan
 
 SLACK = 0.05
@@ -227,7 +217,7 @@ def fock_rows(quick: bool) -> Iterator[Row | Versus]:
     ratios = []
     for name, n_atoms, p in [("water20", 30, 6)] if quick else inputs:
         tasks = fock_tasks(name, n_atoms)
-        costs, needs = tasks.costs, rows_needed(tasks.blocks)
+        costs, needs = tasks.costs, tasks.needs
         answers = [_bmatch(costs, p, FOCK_SLACK, needs=needs, block_sizes=1)]
         answers += [
             mt_kahypar(costs, needs, p, FOCK_SLACK, each) for each in ("default", "quality")

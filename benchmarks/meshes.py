@@ -82,11 +82,5 @@ def graded(n: int, dimensions: int) -> Mesh:
     return Mesh(f"{n:,} graded points in {dimensions}-D", costs, _traffic(*ends, n), points)
 
 
-def rows_needed(blocks: np.ndarray) -> sp.csr_array:
-    """Tasks x atoms, where the task of the atoms (I, J) needs the rows of both."""
-    tasks = np.repeat(np.arange(len(blocks)), 2)
-    return sp.csr_array((np.ones(blocks.size, bool), (tasks, blocks.ravel())))
-
-
 def fock_tasks(name: str, n_atoms: int) -> fock.FockTasks:
     return fock.task_costs(read_molecule(name, n_atoms, "6-31g"))

@@ -11,7 +11,9 @@ from ...core._runtime import mpi
 from ...core._runtime.validation import check_real
 from .._schedule import DYNAMIC, Schedule
 from . import _molecule as molecule
-from ._distributed import DistributedJK, FockPlan
+from . import _quadrature as quadrature
+from . import _unshared as unshared
+from ._distributed import DistributedFock, FockPlan
 
 Plan = FockPlan  # the name in pickles of version 0.1
 
@@ -49,10 +51,12 @@ class _LedSolver:
     """
 
     __name_mixin__ = "Parallel"
-    _distributed: DistributedJK
+    _distributed: DistributedFock
 
     def kernel(self, *args: Any, **kwargs: Any) -> Any:
-        return self._distributed.lead(partial(super().kernel, *args, **kwargs), self)  # type: ignore[misc]
+        work = partial(super().kernel, *args, **kwargs)  # type: ignore[misc]
+        # A Hessian calls its calculation `base`, and the excited states call it `_scf`.
+        return self._distributed.lead(work, self, vars(self).get("_scf", vars(self).get("base")))
 
 
 def _giving_led_solver(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -72,9 +76,19 @@ def _giving_led_solver(method: Callable[..., Any]) -> Callable[..., Any]:
 def _led(method: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(method)
     def run(mf: Any, *args: Any, **kwargs: Any) -> Any:
-        return mf._distributed.lead(partial(method, mf, *args, **kwargs), mf)
+        return mf._distributed.lead(partial(method, mf, *args, **kwargs), mf, mf)
 
     return run
+
+
+def _warning(message: str, method: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(method)
+    def make(mf: Any, *args: Any, **kwargs: Any) -> Any:
+        if not mf._distributed.is_leading:  # a Hessian makes a gradient for its own use
+            unshared.warn_once(mf._distributed, message)
+        return method(mf, *args, **kwargs)
+
+    return make
 
 
 class _SharedFockBuild:
@@ -89,7 +103,8 @@ class _SharedFockBuild:
     speeds: ArrayLike | None
     plan: FockPlan | None = None
     schedule: Schedule | None = None
-    _distributed: DistributedJK
+    _distributed: DistributedFock
+    _wrapped: set[str]
     _iterating = False
 
     def __init_subclass__(cls) -> None:
@@ -97,12 +112,22 @@ class _SharedFockBuild:
         from pyscf.soscf.newton_ah import _CIAH_SOSCF
 
         super().__init_subclass__()
-        for name in _SOLVERS:
-            if callable(method := getattr(cls, name, None)):
-                setattr(cls, name, _giving_led_solver(method))
-        for name in ("stability", "kernel") if issubclass(cls, _CIAH_SOSCF) else ("stability",):
-            if callable(method := getattr(cls, name, None)):
-                setattr(cls, name, _led(method))
+        # It copies the old class's attributes to the new one, and those wrap the old methods.
+        for name in vars(cls).get("_wrapped", ()):
+            delattr(cls, name)
+        led = ("stability", "kernel") if issubclass(cls, _CIAH_SOSCF) else ("stability",)
+        wrapped = set()
+        for names, wrap in [
+            (_SOLVERS, _giving_led_solver),
+            (led, _led),
+            (("Gradients", "nuc_grad_method"), partial(_warning, unshared.GRADIENTS)),
+            (("Hessian",), partial(_warning, unshared.HESSIAN)),
+        ]:
+            for name in names:
+                if callable(method := getattr(cls, name, None)):
+                    setattr(cls, name, wrap(method))
+                    wrapped.add(name)
+        cls._wrapped = wrapped
 
     def get_jk(
         self,
@@ -128,9 +153,34 @@ class _SharedFockBuild:
         self.plan, self.schedule = distributed.plan, distributed.schedule
         return matrices[0] if with_j else None, matrices[1] if with_k else None
 
+    def get_veff(self, *args: Any, **kwargs: Any) -> Any:
+        """The potential of rank 0's density, from its grid, on every rank."""
+        distributed, numint = self._distributed, getattr(self, "_numint", None)
+        distributed.comm, distributed.speeds = self.comm, self.speeds
+        n_builds = distributed.n_builds
+        with distributed.sharing_sums(self), distributed.building_grids(self):
+            potential = super().get_veff(*args, **kwargs)  # type: ignore[misc]
+        if distributed.is_alone:
+            return potential
+        # A filter may turn a warning into an error, on rank 0 alone.
+        with mpi.shared_errors(self.comm if self._iterating else None):
+            if getattr(self, "with_df", None):
+                unshared.warn_once(distributed, unshared.DENSITY_FITTING)
+            elif distributed.n_builds == n_builds:
+                unshared.warn_once(distributed, unshared.OWN_JK)
+            if numint is not None and not quadrature.is_plain(numint):
+                unshared.warn_once(distributed, unshared.OWN_NUMINT)
+        return potential
+
     def gen_response(self, *args: Any, **kwargs: Any) -> Callable[..., Any]:
         """A solver that rank 0 does not lead may stop at any step, so each rank works alone."""
-        respond = super().gen_response(*args, **kwargs)  # type: ignore[misc]
+        if not self._distributed.is_leading:
+            unshared.warn_once(self._distributed, unshared.RESPONSE)
+        elif getattr(self, "with_df", None):
+            unshared.warn_once(self._distributed, unshared.DENSITY_FITTING)
+        # The function that PySCF returns keeps the `_numint` that it finds now.
+        with self._distributed.sharing_sums(self), self._distributed.alone():
+            respond = super().gen_response(*args, **kwargs)  # type: ignore[misc]
 
         def respond_alone(*args: Any, **kwargs: Any) -> Any:
             with self._distributed.alone():
@@ -185,12 +235,13 @@ def _check_method(mf: Any) -> None:
 def parallel_scf(
     mf: Any, comm: mpi.Comm, *, speeds: ArrayLike | None = None, dynamic: float = DYNAMIC
 ) -> Any:
-    """Make a PySCF calculation build J and K over MPI.
+    """Make a PySCF calculation build its Fock matrices over MPI.
 
     Every rank calls this, and then `mf.kernel()`, for the same molecule. In each build a rank
-    computes the tasks that a `Schedule` gives it, on one thread, and the matrices are summed. In
-    TDDFT, stability analysis, Hessians and Newton's method, rank 0 decides and the others serve its
-    builds; every rank makes the call and gets the result. Only rank 0 logs and writes a checkpoint.
+    computes the tasks that a `Schedule` gives it, on one thread, and its share of any
+    exchange-correlation grid, and the matrices are summed. In TDDFT, stability analysis, Hessians
+    and Newton's method, rank 0 decides and the others serve its builds; every rank makes the call
+    and gets the result. Only rank 0 logs and writes a checkpoint.
 
     Parameters
     ----------
@@ -199,7 +250,7 @@ def parallel_scf(
     comm : mpi4py communicator
         The ranks that share each build.
     speeds : array of shape (ranks,), optional
-        The relative speed of each rank.
+        The relative speed of each rank, for the integrals and the grid.
     dynamic : float, default=0.3
         The share of the work that is drawn, as in `plan_schedule`. With 0, every build follows
         `mf.plan.assignment`, so that runs repeat to the last digit.
@@ -217,13 +268,20 @@ def parallel_scf(
     ValueError
         If `mf` has density fitting or integrals of its own, or if the ranks' molecules differ.
 
+    Warns
+    -----
+    UserWarning
+        Later, on rank 0 and once for each kind, of work that is not shared: gradients, or density
+        fitting that is added afterwards, for instance.
+
     Notes
     -----
-    **Guarantee.** Each build computes every task once, so J and K are PySCF's up to screening at
-    `mf.direct_scf_tol` and rounding. All ranks end with rank 0's orbitals.
+    **Guarantee.** Each build computes every task and every point of rank 0's grid once, so its
+    matrices are PySCF's up to screening and rounding. All ranks end with rank 0's orbitals.
 
-    **Cost.** The ranks share the time of the integrals. Each holds the whole density, J and K, and
-    repeats the diagonalisation. A build broadcasts the density and sums J and K over the ranks.
+    **Cost.** The ranks share the time of the integrals and the grid. Each holds the whole density,
+    Fock matrix and grid, and repeats the diagonalisation. A build broadcasts the density, scatters
+    the grid and sums the matrices over the ranks.
 
     References
     ----------
@@ -240,8 +298,8 @@ def parallel_scf(
     -1.116759 -1.116759
     """
     with mpi.shared_errors(comm):
-        # These imports add the methods that rank 0 is to lead to PySCF's classes.
-        from pyscf import hessian, lib, tdscf  # noqa: F401
+        # These imports add the methods that rank 0 is to lead, or to warn of, to PySCF's classes.
+        from pyscf import grad, hessian, lib, tdscf  # noqa: F401
 
         _check_method(mf)
         dynamic = check_real("dynamic", dynamic, 0, 1)
@@ -252,7 +310,7 @@ def parallel_scf(
         comm,
         speeds,
         None,
-        DistributedJK(comm, speeds, dynamic),
+        DistributedFock(comm, speeds, dynamic),
     )
     if comm.rank != 0:
         mf.verbose, mf.chkfile = 0, None

@@ -1,7 +1,7 @@
 """The tasks of a Fock build, and what each costs after screening."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,11 +14,15 @@ from .._amounts import as_numbers
 from . import _molecule as molecule
 from ._quartets import owned_costs
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 _SAMPLES = 4 * 10**6
 """About this many quartets are tested against the density: more cost time, fewer accuracy."""
 _FEWEST_SAMPLES, _MOST_SAMPLES = 8, 256  # for each pair
 _BYTES_PER_SHELL_PAIR = 200  # of one that passes: its blocks, orders, terms and place in the tree
 _BYTES_PER_SCHWARZ_BOUND = 24  # PySCF's matrix, our copy, and its product with the largest
+_BYTES_PER_ELEMENT = 8  # of one real density
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,6 +60,8 @@ class FockTasks:
     >>> tasks = fock.task_costs([[1, 1], [1, 1]])
     >>> tasks.pairs.tolist(), tasks.costs.tolist()
     ([[0, 0], [1, 0], [1, 1]], [1.0, 2.0, 3.0])
+    >>> tasks.needs.toarray().tolist(), tasks.block_sizes.tolist()
+    ([[True, False], [True, True], [False, True]], [16.0, 16.0])
     """
 
     costs: Floats
@@ -65,6 +71,33 @@ class FockTasks:
     bounds: Floats
     threshold: float
     n_shells: int
+    _shell_blocks: Ints | None = None
+    _shell_sizes: Ints | None = None
+
+    @property
+    def needs(self) -> "csr_array":
+        """Sparse tasks x blocks, for `assign`: the task (I, J) needs the rows of I and of J.
+
+        Those rows of a symmetric density hold all that the task reads for K. For J it also reads
+        the density of earlier `pairs`, wherever they lie, which every rank is taken to hold.
+        """
+        from scipy.sparse import csr_array
+
+        labels = self.blocks if self._shell_blocks is None else self._shell_blocks
+        tasks = np.repeat(np.arange(len(self)), 2)
+        shape = len(self), int(labels.max(initial=-1)) + 1
+        return csr_array((np.ones(len(tasks), bool), (tasks, self.blocks.ravel())), shape)
+
+    @property
+    def block_sizes(self) -> Floats | None:
+        """The bytes of each block's rows of one real density; None unless from `task_costs`.
+
+        Tasks that version 0.2 or earlier has pickled have none either.
+        """
+        if self._shell_blocks is None or self._shell_sizes is None:
+            return None
+        rows = np.bincount(self._shell_blocks, self._shell_sizes)
+        return _BYTES_PER_ELEMENT * rows.sum() * rows
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -173,7 +206,8 @@ def task_costs(
     Returns
     -------
     FockTasks
-        The tasks that have work. `assign` takes them as costs.
+        The tasks that have work. `assign` takes them as costs, and for a distributed density also
+        their `needs` and `block_sizes`.
 
     Notes
     -----
@@ -217,7 +251,8 @@ def task_costs(
         sizes = check_counts("shell_sizes", given, len(schwarz), "shell", minimum=1)
     maxima = None if density is None else shell_maxima(density, np.append(0, np.cumsum(sizes)))
 
-    pairs, pair_blocks = _list_pairs(schwarz, _block_labels(blocks, mol, len(sizes)), threshold)
+    labels = _block_labels(blocks, mol, len(sizes))
+    pairs, pair_blocks = _list_pairs(schwarz, labels, threshold)
     bounds = schwarz[pairs[:, 0], pairs[:, 1]]
     if model == "time" and len(pairs):
         terms = molecule.time_terms(mol, pairs)
@@ -233,4 +268,4 @@ def task_costs(
     arrays = (costs[busy], pair_blocks[starts[busy]], spans[busy], pairs, bounds)
     for array in arrays:
         frozen(array)
-    return FockTasks(*arrays, threshold, len(sizes))
+    return FockTasks(*arrays, threshold, len(sizes), frozen(labels.copy()), frozen(sizes.copy()))

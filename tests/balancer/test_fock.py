@@ -1,3 +1,4 @@
+import dataclasses
 import pickle
 from collections import Counter
 
@@ -5,6 +6,7 @@ import numpy as np
 import pytest
 
 from bmatch.balancer import assign, fock
+from tests.balancer.test_mpi import run
 
 
 def chain_of_shells(n):
@@ -127,6 +129,61 @@ def test_a_build_computes_exactly_the_quartets_that_pass_both_screens(threshold)
     passing = loop_over_quartets(schwarz, np.maximum(by_shell, by_shell.T), ones, ones, threshold)
     assert builder.n_quartets == passing.total()
     assert builder.n_quartets < loop_over_quartets(schwarz, None, ones, ones, threshold).total()
+
+
+@pytest.mark.parametrize("blocks", ["atom", "shell", [4, 0, 4, 2, 0, 2, 7, 7]])
+def test_a_task_reads_only_the_rows_that_it_needs_and_for_j_the_pairs(blocks):
+    gto = pytest.importorskip("pyscf.gto")
+    mol = gto.M(atom="Li 0 0 0; H 0 0 1.6; H 0 0 8; H 0 0 9; He 0 0 15; He 0 0 18", verbose=0)
+    tasks = fock.task_costs(mol, blocks=blocks, threshold=1e-8)
+    named = {"atom": mol._bas[:, 0], "shell": np.arange(mol.nbas)}
+    shell = np.repeat(np.arange(mol.nbas), np.diff(mol.ao_loc_nr()))
+    block = np.array(named[blocks] if isinstance(blocks, str) else blocks)[shell]
+    density = np.random.default_rng(0).uniform(1, 2, (mol.nao, mol.nao))
+    density += density.T
+    assert tasks.block_sizes.tolist() == [density[block == b].nbytes for b in range(max(block) + 1)]
+    paired = np.zeros((mol.nbas, mol.nbas), bool)
+    paired[tuple(tasks.pairs.T)] = True
+    paired = (paired | paired.T)[np.ix_(shell, shell)]
+    assert not paired.all()
+
+    def built(task, known):
+        builder = fock.JKBuilder(mol, tasks, density * known)
+        builder.add(task)
+        return builder.matrices()
+
+    for task, needed in enumerate(tasks.needs.toarray()):
+        assert set(np.flatnonzero(needed)) == set(tasks.blocks[task])
+        rows = needed[block] | needed[block, None]
+        np.testing.assert_array_equal(built(task, rows)[1], built(task, True)[1])
+        np.testing.assert_array_equal(built(task, rows | paired), built(task, True))
+    assert not np.allclose(built(task, rows)[0], built(task, True)[0])
+
+
+def test_assign_takes_the_needs_and_counts_the_bytes_of_the_rows():
+    schwarz, _, sizes, blocks = chain_of_shells(24)
+    tasks = fock.task_costs(schwarz, shell_sizes=sizes, blocks=blocks)
+    result = assign(tasks.costs, 3, needs=tasks.needs, block_sizes=tasks.block_sizes)
+    rows = [sizes[np.isin(blocks, tasks.blocks[result.tasks_of(r)])].sum() for r in range(3)]
+    assert result.fetched.tolist() == [8 * sizes.sum() * each for each in rows]
+    assert fock.task_costs(schwarz, blocks=blocks, threshold=99).needs.shape == (0, 5)
+
+
+def test_tasks_with_only_the_released_fields_have_needs():
+    tasks = fock.task_costs(np.ones((3, 3)))
+    names = [field.name for field in dataclasses.fields(tasks)][:7]
+    state = {name: getattr(tasks, name) for name in names}
+    unpickled = object.__new__(fock.FockTasks)
+    vars(unpickled).update(state)
+    for old in (fock.FockTasks(*state.values()), pickle.loads(pickle.dumps(unpickled))):
+        assert old.block_sizes is None
+        assert np.array_equal(old.needs.toarray(), tasks.needs.toarray())
+
+
+def test_ranks_share_the_grid_and_warn_of_what_they_do_not_share(mpiexec, monkeypatch):
+    pytest.importorskip("pyscf")
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    run(mpiexec, 2, "ranks_grid.py")
 
 
 def test_a_plan_is_found_under_the_name_that_earlier_pickles_hold():
