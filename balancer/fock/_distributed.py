@@ -41,7 +41,8 @@ def _fingerprint(mol: molecule.Mole, threshold: float) -> bytes:
     digest.update(mol.atom_coords().tobytes())
     for shell in range(mol.nbas):
         digest.update(np.array([mol.bas_atom(shell), mol.bas_angular(shell)]).tobytes())
-        digest.update(mol.bas_exp(shell).tobytes() + mol.bas_ctr_coeff(shell).tobytes())
+        # bas_ctr_coeff would undo the normalisation, which takes most of the time here.
+        digest.update(mol.bas_exp(shell).tobytes() + mol._libcint_ctr_coeff(shell).tobytes())
     return digest.digest()
 
 

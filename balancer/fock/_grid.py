@@ -57,10 +57,16 @@ class _BuiltTogether:
         self._order = _box_order(mol, points)
         return points, weights
 
-    def build(self: Any, mol: molecule.Mole | None = None, with_non0tab: bool = False) -> Any:
-        super().build(mol, with_non0tab=False, sort_grids=False)  # type: ignore[misc]
+    def build(
+        self: Any,
+        mol: molecule.Mole | None = None,
+        with_non0tab: bool = False,
+        sort_grids: bool = True,
+        **kwargs: Any,
+    ) -> Any:
+        super().build(mol, with_non0tab=False, sort_grids=False, **kwargs)  # type: ignore[misc]
         order = vars(self).pop("_order")
-        for name in _POINT_ARRAYS:
+        for name in _POINT_ARRAYS if sort_grids else ():
             if (array := getattr(self, name, None)) is not None:
                 array[: len(order)] = array[order]  # PySCF's padding stays at the end
         if with_non0tab:
@@ -79,7 +85,8 @@ def _settings(grids: Any) -> str | None:
     methods = grids.radi_method, grids.prune, grids.radii_adjust, grids.becke_scheme
     names = [getattr(method, "__qualname__", None) for method in methods]
     radii = np.asarray(grids.atomic_radii).tolist()
-    return repr((grids.level, grids.atom_grid, names, radii, grids.mol.atom_coords().tolist()))
+    atoms = grids.mol.elements, grids.mol.atom_coords().tolist()
+    return repr((grids.level, grids.atom_grid, names, radii, atoms))
 
 
 @contextmanager

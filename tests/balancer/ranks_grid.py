@@ -128,6 +128,7 @@ for method, spin in [(dft.RKS, 0), (dft.UKS, 1)]:
         grids.atom_grid = (3, 6)
     same(potential, ours, plain)
     assert not points_of_each_rank(lambda mf=ours: potential(mf))[1:].any()
+same(potential, *pair(xc="wb97m_v", speeds=1e6 ** np.arange(comm.size)))
 
 
 def slater(xc_code, rho, *args, **kwargs):
@@ -156,8 +157,8 @@ mf = fock.parallel_scf(scf.RHF(water()), comm, dynamic=0)
 warned(mf.kernel)
 warned(lambda: mf.TDA().kernel())
 warned(lambda: mf.density_fit().kernel(), "density fitting")
+warned(lambda: mf.Hessian().kernel(), "Hessian")
 warned(lambda: (mf.Gradients().kernel(), mf.nuc_grad_method()), "gradients")
-warned(mf.Hessian, "Hessian")
 warned(lambda: tdscf.rhf.TDA(mf).kernel(), "response")
 mf.get_jk = scf.RHF(water()).get_jk
 warned(mf.kernel, "get_jk")
