@@ -117,12 +117,13 @@ class _SharedFockBuild:
             delattr(cls, name)
         led = ("stability", "kernel") if issubclass(cls, _CIAH_SOSCF) else ("stability",)
         wrapped = set()
-        for names, wrap in [
+        wrappers: list[tuple[tuple[str, ...], Callable[..., Any]]] = [
             (_SOLVERS, _giving_led_solver),
             (led, _led),
             (("Gradients", "nuc_grad_method"), partial(_warning, unshared.GRADIENTS)),
             (("Hessian",), partial(_warning, unshared.HESSIAN)),
-        ]:
+        ]
+        for names, wrap in wrappers:
             for name in names:
                 if callable(method := getattr(cls, name, None)):
                     setattr(cls, name, wrap(method))

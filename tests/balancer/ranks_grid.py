@@ -39,6 +39,7 @@ def pair(method=dft.RKS, xc="b3lyp", spin=0, **options):
     for mf in both:
         mf.grids.atom_grid = mf.nlcgrids.atom_grid = COARSE
         mf.grids.prune = mf.nlcgrids.prune = None
+        mf.small_rho_cutoff = 0  # older versions of PySCF prune by default
     return fock.parallel_scf(both[0], comm, **{"dynamic": 0, **options}), both[1]
 
 
