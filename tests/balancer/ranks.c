@@ -1,6 +1,7 @@
 /* On three ranks, exits with 0 if the MPI part does what bmatch_mpi.h says. */
 #define _POSIX_C_SOURCE 200809L
 #include <assert.h>
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
@@ -80,8 +81,10 @@ static void rows(void) {
     assert(!memcmp(owner, alone, sizeof alone) && !memcmp(fetched[0], fetched[1], sizeof *fetched));
     assert(!memcmp(whole_loads, local_loads, sizeof whole_loads));
 
-    options.n_phases = rank > 0 ? 2 : 0;
-    assert(collective(&options, NULL) == BMATCH_BAD_ARGUMENT);
+    bmatch_result result;
+    options.n_phases = rank > 0 ? 0 : 2;
+    assert(collective(&options, &result) == BMATCH_BAD_ARGUMENT);
+    assert(strstr(result.explanation, "n_phases differs between rank 0 and rank 1"));
     options.n_phases = 0, starts[35] = 0;
     assert(collective(&options, NULL) == BMATCH_BAD_NEED);
 }
@@ -106,6 +109,80 @@ static void held_or_fresh(void) {
     assert(moves_of_three(&needy) == 0);
     needy.block_owner = (int32_t[]){1, 2, 0};
     assert(moves_of_three(&needy) == 9);
+}
+
+/* With `first` on rank 0, the defaults on rank 1 and `last` on rank 2. */
+static int mixed(bmatch_options first, bmatch_options last, bmatch_result *result) {
+    bmatch_options between = bmatch_default_options();
+    between.n_levels = first.n_levels;
+    return collective(rank == 0 ? &first : rank == 1 ? &between : &last, result);
+}
+
+static void assert_named(int status, const bmatch_result *result, const char *name) {
+    char expected[80];
+    snprintf(expected, sizeof expected, "%s differs between rank 0 and rank 2", name);
+    assert(status == BMATCH_BAD_ARGUMENT && strstr(result->explanation, expected));
+}
+
+/* Rank 2 may leave the option out or repeat it, but not give another value. */
+static void assert_contradiction(bmatch_options base, bmatch_options one, bmatch_options other,
+                                 const char *name) {
+    bmatch_result result;
+    int status = mixed(one, base, &result);
+    assert(!strstr(result.explanation, "differs") && mixed(one, one, NULL) == status);
+    assert_named(mixed(one, other, &result), &result, name);
+    assert_named(mixed(base, one, &result), &result, name);
+}
+
+#define CONTRADICT(field, value, another)                \
+    do {                                                 \
+        bmatch_options one = base, other = base;         \
+        one.field = value, other.field = another;        \
+        assert_contradiction(base, one, other, #field);  \
+    } while (0)
+
+static void differing_options(void) {
+    static const double reals[] = {50, 50, 50, 60}, ones[] = {1, 1, 1}, bad[] = {1, NAN, 1};
+    static const int64_t counts[] = {13, 13, 13, 14};
+    static const int32_t integers[] = {1, 3, 1, 0};
+    bmatch_options base = bmatch_default_options(), given = base;
+    bmatch_result result;
+    CONTRADICT(max_tasks, 20, BMATCH_EVEN);
+    CONTRADICT(min_tasks, 1, 2);
+    CONTRADICT(max_moves, 30, 0);
+    CONTRADICT(max_moved, 1, 2);
+    CONTRADICT(tolerance, 0, 0.5);
+    CONTRADICT(method, BMATCH_SUBMODULAR, 2);
+    CONTRADICT(n_blocks, 1, 2);
+    CONTRADICT(rank_caps, counts, counts + 1);
+    CONTRADICT(rank_min_tasks, counts, counts + 1);
+    CONTRADICT(speeds, reals, reals + 1);
+    CONTRADICT(initial_loads, reals, reals + 1);
+    CONTRADICT(capacity, reals, reals + 1);
+    given.concurrent = 1;
+    assert_named(mixed(base, given, &result), &result, "concurrent");
+    given.contiguous = 1;
+    assert_named(mixed(base, given, &result), &result, "contiguous");
+    assert_named(bmatch_assign_collective(count, costs + first, NULL, rank == 2, MPI_COMM_WORLD,
+                                          destination, NULL, NULL, &result), &result, "rebalance");
+
+    /* What rank 0 alone gives holds for all. */
+    given = base, given.rank_caps = (int64_t[]){0, 0, N};
+    assert(mixed(given, base, NULL) == BMATCH_OK && loads[0] == 0 && loads[1] == 0);
+    assert(!bmatch_assign_collective(count, costs + first, rank ? NULL : &given, rank == 0,
+                                     MPI_COMM_WORLD, destination, NULL, NULL, &result));
+    assert(result.moves == FIRST[2]);
+    /* A default that is spelled out contradicts nothing, and a fault on all ranks is that fault. */
+    given = base, given.speeds = ones, given.tolerance = -2;
+    given.initial_loads = (double[]){0, -0.0, 0};
+    assert(mixed(base, given, NULL) == BMATCH_OK);
+    given.speeds = bad;
+    assert(mixed(given, given, &result) == BMATCH_BAD_SPEED && result.detail == 1);
+
+    base.n_blocks = 3, base.n_levels = 2;
+    CONTRADICT(block_sizes, reals, reals + 1);
+    CONTRADICT(block_owner, integers, integers + 1);
+    CONTRADICT(topology, integers, integers + 1);
 }
 
 /* Rank 0 stays in its first task, outside MPI, until another rank has drawn the last bundle. */
@@ -141,6 +218,7 @@ int main(int argc, char **argv) {
     assignments();
     rows();
     held_or_fresh();
+    differing_options();
     schedules(argv[1]);
     return MPI_Finalize();
 }

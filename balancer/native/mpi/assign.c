@@ -8,6 +8,7 @@
 
 #include "../bmatch_mpi.h"
 #include "answer.h"
+#include "same_options.h"
 
 enum {
     COSTS, SIZES, BLOCK, PINNED, APART, MOVE_COSTS, COORDINATES, NEEDS_STARTS, NEEDS, SOURCES,
@@ -134,15 +135,20 @@ static int gather_all(collective *state, int64_t n_local, const double *costs,
     return n;
 }
 
-/* The ranks' arrays have the same widths, or else all fail. Sets the lengths of the outputs. */
-static void agree_on_widths(collective *state, const bmatch_options *options) {
+/* The ranks' options agree, or else all fail. Sets the lengths of the outputs. */
+static void agree_on_options(collective *state, const bmatch_options *options, bool rebalance,
+                             bmatch_result *result) {
     enum { WIDTHS = 4 };
-    int64_t mine[WIDTHS] = {options->n_phases, options->n_resources, options->n_dimensions,
-                            options->n_levels};
-    int64_t most[WIDTHS] = {0}, limit = INT_MAX / sizeof(double) / state->size;
-    check_mpi(state, MPI_Allreduce(mine, most, WIDTHS, MPI_INT64_T, MPI_MAX, state->comm));
+    int64_t widths[WIDTHS] = {options->n_phases, options->n_resources, options->n_dimensions,
+                              options->n_levels};
+    int64_t limit = INT_MAX / sizeof(double) / state->size;
     for (int i = 0; i < WIDTHS; i++)
-        fail_if(state, mine[i] != most[i] || mine[i] < 0 || mine[i] > limit, BMATCH_BAD_ARGUMENT);
+        fail_if(state, widths[i] < 0 || widths[i] > limit, BMATCH_BAD_ARGUMENT);
+    /* That is also how Fortran reports arrays of the wrong shape, which must not be read. */
+    fail_if(state, options->n_messages < 0, BMATCH_BAD_ARGUMENT);
+    if (!all_succeeded(state)) return;
+    state->status =
+        check_same_options(options, rebalance, state->comm, state->rank, state->size, result);
     if (!all_succeeded(state)) return;
     state->lengths[LOADS] = state->size * at_least_one(options->n_phases);
     state->lengths[MEMORY] = state->size * at_least_one(options->n_resources);
@@ -150,8 +156,10 @@ static void agree_on_widths(collective *state, const bmatch_options *options) {
     state->lengths[TRAFFIC] = at_least_one(options->n_levels);
 }
 
+static bmatch_result no_result(void) { return (bmatch_result){.oversized_task = -1, .detail = -1}; }
+
 static answer new_answer(collective *state, int n) {
-    answer made = {allocate(state, n, sizeof(int32_t)), {0}, {.oversized_task = -1, .detail = -1}};
+    answer made = {allocate(state, n, sizeof(int32_t)), {0}, no_result()};
     for (int i = 0; i < OUTPUTS; i++)
         made.outputs[i] = allocate(state, state->lengths[i], sizeof(double));
     return made;
@@ -214,9 +222,11 @@ int bmatch_assign_collective(int64_t n_local, const double *local_costs,
     state.counts = allocate(&state, state.size, sizeof(int));
     state.offsets = allocate(&state, state.size, sizeof(int));
     fail_if(&state, joint.previous || (n_local > 0 && !destination), BMATCH_BAD_ARGUMENT);
-    agree_on_widths(&state, &joint);
+    bmatch_result refusal = no_result();
+    agree_on_options(&state, &joint, rebalance, &refusal);
     int n = state.status ? 0 : gather_all(&state, n_local, local_costs, &joint);
     answer found = new_answer(&state, n);
+    found.result = refusal;
     if (all_succeeded(&state)) {
         if (state.rank == 0) solve_on_root(&state, n, joint, rebalance, &found);
         check_mpi(&state, MPI_Bcast(&found.result, sizeof found.result, MPI_BYTE, 0, comm));
