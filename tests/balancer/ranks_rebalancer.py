@@ -201,13 +201,17 @@ def nodes():
     """Each of two nodes has one half of the square, and keeps its surplus if it has room."""
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     node_of = np.array(comm.allgather(node.allreduce(me, MPI.MIN)))
-    assert node_of.tolist() == [0, 1, 0, 1]
+    assert node_of.tolist() in ([0, 1, 0, 1], [0, 0, 2, 2])
     places, faces = grid(60)
     for given in {"places": places}, {"faces": faces}:
         _, owner = step(Rebalancer(comm), np.zeros(3600, int), np.ones(3600), **given)
         assert cut(faces, node_of[owner]) <= 66
     held = np.arange(3600) // 900
-    _, owner = step(Rebalancer(comm), held, np.array([1.3, 1.2, 0.7, 0.8])[held])
+    _, owner = step(
+        Rebalancer(comm),
+        held,
+        np.array([1.3, 1.2, 0.7, 0.8] if node_of[1] else [1.3, 0.7, 1.2, 0.8])[held],
+    )
     assert (owner != held).any()
     assert (node_of[owner] == node_of[held]).all()
 
@@ -225,4 +229,4 @@ else:
     regrouping()
     few_pairs_and_few_bytes()
     random_problems(range(*map(int, sys.argv[2:])))
-print("finished")
+print(f"rank {me} finished")

@@ -84,6 +84,13 @@ def test_the_mpi_examples_build_through_add_subdirectory_and_run(tmp_path):
     for program in ("on_ranks_c", "on_ranks_fortran"):
         output = run("mpiexec.openmpi", "-n", "3", tmp_path / program, env=os.environ | OPEN_MPI)
         check_on_ranks(output.splitlines(), 3)
+    output = run(
+        "mpiexec.openmpi", "-n", "4", tmp_path / "particles", "40", env=os.environ | OPEN_MPI
+    )
+    figures = {name: float(x.rstrip("%")) for name, x in map(str.split, output.splitlines())}
+    assert 0 < figures["moved"] < 5
+    assert figures["imbalance"] < 5
+    assert figures["cut"] <= 2 * 128 + 3
 
 
 def test_the_mpi_part_builds_from_an_installed_library(tmp_path):

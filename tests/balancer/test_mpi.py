@@ -45,3 +45,13 @@ def test_ranks_draw_each_task_once(mpiexec, n_ranks, one_node, threads, monkeypa
     # MPICH then treats each rank as a node of its own.
     monkeypatch.setenv("MPIR_CVAR_NOLOCAL", str(int(not one_node)))
     run(mpiexec, n_ranks, "ranks_schedule.py", tmp_path, threads)
+
+
+def test_the_rebalancer_on_one_rank(mpiexec):
+    run(mpiexec, 1, "ranks_rebalancer.py", "all", 6)
+
+
+def test_the_rebalancer_finds_the_nodes(mpiexec, monkeypatch):
+    # MPICH then treats the even ranks as one node, and the odd ones as another.
+    monkeypatch.setenv("MPIR_CVAR_NUM_CLIQUES", "2")
+    run(mpiexec, 4, "ranks_rebalancer.py", "nodes")
