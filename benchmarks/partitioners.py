@@ -19,7 +19,7 @@ from .harness import MissingData, timed
 from .meshes import Mesh
 
 _METIS_N_OPTIONS, _METIS_UFACTOR, _METIS_OK = 40, 16, 1  # from metis.h of version 5.1
-_ZOLTAN_HEADERS = Path("/usr/include/trilinos")
+ZOLTAN_HEADERS = Path("/usr/include/trilinos")
 _ZOLTAN_PARAMETERS = {
     "DEBUG_LEVEL": 0,
     "LB_METHOD": "RCB",
@@ -73,10 +73,10 @@ def metis(mesh: Mesh, n_ranks: int, slack: float, recursive: bool, repeats: int 
 
 @cache
 def _zoltan_folder() -> tempfile.TemporaryDirectory:
-    if not (_ZOLTAN_HEADERS / "zoltan.h").exists():
+    if not (ZOLTAN_HEADERS / "zoltan.h").exists():
         raise MissingData("Debian's libtrilinos-zoltan-dev")
     folder, source = tempfile.TemporaryDirectory(), Path(__file__).with_name("zoltan.c")
-    flags = "-O2", f"-I{_ZOLTAN_HEADERS}", "-ltrilinos_zoltan"
+    flags = "-O2", f"-I{ZOLTAN_HEADERS}", "-ltrilinos_zoltan"
     subprocess.run(["mpicc.openmpi", source, *flags, "-o", f"{folder.name}/zoltan"], check=True)
     return folder
 
