@@ -56,10 +56,13 @@ static void hand_over(evening *state, bm_task *task, int32_t to) {
 }
 
 /* Returns whether the task has moved. A rank that has no time for it leaves the heap, since later
- * tasks are no lighter. */
+ * tasks are no lighter. A task with a previous rank goes only to a rank that lacks tasks, whose key
+ * is at most 0: evening out would scatter the tasks that travel together. */
 static bool offer_task(evening *state, bm_task *task) {
     const bm_entry *top = &state->receivers.entries[0];
+    const int32_t *previous = state->problem->previous;
     double key = giver_key(state, task->rank);
+    if (previous && previous[task->id] >= 0) key = bm_min(key, nextafter(0, 1));
     int32_t n_refusing = 0;
     bool moved = false;
     while (!moved && top->key < key) {
