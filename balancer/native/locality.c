@@ -16,6 +16,7 @@
 #include "locality/nearest.c"
 #include "locality/partition.c"
 #include "locality/parts.c"
+#include "locality/renumbering.c"
 #include "locality/repartitioning.c"
 #include "locality/selection.c"
 #include "locality/solve.c"

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.optimize import linear_sum_assignment
 
 from bmatch.balancer import LimitError, Phases, assign
 from tests.balancer.oracle import (
@@ -229,3 +230,80 @@ def test_rebalancing_moves_nothing_within_the_tolerance_and_little_beyond(given,
     assert 0 < after.moves <= 0.03 * len(costs)
     assert cut(traffic, after.owner) <= 1.05 * cut(traffic, before.owner)
     assert assign(costs, 16, previous=before, max_moves=0, **options).moves == 0
+
+
+def given_as(names, traffic, corners):
+    """Options that keep the boxes of a grid together. A block is a face."""
+    faces = traffic.tocoo()
+    ends = np.r_[faces.row, faces.col], np.tile(np.arange(faces.nnz), 2)
+    needs = sp.csr_array((np.ones(2 * faces.nnz), ends))
+    known = {"traffic": traffic, "coordinates": corners, "needs": needs}
+    return {name: known[name] for name in names.split()}
+
+
+@pytest.mark.parametrize("given", ["traffic", "coordinates", "needs"])
+def test_a_balanced_start_stays_however_poor_unless_moves_are_offered(given):
+    traffic, corners = grid(48, 48)
+    costs, scattered = np.ones(48 * 48), np.random.default_rng(0).permutation(48 * 48) % 4
+    options = given_as(given, traffic, corners) | {"previous": scattered}
+    assert assign(costs, 4, **options).moves == 0
+    offered = assign(costs, 4, max_moves=len(costs), **options)
+    if given == "coordinates":
+        assert offered.moves == 0
+    else:
+        assert cut(traffic, offered.owner) <= 1.25 * 2 * 48
+
+
+@pytest.mark.parametrize("max_moves", [200, 10**6])
+def test_offered_moves_are_not_spent_on_a_slight_gain(max_moves):
+    traffic, corners = grid(256, 256)
+    previous = (corners // 64 @ [4, 1]).astype(int)
+    previous[63] = 1  # one box beyond a straight border
+    options = {"traffic": traffic, "previous": previous, "max_moves": max_moves}
+    assert assign(np.ones(256**2), 16, **options).moves == 0
+
+
+@pytest.mark.parametrize("case", ["alike", "move costs", "speeds", "pins", "topology"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fresh_partition_is_renumbered_for_the_greatest_overlap(case, seed):
+    rng, p = np.random.default_rng(seed), 24
+    traffic, corners = grid(72, 72)
+    n, ranks = len(corners), np.arange(p)
+    # Scattered and unbalanced, so that no shifting of borders competes.
+    previous = rng.choice(p, n, p=rng.dirichlet(np.full(p, 5)))
+    options = {"coordinates": corners, "previous": previous} | {
+        "move costs": {"move_costs": rng.lognormal(0, 1, n)},
+        "speeds": {"speeds": 1.0 + ranks % 2},
+        "pins": {"pinned": np.arange(n) == 0},
+        "topology": {"topology": (6, 4)},
+    }.get(case, {})
+    result = assign(np.ones(n), p, **options)
+    check(result, np.ones(n), p, options)
+    assert result.gap <= 0.05
+    assert cut(traffic, result.owner) < 0.1 * traffic.sum()
+    overlap = np.zeros((p, p))
+    np.add.at(overlap, (result.owner, previous), options.get("move_costs", 1))
+    kinds = {"speeds": ranks % 2, "pins": ranks == previous[0], "topology": ranks // 4}
+    kind = kinds.get(case, np.zeros(p))
+    tables = [overlap[kind == k][:, kind == k] for k in np.unique(kind)]
+    if case == "topology":
+        tables.append(overlap.reshape(6, 4, 6, 4).sum(axis=(1, 3)))
+    for table in tables:
+        best = table[linear_sum_assignment(table, maximize=True)].sum()
+        assert np.trace(table) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("given", ["traffic", "coordinates", "traffic coordinates"])
+def test_regions_stay_compact_while_a_hot_spot_drifts(given):
+    traffic, corners = grid(48, 48)
+    options, result, moves = given_as(given, traffic, corners), None, []
+    for step in range(200):
+        centre = 24 + 14 * np.array([np.cos(step / 32), np.sin(step / 32)])
+        costs = 1 + 4 * np.exp(-((corners - centre) ** 2).sum(axis=1) / 66)
+        result = assign(costs, 8, previous=result, **options)
+        moves.append(result.moves or 0)
+        assert result.imbalance <= 0.05
+        if step % 20 == 19:
+            fresh = assign(costs, 8, **options)
+            assert cut(traffic, result.owner) <= 1.2 * cut(traffic, fresh.owner)
+    assert np.mean(moves) <= 0.02 * len(costs)

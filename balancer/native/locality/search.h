@@ -63,7 +63,14 @@ void bm_run_cycles(bm_locality_search *search, bool may_restart, bool briefly);
 /* The square of the edges' mean weight over its mean square: 1 if they are equal, else less. */
 double bm_evenness(const bm_hypergraph *graph);
 
-/* repartitioning.c: from the previous assignment. */
+/* renumbering.c: permutes interchangeable ranks in `part`, so that the moves cost least. */
+void bm_renumber(bm_model *model, const bm_hypergraph *graph, int32_t *part);
+
+/* repartitioning.c. The makespan of the previous assignment; INFINITY if it has new tasks or
+ * violates a limit. */
+double bm_previous_makespan(bm_model *model);
+/* Whether the caller asks for moves to be spent on saving bytes. */
+bool bm_spends_moves(const bm_model *model);
 void bm_repartition(bm_locality_search *search);
 
 #endif
