@@ -1,9 +1,11 @@
 """The balancer: quality, speed and memory."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import partial, reduce
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from bmatch.balancer import assign, baseline_loads, split_tasks
 
@@ -198,6 +200,84 @@ def rebalancing(quick: bool) -> Iterator[Row]:
             "gap": percent(result.gap),
             "s": seconds,
         }
+
+
+def _pairs(previous: np.ndarray, owner: np.ndarray, n_ranks: int) -> int:
+    return len(np.unique((previous.astype(np.int64) * n_ranks + owner)[previous != owner]))
+
+
+@case
+def exchanges(quick: bool) -> Iterator[Row]:
+    """Rebalancing between few pairs of ranks.
+
+    1,000 tasks a rank from lognormal(0, 0.5), times a factor that rises and falls by 30% along the
+    ranks. A pair is a sender and a receiver, so a swap has two. Target: at most 3,000 pairs on
+    1,000 ranks, with at most 33,028 moves, or 75,781 under the cap.
+    """
+    n_ranks = 100 if quick else 1000
+    previous = np.arange(1000 * n_ranks) // 1000
+    costs = _lognormal(len(previous)) * (1 + 0.3 * np.sin(previous / 50))
+    for cap in (None, "even"):
+        work = partial(assign, costs, n_ranks, max_tasks=cap, previous=previous)
+        seconds, result = timed(work, 1 if quick else 5)
+        yield {
+            "max_tasks": str(cap),
+            "moves": result.moves,
+            "pairs": _pairs(previous, result.owner, n_ranks),
+            "imbalance": percent(result.imbalance),
+            "s": seconds,
+        }
+
+
+def _follow_hot_spot(places: np.ndarray, faces: Any, n_ranks: int, given: dict, steps: int) -> Row:
+    def costs_at(step: int) -> np.ndarray:
+        angle = 2 * np.pi * step / 200
+        centre = 0.5 + np.array([0.3 * np.cos(angle), 0.3 * np.sin(angle), 0.2 * np.sin(angle / 2)])
+        distances = ((places - centre[: places.shape[1]]) ** 2).sum(axis=1)
+        return 1 + 4 * np.exp(-distances / (2 * 0.12**2))
+
+    def cut(owner: np.ndarray) -> int:
+        return np.count_nonzero(owner[faces.row] != owner[faces.col])
+
+    owner = assign(costs_at(0), n_ranks, **given).owner
+    records, ratios = [], []
+    for step in range(1, steps + 1):
+        work = partial(assign, costs_at(step), n_ranks, **given)
+        seconds, result = timed(partial(work, previous=owner), 1)
+        records.append((result.moves / len(owner), _pairs(owner, result.owner, n_ranks), seconds))
+        owner = result.owner
+        if step % 10 == 0:
+            ratios.append(cut(owner) / cut(work().owner))
+    moved, pairs, seconds = np.mean(records, axis=0)
+    return {
+        "moved": percent(moved),
+        "pairs": round(pairs, 1),
+        "cut over fresh": round(np.mean(ratios), 2),
+        "at worst": round(max(ratios), 2),
+        "s": seconds,
+    }
+
+
+@case
+def drifting(quick: bool) -> Iterator[Row]:
+    """Rebalancing a grid while a hot spot drifts.
+
+    300 steps, each from the answer of the last, at a tolerance of 5%. The hot spot has five times
+    the cost, and circles in 200 steps. The figures are means for a step. Every tenth step, the cut
+    is compared with that of a fresh partition. Target: about 1.15 at worst.
+    """
+    for side, n_axes in [(48, 2)] if quick else [(96, 2), (20, 3)]:
+        places = (np.argwhere(np.ones([side] * n_axes)) + 0.5) / side
+        faces = reduce(sp.kronsum, [sp.eye_array(side, k=1)] * n_axes).tocoo()
+        faces.eliminate_zeros()
+        traffic, coordinates = {"traffic": faces}, {"coordinates": places}
+        for n_ranks in (4,) if quick else (4, 16, 64):
+            for given in traffic, coordinates, traffic | coordinates:
+                yield {
+                    "grid": " x ".join([str(side)] * n_axes),
+                    "ranks": n_ranks,
+                    "given": ", ".join(given),
+                } | _follow_hot_spot(places, faces, n_ranks, given, 10 if quick else 300)
 
 
 @case
