@@ -71,7 +71,9 @@ def assign(
         The ranks to start from, with -1 for a new task.
     max_moves : int or float, optional
         How many tasks may leave their previous rank; with `move_costs`, any number that their sum
-        may reach.
+        may reach. With `traffic`, `needs` or `block_owner`, giving it also asks for moves to be
+        spent on saving bytes; without it, a `previous` within the limits and the tolerance is
+        returned unchanged.
     method : {"auto", "submodular"}, default="auto"
         "submodular" is the greedy of Ferdous et al. (2021): the heaviest task goes first, to the
         lightest rank with a free slot, as in LPT. "auto" refines it by local search with moves and

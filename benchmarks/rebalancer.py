@@ -120,14 +120,14 @@ def _growth(comm: Any, given: str, side: int) -> tuple[float, float, float]:
 def memory(quick: bool) -> Iterator[Row]:
     """The memory of a rank that holds 1,000 of ten million tasks.
 
-    Rank 0 of two holds them, and is to get half of all. Megabytes are the peak growth of the resident
+    Rank 0 holds them, and is to get its even share of all. Megabytes are the peak growth of the resident
     set in making a rebalancer and its first step, in Python. Target: under 5 on that rank.
     """
     side = 300 if quick else 3163
-    for given in GIVEN:
-        small, large = on_ranks(2, _growth, given, side)
-        row = {"tasks": side**2, "given": given, "MB": small[0], "MB of the other rank": large[0]}
-        yield row | {"s": small[1], "imbalance": percent(small[2])}
+    for given, p in [*((given, 2) for given in GIVEN), (GIVEN[0], 4)]:
+        small, large, *_ = on_ranks(p, _growth, given, side)
+        row = {"tasks": side**2, "ranks": p, "given": given, "MB": small[0]}
+        yield row | {"MB of rank 1": large[0], "s": small[1], "imbalance": percent(small[2])}
 
 
 class _Counted:
@@ -212,7 +212,7 @@ def scaling(quick: bool) -> Iterator[Row]:
     processor time outside the collective calls,
     and rounds are those calls. Messages are the partners in the calls that exchange lists, and MB
     exchanged is the sum of all calls' buffers. Up to 16 ranks are MPI processes on two cores, and
-    more are threads of one process, which has no memory by rank. The last row of each kind is a
+    their memory includes MPI's buffers. More are threads of one process. The last row of each kind is a
     projection and no measurement: it fits a + b log p + c p, and leaves out the network's time.
     """
     sizes = [2, 4] if quick else [2, 4, 8, 16, 64, 256, 1024]
@@ -226,4 +226,6 @@ def scaling(quick: bool) -> Iterator[Row]:
             yield {"given": given, "ranks": p} | rows[-1] | shares | ({} if p <= 16 else {"MB": ""})
         fitted = "median work, ms", "work, ms", "rounds", "messages", "MB exchanged"
         projection = {x: _projected(sizes, [row[x] for row in rows], 10_000) for x in fitted}
-        yield {"given": given, "ranks": "10,000, projected"} | dict.fromkeys(rows[0], "") | projection
+        yield (
+            {"given": given, "ranks": "10,000, projected"} | dict.fromkeys(rows[0], "") | projection
+        )

@@ -82,7 +82,7 @@ static void orient_cut(bm_step *step, bm_region *region, const bm_moments *momen
 
 /* The ranks on one side of a cut. No capacity counts for more than the region needs. */
 typedef struct {
-    double speed, capacity;
+    double speed, capacity, work; /* the work is what they hold now, in any region */
     int32_t n_ranks, n_cuts; /* the cuts that lead to a rank, with this one */
 } side;
 
@@ -91,6 +91,7 @@ static side side_between(const bm_step *step, int32_t first, int32_t end, double
     for (int32_t i = first; i < end; i++) {
         bm_member member = step->balancer->members[step->balancer->tree.order[i]];
         found.speed += member.speed;
+        found.work += step->balancer->summaries[step->balancer->tree.order[i]].work;
         found.capacity += bm_min(member.capacity, size);
     }
     for (int32_t width = 1; width < found.n_ranks; width *= 2) found.n_cuts++;
@@ -122,9 +123,11 @@ void bm_aim_cut(bm_step *step, bm_region *region, const bm_moments *moments,
     side high = side_between(step, region->middle, region->end, size);
     double heaviest = most_weight(step, low, high, weight);
     double lightest = weight - most_weight(step, high, low, weight);
-    double held = moments->held[0] + moments->held[1];
-    double kept = weight * (held > 0 && !region->is_new ? moments->held[0] / held
-                                                        : low.speed / (low.speed + high.speed));
+    /* The moments were summed before the ranks of a new cut were ordered. */
+    double below = region->is_new ? low.work : moments->held[0];
+    double above = region->is_new ? high.work : moments->held[1];
+    if (below == 0 || above == 0) below = low.speed, above = high.speed;
+    double kept = weight * (below / (below + above));
     region->target = bm_max(lightest, bm_min(kept, heaviest));
     region->precision =
         region->target == kept ? BM_DRIFT * weight : SHIFT_PRECISION * (heaviest - lightest);
