@@ -25,6 +25,9 @@ def test_every_step_runs(page, tmp_path, monkeypatch):
     assert steps
     if any("[stats]" in code for _, code in steps):
         pytest.importorskip("pyreadstat")
+    needs_mpi = any("cmake " in code for _, code in steps)
+    if needs_mpi and not all(map(shutil.which, ["cmake", "c++", "mpicc", "mpiexec"])):
+        pytest.skip("CMake, a compiler or MPI is not installed")
     namespace = {"__name__": "__main__"}
     for language, code in steps:
         if language == "python":
