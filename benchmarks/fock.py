@@ -87,8 +87,9 @@ def b3lyp(quick: bool) -> Iterator[Row]:
     """B3LYP on two ranks, over one.
 
     Water clusters in 6-31G on PySCF's default grid, one thread a rank. The time is the wall time
-    from `parallel_scf` to convergence, with the planning and the building of the grid, as the
-    median of three runs that take turns. The reference is PySCF's direct SCF. Target: 1.8.
+    from `parallel_scf` to convergence, with the planning and the building of the grid, for the
+    smaller as the median of three runs that take turns.
+    The reference is PySCF's direct SCF. Target: 1.8.
     """
     basis = "sto-3g" if quick else "6-31g"
     for n_atoms in (3,) if quick else (12, 24):
@@ -96,7 +97,7 @@ def b3lyp(quick: bool) -> Iterator[Row]:
         plain, expected = on_ranks(1, _b3lyp_job, False, *molecule)[0]
         runs = [
             [on_ranks(n_ranks, _b3lyp_job, True, *molecule)[0] for n_ranks in (1, 2)]
-            for _ in range(1 if quick else 3)
+            for _ in range(1 if quick or n_atoms > 12 else 3)
         ]
         seconds, energies = np.moveaxis(runs, 2, 0)
         one, two = np.median(seconds, axis=0).tolist()

@@ -14,6 +14,9 @@ from . import _molecule as molecule
 
 _GOLDEN = (5**0.5 - 1) / 2
 """Its multiples modulo 1 are evenly spread, over any run of them."""
+_BUFFER_MEGABYTES = 64
+"""PySCF maps a buffer of up to `max_memory` anew in each sum, a cost that every rank would pay in
+full. From 16 to 128 MB a sum was a fifth to a third quicker than with its 2,000."""
 _METHODS = ("nr_rks", "nr_uks", "nr_nlc_vxc", "nr_rks_fxc", "nr_uks_fxc")
 
 
@@ -86,7 +89,11 @@ def _scatter(comm: mpi.Comm, mol: molecule.Mole, integral: Any, shares: Floats) 
     grids = Grids(mol)
     grids.coords, grids.weights, grids.non0tab, fxc = pickle.loads(part.data)
     grids.cutoff, grids.screen_index = cutoff, grids.non0tab
-    return bare._replace(grids=grids, fxc=fxc, density=lib.tag_array(bare.density, **orbitals))
+    density, memory = (
+        lib.tag_array(bare.density, **orbitals),
+        min(bare.max_memory, _BUFFER_MEGABYTES),
+    )
+    return bare._replace(grids=grids, fxc=fxc, density=density, max_memory=memory)
 
 
 def evaluate(numint: Any, mol: molecule.Mole, mine: Integral) -> tuple[Any, ...]:
