@@ -77,7 +77,9 @@ def _migrate_items(comm: mpi.Comm, destination: Ids, items: list[Any]) -> list[A
         }
     arrived = mpi.exchange(comm, [parts.get(rank) for rank in range(comm.size)])
     with mpi.shared_errors(comm):
-        lists = [[] if part is None else pickle.loads(part.data) for part in arrived]
+        lists: list[list[Any]] = [
+            [] if part is None else pickle.loads(part.data) for part in arrived
+        ]
     lists[comm.rank] = [items[i] for i in np.flatnonzero(destination == comm.rank).tolist()]
     return [item for each in lists for item in each]
 

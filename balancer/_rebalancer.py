@@ -294,7 +294,7 @@ class Rebalancer:
         except Exception as error:
             arguments, fault = [None], error
         try:
-            destination, found = self._kernel.rebalance(*arguments, regroup=bool(regroup))
+            destination, found = self._kernel.rebalance(bool(regroup), *arguments)
         except ValueError:
             # All ranks have failed. Sharing the fault only now spares a round in every other step.
             with mpi.shared_errors(self._comm):

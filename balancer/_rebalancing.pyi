@@ -19,11 +19,11 @@ class Kernel:
     ) -> None: ...
     def rebalance(
         self,
+        regroup: bool,
         ids: Ints | None,
         costs: Floats | None = None,
         sizes: Floats | None = None,
         coordinates: Floats | None = None,
         traffic: tuple[Ints, Ints, Floats] | None = None,
-        regroup: bool = False,
     ) -> tuple[Ids, Figures]: ...
     def locate(self, ids: Ints, destination: Ids, wanted: Ints) -> Ids: ...

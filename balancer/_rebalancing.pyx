@@ -150,7 +150,7 @@ cdef class Kernel:
         if status:
             raise ValueError(plan.explanation.decode())
 
-    def rebalance(self, ids, costs=None, sizes=None, coordinates=None, traffic=None, regroup=False):
+    def rebalance(self, regroup, ids, costs=None, sizes=None, coordinates=None, traffic=None):
         """The destinations, and the C plan as a dict."""
         sources, targets, amounts = traffic or (None, None, None)
         cdef bmatch_tasks tasks = bmatch_tasks(

@@ -1,4 +1,4 @@
-"""The rebalancing loop: a particle code against Zoltan, memory, and how a step grows with the ranks."""
+"""The rebalancing loop: a particle code against Zoltan, memory, and growth with the ranks."""
 
 import math
 import os
@@ -57,11 +57,11 @@ def _run_particles(program: str, n_ranks: int, *arguments: float) -> dict[str, f
 def particles(quick: bool) -> Iterator[Row | Versus]:
     """A particle code with a drifting load, against Zoltan's Hilbert curve.
 
-    `examples/balancer/particles`: 200,000 particles in 128 x 128 cells, of which four fifths drift as
-    a Gaussian cloud. Radius and drift are in units of the square's side. Both sides get the cells'
-    coordinates and costs, and a tolerance of 5%; Zoltan balances fully in every step. Figures are
-    means over 200 steps, and the time is that of the slowest rank, with the migration. The ranks
-    share two cores. Targets on 4 ranks: no more bytes or time, and a cut within 10%.
+    `examples/balancer/particles`: 200,000 particles in 128 x 128 cells, of which four fifths drift
+    as a Gaussian cloud. Radius and drift are in units of the square's side. Both sides get the
+    cells' coordinates and costs, and a tolerance of 5%; Zoltan balances fully in every step.
+    Figures are means over 200 steps, and the time is that of the slowest rank, with the migration.
+    The ranks share two cores. Targets on 4 ranks: no more bytes or time, and a cut within 10%.
     """
     clouds = [(0.1, 0.008, 0.003), (0.05, 0.004, 0.004), (0.2, 0, 0.01)]
     clouds += [(0.15, 0.01, -0.006), (0.08, -0.002, 0.009), (0.12, 0.002, 0.0005)]
@@ -120,8 +120,8 @@ def _growth(comm: Any, given: str, side: int) -> tuple[float, float, float]:
 def memory(quick: bool) -> Iterator[Row]:
     """The memory of a rank that holds 1,000 of ten million tasks.
 
-    Rank 0 holds them, and is to get its even share of all. Megabytes are the peak growth of the resident
-    set in making a rebalancer and its first step, in Python. Target: under 5 on that rank.
+    Rank 0 holds them, and is to get its even share of all. Megabytes are the peak growth of the
+    resident set in making a rebalancer and its first step, in Python. Target: under 5 on that rank.
     """
     side = 300 if quick else 3163
     for given, p in [*((given, 2) for given in GIVEN), (GIVEN[0], 4)]:
@@ -209,11 +209,11 @@ def scaling(quick: bool) -> Iterator[Row]:
 
     Each rank has 10,000 cells of a grid, and a hot spot appears. The step is the second, so the ids
     are known to be distinct. Figures are the largest of any rank, apart from the median. Work is
-    processor time outside the collective calls,
-    and rounds are those calls. Messages are the partners in the calls that exchange lists, and MB
-    exchanged is the sum of all calls' buffers. Up to 16 ranks are MPI processes on two cores, and
-    their memory includes MPI's buffers. More are threads of one process. The last row of each kind is a
-    projection and no measurement: it fits a + b log p + c p, and leaves out the network's time.
+    processor time outside the collective calls, and rounds are those calls. Messages are the
+    partners in the calls that exchange lists, and MB exchanged is the sum of all calls' buffers. Up
+    to 16 ranks are MPI processes on two cores, and their memory includes MPI's buffers. More are
+    threads of one process. The last row of each kind is a projection and no measurement: it fits a
+    + b log p + c p, and leaves out the network's time.
     """
     sizes = [2, 4] if quick else [2, 4, 8, 16, 64, 256, 1024]
     for given in GIVEN:

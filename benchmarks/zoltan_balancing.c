@@ -1,5 +1,5 @@
-/* examples/balancer/particles/balancing.c with Zoltan's Hilbert curve, for benchmarks/rebalancer.py.
- * It is written as briefly as that file. */
+/* examples/balancer/particles/balancing.c with Zoltan's Hilbert curve, for
+ * benchmarks/rebalancer.py. It is written as briefly as that file. */
 #include <string.h>
 #include <zoltan.h>
 

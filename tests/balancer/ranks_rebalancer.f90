@@ -50,8 +50,10 @@ program ranks_rebalancer
   call bmatch_rebalance(rebalancer, ids, ones, destination, status, plan, coordinates=places, &
                         sizes=2*ones, sources=ids(:n - 1), targets=ids(2:), bytes=5*ones(2:))
   if (status /= BMATCH_OK) error stop "not balanced"
-  if (any(nint([plan%makespan, plan%moved, plan%off_rank_traffic]) /= [10, 60, 5])) error stop "plan"
-  call bmatch_migrate(rebalancer, ids, destination, 8*(ids/10), pack_numbers, unpack_numbers, status)
+  if (any(nint([plan%makespan, plan%moved, plan%off_rank_traffic]) /= [10, 60, 5])) &
+    error stop "plan"
+  call bmatch_migrate(rebalancer, ids, destination, 8*(ids/10), pack_numbers, unpack_numbers, &
+                      status)
   if (status /= BMATCH_OK .or. n_arrived /= 30*rank) error stop "not migrated"
   call bmatch_locate(rebalancer, ids, destination, [10_c_int64_t, 400_c_int64_t], ranks, status)
   if (status /= BMATCH_OK .or. sum(ranks) /= 1) error stop "not located"
