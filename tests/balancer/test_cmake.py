@@ -29,6 +29,7 @@ OPEN_MPI = {
     "OMPI_MCA_btl": "self,vader",
     "OMPI_MCA_pml": "ob1",
 }
+UNOPTIMISED = "-DCMAKE_BUILD_TYPE=Debug"  # optimising the library takes most of a test's time
 
 
 def cmake(source, build, *options):
@@ -50,7 +51,7 @@ def check_examples(folder):
 @pytest.mark.parametrize("option", [f"-Dbmatch_DIR={library_dir()}", "-DBMATCH_FROM=fetch"])
 def test_the_examples_build_on_the_python_package_and_through_fetchcontent(tmp_path, option):
     require("c++")
-    cmake(EXAMPLES, tmp_path, option)
+    cmake(EXAMPLES, tmp_path, option, UNOPTIMISED)
     check_examples(tmp_path)
 
 
@@ -79,7 +80,7 @@ def check_on_ranks(output, n_ranks):
 
 def test_the_mpi_examples_build_through_add_subdirectory_and_run(tmp_path):
     require("c++", "mpicc.openmpi", "mpifort.openmpi", "mpiexec.openmpi")
-    cmake(EXAMPLES, tmp_path, "-DBMATCH_MPI=ON", "-DMPI_EXECUTABLE_SUFFIX=.openmpi")
+    cmake(EXAMPLES, tmp_path, "-DBMATCH_MPI=ON", "-DMPI_EXECUTABLE_SUFFIX=.openmpi", UNOPTIMISED)
     check_examples(tmp_path)
     for program in ("on_ranks_c", "on_ranks_fortran"):
         output = run("mpiexec.openmpi", "-n", "3", tmp_path / program, env=os.environ | OPEN_MPI)
@@ -95,7 +96,7 @@ def test_the_mpi_examples_build_through_add_subdirectory_and_run(tmp_path):
 
 def test_the_mpi_part_builds_from_an_installed_library(tmp_path):
     require("c++", "mpicc.openmpi", "mpiexec.openmpi")
-    cmake(ROOT, tmp_path / "build", "-DCMAKE_BUILD_TYPE=Debug")
+    cmake(ROOT, tmp_path / "build", UNOPTIMISED)
     run("cmake", "--install", tmp_path / "build", "--prefix", tmp_path / "prefix")
     options = "-DBMATCH_MPI=ON", "-DMPI_EXECUTABLE_SUFFIX=.openmpi"
     cmake(EXAMPLES, tmp_path / "examples", f"-DCMAKE_PREFIX_PATH={tmp_path / 'prefix'}", *options)
