@@ -16,7 +16,7 @@ from ._assignment import Assignment
 from ._costs import CostMatrix, check_any_costs, count_phases, count_tasks
 from ._held import solve_from
 from ._limits import PER_TASK
-from ._migration import as_rows_if_regular, migrate
+from ._migration import as_rows_if_regular, migrate, positions_by_rank
 from ._phases import Phases
 from ._request import AssignmentRequest, make_request
 
@@ -209,11 +209,8 @@ def _with_all_tasks(
     return joined
 
 
-def _grouped(keys: NDArray[Any], values: Ints, skipped: int) -> dict[int, Ints]:
-    order = np.argsort(keys, kind="stable")
-    distinct, starts = np.unique(keys[order], return_index=True)
-    groups = zip(distinct.tolist(), np.split(values[order], starts)[1:], strict=True)
-    return {key: frozen(group) for key, group in groups if key != skipped}
+def _grouped(ranks: Ids, values: Ints, own: int) -> dict[int, Ints]:
+    return {rank: frozen(values[at]) for rank, at in positions_by_rank(ranks, own).items()}
 
 
 def assign_collective(

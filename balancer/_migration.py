@@ -52,18 +52,18 @@ def _common_kind(comm: mpi.Comm, rows: Any) -> Any:
     return kinds.pop() if kinds else kind
 
 
-def _by_rank(comm: mpi.Comm, destination: Ids) -> dict[int, Ints]:
-    """The positions that go to each other rank that gets any."""
-    leaving = np.flatnonzero(destination != comm.rank)
-    leaving = leaving[np.argsort(destination[leaving], kind="stable")]
-    ranks, starts = np.unique(destination[leaving], return_index=True)
-    return dict(zip(ranks.tolist(), np.split(leaving, starts)[1:], strict=True))
+def positions_by_rank(ranks: Ids, own: int) -> dict[int, Ints]:
+    """Where each rank but `own` stands in `ranks`, for those that do."""
+    others = np.flatnonzero(ranks != own)
+    others = others[np.argsort(ranks[others], kind="stable")]
+    distinct, starts = np.unique(ranks[others], return_index=True)
+    return dict(zip(distinct.tolist(), np.split(others, starts)[1:], strict=True))
 
 
 def migrate_rows(comm: mpi.Comm, destination: Ids, rows: NDArray[Any]) -> NDArray[Any]:
     """`migrate`, for arrays that are known to agree."""
     with mpi.shared_errors(comm):
-        parts = {rank: rows[at] for rank, at in _by_rank(comm, destination).items()}
+        parts = {rank: rows[at] for rank, at in positions_by_rank(destination, comm.rank).items()}
     arrived = mpi.exchange(comm, [parts.get(rank) for rank in range(comm.size)])
     arrived[comm.rank] = rows[destination == comm.rank]
     return np.concatenate([part for part in arrived if part is not None], dtype=rows.dtype)
@@ -73,7 +73,7 @@ def _migrate_items(comm: mpi.Comm, destination: Ids, items: list[Any]) -> list[A
     with mpi.shared_errors(comm):
         parts = {
             rank: mpi.pickled([items[i] for i in at.tolist()])
-            for rank, at in _by_rank(comm, destination).items()
+            for rank, at in positions_by_rank(destination, comm.rank).items()
         }
     arrived = mpi.exchange(comm, [parts.get(rank) for rank in range(comm.size)])
     with mpi.shared_errors(comm):

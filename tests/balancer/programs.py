@@ -13,6 +13,13 @@ from bmatch.balancer import Phases, assign
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples/balancer"
 RELEASED = Path(__file__).with_name("released")
+OPEN_MPI = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_btl": "self,vader",
+    "OMPI_MCA_pml": "ob1",
+}
 COSTS = np.random.default_rng(0).lognormal(size=500)
 
 

@@ -12,6 +12,7 @@ from bmatch.balancer import assign, library_dir, plan_schedule
 from tests.balancer.programs import (
     COSTS,
     EXAMPLES,
+    OPEN_MPI,
     RELEASED,
     ROOT,
     as_input,
@@ -22,13 +23,6 @@ from tests.balancer.programs import (
     run,
 )
 
-OPEN_MPI = {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "OMPI_MCA_btl": "self,vader",
-    "OMPI_MCA_pml": "ob1",
-}
 UNOPTIMISED = "-DCMAKE_BUILD_TYPE=Debug"  # optimising the library takes most of a test's time
 
 

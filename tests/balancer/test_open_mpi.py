@@ -7,8 +7,7 @@ from pathlib import Path
 import pytest
 
 from bmatch.balancer import library_dir
-from tests.balancer.programs import require, run
-from tests.balancer.test_cmake import OPEN_MPI
+from tests.balancer.programs import OPEN_MPI, require, run
 
 HERE = Path(__file__).parent
 NO_WINDOWS = {"OMPI_MCA_osc": "^sm,rdma,pt2pt,ucx,monitoring"}

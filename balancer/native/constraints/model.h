@@ -108,6 +108,15 @@ double bm_feasible_makespan(bm_model *model, const int32_t *answer);
 /* Fills the result and the caller's arrays. */
 void bm_write_result(bm_model *model, const int32_t *answer, int32_t *owner, double *loads);
 
+static inline bool bm_fetches_blocks(const bmatch_options *options) {
+    return options->needs_starts || options->block_owner;
+}
+
+/* Whether there are bytes to keep on their ranks, so that coordinates only give a start. */
+static inline bool bm_has_bytes(const bmatch_options *options) {
+    return options->bytes || bm_fetches_blocks(options);
+}
+
 static inline int32_t bm_n_phases(const bmatch_options *options) {
     return options->n_phases > 0 ? options->n_phases : 1;
 }

@@ -4,7 +4,7 @@
 #define MAX_DIMENSIONS 3
 
 bool bm_wants_locality(const bmatch_options *options) {
-    return options->bytes || options->coordinates || options->needs_starts || options->block_owner;
+    return bm_has_bytes(options) || options->coordinates;
 }
 
 bool bm_lifts_auto_cap(const bmatch_options *options) {

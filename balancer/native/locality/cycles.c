@@ -1,6 +1,5 @@
 /* Which multilevel cycles are run, and for how long. Effort is counted in steps, each the visit of
  * an edge or a pin, so that the answer does not depend on the machine. */
-#include "geometry.h"
 #include "search.h"
 
 /* A start was poor if a V-cycle changes its objective by more than this share. The hypergraph is

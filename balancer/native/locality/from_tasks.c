@@ -12,14 +12,10 @@ typedef struct {
     double scale; /* a power of two that brings bytes into the range of single precision */
 } builder;
 
-static bool fetches_blocks(const bmatch_options *options) {
-    return options->needs_starts || options->block_owner;
-}
-
 double bm_scale_of_bytes(const bmatch_options *options) {
     double largest = BM_MIN_SUM;
     for (int64_t m = 0; m < options->n_messages; m++) largest = bm_max(largest, options->bytes[m]);
-    for (int64_t b = 0; fetches_blocks(options) && b < options->n_blocks; b++)
+    for (int64_t b = 0; bm_fetches_blocks(options) && b < options->n_blocks; b++)
         largest = bm_max(largest, options->block_sizes[b]);
     int exponent;
     frexp(largest, &exponent);
@@ -145,7 +141,7 @@ static void add_nets(builder *state) {
     bm_hypergraph *raw = &state->raw;
     int32_t *labels = options->apart ? bm_model_allocate(model, raw->n, sizeof(int32_t)) : NULL;
     int32_t n_groups = labels ? list_groups(model, labels) : 0;
-    int64_t n_fetched = fetches_blocks(options) ? options->n_blocks : 0;
+    int64_t n_fetched = bm_fetches_blocks(options) ? options->n_blocks : 0;
     int64_t n_nets = n_groups + n_fetched + (options->capacity ? options->n_blocks : 0);
     if (n_nets >= INT32_MAX) model->status = BMATCH_BAD_ARGUMENT;
     raw->n_nets = (int32_t)n_nets;

@@ -31,9 +31,4 @@ void bm_bisect_coordinates(bm_model *model, int32_t *owner);
 /* nearest.c: `each` nearest other tasks for each task, or itself where there are too few. */
 void bm_find_nearest(bm_model *model, int32_t each, int32_t *nearest);
 
-/* Whether the objective is in bytes, so that coordinates only give a start. */
-static inline bool bm_has_bytes(const bmatch_options *options) {
-    return options->bytes || options->needs_starts || options->block_owner;
-}
-
 #endif

@@ -72,7 +72,7 @@ bm_quality bm_keep_if_better(bm_locality_search *search) {
     return trial;
 }
 
-static void rate_again(bm_locality_search *search) {
+void bm_keep_trial(bm_locality_search *search) {
     search->quality = NO_PARTITION;
     bm_keep_if_better(search);
 }
@@ -93,7 +93,7 @@ static void adopt_loads(bm_locality_search *search) {
     }
     double reached = bm_feasible_makespan(model, search->trial);
     limit_makespan(search, bm_max(bm_good_makespan(model), reached * (1 + 2 * BM_DRIFT)));
-    rate_again(search);
+    bm_keep_trial(search);
 }
 
 /* Filling a rank may not cost a move. */
@@ -110,7 +110,7 @@ static void fill_empty_ranks(bm_locality_search *search) {
     for (int32_t r = 0; r < search->ranks.k; r++)
         search->ranks.min_counts[r] =
             bm_min(search->ranks.min_counts[r], bm_used(state, r)[BM_COUNT]);
-    rate_again(search);
+    bm_keep_trial(search);
 }
 
 static void repair_within(bm_locality_search *search, const int32_t *start, double tolerance) {

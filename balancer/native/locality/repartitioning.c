@@ -2,7 +2,6 @@
  * each task that is away from its previous rank has a migration penalty. Unless the budget of moves
  * binds, that competes with a fresh partition, whose ranks are renumbered to save moves. The
  * previous assignment stays unless the winner is clearly better. */
-#include "geometry.h"
 #include "search.h"
 
 /* A typical move must save this share of a typical edge. Where tasks must move and there is a
@@ -116,8 +115,7 @@ static void restart_from_trial(bm_locality_search *search, double share) {
     double for_all = share * search->state.typical_edge * bm_evenness(graph) * graph->n;
     if (!has_small_regions(search->model)) for_all = bm_min(for_all, BORDER_PRICE * objective);
     search->state.migration_penalty = total > BM_MIN_SUM ? for_all / total : 0;
-    search->quality = (bm_quality){INFINITY, INFINITY, INFINITY};
-    bm_keep_if_better(search);
+    bm_keep_trial(search);
 }
 
 static void refine_with_penalty(bm_locality_search *search, double share) {
@@ -135,7 +133,7 @@ static outcome renumber_best(bm_locality_search *search) {
 /* Whether the further cycles, which take many times as long as the first, are worth their time. */
 static bool is_thorough(const bm_model *model) {
     const bmatch_options *options = model->options;
-    return bm_spends_moves(model) || options->needs_starts || options->block_owner ||
+    return bm_spends_moves(model) || bm_fetches_blocks(options) ||
            (bm_has_bytes(options) && has_small_regions(model));
 }
 

@@ -47,6 +47,8 @@ void bm_aim_at_goal(bm_locality_search *search);
 void bm_set_trial(bm_locality_search *search, const int32_t *ranks);
 /* Returns the quality of the trial, and leaves it loaded. */
 bm_quality bm_keep_if_better(bm_locality_search *search);
+/* Makes the trial the best, as after a change to the limits or the penalty. */
+void bm_keep_trial(bm_locality_search *search);
 /* Ends with a best partition that violates no limit of the ranks, or fails the model. If the best
  * is above the goal or infeasible, the search for the least makespan repairs it, and the limits on
  * the loads rise to what that reaches. Ranks that cannot be filled are then allowed to stay empty.

@@ -10,6 +10,7 @@
 #define BMATCH_REBALANCER_H
 
 #include "../common.h"
+#include "../mpi/digest.h"
 #include "../mpi/transport.h"
 
 enum { BM_MOST_AXES = 3 };
@@ -167,13 +168,8 @@ static inline bool bm_capacity_binds(const bm_step *step) {
     return false;
 }
 
-/* The finaliser of SplitMix64, which is one to one. */
-static inline uint64_t bm_hash(uint64_t x) {
-    x += 0x9e3779b97f4a7c15u;
-    x = (x ^ x >> 30) * 0xbf58476d1ce4e5b9u;
-    x = (x ^ x >> 27) * 0x94d049bb133111ebu;
-    return x ^ x >> 31;
-}
+/* It is one to one. */
+static inline uint64_t bm_hash(uint64_t x) { return extend_digest(0, x); }
 
 /* Ranks are sorted by group, then key, then rank. */
 typedef struct {

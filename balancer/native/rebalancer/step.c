@@ -78,14 +78,14 @@ static void find_bound(bm_step *step) {
     if (all->n && !all->has_sizes && has_capacity)
         bm_fail(step, BMATCH_BAD_ARGUMENT,
                 "a capacity limits the tasks' sizes, but none are given");
-    step->plan.shortfall = bm_max(bm_max(all->memory - capacity, all->largest_size - roomiest), 0);
     if (all->memory > capacity * (1 + BM_MARGIN))
         bm_fail(step, BMATCH_INFEASIBLE, "the tasks need %.15g of memory, but the ranks have %.15g",
                 all->memory, capacity);
     if (all->largest_size > roomiest)
         bm_fail(step, BMATCH_INFEASIBLE, "a task needs %.15g of memory, but no rank has over %.15g",
                 all->largest_size, roomiest);
-    if (!step->status) step->plan.shortfall = 0;
+    if (step->status == BMATCH_INFEASIBLE)
+        step->plan.shortfall = bm_max(all->memory - capacity, all->largest_size - roomiest);
 }
 
 /* Cuts and transfers cannot place a few large tasks, or meet two limits at once. The solver on one
